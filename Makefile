@@ -1,0 +1,55 @@
+# `make` runs the study. ARGS goes to Snakemake: make ARGS="--configfile config/apophis-later.yaml"
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+CORES ?= all
+BIN := .venv/bin
+PINS := pyproject.toml workflow/constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --constraint workflow/constraints.txt --editable
+SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
+
+.PHONY: study resume report verify test test-slurm lint orbit slurm bench docs
+
+study: .venv/core
+	$(SNAKEMAKE) $(ARGS)
+
+# After a run was killed. Never use it while another run is going on in this folder.
+resume: .venv/core
+	$(SNAKEMAKE) --unlock $(ARGS)
+	$(SNAKEMAKE) $(ARGS)
+
+report: study
+	$(SNAKEMAKE) --report results/report.html $(ARGS)
+
+verify: .venv/core
+	$(BIN)/ipbox verify
+
+test: .venv/dev
+	$(BIN)/pytest --numprocesses auto --dist loadfile
+
+test-slurm: .venv/dev .venv/slurm
+	$(BIN)/pytest -m slurm -rs
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(BIN)/snakemake --lint
+
+orbit slurm: %: .venv/%
+
+bench: .venv/bench
+	PYTHONPATH=workflow $(BIN)/python -m benchmarks
+
+# Refreshes the numbers and figures that README.md and docs/ show.
+docs: .venv/core
+	$(SNAKEMAKE) all paper_scheme
+	$(BIN)/python workflow/refresh_docs.py
+
+.venv/core: $(PINS)
+	$(PYTHON) -m venv .venv
+	$(INSTALL) .
+	touch $@
+
+.venv/%: .venv/core
+	$(INSTALL) ".[$*]"
+	touch $@

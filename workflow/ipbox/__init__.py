@@ -1,0 +1,23 @@
+"""Bounds on an asteroid's impact probability when its distributions are themselves uncertain.
+
+The public API is what this module exports; docs/python.md describes it.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from ipbox.errors import AuditError, InputError, IpboxError
+
+if TYPE_CHECKING:
+    from ipbox.api import Probability, Study, load
+
+__version__ = "1.0.0"
+__all__ = ["AuditError", "InputError", "IpboxError", "Probability", "Study", "load"]
+
+
+def __getattr__(name: str) -> Any:
+    # On demand, because every job imports this package and few need all of it.
+    if name not in __all__:
+        raise AttributeError(f"module 'ipbox' has no attribute {name!r}")
+    from ipbox import api
+
+    return getattr(api, name)
