@@ -1,0 +1,80 @@
+"""Piecewise-constant densities from which the sampler draws one variable."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ipbox.physics import Array
+from ipbox.variables import Variable
+
+FLOOR = 0.002  # share spread evenly over the whole range, so that no value is left out
+TILT_BINS = 16
+
+
+@dataclass(frozen=True)
+class Proposal:
+    edges: Array
+    masses: Array
+
+    @cached_property
+    def _cdf(self) -> Array:
+        return np.r_[0, np.cumsum(self.masses)]
+
+    @cached_property
+    def log_densities(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(self.masses / np.diff(self.edges)))
+
+    def draw(self, u: Array) -> tuple[Array, Array]:
+        """The values at the quantiles u, and their cells."""
+        cells = np.searchsorted(self._cdf[1:-1], u, side="right")
+        share = np.minimum((u - self._cdf[cells]) / self.masses[cells], 1)
+        return self.edges[cells] + share * np.diff(self.edges)[cells], cells
+
+    def draw_between(self, u: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
+        """Like `draw`, but between two limits; also gives the probability between them."""
+        below, above = (np.interp(end, self.edges, self._cdf) for end in (low, high))
+        x, cells = self.draw(below + u * (above - below))
+        return np.clip(x, low, high), cells, above - below
+
+    def on_side(self, sign: float) -> Self:
+        """Only the cells that hold values of this sign, if they have any mass."""
+        (cells,) = np.nonzero(np.maximum(sign * self.edges[1:], sign * self.edges[:-1]) > 0)
+        masses = self.masses[cells]
+        if not masses.any():
+            return self
+        return type(self)(self.edges[cells[0] : cells[-1] + 2], masses / masses.sum())
+
+    def mixed(self, other: Array, share: float) -> Self:
+        """This proposal with a share of its mass laid out like `other`."""
+        return type(self)(self.edges, (1 - share) * self.masses + share * other / other.sum())
+
+    def tilted(self, cells: Array, weights: Array) -> Self:
+        """Move mass smoothly towards the cells of the heaviest rows (a cross-entropy step)."""
+        quantiles = (self._cdf[1:] + self._cdf[:-1]) / 2
+        bins = np.minimum((quantiles * TILT_BINS).astype(int), TILT_BINS - 1)
+        have = np.bincount(bins, self.masses, TILT_BINS)
+        want = np.bincount(bins[cells], weights, TILT_BINS)
+        used = have > 0
+        middles = np.bincount(bins, self.masses * quantiles, TILT_BINS)[used] / have[used]
+        return self.mixed(self.masses * np.interp(quantiles, middles, want[used] / have[used]), 0.9)
+
+
+def tabulate(*variables: Variable) -> Proposal:
+    """The upper envelope of the densities of all these families' members, normalised."""
+    knots = np.concatenate([variable.knots(24) for variable in variables])
+    edges = np.union1d(knots, np.linspace(knots.min(), knots.max(), 257))
+    edges = edges[np.r_[True, np.diff(edges) > 1e-12 * np.ptp(edges)]]
+    envelopes = []
+    for variable in variables:
+        tops = [k.masses(edges, *k.grid(33, 5).T[..., None]).max(axis=0) for k in variable.kernels]
+        gains = np.stack(tops, axis=-1)
+        envelopes.append((variable.best_weights(gains) * gains).sum(axis=-1))
+    envelope = np.max(envelopes, axis=0)
+    return Proposal(edges, envelope / envelope.sum())
+
+
+def with_floor(proposal: Proposal) -> Proposal:
+    return proposal.mixed(np.diff(proposal.edges), FLOOR)
