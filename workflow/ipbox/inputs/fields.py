@@ -1,0 +1,119 @@
+"""The kinds of value that a config holds, each parsed from text or from a Python value."""
+
+import difflib
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from decimal import Decimal
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from ipbox.inputs.text import UNREADABLE
+
+LONGEST_NAME = 100
+NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
+
+
+class KeyProblem(ValueError):
+    """A problem with one key of the mapping under validation."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    options = list(choices)
+    close = difflib.get_close_matches(word.lower(), options, n=1, cutoff=0.5)
+    return f"did you mean {close[0]}?" if close else f"expected one of {', '.join(options)}"
+
+
+def choice(word: Any, choices: Iterable[str]) -> str:
+    options = list(choices)
+    if word not in options:
+        raise ValueError(f"found {word!r}; {suggestion(str(word), options)}")
+    return str(word)
+
+
+def _decimal(value: Any) -> Decimal:
+    text = str(value).strip().replace("\N{MINUS SIGN}", "-").replace("_", "")
+    if not NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise ValueError(f"found {value!r}; expected a finite number, such as 2.5 or 1e-3")
+    return Decimal(text)
+
+
+def number(value: Any) -> float:
+    return float(_decimal(value))
+
+
+def whole(value: Any) -> int:
+    if _decimal(value) != int(_decimal(value)):
+        raise ValueError(f"found {value}; expected a whole number")
+    return int(_decimal(value))
+
+
+def interval(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple):
+        return number(value), number(value)
+    if len(value) != 2:
+        raise ValueError(f"found {len(value)} values; expected a number or [low, high]")
+    low, high = map(number, value)
+    if low > high:
+        raise ValueError(f"the interval [{low:g}, {high:g}] is reversed; write [{high:g}, {low:g}]")
+    return low, high
+
+
+def proper_range(value: Any) -> tuple[float, float]:
+    low, high = interval(value)
+    if low == high:
+        raise ValueError(f"found only {low:g}; expected [low, high] with low below high")
+    return low, high
+
+
+def name(value: Any) -> str:
+    if isinstance(value, dict | list) or not str(value).strip():
+        raise ValueError("expected a name; put it in quotes if it has brackets or braces")
+    text = str(value).strip()
+    if UNREADABLE in text:
+        raise ValueError(f"the name {text!r} is in an unknown encoding; save the file as UTF-8")
+    if len(text) > LONGEST_NAME or any(unicodedata.category(c) in ("Cc", "Cs") for c in text):
+        raise ValueError(f"a name must be one line of at most {LONGEST_NAME} characters")
+    return text
+
+
+def require(test: Callable[[Any], bool], expected: str) -> AfterValidator:
+    def check(value: Any) -> Any:
+        if not test(value):
+            raise ValueError(f"found {value:g}; it must be {expected}")
+        return value
+
+    return AfterValidator(check)
+
+
+def within(low: float, high: float) -> AfterValidator:
+    return require(lambda value: low <= value <= high, f"within the limits {low:g} to {high:g}")
+
+
+Number = Annotated[float, BeforeValidator(number)]
+Whole = Annotated[int, BeforeValidator(whole)]
+Bounds = Annotated[tuple[float, float], BeforeValidator(interval)]
+Range = Annotated[tuple[float, float], BeforeValidator(proper_range)]
+Name = Annotated[str, BeforeValidator(name)]
+
+
+class Section(BaseModel):
+    """A mapping that refuses unknown keys. A key without a value counts as left out."""
+
+    model_config = ConfigDict(extra="forbid", defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            raise ValueError(f"found {data!r}; expected the keys {', '.join(cls.model_fields)}")
+        for key in data:
+            if key not in cls.model_fields:
+                raise KeyProblem(key, f"unknown key; {suggestion(str(key), cls.model_fields)}")
+        return {key: value for key, value in data.items() if value is not None}

@@ -1,0 +1,110 @@
+"""Config files and command-line settings, read as typed and laid over one another.
+
+YAML's own guesses would turn the name 2068.10 into 2068.1 and leave 1e12 a string, so every
+scalar is kept as text here, and the schema decides what it means.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ipbox.errors import InputError
+from ipbox.inputs.text import read_text
+
+Key = tuple[str | int, ...]
+
+MOST_VALUES = 100_000  # also ends an alias that contains itself
+DEEPEST = 12
+
+
+@dataclass
+class Layers:
+    data: dict[str, Any] = field(default_factory=dict)
+    places: dict[Key, tuple[int, str]] = field(default_factory=dict)  # layer, "file, line"
+    folders: list[Path] = field(default_factory=list)  # of each layer
+
+    def add_file(self, path: Path) -> None:
+        self._add(self._parse(read_text(path), str(path), (), lines=True), path.parent, str(path))
+
+    def add_setting(self, setting: str) -> None:
+        """Add one KEY=VALUE, as `snakemake --config` takes it."""
+        key, _, text = (part.strip() for part in setting.partition("="))
+        self.places[key,] = (len(self.folders), "--config")
+        plain = not text.startswith(("{", "[", "'", '"')) and not text.count(": ")
+        plain = plain or (key == "name" and not text.startswith(("'", '"')))
+        value = text if plain else self._parse(text, "--config", (key,), lines=False)
+        self._add({key: value}, Path(), "--config")
+
+    def add_mapping(self, settings: Mapping[str, Any]) -> None:
+        self.places = {key: place for key, place in self.places.items() if key[0] not in settings}
+        self.places |= {(key,): (len(self.folders), "settings") for key in settings}
+        self._add(dict(settings), Path(), "settings")
+
+    def _add(self, layer: Any, folder: Path, source: str) -> None:
+        if not isinstance(layer or {}, dict):
+            raise InputError(f"{source}: expected lines of the form 'key: value'")
+        self.data = _overlay(self.data, layer or {})
+        self.folders.append(folder)
+
+    def _origin(self, key: Key) -> tuple[int, str]:
+        known = (key[:n] for n in range(len(key), 0, -1) if key[:n] in self.places)
+        return self.places.get(next(known, ()), (0, "config"))
+
+    def place(self, key: Key) -> str:
+        """Where the key, or else the nearest entry that holds it, was last written."""
+        return self._origin(key)[1]
+
+    def find(self, key: Key, name: str) -> Path:
+        """A file named under this key: in the working folder, else beside or above its config."""
+        layer, _ = self._origin(key)
+        path = Path(name).expanduser()
+        for candidate in (path, self.folders[layer] / path, self.folders[layer].parent / path):
+            if candidate.exists():
+                return candidate
+        raise InputError(f"{self.place(key)}: {dotted(key)}: the file {name} does not exist")
+
+    def _parse(self, text: str, source: str, root: Key, lines: bool) -> Any:
+        def where(mark: Any) -> str:
+            return f"{source}, line {mark.line + 1}" if lines and mark else source
+
+        budget = iter(range(MOST_VALUES))
+
+        def convert(node: yaml.Node, key: Key) -> Any:
+            if next(budget, None) is None or len(key) > DEEPEST:
+                raise InputError(f"{source}: too many values, or nested too deeply")
+            if isinstance(node, yaml.ScalarNode):
+                return None if not node.style and node.value in ("", "~", "null") else node.value
+            if isinstance(node, yaml.SequenceNode):
+                for i, item in enumerate(node.value):
+                    self.places[*key, i] = (len(self.folders), where(item.start_mark))
+                return [convert(item, (*key, i)) for i, item in enumerate(node.value)]
+            mapping: dict[str, Any] = {}
+            for name_node, value in node.value:
+                name, place = str(name_node.value), where(name_node.start_mark)
+                if name in mapping:
+                    raise InputError(f"{place}: the key {dotted((*key, name))} is given twice")
+                self.places[*key, name] = (len(self.folders), place)
+                mapping[name] = convert(value, (*key, name))
+            merged = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
+            return merged | mapping
+
+        try:
+            node = yaml.compose(text, Loader=yaml.BaseLoader)
+        except (yaml.YAMLError, RecursionError) as error:
+            place = where(getattr(error, "problem_mark", None))
+            raise InputError(f"{place}: not YAML: {getattr(error, 'problem', error)}") from None
+        return None if node is None else convert(node, root)
+
+
+def dotted(key: Key) -> str:
+    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
+
+
+def _overlay(base: Any, layer: Any) -> Any:
+    """Mappings merge, unless the new one names a `family` or an `orbit`; the rest is replaced."""
+    if not isinstance(base, dict) or not isinstance(layer, dict) or {"family", "orbit"} & {*layer}:
+        return layer
+    return base | {key: _overlay(base.get(key), value) for key, value in layer.items()}

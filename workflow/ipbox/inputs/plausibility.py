@@ -1,0 +1,51 @@
+"""Checks that need the physics, or several variables at once."""
+
+import math
+
+from ipbox.inputs.fields import KeyProblem
+from ipbox.model import Model
+from ipbox.physics import ALBEDO, DENSITY, DIAMETER, INERTIA, OBLIQUITY, PERIOD, SLOPE, bond_albedo
+
+MOST_COMBINATIONS = 256  # of the mixtures' kernels; each is summed apart
+
+# A2 is infinite at a diameter or density of 0. Values past the other ends mean a wrong unit.
+LIMITS = {
+    DIAMETER: (1e-3, 1e7, "in m"),
+    SLOPE: (-10.0, 10.0, ""),
+    ALBEDO: (0.0, 3.0, "not in percent"),
+    DENSITY: (1e-3, 50.0, "in g/cm^3"),
+    INERTIA: (-3.0, 7.0, "as a logarithm"),
+    PERIOD: (1e-5, 1e6, "in hours"),
+    OBLIQUITY: (-1.0, 1.0, "as a cosine"),
+}
+
+
+def check_variables(model: Model) -> None:
+    for name, (least, most, unit) in LIMITS.items():
+        low, high = model.support(name)
+        if low < least or high > most:
+            raise KeyProblem(
+                name,
+                f"the support runs from {low:g} to {high:g}; "
+                f"it must lie within [{least:g}, {most:g}] {unit}".strip(),
+            )
+    slope, albedo = model.support(SLOPE)[1], model.support(ALBEDO)[1]
+    if bond_albedo(slope, albedo) >= 1:
+        raise KeyProblem(
+            ALBEDO,
+            f"with {SLOPE} up to {slope:g} and {ALBEDO} up to {albedo:g}, the Bond albedo reaches "
+            f"{bond_albedo(slope, albedo):.3g}; narrow a support so that it stays below 1",
+        )
+    mixtures = {n: len(v.kernels) for n, v in model.variables.items() if v.family == "mixture"}
+    if math.prod(mixtures.values()) > MOST_COMBINATIONS:
+        raise KeyProblem(
+            next(iter(mixtures)),
+            f"the mixtures' kernels make {math.prod(mixtures.values())} combinations; "
+            f"the limit is {MOST_COMBINATIONS}",
+        )
+
+
+def is_random(model: Model) -> bool:
+    """Whether zeta has any spread. Without it, a probability can only be 0 or 1."""
+    spread = any(variable.family != "constant" for variable in model.variables.values())
+    return model.sigma_km > 0 or (spread and model.support(OBLIQUITY) != (0, 0))

@@ -1,0 +1,136 @@
+"""The config's keys, types and limits. docs/configuration.md describes each."""
+
+from functools import partial
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ipbox.inputs.families import variable
+from ipbox.inputs.fields import (
+    KeyProblem,
+    Name,
+    Number,
+    Range,
+    Section,
+    Whole,
+    choice,
+    require,
+    within,
+)
+from ipbox.names import slug
+from ipbox.physics import VARIABLES
+
+MOST_POINTS = {"keyhole": 10**9, "uniform": 10**15}
+FEWEST_POINTS_PER_SHARD = 16
+
+Family = Annotated[dict[str, Any], BeforeValidator(variable)]
+Year = Annotated[Whole, within(1600, 2600)]  # what the ephemeris covers
+
+
+class Asteroid(Section):
+    semimajor_axis_au: Annotated[Number, within(0.01, 1000)]
+    eccentricity: Annotated[Number, require(lambda e: 0 <= e < 1, "at least 0 and below 1")]
+    emissivity: Annotated[Number, require(lambda e: 0 < e <= 1, "above 0 and at most 1")]
+
+
+class Encounter(Section):
+    year: Whole
+    origin_km: Annotated[Number, within(-1e9, 1e9)]
+    km_per_a2: Annotated[Number, require(lambda k: 1e-9 <= abs(k) <= 1e9, "1e-9 to 1e9 in size")]
+    sigma_km: Annotated[Number, require(lambda s: 0 <= s <= 1e9, "from 0 to 1e9")] = 0.0
+
+
+class OrbitEncounter(Section):
+    year: Year
+    orbit: str
+
+
+class Scan(Section):
+    scan_until: Year
+    zeta_km: Range | None = None
+    narrowest_m: Annotated[Number, within(0.001, 1e6)] = 0.1
+    shards: Annotated[Whole, within(1, 1000)] = 32
+
+
+class Variables(Section):
+    diameter_m: Family
+    slope_parameter: Family
+    geometric_albedo: Family
+    density_g_cm3: Family
+    log10_thermal_inertia: Family
+    rotation_period_h: Family
+    cos_obliquity: Annotated[dict[str, Any], BeforeValidator(partial(variable, bins_allowed=True))]
+
+
+class Case(Section):
+    name: Name
+    fixed: list[Annotated[str, BeforeValidator(partial(choice, choices=VARIABLES))]] = []
+
+
+class Sampling(Section):
+    scheme: Annotated[str, BeforeValidator(partial(choice, choices=MOST_POINTS))] = "keyhole"
+    points: Whole = 2**17
+    shards: Annotated[Whole, within(1, 1000)] = 4
+    fresh_points: Annotated[Whole, within(256, 1e8)] = 2**17
+
+    @model_validator(mode="after")
+    def _points_in_limits(self) -> Self:
+        fewest, most = FEWEST_POINTS_PER_SHARD * self.shards, MOST_POINTS[self.scheme]
+        if not fewest <= self.points <= most:
+            raise KeyProblem(
+                "points",
+                f"found {self.points:g}; with {self.shards} shards, the limits of the scheme "
+                f"{self.scheme} are {fewest} to {most:g}",
+            )
+        return self
+
+
+class Search(Section):
+    runs: Annotated[Whole, within(1, 1000)] = 4
+    evaluations: Annotated[Whole, within(20, 1e6)] = 2500
+
+
+class PaperScheme(Section):
+    seeds: Annotated[Whole, within(2, 100)] = 6
+    uniform_points: list[Annotated[Whole, within(1e3, 1e15)]] = [10**9, 10**10, 10**11, 10**12]
+    keyhole_points: list[Annotated[Whole, within(64, 1e8)]] = [2**12, 2**14, 2**16, 2**18]
+
+
+def _encounter(entry: Any) -> Section:
+    kind = OrbitEncounter if isinstance(entry, dict) and "orbit" in entry else Encounter
+    return kind.model_validate(entry)
+
+
+def _keyholes(entry: Any) -> Scan | str:
+    if isinstance(entry, list):
+        raise ValueError("expected the name of a table's file, or {scan_until: YEAR}")
+    return Scan.model_validate(entry) if isinstance(entry, dict) else str(entry)
+
+
+class Config(Section):
+    format_version: Annotated[
+        Whole, require(lambda v: v == 1, "1; a later one needs a newer ipbox")
+    ] = 1
+    name: Name
+    seed: Annotated[Whole, within(0, 1e30)]
+    asteroid: Asteroid
+    encounter: Annotated[Any, BeforeValidator(_encounter)]
+    keyholes: Annotated[Any, BeforeValidator(_keyholes)]
+    variables: Variables
+    cases: list[Case] = Field(min_length=1, max_length=100)
+    sampling: Sampling = Field(default={}, validate_default=True)
+    search: Search = Field(default={}, validate_default=True)
+    paper_scheme: PaperScheme = Field(default={}, validate_default=True)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        folders = [slug(case.name).lower() for case in self.cases]
+        for case, folder in zip(self.cases, folders, strict=True):
+            if folders.count(folder) > 1:
+                raise KeyProblem("cases", f"the name {case.name!r} is a duplicate")
+        if isinstance(self.keyholes, Scan):
+            if not isinstance(self.encounter, OrbitEncounter):
+                raise KeyProblem("keyholes", "a scan needs encounter: {year: YEAR, orbit: FILE}")
+            if self.keyholes.scan_until <= self.encounter.year:
+                raise KeyProblem("keyholes", f"scan_until must be after {self.encounter.year}")
+        return self

@@ -1,0 +1,39 @@
+"""The one place that turns a user's file into text."""
+
+import codecs
+from pathlib import Path
+
+from ipbox.errors import InputError
+
+LARGEST_FILE_BYTES = 5_000_000
+UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_text(path: Path) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32.
+
+    A legacy code page cannot be told from another, so its special characters become UNREADABLE,
+    which callers refuse wherever it would matter.
+    """
+    try:
+        with path.open("rb") as file:
+            data = file.read(LARGEST_FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot read this file ({error.strerror})") from None
+    if len(data) > LARGEST_FILE_BYTES:
+        raise InputError(f"{path}: the limit on a file's size is {LARGEST_FILE_BYTES:,} bytes")
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook or an archive; save the sheet as CSV")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and data.count(0) > len(data) / 4:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    text = data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    if "\0" in text:
+        raise InputError(f"{path}: this is not a text file; save it as UTF-8 text")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
