@@ -1,0 +1,52 @@
+"""How high could an asteroid's impact probability be? config/config.yaml sets the scenario.
+
+scenario -> sample -> search (IDEA) -> confirm (polish, fresh samples) -> tables, figures
+quadrature -> reference, zeta p-box, sensitivity ------------------------^
+"""
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/orbit.smk"
+include: "workflow/rules/bounds.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/reproduction.smk"
+
+
+report: "workflow/report/study.rst"
+
+
+rule all:
+    input:
+        shards,
+        rules.result_tables.output,
+        rules.detail_tables.output,
+        rules.paper_tables.output,
+        rules.pbox_tables.output,
+        rules.gaussian_figure.output,
+        rules.variables_figure.output,
+        rules.zeta_figure.output,
+        rules.convergence_figure.output,
+        rules.sensitivity_figure.output,
+        rules.slope_figure.output if IS_PAPER else [],
+        rules.keyholes_figure.output if BASE.orbit else [],
+    default_target: True
+
+
+rule bounds:
+    input:
+        rules.result_tables.output,
+
+
+rule paper_scheme:
+    input:
+        rules.scheme_figure.output,
+
+
+rule encounter:
+    input:
+        encounter_table,
+
+
+onsuccess:
+    print_results()

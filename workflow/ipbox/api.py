@@ -1,0 +1,128 @@
+"""ipbox in a notebook: one probability, one bound or one plot at a time, with no files written."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ipbox import scenario
+from ipbox.audit import audit, require_agreement
+from ipbox.bounds import bound
+from ipbox.confirmation import confirm
+from ipbox.errors import InputError
+from ipbox.inputs.fields import choice
+from ipbox.model import SIGNS, Model, Parameters
+from ipbox.pbox import envelope
+from ipbox.sources import study_folder
+from ipbox.tables.csv_files import from_columns
+from ipbox.tables.curves import zeta_members
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
+
+
+@dataclass(frozen=True)
+class Probability:
+    """A probability with its standard error, its status, and the distribution that gives it."""
+
+    value: float
+    error: float
+    status: str
+    parameters: Parameters
+
+
+def _pick(what: str, name: object, options: Mapping[str, Any]) -> Any:
+    try:
+        return options[choice(str(name), options)]
+    except ValueError as error:
+        raise InputError(f"{what}: {error}") from None
+
+
+class Study:
+    """A checked scenario. Get one from `load`."""
+
+    def __init__(self, checked: scenario.Scenario) -> None:
+        self._settings = checked.settings
+        self._model = Model.from_config(checked.model)
+        self._targets = {target["name"]: target for target in checked.targets.values()}
+        self._cases = {case["name"]: case["fixed"] for case in checked.cases.values()}
+        self._sampling = (self._settings["seed"], self._settings["sampling"]["fresh_points"])
+
+    @property
+    def keyholes(self) -> list[str]:
+        """The keyholes' names, and `total` if there are several."""
+        return list(self._targets)
+
+    def _family(self, case: str | None) -> Model:
+        return self._model.fix(_pick("case", case or next(iter(self._cases)), self._cases))
+
+    def impact_probability(
+        self, keyhole: str, parameters: Mapping[str, Mapping[str, float]] | None = None
+    ) -> Probability:
+        """The IP at the reference, with any of its parameters replaced by those given."""
+        chosen = {
+            n: {k: v for k, (v, _) in r.intervals().items()}
+            for n, r in self._model.references.items()
+        }
+        for name, given in (parameters or {}).items():
+            for key, value in given.items():
+                low, high = _pick(
+                    name, key, _pick("variable", name, self._model.variables).intervals()
+                )
+                if not (low <= value <= high or value == chosen[name][key]):
+                    raise InputError(f"{name}.{key}: {value:g} is not in [{low:g}, {high:g}]")
+                chosen[name][key] = value
+        member = self._model.member(chosen)
+        for name, variable in member.variables.items():
+            if abs(sum(weight for weight, _ in variable.weights) - 1) > 1e-6:
+                raise InputError(f"{name}: the frequencies or weights must sum to 1")
+        record = confirm(member, _pick("keyhole", keyhole, self._targets), *self._sampling)
+        return _checked(record, keyhole, "ip")
+
+    def bound(self, keyhole: str, which: str = "max", case: str | None = None) -> Probability:
+        """The greatest ("max") or least ("min") IP over a case's family; by default the first's."""
+        _pick("which", which, SIGNS)
+        target = _pick("keyhole", keyhole, self._targets)
+        return _checked(bound(self._family(case), target, which, *self._sampling), keyhole, which)
+
+    def _envelope(self, case: str | None) -> dict[str, Any]:
+        return envelope(self._family(case), [k["position_km"] for k in self._settings["keyholes"]])
+
+    def pbox(self, case: str | None = None) -> "DataFrame":
+        """The p-box of zeta, with the columns of zeta_pbox.csv."""
+        from pandas import DataFrame
+
+        return DataFrame(self._envelope(case))
+
+    def plot_pbox(self, case: str | None = None) -> "Figure":
+        """The p-box of zeta with the reference distribution and the keyholes."""
+        from ipbox.figures.zeta_pbox import draw
+
+        table = self._envelope(case)
+        members = zeta_members({"reference": self._model.reference()}, table["offset_km"])
+        keyholes = {k["name"]: k["position_km"] for k in self._settings["keyholes"]}
+        year = self._settings["encounter"]["year"]
+        return draw(from_columns(table), members, keyholes, list(keyholes)[:4], year)
+
+
+def _checked(record: dict[str, Any], keyhole: str, quantity: str) -> Probability:
+    row = audit(record)
+    require_agreement([row | {"keyhole": keyhole, "case": "", "quantity": quantity}])
+    return Probability(row["value"], row["error"], row["status"], record["parameters"])
+
+
+def load(*files: str | Path, **settings: Any) -> Study:
+    """The default study, overlaid by config files and then by keyword settings."""
+    checked = scenario.load(
+        [study_folder() / "config/config.yaml", *map(Path, files)], (), settings
+    )
+    if checked.orbit:
+        raise InputError(
+            "the encounter comes from an orbit file; run the workflow's target encounter, and "
+            "give the numbers of its tables/encounter.csv here"
+        )
+    for message in checked.warnings:
+        warnings.warn(message, stacklevel=2)
+    return Study(checked)

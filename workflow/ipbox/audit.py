@@ -1,0 +1,64 @@
+"""What a pair of estimates allows us to report, and whether the two agree."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from ipbox.errors import AuditError
+
+CONFIRMED = "confirmed"  # the fresh samples' value, which the quadrature matches
+ZERO = "out of reach"  # exactly 0: no asteroid of this distribution passes the keyhole
+UNRESOLVED = "unresolved"  # the quadrature's value, which the samples could not check
+UNDERFLOW = "underflow"  # written as 0, and known only to be below its error
+
+FEWEST_EFFECTIVE = 200
+LARGEST_RELATIVE_ERROR = 0.02
+# A standard error from 16 replicates is itself uncertain: Student's t passes 7 once in 230,000.
+STANDARD_ERRORS = 7
+QUADRATURE_ERRORS = 2
+RELATIVE_SLACK = 1e-4
+
+
+def audit(record: Mapping[str, Any]) -> dict[str, Any]:
+    """One row of the audit, from the record that `confirm` or `bound` gives."""
+    fresh, quadrature = record["fresh"], record["quadrature"]
+    comparable = fresh["ess"] >= FEWEST_EFFECTIVE
+    if comparable and fresh["error"] < LARGEST_RELATIVE_ERROR * fresh["value"]:
+        status, reported = CONFIRMED, fresh
+    elif quadrature["value"] > 0:
+        status, reported = UNRESOLVED, quadrature
+    else:
+        status, reported = UNDERFLOW if quadrature["error"] else ZERO, quadrature
+    tolerance = (
+        STANDARD_ERRORS * fresh["error"] * comparable
+        + QUADRATURE_ERRORS * quadrature["error"]
+        + RELATIVE_SLACK * quadrature["value"]
+    )
+    checked = comparable or status == ZERO
+    return {
+        "value": min(reported["value"], 1.0),
+        "error": reported["error"],
+        "status": status,
+        "search_value": record.get("search"),
+        "quadrature_value": quadrature["value"],
+        "quadrature_error": quadrature["error"],
+        "fresh_value": fresh["value"],
+        "fresh_error": fresh["error"],
+        "fresh_ess": round(fresh["ess"]),
+        "tolerance": tolerance if checked else None,
+        "agree": abs(fresh["value"] - quadrature["value"]) <= tolerance if checked else None,
+        "runs": record.get("runs"),
+        "runs_agreeing": record.get("runs_agreeing"),
+    }
+
+
+def require_agreement(rows: Iterable[Mapping[str, Any]]) -> None:
+    """Each row has the keys of `audit`, and `keyhole`, `case` and `quantity`."""
+    failures = [
+        f"  keyhole {row['keyhole']}, {', '.join(filter(None, [row['case'], row['quantity']]))}: "
+        f"quadrature {row['quadrature_value']:.6g} +- {row['quadrature_error']:.2g}, "
+        f"fresh samples {row['fresh_value']:.6g} +- {row['fresh_error']:.2g}"
+        for row in rows
+        if row["agree"] is False
+    ]
+    if failures:
+        raise AuditError("\n".join(["the two estimators disagree beyond their errors:", *failures]))

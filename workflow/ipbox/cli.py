@@ -1,0 +1,69 @@
+"""The command `ipbox`: start a study, or check a stored one."""
+
+import argparse
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ipbox import __version__, manifest
+from ipbox.errors import InputError, IpboxError, StoredFileError
+from ipbox.sources import study_folder
+
+SNAKEFILE = """\
+# Edit config/, then run `snakemake --cores N` here. The rules come from the installed ipbox.
+from ipbox.sources import study_folder
+
+
+include: study_folder() / "Snakefile"
+"""
+
+
+def init(folder: Path) -> None:
+    config = sorted(path for path in (study_folder() / "config").iterdir() if path.is_file())
+    copies = {folder / "config" / path.name: path for path in config}
+    for path in [folder / "Snakefile", *copies]:
+        if path.exists():
+            raise InputError(f"{path} exists already; nothing was written")
+    (folder / "config").mkdir(parents=True, exist_ok=True)
+    for copy, original in copies.items():
+        shutil.copyfile(original, copy)
+    (folder / "Snakefile").write_text(SNAKEFILE, encoding="utf-8")
+    print(f"Wrote a study in {folder}. Edit its config/, then run `snakemake --cores N` there.")
+
+
+def verify(studies: Sequence[Path]) -> None:
+    studies = studies or sorted(path for path in Path("results").glob("*") if path.is_dir())
+    if not studies:
+        raise InputError("there is no study under results/ here")
+    failed = 0
+    for study in studies:
+        count, problems, changes = manifest.verify(study)
+        problems = problems if count else [f"{study}: no stored files"]
+        print(
+            *problems,
+            *(f"{study}: note: {change}" for change in changes),
+            sep="\n",
+            end="\n" * bool(problems or changes),
+        )
+        print(f"{study}: {count} files checked, {len(problems)} refused")
+        failed += len(problems)
+    if failed:
+        raise StoredFileError("delete the files named above, and run again to have them remade")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="ipbox", description=__doc__)
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    start = commands.add_parser("init", help="write a commented copy of the default study")
+    start.add_argument("folder", type=Path, metavar="DIR")
+    check = commands.add_parser("verify", help="check stored files against their manifest")
+    check.add_argument("studies", type=Path, nargs="*", metavar="results/NAME")
+    options = parser.parse_args(arguments)
+    try:
+        init(options.folder) if options.command == "init" else verify(options.studies)
+    except (IpboxError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,1 @@
+"""Figures. Each draws tables that a reader can open, and computes nothing."""

@@ -1,0 +1,43 @@
+"""The paper's Fig. 2: each variable's p-box, with the reference and the maximising members."""
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ipbox.figures.style import BAND, line, literal, panels, styled
+from ipbox.tables.csv_files import Row, column, distinct, where
+from ipbox.tables.summary import label
+
+INERTIA_LABEL = r"$\log_{10}\Gamma$ ($\Gamma$ in J m$^{-2}$ s$^{-1/2}$ K$^{-1}$)"
+
+
+@styled()
+def draw(rows: list[Row]) -> Figure:
+    figure, axes = panels(3, 3, 5.8)
+    entries = {}
+    for ax, letter, name in zip(axes.flat, "abcdefg", distinct(rows, "variable"), strict=False):
+        own = where(rows, variable=name)
+        low, high, *members = (where(own, curve=curve) for curve in distinct(own, "curve"))
+        constant = np.isnan(low[0]["pdf"])
+        if constant:
+            ax.axvspan(low[0]["x"], high[0]["x"], **BAND)
+            ax.set(yticks=[], ylabel="No spread")
+        else:
+            band = column(low, "x"), column(low, "pdf"), column(high, "pdf")
+            ax.fill_between(*band, label="p-box", **BAND)
+            ax.set(ylabel="Probability density")
+            ax.margins(x=0.02)
+        for i, member in enumerate(members):
+            style = line(i) | {"label": literal(member[0]["curve"])}
+            if constant:
+                ax.axvline(member[0]["x"], **style)
+            else:
+                ax.plot(column(member, "x"), column(member, "pdf"), **style)
+        xlabel = INERTIA_LABEL if name == "log10_thermal_inertia" else label(name)
+        ax.set(xlabel=xlabel, title=f"({letter})", ylim=(0, None))
+        ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        entries |= {text: h for h, text in zip(*ax.get_legend_handles_labels(), strict=True)}
+    for ax in axes.flat[7:]:
+        ax.axis("off")
+    axes.flat[7].legend(entries.values(), entries.keys(), loc="center left").set_in_layout(False)
+    return figure

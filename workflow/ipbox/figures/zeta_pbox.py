@@ -1,0 +1,84 @@
+"""The paper's Fig. 3: the p-box of zeta on the b-plane, and the keyholes on it."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ipbox.figures.style import BAND, GUIDE, legend, line, literal, panels, styled
+from ipbox.tables.csv_files import Row, column, distinct, where
+
+YLABELS = {"pdf": "Probability density (km$^{-1}$)", "cdf": "Cumulative probability"}
+DECADES = (4, 12)  # the fewest and the most on a logarithmic axis
+
+
+def zeta_label(year: int, origin_km: float) -> str:
+    sign = "-" if origin_km >= 0 else "+"
+    return rf"$\zeta_{{{year}}} {sign} {abs(origin_km):.2f}$ (km)"
+
+
+def draw_curves(
+    ax: Axes, kind: str, pbox: list[Row], members: list[Row], marks: Sequence[float] | None = None
+) -> None:
+    """The band and the members. With `marks`, on a log axis deep enough to read them there."""
+    x, high = column(pbox, "offset_km"), column(pbox, f"{kind}_max")
+    shown = high > 0 if high.any() else np.ones(len(x), dtype=bool)
+    ends = x[max(shown.argmax() - 1, 0)], x[min(len(x) - shown[::-1].argmax(), len(x) - 1)]
+    floor = 0.0
+    if marks is not None:
+        near = [r[kind] for r in members if r[kind] > 0 and np.isclose(r["offset_km"], marks).any()]
+        floor = np.clip(min(near, default=1) / 30, *(high.max() / 10.0**n for n in DECADES[::-1]))
+        ax.set_yscale("log")
+    low = np.maximum(column(pbox, f"{kind}_min"), floor / 10)
+    ax.fill_between(x, low, np.maximum(high, floor / 10), label="p-box", **BAND)
+    for i, name in enumerate(distinct(members, "curve")):
+        own = where(members, curve=name)
+        y = np.maximum(column(own, kind), floor / 1e6)
+        ax.plot(column(own, "offset_km"), y, label=literal(name), **line(i))
+    top = high.max() * (1.04 if marks is None else 2)
+    ax.set(
+        ylabel=YLABELS[kind],
+        xlim=ends,
+        ylim=(floor, max(top, max(r[kind] for r in members) if members else 0)),
+    )
+
+
+@styled()
+def draw(
+    pbox: list[Row],
+    members: list[Row],
+    keyholes_km: Mapping[str, float],
+    named: Sequence[str],
+    year: int,
+) -> Figure:
+    """Linear axes above, and logarithmic ones below for the tails. Only `named` get a label."""
+    origin_km = pbox[0]["zeta_km"] - pbox[0]["offset_km"]
+    offsets = {name: km - origin_km for name, km in keyholes_km.items()}
+    figure, axes = panels(2, 2, 5.2, sharex=True)
+    for index, (ax, letter) in enumerate(zip(axes.flat, "abcd", strict=True)):
+        marks = [offsets[name] for name in named] if index >= 2 else None
+        draw_curves(ax, ("pdf", "cdf")[index % 2], pbox, members, marks)
+        low, high = ax.get_xlim()
+        for name, offset in offsets.items():
+            ax.axvline(offset, ymax=1 if name in named else 0.03, **GUIDE)
+        labelled = sorted((offsets[n], n) for n in named if low <= offsets[n] <= high)
+        level, previous = 0, -np.inf
+        for offset, name in labelled:
+            level = level + 1 if offset - previous < 0.04 * len(name[:14]) * (high - low) else 0
+            place, previous = (offset, 1), offset
+            options = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+            ax.annotate(
+                literal(name, 14),
+                place,
+                (0, 2 + 9 * level),
+                ha="center",
+                va="bottom",
+                size=8,
+                **options,
+            )
+        ax.text(0.97, 0.9 - 0.8 * (index % 2), f"({letter})", transform=ax.transAxes, ha="right")
+    for ax in axes[1]:
+        ax.set_xlabel(zeta_label(year, origin_km))
+    legend(figure, axes.flat, columns=4 if len(named) <= 2 else 3)
+    return figure

@@ -1,0 +1,41 @@
+"""What the paper published, and whether a scenario is the paper's."""
+
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+CALIBRATED = (
+    "The slope km_per_a2 is calibrated: the paper does not give it, so it was fitted to the "
+    "published 2036 reference probability."
+)
+
+
+@cache
+def published() -> dict[str, Any]:
+    return dict(yaml.safe_load(Path(__file__).with_name("published.yaml").read_text("utf-8")))
+
+
+def _same(ours: Any, theirs: Any) -> bool:
+    """Equal to nine digits. A number equals the interval that holds only it."""
+    if isinstance(theirs, dict):
+        return isinstance(ours, dict) and all(_same(ours.get(k), v) for k, v in theirs.items())
+    if isinstance(theirs, list):
+        return isinstance(ours, list) and len(ours) == len(theirs) and all(map(_same, ours, theirs))
+    if isinstance(ours, list):
+        return _same(ours, [theirs, theirs])
+    if isinstance(ours, float | int) and isinstance(theirs, float | int):
+        return abs(ours - theirs) <= 1e-9 * abs(theirs)
+    return bool(ours == theirs)
+
+
+def is_paper(settings: Mapping[str, Any]) -> bool:
+    return _same(settings, published()["scenario"])
+
+
+def notes(settings: Mapping[str, Any]) -> list[str]:
+    """What must be said beside any result of this scenario."""
+    ours, theirs = settings["encounter"], published()["scenario"]["encounter"]
+    return [CALIBRATED] * all(_same(ours.get(k), theirs[k]) for k in ("year", "km_per_a2"))

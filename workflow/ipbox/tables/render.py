@@ -1,0 +1,122 @@
+"""One table for readers, written as CSV, Markdown, LaTeX, HTML or terminal text."""
+
+import html
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from tabulate import tabulate
+
+from ipbox.names import for_latex, for_markdown
+from ipbox.storage import write_text
+from ipbox.tables.csv_files import write_cells
+
+PAGE_ROWS = 34
+PAGE_CHARACTERS = 96  # across a page in a small font
+PAGE_WIDTH_CM = 15.5
+
+
+class Figure(str):
+    """A number that we formatted, as opposed to text that a user wrote."""
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    notes: Sequence[str] = ()
+    most_columns: int = 8  # more continue in a further LaTeX table, which repeats the first
+
+    def text(self) -> str:
+        body = tabulate(self.rows, self.header, disable_numparse=True)
+        return "\n".join([body, *self.notes])
+
+    def markdown(self) -> str:
+        lines = [[for_markdown(cell) for cell in line] for line in (self.header, *self.rows)]
+        lines.insert(1, ["---"] * len(self.header))
+        body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+        notes = map(for_markdown, self.notes)
+        return "\n\n".join([f"**{for_markdown(self.caption)}**", body, *notes]) + "\n"
+
+    def html(self) -> str:
+        body = tabulate(self.rows, self.header, tablefmt="html", disable_numparse=True)
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return f"<h2>{html.escape(self.caption)}</h2>\n{body}\n{notes}\n"
+
+    def _pages(self) -> Iterator[list[list[str]]]:
+        step = self.most_columns - 1
+        for left in range(1, len(self.header), step):
+            for top in range(0, len(self.rows), PAGE_ROWS):
+                lines = [self.header, *self.rows[top : top + PAGE_ROWS]]
+                yield [[line[0], *line[left : left + step]] for line in lines]
+
+    def latex(self) -> str:
+        """Floats that need no package."""
+        floats = []
+        for page, lines in enumerate(self._pages()):
+            header, *rows = (" & ".join(map(_latex_cell, line)) + r" \\" for line in lines)
+            caption = for_latex(self.caption) + (" (Continued.)" if page else "")
+            parts = [
+                *[r"\clearpage\addtocounter{table}{-1}"] * bool(page),
+                r"\begin{table}[htbp]\centering\small",
+                rf"\caption{{{caption}}}\smallskip",
+                rf"\begin{{tabular}}{{{_latex_columns(lines)}}}",
+                *[r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"],
+                *(rf"\par\smallskip{{\footnotesize {for_latex(note)}\par}}" for note in self.notes),
+                r"\end{table}",
+            ]
+            floats.append("\n".join(parts) + "\n")
+        return "".join(floats)
+
+    def save(self, stem: Path) -> None:
+        lines = [[_csv_cell(cell) for cell in line] for line in (self.header, *self.rows)]
+        write_cells(stem.with_suffix(".csv"), lines)
+        write_text(stem.with_suffix(".md"), self.markdown())
+        write_text(stem.with_suffix(".tex"), self.latex())
+
+
+def _csv_cell(cell: str) -> str | float:
+    return float(cell) if isinstance(cell, Figure) and re.fullmatch(r"-[\d.e+-]+", cell) else cell
+
+
+def _latex_cell(cell: str) -> str:
+    if not isinstance(cell, Figure):
+        return for_latex(cell)
+    text = re.sub(r"e([+-]\d+)", lambda m: rf"$\times 10^{{{int(m[1])}}}$", for_latex(cell))
+    return re.sub(r"(?<![{\w])-(?=\d)", "$-$", text).replace("$$", "${}$")
+
+
+def _latex_columns(lines: list[list[str]]) -> str:
+    """Plain columns if they fit the page; else the long ones wrap."""
+    lengths = [max(map(len, cells)) + 3 for cells in zip(*lines, strict=True)]
+    if sum(lengths) <= PAGE_CHARACTERS:
+        return "l" * len(lengths)
+    fair = PAGE_CHARACTERS / len(lengths)
+    short = [length for length in lengths if length <= fair]
+    left_cm = PAGE_WIDTH_CM * (1 - sum(short) / PAGE_CHARACTERS)
+    wrapped = f"p{{{left_cm / (len(lengths) - len(short)) - 0.45:.1f}cm}}"
+    return "".join("l" if length <= fair else wrapped for length in lengths)
+
+
+def latex_document(tables: Sequence[Table]) -> str:
+    preamble = [
+        r"\documentclass[a4paper]{article}",
+        r"\setlength{\oddsidemargin}{0cm}\setlength{\textwidth}{16cm}",
+        r"\begin{document}",
+    ]
+    return "\n".join([*preamble, *(table.latex() for table in tables), r"\end{document}", ""])
+
+
+def html_document(title: str, tables: Sequence[Table]) -> str:
+    style = (
+        "body{font:15px sans-serif;margin:2em auto;max-width:70em;padding:0 1em}"
+        "h2{font-size:1em;margin-top:2.5em}table{border-collapse:collapse}"
+        "th,td{padding:.25em .8em;text-align:left;border-bottom:1px solid #ccc}p{color:#444}"
+    )
+    head = f'<meta charset="utf-8"><title>{html.escape(title)}</title><style>{style}</style>'
+    body = "".join(table.html() for table in tables)
+    return (
+        f'<!doctype html>\n<html lang="en">{head}\n<h1>{html.escape(title)}</h1>\n{body}</html>\n'
+    )

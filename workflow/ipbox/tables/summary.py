@@ -1,0 +1,70 @@
+"""The result table as readers see it: in the terminal, and as the paper's Table 3."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from ipbox.audit import UNDERFLOW, UNRESOLVED, ZERO
+from ipbox.names import TOTAL
+from ipbox.tables.csv_files import Row
+from ipbox.tables.render import Figure, Table
+
+LABELS = {  # name and unit
+    "diameter_m": ("Diameter", "m"),
+    "slope_parameter": ("Slope parameter", ""),
+    "geometric_albedo": ("Geometric albedo", ""),
+    "density_g_cm3": ("Bulk density", "g/cm³"),
+    "log10_thermal_inertia": ("log10 thermal inertia", "SI"),
+    "rotation_period_h": ("Rotation period", "h"),
+    "cos_obliquity": ("Obliquity cosine", ""),
+}
+
+
+def label(variable: str) -> str:
+    name, unit = LABELS[variable]
+    return f"{name} ({unit})" if unit else name
+
+
+def figure(value: Any, form: str = ".6g") -> Figure:
+    return Figure("" if value is None or value != value else format(value, form))
+
+
+def probability(value: float, error: float, status: str) -> Figure:
+    """Three digits at most, and never a bare number for one that is not confirmed."""
+    if status == ZERO:
+        return Figure("0")
+    if status == UNDERFLOW:
+        return Figure(f"<{error:.0e}")
+    return Figure(f"{value:.1e} †" if status == UNRESOLVED else f"{value:.2e}")
+
+
+def shown(row: Row, column: str) -> Figure:
+    return probability(row[column], row[f"{column}_error"], row[f"{column}_status"])
+
+
+def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
+    """From the rows of impact_probability.csv."""
+    columns = ("ip_reference", "ip_min", "ip_max")
+    cells = [(row, column) for row in rows for column in columns]
+    errors = [r[f"{c}_error"] / r[c] for r, c in cells if r[c] and r[f"{c}_status"] != UNRESOLVED]
+    own = [f"Standard errors are at most {100 * max(errors):.2g}% of each value."] if errors else []
+    if any(row[f"{column}_status"] == UNRESOLVED for row, column in cells):
+        own.append("† From the quadrature alone: the samples cannot resolve this value.")
+    if any(row[f"{column}_status"] == ZERO for row, column in cells):
+        own.append("0 is exact: under that distribution the keyhole is out of reach.")
+    if any(row["keyhole"] == TOTAL for row in rows):
+        own.append("total: any of the keyholes under one shared distribution, not a sum of bounds.")
+    return Table(
+        "Impact probability (IP): its reference value and its bounds over the family.",
+        ["Keyhole", "Case", "Width (m)", "Position (km)", "IP ref.", "IP min.", "IP max."],
+        [
+            [
+                row["keyhole"],
+                row["case"],
+                figure(row["width_m"]),
+                figure(row["position_km"], ".10g"),
+            ]
+            + [shown(row, column) for column in columns]
+            for row in rows
+        ],
+        [*own, *notes],
+    )

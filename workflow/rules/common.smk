@@ -1,0 +1,159 @@
+"""The checked scenario, and the helpers that hand each rule its slice of it."""
+
+import os
+import sys
+from functools import cache
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+
+# A checkout runs its own library, whatever is installed.
+LIBRARY = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parent
+if (LIBRARY / "ipbox").is_dir():
+    sys.path.insert(0, str(LIBRARY))
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
+
+from ipbox import launch, manifest, published
+from ipbox.errors import IpboxError
+from ipbox.names import slug
+from ipbox.slices import sampling_slice
+from ipbox.sources import code_checksum
+
+
+def explained(function, *arguments):
+    try:
+        return function(*arguments)
+    except IpboxError as error:
+        raise WorkflowError(str(error)) from None
+
+
+BASE = explained(
+    launch.scenario,
+    workflow.config_settings.configfiles,
+    workflow.config_settings.config_args or [],
+)
+OUT = f"results/{slug(BASE.config.name)}"
+ENVIRONMENT = str(LIBRARY.parent / "environment.yml")
+IS_PAPER = published.is_paper(BASE.settings)
+SAMPLING = BASE.config.sampling
+SHARDS = [f"{shard:03d}" for shard in range(SAMPLING.shards)]
+SCAN = {} if BASE.keyholes else BASE.config.keyholes.model_dump()
+SCHEMES = ["uniform", "keyhole"]
+
+# Rough costs, for the time limits that a cluster wants.
+SAMPLE_SECONDS = 3e-6 * SAMPLING.points / SAMPLING.shards if SAMPLING.scheme == "keyhole" else 300
+FRESH_SECONDS = 3e-6 * SAMPLING.fresh_points
+SEARCH_SECONDS = launch.search_seconds(BASE)
+
+if workflow.is_main_process:
+    for warning in BASE.warnings:
+        logger.warning(f"Warning: {warning}")
+    if not (workflow.dag_settings and workflow.dag_settings.forceall):
+        explained(launch.refuse_untracked_results, BASE, Path(OUT))
+
+# For the report.
+config.clear()
+config.update(BASE.settings, versions=manifest.versions(), notes=published.notes(BASE.settings))
+
+
+wildcard_constraints:
+    keyhole="[^/]+",
+    case="[^/]+",
+    shard=r"\d+",
+
+
+def derived(wildcards=None):
+    """The tables that an orbit file must give before the rest of the study is known."""
+    steps = ["derive_encounter"] * bool(BASE.orbit) + ["derive_keyholes"] * (not BASE.keyholes)
+    return [getattr(checkpoints, step).get().output.table for step in steps]
+
+
+@cache
+def _derived_scenario(stamps):
+    return explained(launch.derived_scenario, BASE, Path(OUT))
+
+
+def study():
+    """The whole scenario. With an orbit file, call it only once `derived` has answered."""
+    if not BASE.orbit:
+        return BASE
+    tables = [Path(OUT, "tables", name) for name in ("encounter.csv", "keyholes.csv")]
+    return _derived_scenario(tuple(path.exists() and path.stat().st_mtime_ns for path in tables))
+
+
+# Snakemake would expand braces in a plain string under `params`, but not in a function's result.
+def model(wildcards):
+    return study().model
+
+
+def target(wildcards):
+    return study().targets[wildcards.keyhole]
+
+
+def case(wildcards):
+    return BASE.cases[wildcards.case]
+
+
+def first_case(wildcards):
+    return BASE.settings["cases"][0]
+
+
+def keyholes(wildcards):
+    return study().settings["keyholes"]
+
+
+def code(script):
+    return code_checksum(LIBRARY / "scripts" / f"{script}.py")
+
+
+def each(pattern):
+    """The pattern's files for every keyhole, case and shard."""
+
+    def files(wildcards):
+        derived()
+        values = {"keyhole": list(study().targets), "case": list(BASE.cases), "shard": SHARDS}
+        used = {key: options for key, options in values.items() if "{" + key + "}" in pattern}
+        return expand(pattern, **used)
+
+    return files
+
+
+def shards(wildcards):
+    patterns = [rules.sample.output.shard, rules.reference.output.fresh, *rules.confirm.output[1:]]
+    return [path for pattern in patterns for path in each(pattern)(wildcards)]
+
+
+def trials(wildcards):
+    derived()
+    names = [slug(keyhole["name"]) for keyhole in keyholes(wildcards)]
+    seeds = range(BASE.config.paper_scheme.seeds)
+    return expand(rules.scheme_trials.output.record, keyhole=names, trial=seeds)
+
+
+def encounter_table(wildcards):
+    if not BASE.orbit:
+        raise WorkflowError("the target encounter needs encounter: {year: YEAR, orbit: FILE}")
+    return rules.derive_encounter.output.table
+
+
+def table(name):
+    return f"{OUT}/tables/{name}.csv"
+
+
+def reported(path, category, caption, label):
+    return report(path, category=category, caption=f"../report/{caption}.rst", labels={"item": label})
+
+
+def figure(name, label):
+    png = reported(f"{OUT}/figures/{name}.png", "Figures", name, label)
+    return [f"{OUT}/figures/{name}.pdf", png]
+
+
+def minutes(seconds):
+    """A time limit with room for a machine ten times slower than the one in docs/performance.md."""
+    return 5 + int(10 * seconds / 60)
+
+
+def print_results():
+    if any(job.rule.name == "result_tables" for job in workflow.dag.jobs):
+        print(launch.closing_words(study(), Path(OUT)), flush=True)

@@ -1,0 +1,110 @@
+"""The tables. A rule that reports a number fails if the two estimators disagree on it."""
+
+
+PAPER_TABLES = ["table1_families", "table2_ranges", "table3_bounds", "table4_reference", "table5_maximisers"]
+
+
+rule result_tables:
+    """The bounds, and the parameters that give them."""
+    input:
+        scenario=rules.scenario.output[0],
+        references=each(rules.reference.output.record),
+        bounds=each(rules.confirm.output.record),
+    output:
+        results=reported(table("impact_probability"), "Data", "impact_probability", "impact_probability.csv"),
+        parameters=reported(table("optimal_parameters"), "Data", "optimal_parameters", "optimal_parameters.csv"),
+    log:
+        f"{OUT}/logs/result_tables.log",
+    benchmark:
+        f"{OUT}/benchmarks/result_tables.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=200,
+        runtime=minutes(5),
+    params:
+        code=code("result_tables"),
+    script:
+        "../scripts/result_tables.py"
+
+
+rule detail_tables:
+    """The audit of every reported number, the sensitivities, and IDEA's progress."""
+    input:
+        results=rules.result_tables.output.results,
+        references=each(rules.reference.output.record),
+        bounds=each(rules.confirm.output.record),
+        sensitivities=each(rules.sensitivity.output.record),
+        searches=each(rules.search.output.record),
+    output:
+        audit=reported(table("audit"), "Data", "audit", "audit.csv"),
+        sensitivity=reported(table("sensitivity"), "Data", "sensitivity", "sensitivity.csv"),
+        convergence=table("convergence"),
+    log:
+        f"{OUT}/logs/detail_tables.log",
+    benchmark:
+        f"{OUT}/benchmarks/detail_tables.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=minutes(30),
+    params:
+        code=code("detail_tables"),
+    script:
+        "../scripts/detail_tables.py"
+
+
+rule pbox_tables:
+    """The curves that the p-box figures draw."""
+    input:
+        scenario=rules.scenario.output[0],
+        results=rules.result_tables.output.results,
+        parameters=rules.result_tables.output.parameters,
+        pbox=rules.zeta_pbox.output.table,
+    output:
+        gaussian=table("gaussian_pbox"),
+        variables=table("variable_pboxes"),
+        members=table("zeta_members"),
+    log:
+        f"{OUT}/logs/pbox_tables.log",
+    benchmark:
+        f"{OUT}/benchmarks/pbox_tables.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=500,
+        runtime=minutes(60),
+    params:
+        code=code("pbox_tables"),
+    script:
+        "../scripts/pbox_tables.py"
+
+
+rule paper_tables:
+    """Tables 1 to 5 for readers, and one page with all tables for the report."""
+    input:
+        scenario=rules.scenario.output[0],
+        results=rules.result_tables.output.results,
+        parameters=rules.result_tables.output.parameters,
+        audit=rules.detail_tables.output.audit,
+        sensitivity=rules.detail_tables.output.sensitivity,
+        comparison=[table("comparison")] * IS_PAPER,
+    output:
+        tables=[table(name) for name in PAPER_TABLES],
+        others=expand(f"{OUT}/tables/{{name}}.{{kind}}", name=PAPER_TABLES, kind=["md", "tex"]),
+        latex=f"{OUT}/tables/all_tables.tex",
+        html=reported(f"{OUT}/tables/all_tables.html", "Tables", "all_tables", "All tables"),
+    log:
+        f"{OUT}/logs/paper_tables.log",
+    benchmark:
+        f"{OUT}/benchmarks/paper_tables.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=200,
+        runtime=minutes(5),
+    params:
+        code=code("paper_tables"),
+    script:
+        "../scripts/paper_tables.py"

@@ -1,0 +1,14 @@
+"""The scan's keyholes as an ordinary keyhole table."""
+
+from typing import Any
+
+from ipbox.tables.keyholes import keyhole_lines
+
+from ipbox.job import job
+from ipbox.storage import read_record
+from ipbox.tables.csv_files import write_cells
+
+snakemake: Any
+
+with job(snakemake):
+    write_cells(snakemake.output.table, keyhole_lines(map(read_record, snakemake.input.scans)))

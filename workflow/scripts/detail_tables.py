@@ -1,0 +1,18 @@
+"""The audit, the sensitivities and IDEA's progress."""
+
+from typing import Any
+
+from ipbox.job import job
+from ipbox.storage import read_record
+from ipbox.tables.csv_files import read_csv, write_csv
+from ipbox.tables.results import audit_rows, convergence, sensitivity
+
+snakemake: Any
+
+with job(snakemake):
+    inputs, outputs = snakemake.input, snakemake.output
+    fixed = [record for path in inputs.sensitivities for record in read_record(path)["bounds"]]
+    bounds = [*map(read_record, inputs.bounds), *fixed]
+    write_csv(outputs.audit, audit_rows(map(read_record, inputs.references), bounds))
+    write_csv(outputs.sensitivity, sensitivity(fixed, read_csv(inputs.results)))
+    write_csv(outputs.convergence, convergence(map(read_record, inputs.searches)))

@@ -1,0 +1,13 @@
+"""Draw the Gaussian p-box."""
+
+from typing import Any
+
+from ipbox.figures.gaussian_pbox import draw
+from ipbox.figures.style import save
+from ipbox.job import job
+from ipbox.tables.csv_files import read_csv
+
+snakemake: Any
+
+with job(snakemake):
+    save(draw(read_csv(snakemake.input.table)), snakemake.output)

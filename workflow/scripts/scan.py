@@ -1,0 +1,14 @@
+"""The keyholes in one range of zeta."""
+
+from typing import Any
+
+from ipbox.orbit.scan import scan_shard
+
+from ipbox.job import job
+from ipbox.storage import read_record, write_record
+
+snakemake: Any
+
+with job(snakemake):
+    line, shard = read_record(snakemake.input.line), int(snakemake.wildcards.shard)
+    write_record(snakemake.output.record, scan_shard(line, snakemake.params.scan, shard))

@@ -1,0 +1,11 @@
+"""Save the resolved scenario."""
+
+from typing import Any
+
+from ipbox.job import job
+from ipbox.storage import write_record
+
+snakemake: Any
+
+with job(snakemake):
+    write_record(snakemake.output[0], snakemake.params.settings)

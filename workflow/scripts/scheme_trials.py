@@ -1,0 +1,17 @@
+"""One seed of the sampling experiment on one keyhole."""
+
+from typing import Any
+
+from ipbox.experiment import trials
+from ipbox.job import job
+from ipbox.model import Model
+from ipbox.storage import write_record
+
+snakemake: Any
+
+with job(snakemake):
+    params = snakemake.params
+    family = Model.from_config(params.model).fix(params.case["fixed"])
+    seed = params.seed + int(snakemake.wildcards.trial)
+    rows = trials(family, params.target, params.sizes, seed, params.evaluations)
+    write_record(snakemake.output.record, {"trials": rows})

@@ -1,0 +1,30 @@
+"""IDEA's runs for one keyhole and case."""
+
+from typing import Any
+
+from ipbox.job import job, progress
+from ipbox.model import SIGNS, Model
+from ipbox.reweighting import Reweighter, thinned
+from ipbox.search import search
+from ipbox.seeds import stream
+from ipbox.shards import read_shards
+from ipbox.storage import write_record
+
+snakemake: Any
+
+with job(snakemake):
+    params = snakemake.params
+    record = {"keyhole": params.target["name"], "case": params.case["name"]}
+    purpose = ("search", params.target["name"], sorted(params.case["fixed"]))
+    family = Model.from_config(params.model).fix(params.case["fixed"])
+    replicates = progress(read_shards(snakemake.input.shards), "replicates read")
+    reweighter = Reweighter(family, thinned(family, replicates, stream(params.seed, *purpose)))
+    for which, sign in SIGNS.items():
+        streams = [
+            stream(params.seed, *purpose, which, run) for run in range(params.search["runs"])
+        ]
+        record[which] = [
+            search(reweighter, sign, params.search["evaluations"], rng)
+            for rng in progress(streams, f"runs for the {which}")
+        ]
+    write_record(snakemake.output.record, record)

@@ -1,0 +1,21 @@
+"""Draw the p-box of zeta."""
+
+from typing import Any
+
+from ipbox.figures.style import save
+from ipbox.figures.zeta_pbox import draw
+from ipbox.job import job
+from ipbox.storage import read_record
+from ipbox.tables.csv_files import read_csv
+from ipbox.tables.results import leading
+
+snakemake: Any
+
+with job(snakemake):
+    inputs, settings = snakemake.input, read_record(snakemake.input.scenario)
+    keyholes = {keyhole["name"]: keyhole["position_km"] for keyhole in settings["keyholes"]}
+    named, year = leading(read_csv(inputs.results)), settings["encounter"]["year"]
+    save(
+        draw(read_csv(inputs.pbox), read_csv(inputs.members), keyholes, named, year),
+        snakemake.output,
+    )
