@@ -73,7 +73,7 @@ cases:
 sampling:
   scheme: keyhole  # or uniform, the paper's, which needs about 1e12 points
   points: 131072  # for the search, per keyhole, over all its shards
-  shards: 4
+  shards: 2
   fresh_points: 131072  # for each reported value
 
 search:

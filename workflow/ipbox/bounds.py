@@ -21,7 +21,7 @@ def bound(
     runs: Sequence[dict[str, Any]] = (),
     shard: str | Path | None = None,
 ) -> dict[str, Any]:
-    """The record of one bound, "min" or "max". Without IDEA's runs, the quadrature searches alone."""
+    """The record of the "min" or the "max". Without IDEA's runs, the quadrature searches alone."""
     sign, windows = SIGNS[which], model.windows(target["keyholes"])
     point, shortfalls = polish(model, windows, sign, [optimum(run) for run in runs])
     record = confirm(model.member(model.parameters(point)), target, seed, points, shard)

@@ -214,20 +214,22 @@ class Grid:
         )
 
     def _sides(self, obliquity: Array) -> list[Array]:
-        return [self._obliquity.matrix @ (obliquity * (on & ~self._tiny)) for on in self._on_side]
+        """For each of SIDES, the lattice masses of log|cos| from cell masses, a column for each."""
+        return [self._obliquity.matrix @ (obliquity * (on & ~self._tiny)).T for on in self._on_side]
 
     def distributions(self, masses: Mapping[str, Array], obliquities: Array) -> Array:
         """The distribution of A2, laid out like `Chances.flat`, for each row of `obliquities`."""
         diameter, density, _, thermal = self._terms(masses)
         size = np.convolve(np.convolve(diameter, density), thermal)
-        rows = []
-        for obliquity in obliquities:
-            sides = [
-                np.convolve(size, side) if side.any() else np.zeros(self._size)
-                for side in self._sides(obliquity)
-            ]
-            rows.append(np.concatenate([*sides, (self._on_side & self._tiny) @ obliquity]))
-        return np.array(rows)
+        rows = np.zeros((len(obliquities), len(SIDES) * (self._size + 1)))
+        rows[:, -len(SIDES) :] = obliquities @ (self._on_side & self._tiny).T
+        for s, side in enumerate(self._sides(obliquities)):
+            for row, masses_of_cos in zip(rows, side.T, strict=True):
+                (used,) = np.nonzero(masses_of_cos)
+                if len(used):
+                    part = np.convolve(size, masses_of_cos[used[0] : used[-1] + 1])
+                    row[s * self._size + used[0] :][: len(part)] = part
+        return rows
 
     def gains(self, masses: Mapping[str, Array], chances: Chances) -> dict[str, Array]:
         """For each variable, the impact probability given that it lies in each of its cells."""

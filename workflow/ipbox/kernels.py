@@ -78,6 +78,17 @@ class Kernel(ABC):
         """Members on a grid, one per row. The last count serves all remaining parameters."""
         return _grid(self.bounds, counts)
 
+    def pdf_envelope(self, x: Array, sign: int) -> Array:
+        """The greatest (sign 1) or least density at each x, on ever finer grids of members."""
+        low, high = np.array(self.bounds).T
+        steps = _grid(tuple((-0.5 * (a < b), 0.5 * (a < b)) for a, b in self.bounds), (9,))
+        best, size = np.tile((low + high) / 2, (len(x), 1)), high - low
+        for _ in range(5):
+            members = np.clip(best + size * steps[:, None], low, high)
+            log_pdf = self.log_pdf(x, *np.moveaxis(members, -1, 0))
+            best, size = members[np.argmax(sign * log_pdf, axis=0), np.arange(len(x))], size / 4
+        return np.exp(self.log_pdf(x, *best.T))
+
 
 @dataclass(frozen=True)
 class Gaussian(Kernel):

@@ -48,6 +48,11 @@ def refuse_untracked_results(current: Scenario, study: Path) -> None:
         )
 
 
+def pbox_range(study: Path) -> tuple[float, float]:
+    (encounter,) = read_csv(study / "tables/encounter.csv")
+    return encounter["pbox_low_km"], encounter["pbox_high_km"]
+
+
 def derived_scenario(base: Scenario, study: Path) -> Scenario:
     (encounter,) = read_csv(study / "tables/encounter.csv")
     scanned = None if base.keyholes else study / "tables/keyholes.csv"

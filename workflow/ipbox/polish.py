@@ -119,29 +119,41 @@ class Landscape:
                 break
         return value, point
 
-    def _curves(self, point: Point) -> Array:
-        kernels = self._kernel_masses(point.unit)
-        masses = {name: point.weights[name] @ rows for name, rows in kernels.items()}
-        return self.grid.distributions(masses, kernels[OBLIQUITY])
+    def _members(self, units: Array, weights: dict[str, Array]) -> list[tuple[Point, Array]]:
+        """For each row, the member and its distribution of A2 under each obliquity kernel."""
+        free = {(name, k): self._masses(name, k, units) for name, k in self.model.free}
+        members = []
+        for i, unit in enumerate(units):
+            point = Point(unit, {name: rows[i] for name, rows in weights.items()})
+            kernels = {name: rows.copy() for name, rows in self._lowest.items()}
+            for (name, k), rows in free.items():
+                kernels[name][k] = rows[i]
+            masses = {name: point.weights[name] @ rows for name, rows in kernels.items()}
+            members.append((point, self.grid.distributions(masses, kernels[OBLIQUITY])))
+        return members
 
     @cached_property
     def _pool(self) -> list[tuple[Point, Array]]:
-        """Members spread over the family, most near its corners, with their distributions."""
+        """Members spread over the family, most of them near its corners."""
         rng = stream(0, "pool")
-        pool = []
-        for _ in range(self._pool_size):
-            unit = np.clip(rng.uniform(-1, 2, self.model.dimension), 0, 1)
-            weights = {
-                name: variable.best_weights(rng.random(len(variable.kernels)))
-                for name, variable in self.model.variables.items()
-            }
-            point = Point(unit, weights)
-            pool.append((point, self._curves(point)))
-        return pool
+        units = np.clip(rng.uniform(-1, 2, (self._pool_size, self.model.dimension)), 0, 1)
+        weights = {
+            name: variable.best_weights(rng.random((self._pool_size, len(variable.kernels))))
+            for name, variable in self.model.variables.items()
+        }
+        return self._members(units, weights)
+
+    def centre(self) -> Point:
+        weights = {
+            name: variable.best_weights(np.zeros(len(variable.kernels)))
+            for name, variable in self.model.variables.items()
+        }
+        return Point(np.full(self.model.dimension, 0.5), weights)
 
     def remember(self, point: Point) -> None:
         """Offer this member as a start to later calls of `explore`."""
-        self._pool.append((point, self._curves(point)))
+        weights = {name: row[None] for name, row in point.weights.items()}
+        self._pool.extend(self._members(point.unit[None], weights))
         del self._pool[self._pool_size : -self._pool_size]
 
     def survey(self, chances: Chances, sign: int) -> tuple[Array, Array]:
@@ -190,7 +202,10 @@ def polish(
         for window in windows:
             landscape.remember(landscape.explore(landscape.grid.chances((window,)), sign, 1)[1])
     found = [landscape.climb(start, chances, sign) for start in starts]
-    best, point = max([*found, landscape.explore(chances, sign)], key=lambda item: sign * item[0])
+    candidates = [*found, landscape.climb(landscape.centre(), chances, sign)]
+    if sign > 0 or all(value > 0 for value, _ in candidates):
+        candidates.append(landscape.explore(chances, sign))
+    best, point = max(candidates, key=lambda item: sign * item[0])
     shortfalls = [abs(value - best) / max(value, best, SMALLEST) for value, _ in found]
     level = 0
     while best > SMALLEST and landscape.grid.can_refine:

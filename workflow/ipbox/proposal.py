@@ -76,5 +76,5 @@ def tabulate(*variables: Variable) -> Proposal:
     return Proposal(edges, envelope / envelope.sum())
 
 
-def with_floor(proposal: Proposal) -> Proposal:
-    return proposal.mixed(np.diff(proposal.edges), FLOOR)
+def with_floor(proposal: Proposal, share: float = FLOOR) -> Proposal:
+    return proposal.mixed(np.diff(proposal.edges), share)

@@ -33,7 +33,7 @@ def thinned(
         if not variable.is_point:
             knots = variable.knots(4)
             middles = (knots[1:] + knots[:-1]) / 2
-            envelopes[name] = (knots, np.r_[0, variable.pdf_envelope(middles)[1], 0])
+            envelopes[name] = (knots, np.r_[0, variable.pdf_envelope(middles, 1), 0])
     kept: dict[str, list[Array]] = {n: [] for n in (*envelopes, "log_weight", "size", "priority")}
     threshold = 0.0
 

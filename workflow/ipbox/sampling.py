@@ -21,7 +21,8 @@ Rows = dict[str, Array]
 
 SLOT = "slot"  # which window a row passes through, and on which branch
 PILOT_POINTS = 4096
-PILOT_ROUNDS = 12
+PILOT_ROUNDS = 20
+FEW_HITS = 200
 EFFICIENT = 0.4  # effective share of the pilot's points at which adapting stops
 LARGEST_REPLICATE = 2**16
 
@@ -78,7 +79,10 @@ class KeyholeSampler:
             shares = np.repeat(np.sqrt(np.ptp(windows, axis=1)), 1 + (pivot in TWO_BRANCHES))
             slots = Proposal(np.arange(len(shares) + 1.0), shares / shares.sum())
             start = {SLOT: slots} | {name: with_floor(aim) for name, aim in aims.items()}
-            found = cls(model, windows, pivot, start)._adapted(aims, rng, caution)
+            sampler = cls(model, windows, pivot, start)
+            if not model.reaches(windows):
+                return sampler
+            found = sampler._adapted(aims, rng, caution)
             if best is None or found[0] > 3 * best[0]:
                 best = found
             if best[0] > EFFICIENT / 3:
@@ -91,23 +95,25 @@ class KeyholeSampler:
         self, aims: dict[str, Proposal], rng: np.random.Generator, caution: float
     ) -> tuple[float, Self]:
         sampler, efficiency = self, 0.0
-        for _ in range(PILOT_ROUNDS):
+        for attempt in range(PILOT_ROUNDS):
             _, cells, log_weight = sampler._draw(PILOT_POINTS, rng)
             for name, aim in aims.items():
                 log_weight += aim.log_densities[cells[name]]
-            hits = np.isfinite(log_weight).sum()
-            if not hits:
-                efficiency = 0.0
-                continue
-            weights = np.exp(log_weight - log_weight.max())
-            efficiency = _effective(weights) / PILOT_POINTS
-            if efficiency > EFFICIENT:
+            hits, proposals, efficiency = np.isfinite(log_weight).sum(), sampler.proposals, 0.0
+            if hits:
+                weights = np.exp(log_weight - log_weight.max())
+                efficiency = _effective(weights) / PILOT_POINTS
+                if efficiency > EFFICIENT:
+                    break
+                # Far in a tail a few rows hold all the weight; flatten it and go there in steps.
+                while _effective(weights) < min(FEW_HITS, (weights > 0).sum() / 4):
+                    weights = weights**0.7
+                proposals = {n: p.tilted(cells[n], weights) for n, p in proposals.items()}
+            elif attempt >= 4:
                 break
-            # Far in a tail a few rows hold all the weight; flatten it and get there in steps.
-            while _effective(weights) < min(200, (weights > 0).sum() / 4):
-                weights = weights**0.7
-            tilted = {n: p.tilted(cells[n], weights) for n, p in sampler.proposals.items()}
-            sampler = replace(sampler, proposals=tilted)
+            if hits < FEW_HITS:
+                proposals = {n: with_floor(p, 0.3) for n, p in proposals.items()}
+            sampler = replace(sampler, proposals=proposals)
         mixed = {
             n: p.mixed(self.proposals[n].masses, caution) for n, p in sampler.proposals.items()
         }

@@ -15,6 +15,7 @@ from ipbox.inputs.families import outside_family
 from ipbox.inputs.fields import KeyProblem
 from ipbox.inputs.keyhole_table import Keyhole, read_keyholes
 from ipbox.inputs.layers import Key, Layers, dotted
+from ipbox.inputs.sbdb import check_orbit
 from ipbox.inputs.schema import Config, Encounter, OrbitEncounter
 from ipbox.model import Model
 from ipbox.names import slug
@@ -114,6 +115,8 @@ def load(
     if isinstance(config.keyholes, str):
         keyholes = read_keyholes(layers.find(("keyholes",), config.keyholes))
     orbit = layers.find(("encounter", "orbit"), config.encounter.orbit) if from_orbit else None
+    if orbit:
+        check_orbit(orbit, config.asteroid.semimajor_axis_au, config.asteroid.eccentricity)
     scenario = Scenario(config, keyholes, orbit, tuple(warnings))
     if config.sampling.scheme == "uniform" and not from_orbit:
         from ipbox.thinning import UniformSampler  # slow to import, and seldom needed

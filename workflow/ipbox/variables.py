@@ -152,9 +152,7 @@ class Variable:
         terms = [np.log(w) + kernel.log_pdf(x, *kernel.grid(1)[0]) for kernel, w in self.active()]
         return terms[0] if len(terms) == 1 else np.logaddexp.reduce(terms)
 
-    def pdf_envelope(self, x: Array) -> tuple[Array, Array]:
-        """The least and the greatest density at each x, over a fine grid of members."""
-        pdfs = [np.exp(k.log_pdf(x, *k.grid(65, 17).T[..., None])) for k in self.kernels]
-        low = np.stack([pdf.min(axis=0) for pdf in pdfs], axis=-1)
-        high = np.stack([pdf.max(axis=0) for pdf in pdfs], axis=-1)
-        return (self.best_weights(-low) * low).sum(-1), (self.best_weights(high) * high).sum(-1)
+    def pdf_envelope(self, x: Array, sign: int) -> Array:
+        """The greatest (sign 1) or least density of any member at each x."""
+        pdfs = np.stack([kernel.pdf_envelope(x, sign) for kernel in self.kernels], axis=-1)
+        return np.asarray((self.best_weights(sign * pdfs) * pdfs).sum(axis=-1))

@@ -1,13 +1,45 @@
 """From a JPL orbit solution to the encounter and its keyholes. They need the extra `orbit`."""
 
 
-checkpoint derive_encounter:
+def scan_settings(wildcards):
+    """Without a range in the config, the scan covers the p-box's."""
+    return SCAN | {"zeta_km": SCAN["zeta_km"] or launch.pbox_range(Path(OUT))}
+
+
+def scans(wildcards):
+    checkpoints.derive_encounter.get()
+    return [f"{OUT}/orbit/scan/{shard:03d}.json" for shard in range(SCAN["shards"])]
+
+
+rule propagate:
     """Map the orbit's covariance onto the b-plane, and regress zeta on A2."""
     input:
         orbit=BASE.orbit or [],
     output:
-        table=table("encounter"),
         line=f"{OUT}/orbit/line.json",
+    log:
+        f"{OUT}/logs/propagate.log",
+    benchmark:
+        f"{OUT}/benchmarks/propagate.tsv"
+    conda:
+        ENVIRONMENT
+    resources:
+        mem_mb=300,
+        runtime=minutes(10),
+    params:
+        year=BASE.config.encounter.year,
+        checksum=BASE.orbit and manifest.checksum(BASE.orbit),
+        code=code("propagate"),
+    script:
+        "../scripts/propagate.py"
+
+
+checkpoint derive_encounter:
+    """Check that zeta is linear in A2 over the p-box's range."""
+    input:
+        line=rules.propagate.output.line,
+    output:
+        table=table("encounter"),
     log:
         f"{OUT}/logs/derive_encounter.log",
     benchmark:
@@ -15,12 +47,10 @@ checkpoint derive_encounter:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
-        runtime=minutes(30),
+        mem_mb=400,
+        runtime=minutes(20),
     params:
-        year=BASE.config.encounter.year,
-        asteroid=BASE.settings["asteroid"],
-        variables=BASE.settings["variables"],
+        settings=lambda wildcards: {key: BASE.settings[key] for key in ("asteroid", "variables")},
         code=code("derive_encounter"),
     script:
         "../scripts/derive_encounter.py"
@@ -29,8 +59,7 @@ checkpoint derive_encounter:
 rule scan:
     """Find the keyholes in one range of zeta."""
     input:
-        orbit=BASE.orbit or [],
-        line=rules.derive_encounter.output.line,
+        line=rules.propagate.output.line,
     output:
         record=f"{OUT}/orbit/scan/{{shard}}.json",
     log:
@@ -40,10 +69,10 @@ rule scan:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=600,
-        runtime=minutes(600),
+        mem_mb=300,
+        runtime=minutes(3600 / SCAN.get("shards", 1) + 300),
     params:
-        scan=SCAN,
+        scan=scan_settings,
         code=code("scan"),
     script:
         "../scripts/scan.py"
@@ -52,7 +81,7 @@ rule scan:
 checkpoint derive_keyholes:
     """Gather the scan into an ordinary keyhole table."""
     input:
-        scans=[f"{OUT}/orbit/scan/{shard:03d}.json" for shard in range(SCAN.get("shards", 0))],
+        scans=scans,
     output:
         table=table("keyholes"),
     log:

@@ -1,20 +1,15 @@
-"""The encounter of a JPL orbit solution."""
+"""The encounter's table."""
 
-from pathlib import Path
 from typing import Any
 
-from ipbox.inputs.sbdb import read_solution
-from ipbox.orbit.encounter import derive
-
 from ipbox.job import job
-from ipbox.storage import write_record
+from ipbox.orbit.encounter import encounter_row
+from ipbox.orbit.line import Line
+from ipbox.storage import read_record
 from ipbox.tables.csv_files import write_csv
 
 snakemake: Any
 
 with job(snakemake):
-    params = snakemake.params
-    solution = read_solution(Path(snakemake.input.orbit))
-    row, line = derive(solution, params.year, params.asteroid, params.variables)
-    write_csv(snakemake.output.table, [row])
-    write_record(snakemake.output.line, line)
+    line = Line.from_record(read_record(snakemake.input.line))
+    write_csv(snakemake.output.table, [encounter_row(line, snakemake.params.settings)])

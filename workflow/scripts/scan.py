@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ipbox.orbit.line import Line
 from ipbox.orbit.scan import scan_shard
 
 from ipbox.job import job
@@ -10,5 +11,6 @@ from ipbox.storage import read_record, write_record
 snakemake: Any
 
 with job(snakemake):
-    line, shard = read_record(snakemake.input.line), int(snakemake.wildcards.shard)
+    line = Line.from_record(read_record(snakemake.input.line))
+    shard = int(snakemake.wildcards.shard)
     write_record(snakemake.output.record, scan_shard(line, snakemake.params.scan, shard))

@@ -31,8 +31,7 @@ def draw(history: list[Row], results: list[Row], keyholes: Sequence[str]) -> Fig
             (result,) = where(results, keyhole=keyhole, case=case)
             ax.axhline(result["ip_max"], label="reported maximum", **GUIDE)
             title = f"{literal(keyhole, 20)}, {literal(case, 20)}"
-            ax.set(title=title, xscale="log", ylim=(0, None))
-            ax.title.set_position((0.2, 1))
+            ax.set(title=title, xscale="log")
         row[0].set_ylabel("Best IP on the search samples")
     for ax in axes[-1]:
         ax.set_xlabel("Evaluations")

@@ -27,7 +27,9 @@ def draw_curves(
     ends = x[max(shown.argmax() - 1, 0)], x[min(len(x) - shown[::-1].argmax(), len(x) - 1)]
     floor = 0.0
     if marks is not None:
-        near = [r[kind] for r in members if r[kind] > 0 and np.isclose(r["offset_km"], marks).any()]
+        reference = where(members, curve=members[0]["curve"])
+        at_marks = np.interp(marks, column(reference, "offset_km"), column(reference, kind))
+        near = [value for value in (*at_marks, *np.interp(marks, x, high)) if value > 0]
         floor = np.clip(min(near, default=1) / 30, *(high.max() / 10.0**n for n in DECADES[::-1]))
         ax.set_yscale("log")
     low = np.maximum(column(pbox, f"{kind}_min"), floor / 10)
@@ -36,12 +38,8 @@ def draw_curves(
         own = where(members, curve=name)
         y = np.maximum(column(own, kind), floor / 1e6)
         ax.plot(column(own, "offset_km"), y, label=literal(name), **line(i))
-    top = high.max() * (1.04 if marks is None else 2)
-    ax.set(
-        ylabel=YLABELS[kind],
-        xlim=ends,
-        ylim=(floor, max(top, max(r[kind] for r in members) if members else 0)),
-    )
+    top = max(high.max(), column(members, kind).max()) * (1.04 if marks is None else 2)
+    ax.set(ylabel=YLABELS[kind], xlim=ends, ylim=(floor, top))
 
 
 @styled()

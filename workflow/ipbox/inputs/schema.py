@@ -48,7 +48,7 @@ class OrbitEncounter(Section):
 class Scan(Section):
     scan_until: Year
     zeta_km: Range | None = None
-    narrowest_m: Annotated[Number, within(0.001, 1e6)] = 0.1
+    narrowest_m: Annotated[Number, within(0.001, 1e6)] = 0.05
     shards: Annotated[Whole, within(1, 1000)] = 32
 
 
@@ -70,7 +70,7 @@ class Case(Section):
 class Sampling(Section):
     scheme: Annotated[str, BeforeValidator(partial(choice, choices=MOST_POINTS))] = "keyhole"
     points: Whole = 2**17
-    shards: Annotated[Whole, within(1, 1000)] = 4
+    shards: Annotated[Whole, within(1, 1000)] = 2
     fresh_points: Annotated[Whole, within(256, 1e8)] = 2**17
 
     @model_validator(mode="after")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ipbox.kernels import Normal
-from ipbox.model import Model
+from ipbox.model import SIGNS, Model
 from ipbox.pbox import SLIT, curves
 from ipbox.physics import Array
 from ipbox.tables.csv_files import Row, from_columns
@@ -66,7 +66,7 @@ def variable_pboxes(family: Model, drawn: Mapping[str, Model]) -> list[Row]:
         x = np.union1d(
             x[~np.isin(x, jumps)], beside[(beside > low - margin) & (beside < high + margin)]
         )
-        pdfs = dict(zip(("min", "max"), variable.pdf_envelope(x), strict=True))
+        pdfs = {which: variable.pdf_envelope(x, sign) for which, sign in SIGNS.items()}
         pdfs |= {label: np.exp(member.log_pdf(x)) for label, member in shown.items()}
         for label, pdf in pdfs.items():
             rows += from_columns({"variable": name, "curve": label, "x": x, "pdf": pdf})

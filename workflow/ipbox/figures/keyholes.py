@@ -1,0 +1,45 @@
+"""The keyholes, by width and year of impact, over the p-box of zeta."""
+
+import re
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ipbox.figures.style import legend, literal, panels, styled
+from ipbox.figures.zeta_pbox import draw_curves, zeta_label
+from ipbox.tables.csv_files import Row, column, where
+
+MOST_LABELS = 8
+
+
+@styled()
+def draw(pbox: list[Row], members: list[Row], keyholes: list[Row], year: int) -> Figure:
+    """A keyhole's year is the one in its name, if it has one."""
+    origin_km = pbox[0]["zeta_km"] - pbox[0]["offset_km"]
+    x, widths = column(keyholes, "position_km") - origin_km, column(keyholes, "width_m")
+    matches = [re.search(r"\d{4}", keyhole["name"]) for keyhole in keyholes]
+    years = np.array([float(match[0]) if match else np.nan for match in matches])
+    figure, axes = panels(2, 1, 5.0, sharex=True, height_ratios=[3, 2])
+    top, bottom = axes.flat
+    draw_curves(bottom, "pdf", pbox, where(members, curve="reference"), list(x))
+    for ax in (top, bottom):
+        ax.vlines(x, 0, 1, transform=ax.get_xaxis_transform(), color="0.6", linewidth=0.3, zorder=1)
+    dots = top.scatter(x, widths, 24, years, edgecolors="k", linewidths=0.4, plotnonfinite=True, zorder=3)
+    if np.isfinite(years).any():
+        figure.colorbar(dots, ax=top, label="Year of impact", ticks=MaxNLocator(6, integer=True), pad=0.01)
+    low, high = bottom.get_xlim()
+    top.set(yscale="log", ylabel="Keyhole width (m)", xlim=(low, high))
+    top.margins(y=0.1)
+    labelled: list[int] = []
+    gap = 0.05 * np.log(widths.max() / widths.min()) + 0.1
+    for i in np.argsort(-widths)[:MOST_LABELS]:
+        crowded = (abs(x[i] - x[j]) < 0.15 * (high - low) and abs(np.log(widths[i] / widths[j])) < gap for j in labelled)
+        if not any(crowded):
+            labelled.append(i)
+            box = {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.8}
+            options = {"textcoords": "offset points", "va": "center", "size": 8, "bbox": box}
+            top.annotate(literal(keyholes[i]["name"], 16), (x[i], widths[i]), (5, 0), **options)
+    bottom.set_xlabel(zeta_label(year, origin_km))
+    legend(figure, [bottom])
+    return figure

@@ -1,0 +1,1 @@
+"""From an orbit solution to an encounter and its keyholes. Needs the extra `orbit`."""

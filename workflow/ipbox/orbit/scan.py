@@ -1,0 +1,188 @@
+"""Find the keyholes in a range of zeta.
+
+Orbits are added along the line until neighbours stay close enough together that each later
+approach of one has its partner in the other. Where the chord between partners comes near the
+Earth on the b-plane, the scan closes in, and solves for both edges of the keyhole.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy.interpolate import BarycentricInterpolator
+from scipy.optimize import brentq
+
+from ipbox.inputs.sbdb import J2000_JD
+from ipbox.job import Progress
+from ipbox.orbit.bplane import Approach, approaches
+from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, Flight, date, gm, new_year
+from ipbox.orbit.line import LEAD_DAYS, Line
+from ipbox.physics import Array
+
+FIRST_POINTS = 17
+APART_AU = 0.15  # neighbours that drift further apart get an orbit between them
+NEAR_AU = 0.2  # approaches are recorded within this distance
+SAME_APPROACH_DAYS = 60.0
+SNAPSHOT_DAYS = 100.0
+BEND = 0.1  # how far a path on the b-plane may stray from its chord, per unit of length
+KICK_AU = 0.005  # an approach that moves the orbit this far by the end must be resolved
+WIDEST_EARTH_KM = 4 * EARTH_RADIUS_AU * AU_KM  # a chord across it on a typical b-plane
+
+
+@dataclass(frozen=True)
+class Orbit:
+    zeta_km: float
+    approaches: list[Approach]
+    snapshots: Array  # positions every SNAPSHOT_DAYS, up to the end or an impact
+
+    def partner(self, time: float) -> Approach | None:
+        near = [a for a in self.approaches if abs(a.time - time) < SAME_APPROACH_DAYS]
+        return min(near, key=lambda a: a.distance_km, default=None)
+
+
+def _chord(first: Approach, second: Approach) -> tuple[float, float, float]:
+    """Its length, where along it (0 to 1) its line passes the Earth, and its own least distance."""
+    along = second.place_km - first.place_km
+    length = max(float(np.hypot(*along)), 1e-9)
+    share = float(-(first.place_km @ along) / length**2)
+    return length, share, float(np.hypot(*(first.place_km + np.clip(share, 0, 1) * along)))
+
+
+def _partners(left: Orbit, right: Orbit) -> Iterator[tuple[Approach, Approach]]:
+    for first in left.approaches:
+        second = right.partner(first.time)
+        if second and left.partner(first.time) is first:
+            yield first, second
+
+
+class Scan:
+    def __init__(self, line: Line, low_km: float, high_km: float, until: int, narrowest_m: float):
+        self.start, self.end = line.time - LEAD_DAYS, new_year(until + 1)
+        self.low_km, self.high_km, self.narrowest_km = low_km, high_km, narrowest_m / 1000
+        # Interpolating the arrival saves the years before it, and their rounding noise.
+        nodes = (low_km + high_km) / 2 + (high_km - low_km) / 2 * np.cos(np.linspace(0, np.pi, 5))
+        arrivals = np.array([np.r_[line.at(zeta)] for zeta in nodes])
+        self._arrival = BarycentricInterpolator(nodes, arrivals, rng=0)
+        self.flights = 0
+        self._tell = Progress()
+
+    def fly(self, zeta_km: float, until: float = np.inf) -> Orbit:
+        arrival = self._arrival(zeta_km)
+        steps = Flight(self.start, arrival[:6], arrival[6:9]).steps(min(until, self.end + 15))
+        times, states, geocentric = map(np.array, zip(*steps, strict=True))
+        marks = np.arange(self.start, times[-1], SNAPSHOT_DAYS)
+        snapshots = np.array([np.interp(marks, times, axis) for axis in states.T[:3]]).T
+        self.flights += 1
+        self._tell(f"{self.flights} orbits flown, now at zeta = {zeta_km:.3f} km")
+        return Orbit(zeta_km, approaches(times, geocentric, NEAR_AU), snapshots)
+
+    def _unresolved(self, before: Orbit | None, left: Orbit, right: Orbit, after: Orbit | None) -> bool:
+        # Across this gap, a keyhole of the narrowest width would take them APART_AU apart.
+        if right.zeta_km - left.zeta_km < self.narrowest_km * APART_AU * AU_KM / WIDEST_EARTH_KM:
+            return False
+        shared = min(len(left.snapshots), len(right.snapshots))
+        apart = np.linalg.norm(left.snapshots[:shared] - right.snapshots[:shared], axis=1)
+        if apart.max() > APART_AU or len(left.snapshots) != len(right.snapshots):
+            return True
+        for first, second in _partners(left, right):
+            length, _, miss = _chord(first, second)
+            kick_au_day = 2 * gm(EARTH) / (max(miss, first.earth_km) / AU_KM * first.speed_au_day)
+            if length > 2 * miss and 3 * kick_au_day * (self.end - first.time) > KICK_AU:
+                return True
+            # A path that turns back near the Earth may touch it between two orbits.
+            along = second.place_km - first.place_km
+            for orbit, end, sign in ((before, first, -1), (after, second, 1)):
+                if orbit and (beyond := orbit.partner(end.time)):
+                    onward = sign * (beyond.place_km - end.place_km)
+                    reach = max(length, np.hypot(*onward))
+                    if onward @ along < 0 and reach > max(miss - end.earth_km, end.earth_km / 10):
+                        return True
+        return False
+
+    def orbits(self) -> list[Orbit]:
+        orbits = [self.fly(zeta) for zeta in np.linspace(self.low_km, self.high_km, FIRST_POINTS)]
+        i = 0
+        while i + 1 < len(orbits):
+            before, after = orbits[i - 1] if i else None, next(iter(orbits[i + 2 :]), None)
+            if self._unresolved(before, orbits[i], orbits[i + 1], after):
+                orbits.insert(i + 1, self.fly((orbits[i].zeta_km + orbits[i + 1].zeta_km) / 2))
+                i = max(i - 1, 0)
+            else:
+                i += 1
+        return orbits
+
+    def _approach(self, zeta_km: float, time: float) -> Approach | None:
+        return self.fly(zeta_km, time + SAME_APPROACH_DAYS).partner(time)
+
+    def _impact(
+        self, left: tuple[float, Approach], right: tuple[float, Approach]
+    ) -> tuple[float, Approach, float] | None:
+        """An impact between two partners: its zeta, its approach, and a guess at its width."""
+        pending = [(left, right)]
+        while pending:
+            (low, first), (high, second) = ends = pending.pop()
+            length, share, miss = _chord(first, second)
+            width = min(2 * first.earth_km / length, 1) * (high - low)
+            for zeta, end in ends:
+                if end.clearance_km < 0:
+                    return zeta, end, width
+            if 0 < share < 1 and miss < first.earth_km + BEND * length and width > self.narrowest_km / 4:
+                zeta = low + np.clip(share, 1e-3, 1 - 1e-3) * (high - low)
+                found = self._approach(zeta, first.time + share * (second.time - first.time))
+                if found and length > first.earth_km / 100:
+                    pending += [(ends[0], (zeta, found)), ((zeta, found), ends[1])]
+        return None
+
+    def _keyhole(self, zeta_km: float, impact: Approach, width_km: float) -> tuple[float, float]:
+        """The edges of the keyhole around one impact."""
+        known = {zeta_km: impact.clearance_km}
+
+        def clearance_km(zeta: float) -> float:
+            if zeta not in known:
+                found = self._approach(zeta, impact.time)
+                known[zeta] = found.clearance_km if found else NEAR_AU * AU_KM
+            return known[zeta]
+
+        edges = []
+        for step in (-width_km, width_km):
+            inside = zeta_km
+            while clearance_km(inside + step) < 0:
+                inside, step = inside + step, 2 * step
+            edges.append(brentq(clearance_km, inside, inside + step, xtol=width_km / 1000))
+        return edges[0], edges[1]
+
+    def keyholes(self) -> list[dict[str, Any]]:
+        found: list[tuple[float, float, float]] = []
+        for left, right in pairwise(self.orbits()):
+            for first, second in _partners(left, right):
+                seen = any(
+                    low <= right.zeta_km and left.zeta_km <= high and abs(time - first.time) < SAME_APPROACH_DAYS
+                    for low, high, time in found
+                )
+                hit = None if seen else self._impact((left.zeta_km, first), (right.zeta_km, second))
+                if hit and hit[1].time < self.end:
+                    found.append((*self._keyhole(*hit), hit[1].time))
+        rows = []
+        for low, high, time in found:
+            centre = self._approach((low + high) / 2, time)
+            if centre and high - low >= self.narrowest_km:
+                true_low, true_high = self._arrival([low, high])[:, -1]
+                rows.append(
+                    {
+                        "date": date(centre.time),
+                        "position_km": float(true_low + true_high) / 2,
+                        "width_m": 1000 * abs(float(true_high - true_low)),
+                        "impact_jd": centre.time + J2000_JD,
+                        "miss_earth_radii": 1 + centre.clearance_km / centre.earth_km,
+                    }
+                )
+        return rows
+
+
+def scan_shard(line: Line, settings: Mapping[str, Any], shard: int) -> dict[str, Any]:
+    low, high = np.linspace(*settings["zeta_km"], settings["shards"] + 1)[shard : shard + 2]
+    scan = Scan(line, low, high, settings["scan_until"], settings["narrowest_m"])
+    keyholes = scan.keyholes()
+    return {"zeta_km": [low, high], "flights": scan.flights, "keyholes": keyholes}

@@ -1,0 +1,23 @@
+"""The keyhole table that a scan gives."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+COLUMNS = ("position_km", "width_m", "impact_jd", "miss_earth_radii")
+
+
+def keyhole_lines(scans: Iterable[Mapping[str, Any]]) -> list[list[Any]]:
+    """Keyholes are named by their date; on one date, all but the widest also get a number."""
+    kept: list[Mapping[str, Any]] = []
+    for row in sorted((k for scan in scans for k in scan["keyholes"]), key=lambda k: -k["width_m"]):
+        # Two shards both find a keyhole that lies on their border.
+        if all(abs(row["position_km"] - k["position_km"]) > k["width_m"] / 2000 for k in kept):
+            kept.append(row)
+    counts: Counter[str] = Counter()
+    lines = []
+    for row in sorted(kept, key=lambda k: k["date"]):
+        counts[row["date"]] += 1
+        name = row["date"] + f".{counts[row['date']]}" * (counts[row["date"]] > 1)
+        lines.append([name, *(row[column] for column in COLUMNS)])
+    return [["name", *COLUMNS], *lines]

@@ -1,0 +1,16 @@
+"""The line of orbits through a JPL solution's close approach."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ipbox.inputs.sbdb import read_solution
+from ipbox.job import job
+from ipbox.orbit.line import Line
+from ipbox.storage import write_record
+
+snakemake: Any
+
+with job(snakemake):
+    solution = read_solution(Path(snakemake.input.orbit))
+    write_record(snakemake.output.line, asdict(Line.from_solution(solution, snakemake.params.year)))
