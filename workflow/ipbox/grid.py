@@ -142,19 +142,23 @@ class Grid:
 
     def _cut_pair(self, pair: tuple[str, str]) -> None:
         """Cut each variable so that a cell in its bulk moves the pair by about one step."""
-        bulks = [np.array(self.model.variables[name].span(2)) for name in pair]
-        corners = PAIRS[pair](bulks[0][:, None], bulks[1])
-        for i, name in enumerate(pair):
-            steps = np.abs(np.diff(corners, axis=i)).mean() / self.step
-            bulk, extra = (bulks[i][0], bulks[i][1]), np.array([])
-            if steps > 1:
-                extra = graded(self.model.variables[name].span(), bulk, np.ptp(bulks[i]) / steps)
+        variables = [self.model.variables[name] for name in pair]
+        middles = [np.array(sum(variable.span(1)) / 2) for variable in variables]
+        for i, (name, variable) in enumerate(zip(pair, variables, strict=True)):
+            low, high = variable.span()
+            x = np.r_[variable.span(2), (np.geomspace if low > 0 else np.linspace)(low, high, 1000)]
+            moved = PAIRS[pair](*(x if j == i else middle for j, middle in enumerate(middles)))
+            bulk, extra = (moved[:2].min(), moved[:2].max()), np.array([])
+            if bulk[1] - bulk[0] > self.step:
+                order = np.argsort(moved)
+                marks = graded((moved.min(), moved.max()), bulk, self.step)
+                extra = np.interp(marks[1:-1], moved[order], x[order])
             self._cut(name, extra)
 
     def _cut_obliquity(self, windows: Windows) -> None:
         """Cut log|cos| down to where even the strongest drift is too small to matter."""
         model = self.model
-        ends = np.abs(np.ravel(windows))
+        ends = np.abs(np.array(windows, dtype=float))
         nearest = ends[ends > 0].min(initial=np.inf)
         harmless = max(nearest - GAUSSIAN_REACH * model.sigma_km, 1e-5 * model.sigma_km)
         if model.sigma_km > 0 and ends.min() == 0:

@@ -25,16 +25,23 @@ def draw(pbox: list[Row], members: list[Row], keyholes: list[Row], year: int) ->
     draw_curves(bottom, "pdf", pbox, where(members, curve="reference"), list(x))
     for ax in (top, bottom):
         ax.vlines(x, 0, 1, transform=ax.get_xaxis_transform(), color="0.6", linewidth=0.3, zorder=1)
-    dots = top.scatter(x, widths, 24, years, edgecolors="k", linewidths=0.4, plotnonfinite=True, zorder=3)
+    dots = top.scatter(
+        x, widths, 24, years, edgecolors="k", linewidths=0.4, plotnonfinite=True, zorder=3
+    )
     if np.isfinite(years).any():
-        figure.colorbar(dots, ax=top, label="Year of impact", ticks=MaxNLocator(6, integer=True), pad=0.01)
+        figure.colorbar(
+            dots, ax=top, label="Year of impact", ticks=MaxNLocator(6, integer=True), pad=0.01
+        )
     low, high = bottom.get_xlim()
     top.set(yscale="log", ylabel="Keyhole width (m)", xlim=(low, high))
     top.margins(y=0.1)
     labelled: list[int] = []
     gap = 0.05 * np.log(widths.max() / widths.min()) + 0.1
     for i in np.argsort(-widths)[:MOST_LABELS]:
-        crowded = (abs(x[i] - x[j]) < 0.15 * (high - low) and abs(np.log(widths[i] / widths[j])) < gap for j in labelled)
+        crowded = (
+            abs(x[i] - x[j]) < 0.15 * (high - low) and abs(np.log(widths[i] / widths[j])) < gap
+            for j in labelled
+        )
         if not any(crowded):
             labelled.append(i)
             box = {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.8}

@@ -43,7 +43,9 @@ def _parse(orbit: dict[str, Any]) -> Solution:
     forces = {entry["name"]: float(entry["value"]) for entry in orbit.get("model_pars") or []}
     covariance = orbit.get("covariance")
     if "A2" not in forces:
-        raise InputError("this solution has no A2, so it cannot relate zeta to the Yarkovsky effect")
+        raise InputError(
+            "this solution has no A2, so it cannot relate zeta to the Yarkovsky effect"
+        )
     if not covariance:
         raise InputError("this solution has no covariance; ask the API for it with cov=mat")
     labels = covariance["labels"]
@@ -83,7 +85,9 @@ def read_solution(path: Path) -> Solution:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, KeyError, TypeError, AttributeError, ArithmeticError) as error:
         detail = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path}: not an orbit from JPL's Small-Body Database API: {detail}") from None
+        raise InputError(
+            f"{path}: not an orbit from JPL's Small-Body Database API: {detail}"
+        ) from None
 
 
 def check_orbit(path: Path, semimajor_axis_au: float, eccentricity: float) -> None:

@@ -50,5 +50,7 @@ def approaches(times: Array, geocentric: Array, within_au: float) -> list[Approa
     """One for each step that is nearer to the Earth than the steps beside it."""
     distance = np.linalg.norm(geocentric[:, :3], axis=1)
     beside = np.r_[0, distance, np.inf if distance[-1] < EARTH_RADIUS_AU else 0]
-    (nearest,) = np.nonzero((distance < np.minimum(beside[:-2], beside[2:])) & (distance < within_au))
+    (nearest,) = np.nonzero(
+        (distance < np.minimum(beside[:-2], beside[2:])) & (distance < within_au)
+    )
     return [found for i in nearest if (found := approach(times[i], geocentric[i]))]

@@ -46,7 +46,9 @@ def _perigee(time: float, state: Array, accelerations: Array, until: float) -> A
     return approach(flight.time, relative)
 
 
-def _pass(parameters: Array, epoch: float, start: float, end: float) -> tuple[Array, Approach | None]:
+def _pass(
+    parameters: Array, epoch: float, start: float, end: float
+) -> tuple[Array, Approach | None]:
     """The state and the accelerations at `start`, and the closest approach from then to `end`."""
     state, accelerations = initial_state(parameters, epoch)
     state = Flight(epoch, state, accelerations).go_to(start)

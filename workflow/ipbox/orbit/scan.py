@@ -78,7 +78,9 @@ class Scan:
         self._tell(f"{self.flights} orbits flown, now at zeta = {zeta_km:.3f} km")
         return Orbit(zeta_km, approaches(times, geocentric, NEAR_AU), snapshots)
 
-    def _unresolved(self, before: Orbit | None, left: Orbit, right: Orbit, after: Orbit | None) -> bool:
+    def _unresolved(
+        self, before: Orbit | None, left: Orbit, right: Orbit, after: Orbit | None
+    ) -> bool:
         # Across this gap, a keyhole of the narrowest width would take them APART_AU apart.
         if right.zeta_km - left.zeta_km < self.narrowest_km * APART_AU * AU_KM / WIDEST_EARTH_KM:
             return False
@@ -128,7 +130,11 @@ class Scan:
             for zeta, end in ends:
                 if end.clearance_km < 0:
                     return zeta, end, width
-            if 0 < share < 1 and miss < first.earth_km + BEND * length and width > self.narrowest_km / 4:
+            if (
+                0 < share < 1
+                and miss < first.earth_km + BEND * length
+                and width > self.narrowest_km / 4
+            ):
                 zeta = low + np.clip(share, 1e-3, 1 - 1e-3) * (high - low)
                 found = self._approach(zeta, first.time + share * (second.time - first.time))
                 if found and length > first.earth_km / 100:
@@ -158,7 +164,9 @@ class Scan:
         for left, right in pairwise(self.orbits()):
             for first, second in _partners(left, right):
                 seen = any(
-                    low <= right.zeta_km and left.zeta_km <= high and abs(time - first.time) < SAME_APPROACH_DAYS
+                    low <= right.zeta_km
+                    and left.zeta_km <= high
+                    and abs(time - first.time) < SAME_APPROACH_DAYS
                     for low, high, time in found
                 )
                 hit = None if seen else self._impact((left.zeta_km, first), (right.zeta_km, second))

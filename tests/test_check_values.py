@@ -1,0 +1,57 @@
+"""Apophis, against an independent computation by Sobol points and multi-start L-BFGS-B."""
+
+from dataclasses import replace
+
+import pytest
+from support import KEYHOLES, model
+
+import ipbox
+from ipbox.polish import polish
+from ipbox.published import published
+from ipbox.quadrature import integrate
+
+TOLERANCE = 1e-3
+REFERENCE = {"2036": 4.9479e-9, "2068": 2.2568e-6}
+AT_TABLE_5 = {"2036": 4.7951e-5, "2068": 1.4457e-5}
+BOUNDS = [
+    ("2036", "free", "max", 4.8167e-5),
+    ("2068", "free", "max", 1.4819e-5),
+    ("2036", "free", "min", 0),
+    ("2068", "free", "min", 0),
+    ("2036", "fixed-obliquity", "max", 2.5998e-5),
+    ("2068", "fixed-obliquity", "max", 7.9703e-6),
+    ("2068", "fixed-obliquity", "min", 1.0757e-6),
+]
+DENSITY_FIXED = {"2036": 8.868e-6, "2068": 1.2323e-5}
+
+
+def close(expected):
+    return pytest.approx(expected, rel=TOLERANCE, abs=0)
+
+
+@pytest.mark.parametrize("seed", [2, 3, 4])
+@pytest.mark.parametrize("keyhole", KEYHOLES)
+def test_single_distributions_for_any_seed(keyhole, seed):
+    study = ipbox.load(seed=seed)
+    assert study.impact_probability(keyhole).value == close(REFERENCE[keyhole])
+    table_5 = published()["maximisers"][keyhole]
+    assert study.impact_probability(keyhole, table_5).value == close(AT_TABLE_5[keyhole])
+
+
+@pytest.mark.parametrize(("keyhole", "case", "which", "expected"), BOUNDS)
+def test_bounds(keyhole, case, which, expected):
+    assert ipbox.load(seed=7).bound(keyhole, which, case).value == close(expected)
+
+
+def test_the_deep_minimum_is_tiny_but_not_zero():
+    found = ipbox.load().bound("2036", "min", "fixed-obliquity")
+    assert 0 < found.value < 1e-30
+    assert found.status == "confirmed"
+
+
+@pytest.mark.parametrize(("keyhole", "expected"), [("2036", 2.0e-5), ("2068", 1.5e-5)])
+def test_maxima_at_the_slope_of_an_orbit_fit(keyhole, expected):
+    family = replace(model(), km_per_a2=11.08)
+    windows = family.windows([KEYHOLES[keyhole]])
+    member = family.member(family.parameters(polish(family, windows, 1)[0]))
+    assert integrate(member, windows).value == pytest.approx(expected, abs=0.05e-5)
