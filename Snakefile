@@ -1,8 +1,7 @@
-"""How high could an asteroid's impact probability be? config/config.yaml sets the scenario.
-
-scenario -> sample -> search (IDEA) -> confirm (polish, fresh samples) -> tables, figures
-quadrature -> reference, zeta p-box, sensitivity ------------------------^
-"""
+# How high could an asteroid's impact probability be? config/config.yaml sets the scenario.
+#
+# scenario -> sample -> search (IDEA) -> confirm (polish, fresh samples) -> tables, figures
+# quadrature -> reference, zeta p-box, sensitivity ------------------------^
 
 
 include: "workflow/rules/common.smk"
@@ -17,6 +16,7 @@ report: "workflow/report/study.rst"
 
 
 rule all:
+    default_target: True
     input:
         shards,
         rules.result_tables.output,
@@ -30,7 +30,6 @@ rule all:
         rules.sensitivity_figure.output,
         rules.slope_figure.output if IS_PAPER else [],
         rules.keyholes_figure.output if BASE.orbit else [],
-    default_target: True
 
 
 rule bounds:

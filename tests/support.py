@@ -57,7 +57,7 @@ class Folder:
     def __init__(self, path, settings=None):
         self.path, self.arguments, self.results = path, [], path / "results/apophis-2013"
         if not (path / "Snakefile").exists():
-            for name in ("config", "workflow"):
+            for name in ("config", "profiles", "workflow"):
                 shutil.copytree(ROOT / name, path / name, ignore=shutil.ignore_patterns("__pyc*"))
             for name in ("Snakefile", "environment.yml"):
                 shutil.copy(ROOT / name, path)

@@ -20,13 +20,17 @@ include: study_folder() / "Snakefile"
 
 
 def init(folder: Path) -> None:
-    config = sorted(path for path in (study_folder() / "config").iterdir() if path.is_file())
-    copies = {folder / "config" / path.name: path for path in config}
+    copies = {
+        folder / path.relative_to(study_folder()): path
+        for name in ("config", "profiles")
+        for path in sorted((study_folder() / name).rglob("*"))
+        if path.is_file()
+    }
     for path in [folder / "Snakefile", *copies]:
         if path.exists():
             raise InputError(f"{path} exists already; nothing was written")
-    (folder / "config").mkdir(parents=True, exist_ok=True)
     for copy, original in copies.items():
+        copy.parent.mkdir(parents=True, exist_ok=True)
         shutil.copyfile(original, copy)
     (folder / "Snakefile").write_text(SNAKEFILE, encoding="utf-8")
     print(f"Wrote a study in {folder}. Edit its config/, then run `snakemake --cores N` there.")
@@ -40,12 +44,8 @@ def verify(studies: Sequence[Path]) -> None:
     for study in studies:
         count, problems, changes = manifest.verify(study)
         problems = problems if count else [f"{study}: no stored files"]
-        print(
-            *problems,
-            *(f"{study}: note: {change}" for change in changes),
-            sep="\n",
-            end="\n" * bool(problems or changes),
-        )
+        for line in [*problems, *(f"{study}: note: {change}" for change in changes)]:
+            print(line)
         print(f"{study}: {count} files checked, {len(problems)} refused")
         failed += len(problems)
     if failed:

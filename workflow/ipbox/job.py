@@ -1,6 +1,7 @@
 """What surrounds every rule's script: its log, checks of its inputs, and its manifest entries."""
 
 import logging
+import resource
 import sys
 import time
 from collections.abc import Iterable, Iterator
@@ -74,6 +75,8 @@ def job(rule: Any) -> Iterator[Path]:
         yield study
         manifest.enter(study, map(Path, rule.output), inputs, config)
         log.info("wrote %s", ", ".join(rule.output))
+        unit = 2**20 if sys.platform == "darwin" else 2**10
+        log.info("peak memory %d MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
     except (IpboxError, OSError) as error:
         log.error("error: %s", error)
         sys.exit(1)

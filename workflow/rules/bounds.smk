@@ -1,4 +1,4 @@
-"""From the scenario to each keyhole's reference probability and bounds."""
+# From the scenario to each keyhole's reference probability and bounds.
 
 
 rule scenario:

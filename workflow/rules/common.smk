@@ -1,4 +1,4 @@
-"""The checked scenario, and the helpers that hand each rule its slice of it."""
+# The checked scenario, and the helpers that hand each rule its slice of it.
 
 import os
 import sys
@@ -11,7 +11,8 @@ from snakemake.exceptions import WorkflowError
 LIBRARY = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parent
 if (LIBRARY / "ipbox").is_dir():
     sys.path.insert(0, str(LIBRARY))
-    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [sys.path[0], os.getenv("PYTHONPATH")]))
+    search_path = filter(None, [sys.path[0], os.getenv("PYTHONPATH")])
+    os.environ.update(PYTHONPATH=os.pathsep.join(search_path))
 
 from ipbox import launch, manifest, published
 from ipbox.errors import IpboxError
@@ -112,7 +113,7 @@ def each(pattern):
     def files(wildcards):
         derived()
         values = {"keyhole": list(study().targets), "case": list(BASE.cases), "shard": SHARDS}
-        used = {key: options for key, options in values.items() if "{" + key + "}" in pattern}
+        used = {key: options for key, options in values.items() if f"{{{key}}}" in pattern}
         return expand(pattern, **used)
 
     return files
@@ -130,6 +131,16 @@ def trials(wildcards):
     return expand(rules.scheme_trials.output.record, keyhole=names, trial=seeds)
 
 
+def scan_settings(wildcards):
+    """Without a range in the config, the scan covers the p-box's."""
+    return SCAN | {"zeta_km": SCAN["zeta_km"] or launch.pbox_range(Path(OUT))}
+
+
+def scans(wildcards):
+    checkpoints.derive_encounter.get()
+    return [f"{OUT}/orbit/scan/{shard:03d}.json" for shard in range(SCAN["shards"])]
+
+
 def encounter_table(wildcards):
     if not BASE.orbit:
         raise WorkflowError("the target encounter needs encounter: {year: YEAR, orbit: FILE}")
@@ -141,7 +152,9 @@ def table(name):
 
 
 def reported(path, category, caption, label):
-    return report(path, category=category, caption=f"../report/{caption}.rst", labels={"item": label})
+    return report(
+        path, category=category, caption=f"../report/{caption}.rst", labels={"item": label}
+    )
 
 
 def figure(name, label):

@@ -1,4 +1,4 @@
-"""The figures, each as PDF and PNG."""
+# The figures, each as PDF and PNG.
 
 
 rule gaussian_figure:

@@ -1,14 +1,4 @@
-"""From a JPL orbit solution to the encounter and its keyholes. They need the extra `orbit`."""
-
-
-def scan_settings(wildcards):
-    """Without a range in the config, the scan covers the p-box's."""
-    return SCAN | {"zeta_km": SCAN["zeta_km"] or launch.pbox_range(Path(OUT))}
-
-
-def scans(wildcards):
-    checkpoints.derive_encounter.get()
-    return [f"{OUT}/orbit/scan/{shard:03d}.json" for shard in range(SCAN["shards"])]
+# From a JPL orbit solution to the encounter and its keyholes. They need the extra `orbit`.
 
 
 rule propagate:

@@ -1,4 +1,4 @@
-"""The comparison with the paper, and the repeat of its sampling experiment."""
+# The comparison with the paper, and the repeat of its sampling experiment.
 
 
 rule calibrate:
@@ -7,7 +7,9 @@ rule calibrate:
         scenario=rules.scenario.output[0],
     output:
         calibration=reported(table("calibration"), "Data", "calibration", "calibration.csv"),
-        slopes=reported(table("slope_sensitivity"), "Data", "slope_sensitivity", "slope_sensitivity.csv"),
+        slopes=reported(
+            table("slope_sensitivity"), "Data", "slope_sensitivity", "slope_sensitivity.csv"
+        ),
     log:
         f"{OUT}/logs/calibrate.log",
     benchmark:

@@ -1,7 +1,13 @@
-"""The tables. A rule that reports a number fails if the two estimators disagree on it."""
+# The tables. A rule that reports a number fails if the two estimators disagree on it.
 
 
-PAPER_TABLES = ["table1_families", "table2_ranges", "table3_bounds", "table4_reference", "table5_maximisers"]
+PAPER_TABLES = [
+    "table1_families",
+    "table2_ranges",
+    "table3_bounds",
+    "table4_reference",
+    "table5_maximisers",
+]
 
 
 rule result_tables:
@@ -11,8 +17,12 @@ rule result_tables:
         references=each(rules.reference.output.record),
         bounds=each(rules.confirm.output.record),
     output:
-        results=reported(table("impact_probability"), "Data", "impact_probability", "impact_probability.csv"),
-        parameters=reported(table("optimal_parameters"), "Data", "optimal_parameters", "optimal_parameters.csv"),
+        results=reported(
+            table("impact_probability"), "Data", "impact_probability", "impact_probability.csv"
+        ),
+        parameters=reported(
+            table("optimal_parameters"), "Data", "optimal_parameters", "optimal_parameters.csv"
+        ),
     log:
         f"{OUT}/logs/result_tables.log",
     benchmark:

@@ -49,17 +49,19 @@ class Layers:
         self.data = _overlay(self.data, layer or {})
         self.folders.append(folder)
 
-    def _origin(self, key: Key) -> tuple[int, str]:
-        known = (key[:n] for n in range(len(key), 0, -1) if key[:n] in self.places)
-        return self.places.get(next(known, ()), (0, "config"))
+    def _origins(self, key: Key) -> list[tuple[int, str]]:
+        """Where the key, and then each entry that holds it, was last written."""
+        known = [self.places[key[:n]] for n in range(len(key), 0, -1) if key[:n] in self.places]
+        return known or [(0, "config")]
 
     def place(self, key: Key) -> str:
-        """Where the key, or else the nearest entry that holds it, was last written."""
-        return self._origin(key)[1]
+        """For a message. A later layer can spoil a key through its neighbours, so it is named too."""
+        own, latest = self._origins(key)[0], max(self._origins(key), key=lambda place: place[0])
+        return own[1] if own == latest else f"{latest[1]}, over {own[1]}"
 
     def find(self, key: Key, name: str) -> Path:
         """A file named under this key: in the working folder, else beside or above its config."""
-        layer, _ = self._origin(key)
+        layer, _ = self._origins(key)[0]
         path = Path(name).expanduser()
         for candidate in (path, self.folders[layer] / path, self.folders[layer].parent / path):
             if candidate.exists():

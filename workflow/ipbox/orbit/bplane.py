@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, SUN, body_state, gm
+from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, SUN, body_state, earth_positions, gm
 from ipbox.physics import Array
 
 
@@ -46,11 +46,10 @@ def approach(time: float, geocentric: Array) -> Approach | None:
     return Approach(time, place * AU_KM, float(distance * AU_KM), float(speed))
 
 
-def approaches(times: Array, geocentric: Array, within_au: float) -> list[Approach]:
-    """One for each step that is nearer to the Earth than the steps beside it."""
-    distance = np.linalg.norm(geocentric[:, :3], axis=1)
-    beside = np.r_[0, distance, np.inf if distance[-1] < EARTH_RADIUS_AU else 0]
-    (nearest,) = np.nonzero(
-        (distance < np.minimum(beside[:-2], beside[2:])) & (distance < within_au)
-    )
-    return [found for i in nearest if (found := approach(times[i], geocentric[i]))]
+def approaches(times: Array, states: Array, within_au: float) -> list[Approach]:
+    """One for each step of a track that is nearer to the Earth than the steps beside it."""
+    distance = np.linalg.norm(states[:, :3] - earth_positions(times), axis=1)
+    beside = np.r_[0, distance, np.inf if distance[-1] < 1.01 * EARTH_RADIUS_AU else 0]
+    nearest = (distance < np.minimum(beside[:-2], beside[2:])) & (distance < within_au)
+    pairs = zip(times[nearest].tolist(), states[nearest], strict=True)
+    return [found for t, state in pairs if (found := approach(t, state - body_state(EARTH, t)))]

@@ -28,9 +28,8 @@ LEAD_DAYS = 60.0  # flights are picked up this long before the encounter
 
 def _perigee(time: float, state: Array, accelerations: Array, until: float) -> Approach | None:
     """The closest approach between two times, refined to its perigee."""
-    steps = list(Flight(time, state, accelerations).steps(until))
-    times, states, geocentric = map(np.array, zip(*steps, strict=True))
-    found = approaches(times, geocentric, 2 * CLOSE_AU)
+    times, states = Flight(time, state, accelerations).track(until)
+    found = approaches(times, states, 2 * CLOSE_AU)
     if not found:
         return None
     time = min(found, key=lambda a: a.distance_km).time

@@ -2,7 +2,7 @@
 
 Orbits are added along the line until neighbours stay close enough together that each later
 approach of one has its partner in the other. Where the chord between partners comes near the
-Earth on the b-plane, the scan closes in, and solves for both edges of the keyhole.
+Earth on the b-plane, the scan closes in, until an orbit hits.
 """
 
 from collections.abc import Iterator, Mapping
@@ -12,21 +12,21 @@ from typing import Any
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
-from scipy.optimize import brentq
 
-from ipbox.inputs.sbdb import J2000_JD
 from ipbox.job import Progress
 from ipbox.orbit.bplane import Approach, approaches
 from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, Flight, date, gm, new_year
+from ipbox.orbit.edges import Edges, fit_edges
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.physics import Array
 
+TOLERANCE = 1e-7  # of the integrator; a hundredth of it moves Apophis' keyholes by 2 cm
 FIRST_POINTS = 17
 APART_AU = 0.15  # neighbours that drift further apart get an orbit between them
 NEAR_AU = 0.2  # approaches are recorded within this distance
 SAME_APPROACH_DAYS = 60.0
 SNAPSHOT_DAYS = 100.0
-BEND = 0.1  # how far a path on the b-plane may stray from its chord, per unit of length
+BEND = 0.4  # a path on the b-plane may leave its chord at this angle
 KICK_AU = 0.005  # an approach that moves the orbit this far by the end must be resolved
 WIDEST_EARTH_KM = 4 * EARTH_RADIUS_AU * AU_KM  # a chord across it on a typical b-plane
 
@@ -70,13 +70,13 @@ class Scan:
 
     def fly(self, zeta_km: float, until: float = np.inf) -> Orbit:
         arrival = self._arrival(zeta_km)
-        steps = Flight(self.start, arrival[:6], arrival[6:9]).steps(min(until, self.end + 15))
-        times, states, geocentric = map(np.array, zip(*steps, strict=True))
+        flight = Flight(self.start, arrival[:6], arrival[6:9], TOLERANCE)
+        times, states = flight.track(min(until, self.end + 15))
         marks = np.arange(self.start, times[-1], SNAPSHOT_DAYS)
         snapshots = np.array([np.interp(marks, times, axis) for axis in states.T[:3]]).T
         self.flights += 1
         self._tell(f"{self.flights} orbits flown, now at zeta = {zeta_km:.3f} km")
-        return Orbit(zeta_km, approaches(times, geocentric, NEAR_AU), snapshots)
+        return Orbit(zeta_km, approaches(times, states, NEAR_AU), snapshots)
 
     def _unresolved(
         self, before: Orbit | None, left: Orbit, right: Orbit, after: Orbit | None
@@ -132,7 +132,7 @@ class Scan:
                     return zeta, end, width
             if (
                 0 < share < 1
-                and miss < first.earth_km + BEND * length
+                and miss < first.earth_km + BEND * length * share * (1 - share)
                 and width > self.narrowest_km / 4
             ):
                 zeta = low + np.clip(share, 1e-3, 1 - 1e-3) * (high - low)
@@ -141,49 +141,29 @@ class Scan:
                     pending += [(ends[0], (zeta, found)), ((zeta, found), ends[1])]
         return None
 
-    def _keyhole(self, zeta_km: float, impact: Approach, width_km: float) -> tuple[float, float]:
-        """The edges of the keyhole around one impact."""
-        known = {zeta_km: impact.clearance_km}
-
-        def clearance_km(zeta: float) -> float:
-            if zeta not in known:
-                found = self._approach(zeta, impact.time)
-                known[zeta] = found.clearance_km if found else NEAR_AU * AU_KM
-            return known[zeta]
-
-        edges = []
-        for step in (-width_km, width_km):
-            inside = zeta_km
-            while clearance_km(inside + step) < 0:
-                inside, step = inside + step, 2 * step
-            edges.append(brentq(clearance_km, inside, inside + step, xtol=width_km / 1000))
-        return edges[0], edges[1]
-
     def keyholes(self) -> list[dict[str, Any]]:
-        found: list[tuple[float, float, float]] = []
+        found: list[Edges] = []
         for left, right in pairwise(self.orbits()):
             for first, second in _partners(left, right):
                 seen = any(
-                    low <= right.zeta_km
-                    and left.zeta_km <= high
-                    and abs(time - first.time) < SAME_APPROACH_DAYS
-                    for low, high, time in found
+                    max(edges.low_km, left.zeta_km) <= min(edges.high_km, right.zeta_km)
+                    and abs(edges.time - first.time) < SAME_APPROACH_DAYS
+                    for edges in found
                 )
                 hit = None if seen else self._impact((left.zeta_km, first), (right.zeta_km, second))
-                if hit and hit[1].time < self.end:
-                    found.append((*self._keyhole(*hit), hit[1].time))
+                if hit and hit[1].time < self.end and (fit := fit_edges(self._approach, *hit)):
+                    found.append(fit)
         rows = []
-        for low, high, time in found:
-            centre = self._approach((low + high) / 2, time)
-            if centre and high - low >= self.narrowest_km:
-                true_low, true_high = self._arrival([low, high])[:, -1]
+        for edges in found:
+            low, high = self._arrival([edges.low_km, edges.high_km])[:, -1].tolist()
+            if high - low >= self.narrowest_km / 4:
                 rows.append(
                     {
-                        "date": date(centre.time),
-                        "position_km": float(true_low + true_high) / 2,
-                        "width_m": 1000 * abs(float(true_high - true_low)),
-                        "impact_jd": centre.time + J2000_JD,
-                        "miss_earth_radii": 1 + centre.clearance_km / centre.earth_km,
+                        "date": date(edges.time),
+                        "position_km": (low + high) / 2,
+                        "width_m": 1000 * (high - low),
+                        "relative_width_error": edges.width_error_km / (high - low),
+                        "miss_earth_radii": edges.miss,
                     }
                 )
         return rows

@@ -1,0 +1,125 @@
+"""A researcher's own study, with awkward names, from an installed wheel outside the checkout."""
+
+import csv
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tomllib
+import zipfile
+
+import pytest
+import yaml
+from support import CONSTANTS, ROOT, SMALL, Folder
+
+import ipbox
+from ipbox import cli, names
+
+NAMES = ["../../up", "=1+1 & 50%_$x${y}<b>|#[ζ]", "2068.10"]
+SETTINGS = SMALL | {
+    "name": "../my {study}",
+    "asteroid": {"semimajor_axis_au": 1.4, "eccentricity": 0.4},
+    "encounter": {"year": 2135, "origin_km": -300, "km_per_a2": -2},
+    "cases": [{"name": "-$all{}_", "fixed": ["density_g_cm3"]}],
+    "variables": SMALL["variables"]
+    | {
+        "diameter_m": {
+            "family": "mixture",
+            "support": [50, 600],
+            "kernels": [
+                {"family": "normal", "mean": 270, "sd": 60},
+                {"family": "uniform", "low": 380, "high": 393},
+            ],
+            "weights": [[0, 1], [0.2, 1]],
+            "reference": {"weights": [0.5, 0.5]},
+        },
+        "rotation_period_h": {"family": "constant", "value": [4, 8], "reference": {"value": 5}},
+        "slope_parameter": CONSTANTS["slope_parameter"],
+        "cos_obliquity": {
+            "family": "bins",
+            "frequencies": [[0.1, 0.6], [0.2, 0.5], [0, 1]],
+            "reference": {"frequencies": [0.3, 0.3, 0.4]},
+        },
+    },
+}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    base = tmp_path_factory.mktemp("installed")
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", base / "dist"]
+    subprocess.run(build, cwd=ROOT, check=True)
+    (wheel,) = (base / "dist").iterdir()
+    assert not any("__pycache__" in name for name in zipfile.ZipFile(wheel).namelist())
+    install = ["install", "--quiet", "--no-deps", "--no-index", "--target", base / "site", wheel]
+    subprocess.run([sys.executable, "-m", "pip", *install], check=True)
+    env = os.environ | {"PYTHONPATH": str(base / "site")}
+    subprocess.run([base / "site/bin/ipbox", "init", base / "my study"], env=env, check=True)
+
+    folder = Folder(base / "my study", SETTINGS)
+    with open(folder.path / "config/keyholes.csv", "w", encoding="utf-8", newline="") as file:
+        rows = zip(NAMES, [-300, -260, 1e6], [200_000, 0.001, 5], strict=True)
+        csv.writer(file).writerows([["name", "position_km", "width_m"], *rows])
+    folder.output = folder.run(env=env)
+    (folder.results,) = (folder.path / "results").iterdir()
+    return folder
+
+
+def test_it_runs_the_wheels_rules_and_writes_only_under_results(study):
+    assert {path.name for path in study.path.parent.iterdir()} == {"dist", "site", "my study"}
+    made = {path.name for path in study.path.iterdir()} - {".snakemake"}
+    assert made == {"Snakefile", "config", "profiles", "test.yaml", "results"}
+    assert not (study.results / "tables/comparison.csv").exists()
+    assert cli.main(["verify", str(study.results)]) == 0
+
+
+def test_wide_narrow_overlapping_and_unreachable_keyholes(study):
+    wide, narrow, far, total = study.table("impact_probability")
+    for row in (wide, narrow, total):
+        low, reference, high = (float(row[f"ip_{key}"]) for key in ("min", "reference", "max"))
+        assert 0 < low < reference < high <= 1
+    assert float(total["ip_max"]) == pytest.approx(float(wide["ip_max"]), rel=2e-3)
+    assert (far["keyhole"], far["ip_max"], far["ip_max_error"]) == ("2068.10", "0.0", "0.0")
+    assert "out of reach" in far["note"]
+
+
+def test_names_never_become_formulas_or_markup(study):
+    found = [names.from_spreadsheet(row["keyhole"]) for row in study.table("impact_probability")]
+    assert found == [*NAMES, "total"]
+    for path in study.results.glob("tables/*.csv"):
+        for row in csv.reader(path.read_text(encoding="utf-8").splitlines()):
+            assert not any(re.match(r"[=+@]|-\D", cell) for cell in row), path
+    for name in ("all_tables.html", "table3_bounds.md"):
+        assert "<b>" not in (study.results / "tables" / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
+def test_names_never_break_latex(study, tmp_path):
+    command = ["pdflatex", "-halt-on-error", study.results / "tables/all_tables.tex"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+
+
+def test_different_names_get_different_folders():
+    awkward = ["a b", "a/b", "a-b", "..", ".", "-x", "ζ", "ξ", "a{b}"]
+    slugs = [names.slug(name) for name in awkward]
+    assert len(set(slugs)) == len(awkward)
+    assert all(re.fullmatch(r"\w[\w.-]*", slug, re.ASCII) for slug in slugs)
+
+
+def test_init_overwrites_nothing(tmp_path, capsys):
+    (tmp_path / "config").mkdir()
+    (tmp_path / "config/keyholes.csv").write_text("mine")
+    assert cli.main(["init", str(tmp_path)]) == 1
+    assert "keyholes.csv exists already" in capsys.readouterr().err
+    assert [path.name for path in tmp_path.rglob("*.*")] == ["keyholes.csv"]
+
+
+def test_the_packaging_files_are_in_step():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert conda[-1]["pip"] == project["dependencies"]
+    pinned = (ROOT / "workflow/constraints.txt").read_text().lower().replace("_", "-").splitlines()
+    for group in [project["dependencies"], *project["optional-dependencies"].values()]:
+        assert set(group) <= set(pinned)
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == ipbox.__version__

@@ -1,0 +1,140 @@
+"""The default study, run once from cold as a user runs it."""
+
+import json
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+from support import KEYHOLES, ROOT, Folder
+from test_check_values import BOUNDS, DENSITY_FIXED, REFERENCE, close
+
+from ipbox import manifest
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = Folder(tmp_path_factory.mktemp("default"))
+    folder.output = folder.run()
+    return folder
+
+
+def read(study, name, *index):
+    table = pd.read_csv(study.results / f"tables/{name}.csv", dtype={"keyhole": str})
+    return table.set_index(list(index)).sort_index() if index else table
+
+
+def test_the_check_values(study):
+    results = read(study, "impact_probability", "keyhole", "case")
+    for keyhole, case, which, expected in BOUNDS:
+        assert results.loc[(keyhole, case), f"ip_{which}"] == close(expected)
+        assert results.loc[(keyhole, case), "ip_reference"] == close(REFERENCE[keyhole])
+    assert 0 < results.loc[("2036", "fixed-obliquity"), "ip_min"] < 1e-30
+    fixed = read(study, "sensitivity", "keyhole", "fixed")
+    for keyhole, expected in DENSITY_FIXED.items():
+        assert fixed.loc[(keyhole, "density_g_cm3"), "ip_max"] == close(expected)
+
+
+def test_the_total_is_not_the_sum_of_the_bounds(study):
+    free = read(study, "impact_probability", "case", "keyhole").loc["free"]
+    parts = free.drop("total")
+    assert parts.ip_max.max() < free.ip_max["total"] < 0.9 * parts.ip_max.sum()
+    assert free.ip_reference["total"] == close(parts.ip_reference.sum())
+
+
+def test_the_audit_covers_every_number(study):
+    audit = read(study, "audit")
+    assert len(audit) == 3 * (1 + 2 * 2 + 7 * 2)
+    assert audit.agree.all()
+    searched = audit[(audit.quantity == "ip_max") & (audit.keyhole != "total")]
+    assert searched.runs_agreeing.tolist() == [4] * 4
+    assert searched.search_value.tolist() == pytest.approx(searched.value.tolist(), rel=0.1)
+
+
+def test_the_pbox_meets_each_maximum_and_holds_the_members(study):
+    pbox, members = read(study, "zeta_pbox", "zeta_km"), read(study, "zeta_members")
+    for name, _, _, expected in BOUNDS[:2]:
+        keyhole = KEYHOLES[name]
+        assert pbox.pdf_max[keyhole["position_km"]] * keyhole["width_m"] / 1000 == close(expected)
+    both = members.merge(pbox, on="offset_km")
+    assert len(both) == 3 * len(pbox)
+    for kind in ("pdf", "cdf"):
+        assert (both[kind] <= both[f"{kind}_max"] * 1.003).all()
+        assert (both[kind] >= both[f"{kind}_min"] * 0.997).all()
+    assert (both.groupby("offset_km").pdf.max() < 0.5 * pbox.pdf_max.to_numpy()).any()
+
+
+def test_the_reproduction(study):
+    assert read(study, "calibration").fitted_km_per_a2[0] == pytest.approx(13.81, abs=0.005)
+    comparison = read(study, "comparison")
+    assert comparison[comparison.fitted].published.tolist() == [5e-9]
+    assert set(read(study, "slope_sensitivity").km_per_a2) == {11, 12, 13, 13.8, 14, 15}
+
+
+def test_shards_describe_themselves(study):
+    paths = sorted((study.results / "samples/2036").glob("*.parquet"))
+    metadata = [pq.read_schema(path).metadata for path in paths]
+    assert sum(int(item[b"points_drawn"]) for item in metadata) == 131072
+    assert [metadata[0][key] for key in (b"scheme", b"seed", b"format_version")] == [
+        b"keyhole",
+        b"1",
+        b"1",
+    ]
+    rows = pd.read_parquet(paths[0])
+    assert list(json.loads(metadata[0][b"units"])) == list(rows)
+    assert np.abs(rows.zeta_km - 46115.5).max() <= 0.61616 / 2
+
+
+def test_the_recipe_in_the_results_readme(study, monkeypatch):
+    (recipe,) = re.findall(r"```python\n(.*?)```", (ROOT / "results/README.md").read_text(), re.S)
+    monkeypatch.chdir(study.path)
+    names = {}
+    exec(recipe, names)
+    reported = read(study, "impact_probability", "keyhole", "case").ip_reference["2068", "free"]
+    assert names["ip"] == pytest.approx(reported, rel=1e-8)
+
+
+def test_the_results_readme_explains_every_table_and_figure(study):
+    text = (ROOT / "results/README.md").read_text()
+    for path in [*study.results.glob("tables/*"), *study.results.glob("figures/*")]:
+        assert path.stem in text
+
+
+def test_it_ends_with_the_table_and_a_second_run_does_nothing(study):
+    assert re.search(r"2036 +free +616.16 +46115.5 +4.95e-09 +0 +4.82e-05", study.output)
+    assert "results/apophis-2013/figures" in study.output[-400:]
+    assert "Nothing to be done" in study.run()
+    assert manifest.verify(study.results)[1] == []
+
+
+def test_no_job_needs_more_than_500_mb(study):
+    logs = [path.read_text() for path in study.results.glob("logs/**/*.log")]
+    assert max(int(re.search(r"peak memory (\d+) MB", log)[1]) for log in logs) < 500
+    assert len(list(study.results.glob("benchmarks/**/*.tsv"))) == len(logs)
+
+
+def test_the_docs_show_todays_numbers(study):
+    for name, page in [("comparison", "docs/reproduction.md"), ("table3_bounds", "README.md")]:
+        lines = (study.results / f"tables/{name}.md").read_text().splitlines()
+        numbers = {
+            n for line in lines if "| total" not in line for n in re.findall(r"\d\.\d\de-0\d", line)
+        }
+        shown = [float(n) for n in re.findall(r"\d\.\d+e-\d+", (ROOT / page).read_text())]
+        assert all(pytest.approx(float(n), rel=0.01) in shown for n in numbers if n != "1.08e-06")
+
+
+def test_the_report(study):
+    study.run("--report", "report.html")
+    report = (study.path / "report.html").read_text()
+    for expected in ["fig3_zeta_pbox.png", "all_tables.html", "calibrated", "scipy", "seed"]:
+        assert expected in report
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
+def test_the_latex_compiles_and_fits_the_page(study, tmp_path):
+    command = ["pdflatex", "-halt-on-error", study.results / "tables/all_tables.tex"]
+    log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert "Overfull" not in log

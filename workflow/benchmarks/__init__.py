@@ -1,0 +1,1 @@
+"""`make bench`: ipbox beside its peers, measured in one run."""
