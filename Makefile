@@ -38,7 +38,7 @@ lint: .venv/dev
 orbit slurm: %: .venv/%
 
 bench: .venv/bench
-	PYTHONPATH=workflow $(BIN)/python -m benchmarks
+	OMP_NUM_THREADS=1 PYTHONPATH=workflow $(BIN)/python -m benchmarks $(ARGS)
 
 # Refreshes the numbers and figures that README.md and docs/ show.
 docs: .venv/core

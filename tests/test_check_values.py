@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 import pytest
-from support import KEYHOLES, model
 
 import ipbox
 from ipbox.polish import polish
 from ipbox.published import published
 from ipbox.quadrature import integrate
+from support import KEYHOLES, model
 
 TOLERANCE = 1e-3
 REFERENCE = {"2036": 4.9479e-9, "2068": 2.2568e-6}

@@ -1,9 +1,9 @@
 import pytest
-from support import CONSTANTS, DEFAULT, ROOT
 
 from ipbox.errors import InputError
 from ipbox.published import is_paper, notes
 from ipbox.scenario import load
+from support import CONSTANTS, DEFAULT, ROOT
 
 
 @pytest.fixture
@@ -63,7 +63,7 @@ MIXTURE = "{family: mixture, support: [50, 600], weights: [0.5, 0.5], kernels: [
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (diameter("{maen: 300}"), "line 2: variables.diameter_m.maen: unknown key; did you mean mean?"),
+        (diameter("{maen: 300}"), "diameter_m.maen: unknown key; did you mean mean?"),
         ("sampeling: {}", "line 1: sampeling: unknown key; did you mean sampling?"),
         ("seed: 1\nseed: 2", "line 2: the key seed is given twice"),
         (diameter("{mean: [385, 270]}"), "the interval [385, 270] is reversed"),

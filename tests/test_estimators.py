@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import CONSTANTS, KEYHOLES, MEANS, around, model, target
 
 from ipbox.audit import audit
 from ipbox.confirmation import confirm
 from ipbox.estimate import estimate
 from ipbox.quadrature import integrate
 from ipbox.schemes import draw_shard
+from support import CONSTANTS, KEYHOLES, MEANS, around, model, target
 
 DRIFT_KM = float(model().drift_km(MEANS))  # about -518
 

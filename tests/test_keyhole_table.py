@@ -1,8 +1,8 @@
 import pytest
-from support import SHARED
 
 from ipbox.errors import InputError
 from ipbox.inputs.keyhole_table import Keyhole, read_keyholes
+from support import SHARED
 
 CLEAN = "name,position_km,width_m\n2036,46115.5,616.16\n2068,47447.1,2.25\n"
 EXPECTED = (Keyhole("2036", 46115.5, 616.16), Keyhole("2068", 47447.1, 2.25))
@@ -34,11 +34,15 @@ def test_encodings(read, encoding, newline):
         "sep=;\nNAME;POSITION (KM);WIDTH (M)\n2036;46.115,5;616,16\n2068;47 447,1;2,25\n",
         'name,position_km,width_m\n2036,"46,115.5",616.16\n"2068","47,447.1",2.25e0,\n',
         'name,position_km,width_m\n2036,"46115,5","616,16"\n2068,"47447,1","2,25"\n',
-        "Width and position\n\nYear\tWidth [m]\tPosition [km]\tIP\n2036\t616.16\t46115.5\t5e-9\n2068\t2.25\t47447.1\t\n",
+        "Width and position\n\nYear\tWidth [m]\tPosition [km]\tIP\n"
+        "2036\t616.16\t46115.5\t5e-9\n2068\t2.25\t47447.1\t\n",
         "Year Width [m]  Position [km]\n2036 616.16  46115.5\n2068   2.25 47447.1\n",
-        "| Keyhole | ζ (km) | width, metres |\n|---|---|---|\n| 2036 | 46115.5 | 616.16 |\n| 2068 | 47447.1 | 2.25 |",
-        "Year & Width [m] & Position [km] \\\\\n\\hline\n2036 & 616.16 & 46115.5 \\\\\n2068 & 2.25 & $47447.1$\\\\",
-        "name,position_m,width_km\n2036,46115500,0.61616\n# the narrow one\n2068,47447100,0.00225\n",
+        "| Keyhole | ζ (km) | width, metres |\n|---|---|---|\n"
+        "| 2036 | 46115.5 | 616.16 |\n| 2068 | 47447.1 | 2.25 |",
+        "Year & Width [m] & Position [km] \\\\\n\\hline\n"
+        "2036 & 616.16 & 46115.5 \\\\\n2068 & 2.25 & $47447.1$\\\\",
+        "name,position_m,width_km\n2036,46115500,0.61616\n"
+        "# the narrow one\n2068,47447100,0.00225\n",
         "year,name,positionKm,widthMm\n1,2036,46115.5,616160\n2,2068,47447.1,2250\n",
     ],
 )  # fmt: skip

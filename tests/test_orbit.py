@@ -5,12 +5,12 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
-from support import DEFAULT, SHARED, SMALL, Folder
 
 from ipbox.errors import InputError
 from ipbox.inputs import sbdb
 from ipbox.scenario import load
 from ipbox.tables.keyholes import keyhole_lines
+from support import DEFAULT, SHARED, SMALL, Folder
 
 needs_extra = pytest.mark.skipif(not find_spec("assist"), reason="run `make orbit`")
 needs_files = pytest.mark.skipif(not (SHARED / "orbits").exists(), reason="no JPL files")

@@ -11,10 +11,10 @@ import zipfile
 
 import pytest
 import yaml
-from support import CONSTANTS, ROOT, SMALL, Folder
 
 import ipbox
 from ipbox import cli, names
+from support import CONSTANTS, ROOT, SMALL, Folder
 
 NAMES = ["../../up", "=1+1 & 50%_$x${y}<b>|#[ζ]", "2068.10"]
 SETTINGS = SMALL | {

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from support import MEANS, model
 
 from ipbox.physics import VARIABLES, Asteroid
+from support import MEANS, model
 
 APOPHIS = Asteroid(0.9223, 0.1912, 0.9)
 

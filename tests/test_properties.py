@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import CONSTANTS, MEANS, around, model, target
 
 from ipbox import reweighting
 from ipbox.audit import audit
@@ -17,6 +16,7 @@ from ipbox.polish import polish
 from ipbox.quadrature import integrate
 from ipbox.reweighting import Reweighter, thinned
 from ipbox.schemes import draw_shard
+from support import CONSTANTS, MEANS, around, model, target
 
 SEEDS = range(12)
 SLACK = 2e-3

@@ -8,6 +8,7 @@ import time
 from contextlib import ExitStack
 
 import pytest
+
 from support import Folder
 
 pytestmark = pytest.mark.slurm

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+
+import refresh_docs
+from ipbox import manifest
 from support import KEYHOLES, ROOT, Folder
 from test_check_values import BOUNDS, DENSITY_FIXED, REFERENCE, close
-
-from ipbox import manifest
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +72,7 @@ def test_the_reproduction(study):
     assert read(study, "calibration").fitted_km_per_a2[0] == pytest.approx(13.81, abs=0.005)
     comparison = read(study, "comparison")
     assert comparison[comparison.fitted].published.tolist() == [5e-9]
-    assert set(read(study, "slope_sensitivity").km_per_a2) == {11, 12, 13, 13.8, 14, 15}
+    assert set(read(study, "slope_sensitivity").km_per_a2) == {11, 11.08, 12, 13, 13.8, 14, 15}
 
 
 def test_shards_describe_themselves(study):
@@ -117,13 +118,14 @@ def test_no_job_needs_more_than_500_mb(study):
 
 
 def test_the_docs_show_todays_numbers(study):
-    for name, page in [("comparison", "docs/reproduction.md"), ("table3_bounds", "README.md")]:
-        lines = (study.results / f"tables/{name}.md").read_text().splitlines()
-        numbers = {
-            n for line in lines if "| total" not in line for n in re.findall(r"\d\.\d\de-0\d", line)
-        }
-        shown = [float(n) for n in re.findall(r"\d\.\d+e-\d+", (ROOT / page).read_text())]
-        assert all(pytest.approx(float(n), rel=0.01) in shown for n in numbers if n != "1.08e-06")
+    """Another processor may round a last digit the other way."""
+
+    def numbers(text):
+        return [float(number) for number in re.findall(r"\d\.\d+e-\d+", text)]
+
+    for (page, name), text in refresh_docs.blocks(study.results).items():
+        shown = (ROOT / page).read_text().split(f"<!-- {name} -->")[1].split("<!-- end -->")[0]
+        assert numbers(shown) == pytest.approx(numbers(text), rel=0.01, abs=0), name
 
 
 def test_the_report(study):

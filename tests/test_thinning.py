@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import CONSTANTS, KEYHOLES, model
 
 from ipbox.errors import InputError
 from ipbox.estimate import estimate
 from ipbox.quadrature import integrate
 from ipbox.thinning import UniformSampler
+from support import CONSTANTS, KEYHOLES, model
 
 
 @pytest.mark.parametrize(

@@ -11,9 +11,9 @@ import time
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
-from support import SMALL, Folder
 
 from ipbox import cli
+from support import SMALL, Folder
 
 FIGURES = {f"{n}_figure" for n in ("gaussian", "variables", "zeta", "convergence", "sensitivity")}
 SUMMARIES = FIGURES | {"zeta_pbox"} | {f"{n}_tables" for n in ("result", "detail", "pbox", "paper")}

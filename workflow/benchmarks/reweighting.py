@@ -5,7 +5,7 @@ from scipy import stats
 
 from benchmarks.setting import FAMILY, KEYHOLES, fastest, search_rows, verdict
 from ipbox.idea import Settings
-from ipbox.physics import OBLIQUITY, Array
+from ipbox.physics import OBLIQUITY, Array, Real
 from ipbox.reweighting import BLOCK_VALUES, Reweighter
 from ipbox.tables.render import Table
 
@@ -15,7 +15,8 @@ def _with_scipy(rows: dict[str, Array], unit: Array) -> Array:
     for name, _ in FAMILY.free:
         (kernel,), (mean, sd) = FAMILY.variables[name].kernels, FAMILY.values(name, 0, unit)
         variance = np.log1p((sd / mean) ** 2)
-        law, shape = stats.norm, [mean, sd]
+        law = stats.norm
+        shape: list[Real] = [mean, sd]
         if kernel.family == "lognormal":
             law, shape = stats.lognorm, [variance**0.5, 0, mean * np.exp(-variance / 2)]
         terms *= law.pdf(rows[name], *shape) / np.diff(law.cdf(kernel.support, *shape))

@@ -68,8 +68,8 @@ def coarse_step(model: Model) -> float:
         moved = moved if name == OBLIQUITY else np.clip(moved, *box[name])
         variance += np.max((model.drift_km(centre | {name: moved}) / drift - 1) ** 2)
     weakest, strongest = model.asteroid.a2_range(box | {OBLIQUITY: (1, 1)})
-    step = min(variance**0.5 / STEPS_PER_SD, LARGEST_STEP)
-    step = max(step, np.log(strongest / weakest) / COARSE_NODES[0], 1e-7)
+    step: float = min(float(variance) ** 0.5 / STEPS_PER_SD, LARGEST_STEP)
+    step = max(step, float(np.log(strongest / weakest)) / COARSE_NODES[0], 1e-7)
     while _plane_nodes(model, step) > COARSE_NODES[1]:
         step *= 1.1
     return float(step)
@@ -166,7 +166,7 @@ class Grid:
         _, strongest = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {OBLIQUITY: (1, 1)})
         low, high = model.variables[OBLIQUITY].span()
         largest = max(abs(low), abs(high)) or 1.0
-        floor = min(harmless / abs(model.km_per_a2 * strongest), largest) / 2
+        floor = min(float(harmless / abs(model.km_per_a2 * strongest)), largest) / 2
         sizes = self._geometric(max(floor, low, -high), largest)
         self._cut(OBLIQUITY, np.r_[-sizes, 0, sizes])
 

@@ -131,8 +131,11 @@ class Gaussian(Kernel):
         cells = np.diff(np.where(above, -tail, tail)) + (above[..., 1:] & ~above[..., :-1])
         return np.asarray(np.maximum(cells, 0) / self.kept(location, scale))
 
-    @lru_cache(maxsize=4096)  # noqa: B019 - kernels are small, and the cache is bounded
     def span(self, sds: float) -> Interval:
+        return self._span(sds)
+
+    @lru_cache(maxsize=4096)  # noqa: B019 - kernels are small, and the cache is bounded
+    def _span(self, sds: float) -> Interval:
         location, scale = self.location_scale(*self.grid(2).T)
         with np.errstate(over="ignore"):
             ends = self.untransform(np.array([location - sds * scale, location + sds * scale]))

@@ -58,7 +58,7 @@ def _bisect(
 ) -> Array:
     low, high = np.full(drifts.shape, span[0]), np.full(drifts.shape, span[1])
     if pivot in TWO_BRANCHES:
-        at = {**values, pivot: span[0]}
+        at = {**values, pivot: np.array(span[0])}
         bond = bond_albedo(values[SLOPE], values[ALBEDO])
         theta = model.asteroid.thermal_parameter(bond, spin_inertia(at[INERTIA], at[PERIOD]))
         ratio = PEAK_THERMAL_PARAMETER / theta

@@ -63,4 +63,5 @@ maximisers:  # Table 5
     log10_thermal_inertia: {mean: 2.41, sd: 0.08}
     cos_obliquity: {frequency_1: 1, frequency_2: 0, frequency_3: 0, frequency_4: 0}
 
-slopes: [11, 12, 13, 14, 15]  # km per unit of A2, for the table of how the results move
+# In km per unit of A2, for the table of how the results move. The orbit JPL 199 gives 11.08.
+slopes: [11, 11.08, 12, 13, 14, 15]

@@ -41,7 +41,9 @@ class Scenario:
     @cached_property
     def settings(self) -> dict[str, Any]:
         """The whole resolved scenario as plain data, free of file names."""
-        settings = self.config.model_dump() | {"keyholes": [asdict(k) for k in self.keyholes]}
+        settings: dict[str, Any] = self.config.model_dump() | {
+            "keyholes": [asdict(k) for k in self.keyholes]
+        }
         settings["encounter"].pop("orbit", None)
         return dict(_plain(settings))
 

@@ -1,5 +1,6 @@
 """IDEA on reweighted impactors: the two optimisation problems of the paper's Eq. 6."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,14 @@ from ipbox.physics import Array
 from ipbox.reweighting import Reweighter
 
 FLOOR = 1e-300  # stands for a probability of 0 in the logarithm
+
+# The objective is smooth with few basins, and some directions are too flat to contract.
+SETTINGS = Settings(
+    generations_per_dimension=1,
+    local_restarts=2,
+    difference_step=1e-3,  # well above the rounding of single precision
+    tolerance=1e-5,
+)
 
 
 def search(
@@ -24,13 +33,9 @@ def search(
     def probability(value: float) -> float:
         return float(np.exp(-sign * value)) if -sign * value > np.log(FLOOR) else 0.0
 
-    settings = Settings(
+    settings = replace(
+        SETTINGS,
         evaluations=evaluations if reweighter.rows else 1,
-        # The objective is smooth with few basins, and some directions are too flat to contract.
-        generations_per_dimension=1,
-        local_restarts=2,
-        difference_step=1e-3,  # well above the rounding of single precision
-        tolerance=1e-5,
         target=np.log(FLOOR) if sign < 0 else -np.inf,
     )
     run = minimise(cost, model.dimension, rng, settings)

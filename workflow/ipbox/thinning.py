@@ -88,8 +88,8 @@ class UniformSampler:
             yield completed(self.model, values, log_weight)
 
     def _hits(self, cells: Array, rng: np.random.Generator) -> Rows:
-        values = {
-            name: rng.uniform(*self.cells[name][:, cells])
+        values: Rows = {
+            name: rng.uniform(self.cells[name][0, cells], self.cells[name][1, cells])
             for name in self.box
             if name != self.pivot
         }

@@ -40,10 +40,11 @@ class Variable:
     def from_config(cls, entry: Mapping[str, Any]) -> Self:
         """Build from one resolved entry of `variables`."""
         family = entry["family"]
-        support = tuple(entry.get("support") or UNBOUNDED)
+        low, high = entry.get("support") or UNBOUNDED
+        support = (low, high)
         weights = tuple(map(tuple, entry.get(WEIGHT_KEYS.get(family, ""), [(1.0, 1.0)])))
         if family == "bins":
-            edges = np.linspace(support[0], support[1], len(weights) + 1).tolist()
+            edges = np.linspace(low, high, len(weights) + 1).tolist()
             bins = tuple(Uniform(((a, a), (b, b)), support) for a, b in pairwise(edges))
             return cls(family, bins, weights)
         kernels = []

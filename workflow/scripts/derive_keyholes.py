@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from ipbox.tables.keyholes import keyhole_lines
-
 from ipbox.job import job
 from ipbox.storage import read_record
 from ipbox.tables.csv_files import write_cells
+from ipbox.tables.keyholes import keyhole_lines
 
 snakemake: Any
 

@@ -3,7 +3,6 @@
 from typing import Any
 
 from ipbox.figures.keyholes import draw
-
 from ipbox.figures.style import save
 from ipbox.job import job
 from ipbox.storage import read_record

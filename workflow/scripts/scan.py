@@ -2,10 +2,9 @@
 
 from typing import Any
 
+from ipbox.job import job
 from ipbox.orbit.line import Line
 from ipbox.orbit.scan import scan_shard
-
-from ipbox.job import job
 from ipbox.storage import read_record, write_record
 
 snakemake: Any

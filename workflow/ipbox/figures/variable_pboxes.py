@@ -1,6 +1,7 @@
 """The paper's Fig. 2: each variable's p-box, with the reference and the maximising members."""
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -14,7 +15,7 @@ INERTIA_LABEL = r"$\log_{10}\Gamma$ ($\Gamma$ in J m$^{-2}$ s$^{-1/2}$ K$^{-1}$)
 @styled()
 def draw(rows: list[Row]) -> Figure:
     figure, axes = panels(3, 3, 5.8)
-    entries = {}
+    entries: dict[str, Artist] = {}
     for ax, letter, name in zip(axes.flat, "abcdefg", distinct(rows, "variable"), strict=False):
         own = where(rows, variable=name)
         low, high, *members = (where(own, curve=curve) for curve in distinct(own, "curve"))

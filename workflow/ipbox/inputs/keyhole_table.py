@@ -3,12 +3,15 @@
 import csv
 import re
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
 from ipbox.errors import InputError
 from ipbox.inputs import fields
+from ipbox.inputs.numbers import decimal_marks, parse_number
 from ipbox.inputs.text import read_text
 from ipbox.names import TOTAL, from_spreadsheet, slug
 
@@ -30,7 +33,7 @@ METRES = {
     "cm": "0.01",
     "mm": "0.001",
 }
-THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+SKIPPED = re.compile(r"\s*(# |\\(hline|\w+rule|end|noalign))")  # comments, and LaTeX's rules
 
 
 @dataclass(frozen=True)
@@ -82,45 +85,12 @@ def _name_column(cells: list[str]) -> int:
     raise ValueError("no column holds the names; call one name")
 
 
-def _plain(cell: str) -> str:
-    text = re.sub(r"[\u2010-\u2015\u2212]", "-", unicodedata.normalize("NFKC", cell)).strip("$")
-    text = re.sub(r"^([+-]) ", r"\1", text)
-    return re.sub(r"(?<=\d)([ '\u2019]|\\,)(?=\d{3}(\D|$))", "", text)
-
-
-def _decimal_mark(text: str) -> str | None:
-    """The decimal mark that this number proves, if it proves one."""
-    marks = re.findall(r"[.,]", text)
-    if not marks or THOUSANDS_OR_DECIMAL.fullmatch(text):
-        return None
-    return str(marks[-1]) if marks.count(marks[-1]) == 1 else {".": ",", ",": "."}[marks[-1]]
-
-
-def _number(cell: str, marks: set[str]) -> Decimal:
-    text = _plain(cell)
-    if THOUSANDS_OR_DECIMAL.fullmatch(text) and marks != {text[-4]}:
-        raise ValueError(
-            f"is {cell!r}, which is ambiguous; write {text[:-4]}{text[-3:]} for thousands, or "
-            f"{text}0 for a decimal"
-        )
-    mark = _decimal_mark(text) or next(iter(marks), ".")
-    if re.search(r"[.,]", text) and len(marks) > 1:
-        raise ValueError(f"is {cell!r}, and the table mixes decimal points and commas; use one")
-    group = "," if mark == "." else "."
-    if re.match(rf"[+-]?\d{{1,3}}(\{group}\d{{3}})+(\{mark}|$)", text):
-        text = text.replace(group, "")
-    text = text.replace(mark, ".") if group not in text else ""
-    if not fields.NUMBER.fullmatch(text) or abs(Decimal(text)) > 1e15:
-        raise ValueError(f"is {cell!r}; expected a finite number")
-    return Decimal(text)
-
-
 def _find_header(lines: list[str]) -> tuple[int, str] | None:
     for index, line in enumerate(lines[:100]):
         for separator in SEPARATORS:
             cells = _cells(line[:2000], separator)
             found = all(_matches(cells, quantity) for quantity in HEADERS)
-            # A title may mention both quantities, but no numbers follow it directly.
+            # A title may mention both quantities too; then the real header comes next.
             following = next(
                 (later for later in lines[index + 1 :] if re.search(r"\w", later)), "0"
             )
@@ -144,46 +114,49 @@ def _checked(keyhole: Keyhole, earlier: dict[str, Keyhole]) -> Keyhole:
     return keyhole
 
 
+@contextmanager
+def _at_line(path: Path, index: int) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, csv.Error) as error:
+        raise InputError(f"{path}, line {index + 1}: {error}") from None
+
+
+def _row(line: str, separator: str, fewest: int, titles: list[str]) -> list[str]:
+    cells = _cells(line, separator)
+    if any(cells[len(titles) :]) or len(cells) < fewest:
+        raise ValueError(
+            f"found {len(cells)} cells under {len(titles)} headers; separate cells by "
+            f"{separator!r}, and put quotes around a cell that holds one"
+        )
+    return cells
+
+
 def read_keyholes(path: Path) -> tuple[Keyhole, ...]:
     lines = read_text(path).split("\n")
     header = _find_header(lines)
     if header is None:
         raise InputError(f"{path}: found no header with the columns name, position_km and width_m")
-    index, separator = header
-    keyholes: dict[str, Keyhole] = {}
-    try:
-        titles = _cells(lines[index], separator)
+    top, separator = header
+    with _at_line(path, top):
+        titles = _cells(lines[top], separator)
         name_column = _name_column(titles)
-        columns = {quantity: _column(titles, quantity) for quantity in HEADERS}
-        rows = {}
-        for index in range(header[0] + 1, len(lines)):
-            if re.search(r"\w", lines[index]) and not re.match(
-                r"\s*(# |\\(hline|\w+rule|end|noalign))", lines[index]
-            ):
-                cells = _cells(lines[index], separator)
-                if any(cells[len(titles) :]) or len(cells) <= max(
-                    name_column, *(i for i, _ in columns.values())
-                ):
-                    raise ValueError(
-                        f"found {len(cells)} cells under {len(titles)} headers; "
-                        f"put quotes around a cell that holds the separator {separator!r}"
-                    )
-                rows[index] = cells
-        numbers = [_plain(cells[i]) for cells in rows.values() for i, _ in columns.values()]
-        marks = {mark for text in numbers if (mark := _decimal_mark(text))}
-        marks = marks or (set() if separator == ";" else {"."})
-        for index, cells in rows.items():  # noqa: B007 - the error below names the line
-            metres = {}
-            for quantity, (i, unit) in columns.items():
-                try:
-                    metres[quantity] = _number(cells[i], marks) * unit
-                except ValueError as error:
-                    raise ValueError(f"{titles[i]} {error}") from None
+        columns = [_column(titles, quantity) for quantity in HEADERS]
+    fewest, rows = 1 + max(name_column, *(i for i, _ in columns)), {}
+    for index in range(top + 1, len(lines)):
+        if re.search(r"\w", lines[index]) and not SKIPPED.match(lines[index]):
+            with _at_line(path, index):
+                rows[index] = _row(lines[index], separator, fewest, titles)
+    marks = decimal_marks(cells[i] for cells in rows.values() for i, _ in columns)
+    # Semicolons come from the very locales in which 46.115 may mean thousands.
+    marks = marks or (set() if separator == ";" else {"."})
+    keyholes: dict[str, Keyhole] = {}
+    for index, cells in rows.items():
+        with _at_line(path, index):
+            position, width = (parse_number(titles[i], cells[i], marks) * m for i, m in columns)
             name = fields.name(from_spreadsheet(cells[name_column]))
-            keyhole = Keyhole(name, float(metres["position"] / 1000), float(metres["width"]))
+            keyhole = Keyhole(name, float(position / 1000), float(width))
             keyholes[slug(name).lower()] = _checked(keyhole, keyholes)
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}, line {index + 1}: {error}") from None
     if not keyholes:
         raise InputError(f"{path}: the table has no keyholes")
     return tuple(keyholes.values())

@@ -55,7 +55,7 @@ class Layers:
         return known or [(0, "config")]
 
     def place(self, key: Key) -> str:
-        """For a message. A later layer can spoil a key through its neighbours, so it is named too."""
+        """For a message. A later layer can spoil a key through its neighbours, so name it too."""
         own, latest = self._origins(key)[0], max(self._origins(key), key=lambda place: place[0])
         return own[1] if own == latest else f"{latest[1]}, over {own[1]}"
 

@@ -28,7 +28,7 @@ class Approach:
 
 
 def approach(time: float, geocentric: Array) -> Approach | None:
-    """Zeta points against the Earth's projected heliocentric velocity. None if the orbit is bound."""
+    """Zeta points against the Earth's projected heliocentric velocity. None for a bound orbit."""
     r, v, mu = geocentric[:3], geocentric[3:], gm(EARTH)
     distance = np.linalg.norm(r)
     speed_squared = v @ v - 2 * mu / distance

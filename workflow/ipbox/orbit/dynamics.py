@@ -85,7 +85,7 @@ class Flight:
         simulation.t = time
         simulation.add(**dict(zip(("x", "y", "z", "vx", "vy", "vz"), state, strict=True)))
         self._forces.particle_params = np.array(accelerations, dtype=float)
-        # Relativity from the planets too, as JPL has it; the Sun's alone is 0.25 km off for Apophis.
+        # Relativity from the planets too. The Sun's alone puts Apophis 0.25 km further from JPL.
         self._forces.gr_eih_sources = 11
         # ASSIST's default step control takes 500 times as many steps, for a metre of difference.
         simulation.ri_ias15.adaptive_mode = 2

@@ -170,7 +170,8 @@ class Scan:
 
 
 def scan_shard(line: Line, settings: Mapping[str, Any], shard: int) -> dict[str, Any]:
-    low, high = np.linspace(*settings["zeta_km"], settings["shards"] + 1)[shard : shard + 2]
+    first, last = settings["zeta_km"]
+    low, high = np.linspace(first, last, settings["shards"] + 1)[shard : shard + 2]
     scan = Scan(line, low, high, settings["scan_until"], settings["narrowest_m"])
     keyholes = scan.keyholes()
     return {"zeta_km": [low, high], "flights": scan.flights, "keyholes": keyholes}

@@ -1,0 +1,63 @@
+"""The docs' examples run, and the reference is complete."""
+
+import re
+
+import pytest
+
+import ipbox
+from ipbox.inputs import schema
+from ipbox.inputs.fields import Section
+from ipbox.scenario import load
+from support import DEFAULT, ROOT
+
+
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
+
+
+def test_the_python_example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (example,), names = examples("docs/python.md", "python"), {}
+    exec(example, names)
+    assert names["worst"].value == pytest.approx(4.8167e-5, rel=1e-3)
+    assert (tmp_path / "pbox.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("page", ["docs/configuration.md", "docs/new-asteroid.md"])
+def test_the_config_examples(page, tmp_path):
+    (example,) = examples(page, "yaml")
+    (tmp_path / "example.yaml").write_text(example)
+    assert not load([DEFAULT, tmp_path / "example.yaml"]).warnings
+    study = ipbox.load(tmp_path / "example.yaml")
+    assert 0 < study.impact_probability("2068").value < study.bound("2068").value
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda study: study.bound("2063"), "did you mean 206"),
+        (lambda study: study.bound("2068", case="fixed"), "case: found 'fixed'"),
+        (lambda study: study.impact_probability("2068", {"diameter_m": {"sd": -1}}), "not in"),
+        (
+            lambda study: study.impact_probability("2068", {"cos_obliquity": {"frequency_1": 1}}),
+            "sum",
+        ),
+    ],
+)
+def test_the_api_refuses_bad_arguments(call, message):
+    with pytest.raises(ipbox.InputError, match=message):
+        call(ipbox.load())
+
+
+def test_every_key_is_documented():
+    text = (ROOT / "docs/configuration.md").read_text()
+    for section in Section.__subclasses__():
+        if section.__module__ == schema.__name__:
+            for key in section.model_fields:
+                assert re.search(rf"[`.{{ ]{key}\b", text), key
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", ROOT / "results/README.md", *ROOT.glob("docs/*.md")]:
+        for link in re.findall(r"\]\(([^):#]+)[)#]", page.read_text()):
+            assert (page.parent / link).exists(), (page.name, link)

@@ -1,0 +1,37 @@
+"""Run the named benchmarks, or all of them, and write their tables into docs/performance.md."""
+
+import os
+import platform
+import re
+import sys
+from importlib.metadata import version
+from pathlib import Path
+
+from benchmarks import optimisers, probability, reweighting, study
+from refresh_docs import replace_block
+
+PAGE = "docs/performance.md"
+BENCHMARKS = {
+    "reweighting": reweighting.measure,
+    "probability": probability.one_probability,
+    "maximum": probability.one_maximum,
+    "optimisers": optimisers.measure,
+    "study": study.measure,
+}
+
+
+def hardware() -> str:
+    about = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
+    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "openturns", "pygmo"))
+    return (
+        f"{named[1] if named else platform.processor()}, {os.cpu_count()} cores, "
+        f"{platform.system()}; Python {platform.python_version()}, {packages}.\n"
+    )
+
+
+replace_block(PAGE, "hardware", hardware())
+for name in sys.argv[1:] or BENCHMARKS:
+    table = BENCHMARKS[name]()
+    print(table.caption, table.text(), "", sep="\n", flush=True)
+    replace_block(PAGE, name, table.markdown())
