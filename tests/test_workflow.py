@@ -2,6 +2,7 @@
 
 import os
 import random
+import re
 import resource
 import shutil
 import signal
@@ -83,18 +84,17 @@ def test_killed_runs_resume_to_the_same_bytes_on_any_number_of_cores(finished, t
         with subprocess.Popen(
             study.command(), cwd=tmp_path, start_new_session=True, **options
         ) as run:
-            finishes = (line for line in run.stdout if "Finished jobid" in line)
-            for _ in range(rng.randint(3, 5)):
-                next(finishes)
+            said, wanted = "", rng.randint(3, 5)
+            while said.count("Finished jobid") < wanted:
+                said += next(run.stdout)
             time.sleep(rng.random())
             os.killpg(run.pid, signal.SIGKILL)
         for path in study.results.glob("samples/*/*.parquet"):
             pq.read_table(path)
+        for name, job in re.findall(r"output: (\S+/samples/\S+)\n.*\n +jobid: (\d+)", said):
+            if f"Finished jobid: {job} " in said:
+                done.setdefault(tmp_path / name, (tmp_path / name).stat().st_mtime_ns)
         study.run("--unlock")
-        pending = study.run("--dry-run")
-        for path in study.results.glob("samples/*/*.parquet"):
-            if f"output: {path.relative_to(tmp_path)}" not in pending:
-                done.setdefault(path, path.stat().st_mtime_ns)
     study.run(cores=1)
     assert study.checksums() == finished.checksums()
     assert done

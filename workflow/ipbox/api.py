@@ -100,11 +100,11 @@ class Study:
         """The p-box of zeta with the reference distribution and the keyholes."""
         from ipbox.figures.zeta_pbox import draw
 
-        table = self._envelope(case)
-        members = zeta_members({"reference": self._model.reference()}, table["offset_km"])
+        table = from_columns(self._envelope(case))
+        members = zeta_members({"reference": self._model.reference()}, table)
         keyholes = {k["name"]: k["position_km"] for k in self._settings["keyholes"]}
         year = self._settings["encounter"]["year"]
-        return draw(from_columns(table), members, keyholes, list(keyholes)[:4], year)
+        return draw(table, members, keyholes, list(keyholes)[:4], year)
 
 
 def _checked(record: dict[str, Any], keyhole: str, quantity: str) -> Probability:

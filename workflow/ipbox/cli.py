@@ -16,6 +16,12 @@ from ipbox.sources import study_folder
 
 
 include: study_folder() / "Snakefile"
+
+
+rule study:
+    input:
+        rules.all.input,
+    default_target: True
 """
 
 

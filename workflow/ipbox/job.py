@@ -3,39 +3,14 @@
 import logging
 import resource
 import sys
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from ipbox import manifest
 from ipbox.errors import IpboxError, StoredFileError
-
-QUIET_SECONDS = 10
-
-Item = TypeVar("Item")
-log = logging.getLogger("ipbox")
-
-
-class Progress:
-    """Tells the terminal and the log how a job is doing, once it has run for a while."""
-
-    def __init__(self) -> None:
-        self._last = time.monotonic()
-
-    def __call__(self, message: str) -> None:
-        if time.monotonic() - self._last > QUIET_SECONDS:
-            self._last = time.monotonic()
-            log.warning(message)
-
-
-def progress(items: Iterable[Item], what: str) -> Iterator[Item]:
-    tell = Progress()
-    of = f" of {len(items)}" if isinstance(items, list | range) else ""
-    for done, item in enumerate(items, 1):
-        yield item
-        tell(f"{what}: {done}{of} done")
+from ipbox.progress import log
 
 
 def _checked_inputs(study: Path, paths: Iterable[Path], config: dict[str, Any]) -> dict[str, str]:

@@ -5,11 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ipbox.job import progress
 from ipbox.kernels import GAUSSIAN_REACH
 from ipbox.model import SIGNS, Model, Point, Windows
 from ipbox.physics import Array
 from ipbox.polish import Landscape, polish
+from ipbox.progress import progress
 from ipbox.quadrature import integrate_all
 
 POINTS = 72

@@ -12,6 +12,7 @@ from ipbox.physics import OBLIQUITY, Array
 
 TOLERANCE = 2e-4
 ROUGH_TOLERANCE = 0.05  # before the first extrapolation, which leaves about its square
+ROUGH_FLOOR = 1e-30  # a rough probability below this is only an order of magnitude
 SMALLEST = 1e-290  # below this, products of masses underflow
 
 
@@ -53,7 +54,8 @@ def integrate_all(member: Model, events: Sequence[Windows], rough: bool = False)
         ratio = np.clip(raw[-1] / raw[max(level - 1, 0)], 1e-3, 1e3)
         best.append(raw[-1] * ratio ** (1 / 3))
         error = np.abs(best[-1] - best[max(level - 1, 0)])
-        if level >= halvings and (np.all(error <= tolerance * best[-1]) or not grid.can_refine):
+        settled = (error <= tolerance * best[-1]) | (rough & (best[-1] < ROUGH_FLOOR))
+        if level >= halvings and (settled.all() or not grid.can_refine):
             break
     found = {
         windows: Integral(min(float(v), 1.0), float(e)) if v > SMALLEST else Integral(0.0, SMALLEST)

@@ -3,8 +3,9 @@
 from typing import Any
 
 from ipbox.bounds import bound
-from ipbox.job import job, progress
+from ipbox.job import job
 from ipbox.model import SIGNS, Model
+from ipbox.progress import progress
 from ipbox.storage import read_record, write_record
 
 snakemake: Any

@@ -7,7 +7,7 @@ from ipbox.model import Model
 from ipbox.published import published
 from ipbox.storage import read_record
 from ipbox.tables import curves
-from ipbox.tables.csv_files import column, read_csv, write_csv
+from ipbox.tables.csv_files import read_csv, write_csv
 
 snakemake: Any
 
@@ -18,5 +18,4 @@ with job(snakemake):
     drawn = curves.members(family, read_csv(inputs.results), read_csv(inputs.parameters))
     write_csv(outputs.gaussian, curves.gaussian_pbox(published()["gaussian_example"]))
     write_csv(outputs.variables, curves.variable_pboxes(family, drawn))
-    offsets_km = column(read_csv(inputs.pbox), "offset_km")
-    write_csv(outputs.members, curves.zeta_members(drawn, offsets_km))
+    write_csv(outputs.members, curves.zeta_members(drawn, read_csv(inputs.pbox)))

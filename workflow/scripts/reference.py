@@ -4,8 +4,9 @@ from typing import Any
 
 from ipbox.confirmation import confirm
 from ipbox.estimate import estimate
-from ipbox.job import job, progress
+from ipbox.job import job
 from ipbox.model import Model
+from ipbox.progress import progress
 from ipbox.shards import read_shards
 from ipbox.storage import write_record
 

@@ -4,8 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from ipbox import manifest
-from ipbox.job import job, progress
+from ipbox.job import job
 from ipbox.model import Model
+from ipbox.progress import progress
 from ipbox.schemes import draw_shard
 from ipbox.shards import ORIGIN, write_shard
 

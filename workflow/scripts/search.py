@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from ipbox.job import job, progress
+from ipbox.job import job
 from ipbox.model import SIGNS, Model
+from ipbox.progress import progress
 from ipbox.reweighting import Reweighter, thinned
 from ipbox.search import search
 from ipbox.seeds import stream

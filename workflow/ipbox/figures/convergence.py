@@ -34,6 +34,7 @@ def draw(history: list[Row], results: list[Row], keyholes: Sequence[str]) -> Fig
             ax.set(title=title, xscale="log")
         row[0].set_ylabel("Best IP on the search samples")
     for ax in axes[-1]:
+        ax.xaxis.set_minor_formatter("")
         ax.set_xlabel("Evaluations")
     legend(figure, axes.flat, columns=6)
     return figure

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 from ipbox.figures.style import BAND, GUIDE, legend, line, literal, panels, styled
 from ipbox.tables.csv_files import Row, column, distinct, where
+from ipbox.tables.results import visible
 
 YLABELS = {"pdf": "Probability density (km$^{-1}$)", "cdf": "Cumulative probability"}
 DECADES = (4, 12)  # the fewest and the most on a logarithmic axis
@@ -15,16 +16,15 @@ DECADES = (4, 12)  # the fewest and the most on a logarithmic axis
 
 def zeta_label(year: int, origin_km: float) -> str:
     sign = "-" if origin_km >= 0 else "+"
-    return rf"$\zeta_{{{year}}} {sign} {abs(origin_km):.2f}$ (km)"
+    return rf"$\zeta_{{{year}}} {sign} {abs(round(origin_km, 2)):.10g}$ (km)"
 
 
 def draw_curves(
     ax: Axes, kind: str, pbox: list[Row], members: list[Row], marks: Sequence[float] | None = None
 ) -> None:
     """The band and the members. With `marks`, on a log axis deep enough to read them there."""
+    pbox = visible(pbox)
     x, high = column(pbox, "offset_km"), column(pbox, f"{kind}_max")
-    shown = high > 0 if high.any() else np.ones(len(x), dtype=bool)
-    ends = x[max(shown.argmax() - 1, 0)], x[min(len(x) - shown[::-1].argmax(), len(x) - 1)]
     floor = 0.0
     if marks is not None:
         reference = where(members, curve=members[0]["curve"])
@@ -39,7 +39,7 @@ def draw_curves(
         y = np.maximum(column(own, kind), floor / 1e6)
         ax.plot(column(own, "offset_km"), y, label=literal(name), **line(i))
     top = max(high.max(), column(members, kind).max()) * (1.04 if marks is None else 2)
-    ax.set(ylabel=YLABELS[kind], xlim=ends, ylim=(floor, top))
+    ax.set(ylabel=YLABELS[kind], xlim=(x[0], x[-1]), ylim=(floor, top))
 
 
 @styled()

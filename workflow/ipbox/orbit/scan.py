@@ -13,12 +13,13 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
-from ipbox.job import Progress
+from ipbox.inputs.sbdb import J2000_JD
 from ipbox.orbit.bplane import Approach, approaches
 from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, Flight, date, gm, new_year
 from ipbox.orbit.edges import Edges, fit_edges
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.physics import Array
+from ipbox.progress import Progress
 
 TOLERANCE = 1e-7  # of the integrator; a hundredth of it moves Apophis' keyholes by 2 cm
 FIRST_POINTS = 17
@@ -163,6 +164,7 @@ class Scan:
                         "position_km": (low + high) / 2,
                         "width_m": 1000 * (high - low),
                         "relative_width_error": edges.width_error_km / (high - low),
+                        "impact_jd": edges.time + J2000_JD,
                         "miss_earth_radii": edges.miss,
                     }
                 )

@@ -9,8 +9,8 @@ from ipbox.kernels import Normal
 from ipbox.model import SIGNS, Model
 from ipbox.pbox import SLIT, curves
 from ipbox.physics import Array
-from ipbox.tables.csv_files import Row, from_columns
-from ipbox.tables.results import leading, maximiser
+from ipbox.tables.csv_files import Row, column, from_columns
+from ipbox.tables.results import leading, maximiser, visible
 
 POINTS = 301
 
@@ -73,8 +73,9 @@ def variable_pboxes(family: Model, drawn: Mapping[str, Model]) -> list[Row]:
     return rows
 
 
-def zeta_members(drawn: Mapping[str, Model], offsets_km: Array) -> list[Row]:
+def zeta_members(drawn: Mapping[str, Model], pbox: Sequence[Row]) -> list[Row]:
     """Each member's pdf and cdf at the p-box's own points, and at two more between each pair."""
+    offsets_km = column(visible(pbox), "offset_km")
     at = np.interp(np.arange(3 * len(offsets_km) - 2) / 3, np.arange(len(offsets_km)), offsets_km)
     rows = []
     for label, member in drawn.items():

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-COLUMNS = ("position_km", "width_m", "relative_width_error", "miss_earth_radii")
+COLUMNS = ("position_km", "width_m", "relative_width_error", "impact_jd", "miss_earth_radii")
 
 
 def keyhole_lines(scans: Iterable[Mapping[str, Any]]) -> list[list[Any]]:

@@ -103,6 +103,14 @@ def leading(results: Sequence[Row], most: int = 4) -> list[str]:
     return [row["keyhole"] for row in rows if row in top]
 
 
+def visible(pbox: Sequence[Row]) -> list[Row]:
+    """The rows of zeta_pbox.csv without those of keyholes far beyond all probability."""
+    peak = max(row["pdf_max"] for row in pbox)
+    inside = [row["offset_km"] for row in pbox if row["pdf_max"] >= 1e-15 * peak]
+    margin = 0.1 * (inside[-1] - inside[0])
+    return [row for row in pbox if inside[0] - margin <= row["offset_km"] <= inside[-1] + margin]
+
+
 def maximiser(parameters: Iterable[Row], keyhole: str, case: str) -> dict[str, dict[str, float]]:
     """The parameters of one maximum, from the rows of optimal_parameters.csv."""
     member: dict[str, dict[str, float]] = {}
