@@ -83,7 +83,12 @@ def test_another_asteroids_config_and_a_missing_extra(tmp_path, monkeypatch):
 
 def test_a_keyhole_on_the_border_of_two_shards_is_listed_once():
     def found(position_km, width_m):
-        row = {"date": "2060-04-12", "relative_width_error": 0, "impact_jd": 0, "miss_earth_radii": 0}
+        row = {
+            "date": "2060-04-12",
+            "relative_width_error": 0,
+            "impact_jd": 0,
+            "miss_earth_radii": 0,
+        }
         return row | {"position_km": position_km, "width_m": width_m}
 
     scans = [{"keyholes": [found(10, 1), found(20, 5)]}, {"keyholes": [found(20.000001, 4.999)]}]

@@ -19,6 +19,7 @@ from ipbox.schemes import draw_shard
 from support import CONSTANTS, MEANS, around, model, target
 
 SEEDS = range(12)
+SEVERAL_WAYS_TO_HIT = [111, 122, 149, 159, 194, 218, 442, 489]  # a sampler can lose one of them
 SLACK = 2e-3
 SUPPORTS = {
     "diameter_m": (80, 900),
@@ -97,7 +98,7 @@ def extreme(family, windows, sign):
     return integrate(member, windows).value
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", [*SEEDS, *SEVERAL_WAYS_TO_HIT])
 def test_the_estimators_agree_on_bounds_that_hold_every_member(seed):
     _, family, windows, rng = random_scenario(seed)
     low, high = (

@@ -7,7 +7,7 @@ from ipbox.errors import AuditError
 
 CONFIRMED = "confirmed"  # the fresh samples' value, which the quadrature matches
 ZERO = "out of reach"  # exactly 0: no asteroid of this distribution passes the keyhole
-UNRESOLVED = "unresolved"  # the quadrature's value, which the samples could not check
+UNRESOLVED = "unresolved"  # from one estimator, because the other could not resolve it
 UNDERFLOW = "underflow"  # written as 0, and known only to be below its error
 
 FEWEST_EFFECTIVE = 200
@@ -22,8 +22,11 @@ def audit(record: Mapping[str, Any]) -> dict[str, Any]:
     """One row of the audit, from the record that `confirm` or `bound` gives."""
     fresh, quadrature = record["fresh"], record["quadrature"]
     comparable = fresh["ess"] >= FEWEST_EFFECTIVE
-    if comparable and fresh["error"] < LARGEST_RELATIVE_ERROR * fresh["value"]:
-        status, reported = CONFIRMED, fresh
+    sampled, integrated = (
+        found["error"] < LARGEST_RELATIVE_ERROR * found["value"] for found in (fresh, quadrature)
+    )
+    if comparable and sampled:
+        status, reported = CONFIRMED if integrated else UNRESOLVED, fresh
     elif quadrature["value"] > 0:
         status, reported = UNRESOLVED, quadrature
     else:

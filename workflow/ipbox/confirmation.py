@@ -30,7 +30,7 @@ def confirm(
     """
     windows = member.windows(target["keyholes"])
     rng = stream(seed, "fresh", target["name"])
-    sampler = KeyholeSampler.fit(member, windows, rng, CAUTION)
+    sampler = KeyholeSampler(member, windows, rng, CAUTION)
     replicates = sampler.replicates(points, points, REPLICATES, rng)
     if shard is not None:
         about = {"scheme": "keyhole", "seed": seed, "points": points, "points_drawn": points}

@@ -9,6 +9,7 @@ from ipbox.model import Model
 from ipbox.physics import (
     ALBEDO,
     INERTIA,
+    OBLIQUITY,
     PEAK_THERMAL_PARAMETER,
     PERIOD,
     POWERS,
@@ -33,7 +34,7 @@ def pivot_range(
 ) -> tuple[Array, Array]:
     """For each row of the other variables, the pivot's values within `span` that hit.
 
-    `window` holds the low and the high end of each row's keyhole. An empty range has equal ends.
+    `window` holds a keyhole's low and high end, as a column. An empty range has equal ends.
     """
     if pivot == ORBIT_ERROR:
         ends = window - model.drift_km(values)
@@ -56,7 +57,8 @@ def _bisect(
     drifts: Array,
     branch: Array | None,
 ) -> Array:
-    low, high = np.full(drifts.shape, span[0]), np.full(drifts.shape, span[1])
+    shape = (2, len(values[OBLIQUITY]))
+    low, high = np.full(shape, span[0]), np.full(shape, span[1])
     if pivot in TWO_BRANCHES:
         at = {**values, pivot: np.array(span[0])}
         bond = bond_albedo(values[SLOPE], values[ALBEDO])

@@ -40,12 +40,12 @@ class Proposal:
         return np.clip(x, low, high), cells, above - below
 
     def on_side(self, sign: float) -> Self:
-        """Only the cells that hold values of this sign, if they have any mass."""
+        """Only the cells that hold values of this sign, if they have any mass. Not renormalised."""
         (cells,) = np.nonzero(np.maximum(sign * self.edges[1:], sign * self.edges[:-1]) > 0)
         masses = self.masses[cells]
         if not masses.any():
             return self
-        return type(self)(self.edges[cells[0] : cells[-1] + 2], masses / masses.sum())
+        return type(self)(self.edges[cells[0] : cells[-1] + 2], masses)
 
     def mixed(self, other: Array, share: float) -> Self:
         """This proposal with a share of its mass laid out like `other`."""
@@ -77,4 +77,5 @@ def tabulate(*variables: Variable) -> Proposal:
 
 
 def with_floor(proposal: Proposal, share: float = FLOOR) -> Proposal:
-    return proposal.mixed(np.diff(proposal.edges), share)
+    normalised = Proposal(proposal.edges, proposal.masses / proposal.masses.sum())
+    return normalised.mixed(np.diff(proposal.edges), share)

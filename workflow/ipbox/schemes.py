@@ -4,9 +4,10 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ipbox.model import Model
-from ipbox.sampling import KeyholeSampler, Rows, split
+from ipbox.sampling import KeyholeSampler, split
 from ipbox.seeds import stream
 from ipbox.thinning import UniformSampler
+from ipbox.window import Rows
 
 CAUTION = 0.5  # a search visits every member, so half of each proposal stays the envelope
 FEWEST_REPLICATES = 4  # over all shards, for a standard error
@@ -22,7 +23,7 @@ def draw_shard(
         sampler = UniformSampler(model, windows)
         sampler.check(total)
     else:
-        sampler = KeyholeSampler.fit(model, windows, stream(seed, "pilot", target["name"]), CAUTION)
+        sampler = KeyholeSampler(model, windows, stream(seed, "pilot", target["name"]), CAUTION)
     points = split(total, sampling["shards"])[shard]
     fewest = -(-FEWEST_REPLICATES // sampling["shards"])
     rng = stream(seed, "shard", target["name"], shard)

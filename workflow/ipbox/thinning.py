@@ -15,7 +15,8 @@ from ipbox.kernels import normal_mass
 from ipbox.model import Model, Windows
 from ipbox.physics import DENSITY, DIAMETER, INERTIA, OBLIQUITY, POWERS, Array
 from ipbox.pivot import ORBIT_ERROR, pivot_range
-from ipbox.sampling import Rows, completed, split
+from ipbox.sampling import completed, split
+from ipbox.window import Rows
 
 CUTS = 16
 CANDIDATES_AT_ONCE = 2**18

@@ -11,7 +11,7 @@ Record = Mapping[str, Any]
 
 BOUNDS = ("min", "max")
 NOTES = {
-    UNRESOLVED: "is from the quadrature alone: the samples cannot resolve it",
+    UNRESOLVED: "is from one estimator alone: the other cannot resolve it",
     UNDERFLOW: "is too small to represent, and not known to be 0",
 }
 

@@ -48,7 +48,9 @@ def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
     errors = [r[f"{c}_error"] / r[c] for r, c in cells if r[c] and r[f"{c}_status"] != UNRESOLVED]
     own = [f"Standard errors are at most {100 * max(errors):.2g}% of each value."] if errors else []
     if any(row[f"{column}_status"] == UNRESOLVED for row, column in cells):
-        own.append("† From the quadrature alone: the samples cannot resolve this value.")
+        own.append(
+            "† From one estimator alone: the other cannot resolve this value (see audit.csv)."
+        )
     if any(row[f"{column}_status"] == ZERO for row, column in cells):
         own.append("0 is exact: under that distribution the keyhole is out of reach.")
     if any(row["keyhole"] == TOTAL for row in rows):
