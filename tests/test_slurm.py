@@ -63,7 +63,14 @@ def slurm(tmp_path_factory):
         CONFIG.format(folder=folder, ports=[free_port(), free_port()])
     )
     (folder / "cgroup.conf").write_text("CgroupPlugin=cgroup/v1\n")
-    env = os.environ | {"SLURM_CONF": str(folder / "slurm.conf")}
+    # The executor clears SLURM_CONF, and without it a command would look for a cluster elsewhere.
+    (folder / "bin").mkdir()
+    for name in ("sacct", "sacctmgr", "sbatch", "scancel", "scontrol", "sinfo", "squeue", "srun"):
+        wrapper = f'SLURM_CONF={folder}/slurm.conf exec {shutil.which(name)} "$@"'
+        (folder / "bin" / name).write_text(f"#!/bin/sh\n{wrapper}\n")
+        (folder / "bin" / name).chmod(0o755)
+    path = f"{folder}/bin:{os.environ['PATH']}"
+    env = os.environ | {"SLURM_CONF": str(folder / "slurm.conf"), "PATH": path}
 
     def idle():
         state = subprocess.run(["sinfo", "-ho%t"], env=env, capture_output=True, text=True)

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.special import betainc
 
 from ipbox.physics import Array
 from ipbox.variables import Variable
@@ -39,13 +40,11 @@ class Proposal:
         x, cells = self.draw(below + u * (above - below))
         return np.clip(x, low, high), cells, above - below
 
-    def on_side(self, sign: float) -> Self:
-        """Only the cells that hold values of this sign, if they have any mass. Not renormalised."""
-        (cells,) = np.nonzero(np.maximum(sign * self.edges[1:], sign * self.edges[:-1]) > 0)
-        masses = self.masses[cells]
-        if not masses.any():
-            return self
-        return type(self)(self.edges[cells[0] : cells[-1] + 2], masses)
+    def halves(self, x: float) -> list[Self]:
+        """The cells on each side of the first edge from x on that have mass, not renormalised."""
+        cut = min(int(np.searchsorted(self.edges, x)), len(self.masses))
+        parts = [(self.edges[: cut + 1], self.masses[:cut]), (self.edges[cut:], self.masses[cut:])]
+        return [type(self)(edges, masses) for edges, masses in parts if masses.any()]
 
     def mixed(self, other: Array, share: float) -> Self:
         """This proposal with a share of its mass laid out like `other`."""
@@ -65,8 +64,10 @@ class Proposal:
 def tabulate(*variables: Variable) -> Proposal:
     """The upper envelope of the densities of all these families' members, normalised."""
     knots = np.concatenate([variable.knots(24) for variable in variables])
-    edges = np.union1d(knots, np.linspace(knots.min(), knots.max(), 257))
-    edges = edges[np.r_[True, np.diff(edges) > 1e-12 * np.ptp(edges)]]
+    low, high = knots.min(), knots.max()
+    edges = np.r_[knots, np.linspace(low, high, 257), np.clip(0, low, high)]
+    edges = np.unique(np.where(np.abs(edges) < 1e-12 * (high - low), 0, edges))
+    edges = edges[np.r_[True, np.diff(edges) > 1e-13 * (high - low)]]
     envelopes = []
     for variable in variables:
         tops = [k.masses(edges, *k.grid(33, 5).T[..., None]).max(axis=0) for k in variable.kernels]
@@ -79,3 +80,9 @@ def tabulate(*variables: Variable) -> Proposal:
 def with_floor(proposal: Proposal, share: float = FLOOR) -> Proposal:
     normalised = Proposal(proposal.edges, proposal.masses / proposal.masses.sum())
     return normalised.mixed(np.diff(proposal.edges), share)
+
+
+def towards_ends(proposal: Proposal, share: float) -> Proposal:
+    """Where hits are scarce, they lie in a corner of the box; crowd some mass at both ends."""
+    place = (proposal.edges - proposal.edges[0]) / np.ptp(proposal.edges)
+    return proposal.mixed(np.diff(betainc(0.4, 0.4, place)), share)

@@ -12,7 +12,7 @@ from ipbox.model import Model, Windows
 from ipbox.physics import Array
 from ipbox.pivot import ORBIT_ERROR
 from ipbox.proposal import tabulate
-from ipbox.window import Rows, WindowSampler, orbit_error
+from ipbox.window import Rows, orbit_error, pilots
 
 LARGEST_REPLICATE = 2**16
 EVEN_SHARE = 0.1  # of the points, shared equally between windows whatever the pilot suggests
@@ -49,11 +49,11 @@ class KeyholeSampler:
         if model.sigma_km > 0:
             aims[ORBIT_ERROR] = tabulate(orbit_error(model))
         self._dimension = len(aims) + 2  # the last two choose the branch and the window
-        pilots = [WindowSampler.fit(model, window, aims, rng, caution) for window in windows]
-        self._parts = [pilot.sampler for pilot in pilots]
-        weights = np.array([pilot.log_total for pilot in pilots])
+        found = [p for window in windows for p in pilots(model, window, aims, rng, caution)]
+        self._parts = [pilot.sampler for pilot in found]
+        weights = np.array([pilot.log_total for pilot in found])
         weights = (
-            np.exp(weights - weights.max()) if weights.max() > -np.inf else np.ones(len(pilots))
+            np.exp(weights - weights.max()) if weights.max() > -np.inf else np.ones(len(found))
         )
         even = max(EVEN_SHARE, caution)
         self._shares = (1 - even) * weights / weights.sum() + even / len(weights)

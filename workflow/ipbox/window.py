@@ -8,9 +8,20 @@ from scipy.stats.qmc import Sobol
 
 from ipbox.kernels import GAUSSIAN_REACH, Interval, Normal
 from ipbox.model import Model
-from ipbox.physics import OBLIQUITY, POWERS, Array
+from ipbox.physics import (
+    ALBEDO,
+    INERTIA,
+    OBLIQUITY,
+    PEAK_THERMAL_PARAMETER,
+    PERIOD,
+    POWERS,
+    SLOPE,
+    Array,
+    bond_albedo,
+    spin_inertia,
+)
 from ipbox.pivot import ORBIT_ERROR, PIVOTS, TWO_BRANCHES, pivot_range
-from ipbox.proposal import Proposal, with_floor
+from ipbox.proposal import Proposal, towards_ends, with_floor
 from ipbox.variables import Variable
 
 Rows = dict[str, Array]
@@ -57,9 +68,6 @@ class WindowSampler:
         caution: float,
     ) -> Pilot:
         """Choose the pivot and adapt the proposals on pilot points, which are then discarded."""
-        if OBLIQUITY in aims and model.sigma_km == 0 and window[0] * window[1] > 0:
-            # Only one sense of rotation drifts towards this window.
-            aims = aims | {OBLIQUITY: aims[OBLIQUITY].on_side(np.sign(window[0] * model.km_per_a2))}
         start = {name: with_floor(aim) for name, aim in aims.items()}
         first, *others = (cls(model, window, pivot, start) for pivot in PIVOTS if pivot in aims)
         if not model.reaches((window,)):
@@ -101,10 +109,10 @@ class WindowSampler:
                 while _effective(weights) < min(FEW_HITS, (weights > 0).sum() / 4):
                     weights = weights**0.7
                 proposals = {n: p.tilted(cells[n], weights) for n, p in proposals.items()}
-            elif attempt >= 4:
+            elif attempt >= 6:
                 break
             if hits < FEW_HITS:
-                proposals = {n: with_floor(p, 0.3) for n, p in proposals.items()}
+                proposals = {n: towards_ends(p, 0.3) for n, p in proposals.items()}
             pilot = pilot._replace(sampler=replace(self, proposals=proposals))
         return pilot
 
@@ -134,3 +142,26 @@ class WindowSampler:
         values, cells = ({name: x[hit] for name, x in rows.items()} for rows in (values, cells))
         log_density = sum(p.log_densities[cells[name]] for name, p in self.proposals.items())
         return values, cells, np.log(branches * chance[hit]) - log_density
+
+
+def pilots(
+    model: Model,
+    window: Interval,
+    aims: dict[str, Proposal],
+    rng: np.random.Generator,
+    caution: float,
+) -> list[Pilot]:
+    """Samplers for disjoint parts of the variables' space, which hold all of the window's hits."""
+    if OBLIQUITY in aims and model.sigma_km == 0 and window[0] * window[1] > 0:
+        # Only one sense of rotation drifts towards this window.
+        halves = aims[OBLIQUITY].halves(0)
+        aims = aims | {OBLIQUITY: halves[-1 if window[0] * model.km_per_a2 > 0 else 0]}
+    whole = WindowSampler.fit(model, window, aims, rng, caution)
+    if whole.efficiency > EFFICIENT or INERTIA not in aims or not model.reaches((window,)):
+        return [whole]
+    # A weak drift needs a very low or a very high thermal inertia, and one pilot may lose either.
+    middle = {name: sum(span) / 2 for name, span in model.box(1).items()}
+    bond = bond_albedo(middle[SLOPE], middle[ALBEDO])
+    theta = model.asteroid.thermal_parameter(bond, spin_inertia(0.0, middle[PERIOD]))
+    halves = aims[INERTIA].halves(float(np.log10(PEAK_THERMAL_PARAMETER / theta)))
+    return [WindowSampler.fit(model, window, aims | {INERTIA: h}, rng, caution) for h in halves]

@@ -34,6 +34,8 @@ def probability(value: float, error: float, status: str) -> Figure:
         return Figure("0")
     if status == UNDERFLOW:
         return Figure(f"<{error:.0e}")
+    if status == UNRESOLVED and error > value:
+        return Figure(f"<{value + error:.0e} †")
     return Figure(f"{value:.1e} †" if status == UNRESOLVED else f"{value:.2e}")
 
 
