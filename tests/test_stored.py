@@ -18,5 +18,7 @@ def test_every_format_version_opens(version):
     assert manifest.verify(study)[1] == []
     settings = read_record(study / "scenario.json")
     assert load([DEFAULT, folder / "config.yaml"]).settings["variables"] == settings["variables"]
-    found = estimate(Model.from_config(settings).reference(), read_shards(study.glob("samples/*/*")))
+    found = estimate(
+        Model.from_config(settings).reference(), read_shards(study.glob("samples/*/*"))
+    )
     assert found.value == pytest.approx(read_record(study / "reference/2068.json")["search"])

@@ -33,7 +33,11 @@ def draw(pbox: list[Row], members: list[Row], keyholes: list[Row], year: int) ->
             dots, ax=top, label="Year of impact", ticks=MaxNLocator(6, integer=True), pad=0.01
         )
     low, high = bottom.get_xlim()
-    top.set(yscale="log", ylabel="Keyhole width (m)", xlim=(low, high))
+    top.set(
+        yscale="log",
+        ylabel="Keyhole width (m)",
+        xlim=(low - 0.02 * (high - low), high + 0.02 * (high - low)),
+    )
     top.margins(y=0.1)
     labelled: list[int] = []
     gap = 0.05 * np.log(widths.max() / widths.min()) + 0.1
@@ -46,7 +50,9 @@ def draw(pbox: list[Row], members: list[Row], keyholes: list[Row], year: int) ->
             labelled.append(i)
             box = {"fc": "white", "ec": "none", "pad": 0.5, "alpha": 0.8}
             options = {"textcoords": "offset points", "va": "center", "size": 8, "bbox": box}
-            top.annotate(literal(keyholes[i]["name"], 16), (x[i], widths[i]), (5, 0), **options)
+            shift, side = (-5, "right") if x[i] > low + 0.85 * (high - low) else (5, "left")
+            name = literal(keyholes[i]["name"], 16)
+            top.annotate(name, (x[i], widths[i]), (shift, 0), ha=side, **options)
     bottom.set_xlabel(zeta_label(year, origin_km))
     legend(figure, [bottom])
     return figure

@@ -107,7 +107,10 @@ def comparison_table(rows: Sequence[Row]) -> Table:
         [
             [
                 *(row["keyhole"], row["case"], QUANTITIES[row["quantity"]]),
-                *(figure(row["published"], ".3g"), figure(row["ours"], ".2e" if row["ours"] else "g")),
+                *(
+                    figure(row["published"], ".3g"),
+                    figure(row["ours"], ".2e" if row["ours"] else "g"),
+                ),
                 figure(row["ratio"], ".2f"),
                 row["source"] + ", fitted" * (str(row["fitted"]) == "True"),
             ]
