@@ -48,7 +48,11 @@ def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
     columns = ("ip_reference", "ip_min", "ip_max")
     cells = [(row, column) for row in rows for column in columns]
     errors = [r[f"{c}_error"] / r[c] for r, c in cells if r[c] and r[f"{c}_status"] != UNRESOLVED]
-    own = [f"Standard errors are at most {100 * max(errors):.2g}% of each value."] if errors else []
+    own = (
+        [f"Standard errors are at most {100 * max(*errors, 1e-5):.2g}% of each value."]
+        if errors
+        else []
+    )
     if any(row[f"{column}_status"] == UNRESOLVED for row, column in cells):
         own.append(
             "† From one estimator alone: the other cannot resolve this value (see audit.csv)."
