@@ -196,3 +196,13 @@ def test_a_constant_in_an_interval_has_its_closed_form_maximum():
     for sign, density in [(1, 3), (-1, 1)]:
         expected = 0.002 / (2 * abs(family.drift_km(MEANS | {"density_g_cm3": density})))
         assert extreme(family, around(-100, 2), sign) == pytest.approx(expected, rel=1e-3)
+
+
+@pytest.mark.parametrize("offset_km", [-400, -440, -600])
+def test_a_maximum_at_a_hard_edge_falls_a_little_short(offset_km):
+    """The best uniform density ends exactly at the one value that hits."""
+    ends = {"low": [1.5, 2.1], "high": [2.4, 3], "reference": {"low": 2, "high": 2.5}}
+    family = model(variables=CONSTANTS | {"density_g_cm3": {"family": "uniform", **ends}})
+    density = family.drift_km(MEANS | {"density_g_cm3": 1}) / offset_km
+    best = density / -offset_km * 0.002 / (max(density, 2.4) - min(density, 2.1))
+    assert 0.99 * best < extreme(family, around(offset_km, 2), 1) <= best

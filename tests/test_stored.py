@@ -1,7 +1,6 @@
 """What a user stored with an earlier release still opens. Never regenerate tests/stored/."""
 
 import pytest
-from support import DEFAULT, ROOT
 
 from ipbox import manifest
 from ipbox.estimate import estimate
@@ -9,6 +8,7 @@ from ipbox.model import Model
 from ipbox.scenario import load
 from ipbox.shards import read_shards
 from ipbox.storage import FORMAT_VERSION, read_record
+from support import DEFAULT, ROOT
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))

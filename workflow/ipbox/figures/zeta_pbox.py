@@ -75,7 +75,7 @@ def draw(
                 size=8,
                 **options,
             )
-        ax.text(0.97, 0.9 - 0.8 * (index % 2), f"({letter})", transform=ax.transAxes, ha="right")
+        ax.text(-0.17, 1.03, f"({letter})", transform=ax.transAxes, va="bottom")
     for ax in axes[1]:
         ax.set_xlabel(zeta_label(year, origin_km))
     legend(figure, axes.flat, columns=4 if len(named) <= 2 else 3)
