@@ -62,10 +62,7 @@ class Study:
         self, keyhole: str, parameters: Mapping[str, Mapping[str, float]] | None = None
     ) -> Probability:
         """The IP at the reference, with any of its parameters replaced by those given."""
-        chosen = {
-            n: {k: v for k, (v, _) in r.intervals().items()}
-            for n, r in self._model.references.items()
-        }
+        chosen = {name: r.named_values() for name, r in self._model.references.items()}
         for name, given in (parameters or {}).items():
             for key, value in given.items():
                 low, high = _pick(

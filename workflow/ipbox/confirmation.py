@@ -28,23 +28,17 @@ def confirm(
     They are drawn for this member alone, from a stream that no search has seen. All members of a
     keyhole share that stream, so that equal members get equal numbers.
     """
+    parameters = {name: variable.named_values() for name, variable in member.variables.items()}
     windows = member.windows(target["keyholes"])
     rng = stream(seed, "fresh", target["name"])
     sampler = KeyholeSampler(member, windows, rng, CAUTION)
     replicates = sampler.replicates(points, points, REPLICATES, rng)
     if shard is not None:
         about = {"scheme": "keyhole", "seed": seed, "points": points, "points_drawn": points}
-        write_shard(shard, replicates, about | {"target": target, "member": parameters_of(member)})
+        write_shard(shard, replicates, about | {"target": target, "member": parameters})
         replicates = read_shards([shard])
     return {
-        "parameters": parameters_of(member),
+        "parameters": parameters,
         "fresh": asdict(estimate(member, replicates)),
         "quadrature": asdict(integrate(member, windows)),
-    }
-
-
-def parameters_of(member: Model) -> dict[str, dict[str, float]]:
-    return {
-        name: {key: low for key, (low, _) in variable.intervals().items()}
-        for name, variable in member.variables.items()
     }

@@ -90,8 +90,7 @@ class Model:
         named = {}
         for name, variable in self.variables.items():
             values = [self.values(name, k, point.unit) for k in range(len(variable.kernels))]
-            intervals = variable.at(values, point.weights[name]).intervals()
-            named[name] = {key: low for key, (low, _) in intervals.items()}
+            named[name] = variable.at(values, point.weights[name]).named_values()
         return named
 
     def drift_km(self, values: Mapping[str, Any]) -> Array:

@@ -66,6 +66,10 @@ class Asteroid:
         subsolar_k = ((1 - bond) * SOLAR_CONSTANT_W_M2 / (radiating * distance_au**2)) ** 0.25
         return np.asarray(spin / (radiating * subsolar_k**3))
 
+    def peak_spin(self, bond: Real) -> Array:
+        """The `spin_inertia` at which A2 is strongest."""
+        return PEAK_THERMAL_PARAMETER / self.thermal_parameter(bond, 1.0)
+
     def unit_a2(self, bond: Real, spin: Real) -> Array:
         """A2 with each variable of POWERS set to 1."""
         response = thermal_response(self.thermal_parameter(bond, spin))
@@ -86,7 +90,7 @@ class Asteroid:
         dark, bright = np.min(bonds, axis=0), np.max(bonds, axis=0)
         slow = spin_inertia(box[INERTIA][0], box[PERIOD][1])
         fast = spin_inertia(box[INERTIA][1], box[PERIOD][0])
-        peak = np.clip(PEAK_THERMAL_PARAMETER / self.thermal_parameter(dark, 1.0), slow, fast)
+        peak = np.clip(self.peak_spin(dark), slow, fast)
         strong = self.unit_a2(dark, peak) / (box[DIAMETER][0] * box[DENSITY][0])
         weak = np.minimum(self.unit_a2(bright, slow), self.unit_a2(bright, fast))
         weak = weak / (box[DIAMETER][1] * box[DENSITY][1])

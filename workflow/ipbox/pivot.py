@@ -10,7 +10,6 @@ from ipbox.physics import (
     ALBEDO,
     INERTIA,
     OBLIQUITY,
-    PEAK_THERMAL_PARAMETER,
     PERIOD,
     POWERS,
     SLOPE,
@@ -62,8 +61,7 @@ def _bisect(
     if pivot in TWO_BRANCHES:
         at = {**values, pivot: np.array(span[0])}
         bond = bond_albedo(values[SLOPE], values[ALBEDO])
-        theta = model.asteroid.thermal_parameter(bond, spin_inertia(at[INERTIA], at[PERIOD]))
-        ratio = PEAK_THERMAL_PARAMETER / theta
+        ratio = model.asteroid.peak_spin(bond) / spin_inertia(at[INERTIA], at[PERIOD])
         peak = np.clip(span[0] + np.log10(ratio) if pivot == INERTIA else span[0] / ratio**2, *span)
         low, high = np.where(branch == 0, low, peak), np.where(branch == 0, peak, high)
     rising = model.drift_km({**values, pivot: high}) > model.drift_km({**values, pivot: low})

@@ -90,6 +90,10 @@ class Variable:
             for name, (k, i) in self._slots().items()
         }
 
+    def named_values(self) -> dict[str, float]:
+        """A single distribution's parameters, as `member` takes them."""
+        return {name: low for name, (low, _) in self.intervals().items()}
+
     def member(self, parameters: Mapping[str, float]) -> Self:
         """The member with these named parameters; those that are fixed may be left out."""
         intervals = self.intervals()

@@ -12,7 +12,6 @@ from ipbox.physics import (
     ALBEDO,
     INERTIA,
     OBLIQUITY,
-    PEAK_THERMAL_PARAMETER,
     PERIOD,
     POWERS,
     SLOPE,
@@ -162,6 +161,6 @@ def pilots(
     # A weak drift needs a very low or a very high thermal inertia, and one pilot may lose either.
     middle = {name: sum(span) / 2 for name, span in model.box(1).items()}
     bond = bond_albedo(middle[SLOPE], middle[ALBEDO])
-    theta = model.asteroid.thermal_parameter(bond, spin_inertia(0.0, middle[PERIOD]))
-    halves = aims[INERTIA].halves(float(np.log10(PEAK_THERMAL_PARAMETER / theta)))
+    peak_inertia = model.asteroid.peak_spin(bond) / spin_inertia(0.0, middle[PERIOD])
+    halves = aims[INERTIA].halves(float(np.log10(peak_inertia)))
     return [WindowSampler.fit(model, window, aims | {INERTIA: h}, rng, caution) for h in halves]
