@@ -6,7 +6,7 @@ PINS := pyproject.toml workflow/constraints.txt
 INSTALL := $(BIN)/python -m pip install --quiet --constraint workflow/constraints.txt --editable
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: study resume report verify test test-slurm lint orbit slurm bench docs
+.PHONY: study resume report verify test test-quick test-slurm lint orbit slurm bench docs
 
 study: .venv/core
 	$(SNAKEMAKE) $(ARGS)
@@ -25,6 +25,9 @@ verify: .venv/core
 test: .venv/dev
 	$(BIN)/pytest --numprocesses auto --dist loadfile
 
+test-quick: .venv/dev
+	$(BIN)/pytest --numprocesses auto --quiet -m "not slow and not slurm"
+
 test-slurm: .venv/dev .venv/slurm
 	$(BIN)/pytest -m slurm -rs
 
@@ -38,12 +41,12 @@ lint: .venv/dev
 orbit slurm: %: .venv/%
 
 bench: .venv/bench
-	OMP_NUM_THREADS=1 PYTHONPATH=workflow $(BIN)/python -m benchmarks $(ARGS)
+	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m benchmarks $(ARGS)
 
 # Refreshes the numbers and figures that README.md and docs/ show.
 docs: .venv/core
 	$(SNAKEMAKE) all paper_scheme
-	$(BIN)/python workflow/refresh_docs.py
+	$(BIN)/python tools/refresh_docs.py
 
 .venv/core: $(PINS)
 	$(PYTHON) -m venv .venv

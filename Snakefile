@@ -10,6 +10,7 @@ include: "workflow/rules/bounds.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
 include: "workflow/rules/reproduction.smk"
+include: "workflow/rules/jobs.smk"
 
 
 report: "workflow/report/study.rst"

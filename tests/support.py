@@ -11,9 +11,9 @@ from pathlib import Path
 
 import yaml
 
-from ipbox import scenario
-from ipbox.model import Model
-from ipbox.physics import VARIABLES
+from ipbox.inputs import scenario
+from ipbox.model.family import Model
+from ipbox.model.physics import VARIABLES
 
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"

@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 import ipbox
-from ipbox.polish import polish
-from ipbox.published import published
-from ipbox.quadrature import integrate
+from ipbox.bounds.polish import polish
+from ipbox.paper.published import published
+from ipbox.quadrature.integral import integrate
 from support import KEYHOLES, model
 
 TOLERANCE = 1e-3

@@ -1,8 +1,8 @@
 import pytest
 
 from ipbox.errors import InputError
-from ipbox.published import is_paper, notes
-from ipbox.scenario import load
+from ipbox.inputs.scenario import load
+from ipbox.paper.published import is_paper, notes
 from support import CONSTANTS, DEFAULT, ROOT
 
 

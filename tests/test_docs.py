@@ -7,7 +7,7 @@ import pytest
 import ipbox
 from ipbox.inputs import schema
 from ipbox.inputs.fields import Section
-from ipbox.scenario import load
+from ipbox.inputs.scenario import load
 from support import DEFAULT, ROOT
 
 

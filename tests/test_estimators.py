@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ipbox.audit import audit
-from ipbox.confirmation import confirm
-from ipbox.estimate import estimate
-from ipbox.quadrature import integrate
-from ipbox.schemes import draw_shard
+from ipbox.bounds.audit import audit
+from ipbox.bounds.confirmation import confirm
+from ipbox.quadrature.integral import integrate
+from ipbox.sampling.estimate import estimate
+from ipbox.sampling.search_sample import draw_shard
 from support import CONSTANTS, KEYHOLES, MEANS, around, model, target
 
 DRIFT_KM = float(model().drift_km(MEANS))  # about -518

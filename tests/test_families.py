@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 from scipy.optimize import linprog
 
-from ipbox.kernels import LogNormal, Normal, Uniform
-from ipbox.variables import Variable
+from ipbox.model.kernels import LogNormal, Normal, Uniform
+from ipbox.model.variables import Variable
 
 X = np.linspace(0.5, 5, 46)
 

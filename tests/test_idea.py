@@ -3,7 +3,7 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from ipbox.idea import Settings, cluster_centres, minimise
+from ipbox.bounds.idea import Settings, cluster_centres, minimise
 
 
 def rastrigin(units):

@@ -1,11 +1,11 @@
 import pytest
 
 from ipbox.errors import InputError
-from ipbox.inputs.keyhole_table import Keyhole, read_keyholes
-from support import SHARED
+from ipbox.inputs.keyhole_table import read_keyholes
+from support import KEYHOLES, SHARED
 
 CLEAN = "name,position_km,width_m\n2036,46115.5,616.16\n2068,47447.1,2.25\n"
-EXPECTED = (Keyhole("2036", 46115.5, 616.16), Keyhole("2068", 47447.1, 2.25))
+EXPECTED = tuple(KEYHOLES.values())
 HEADER = "name,position_km,width_m\n"
 
 
@@ -54,8 +54,8 @@ def test_minus_signs_and_names_stay_as_typed(read):
     found = read(
         HEADER + "2068.10,\N{MINUS SIGN}5,1\n2068-04-12,\N{EN DASH}1.125,1\n007,0,1\nNA,1,1"
     )
-    assert [k.name for k in found] == ["2068.10", "2068-04-12", "007", "NA"]
-    assert [k.position_km for k in found] == [-5, -1.125, 0, 1]
+    assert [k["name"] for k in found] == ["2068.10", "2068-04-12", "007", "NA"]
+    assert [k["position_km"] for k in found] == [-5, -1.125, 0, 1]
 
 
 @pytest.mark.parametrize(

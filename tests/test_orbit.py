@@ -8,7 +8,7 @@ import pytest
 
 from ipbox.errors import InputError
 from ipbox.inputs import sbdb
-from ipbox.scenario import load
+from ipbox.inputs.scenario import load
 from ipbox.tables.keyholes import keyhole_lines
 from support import DEFAULT, SHARED, SMALL, Folder
 
@@ -121,6 +121,7 @@ def test_the_bplane_of_a_known_hyperbola():
 
 
 @needs_extra
+@pytest.mark.slow
 def test_from_the_orbit_to_the_bounds(tmp_path):
     scan = {"scan_until": 2036, "zeta_km": [46100, 46147], "shards": 2, "narrowest_m": 1}
     encounter = {"year": 2029, "orbit": str(saved(tmp_path, solution()))}
@@ -142,6 +143,7 @@ def test_from_the_orbit_to_the_bounds(tmp_path):
 
 @needs_extra
 @needs_files
+@pytest.mark.slow
 class TestJplFiles:
     def test_apophis_199(self):
         """Against JPL's distance, and an independent run of ASSIST for the rest."""

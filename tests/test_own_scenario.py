@@ -13,8 +13,11 @@ import pytest
 import yaml
 
 import ipbox
-from ipbox import cli, names
+from ipbox import cli
+from ipbox.storage import names
 from support import CONSTANTS, ROOT, SMALL, Folder
+
+pytestmark = pytest.mark.slow
 
 NAMES = ["../../up", "=1+1 & 50%_$x${y}<b>|#[ζ]", "2068.10"]
 SETTINGS = SMALL | {

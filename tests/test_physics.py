@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ipbox.physics import VARIABLES, Asteroid
+from ipbox.model.physics import VARIABLES, Asteroid
 from support import MEANS, model
 
 APOPHIS = Asteroid(0.9223, 0.1912, 0.9)

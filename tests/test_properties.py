@@ -6,17 +6,19 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ipbox import reweighting
-from ipbox.audit import audit
-from ipbox.bounds import bound
-from ipbox.estimate import estimate
-from ipbox.model import Point
-from ipbox.pbox import curves, envelope
-from ipbox.polish import polish
-from ipbox.quadrature import integrate
-from ipbox.reweighting import Reweighter, thinned
-from ipbox.schemes import draw_shard
+from ipbox.bounds.audit import audit
+from ipbox.bounds.extremes import bound
+from ipbox.bounds.polish import polish
+from ipbox.bounds.zeta_pbox import curves, envelope
+from ipbox.model.family import Point
+from ipbox.quadrature.integral import integrate
+from ipbox.sampling import reweighting
+from ipbox.sampling.estimate import estimate
+from ipbox.sampling.reweighting import Reweighter, thinned
+from ipbox.sampling.search_sample import draw_shard
 from support import CONSTANTS, MEANS, around, model, target
+
+pytestmark = pytest.mark.slow
 
 SEEDS = range(12)
 SEVERAL_WAYS_TO_HIT = [111, 122, 149, 159, 194, 218, 442, 489]  # a sampler can lose one of them

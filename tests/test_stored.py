@@ -2,12 +2,12 @@
 
 import pytest
 
-from ipbox import manifest
-from ipbox.estimate import estimate
-from ipbox.model import Model
-from ipbox.scenario import load
-from ipbox.shards import read_shards
-from ipbox.storage import FORMAT_VERSION, read_record
+from ipbox.inputs.scenario import load
+from ipbox.model.family import Model
+from ipbox.provenance import manifest
+from ipbox.sampling.estimate import estimate
+from ipbox.sampling.shards import read_shards
+from ipbox.storage.files import FORMAT_VERSION, read_record
 from support import DEFAULT, ROOT
 
 

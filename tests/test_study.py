@@ -1,4 +1,7 @@
-"""The default study, run once from cold as a user runs it."""
+"""The default study, run once from cold as a user runs it.
+
+It runs in a frozen folder that `ipbox init` wrote at format version 1.
+"""
 
 import json
 import re
@@ -11,14 +14,17 @@ import pyarrow.parquet as pq
 import pytest
 
 import refresh_docs
-from ipbox import manifest
+from ipbox.provenance import manifest
 from support import KEYHOLES, ROOT, Folder
 from test_check_values import BOUNDS, DENSITY_FIXED, REFERENCE, close
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    folder = Folder(tmp_path_factory.mktemp("default"))
+    path = tmp_path_factory.mktemp("default") / "study"
+    folder = Folder(shutil.copytree(ROOT / "tests/stored/version-1/init", path))
     folder.output = folder.run()
     return folder
 

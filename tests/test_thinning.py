@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from ipbox.errors import InputError
-from ipbox.estimate import estimate
-from ipbox.quadrature import integrate
-from ipbox.thinning import UniformSampler
+from ipbox.quadrature.integral import integrate
+from ipbox.sampling.estimate import estimate
+from ipbox.sampling.uniform_scheme import UniformSampler
 from support import CONSTANTS, KEYHOLES, model
 
 

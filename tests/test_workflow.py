@@ -16,6 +16,8 @@ import pytest
 from ipbox import cli
 from support import SMALL, Folder
 
+pytestmark = pytest.mark.slow
+
 FIGURES = {f"{n}_figure" for n in ("gaussian", "variables", "zeta", "convergence", "sensitivity")}
 SUMMARIES = FIGURES | {"zeta_pbox"} | {f"{n}_tables" for n in ("result", "detail", "pbox", "paper")}
 STEPS = ("sample", "reference", "search", "confirm", "sensitivity")
@@ -53,7 +55,7 @@ def test_editing_the_style_reruns_only_figures(study):
 
 
 def test_editing_the_physics_reruns_all_that_depends_on_it(study):
-    study.edit("workflow/ipbox/physics.py", "1361.0", "1367.0")
+    study.edit("workflow/ipbox/model/physics.py", "1361.0", "1367.0")
     assert study.planned() == steps("2036", "2068", "total") | SUMMARIES
 
 
@@ -168,7 +170,9 @@ def test_fewer_shards_leave_none_of_the_old_ones(study):
 def test_a_planted_fault_fails_the_audit_and_says_where(tmp_path):
     study = Folder(tmp_path, SMALL | {"sampling": {"points": 4096, "shards": 1}})
     study.edit("config/keyholes.csv", "2036,46115.5,616.16\n", "")
-    study.edit("workflow/ipbox/sampling.py", "np.log(total)", "np.log(total / 1.005)")
+    study.edit(
+        "workflow/ipbox/sampling/keyhole_scheme.py", "np.log(total)", "np.log(total / 1.005)"
+    )
     output = study.run("bounds", succeed=False)
     assert "the two estimators disagree" in output
     assert "keyhole 2068, free, ip_max: quadrature" in output

@@ -6,12 +6,13 @@ The public API is what this module exports; docs/python.md describes it.
 from typing import TYPE_CHECKING, Any
 
 from ipbox.errors import AuditError, InputError, IpboxError
+from ipbox.inputs.packaged import snakefile
 
 if TYPE_CHECKING:
     from ipbox.api import Probability, Study, load
 
 __version__ = "1.0.0"
-__all__ = ["AuditError", "InputError", "IpboxError", "Probability", "Study", "load"]
+__all__ = ["AuditError", "InputError", "IpboxError", "Probability", "Study", "load", "snakefile"]
 
 
 def __getattr__(name: str) -> Any:

@@ -4,23 +4,28 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
-from ipbox import scenario
-from ipbox.audit import audit, require_agreement
-from ipbox.bounds import bound
-from ipbox.confirmation import confirm
+from ipbox.bounds.audit import audit_row, require_agreement
+from ipbox.bounds.confirmation import confirm
+from ipbox.bounds.extremes import bound
+from ipbox.bounds.records import SIGNS, Confirmed
+from ipbox.bounds.zeta_pbox import envelope
 from ipbox.errors import InputError
+from ipbox.inputs import scenario
 from ipbox.inputs.fields import choice
-from ipbox.model import SIGNS, Model, Parameters
-from ipbox.pbox import envelope
-from ipbox.sources import study_folder
-from ipbox.tables.csv_files import from_columns
+from ipbox.inputs.packaged import study_folder
+from ipbox.model.family import Model, Parameters
+from ipbox.model.physics import Array
+from ipbox.storage.csv_files import from_columns
 from ipbox.tables.curves import zeta_members
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
+
+
+Option = TypeVar("Option")
 
 
 @dataclass(frozen=True)
@@ -33,7 +38,7 @@ class Probability:
     parameters: Parameters
 
 
-def _pick(what: str, name: object, options: Mapping[str, Any]) -> Any:
+def _pick(what: str, name: object, options: Mapping[Any, Option]) -> Option:
     try:
         return options[choice(str(name), options)]
     except ValueError as error:
@@ -80,11 +85,11 @@ class Study:
 
     def bound(self, keyhole: str, which: str = "max", case: str | None = None) -> Probability:
         """The greatest ("max") or least ("min") IP over a case's family; by default the first's."""
-        _pick("which", which, SIGNS)
+        which = _pick("which", which, {key: key for key in SIGNS})
         target = _pick("keyhole", keyhole, self._targets)
         return _checked(bound(self._family(case), target, which, *self._sampling), keyhole, which)
 
-    def _envelope(self, case: str | None) -> dict[str, Any]:
+    def _envelope(self, case: str | None) -> dict[str, Array]:
         return envelope(self._family(case), [k["position_km"] for k in self._settings["keyholes"]])
 
     def pbox(self, case: str | None = None) -> "DataFrame":
@@ -104,9 +109,9 @@ class Study:
         return draw(table, members, keyholes, list(keyholes)[:4], year)
 
 
-def _checked(record: dict[str, Any], keyhole: str, quantity: str) -> Probability:
-    row = audit(record)
-    require_agreement([row | {"keyhole": keyhole, "case": "", "quantity": quantity}])
+def _checked(record: Confirmed, keyhole: str, quantity: str) -> Probability:
+    row = audit_row(keyhole, "", quantity, record)
+    require_agreement([row])
     return Probability(row["value"], row["error"], row["status"], record["parameters"])
 
 

@@ -6,16 +6,17 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ipbox import __version__, manifest
+from ipbox import __version__
 from ipbox.errors import InputError, IpboxError, StoredFileError
-from ipbox.sources import study_folder
+from ipbox.inputs.packaged import study_folder
+from ipbox.provenance import manifest
 
 SNAKEFILE = """\
 # Edit config/, then run `snakemake --cores N` here. The rules come from the installed ipbox.
-from ipbox.sources import study_folder
+import ipbox
 
 
-include: study_folder() / "Snakefile"
+include: ipbox.snakefile()
 
 
 rule study:

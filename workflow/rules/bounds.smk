@@ -7,18 +7,8 @@ rule scenario:
         derived,
     output:
         f"{OUT}/scenario.json",
-    log:
-        f"{OUT}/logs/scenario.log",
-    benchmark:
-        f"{OUT}/benchmarks/scenario.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=200,
-        runtime=minutes(5),
     params:
         settings=lambda wildcards: study().settings,
-        code=code("scenario"),
     script:
         "../scripts/scenario.py"
 
@@ -27,21 +17,11 @@ rule sample:
     """Draw one shard of impactors for the search."""
     output:
         shard=f"{OUT}/samples/{{keyhole}}/{{shard}}.parquet",
-    log:
-        f"{OUT}/logs/sample/{{keyhole}}/{{shard}}.log",
-    benchmark:
-        f"{OUT}/benchmarks/sample/{{keyhole}}/{{shard}}.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=400,
-        runtime=minutes(SAMPLE_SECONDS),
     params:
         model=model,
         target=target,
         sampling=sampling_slice(BASE.settings),
         seed=BASE.config.seed,
-        code=code("sample"),
     script:
         "../scripts/sample.py"
 
@@ -53,22 +33,12 @@ rule reference:
     output:
         record=f"{OUT}/reference/{{keyhole}}.json",
         fresh=f"{OUT}/fresh/{{keyhole}}/reference.parquet",
-    log:
-        f"{OUT}/logs/reference/{{keyhole}}.log",
-    benchmark:
-        f"{OUT}/benchmarks/reference/{{keyhole}}.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=500,
-        runtime=minutes(SAMPLE_SECONDS * SAMPLING.shards + FRESH_SECONDS),
     params:
         model=model,
         target=target,
         sampling=sampling_slice(BASE.settings),
         seed=BASE.config.seed,
         fresh_points=SAMPLING.fresh_points,
-        code=code("reference"),
     script:
         "../scripts/reference.py"
 
@@ -79,15 +49,6 @@ rule search:
         shards=expand(rules.sample.output.shard, shard=SHARDS, allow_missing=True),
     output:
         record=f"{OUT}/search/{{keyhole}}/{{case}}.json",
-    log:
-        f"{OUT}/logs/search/{{keyhole}}/{{case}}.log",
-    benchmark:
-        f"{OUT}/benchmarks/search/{{keyhole}}/{{case}}.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=500,
-        runtime=minutes(SEARCH_SECONDS),
     params:
         model=model,
         target=target,
@@ -95,7 +56,6 @@ rule search:
         sampling=sampling_slice(BASE.settings),
         search=BASE.settings["search"],
         seed=BASE.config.seed,
-        code=code("search"),
     script:
         "../scripts/search.py"
 
@@ -108,22 +68,12 @@ rule confirm:
         record=f"{OUT}/bounds/{{keyhole}}/{{case}}.json",
         min=f"{OUT}/fresh/{{keyhole}}/min/{{case}}.parquet",
         max=f"{OUT}/fresh/{{keyhole}}/max/{{case}}.parquet",
-    log:
-        f"{OUT}/logs/confirm/{{keyhole}}/{{case}}.log",
-    benchmark:
-        f"{OUT}/benchmarks/confirm/{{keyhole}}/{{case}}.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=500,
-        runtime=minutes(10 + 2 * FRESH_SECONDS),
     params:
         model=model,
         target=target,
         case=case,
         seed=BASE.config.seed,
         fresh_points=SAMPLING.fresh_points,
-        code=code("confirm"),
     script:
         "../scripts/confirm.py"
 
@@ -132,23 +82,13 @@ rule sensitivity:
     """Bound the first case again with each variable in turn at its reference."""
     output:
         record=f"{OUT}/sensitivity/{{keyhole}}.json",
-    log:
-        f"{OUT}/logs/sensitivity/{{keyhole}}.log",
-    benchmark:
-        f"{OUT}/benchmarks/sensitivity/{{keyhole}}.tsv"
     priority: 1
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=500,
-        runtime=minutes(60 + 14 * FRESH_SECONDS),
     params:
         model=model,
         target=target,
         case=first_case,
         seed=BASE.config.seed,
         fresh_points=SAMPLING.fresh_points,
-        code=code("sensitivity"),
     script:
         "../scripts/sensitivity.py"
 
@@ -159,20 +99,10 @@ rule zeta_pbox:
         derived,
     output:
         table=reported(table("zeta_pbox"), "Data", "zeta_pbox", "zeta_pbox.csv"),
-    log:
-        f"{OUT}/logs/zeta_pbox.log",
-    benchmark:
-        f"{OUT}/benchmarks/zeta_pbox.tsv"
     priority: 2
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=500,
-        runtime=minutes(300),
     params:
         model=model,
         case=first_case,
         keyholes=keyholes,
-        code=code("zeta_pbox"),
     script:
         "../scripts/zeta_pbox.py"

@@ -14,11 +14,12 @@ if (LIBRARY / "ipbox").is_dir():
     search_path = filter(None, [sys.path[0], os.getenv("PYTHONPATH")])
     os.environ.update(PYTHONPATH=os.pathsep.join(search_path))
 
-from ipbox import launch, manifest, published
+from ipbox.provenance import launch
+from ipbox.provenance import manifest
+from ipbox.paper import published
 from ipbox.errors import IpboxError
-from ipbox.names import slug
-from ipbox.slices import sampling_slice
-from ipbox.sources import code_checksum
+from ipbox.storage.names import slug
+from ipbox.model.settings import sampling_slice
 
 
 def explained(function, *arguments):
@@ -34,17 +35,12 @@ BASE = explained(
     workflow.config_settings.config_args or [],
 )
 OUT = f"results/{slug(BASE.config.name)}"
-ENVIRONMENT = str(LIBRARY.parent / "environment.yml")
 IS_PAPER = published.is_paper(BASE.settings)
 SAMPLING = BASE.config.sampling
 SHARDS = [f"{shard:03d}" for shard in range(SAMPLING.shards)]
 SCAN = {} if BASE.keyholes else BASE.config.keyholes.model_dump()
 SCHEMES = ["uniform", "keyhole"]
-
-# Rough costs, for the time limits that a cluster wants.
-SAMPLE_SECONDS = 3e-6 * SAMPLING.points / SAMPLING.shards if SAMPLING.scheme == "keyhole" else 300
-FRESH_SECONDS = 3e-6 * SAMPLING.fresh_points
-SEARCH_SECONDS = launch.search_seconds(BASE)
+EARLIER_RULES = {rule.name for rule in workflow.rules}  # of a Snakefile that includes this one
 
 if workflow.is_main_process:
     for warning in BASE.warnings:
@@ -103,10 +99,6 @@ def keyholes(wildcards):
     return study().settings["keyholes"]
 
 
-def code(script):
-    return code_checksum(LIBRARY / "scripts" / f"{script}.py")
-
-
 def each(pattern):
     """The pattern's files for every keyhole, case and shard."""
 
@@ -160,11 +152,6 @@ def reported(path, category, caption, label):
 def figure(name, label):
     png = reported(f"{OUT}/figures/{name}.png", "Figures", name, label)
     return [f"{OUT}/figures/{name}.pdf", png]
-
-
-def minutes(seconds):
-    """A time limit with room for a machine ten times slower than the one in docs/performance.md."""
-    return 5 + int(10 * seconds / 60)
 
 
 def print_results():

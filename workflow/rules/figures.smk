@@ -7,17 +7,6 @@ rule gaussian_figure:
         table=rules.pbox_tables.output.gaussian,
     output:
         figure("fig1_gaussian_pbox", "Fig. 1: a Gaussian p-box"),
-    log:
-        f"{OUT}/logs/gaussian_figure.log",
-    benchmark:
-        f"{OUT}/benchmarks/gaussian_figure.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=300,
-        runtime=minutes(5),
-    params:
-        code=code("gaussian_figure"),
     script:
         "../scripts/gaussian_figure.py"
 
@@ -28,17 +17,6 @@ rule variables_figure:
         table=rules.pbox_tables.output.variables,
     output:
         figure("fig2_variable_pboxes", "Fig. 2: the physical variables"),
-    log:
-        f"{OUT}/logs/variables_figure.log",
-    benchmark:
-        f"{OUT}/benchmarks/variables_figure.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=300,
-        runtime=minutes(5),
-    params:
-        code=code("variables_figure"),
     script:
         "../scripts/variables_figure.py"
 
@@ -52,17 +30,6 @@ rule zeta_figure:
         members=rules.pbox_tables.output.members,
     output:
         figure("fig3_zeta_pbox", "Fig. 3: the p-box of zeta"),
-    log:
-        f"{OUT}/logs/zeta_figure.log",
-    benchmark:
-        f"{OUT}/benchmarks/zeta_figure.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=300,
-        runtime=minutes(5),
-    params:
-        code=code("zeta_figure"),
     script:
         "../scripts/zeta_figure.py"
 
@@ -74,17 +41,6 @@ rule convergence_figure:
         table=rules.detail_tables.output.convergence,
     output:
         figure("convergence", "IDEA convergence"),
-    log:
-        f"{OUT}/logs/convergence_figure.log",
-    benchmark:
-        f"{OUT}/benchmarks/convergence_figure.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=500,
-        runtime=minutes(5),
-    params:
-        code=code("convergence_figure"),
     script:
         "../scripts/convergence_figure.py"
 
@@ -96,17 +52,6 @@ rule sensitivity_figure:
         table=rules.detail_tables.output.sensitivity,
     output:
         figure("sensitivity", "Sensitivity"),
-    log:
-        f"{OUT}/logs/sensitivity_figure.log",
-    benchmark:
-        f"{OUT}/benchmarks/sensitivity_figure.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=300,
-        runtime=minutes(5),
-    params:
-        code=code("sensitivity_figure"),
     script:
         "../scripts/sensitivity_figure.py"
 
@@ -119,16 +64,5 @@ rule keyholes_figure:
         members=rules.pbox_tables.output.members,
     output:
         figure("keyholes", "Keyholes"),
-    log:
-        f"{OUT}/logs/keyholes_figure.log",
-    benchmark:
-        f"{OUT}/benchmarks/keyholes_figure.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=300,
-        runtime=minutes(5),
-    params:
-        code=code("keyholes_figure"),
     script:
         "../scripts/keyholes_figure.py"

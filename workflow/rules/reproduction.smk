@@ -10,18 +10,7 @@ rule calibrate:
         slopes=reported(
             table("slope_sensitivity"), "Data", "slope_sensitivity", "slope_sensitivity.csv"
         ),
-    log:
-        f"{OUT}/logs/calibrate.log",
-    benchmark:
-        f"{OUT}/benchmarks/calibrate.tsv"
     priority: 1
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=400,
-        runtime=minutes(20),
-    params:
-        code=code("calibrate"),
     script:
         "../scripts/calibrate.py"
 
@@ -34,17 +23,6 @@ rule compare:
     output:
         table=reported(table("comparison"), "Data", "comparison", "comparison.csv"),
         markdown=f"{OUT}/tables/comparison.md",
-    log:
-        f"{OUT}/logs/compare.log",
-    benchmark:
-        f"{OUT}/benchmarks/compare.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=400,
-        runtime=minutes(5),
-    params:
-        code=code("compare"),
     script:
         "../scripts/compare.py"
 
@@ -56,17 +34,6 @@ rule slope_figure:
         slopes=rules.calibrate.output.slopes,
     output:
         figure("slope_sensitivity", "Slope"),
-    log:
-        f"{OUT}/logs/slope_figure.log",
-    benchmark:
-        f"{OUT}/benchmarks/slope_figure.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=300,
-        runtime=minutes(5),
-    params:
-        code=code("slope_figure"),
     script:
         "../scripts/slope_figure.py"
 
@@ -77,15 +44,6 @@ rule scheme_trials:
         derived,
     output:
         record=f"{OUT}/paper_scheme/{{keyhole}}/{{trial}}.json",
-    log:
-        f"{OUT}/logs/scheme_trials/{{keyhole}}/{{trial}}.log",
-    benchmark:
-        f"{OUT}/benchmarks/scheme_trials/{{keyhole}}/{{trial}}.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=600,
-        runtime=minutes(60),
     params:
         model=model,
         target=target,
@@ -93,7 +51,6 @@ rule scheme_trials:
         sizes={scheme: BASE.settings["paper_scheme"][f"{scheme}_points"] for scheme in SCHEMES},
         evaluations=BASE.config.search.evaluations,
         seed=BASE.config.seed,
-        code=code("scheme_trials"),
     script:
         "../scripts/scheme_trials.py"
 
@@ -104,17 +61,6 @@ rule scheme_table:
         trials,
     output:
         table=table("paper_scheme"),
-    log:
-        f"{OUT}/logs/scheme_table.log",
-    benchmark:
-        f"{OUT}/benchmarks/scheme_table.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=200,
-        runtime=minutes(5),
-    params:
-        code=code("scheme_table"),
     script:
         "../scripts/scheme_table.py"
 
@@ -125,16 +71,5 @@ rule scheme_figure:
         table=rules.scheme_table.output.table,
     output:
         figure("paper_scheme", "Sampling schemes"),
-    log:
-        f"{OUT}/logs/scheme_figure.log",
-    benchmark:
-        f"{OUT}/benchmarks/scheme_figure.tsv"
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=300,
-        runtime=minutes(5),
-    params:
-        code=code("scheme_figure"),
     script:
         "../scripts/scheme_figure.py"

@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ipbox.job import job
-from ipbox.model import Model
-from ipbox.reproduction import calibration, slope_scan
-from ipbox.storage import read_record
-from ipbox.tables.csv_files import write_csv
+from ipbox.model.family import Model
+from ipbox.paper.reproduction import calibration, slope_scan
+from ipbox.provenance.job import job
+from ipbox.storage.csv_files import write_csv
+from ipbox.storage.files import read_record
 
 snakemake: Any
 

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from ipbox.job import job
-from ipbox.model import Model
-from ipbox.reproduction import comparison
-from ipbox.storage import read_record, write_text
-from ipbox.tables.csv_files import read_csv, write_csv
-from ipbox.tables.paper import comparison_table
+from ipbox.model.family import Model
+from ipbox.paper.reproduction import comparison, comparison_table
+from ipbox.provenance.job import job
+from ipbox.storage.csv_files import read_csv, write_csv
+from ipbox.storage.files import read_record, write_text
 
 snakemake: Any
 

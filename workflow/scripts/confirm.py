@@ -2,16 +2,18 @@
 
 from typing import Any
 
-from ipbox.bounds import bound
-from ipbox.job import job
-from ipbox.model import SIGNS, Model
-from ipbox.progress import progress
-from ipbox.storage import read_record, write_record
+from ipbox.bounds.extremes import bound
+from ipbox.bounds.records import SIGNS, SearchRecord
+from ipbox.model.family import Model
+from ipbox.provenance.job import job
+from ipbox.storage.files import read_record, write_record
+from ipbox.storage.progress import progress
 
 snakemake: Any
 
 with job(snakemake):
-    params, runs = snakemake.params, read_record(snakemake.input.runs)
+    params = snakemake.params
+    runs: SearchRecord = read_record(snakemake.input.runs)
     family = Model.from_config(params.model).fix(params.case["fixed"])
     record = {"keyhole": params.target["name"], "case": params.case["name"]}
     for which in progress(list(SIGNS), "bounds"):

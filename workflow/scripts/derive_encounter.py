@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from ipbox.job import job
 from ipbox.orbit.encounter import encounter_row
 from ipbox.orbit.line import Line
-from ipbox.storage import read_record
-from ipbox.tables.csv_files import write_csv
+from ipbox.provenance.job import job
+from ipbox.storage.csv_files import write_csv
+from ipbox.storage.files import read_record
 
 snakemake: Any
 

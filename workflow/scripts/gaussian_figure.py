@@ -4,8 +4,8 @@ from typing import Any
 
 from ipbox.figures.gaussian_pbox import draw
 from ipbox.figures.style import save
-from ipbox.job import job
-from ipbox.tables.csv_files import read_csv
+from ipbox.provenance.job import job
+from ipbox.storage.csv_files import read_csv
 
 snakemake: Any
 

@@ -4,9 +4,9 @@ from typing import Any
 
 from ipbox.figures.keyholes import draw
 from ipbox.figures.style import save
-from ipbox.job import job
-from ipbox.storage import read_record
-from ipbox.tables.csv_files import read_csv
+from ipbox.provenance.job import job
+from ipbox.storage.csv_files import read_csv
+from ipbox.storage.files import read_record
 
 snakemake: Any
 

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ipbox.job import job
-from ipbox.model import Model
-from ipbox.published import published
-from ipbox.storage import read_record
+from ipbox.model.family import Model
+from ipbox.paper.published import published
+from ipbox.provenance.job import job
+from ipbox.storage.csv_files import read_csv, write_csv
+from ipbox.storage.files import read_record
 from ipbox.tables import curves
-from ipbox.tables.csv_files import read_csv, write_csv
 
 snakemake: Any
 

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from ipbox.inputs.sbdb import read_solution
-from ipbox.job import job
 from ipbox.orbit.line import Line
-from ipbox.storage import write_record
+from ipbox.provenance.job import job
+from ipbox.storage.files import write_record
 
 snakemake: Any
 

@@ -2,13 +2,14 @@
 
 from typing import Any
 
-from ipbox.confirmation import confirm
-from ipbox.estimate import estimate
-from ipbox.job import job
-from ipbox.model import Model
-from ipbox.progress import progress
-from ipbox.shards import read_shards
-from ipbox.storage import write_record
+from ipbox.bounds.confirmation import confirm
+from ipbox.bounds.records import ReferenceRecord
+from ipbox.model.family import Model
+from ipbox.provenance.job import job
+from ipbox.sampling.estimate import estimate
+from ipbox.sampling.shards import read_shards
+from ipbox.storage.files import write_record
+from ipbox.storage.progress import progress
 
 snakemake: Any
 
@@ -20,5 +21,10 @@ with job(snakemake):
     )
     replicates = progress(read_shards(snakemake.input.shards), "replicates")
     searched = estimate(family.fix(family.variables), replicates)
-    record |= {"search": searched.value, "search_error": searched.error}
-    write_record(snakemake.output.record, {"keyhole": params.target["name"], **record})
+    record["search"] = searched.value
+    whole: ReferenceRecord = {
+        "keyhole": params.target["name"],
+        **record,
+        "search_error": searched.error,
+    }
+    write_record(snakemake.output.record, whole)

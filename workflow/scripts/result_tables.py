@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ipbox.job import job
-from ipbox.storage import read_record
-from ipbox.tables.csv_files import write_csv
+from ipbox.provenance.job import job
+from ipbox.storage.csv_files import write_csv
+from ipbox.storage.files import read_record
 from ipbox.tables.results import audit_rows, impact_probability, optimal_parameters
 
 snakemake: Any

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from ipbox import manifest
-from ipbox.job import job
-from ipbox.model import Model
-from ipbox.progress import progress
-from ipbox.schemes import draw_shard
-from ipbox.shards import ORIGIN, write_shard
+from ipbox.model.family import Model
+from ipbox.provenance import manifest
+from ipbox.provenance.job import job
+from ipbox.sampling.search_sample import draw_shard
+from ipbox.sampling.shards import ORIGIN, write_shard
+from ipbox.storage.progress import progress
 
 snakemake: Any
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ipbox.job import job
 from ipbox.orbit.line import Line
 from ipbox.orbit.scan import scan_shard
-from ipbox.storage import read_record, write_record
+from ipbox.provenance.job import job
+from ipbox.storage.files import read_record, write_record
 
 snakemake: Any
 

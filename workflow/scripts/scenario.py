@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ipbox.job import job
-from ipbox.storage import write_record
+from ipbox.provenance.job import job
+from ipbox.storage.files import write_record
 
 snakemake: Any
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ipbox.experiment import trials
-from ipbox.job import job
-from ipbox.model import Model
-from ipbox.storage import write_record
+from ipbox.model.family import Model
+from ipbox.paper.scheme_trials import trials
+from ipbox.provenance.job import job
+from ipbox.storage.files import write_record
 
 snakemake: Any
 

@@ -2,14 +2,15 @@
 
 from typing import Any
 
-from ipbox.job import job
-from ipbox.model import SIGNS, Model
-from ipbox.progress import progress
-from ipbox.reweighting import Reweighter, thinned
-from ipbox.search import search
-from ipbox.seeds import stream
-from ipbox.shards import read_shards
-from ipbox.storage import write_record
+from ipbox.bounds.records import SIGNS
+from ipbox.bounds.search import search
+from ipbox.model.family import Model
+from ipbox.provenance.job import job
+from ipbox.sampling.reweighting import Reweighter, thinned
+from ipbox.sampling.seeds import stream
+from ipbox.sampling.shards import read_shards
+from ipbox.storage.files import write_record
+from ipbox.storage.progress import progress
 
 snakemake: Any
 

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from ipbox.bounds import bound
-from ipbox.job import job
-from ipbox.model import SIGNS, Model
-from ipbox.progress import progress
-from ipbox.storage import write_record
+from ipbox.bounds.extremes import bound
+from ipbox.bounds.records import SIGNS
+from ipbox.model.family import Model
+from ipbox.provenance.job import job
+from ipbox.storage.files import write_record
+from ipbox.storage.progress import progress
 
 snakemake: Any
 

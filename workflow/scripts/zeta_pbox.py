@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ipbox.job import job
-from ipbox.model import Model
-from ipbox.pbox import envelope
-from ipbox.tables.csv_files import from_columns, write_csv
+from ipbox.bounds.zeta_pbox import envelope
+from ipbox.model.family import Model
+from ipbox.provenance.job import job
+from ipbox.storage.csv_files import from_columns, write_csv
 
 snakemake: Any
 

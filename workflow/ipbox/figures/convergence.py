@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from ipbox.figures.style import GUIDE, legend, line, literal, panels, styled
-from ipbox.tables.csv_files import Row, column, distinct, where
+from ipbox.storage.csv_files import Row, column, distinct, where
 
 MOST_CASES = 3
 MOST_NAMED_RUNS = 5

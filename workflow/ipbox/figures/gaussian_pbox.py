@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from ipbox.figures.style import BAND, legend, line, panels, styled
-from ipbox.tables.csv_files import Row, column
+from ipbox.storage.csv_files import Row, column
 
 
 @styled()

@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ipbox.figures.style import legend, literal, panels, styled
 from ipbox.figures.zeta_pbox import draw_curves, zeta_label
-from ipbox.tables.csv_files import Row, column, where
+from ipbox.storage.csv_files import Row, column, where
 
 MOST_LABELS = 8
 

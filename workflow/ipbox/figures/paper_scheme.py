@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ipbox.figures.style import GUIDE, legend, line, literal, panels, styled
-from ipbox.tables.csv_files import Row, column, distinct, where
+from ipbox.storage.csv_files import Row, column, distinct, where
 
 SERIES = {
     "ip_at_true_maximiser": ("estimate at the true maximiser", "o", 2, 0.85),

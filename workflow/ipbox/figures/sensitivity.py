@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from ipbox.figures.style import GUIDE, line, literal, panels, styled
-from ipbox.tables.csv_files import Row, where
+from ipbox.storage.csv_files import Row, where
 from ipbox.tables.summary import LABELS
 
 COLUMNS = 3

@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from ipbox.figures.style import GUIDE, legend, line, literal, panels, styled
-from ipbox.tables.csv_files import Row, column, distinct, where
+from ipbox.storage.csv_files import Row, column, distinct, where
 
 
 @styled()

@@ -10,7 +10,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ipbox.storage import atomic
+from ipbox.storage.files import atomic
 
 WIDTH_IN = 7.0
 BAND: dict[str, Any] = {"facecolor": "0.86", "edgecolor": "0.55", "linewidth": 0.5}

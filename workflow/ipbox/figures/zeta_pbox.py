@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ipbox.figures.style import BAND, GUIDE, legend, line, literal, panels, styled
-from ipbox.tables.csv_files import Row, column, distinct, where
+from ipbox.storage.csv_files import Row, column, distinct, where
 from ipbox.tables.results import visible
 
 YLABELS = {"pdf": "Probability density (km$^{-1}$)", "cdf": "Cumulative probability"}

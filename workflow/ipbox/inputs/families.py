@@ -7,8 +7,11 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, create_model
 
 from ipbox.inputs.fields import Bounds, KeyProblem, Number, Range, Section, choice
-from ipbox.kernels import KERNELS, Constant
-from ipbox.variables import UNBOUNDED, WEIGHT_KEYS
+from ipbox.model.kernels import KERNELS, Constant
+from ipbox.model.settings import Entry
+from ipbox.model.variables import UNBOUNDED, WEIGHT_KEYS
+
+Fields = dict[str, Any]  # as pydantic's create_model takes them
 
 MOST_BINS = 1000
 MOST_KERNELS = 16
@@ -17,8 +20,8 @@ SUM_TOLERANCE = 1e-6
 
 @cache
 def _schema(family: str, in_mixture: bool) -> type[Section]:
-    fields: dict[str, Any] = {"family": (str, ...)}
-    reference: dict[str, Any]
+    fields: Fields = {"family": (str, ...)}
+    reference: Fields
     if not in_mixture:
         fields["support"] = (Range | None, None)
     if family in KERNELS:
@@ -35,11 +38,11 @@ def _schema(family: str, in_mixture: bool) -> type[Section]:
     return create_model(family, __base__=Section, **fields)
 
 
-def _mixture_kernel(entry: Any) -> dict[str, Any]:
+def _mixture_kernel(entry: Any) -> Entry:
     return _parse(entry, [name for name in KERNELS if name != Constant.family], in_mixture=True)
 
 
-def _parse(entry: Any, families: list[str], in_mixture: bool) -> dict[str, Any]:
+def _parse(entry: Any, families: list[str], in_mixture: bool) -> Entry:
     if not isinstance(entry, dict) or "family" not in entry:
         raise ValueError(f"expected a mapping with the key family: one of {', '.join(families)}")
     try:
@@ -59,7 +62,7 @@ def _parse(entry: Any, families: list[str], in_mixture: bool) -> dict[str, Any]:
     return parsed
 
 
-def _check_weights(entry: dict[str, Any], key: str) -> None:
+def _check_weights(entry: Entry, key: str) -> None:
     bounds, reference = entry[key], entry["reference"][key]
     if not all(0 <= w <= 1 for w in [*reference, *(end for ends in bounds for end in ends)]):
         raise KeyProblem(key, f"{key} and their reference must lie from 0 to 1, not in percent")
@@ -74,7 +77,7 @@ def _check_weights(entry: dict[str, Any], key: str) -> None:
         raise KeyProblem("reference", f"the {key} sum to {sum(reference):g}; they must sum to 1")
 
 
-def _check_kernel(part: dict[str, Any], support: tuple[float, float] | None) -> None:
+def _check_kernel(part: Entry, support: tuple[float, float] | None) -> None:
     kind = KERNELS[part["family"]]
     if kind.needs_support and support is None:
         raise KeyProblem("support", f"missing; a {kind.family} needs support: [low, high]")
@@ -86,19 +89,19 @@ def _check_kernel(part: dict[str, Any], support: tuple[float, float] | None) -> 
         raise KeyProblem("reference", str(error)) from None
 
 
-def variable(entry: Any, bins_allowed: bool = False) -> dict[str, Any]:
+def variable(entry: Any, bins_allowed: bool = False) -> Entry:
     """Check an entry, and resolve it: every parameter an interval, the reference complete."""
     parsed = _parse(entry, [*KERNELS, "mixture", *["bins"] * bins_allowed], in_mixture=False)
     if parsed["family"] in WEIGHT_KEYS:
         _check_weights(parsed, WEIGHT_KEYS[parsed["family"]])
     if parsed["family"] == "bins":
-        return parsed | {"support": parsed["support"] or (-1.0, 1.0)}
+        return {**parsed, "support": parsed["support"] or (-1.0, 1.0)}
     for part in parsed.get("kernels", [parsed]):
         _check_kernel(part, parsed["support"])
     return parsed
 
 
-def outside_family(entry: dict[str, Any]) -> Iterator[str]:
+def outside_family(entry: Entry) -> Iterator[str]:
     """Describe each reference parameter that lies outside its interval."""
     for part in [entry, *entry.get("kernels", [])]:
         for key, value in part["reference"].items():

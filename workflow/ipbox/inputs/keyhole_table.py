@@ -5,7 +5,6 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
 
@@ -13,7 +12,8 @@ from ipbox.errors import InputError
 from ipbox.inputs import fields
 from ipbox.inputs.numbers import decimal_marks, parse_number
 from ipbox.inputs.text import read_text
-from ipbox.names import TOTAL, from_spreadsheet, slug
+from ipbox.model.settings import Keyhole
+from ipbox.storage.names import TOTAL, from_spreadsheet, slug
 
 MOST_KEYHOLES = 1000
 NARROWEST_M = 1e-5
@@ -34,13 +34,6 @@ METRES = {
     "mm": "0.001",
 }
 SKIPPED = re.compile(r"\s*(# |\\(hline|\w+rule|end|noalign))")  # comments, and LaTeX's rules
-
-
-@dataclass(frozen=True)
-class Keyhole:
-    name: str
-    position_km: float
-    width_m: float
 
 
 def _cells(line: str, separator: str) -> list[str]:
@@ -100,15 +93,16 @@ def _find_header(lines: list[str]) -> tuple[int, str] | None:
 
 
 def _checked(keyhole: Keyhole, earlier: dict[str, Keyhole]) -> Keyhole:
-    if keyhole.width_m <= 0:
-        raise ValueError(f"width_m is {keyhole.width_m:g}; a width must be positive")
-    narrowest = max(NARROWEST_M, RESOLUTION * 1000 * abs(keyhole.position_km))
-    if keyhole.width_m < narrowest:
-        raise ValueError(f"width_m is {keyhole.width_m:g}; the lower limit is {narrowest:g}")
-    if keyhole.name.lower() == TOTAL:
+    name, width_m = keyhole["name"], keyhole["width_m"]
+    if width_m <= 0:
+        raise ValueError(f"width_m is {width_m:g}; a width must be positive")
+    narrowest = max(NARROWEST_M, RESOLUTION * 1000 * abs(keyhole["position_km"]))
+    if width_m < narrowest:
+        raise ValueError(f"width_m is {width_m:g}; the lower limit is {narrowest:g}")
+    if name.lower() == TOTAL:
         raise ValueError(f"the name {TOTAL!r} is kept for the union of all keyholes")
-    if slug(keyhole.name).lower() in earlier:
-        raise ValueError(f"the name {keyhole.name!r} is a duplicate; each keyhole needs its own")
+    if slug(name).lower() in earlier:
+        raise ValueError(f"the name {name!r} is a duplicate; each keyhole needs its own")
     if len(earlier) >= MOST_KEYHOLES:
         raise ValueError(f"the limit is {MOST_KEYHOLES} keyholes")
     return keyhole
@@ -155,7 +149,7 @@ def read_keyholes(path: Path) -> tuple[Keyhole, ...]:
         with _at_line(path, index):
             position, width = (parse_number(titles[i], cells[i], marks) * m for i, m in columns)
             name = fields.name(from_spreadsheet(cells[name_column]))
-            keyhole = Keyhole(name, float(position / 1000), float(width))
+            keyhole = Keyhole(name=name, position_km=float(position / 1000), width_m=float(width))
             keyholes[slug(name).lower()] = _checked(keyhole, keyholes)
     if not keyholes:
         raise InputError(f"{path}: the table has no keyholes")

@@ -22,7 +22,7 @@ DEEPEST = 12
 
 @dataclass
 class Layers:
-    data: dict[str, Any] = field(default_factory=dict)
+    data: dict[str, object] = field(default_factory=dict)
     places: dict[Key, tuple[int, str]] = field(default_factory=dict)  # layer, "file, line"
     folders: list[Path] = field(default_factory=list)  # of each layer
 
@@ -38,7 +38,7 @@ class Layers:
         value = text if plain else self._parse(text, "--config", (key,), lines=False)
         self._add({key: value}, Path(), "--config")
 
-    def add_mapping(self, settings: Mapping[str, Any]) -> None:
+    def add_mapping(self, settings: Mapping[str, object]) -> None:
         self.places = {key: place for key, place in self.places.items() if key[0] not in settings}
         self.places |= {(key,): (len(self.folders), "settings") for key in settings}
         self._add(dict(settings), Path(), "settings")
@@ -83,14 +83,14 @@ class Layers:
                 for i, item in enumerate(node.value):
                     self.places[*key, i] = (len(self.folders), where(item.start_mark))
                 return [convert(item, (*key, i)) for i, item in enumerate(node.value)]
-            mapping: dict[str, Any] = {}
+            mapping: dict[str, object] = {}
             for name_node, value in node.value:
                 name, place = str(name_node.value), where(name_node.start_mark)
                 if name in mapping:
                     raise InputError(f"{place}: the key {dotted((*key, name))} is given twice")
                 self.places[*key, name] = (len(self.folders), place)
                 mapping[name] = convert(value, (*key, name))
-            merged = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
+            merged: Any = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
             return merged | mapping
 
         try:

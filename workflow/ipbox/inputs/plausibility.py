@@ -3,8 +3,17 @@
 import math
 
 from ipbox.inputs.fields import KeyProblem
-from ipbox.model import Model
-from ipbox.physics import ALBEDO, DENSITY, DIAMETER, INERTIA, OBLIQUITY, PERIOD, SLOPE, bond_albedo
+from ipbox.model.family import Model
+from ipbox.model.physics import (
+    ALBEDO,
+    DENSITY,
+    DIAMETER,
+    INERTIA,
+    OBLIQUITY,
+    PERIOD,
+    SLOPE,
+    bond_albedo,
+)
 
 MOST_COMBINATIONS = 256  # of the mixtures' kernels; each is summed apart
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ipbox.errors import InputError
 from ipbox.inputs.text import read_text
-from ipbox.physics import Array
+from ipbox.model.physics import Array
 
 J2000_JD = 2451545
 ELEMENTS = ("e", "q", "tp", "node", "peri", "i")
@@ -39,7 +39,7 @@ def _check_force(constants: dict[str, float]) -> None:
         raise InputError("its A2 does not fall off as (1 au / r)^2, as the Yarkovsky model's does")
 
 
-def _parse(orbit: dict[str, Any]) -> Solution:
+def _parse(orbit: Any) -> Solution:
     forces = {entry["name"]: float(entry["value"]) for entry in orbit.get("model_pars") or []}
     covariance = orbit.get("covariance")
     if "A2" not in forces:

@@ -17,13 +17,14 @@ from ipbox.inputs.fields import (
     require,
     within,
 )
-from ipbox.names import slug
-from ipbox.physics import VARIABLES
+from ipbox.model.physics import VARIABLES
+from ipbox.model.settings import Entry
+from ipbox.storage.names import slug
 
 MOST_POINTS = {"keyhole": 10**9, "uniform": 10**15}
 FEWEST_POINTS_PER_SHARD = 16
 
-Family = Annotated[dict[str, Any], BeforeValidator(variable)]
+Family = Annotated[Entry, BeforeValidator(variable)]
 Year = Annotated[Whole, within(1600, 2600)]  # what the ephemeris covers
 
 
@@ -59,7 +60,7 @@ class Variables(Section):
     density_g_cm3: Family
     log10_thermal_inertia: Family
     rotation_period_h: Family
-    cos_obliquity: Annotated[dict[str, Any], BeforeValidator(partial(variable, bins_allowed=True))]
+    cos_obliquity: Annotated[Entry, BeforeValidator(partial(variable, bins_allowed=True))]
 
 
 class Case(Section):

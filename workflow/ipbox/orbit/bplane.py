@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ipbox.model.physics import Array
 from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, SUN, body_state, earth_positions, gm
-from ipbox.physics import Array
 
 
 @dataclass(frozen=True)

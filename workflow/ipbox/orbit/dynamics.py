@@ -10,7 +10,7 @@ import numpy as np
 import rebound
 from scipy.interpolate import CubicHermiteSpline
 
-from ipbox.physics import AU_M, Array
+from ipbox.model.physics import AU_M, Array
 
 AU_KM = AU_M / 1000
 EARTH_RADIUS_AU = 6378.137 / AU_KM  # WGS 84, equatorial

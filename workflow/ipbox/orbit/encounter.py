@@ -1,20 +1,18 @@
 """The encounter's table: the linear map from A2 to zeta, checked over the p-box's range."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
+from ipbox.bounds.zeta_pbox import offsets
 from ipbox.errors import InputError
-from ipbox.model import Model
+from ipbox.model.family import Model
+from ipbox.model.settings import Physical
 from ipbox.orbit.line import Line
-from ipbox.pbox import offsets
+from ipbox.orbit.records import EncounterRow
 
 LARGEST_NONLINEARITY = 0.01  # of the farthest drift
 
 
-def encounter_row(line: Line, settings: Mapping[str, Any]) -> dict[str, float]:
-    """`settings` gives the `asteroid` and the `variables`."""
+def encounter_row(line: Line, settings: Physical) -> EncounterRow:
     model = Model.from_config({**settings, "encounter": line.encounter})
     ends = np.concatenate([offsets(family, 2) for family in (model, model.reference())])
     # Rounded outwards, so that a small change to the variables does not call for a new scan.
@@ -27,7 +25,8 @@ def encounter_row(line: Line, settings: Mapping[str, Any]) -> dict[str, float]:
             f"zeta is not linear in A2 over the p-box's range: from {linear[0]:.0f} to "
             f"{linear[-1]:.0f} km it is up to {worst:.3g} km off the line"
         )
-    return line.encounter | {
+    return {
+        **line.encounter,
         "pbox_low_km": float(linear[0]),
         "pbox_high_km": float(linear[-1]),
         "nonlinearity_km": worst,

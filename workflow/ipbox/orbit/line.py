@@ -1,13 +1,13 @@
 """The line of orbits along which A2 varies and the other parameters follow as the fit demands."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
 from ipbox.errors import InputError
 from ipbox.inputs.sbdb import J2000_JD, Solution
+from ipbox.model.physics import Array
 from ipbox.orbit.bplane import Approach, approach, approaches
 from ipbox.orbit.dynamics import (
     AU_KM,
@@ -19,7 +19,7 @@ from ipbox.orbit.dynamics import (
     initial_state,
     new_year,
 )
-from ipbox.physics import Array
+from ipbox.orbit.records import Regression
 
 A2_UNIT = 1e-15  # au/day^2
 CLOSE_AU = 0.05
@@ -70,10 +70,10 @@ class Line:
     at_zero: list[float]  # values of sbdb.PARAMETERS at A2 = 0
     per_a2: list[float]
     time: float  # of the nominal perigee
-    encounter: dict[str, float]  # the first columns of encounter.csv
+    encounter: Regression
 
     @classmethod
-    def from_record(cls, record: Mapping[str, Any]) -> Self:
+    def from_record(cls, record: Any) -> Self:
         return cls(**{field.name: record[field.name] for field in fields(cls)})
 
     @classmethod
@@ -106,7 +106,7 @@ class Line:
             "a2": a2,
             "sigma_a2": sigma_a2,
         }
-        numbers = {key: float(value) for key, value in encounter.items()}
+        numbers = cast(Regression, {key: float(value) for key, value in encounter.items()})
         return cls(epoch, (mean - a2 * per_a2).tolist(), per_a2.tolist(), nominal.time, numbers)
 
     def at(self, zeta_km: float) -> tuple[Array, float]:

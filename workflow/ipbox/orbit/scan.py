@@ -5,21 +5,21 @@ approach of one has its partner in the other. Where the chord between partners c
 Earth on the b-plane, the scan closes in, until an orbit hits.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
 
 from ipbox.inputs.sbdb import J2000_JD
+from ipbox.model.physics import Array
 from ipbox.orbit.bplane import Approach, approaches
 from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, Flight, date, gm, new_year
 from ipbox.orbit.edges import Edges, fit_edges
 from ipbox.orbit.line import LEAD_DAYS, Line
-from ipbox.physics import Array
-from ipbox.progress import Progress
+from ipbox.orbit.records import FoundKeyhole, ScanRecord, ScanSettings
+from ipbox.storage.progress import Progress
 
 TOLERANCE = 1e-7  # of the integrator; a hundredth of it moves Apophis' keyholes by 2 cm
 FIRST_POINTS = 17
@@ -142,7 +142,7 @@ class Scan:
                     pending += [(ends[0], (zeta, found)), ((zeta, found), ends[1])]
         return None
 
-    def keyholes(self) -> list[dict[str, Any]]:
+    def keyholes(self) -> list[FoundKeyhole]:
         found: list[Edges] = []
         for left, right in pairwise(self.orbits()):
             for first, second in _partners(left, right):
@@ -154,7 +154,7 @@ class Scan:
                 hit = None if seen else self._impact((left.zeta_km, first), (right.zeta_km, second))
                 if hit and hit[1].time < self.end and (fit := fit_edges(self._approach, *hit)):
                     found.append(fit)
-        rows = []
+        rows: list[FoundKeyhole] = []
         for edges in found:
             low, high = self._arrival([edges.low_km, edges.high_km])[:, -1].tolist()
             if high - low >= self.narrowest_km / 4:
@@ -171,7 +171,7 @@ class Scan:
         return rows
 
 
-def scan_shard(line: Line, settings: Mapping[str, Any], shard: int) -> dict[str, Any]:
+def scan_shard(line: Line, settings: ScanSettings, shard: int) -> ScanRecord:
     first, last = settings["zeta_km"]
     low, high = np.linspace(first, last, settings["shards"] + 1)[shard : shard + 2]
     scan = Scan(line, low, high, settings["scan_until"], settings["narrowest_m"])

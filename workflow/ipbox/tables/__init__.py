@@ -1,1 +1,5 @@
-"""Tables made from the stored records."""
+"""Tables for programs and for readers.
+
+Takes the stored records of the references, searches and bounds.
+Gives rows for CSV files, and `Table`s that render as text, Markdown, LaTeX or HTML.
+"""

@@ -1,15 +1,16 @@
 """The tables behind the p-box figures."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
-from ipbox.kernels import Normal
-from ipbox.model import SIGNS, Model
-from ipbox.pbox import SLIT, curves
-from ipbox.physics import Array
-from ipbox.tables.csv_files import Row, column, from_columns
+from ipbox.bounds.records import SIGNS
+from ipbox.bounds.zeta_pbox import SLIT, curves
+from ipbox.model.family import Model
+from ipbox.model.kernels import Normal
+from ipbox.model.physics import Array
+from ipbox.model.variables import UNBOUNDED
+from ipbox.storage.csv_files import Row, column, from_columns
 from ipbox.tables.results import leading, maximiser, visible
 
 POINTS = 301
@@ -24,9 +25,9 @@ def members(model: Model, results: Sequence[Row], parameters: Sequence[Row]) -> 
     return {"reference": model.reference()} | maxima
 
 
-def gaussian_pbox(example: Mapping[str, Any]) -> list[Row]:
+def gaussian_pbox(example: Mapping[str, Sequence[float]]) -> list[Row]:
     """The paper's Eqs. 2 and 3: the envelope of a family of Gaussians, and its corner members."""
-    kernel = Normal((tuple(example["mean"]), tuple(example["sd"])), (-np.inf, np.inf))
+    kernel = Normal(tuple((example[p][0], example[p][1]) for p in Normal.parameters), UNBOUNDED)
     u = np.linspace(*kernel.span(3), POINTS)
 
     def both(grid: Array) -> dict[str, Array]:
@@ -66,7 +67,7 @@ def variable_pboxes(family: Model, drawn: Mapping[str, Model]) -> list[Row]:
         x = np.union1d(
             x[~np.isin(x, jumps)], beside[(beside > low - margin) & (beside < high + margin)]
         )
-        pdfs = {which: variable.pdf_envelope(x, sign) for which, sign in SIGNS.items()}
+        pdfs = {str(which): variable.pdf_envelope(x, sign) for which, sign in SIGNS.items()}
         pdfs |= {label: np.exp(member.log_pdf(x)) for label, member in shown.items()}
         for label, pdf in pdfs.items():
             rows += from_columns({"variable": name, "curve": label, "x": x, "pdf": pdf})

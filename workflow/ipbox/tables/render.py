@@ -8,9 +8,9 @@ from pathlib import Path
 
 from tabulate import tabulate
 
-from ipbox.names import for_latex, for_markdown
-from ipbox.storage import write_text
-from ipbox.tables.csv_files import write_cells
+from ipbox.storage.csv_files import write_cells
+from ipbox.storage.files import write_text
+from ipbox.storage.names import for_latex, for_markdown
 
 PAGE_ROWS = 34
 PAGE_CHARACTERS = 96  # across a page in a small font

@@ -1,45 +1,44 @@
 """The machine-readable result tables, from the records of the references and the bounds."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
-from ipbox.audit import UNDERFLOW, UNRESOLVED, ZERO, audit, require_agreement
-from ipbox.names import TOTAL
-from ipbox.tables.csv_files import Row
+from ipbox.bounds.audit import UNDERFLOW, UNRESOLVED, ZERO, audit, audit_row, require_agreement
+from ipbox.bounds.records import (
+    SIGNS,
+    AuditRow,
+    BoundsRecord,
+    Confirmed,
+    ReferenceRecord,
+    SearchRecord,
+)
+from ipbox.model.settings import Keyhole
+from ipbox.storage.csv_files import Row
+from ipbox.storage.names import TOTAL
 
-Record = Mapping[str, Any]
-
-BOUNDS = ("min", "max")
 NOTES = {
     UNRESOLVED: "is from one estimator alone: the other cannot resolve it",
     UNDERFLOW: "is too small to represent, and not known to be 0",
 }
 
 
-def _bounds(record: Record) -> Iterator[Row]:
-    for which in BOUNDS:
-        fixed = record.get("fixed")
-        quantity = f"ip_{which}" + (f" with {fixed} fixed" if fixed else "")
-        where = {"keyhole": record["keyhole"], "case": record["case"], "quantity": quantity}
-        yield where | audit(record[which])
-
-
-def audit_rows(references: Iterable[Record], bounds: Iterable[Record]) -> list[Row]:
+def audit_rows(
+    references: Iterable[ReferenceRecord], bounds: Iterable[BoundsRecord]
+) -> list[AuditRow]:
     """A row for each reported number. Raises AuditError if the two estimators disagree."""
-    rows = [
-        {"keyhole": record["keyhole"], "case": "", "quantity": "ip_reference"} | audit(record)
-        for record in references
-    ]
-    rows += [row for record in bounds for row in _bounds(record)]
+    rows = [audit_row(record["keyhole"], "", "ip_reference", record) for record in references]
+    for record in bounds:
+        fixed = f" with {record['fixed']} fixed" if "fixed" in record else ""
+        place = record["keyhole"], record["case"]
+        rows += [audit_row(*place, f"ip_{which}{fixed}", record[which]) for which in SIGNS]
     require_agreement(rows)
     return rows
 
 
-def _probabilities(records: Mapping[str, Record]) -> Row:
+def _probabilities(**records: Confirmed) -> Row:
     audits = {f"ip_{name}": audit(record) for name, record in records.items()}
     row: Row = {name: found["value"] for name, found in audits.items()}
     for suffix, key in [("error", "error"), ("ess", "fresh_ess"), ("status", "status")]:
-        row |= {f"{name}_{suffix}": found[key] for name, found in audits.items()}
+        row |= {f"{name}_{suffix}": found.get(key) for name, found in audits.items()}
     notes = [f"{n} {NOTES[a['status']]}" for n, a in audits.items() if a["status"] in NOTES]
     if audits["ip_max"]["status"] == ZERO:
         notes.append("out of reach: no asteroid of this family passes through")
@@ -47,38 +46,40 @@ def _probabilities(records: Mapping[str, Record]) -> Row:
 
 
 def impact_probability(
-    keyholes: Iterable[Record], references: Iterable[Record], bounds: Iterable[Record]
+    keyholes: Iterable[Keyhole],
+    references: Iterable[ReferenceRecord],
+    bounds: Iterable[BoundsRecord],
 ) -> list[Row]:
-    places = {k["name"]: {key: k[key] for key in ("position_km", "width_m")} for k in keyholes}
+    places = {k["name"]: {key: k.get(key) for key in ("position_km", "width_m")} for k in keyholes}
     places[TOTAL] = {"position_km": None, "width_m": None}
     reference = {record["keyhole"]: record for record in references}
     return [
         {"keyhole": record["keyhole"], "case": record["case"]}
         | places[record["keyhole"]]
         | _probabilities(
-            {"reference": reference[record["keyhole"]]} | {w: record[w] for w in BOUNDS}
+            reference=reference[record["keyhole"]], min=record["min"], max=record["max"]
         )
         for record in bounds
     ]
 
 
-def optimal_parameters(bounds: Iterable[Record]) -> list[Row]:
+def optimal_parameters(bounds: Iterable[BoundsRecord]) -> list[Row]:
     return [
         {"keyhole": record["keyhole"], "case": record["case"], "bound": which}
         | {"variable": variable, "parameter": parameter, "value": value}
         for record in bounds
-        for which in BOUNDS
+        for which in SIGNS
         for variable, parameters in record[which]["parameters"].items()
         for parameter, value in parameters.items()
     ]
 
 
-def sensitivity(fixed: Iterable[Record], results: Sequence[Row]) -> list[Row]:
+def sensitivity(fixed: Iterable[BoundsRecord], results: Sequence[Row]) -> list[Row]:
     """`ip_max_ratio` is the share of the first case's maximum that is left."""
     unfixed = {(row["keyhole"], row["case"]): row["ip_max"] for row in results}
     rows = []
     for record in fixed:
-        found = _probabilities({which: record[which] for which in BOUNDS})
+        found = _probabilities(min=record["min"], max=record["max"])
         before = unfixed[record["keyhole"], record["case"]]
         ratio = found["ip_max"] / before if before else None
         rows.append({"keyhole": record["keyhole"], "fixed": record["fixed"]} | found)
@@ -86,11 +87,17 @@ def sensitivity(fixed: Iterable[Record], results: Sequence[Row]) -> list[Row]:
     return rows
 
 
-def convergence(searches: Iterable[Record]) -> list[Row]:
+def convergence(searches: Iterable[SearchRecord]) -> list[Row]:
     return [
-        {"keyhole": record["keyhole"], "case": record["case"], "bound": which, "run": number} | step
+        {
+            "keyhole": record["keyhole"],
+            "case": record["case"],
+            "bound": which,
+            "run": number,
+            **step,
+        }
         for record in searches
-        for which in BOUNDS
+        for which in SIGNS
         for number, run in enumerate(record[which], 1)
         for step in run["history"]
     ]

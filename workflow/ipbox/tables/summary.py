@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ipbox.audit import UNDERFLOW, UNRESOLVED, ZERO
-from ipbox.names import TOTAL
-from ipbox.tables.csv_files import Row
+from ipbox.bounds.audit import UNDERFLOW, UNRESOLVED, ZERO
+from ipbox.storage.csv_files import Row
+from ipbox.storage.names import TOTAL
 from ipbox.tables.render import Figure, Table
 
 LABELS = {  # name and unit

@@ -1,0 +1,111 @@
+"""How often each optimiser reaches the best value within one budget."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pygmo
+from scipy.optimize import differential_evolution
+
+from benchmarks.setting import ACCURACY, FAMILY, KEYHOLES, STUDY, search_rows, windows
+from ipbox.bounds.climb import climb
+from ipbox.bounds.idea import Objective, Settings, minimise
+from ipbox.bounds.landscape import Landscape
+from ipbox.bounds.search import FLOOR, SETTINGS
+from ipbox.model.physics import Array
+from ipbox.sampling.reweighting import Reweighter
+from ipbox.tables.render import Table
+
+SEEDS = range(20)
+POPULATION = 20
+STANDARD_DIMENSION, STANDARD_BUDGET, STANDARD_TOLERANCE = 10, 20_000, 0.01
+
+Optimiser = Callable[[Objective, int, Settings, int], Array]
+
+
+def _idea(objective: Objective, dimension: int, settings: Settings, seed: int) -> Array:
+    return minimise(objective, dimension, np.random.default_rng(seed), settings).x
+
+
+def _scipy(objective: Objective, dimension: int, settings: Settings, seed: int) -> Array:
+    """A tenth of the budget is left for its own L-BFGS-B polish, which may overrun it."""
+    found = differential_evolution(
+        lambda x: objective(np.atleast_2d(x.T)),
+        [(0, 1)] * dimension,
+        popsize=POPULATION // dimension,
+        maxiter=int(0.9 * settings.evaluations) // POPULATION - 1,
+        tol=0,
+        rng=seed,
+        vectorized=True,
+        updating="deferred",
+    )
+    return np.asarray(found.x)
+
+
+def _sade(objective: Objective, dimension: int, settings: Settings, seed: int) -> Array:
+    class Problem:
+        def fitness(self, x: Array) -> Array:
+            return objective(x[None])
+
+        def get_bounds(self) -> tuple[list[int], list[int]]:
+            return [0] * dimension, [1] * dimension
+
+    method = pygmo.sade(gen=settings.evaluations // POPULATION - 1, ftol=0, xtol=0, seed=seed)
+    start = pygmo.population(Problem(), POPULATION, seed=seed)
+    return np.asarray(pygmo.algorithm(method).evolve(start).champion_x)
+
+
+OPTIMISERS: dict[str, Optimiser] = {"IDEA": _idea, "SciPy": _scipy, "pygmo sade": _sade}
+
+
+def _rate(successes: Array) -> list[str]:
+    return [f"{share:.0%}" for share in successes.mean(axis=1)]
+
+
+def _ours(keyhole: str) -> list[list[str]]:
+    reweighter = Reweighter(FAMILY, search_rows(keyhole))
+    settings = replace(SETTINGS, evaluations=STUDY.config.search.evaluations)
+
+    def cost(units: Array) -> Array:
+        return np.asarray(-np.log(np.maximum(reweighter.extremes(units, 1)[0], FLOOR)))
+
+    found = [
+        [reweighter.best(optimiser(cost, FAMILY.dimension, settings, seed), 1) for seed in SEEDS]
+        for optimiser in OPTIMISERS.values()
+    ]
+    landscape = Landscape(FAMILY, windows(keyhole))
+    chances = landscape.grid.chances(windows(keyhole))
+    raw = np.array([[value for value, _ in runs] for runs in found])
+    polished = np.array([[climb(landscape, p, chances, 1)[0] for _, p in runs] for runs in found])
+    return [
+        [
+            f"{keyhole} maximum, {stage}",
+            f"{settings.evaluations:,}",
+            *_rate(values >= (1 - ACCURACY) * values.max()),
+        ]
+        for stage, values in [("on the samples", raw), ("once polished", polished)]
+    ]
+
+
+def _standard(name: str) -> list[str]:
+    problem = pygmo.problem(getattr(pygmo, name.lower())(STANDARD_DIMENSION))
+    low, high = problem.get_bounds()
+
+    def cost(units: Array) -> Array:
+        return np.array([problem.fitness(x)[0] for x in low + units * (high - low)])
+
+    settings = Settings(evaluations=STANDARD_BUDGET)
+    found = [
+        cost(np.array([optimiser(cost, STANDARD_DIMENSION, settings, seed) for seed in SEEDS]))
+        for optimiser in OPTIMISERS.values()
+    ]
+    successes = np.array(found) <= STANDARD_TOLERANCE
+    return [f"{name}, {STANDARD_DIMENSION} dimensions", f"{STANDARD_BUDGET:,}", *_rate(successes)]
+
+
+def measure() -> Table:
+    rows = [row for keyhole in KEYHOLES for row in _ours(keyhole)]
+    rows += [_standard(name) for name in ("Rastrigin", "Ackley", "Griewank", "Schwefel")]
+    return Table(
+        f"Success over {len(SEEDS)} seeds.", ["Objective", "Evaluations", *OPTIMISERS], rows
+    )

@@ -1,0 +1,70 @@
+"""The default study's problems, and the clock."""
+
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar
+
+from ipbox.bounds.polish import polish
+from ipbox.inputs.packaged import study_folder
+from ipbox.inputs.scenario import load
+from ipbox.model.family import Model, Windows
+from ipbox.model.physics import Array
+from ipbox.model.settings import sampling_slice
+from ipbox.quadrature.integral import integrate
+from ipbox.sampling.reweighting import thinned
+from ipbox.sampling.search_sample import draw_shard
+from ipbox.sampling.seeds import stream
+
+Result = TypeVar("Result")
+
+STUDY = load([study_folder() / "config/config.yaml"])
+FAMILY = Model.from_config(STUDY.model)
+KEYHOLES = [keyhole["name"] for keyhole in STUDY.keyholes]
+ACCURACY = 0.01
+
+
+def timed(function: Callable[..., Result], *arguments: Any) -> tuple[float, Result]:
+    start = time.perf_counter()
+    result = function(*arguments)
+    return time.perf_counter() - start, result
+
+
+def fastest(function: Callable[[], object], repeats: int = 7) -> float:
+    return min(timed(function)[0] for _ in range(repeats))
+
+
+def windows(keyhole: str) -> Windows:
+    return FAMILY.windows(STUDY.targets[keyhole]["keyholes"])
+
+
+def maximum(keyhole: str) -> float:
+    point, _ = polish(FAMILY, windows(keyhole), 1)
+    return integrate(FAMILY.member(FAMILY.parameters(point)), windows(keyhole)).value
+
+
+@cache
+def search_rows(keyhole: str) -> dict[str, Array]:
+    """The rows on which the default study searches."""
+    target, sampling = STUDY.targets[keyhole], sampling_slice(STUDY.settings)
+    shards = [draw_shard(FAMILY, target, sampling, 1, i)[1] for i in range(sampling["shards"])]
+    return thinned(FAMILY, (rows for shard in shards for rows in shard), stream(1))
+
+
+def duration(seconds: float) -> str:
+    for unit, size in [("years", 3.156e7), ("days", 86400), ("h", 3600), ("s", 1)]:
+        if seconds >= size:
+            return (
+                f"{seconds / size:.3g} {unit}"
+                if unit != "s" or seconds < 100
+                else f"{seconds:.0f} s"
+            )
+    return f"{1000 * seconds:.3g} ms"
+
+
+def times(ratio: float) -> str:
+    return f"{float(f'{ratio:.2g}'):,g}" if ratio < 1e6 else f"{ratio:.1e}"
+
+
+def verdict(met: bool) -> str:
+    return "met" if met else "missed"

@@ -1,0 +1,71 @@
+"""What a pair of estimates allows us to report, and whether the two agree."""
+
+from collections.abc import Iterable
+
+from ipbox.bounds.records import AuditRow, Confirmed, Integrated, Verdict
+from ipbox.errors import AuditError
+
+CONFIRMED = "confirmed"  # the fresh samples' value, which the quadrature matches
+ZERO = "out of reach"  # exactly 0: no asteroid of this distribution passes the keyhole
+UNRESOLVED = "unresolved"  # from one estimator, because the other could not resolve it
+UNDERFLOW = "underflow"  # written as 0, and known only to be below its error
+
+FEWEST_EFFECTIVE = 200
+LARGEST_RELATIVE_ERROR = 0.02
+# A standard error from 16 replicates is itself uncertain: Student's t passes 7 once in 230,000.
+STANDARD_ERRORS = 7
+QUADRATURE_ERRORS = 2
+RELATIVE_SLACK = 1e-4
+
+
+def audit(record: Confirmed) -> Verdict:
+    """One row of the audit, from the record that `confirm` or `bound` gives."""
+    fresh, quadrature = record["fresh"], record["quadrature"]
+    comparable = fresh["ess"] >= FEWEST_EFFECTIVE
+    sampled, integrated = (
+        found["error"] < LARGEST_RELATIVE_ERROR * found["value"] for found in (fresh, quadrature)
+    )
+    reported: Integrated
+    if comparable and sampled:
+        status, reported = CONFIRMED if integrated else UNRESOLVED, fresh
+    elif quadrature["value"] > 0:
+        status, reported = UNRESOLVED, quadrature
+    else:
+        status, reported = UNDERFLOW if quadrature["error"] else ZERO, quadrature
+    tolerance = (
+        STANDARD_ERRORS * fresh["error"] * comparable
+        + QUADRATURE_ERRORS * quadrature["error"]
+        + RELATIVE_SLACK * quadrature["value"]
+    )
+    checked = comparable or status == ZERO
+    return {
+        "value": min(reported["value"], 1.0),
+        "error": reported["error"],
+        "status": status,
+        "search_value": record.get("search"),
+        "quadrature_value": quadrature["value"],
+        "quadrature_error": quadrature["error"],
+        "fresh_value": fresh["value"],
+        "fresh_error": fresh["error"],
+        "fresh_ess": round(fresh["ess"]),
+        "tolerance": tolerance if checked else None,
+        "agree": abs(fresh["value"] - quadrature["value"]) <= tolerance if checked else None,
+        "runs": record.get("runs"),
+        "runs_agreeing": record.get("runs_agreeing"),
+    }
+
+
+def audit_row(keyhole: str, case: str, quantity: str, record: Confirmed) -> AuditRow:
+    return {"keyhole": keyhole, "case": case, "quantity": quantity, **audit(record)}
+
+
+def require_agreement(rows: Iterable[AuditRow]) -> None:
+    failures = [
+        f"  keyhole {row['keyhole']}, {', '.join(filter(None, [row['case'], row['quantity']]))}: "
+        f"quadrature {row['quadrature_value']:.6g} +- {row['quadrature_error']:.2g}, "
+        f"fresh samples {row['fresh_value']:.6g} +- {row['fresh_error']:.2g}"
+        for row in rows
+        if row["agree"] is False
+    ]
+    if failures:
+        raise AuditError("\n".join(["the two estimators disagree beyond their errors:", *failures]))

@@ -1,0 +1,71 @@
+"""The impact probability on one grid (Eq. 8), as a function of the family's parameters."""
+
+import numpy as np
+
+from ipbox.model.family import Model, Point, Windows
+from ipbox.model.physics import OBLIQUITY, Array
+from ipbox.quadrature.chances import Chances
+from ipbox.quadrature.grid import Grid
+
+Masses = dict[str, Array]  # for each variable, a row of cell masses for each of its kernels
+Found = tuple[float, Point]
+
+TRIED_VALUES = 5  # of each parameter, in a jump
+
+
+class Landscape:
+    def __init__(self, model: Model, windows: Windows, level: int = 0) -> None:
+        self.model, self.grid = model, Grid(model, windows, level)
+        self._lowest = {
+            name: np.array([k.masses(self.grid.edges[name], *k.grid(1)[0]) for k in v.kernels])
+            for name, v in model.variables.items()
+        }
+        # For each free kernel: its axes, members on a grid along them, and their masses.
+        self.candidates = {}
+        for (name, k), slots in model.free.items():
+            axes = [axis for _, axis in slots]
+            places = np.indices([TRIED_VALUES] * len(axes)).reshape(len(axes), -1).T
+            units = np.zeros((len(places), model.dimension))
+            units[:, axes] = places / (TRIED_VALUES - 1)
+            self.candidates[name, k] = (axes, units[:, axes], self._masses(name, k, units))
+
+    def _masses(self, name: str, k: int, units: Array) -> Array:
+        values = [value[:, None] for value in self.model.values(name, k, units)]
+        return self.model.variables[name].kernels[k].masses(self.grid.edges[name], *values)
+
+    def _with(self, free: dict[tuple[str, int], Array], row: int) -> Masses:
+        masses = {name: rows.copy() for name, rows in self._lowest.items()}
+        for (name, k), rows in free.items():
+            masses[name][k] = rows[row]
+        return masses
+
+    def masses(self, units: Array) -> list[Masses]:
+        """The kernels' cell masses at each row of `units`."""
+        free = {(name, k): self._masses(name, k, units) for name, k in self.model.free}
+        return [self._with(free, row) for row in range(len(units))]
+
+    def gains(
+        self, kernels: Masses, weights: dict[str, Array], chances: Chances
+    ) -> tuple[float, dict[str, Array]]:
+        """The probability, and Eq. 9."""
+        masses = {name: weights[name] @ rows for name, rows in kernels.items()}
+        gains = self.grid.gains(masses, chances)
+        return float(gains[OBLIQUITY] @ masses[OBLIQUITY]), gains
+
+    def value(self, point: Point, chances: Chances) -> float:
+        return self.gains(self.masses(point.unit[None])[0], point.weights, chances)[0]
+
+    def value_and_slope(self, point: Point, chances: Chances) -> tuple[float, Array]:
+        """By Eq. 9, a parameter's slope is the change of its variable's masses times the gains."""
+        steps = np.where(point.unit > 0.5, -1e-7, 1e-7)
+        units = np.vstack([point.unit, point.unit + np.diag(steps)])
+        free = {
+            (name, k): self._masses(name, k, units[[0, *(axis + 1 for axis in axes)]])
+            for (name, k), (axes, _, _) in self.candidates.items()
+        }
+        value, gains = self.gains(self._with(free, 0), point.weights, chances)
+        slope = np.zeros(len(point.unit))
+        for (name, k), rows in free.items():
+            axes, change = self.candidates[name, k][0], (rows[1:] - rows[0]) @ gains[name]
+            slope[axes] = point.weights[name][k] * change / steps[axes]
+        return value, slope

@@ -1,0 +1,91 @@
+"""The records that the searches and the bounds store as JSON."""
+
+from typing import Literal, NotRequired, TypedDict
+
+from ipbox.model.family import Parameters
+
+Which = Literal["min", "max"]
+SIGNS: dict[Which, int] = {"min": -1, "max": 1}
+
+
+class Step(TypedDict):
+    evaluations: int
+    best_ip: float
+    step: str
+
+
+class Optimum(TypedDict):
+    ip: float
+    parameters: Parameters
+
+
+class SearchRun(Optimum):
+    """One run of IDEA. `unit` and `weights` are its optimum as a `Point`."""
+
+    unit: list[float]
+    weights: dict[str, list[float]]
+    history: list[Step]
+    archive: list[Optimum]
+
+
+class Integrated(TypedDict):
+    value: float
+    error: float
+
+
+class Sampled(Integrated):
+    ess: float
+
+
+class Confirmed(TypedDict):
+    """One member's probability from both estimators, and from IDEA's runs if there were any."""
+
+    parameters: Parameters
+    fresh: Sampled
+    quadrature: Integrated
+    search: NotRequired[float]
+    runs: NotRequired[int]
+    runs_agreeing: NotRequired[int]
+
+
+class ReferenceRecord(Confirmed):
+    keyhole: str
+    search_error: float
+
+
+class Place(TypedDict):
+    keyhole: str
+    case: str
+
+
+class SearchRecord(Place):
+    min: list[SearchRun]
+    max: list[SearchRun]
+
+
+class BoundsRecord(Place):
+    fixed: NotRequired[str]  # in a sensitivity, the one more variable at its reference
+    min: Confirmed
+    max: Confirmed
+
+
+class Verdict(TypedDict):
+    """What may be reported of one probability, and why. These are columns of audit.csv."""
+
+    value: float
+    error: float
+    status: str
+    search_value: float | None
+    quadrature_value: float
+    quadrature_error: float
+    fresh_value: float
+    fresh_error: float
+    fresh_ess: int
+    tolerance: float | None
+    agree: bool | None
+    runs: int | None
+    runs_agreeing: int | None
+
+
+class AuditRow(Place, Verdict):
+    quantity: str

@@ -1,0 +1,108 @@
+"""The p-box of zeta: at each zeta, the extremes of the pdf and the cdf over the whole family."""
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from ipbox.bounds.landscape import Landscape
+from ipbox.bounds.polish import polish
+from ipbox.bounds.pool import Pool
+from ipbox.bounds.records import SIGNS
+from ipbox.model.family import Model, Point, Windows
+from ipbox.model.kernels import GAUSSIAN_REACH
+from ipbox.model.physics import Array
+from ipbox.quadrature.integral import integrate_all
+from ipbox.storage.progress import progress
+
+POINTS = 72
+TAIL = 1e-3  # the most probability that any surveyed member has beyond either end of the range
+SLIT = 1e-6  # the share of the range over which a pdf is averaged
+
+
+def _survey(model: Model) -> tuple[Pool, float, float]:
+    low, high = map(float, model.drift_range_km(model.box(GAUSSIAN_REACH)))
+    low, high = low - 6 * model.sigma_km, high + 6 * model.sigma_km
+    return Pool(Landscape(model, ((-np.inf, 1e-6 * max(-low, high)),))), low, high
+
+
+def _crossing(beyond: Callable[[float], bool], inside: float, outside: float) -> float:
+    for _ in range(24):
+        middle = (inside + outside) / 2
+        inside, outside = (inside, middle) if beyond(middle) else (middle, outside)
+    return outside
+
+
+def offsets(model: Model, count: int = POINTS) -> Array:
+    """Values of zeta minus the origin that cover the p-box, densest where its pdf is high."""
+    pool, low, high = _survey(model)
+
+    def extreme(start: float, end: float, sign: int) -> float:
+        values, _ = pool.survey(pool.landscape.grid.chances(((start, end),)), sign)
+        return float(sign * (sign * values).max())
+
+    first = _crossing(lambda z: extreme(-np.inf, z, 1) < TAIL, high, low)
+    last = _crossing(lambda z: extreme(z, np.inf, 1) < TAIL, low, high)
+    margin = 0.02 * (last - first)
+    even = np.linspace(first - margin, last + margin, 120)
+    mass = np.cumsum([0, *(extreme(a, b, 1) for a, b in pairwise(even))])
+    pace = np.linspace(0, 1, len(even)) + 2 * mass / mass[-1]
+    return np.asarray(np.interp(np.linspace(pace[0], pace[-1], count), pace, even))
+
+
+def _events(at: Array, width: float) -> dict[str, list[Windows]]:
+    return {
+        "pdf": [((z - width / 2, z + width / 2),) for z in at],
+        "cdf": [((-np.inf, z),) for z in at],
+    }
+
+
+def curves(member: Model, at: Sequence[float] | Array, width: float) -> dict[str, Array]:
+    """The pdf (per km, averaged over `width`) and cdf of one distribution at these offsets."""
+    events = _events(np.asarray(at), width)
+    found = integrate_all(member, events["pdf"] + events["cdf"], rough=True)
+    pdf, cdf = np.reshape([integral.value for integral in found], (2, -1))
+    return {"pdf": pdf / width, "cdf": cdf}
+
+
+def _sweep(pool: Pool, events: list[Windows], sign: int, what: str) -> list[Point]:
+    """Climb at each zeta; then again wherever another zeta's optimum is better."""
+    chances = [pool.landscape.grid.chances(windows) for windows in events]
+    found = []
+    for chance in progress(chances, what):
+        found.append(pool.explore(chance, sign, starts=2))
+        if found[-1][0] > 0:
+            pool.remember(found[-1][1])
+    for i, chance in enumerate(chances):
+        if (sign * pool.survey(chance, sign)[0]).max() > sign * found[i][0] * (1 + sign * 1e-5):
+            found[i] = pool.explore(chance, sign, starts=1)
+    return [point for _, point in found]
+
+
+def envelope(
+    model: Model, keyholes_km: Iterable[float] = (), count: int = POINTS
+) -> dict[str, Array]:
+    """The columns of zeta_pbox.csv. Rows at the given positions get the quadrature's full care."""
+    grid, exact = offsets(model, count), {km - model.origin_km: km for km in keyholes_km}
+    width = SLIT * np.ptp(grid)
+    reached = [z for z in exact if model.reaches(((z - width, z + width),))]
+    far = [min([grid[0], *reached]), max([grid[-1], *reached])]
+    bridges = [np.linspace(grid[0], far[0], 8), np.linspace(grid[-1], far[1], 8)]
+    at = np.unique(np.concatenate([grid, list(exact), *bridges]))
+    events = _events(at, width)
+    pool = Pool(Landscape(model, tuple(w for windows in events["pdf"] for w in windows)))
+    table = {"zeta_km": np.array([exact.get(z, z + model.origin_km) for z in at])}
+    for kind, windows in events.items():
+        for which, sign in SIGNS.items():
+            column = []
+            points = _sweep(pool, windows, sign, f"{kind}_{which}")
+            for z, event, point in zip(at, windows, points, strict=True):
+                careful = z in exact and kind == "pdf"
+                best = polish(model, event, sign, [point])[0] if careful else point
+                member = model.member(model.parameters(best))
+                column.append(integrate_all(member, [event], rough=not careful)[0].value)
+            table[f"{kind}_{which}"] = np.array(column) / (width if kind == "pdf" else 1)
+    # Every cdf rises, so a bound at one zeta holds at its neighbours too.
+    table["cdf_max"] = np.maximum.accumulate(table["cdf_max"])
+    table["cdf_min"] = np.minimum.accumulate(table["cdf_min"][::-1])[::-1]
+    return table | {"offset_km": at}

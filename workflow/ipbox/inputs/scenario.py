@@ -1,0 +1,128 @@
+"""A checked scenario, and the slices of it that each job receives."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from ipbox.errors import InputError
+from ipbox.inputs import plausibility
+from ipbox.inputs.families import outside_family
+from ipbox.inputs.fields import KeyProblem
+from ipbox.inputs.keyhole_table import read_keyholes
+from ipbox.inputs.layers import Key, Layers, dotted
+from ipbox.inputs.sbdb import check_orbit
+from ipbox.inputs.schema import Config, Encounter, OrbitEncounter
+from ipbox.model.family import Model
+from ipbox.model.settings import Case, Keyhole, ModelSlice, Settings, Target, model_slice, targets
+from ipbox.storage.names import slug
+
+_EXPECTED = {"missing": "this key is missing", "list_type": "expected a list, as in [a, b]"}
+
+
+def _plain(value: Any) -> Any:
+    """The value as it would come back from a JSON file."""
+    return json.loads(json.dumps(value))
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """`keyholes` is empty, and `orbit` set, until the rules that derive them have run."""
+
+    config: Config
+    keyholes: tuple[Keyhole, ...]
+    orbit: Path | None = None
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def settings(self) -> Settings:
+        """The whole resolved scenario as plain data, free of file names."""
+        settings = _plain(self.config.model_dump() | {"keyholes": self.keyholes})
+        settings["encounter"].pop("orbit", None)
+        return settings
+
+    @cached_property
+    def model(self) -> ModelSlice:
+        """What `Model.from_config` needs, and nothing else."""
+        return model_slice(self.settings)
+
+    @cached_property
+    def targets(self) -> dict[str, Target]:
+        return {slug(target["name"]): target for target in targets(self.settings["keyholes"])}
+
+    @cached_property
+    def cases(self) -> dict[str, Case]:
+        return {slug(case["name"]): case for case in self.settings["cases"]}
+
+    def derived(self, encounter: Mapping[str, float], table: Path | None) -> Self:
+        """The scenario with the encounter, and perhaps the keyholes, that its orbit gave."""
+        numbers = {key: encounter[key] for key in ("origin_km", "km_per_a2", "sigma_km")}
+        known = Encounter.model_validate({"year": self.config.encounter.year, **numbers})
+        config = self.config.model_copy(update={"encounter": known})
+        keyholes = read_keyholes(table) if table else self.keyholes
+        return replace(self, config=config, keyholes=keyholes, orbit=None)
+
+
+def _invalid(error: ValidationError) -> tuple[Key, str]:
+    first = error.errors()[0]
+    cause = first.get("ctx", {}).get("error")
+    key = (*first["loc"], cause.key) if isinstance(cause, KeyProblem) else first["loc"]
+    return key, str(cause or _EXPECTED.get(first["type"], first["msg"].lower()))
+
+
+def load(
+    files: Iterable[Path], settings: Iterable[str] = (), values: Mapping[str, object] | None = None
+) -> Scenario:
+    """Lay files, KEY=VALUE settings and Python values over one another, and check the result."""
+    layers = Layers()
+    for path in files:
+        layers.add_file(path)
+    for setting in settings:
+        layers.add_setting(setting)
+    layers.add_mapping(values or {})
+
+    def located(key: Key, message: object) -> str:
+        return f"{layers.place(key)}: {dotted(key)}: {message}"
+
+    try:
+        config = Config.model_validate(layers.data)
+    except ValidationError as error:
+        raise InputError(located(*_invalid(error))) from None
+
+    variables = config.variables.model_dump()
+    from_orbit = isinstance(config.encounter, OrbitEncounter)
+    # An orbit's own numbers come later; these stand in while the variables are checked.
+    encounter = {"origin_km": 0, "km_per_a2": 1, "sigma_km": 1} | config.encounter.model_dump()
+    model = Model.from_config(_plain(config.model_dump() | {"encounter": encounter}))
+    try:
+        plausibility.check_variables(model)
+    except KeyProblem as problem:
+        raise InputError(located(("variables", problem.key), problem)) from None
+    if not plausibility.is_random(model):
+        message = "zeta has no spread; give one to a variable, or set encounter.sigma_km"
+        raise InputError(located(("variables",), message))
+    warnings = [
+        located(("variables", name), f"the reference lies outside its family: {problem}")
+        for name, entry in variables.items()
+        for problem in outside_family(entry)
+    ]
+
+    keyholes: tuple[Keyhole, ...] = ()
+    if isinstance(config.keyholes, str):
+        keyholes = read_keyholes(layers.find(("keyholes",), config.keyholes))
+    orbit = layers.find(("encounter", "orbit"), config.encounter.orbit) if from_orbit else None
+    if orbit:
+        check_orbit(orbit, config.asteroid.semimajor_axis_au, config.asteroid.eccentricity)
+    scenario = Scenario(config, keyholes, orbit, tuple(warnings))
+    if config.sampling.scheme == "uniform" and not from_orbit:
+        from ipbox.sampling.uniform_scheme import (
+            UniformSampler,  # slow to import, and seldom needed
+        )
+
+        for target in scenario.targets.values():
+            UniformSampler(model, model.windows(target["keyholes"])).check(config.sampling.points)
+    return scenario

@@ -1,0 +1,136 @@
+"""The p-box of a scenario, the map from its variables to zeta, and the keyholes on that axis."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ipbox.model.kernels import Interval
+from ipbox.model.physics import OBLIQUITY, VARIABLES, Array, Asteroid, Box, Values
+from ipbox.model.settings import Keyhole, ModelSlice, Settings
+from ipbox.model.variables import Variable
+
+Parameters = dict[str, dict[str, float]]  # variable, then parameter
+Windows = tuple[Interval, ...]  # disjoint ranges of zeta minus the origin, in km
+
+
+@dataclass(frozen=True)
+class Point:
+    """A place in the paper's parameter space J: `Model.free` in the unit box, and the weights."""
+
+    unit: Array
+    weights: dict[str, Array]
+
+
+@dataclass(frozen=True)
+class Model:
+    """A family of joint distributions of the variables, and so of zeta."""
+
+    asteroid: Asteroid
+    origin_km: float
+    km_per_a2: float
+    sigma_km: float
+    variables: dict[str, Variable]
+    references: dict[str, Variable]
+
+    @classmethod
+    def from_config(cls, config: ModelSlice | Settings) -> Self:
+        """Build from the resolved `asteroid`, `encounter` and `variables`."""
+        entries, encounter = config["variables"], config["encounter"]
+        variables = {name: Variable.from_config(entries[name]) for name in VARIABLES}
+        return cls(
+            Asteroid(**config["asteroid"]),
+            encounter["origin_km"],
+            encounter["km_per_a2"],
+            encounter["sigma_km"],
+            variables,
+            {name: variables[name].reference(entries[name]) for name in VARIABLES},
+        )
+
+    def fix(self, names: Iterable[str]) -> Self:
+        """The smaller family with these variables held at their reference distribution."""
+        return replace(self, variables=self.variables | {n: self.references[n] for n in names})
+
+    def reference(self) -> Self:
+        return self.fix(VARIABLES).member({})
+
+    def member(self, parameters: Mapping[str, Mapping[str, float]]) -> Self:
+        """The single joint distribution with these parameters."""
+        variables = {n: v.member(parameters.get(n, {})) for n, v in self.variables.items()}
+        return replace(self, variables=variables, references=variables)
+
+    @cached_property
+    def free(self) -> dict[tuple[str, int], list[tuple[int, int]]]:
+        """For each (variable, kernel) with intervals: its (parameter, axis of the unit box)."""
+        free: dict[tuple[str, int], list[tuple[int, int]]] = {}
+        axis = 0
+        for name, variable in self.variables.items():
+            for k, kernel in enumerate(variable.kernels):
+                for i, (low, high) in enumerate(kernel.bounds):
+                    if low < high:
+                        free.setdefault((name, k), []).append((i, axis))
+                        axis += 1
+        return free
+
+    @property
+    def dimension(self) -> int:
+        return sum(map(len, self.free.values()))
+
+    def values(self, name: str, k: int, unit: Array) -> list[Array]:
+        """One kernel's parameters at a point of the unit box, or at each row of points."""
+        bounds = self.variables[name].kernels[k].bounds
+        values = [np.full(unit.shape[:-1], low) for low, _ in bounds]
+        for i, axis in self.free.get((name, k), []):
+            values[i] = (1 - unit[..., axis]) * bounds[i][0] + unit[..., axis] * bounds[i][1]
+        return values
+
+    def centre(self) -> Point:
+        weights = {n: v.best_weights(np.zeros(len(v.kernels))) for n, v in self.variables.items()}
+        return Point(np.full(self.dimension, 0.5), weights)
+
+    def parameters(self, point: Point) -> Parameters:
+        named = {}
+        for name, variable in self.variables.items():
+            values = [self.values(name, k, point.unit) for k in range(len(variable.kernels))]
+            named[name] = variable.at(values, point.weights[name]).named_values()
+        return named
+
+    def drift_km(self, values: Values) -> Array:
+        """The Yarkovsky shift of zeta from the origin (Eq. 3)."""
+        return self.km_per_a2 * self.asteroid.a2(values)
+
+    def drift_range_km(self, box: Box) -> tuple[Array, Array]:
+        low, high = (self.km_per_a2 * end for end in self.asteroid.a2_range(box))
+        return np.minimum(low, high), np.maximum(low, high)
+
+    def support(self, name: str) -> Interval:
+        """A variable's stated support; without one, all that its family and reference cover."""
+        kernels = [*self.variables[name].kernels, *self.references[name].kernels]
+        ends = [k.support if np.isfinite(k.support).all() else k.span(np.inf) for k in kernels]
+        return float(np.min(ends)), float(np.max(ends))
+
+    def box(self, sds: float) -> dict[str, Interval]:
+        return {name: variable.span(sds) for name, variable in self.variables.items()}
+
+    def windows(self, keyholes: Iterable[Keyhole]) -> Windows:
+        """The union of keyholes."""
+        merged: list[Interval] = []
+        centres = ((k["position_km"] - self.origin_km, k["width_m"] / 2000) for k in keyholes)
+        for low, high in sorted((centre - half, centre + half) for centre, half in centres):
+            if merged and low <= merged[-1][1]:
+                merged[-1] = (merged[-1][0], max(high, merged[-1][1]))
+            else:
+                merged.append((low, high))
+        return tuple(merged)
+
+    def reaches(self, windows: Windows) -> bool:
+        """False only if no asteroid that the family allows can pass through a window."""
+        if self.sigma_km > 0:
+            return True
+        for kernel, _ in self.variables[OBLIQUITY].active():
+            low, high = self.drift_range_km(self.box(np.inf) | {OBLIQUITY: kernel.span(np.inf)})
+            if any(a < high and low < b for a, b in windows):
+                return True
+        return False

@@ -1,0 +1,164 @@
+"""One uncertain variable: kernels with weights in intervals.
+
+A plain family is one kernel of weight 1, and bins are uniform kernels side by side.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+
+from ipbox.model.kernels import GAUSSIAN_REACH, KERNELS, Interval, Kernel, Uniform
+from ipbox.model.physics import Array
+from ipbox.model.settings import Entry
+
+WEIGHT_KEYS = {"bins": "frequencies", "mixture": "weights"}
+WEIGHT_NAMES = {"bins": "frequency", "mixture": "weight"}
+UNBOUNDED = (-np.inf, np.inf)
+
+
+def graded(ends: Interval, bulk: Interval, step: float) -> Array:
+    """Edges from end to end, `step` apart in the bulk and ever wider away from it."""
+    centre, scale = sum(bulk) / 2, max((bulk[1] - bulk[0]) / 2, step)
+    low, high = np.arcsinh((np.array(ends) - centre) / scale)
+    count = int(np.ceil((high - low) * scale / step))
+    return np.r_[
+        ends[0], centre + scale * np.sinh(np.linspace(low, high, count + 1)[1:-1]), ends[1]
+    ]
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A family of distributions; a single distribution once every interval is a point."""
+
+    family: str
+    kernels: tuple[Kernel, ...]
+    weights: tuple[Interval, ...]
+
+    @classmethod
+    def from_config(cls, entry: Entry) -> Self:
+        """Build from one resolved entry of `variables`."""
+        family = entry["family"]
+        low, high = entry.get("support") or UNBOUNDED
+        support = (low, high)
+        weights = tuple(map(tuple, entry.get(WEIGHT_KEYS.get(family, ""), [(1.0, 1.0)])))
+        if family == "bins":
+            edges = np.linspace(low, high, len(weights) + 1).tolist()
+            bins = tuple(Uniform(((a, a), (b, b)), support) for a, b in pairwise(edges))
+            return cls(family, bins, weights)
+        kernels = []
+        for part in entry.get("kernels", [entry]):
+            kind = KERNELS[part["family"]]
+            bounds = tuple(tuple(part[name]) for name in kind.parameters)
+            kernels.append(kind(bounds, support).sharp())
+        return cls(family, tuple(kernels), weights)
+
+    def reference(self, entry: Entry) -> Self:
+        """The distribution that the same entry's `reference` describes."""
+        weights = entry["reference"].get(WEIGHT_KEYS.get(self.family, ""), [1.0])
+        if self.family == "bins":
+            return self.at([kernel.grid(1)[0] for kernel in self.kernels], weights)
+        parts = zip(self.kernels, entry.get("kernels", [entry]), strict=True)
+        values = [[part["reference"][name] for name in k.parameters] for k, part in parts]
+        return self.at(values, weights)
+
+    def at(self, values: Any, weights: Any) -> Self:
+        """The member with these parameters, one row per kernel, and these weights."""
+        pairs = zip(self.kernels, values, strict=True)
+        kernels = tuple(kernel.at(tuple(map(float, row))) for kernel, row in pairs)
+        return replace(self, kernels=kernels, weights=tuple((float(w), float(w)) for w in weights))
+
+    def sharp(self) -> Self:
+        return replace(self, kernels=tuple(kernel.sharp() for kernel in self.kernels))
+
+    def _slots(self) -> dict[str, tuple[int, int | None]]:
+        """For each parameter's name in tables, its kernel and its place there (None: weight)."""
+        slots: dict[str, tuple[int, int | None]] = {}
+        for k, kernel in enumerate(self.kernels):
+            suffix = f"_{k + 1}" if self.family in WEIGHT_NAMES else ""
+            if suffix:
+                slots[WEIGHT_NAMES[self.family] + suffix] = (k, None)
+            if self.family != "bins":
+                slots |= {name + suffix: (k, i) for i, name in enumerate(kernel.parameters)}
+        return slots
+
+    def intervals(self) -> dict[str, Interval]:
+        """Every parameter's interval, by name."""
+        return {
+            name: self.weights[k] if i is None else self.kernels[k].bounds[i]
+            for name, (k, i) in self._slots().items()
+        }
+
+    def named_values(self) -> dict[str, float]:
+        """A single distribution's parameters, as `member` takes them."""
+        return {name: low for name, (low, _) in self.intervals().items()}
+
+    def member(self, parameters: Mapping[str, float]) -> Self:
+        """The member with these named parameters; those that are fixed may be left out."""
+        intervals = self.intervals()
+        needed = {name for name, (low, high) in intervals.items() if low < high}
+        if not needed <= set(parameters) <= set(intervals):
+            raise ValueError(f"got {sorted(parameters)}; the parameters are {list(intervals)}")
+        values = [[low for low, _ in kernel.bounds] for kernel in self.kernels]
+        weights = [low for low, _ in self.weights]
+        for name, (k, i) in self._slots().items():
+            if name in parameters and i is None:
+                weights[k] = parameters[name]
+            elif name in parameters and i is not None:
+                values[k][i] = parameters[name]
+        return self.at(values, weights).sharp()
+
+    def best_weights(self, gains: Array) -> Array:
+        """The weights that maximise `weights @ gains`, exactly, along the last axis.
+
+        Each weight starts at its lower bound, and what is left goes to the best kernels first.
+        """
+        low, high = np.array(self.weights).T
+        order = np.argsort(-gains, axis=-1, kind="stable")
+        room = (high - low)[order]
+        share = np.clip(1 - low.sum() - (np.cumsum(room, axis=-1) - room), 0, room)
+        extra = np.empty(gains.shape)
+        # Rounding must not leave a trace of weight where the optimum has exactly none.
+        np.put_along_axis(extra, order, np.where(share < 1e-14, 0, share), axis=-1)
+        return np.asarray(low + extra)
+
+    def active(self) -> list[tuple[Kernel, float]]:
+        """The kernels that can have weight, each with the most that it can have."""
+        pairs = zip(self.kernels, self.weights, strict=True)
+        return [(kernel, high) for kernel, (_, high) in pairs if high > 0]
+
+    def span(self, sds: float = GAUSSIAN_REACH) -> Interval:
+        spans = [kernel.span(sds) for kernel, _ in self.active()]
+        return min(low for low, _ in spans), max(high for _, high in spans)
+
+    def narrowest_sd(self) -> float:
+        return min(kernel.narrowest_sd() for kernel, _ in self.active())
+
+    @property
+    def is_point(self) -> bool:
+        return self.narrowest_sd() == 0
+
+    def knots(self, refinement: int) -> Array:
+        """Cell edges that resolve every member and fall on its jumps."""
+        if self.is_point:
+            return np.array(self.span())
+        parts = []
+        for kernel, _ in self.active():
+            bulk = kernel.span(2)
+            step = max(kernel.narrowest_sd() / 1.5, (bulk[1] - bulk[0]) / 200) / refinement
+            parts.append(graded(kernel.span(GAUSSIAN_REACH), bulk, step))
+        return np.unique(np.concatenate(parts))
+
+    def log_pdf(self, x: Array) -> Array:
+        """Log density of a single distribution. A constant counts as 1."""
+        if self.is_point:
+            return np.zeros(np.shape(x))
+        terms = [np.log(w) + kernel.log_pdf(x, *kernel.grid(1)[0]) for kernel, w in self.active()]
+        return terms[0] if len(terms) == 1 else np.logaddexp.reduce(terms)
+
+    def pdf_envelope(self, x: Array, sign: int) -> Array:
+        """The greatest (sign 1) or least density of any member at each x."""
+        pdfs = np.stack([kernel.pdf_envelope(x, sign) for kernel in self.kernels], axis=-1)
+        return np.asarray((self.best_weights(sign * pdfs) * pdfs).sum(axis=-1))

@@ -1,0 +1,62 @@
+"""What surrounds every rule's script: its log, checks of its inputs, and its manifest entries."""
+
+import logging
+import resource
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from ipbox.errors import IpboxError, StoredFileError
+from ipbox.provenance import manifest
+from ipbox.storage.progress import log
+
+
+def _checked_inputs(
+    study: Path, paths: Iterable[Path], config: dict[str, object]
+) -> dict[str, str]:
+    checksums = {}
+    for path in (path for path in paths if path.is_relative_to(study)):
+        try:
+            if path.suffix == ".parquet":
+                from ipbox.sampling.shards import check_shard  # most jobs need no pyarrow
+
+                check_shard(path, config)
+            checksums[path.relative_to(study).as_posix()] = manifest.check(study, path)["sha256"]
+        except StoredFileError as error:
+            raise StoredFileError(f"{error}. Delete it and run again to have it remade.") from None
+    return checksums
+
+
+@contextmanager
+def job(rule: Any) -> Iterator[Path]:
+    """Run a script's body, given Snakemake's description of the job. Yields the study's folder."""
+    logfile = Path(rule.log[0])
+    study = Path(*logfile.parts[:2])  # results/<name>
+    terminal = logging.StreamHandler()
+    terminal.setLevel(logging.WARNING)
+    terminal.setFormatter(
+        logging.Formatter(f"{logfile.relative_to(study / 'logs').with_suffix('')}: %(message)s")
+    )
+    logging.basicConfig(
+        filename=logfile, filemode="w", format="%(asctime)s %(message)s", encoding="utf-8"
+    )
+    logging.captureWarnings(True)
+    log.addHandler(terminal)
+    log.setLevel(logging.INFO)
+    config = dict(rule.params.items())
+    try:
+        log.info("started")
+        inputs = _checked_inputs(study, map(Path, rule.input), config)
+        yield study
+        manifest.enter(study, map(Path, rule.output), inputs, config)
+        log.info("wrote %s", ", ".join(rule.output))
+        unit = 2**20 if sys.platform == "darwin" else 2**10
+        log.info("peak memory %d MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
+    except (IpboxError, OSError) as error:
+        log.error("error: %s", error)
+        sys.exit(1)
+    except Exception:
+        log.info("failed", exc_info=True)
+        raise

@@ -1,0 +1,69 @@
+"""The sample-free estimator: probabilities of one distribution, refined until they settle."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from ipbox.model.family import Model, Windows
+from ipbox.model.physics import OBLIQUITY, Array
+from ipbox.quadrature.grid import Grid
+
+TOLERANCE = 2e-4
+ROUGH_TOLERANCE = 0.05  # before the first extrapolation, which leaves about its square
+ROUGH_FLOOR = 1e-30  # a rough probability below this is only an order of magnitude
+SMALLEST = 1e-290  # below this, products of masses underflow
+
+
+@dataclass(frozen=True)
+class Integral:
+    value: float
+    error: float
+
+
+def _on_grid(grid: Grid, events: Sequence[Windows]) -> Array:
+    masses = {
+        name: np.sum([w * k.masses(grid.edges[name], *k.grid(1)[0]) for k, w in v.active()], axis=0)
+        for name, v in grid.model.variables.items()
+    }
+    (distribution,) = grid.distributions(masses, masses[OBLIQUITY][None])
+    return np.array([distribution @ grid.chances(windows).flat() for windows in events])
+
+
+def integrate_all(member: Model, events: Sequence[Windows], rough: bool = False) -> list[Integral]:
+    """The probability that zeta falls in each set of windows.
+
+    The step is halved, and each pair of levels is extrapolated to a step of 0. The error is the
+    change in that extrapolation over the last halving. `rough` stops early, for curves.
+    """
+    if member.dimension or any(a < b for v in member.variables.values() for a, b in v.weights):
+        raise ValueError("a probability needs one distribution; take a member of the family")
+    reached = [windows for windows in events if member.reaches(windows)]
+    if not reached:
+        return [Integral(0.0, 0.0)] * len(events)
+    every = tuple(window for windows in reached for window in windows)
+    halvings, tolerance = (1, ROUGH_TOLERANCE) if rough else (2, TOLERANCE)
+    raw: list[Array] = []
+    best: list[Array] = []
+    for level in count():
+        grid = Grid(member, every, level)
+        raw.append(np.maximum(_on_grid(grid, reached), SMALLEST))
+        # In the logarithm, so that a far tail stays positive. A level far from the previous one
+        # is not yet in the regime that extrapolation assumes.
+        ratio = np.clip(raw[-1] / raw[max(level - 1, 0)], 1e-3, 1e3)
+        best.append(raw[-1] * ratio ** (1 / 3))
+        error = np.abs(best[-1] - best[max(level - 1, 0)])
+        settled = (error <= tolerance * best[-1]) | (rough & (best[-1] < ROUGH_FLOOR))
+        if level >= halvings and (settled.all() or not grid.can_refine):
+            break
+    found = {
+        windows: Integral(min(float(v), 1.0), float(e)) if v > SMALLEST else Integral(0.0, SMALLEST)
+        for windows, v, e in zip(reached, best[-1], error, strict=True)
+    }
+    return [found.get(windows, Integral(0.0, 0.0)) for windows in events]
+
+
+def integrate(member: Model, windows: Windows) -> Integral:
+    """The impact probability of one distribution. It is exactly 0 if its error is too."""
+    return integrate_all(member, [windows])[0]

@@ -1,0 +1,75 @@
+"""The scheme `keyhole`: impactors from scrambled Sobol points.
+
+Each row is an impactor, with `log_weight` = -log(points x proposal density).
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats.qmc import Sobol
+
+from ipbox.model.family import Model, Windows
+from ipbox.model.physics import Array
+from ipbox.sampling.pivot import ORBIT_ERROR
+from ipbox.sampling.proposal import tabulate
+from ipbox.sampling.window_sampler import Rows, orbit_error, pilots
+
+LARGEST_REPLICATE = 2**16
+EVEN_SHARE = 0.1  # of the points, shared equally between windows whatever the pilot suggests
+
+
+def split(points: int, parts: int) -> list[int]:
+    return [points // parts + (i < points % parts) for i in range(parts)]
+
+
+def completed(model: Model, values: Rows, log_weight: Array) -> Rows:
+    """Rows as a shard stores them."""
+    a2 = model.asteroid.a2(values)
+    zeta_km = model.origin_km + (model.km_per_a2 * a2 + values.get(ORBIT_ERROR, 0))
+    ordered = {name: values[name] for name in (*model.variables, ORBIT_ERROR) if name in values}
+    return ordered | {"a2": a2, "zeta_km": zeta_km, "log_weight": log_weight}
+
+
+class KeyholeSampler:
+    """Each window has proposals of its own, and a share of the points that follows its weight.
+
+    The proposals aim at the upper envelope of the model's densities, reference included.
+    `caution` is the share of each that stays that envelope, whatever the pilot suggests.
+    """
+
+    def __init__(
+        self, model: Model, windows: Windows, rng: np.random.Generator, caution: float
+    ) -> None:
+        self.model = model
+        aims = {
+            name: tabulate(variable, model.references[name])
+            for name, variable in model.variables.items()
+            if not variable.is_point
+        }
+        if model.sigma_km > 0:
+            aims[ORBIT_ERROR] = tabulate(orbit_error(model))
+        self._dimension = len(aims) + 2  # the last two choose the branch and the window
+        found = [p for window in windows for p in pilots(model, window, aims, rng, caution)]
+        self._parts = [pilot.sampler for pilot in found]
+        weights = np.array([pilot.log_total for pilot in found])
+        weights = (
+            np.exp(weights - weights.max()) if weights.max() > -np.inf else np.ones(len(found))
+        )
+        even = max(EVEN_SHARE, caution)
+        self._shares = (1 - even) * weights / weights.sum() + even / len(weights)
+
+    def replicates(
+        self, points: int, total: int, fewest: int, rng: np.random.Generator
+    ) -> Iterator[Rows]:
+        """Draw `points` of a sample of `total`, as at least `fewest` independent scrambles."""
+        for size in split(points, max(fewest, -(-points // LARGEST_REPLICATE))):
+            sobol = Sobol(self._dimension, rng=rng).random_base2((size - 1).bit_length())[:size]
+            chosen = np.searchsorted(np.cumsum(self._shares)[:-1], sobol[:, -1], side="right")
+            parts = []
+            for i in np.unique(chosen):
+                values, _, log_weight = self._parts[i].draw(sobol[chosen == i, :-1])
+                parts.append(values | {"log_weight": log_weight - np.log(self._shares[i])})
+            rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+            if ORBIT_ERROR in rows:
+                rows["log_weight"] += orbit_error(self.model).log_pdf(rows[ORBIT_ERROR])
+            yield completed(self.model, rows, rows["log_weight"] - np.log(total))

@@ -1,0 +1,72 @@
+"""Solve for one variable, the pivot, so that an asteroid passes through a keyhole."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ipbox.model.family import Model
+from ipbox.model.kernels import Interval
+from ipbox.model.physics import (
+    ALBEDO,
+    INERTIA,
+    OBLIQUITY,
+    PERIOD,
+    POWERS,
+    SLOPE,
+    Array,
+    bond_albedo,
+    spin_inertia,
+)
+
+ORBIT_ERROR = "orbit_error_km"
+PIVOTS = (*POWERS, ORBIT_ERROR, INERTIA, PERIOD, ALBEDO, SLOPE)  # cheapest and smoothest first
+TWO_BRANCHES = (INERTIA, PERIOD)  # A2 rises and then falls with these
+
+
+def pivot_range(
+    model: Model,
+    pivot: str,
+    span: Interval,
+    values: Mapping[str, Array],
+    window: Array,
+    branch: Array | None = None,
+) -> tuple[Array, Array]:
+    """For each row of the other variables, the pivot's values within `span` that hit.
+
+    `window` holds a keyhole's low and high end, as a column. An empty range has equal ends.
+    """
+    if pivot == ORBIT_ERROR:
+        ends = window - model.drift_km(values)
+    elif pivot in POWERS:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ends = (window - values.get(ORBIT_ERROR, 0)) / model.drift_km({**values, pivot: 1.0})
+            ends = np.nan_to_num(ends, nan=0.0)
+            if POWERS[pivot] < 0:
+                ends = np.where(ends > 0, 1 / ends, np.inf)
+    else:
+        ends = _bisect(model, pivot, span, values, window - values.get(ORBIT_ERROR, 0), branch)
+    return np.clip(np.minimum(*ends), *span), np.clip(np.maximum(*ends), *span)
+
+
+def _bisect(
+    model: Model,
+    pivot: str,
+    span: Interval,
+    values: Mapping[str, Array],
+    drifts: Array,
+    branch: Array | None,
+) -> Array:
+    shape = (2, len(values[OBLIQUITY]))
+    low, high = np.full(shape, span[0]), np.full(shape, span[1])
+    if pivot in TWO_BRANCHES:
+        at = {**values, pivot: np.array(span[0])}
+        bond = bond_albedo(values[SLOPE], values[ALBEDO])
+        ratio = model.asteroid.peak_spin(bond) / spin_inertia(at[INERTIA], at[PERIOD])
+        peak = np.clip(span[0] + np.log10(ratio) if pivot == INERTIA else span[0] / ratio**2, *span)
+        low, high = np.where(branch == 0, low, peak), np.where(branch == 0, peak, high)
+    rising = model.drift_km({**values, pivot: high}) > model.drift_km({**values, pivot: low})
+    for _ in range(54):
+        middle = (low + high) / 2
+        too_low = (model.drift_km({**values, pivot: middle}) < drifts) == rising
+        low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
+    return low

@@ -1,0 +1,88 @@
+"""Piecewise-constant densities from which the sampler draws one variable."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import betainc
+
+from ipbox.model.physics import Array
+from ipbox.model.variables import Variable
+
+FLOOR = 0.002  # share spread evenly over the whole range, so that no value is left out
+TILT_BINS = 16
+
+
+@dataclass(frozen=True)
+class Proposal:
+    edges: Array
+    masses: Array
+
+    @cached_property
+    def _cdf(self) -> Array:
+        return np.r_[0, np.cumsum(self.masses)]
+
+    @cached_property
+    def log_densities(self) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(np.log(self.masses / np.diff(self.edges)))
+
+    def draw(self, u: Array) -> tuple[Array, Array]:
+        """The values at the quantiles u, and their cells."""
+        cells = np.searchsorted(self._cdf[1:-1], u, side="right")
+        share = np.minimum((u - self._cdf[cells]) / self.masses[cells], 1)
+        return self.edges[cells] + share * np.diff(self.edges)[cells], cells
+
+    def draw_between(self, u: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
+        """Like `draw`, but between two limits; also gives the probability between them."""
+        below, above = (np.interp(end, self.edges, self._cdf) for end in (low, high))
+        x, cells = self.draw(below + u * (above - below))
+        return np.clip(x, low, high), cells, above - below
+
+    def halves(self, x: float) -> list[Self]:
+        """The cells on each side of the first edge from x on that have mass, not renormalised."""
+        cut = min(int(np.searchsorted(self.edges, x)), len(self.masses))
+        parts = [(self.edges[: cut + 1], self.masses[:cut]), (self.edges[cut:], self.masses[cut:])]
+        return [type(self)(edges, masses) for edges, masses in parts if masses.any()]
+
+    def mixed(self, other: Array, share: float) -> Self:
+        """This proposal with a share of its mass laid out like `other`."""
+        return type(self)(self.edges, (1 - share) * self.masses + share * other / other.sum())
+
+    def tilted(self, cells: Array, weights: Array) -> Self:
+        """Move mass smoothly towards the cells of the heaviest rows (a cross-entropy step)."""
+        quantiles = (self._cdf[1:] + self._cdf[:-1]) / 2
+        bins = np.minimum((quantiles * TILT_BINS).astype(int), TILT_BINS - 1)
+        have = np.bincount(bins, self.masses, TILT_BINS)
+        want = np.bincount(bins[cells], weights, TILT_BINS)
+        used = have > 0
+        middles = np.bincount(bins, self.masses * quantiles, TILT_BINS)[used] / have[used]
+        return self.mixed(self.masses * np.interp(quantiles, middles, want[used] / have[used]), 0.9)
+
+
+def tabulate(*variables: Variable) -> Proposal:
+    """The upper envelope of the densities of all these families' members, normalised."""
+    knots = np.concatenate([variable.knots(24) for variable in variables])
+    low, high = knots.min(), knots.max()
+    edges = np.r_[knots, np.linspace(low, high, 257), np.clip(0, low, high)]
+    edges = np.unique(np.where(np.abs(edges) < 1e-12 * (high - low), 0, edges))
+    edges = edges[np.r_[True, np.diff(edges) > 1e-13 * (high - low)]]
+    envelopes = []
+    for variable in variables:
+        tops = [k.masses(edges, *k.grid(33, 5).T[..., None]).max(axis=0) for k in variable.kernels]
+        gains = np.stack(tops, axis=-1)
+        envelopes.append((variable.best_weights(gains) * gains).sum(axis=-1))
+    envelope = np.max(envelopes, axis=0)
+    return Proposal(edges, envelope / envelope.sum())
+
+
+def with_floor(proposal: Proposal, share: float = FLOOR) -> Proposal:
+    normalised = Proposal(proposal.edges, proposal.masses / proposal.masses.sum())
+    return normalised.mixed(np.diff(proposal.edges), share)
+
+
+def towards_ends(proposal: Proposal, share: float) -> Proposal:
+    """Where hits are scarce, they lie in a corner of the box; crowd some mass at both ends."""
+    place = (proposal.edges - proposal.edges[0]) / np.ptp(proposal.edges)
+    return proposal.mixed(np.diff(betainc(0.4, 0.4, place)), share)

@@ -1,0 +1,177 @@
+"""The impact probability of a whole population of members, from one set of impactors.
+
+A Gaussian log density is linear in (t, t^2), so a population is one matrix product and one
+`exp` for each block of rows. The probability is linear in bin frequencies and mixture weights:
+each bin and kernel is summed apart, and the best weights follow without a search.
+"""
+
+from collections.abc import Iterable, Mapping
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ipbox.model.family import Model, Point
+from ipbox.model.kernels import Gaussian
+from ipbox.model.physics import OBLIQUITY, Array
+
+MOST_ROWS = 2**19
+BLOCK_VALUES = 2**17  # rows times members; half a megabyte, which stays in the cache
+FLOAT32_LIMIT = 1e4  # larger terms would cancel with an error above 0.1%
+
+
+def thinned(
+    model: Model, replicates: Iterable[Mapping[str, Array]], rng: np.random.Generator
+) -> dict[str, Array]:
+    """At most MOST_ROWS rows that give every member the same expected sum as all of them.
+
+    Rows compete by the most that any member could weigh them, and a light survivor stands for
+    those that were dropped (priority sampling).
+    """
+    envelopes = {}
+    for name, variable in model.variables.items():
+        if not variable.is_point:
+            knots = variable.knots(4)
+            middles = (knots[1:] + knots[:-1]) / 2
+            envelopes[name] = (knots, np.r_[0, variable.pdf_envelope(middles, 1), 0])
+    kept: dict[str, list[Array]] = {n: [] for n in (*envelopes, "log_weight", "size", "priority")}
+    threshold = 0.0
+
+    def cut() -> None:
+        nonlocal threshold
+        priority = np.concatenate([np.empty(0), *kept["priority"]])
+        if len(priority) > MOST_ROWS:
+            threshold = np.partition(priority, -MOST_ROWS - 1)[-MOST_ROWS - 1]
+        for name, parts in kept.items():
+            kept[name] = [np.concatenate([np.empty(0), *parts])[priority > threshold]]
+
+    for rows in replicates:
+        size = np.exp(rows["log_weight"])
+        for name, (knots, envelope) in envelopes.items():
+            size = size * envelope[np.searchsorted(knots, rows[name])]
+        columns = {**rows, "size": size, "priority": size / (1 - rng.random(len(size)))}
+        for name, parts in kept.items():
+            parts.append(columns[name][columns["priority"] > threshold])
+        if sum(map(len, kept["size"])) > 1.25 * MOST_ROWS:
+            cut()
+    cut()
+    kept["log_weight"][0] += np.log(np.maximum(threshold / kept["size"][0], 1))
+    return {name: kept[name][0] for name in (*envelopes, "log_weight")}
+
+
+class Reweighter:
+    """Rows laid out for fast sums over any members of one family.
+
+    The sums are in single precision where that is enough, so a probability below about 1e-30 of
+    the heaviest row's weight comes out as 0.
+    """
+
+    def __init__(self, model: Model, rows: Mapping[str, Array]) -> None:
+        self.model = model
+        self._varying = [
+            name
+            for name, variable in model.variables.items()
+            if variable.family != "bins" and (len(variable.kernels) > 1 or (name, 0) in model.free)
+        ]
+        base = rows["log_weight"].copy()
+        bins, count = np.zeros(len(base), dtype=np.int16), 1
+        for name, variable in model.variables.items():
+            if variable.family == "bins":
+                (low, high), count = variable.kernels[0].support, len(variable.kernels)
+                bins[:] = np.minimum((rows[name] - low) / (high - low) * count, count - 1)
+                base += np.log(count / (high - low))
+            elif name not in self._varying and not variable.is_point:
+                base += variable.log_pdf(rows[name])
+        usable = np.flatnonzero(np.isfinite(base))
+        order = usable[np.argsort(bins[usable], kind="stable")]
+        self.rows = len(order)
+        self._starts = np.searchsorted(bins[order], np.arange(count + 1))
+        self._shift = float(base[order].max()) if self.rows else 0.0
+
+        # Each variable has a pair of features for each kind of Gaussian among its kernels.
+        self._values: dict[str, Array] = {}
+        self._pairs: dict[tuple[str, type], tuple[int, float, Gaussian]] = {}
+        largest = 0.0
+        for name in self._varying:
+            for kernel in model.variables[name].kernels:
+                if not isinstance(kernel, Gaussian):
+                    self._values[name] = rows[name][order]
+                    continue
+                location, scale = kernel.location_scale(*kernel.grid(2).T)
+                pair = (2 + 2 * len(self._pairs), float(np.mean(location)), kernel)
+                _, centre, _ = self._pairs.setdefault((name, type(kernel)), pair)
+                largest += np.max(((location - centre) / scale) ** 2)
+        dtype = np.float32 if largest < FLOAT32_LIMIT else np.float64
+        self._features = np.ones((2 + 2 * len(self._pairs), self.rows), dtype=dtype)
+        self._features[0] = base[order] - self._shift
+        for (name, _), (row, centre, kernel) in self._pairs.items():
+            t = np.nan_to_num(kernel.transform(rows[name][order]) - centre, neginf=-1e3)
+            self._features[row], self._features[row + 1] = t, t * t
+
+    def _sums(self, units: Array, choice: tuple[int, ...]) -> Array:
+        """The sum over each bin's rows, with one chosen kernel for each varying variable."""
+        coefficients = np.zeros((len(units), len(self._features)))
+        coefficients[:, 0] = 1
+        others = []
+        for name, k in zip(self._varying, choice, strict=True):
+            kernel, values = (
+                self.model.variables[name].kernels[k],
+                self.model.values(name, k, units),
+            )
+            if not isinstance(kernel, Gaussian):
+                others.append((kernel, self._values[name], [value[:, None] for value in values]))
+                continue
+            row, centre, _ = self._pairs[name, type(kernel)]
+            location, scale = kernel.location_scale(*values)
+            score = (location - centre) / scale
+            peak = kernel.log_peak(location, scale) + kernel.jacobian_slope * centre
+            coefficients[:, 1] += peak - 0.5 * score**2
+            coefficients[:, row] = score / scale + kernel.jacobian_slope
+            coefficients[:, row + 1] = -0.5 / scale**2
+        coefficients = coefficients.astype(self._features.dtype)
+
+        block = max(BLOCK_VALUES // len(units), 64)
+        buffer = np.empty(len(units) * block, dtype=self._features.dtype)
+        ones = np.ones(block, dtype=self._features.dtype)
+        sums = np.zeros((len(units), len(self._starts) - 1))
+        for b, (first, last) in enumerate(pairwise(self._starts.tolist())):
+            for start in range(first, last, block):
+                stop = min(start + block, last)
+                terms = buffer[: len(units) * (stop - start)].reshape(len(units), -1)
+                np.matmul(coefficients, self._features[:, start:stop], out=terms)
+                for kernel, x, values in others:
+                    terms += kernel.log_pdf(x[start:stop], *values)
+                sums[:, b] += np.exp(terms, out=terms) @ ones[: stop - start]
+        return sums
+
+    def extremes(self, units: Array, sign: int) -> tuple[Array, dict[str, Array]]:
+        """For each row of `units`, the greatest (sign 1) or least probability, and its weights.
+
+        With one weighted variable this is exact. With several, each takes its best weights in
+        turn, from the start that the best single combination of kernels suggests.
+        """
+        variables = self.model.variables
+        counts = [len(variables[name].kernels) for name in self._varying]
+        sums = np.stack([self._sums(units, choice) for choice in np.ndindex(*counts)], axis=1)
+        binned = [OBLIQUITY] if variables[OBLIQUITY].family == "bins" else []
+        names = [name for name in self._varying + binned if len(variables[name].kernels) > 1]
+        gains = sign * sums.reshape(len(units), *(len(variables[name].kernels) for name in names))
+
+        weights = {name: np.ones((len(units), 1)) for name in variables}
+        for i, name in enumerate(names):
+            rest = tuple(axis + 1 for axis in range(len(names)) if axis != i)
+            weights[name] = variables[name].best_weights(gains.max(axis=rest))
+
+        def contract(skip: int | None) -> Array:
+            operands: list[Any] = [gains, list(range(len(names) + 1))]
+            for i, name in enumerate(names):
+                operands += [] if i == skip else [weights[name], [0, i + 1]]
+            return np.asarray(np.einsum(*operands, [0] if skip is None else [0, skip + 1]))
+
+        for i in list(range(len(names))) * (len(names) > 1) * 2:
+            weights[names[i]] = variables[names[i]].best_weights(contract(i))
+        return np.abs(contract(None)) * np.exp(self._shift), weights
+
+    def best(self, unit: Array, sign: int) -> tuple[float, Point]:
+        values, weights = self.extremes(unit[None], sign)
+        return float(values[0]), Point(unit, {name: rows[0] for name, rows in weights.items()})

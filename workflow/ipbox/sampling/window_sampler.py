@@ -1,0 +1,166 @@
+"""Impactors for one window: draw all variables but one, and solve for that one."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.stats.qmc import Sobol
+
+from ipbox.model.family import Model
+from ipbox.model.kernels import GAUSSIAN_REACH, Interval, Normal
+from ipbox.model.physics import (
+    ALBEDO,
+    INERTIA,
+    OBLIQUITY,
+    PERIOD,
+    POWERS,
+    SLOPE,
+    Array,
+    bond_albedo,
+    spin_inertia,
+)
+from ipbox.model.variables import Variable
+from ipbox.sampling.pivot import ORBIT_ERROR, PIVOTS, TWO_BRANCHES, pivot_range
+from ipbox.sampling.proposal import Proposal, towards_ends, with_floor
+
+Rows = dict[str, Array]
+
+PILOT_POINTS = 4096
+PILOT_ROUNDS = 20
+FEW_HITS = 200
+EFFICIENT = 0.5  # effective share of the pilot's points at which adapting stops
+PREFERENCE = 1.4  # for the earlier of two pivots, whose smoother integrand suits Sobol points
+HARD_CAUTION = 0.2  # where adapting is hard, there may be ways to hit that the pilot lost
+
+
+def orbit_error(model: Model) -> Variable:
+    """The Gaussian orbit uncertainty, as one more variable whose distribution is known."""
+    reach = GAUSSIAN_REACH * model.sigma_km
+    normal = Normal(((0, 0), (model.sigma_km, model.sigma_km)), (-reach, reach))
+    return Variable(normal.family, (normal,), ((1, 1),))
+
+
+def _effective(weights: Array) -> float:
+    return float(weights.sum() ** 2 / (weights**2).sum())
+
+
+class Pilot(NamedTuple):
+    sampler: "WindowSampler"
+    efficiency: float = 0.0
+    log_total: float = -np.inf  # of the probability under the aims
+
+
+@dataclass(frozen=True)
+class WindowSampler:
+    model: Model
+    window: Interval
+    pivot: str
+    proposals: dict[str, Proposal]
+
+    @classmethod
+    def fit(
+        cls,
+        model: Model,
+        window: Interval,
+        aims: dict[str, Proposal],
+        rng: np.random.Generator,
+        caution: float,
+    ) -> Pilot:
+        """Choose the pivot and adapt the proposals on pilot points, which are then discarded."""
+        start = {name: with_floor(aim) for name, aim in aims.items()}
+        first, *others = (cls(model, window, pivot, start) for pivot in PIVOTS if pivot in aims)
+        if not model.reaches((window,)):
+            return Pilot(first)
+        best = first._adapted(aims, rng)
+        if best.efficiency < EFFICIENT:
+            caution = max(caution, HARD_CAUTION)
+            start = {name: with_floor(aim, HARD_CAUTION) for name, aim in aims.items()}
+        for sampler in others:
+            quick = sampler.pivot in (*POWERS, ORBIT_ERROR)
+            if best.efficiency > (1 / PREFERENCE if quick else EFFICIENT / 10):
+                break
+            pilot = sampler._adapted(aims, rng)
+            # A pilot can look efficient because it overlooks the main way to hit.
+            overlooks = best.efficiency > EFFICIENT / 10 and pilot.log_total < best.log_total - 0.2
+            if pilot.efficiency > PREFERENCE * best.efficiency and not overlooks:
+                best = pilot
+        mixed = {n: p.mixed(start[n].masses, caution) for n, p in best.sampler.proposals.items()}
+        return best._replace(sampler=replace(best.sampler, proposals=mixed))
+
+    def _adapted(self, aims: dict[str, Proposal], rng: np.random.Generator) -> Pilot:
+        pilot = Pilot(self)
+        for attempt in range(PILOT_ROUNDS):
+            _, cells, log_weight = pilot.sampler.draw(
+                Sobol(len(aims) + 1, rng=rng).random(PILOT_POINTS)
+            )
+            for name, aim in aims.items():
+                log_weight += aim.log_densities[cells[name]]
+            hits, proposals = np.isfinite(log_weight).sum(), pilot.sampler.proposals
+            if hits:
+                weights = np.exp(log_weight - log_weight.max())
+                log_total = float(log_weight.max() + np.log(weights.sum() / PILOT_POINTS))
+                before = pilot.efficiency
+                pilot = Pilot(pilot.sampler, _effective(weights) / PILOT_POINTS, log_total)
+                stalled = EFFICIENT / 10 < before < pilot.efficiency < 1.05 * before
+                if pilot.efficiency > EFFICIENT or stalled:
+                    break
+                # Far in a tail a few rows hold all the weight; flatten it and go there in steps.
+                while _effective(weights) < min(FEW_HITS, (weights > 0).sum() / 4):
+                    weights = weights**0.7
+                proposals = {n: p.tilted(cells[n], weights) for n, p in proposals.items()}
+            elif attempt >= 6:
+                break
+            if hits < FEW_HITS:
+                proposals = {n: towards_ends(p, 0.3) for n, p in proposals.items()}
+            pilot = pilot._replace(sampler=replace(self, proposals=proposals))
+        return pilot
+
+    def draw(self, points: Array) -> tuple[Rows, Rows, Array]:
+        """The hits among points of the unit cube: their values, cells and -log(proposal density).
+
+        A point has a coordinate for each proposal, and a last one for the pivot's branch.
+        """
+        quantiles = dict(zip(self.proposals, points.T[:-1], strict=True))
+        values = {
+            name: np.full(len(points), variable.span()[0])
+            for name, variable in self.model.variables.items()
+            if variable.is_point
+        }
+        cells = {}
+        for name, proposal in self.proposals.items():
+            if name != self.pivot:
+                values[name], cells[name] = proposal.draw(quantiles[name])
+        proposal, branches = self.proposals[self.pivot], 1 + (self.pivot in TWO_BRANCHES)
+        span = (proposal.edges[0], proposal.edges[-1])
+        window, branch = np.array(self.window)[:, None], (points[:, -1] * branches).astype(int)
+        low, high = pivot_range(self.model, self.pivot, span, values, window, branch)
+        values[self.pivot], cells[self.pivot], chance = proposal.draw_between(
+            quantiles[self.pivot], low, high
+        )
+        hit = chance > 0
+        values, cells = ({name: x[hit] for name, x in rows.items()} for rows in (values, cells))
+        log_density = sum(p.log_densities[cells[name]] for name, p in self.proposals.items())
+        return values, cells, np.log(branches * chance[hit]) - log_density
+
+
+def pilots(
+    model: Model,
+    window: Interval,
+    aims: dict[str, Proposal],
+    rng: np.random.Generator,
+    caution: float,
+) -> list[Pilot]:
+    """Samplers for disjoint parts of the variables' space, which hold all of the window's hits."""
+    if OBLIQUITY in aims and model.sigma_km == 0 and window[0] * window[1] > 0:
+        # Only one sense of rotation drifts towards this window.
+        halves = aims[OBLIQUITY].halves(0)
+        aims = aims | {OBLIQUITY: halves[-1 if window[0] * model.km_per_a2 > 0 else 0]}
+    whole = WindowSampler.fit(model, window, aims, rng, caution)
+    if whole.efficiency > EFFICIENT or INERTIA not in aims or not model.reaches((window,)):
+        return [whole]
+    # A weak drift needs a very low or a very high thermal inertia, and one pilot may lose either.
+    middle = {name: sum(span) / 2 for name, span in model.box(1).items()}
+    bond = bond_albedo(middle[SLOPE], middle[ALBEDO])
+    peak_inertia = model.asteroid.peak_spin(bond) / spin_inertia(0.0, middle[PERIOD])
+    halves = aims[INERTIA].halves(float(np.log10(peak_inertia)))
+    return [WindowSampler.fit(model, window, aims | {INERTIA: h}, rng, caution) for h in halves]

@@ -1,0 +1,142 @@
+"""The paper's Tables 1 to 5 for any scenario, and the further tables of the report."""
+
+from collections.abc import Mapping, Sequence
+
+from ipbox.model.family import Model
+from ipbox.model.kernels import Interval
+from ipbox.model.variables import WEIGHT_NAMES, Variable
+from ipbox.storage.csv_files import Row, distinct
+from ipbox.tables.render import Figure, Table
+from ipbox.tables.results import maximiser
+from ipbox.tables.summary import LABELS, figure, label, result_table, shown
+
+
+def _interval(ends: Interval) -> str:
+    return f"{ends[0]:g}" if ends[0] == ends[1] else f"{ends[0]:g} to {ends[1]:g}"
+
+
+def _kind(variable: Variable) -> str:
+    if variable.family == "mixture":
+        return "mixture: " + ", ".join(kernel.family for kernel in variable.kernels)
+    return f"{len(variable.kernels)} bins" if variable.family == "bins" else variable.family
+
+
+def describe(member: Variable) -> Figure:
+    """One distribution in the paper's short notation."""
+    parts = []
+    for kernel, (weight, _) in zip(member.kernels, member.weights, strict=True):
+        joint = " ± " if "sd" in kernel.parameters else " to "
+        shape = joint.join(f"{value:.4g}" for value, _ in kernel.bounds)
+        share = f"{100 * weight:.4g}%"
+        parts.append({"bins": share, "mixture": f"{share} of {shape}"}.get(member.family, shape))
+    return Figure(", ".join(parts))
+
+
+def _families(model: Model) -> Table:
+    rows = [
+        [
+            label(name) * (i == 0),
+            _kind(variable) * (i == 0),
+            key.replace("_", " "),
+            Figure(_interval(ends)),
+        ]
+        for name, variable in model.variables.items()
+        for i, (key, ends) in enumerate(variable.intervals().items())
+    ]
+    notes = ["A mean and an sd are those of the variable itself, before truncation to its range."]
+    if any(variable.family in WEIGHT_NAMES for variable in model.variables.values()):
+        notes.append("The frequencies or weights of a variable sum to 1.")
+    caption = "Families of distributions of the uncertain variables."
+    return Table(caption, ["Variable", "Family", "Parameter", "Range"], rows, notes)
+
+
+def _ranges(model: Model) -> Table:
+    rows = [[label(name), *map(figure, model.support(name))] for name in model.variables]
+    caption = "The uncertainty space. Each distribution is truncated to it and renormalised."
+    return Table(caption, ["Variable", "Lower bound", "Upper bound"], rows)
+
+
+def _references(model: Model) -> Table:
+    rows = [[label(name), _kind(v), describe(v)] for name, v in model.references.items()]
+    return Table("Reference distributions.", ["Variable", "Family", "Parameters"], rows)
+
+
+def _optima(model: Model, results: Sequence[Row], parameters: Sequence[Row]) -> Table:
+    members = {
+        f"{row['keyhole']} max., {row['case']}": (
+            model.member(maximiser(parameters, row["keyhole"], row["case"]))
+            if row["ip_max"]
+            else None
+        )
+        for case in distinct(results, "case")
+        for row in results
+        if row["case"] == case
+    }
+    rows = [
+        [label(name), *(describe(m.variables[name]) if m else "any" for m in members.values())]
+        for name in model.variables
+    ]
+    caption = "The distributions that give the maximum impact probability."
+    return Table(caption, ["Variable", *members], rows, most_columns=4)
+
+
+def paper_tables(
+    model: Model, results: Sequence[Row], parameters: Sequence[Row], notes: Sequence[str]
+) -> list[Table]:
+    return [
+        _families(model),
+        _ranges(model),
+        result_table(results, notes),
+        _references(model),
+        _optima(model, results, parameters),
+    ]
+
+
+def sensitivity_table(rows: Sequence[Row]) -> Table:
+    return Table(
+        "The bounds with one more variable held at its reference distribution.",
+        ["Keyhole", "Fixed", "IP min.", "IP max.", "Share of the maximum left"],
+        [
+            [
+                r["keyhole"],
+                LABELS[r["fixed"]][0],
+                shown(r, "ip_min"),
+                shown(r, "ip_max"),
+                figure(r["ip_max_ratio"], ".1%"),
+            ]
+            for r in rows
+        ],
+    )
+
+
+def audit_table(rows: Sequence[Row]) -> Table:
+    return Table(
+        "Every reported number, computed twice.",
+        [
+            "Keyhole",
+            "Case",
+            "Quantity",
+            "Search",
+            "Quadrature",
+            "Fresh samples",
+            "Status",
+            "Runs agreeing",
+        ],
+        [
+            [
+                *(row["keyhole"], row["case"], row["quantity"], figure(row["search_value"], ".3g")),
+                *(
+                    f"{row[f'{m}_value']:.5g} ± {row[f'{m}_error']:.1g}"
+                    for m in ("quadrature", "fresh")
+                ),
+                row["status"],
+                f"{row['runs_agreeing']:g} of {row['runs']:g}" if row["runs"] > 0 else "",
+            ]
+            for row in rows
+        ],
+    )
+
+
+def provenance_table(facts: Mapping[str, object]) -> Table:
+    rows = [[key, str(value)] for key, value in facts.items()]
+    return Table("Seed and versions.", ["Item", "Value"], rows)
