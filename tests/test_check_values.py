@@ -53,5 +53,5 @@ def test_the_deep_minimum_is_tiny_but_not_zero():
 def test_maxima_at_the_slope_of_an_orbit_fit(keyhole, expected):
     family = replace(model(), km_per_a2=11.08)
     windows = family.windows([KEYHOLES[keyhole]])
-    member = family.member(family.parameters(polish(family, windows, 1)[0]))
+    member = family.at(polish(family, windows, 1)[0])
     assert integrate(member, windows).value == pytest.approx(expected, abs=0.05e-5)

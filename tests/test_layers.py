@@ -8,7 +8,17 @@ from support import ROOT
 
 PACKAGE = ROOT / "workflow/ipbox"
 LAYERS = [
-    *("errors", "storage", "model", "sampling", "quadrature", "bounds", "inputs", "orbit"),
+    *(
+        "errors",
+        "storage",
+        "model",
+        "sampling",
+        "quadrature",
+        "ceiling",
+        "bounds",
+        "inputs",
+        "orbit",
+    ),
     *("tables", "figures", "paper", "provenance"),
 ]
 FACE = {"__init__", "api", "cli", "errors", "sources"}

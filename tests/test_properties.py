@@ -96,7 +96,7 @@ def random_point(family, rng):
 
 
 def extreme(family, windows, sign):
-    member = family.member(family.parameters(polish(family, windows, sign)[0]))
+    member = family.at(polish(family, windows, sign)[0])
     return integrate(member, windows).value
 
 
@@ -108,7 +108,7 @@ def test_the_estimators_agree_on_bounds_that_hold_every_member(seed):
     )
     assert high["agree"]
     assert low["agree"] is not False
-    members = [family.member(family.parameters(random_point(family, rng))) for _ in range(5)]
+    members = [family.at(random_point(family, rng)) for _ in range(5)]
     for member in [family.reference(), *members]:
         value = integrate(member, windows).value
         assert (
@@ -182,7 +182,7 @@ def test_the_zeta_pbox_holds_every_member(seed):
     _, family, _, rng = random_scenario(seed)
     table = envelope(family, count=10)
     for _ in range(4):
-        member = family.member(family.parameters(random_point(family, rng)))
+        member = family.at(random_point(family, rng))
         for kind, values in curves(member, table["offset_km"], 1e-5).items():
             assert np.all(values <= 1.01 * table[f"{kind}_max"] + 1e-30)
             assert np.all(values >= 0.99 * table[f"{kind}_min"] - 1e-30)

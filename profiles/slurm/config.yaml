@@ -13,6 +13,7 @@ groups:
   - sample=samples
   - reference=references
   - search=bounds
+  - ceiling=bounds
   - confirm=bounds
   - sensitivity=sensitivities
   - result_tables=summaries

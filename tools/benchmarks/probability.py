@@ -118,7 +118,7 @@ def one_maximum() -> Table:
     for keyhole in KEYHOLES:
         ours = min(timed(maximum, keyhole)[0] for _ in range(3))
         count = float(np.median([_outer_evaluations(keyhole, seed) for seed in range(5)]))
-        middle = FAMILY.member(FAMILY.parameters(_point(np.full(FAMILY.dimension + 3, 0.5))))
+        middle = FAMILY.at(_point(np.full(FAMILY.dimension + 3, 0.5)))
         inner, method = _best_peer(middle, keyhole)
         name = f"double loop: {count:.0f} evaluations of {duration(inner)} ({method})"
         rows += [

@@ -40,7 +40,7 @@ def windows(keyhole: str) -> Windows:
 
 def maximum(keyhole: str) -> float:
     point, _ = polish(FAMILY, windows(keyhole), 1)
-    return integrate(FAMILY.member(FAMILY.parameters(point)), windows(keyhole)).value
+    return integrate(FAMILY.at(point), windows(keyhole)).value
 
 
 @cache

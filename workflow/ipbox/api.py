@@ -2,13 +2,15 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from ipbox.bounds.audit import audit_row, require_agreement
+from ipbox.bounds.branching import ceiling
 from ipbox.bounds.confirmation import confirm
 from ipbox.bounds.extremes import bound
+from ipbox.bounds.invariants import CLOSED, OPEN, Number, is_closed, number, ordered, require_order
 from ipbox.bounds.records import SIGNS, Confirmed
 from ipbox.bounds.zeta_pbox import envelope
 from ipbox.errors import InputError
@@ -17,6 +19,7 @@ from ipbox.inputs.fields import choice
 from ipbox.inputs.packaged import study_folder
 from ipbox.model.family import Model, Parameters
 from ipbox.model.physics import Array
+from ipbox.quadrature.integral import integrate
 from ipbox.storage.csv_files import from_columns
 from ipbox.tables.curves import zeta_members
 
@@ -30,12 +33,17 @@ Option = TypeVar("Option")
 
 @dataclass(frozen=True)
 class Probability:
-    """A probability with its standard error, its status, and the distribution that gives it."""
+    """A probability with its standard error, its status, and the distribution that gives it.
+
+    A maximum also has a `ceiling`, which no member exceeds, and says whether that `gap` is closed.
+    """
 
     value: float
     error: float
     status: str
     parameters: Parameters
+    ceiling: float | None = None
+    gap: str | None = None
 
 
 def _pick(what: str, name: object, options: Mapping[Any, Option]) -> Option:
@@ -87,7 +95,24 @@ class Study:
         """The greatest ("max") or least ("min") IP over a case's family; by default the first's."""
         which = _pick("which", which, {key: key for key in SIGNS})
         target = _pick("keyhole", keyhole, self._targets)
-        return _checked(bound(self._family(case), target, which, *self._sampling), keyhole, which)
+        family, budget = self._family(case), self._settings["ceiling"]["budget"]
+        windows = family.windows(target["keyholes"])
+        proved = ceiling(family, windows, budget) if which == "max" else None
+        record = bound(family, target, which, *self._sampling, ceiling=proved)
+        found, ends = _checked(record, keyhole, which), [number(f"ip_{which}", record)]
+        if family.holds(family.reference()):
+            reference = integrate(family.reference(), windows)
+            ends.append(Number("ip_reference", reference.value, reference.error))
+            low, high = ends if which == "min" else ends[::-1]
+            require_order(keyhole, ordered(low, high))
+        if proved is None:
+            return found
+        require_order(keyhole, ordered(ends[0], Number("ip_ceiling", proved["value"])))
+        top = max(proved["value"], found.value)
+        if not is_closed(record, top):
+            message = f"the gap is open: the maximum lies between {found.value:.3g} and {top:.3g}"
+            warnings.warn(f"keyhole {keyhole}: {message}", stacklevel=2)
+        return replace(found, ceiling=top, gap=CLOSED if is_closed(record, top) else OPEN)
 
     def _envelope(self, case: str | None) -> dict[str, Array]:
         return envelope(self._family(case), [k["position_km"] for k in self._settings["keyholes"]])

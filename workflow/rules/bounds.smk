@@ -60,10 +60,25 @@ rule search:
         "../scripts/search.py"
 
 
+rule ceiling:
+    """Prove a value that no member exceeds, and bring it close to the best member."""
+    output:
+        record=f"{OUT}/ceilings/{{keyhole}}/{{case}}.json",
+    priority: 1
+    params:
+        model=model,
+        target=target,
+        case=case,
+        ceiling=BASE.settings["ceiling"],
+    script:
+        "../scripts/ceiling.py"
+
+
 rule confirm:
     """Polish each run's optimum on the quadrature, and evaluate the best on fresh shards."""
     input:
         runs=rules.search.output.record,
+        ceiling=rules.ceiling.output.record,
     output:
         record=f"{OUT}/bounds/{{keyhole}}/{{case}}.json",
         min=f"{OUT}/fresh/{{keyhole}}/min/{{case}}.parquet",

@@ -12,6 +12,7 @@ SEARCH_SECONDS = launch.search_seconds(BASE)
 LEAST = (300, 5)
 NEEDS = {
     "calibrate": (400, 20),
+    "ceiling": (500, 0.04 * BASE.config.ceiling.budget),
     "compare": (400, 5),
     "confirm": (500, 10 + 2 * FRESH_SECONDS),
     "convergence_figure": (500, 5),

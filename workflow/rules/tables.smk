@@ -1,4 +1,5 @@
-# The tables. A rule that reports a number fails if the two estimators disagree on it.
+# The tables. A rule that reports a number fails if the two estimators disagree on it, or if it
+# contradicts another.
 
 
 PAPER_TABLES = [
@@ -16,6 +17,7 @@ rule result_tables:
         scenario=rules.scenario.output[0],
         references=each(rules.reference.output.record),
         bounds=each(rules.confirm.output.record),
+        ceilings=each(rules.ceiling.output.record),
     output:
         results=reported(
             table("impact_probability"), "Data", "impact_probability", "impact_probability.csv"
@@ -30,9 +32,11 @@ rule result_tables:
 rule detail_tables:
     """The audit of every reported number, the sensitivities, and IDEA's progress."""
     input:
+        scenario=rules.scenario.output[0],
         results=rules.result_tables.output.results,
         references=each(rules.reference.output.record),
         bounds=each(rules.confirm.output.record),
+        ceilings=each(rules.ceiling.output.record),
         sensitivities=each(rules.sensitivity.output.record),
         searches=each(rules.search.output.record),
     output:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ipbox.bounds.extremes import bound
-from ipbox.bounds.records import SIGNS, SearchRecord
+from ipbox.bounds.records import SIGNS, CeilingRecord, SearchRecord
 from ipbox.model.family import Model
 from ipbox.provenance.job import job
 from ipbox.storage.files import read_record, write_record
@@ -14,11 +14,18 @@ snakemake: Any
 with job(snakemake):
     params = snakemake.params
     runs: SearchRecord = read_record(snakemake.input.runs)
+    ceiling: CeilingRecord = read_record(snakemake.input.ceiling)
     family = Model.from_config(params.model).fix(params.case["fixed"])
     record = {"keyhole": params.target["name"], "case": params.case["name"]}
     for which in progress(list(SIGNS), "bounds"):
         fresh = params.seed, params.fresh_points
         record[which] = bound(
-            family, params.target, which, *fresh, runs[which], snakemake.output[which]
+            family,
+            params.target,
+            which,
+            *fresh,
+            runs[which],
+            snakemake.output[which],
+            ceiling if which == "max" else None,
         )
     write_record(snakemake.output.record, record)

@@ -5,7 +5,7 @@ from typing import Any
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import read_csv, write_csv
 from ipbox.storage.files import read_record
-from ipbox.tables.results import audit_rows, convergence, sensitivity
+from ipbox.tables.results import audit_rows, convergence, require_consistency, sensitivity
 
 snakemake: Any
 
@@ -13,6 +13,9 @@ with job(snakemake):
     inputs, outputs = snakemake.input, snakemake.output
     fixed = [record for path in inputs.sensitivities for record in read_record(path)["bounds"]]
     bounds = [*map(read_record, inputs.bounds), *fixed]
-    write_csv(outputs.audit, audit_rows(map(read_record, inputs.references), bounds))
+    references = [read_record(path) for path in inputs.references]
+    rows, ceilings = audit_rows(references, bounds), map(read_record, inputs.ceilings)
+    require_consistency(read_record(inputs.scenario), references, bounds, ceilings)
+    write_csv(outputs.audit, rows)
     write_csv(outputs.sensitivity, sensitivity(fixed, read_csv(inputs.results)))
     write_csv(outputs.convergence, convergence(map(read_record, inputs.searches)))

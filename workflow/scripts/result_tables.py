@@ -1,18 +1,28 @@
-"""The two result tables, if the two estimators agree on every number in them."""
+"""The two result tables, if every number in them passes the audit."""
 
 from typing import Any
 
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import write_csv
 from ipbox.storage.files import read_record
-from ipbox.tables.results import audit_rows, impact_probability, optimal_parameters
+from ipbox.tables.results import (
+    audit_rows,
+    impact_probability,
+    optimal_parameters,
+    require_consistency,
+)
 
 snakemake: Any
 
 with job(snakemake):
     references = [read_record(path) for path in snakemake.input.references]
     bounds = [read_record(path) for path in snakemake.input.bounds]
+    ceilings = [read_record(path) for path in snakemake.input.ceilings]
+    settings = read_record(snakemake.input.scenario)
     audit_rows(references, bounds)
-    keyholes = read_record(snakemake.input.scenario)["keyholes"]
-    write_csv(snakemake.output.results, impact_probability(keyholes, references, bounds))
+    require_consistency(settings, references, bounds, ceilings)
+    write_csv(
+        snakemake.output.results,
+        impact_probability(settings["keyholes"], references, bounds, ceilings),
+    )
     write_csv(snakemake.output.parameters, optimal_parameters(bounds))

@@ -27,7 +27,7 @@ def confirm(
     They are drawn for this member alone, from a stream that no search has seen. All members of a
     keyhole share that stream, so that equal members get equal numbers.
     """
-    parameters = {name: variable.named_values() for name, variable in member.variables.items()}
+    parameters = member.named_values()
     windows = member.windows(target["keyholes"])
     rng = stream(seed, "fresh", target["name"])
     sampler = KeyholeSampler(member, windows, rng, CAUTION)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ipbox.bounds.confirmation import confirm
 from ipbox.bounds.polish import polish
-from ipbox.bounds.records import SIGNS, Confirmed, SearchRun, Which
+from ipbox.bounds.records import SIGNS, Ceiling, Confirmed, SearchRun, Which
 from ipbox.bounds.search import optimum
 from ipbox.model.family import Model
 from ipbox.model.settings import Target
@@ -21,13 +21,22 @@ def bound(
     points: int,
     runs: Sequence[SearchRun] = (),
     shard: str | Path | None = None,
+    ceiling: Ceiling | None = None,
 ) -> Confirmed:
-    """The record of the "min" or the "max". Without IDEA's runs, the quadrature searches alone."""
+    """The record of the "min" or the "max". Without IDEA's runs, the quadrature searches alone.
+
+    The best member that the `ceiling`'s own search met is one more start.
+    """
     sign, windows = SIGNS[which], model.windows(target["keyholes"])
-    point, shortfalls = polish(model, windows, sign, [optimum(run) for run in runs])
-    record = confirm(model.member(model.parameters(point)), target, seed, points, shard)
+    starts = [optimum(run) for run in runs]
+    if ceiling:
+        starts.append(model.locate(model.member(ceiling["parameters"]).variables))
+    point, shortfalls = polish(model, windows, sign, starts)
+    record = confirm(model.at(point), target, seed, points, shard)
     if runs:
         record["search"] = sign * max(sign * run["ip"] for run in runs)
         record["runs"] = len(runs)
-        record["runs_agreeing"] = sum(shortfall <= AGREEMENT for shortfall in shortfalls)
+        record["runs_agreeing"] = sum(
+            shortfall <= AGREEMENT for shortfall in shortfalls[: len(runs)]
+        )
     return record

@@ -6,6 +6,7 @@ from ipbox.model.family import Model, Point, Windows
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.quadrature.chances import Chances
 from ipbox.quadrature.grid import Grid
+from ipbox.quadrature.integral import roughness, shifted
 
 Masses = dict[str, Array]  # for each variable, a row of cell masses for each of its kernels
 Found = tuple[float, Point]
@@ -54,6 +55,14 @@ class Landscape:
 
     def value(self, point: Point, chances: Chances) -> float:
         return self.gains(self.masses(point.unit[None])[0], point.weights, chances)[0]
+
+    def roughness(self, point: Point, chances: Chances) -> float:
+        """Large where this grid does not resolve the member near the keyhole."""
+        masses = {
+            n: point.weights[n] @ rows for n, rows in self.masses(point.unit[None])[0].items()
+        }
+        (distribution,) = self.grid.distributions(masses, masses[OBLIQUITY][None])
+        return float(roughness(shifted(distribution, chances)))
 
     def value_and_slope(self, point: Point, chances: Chances) -> tuple[float, Array]:
         """By Eq. 9, a parameter's slope is the change of its variable's masses times the gains."""

@@ -2,13 +2,34 @@
 
 from collections.abc import Sequence
 
+from ipbox.bounds.aim import aimed_members
 from ipbox.bounds.climb import climb
-from ipbox.bounds.landscape import Landscape
+from ipbox.bounds.landscape import Found, Landscape
 from ipbox.bounds.pool import Pool
+from ipbox.bounds.pursuit import best_of, is_close, is_narrow, pursue
 from ipbox.model.family import Model, Point, Windows
-from ipbox.quadrature.integral import SMALLEST
+from ipbox.quadrature.integral import ROUGH, SMALLEST
 
 FINER_GAIN = 1e-4  # a smaller relative gain ends the move to finer grids
+FINEST_LEVEL = 2  # beyond it, a pursuit does better
+BLURRED = 2e-3  # a member whose own value differs by more from the family's lattice is pursued
+AIMED_MEMBERS = 16
+PURSUIT_EVALUATIONS = (300, 100)  # in a first round, and in a second from fresh steps
+
+
+def _refined(landscape: Landscape, windows: Windows, sign: int, found: Found) -> tuple[Found, bool]:
+    """Repeat a climb on finer grids while that moves it. Says whether they resolve its end."""
+    (best, point), chances = found, landscape.grid.chances(windows)
+    for level in range(1, FINEST_LEVEL + 1):
+        if best <= SMALLEST or not landscape.grid.can_refine:
+            break
+        landscape = Landscape(landscape.model, windows, level)
+        chances = landscape.grid.chances(windows)
+        before = landscape.value(point, chances)
+        best, point = climb(landscape, point, chances, sign)
+        if abs(best - before) <= FINER_GAIN * best:
+            break
+    return (best, point), best <= SMALLEST or landscape.roughness(point, chances) <= ROUGH
 
 
 def polish(
@@ -16,11 +37,15 @@ def polish(
 ) -> tuple[Point, list[float]]:
     """The best member found, and how far short of it each start ended, relatively.
 
-    Climbs from each start and from the quadrature's own pool, then repeats the best climb on
-    finer grids while that still moves it.
+    Climbs from each start and from the quadrature's own. Where the family's one lattice may have
+    blurred the answer, a pursuit follows.
     """
     landscape = Landscape(model, windows)
     pool, chances = Pool(landscape), landscape.grid.chances(windows)
+    narrow, reference = is_narrow(model, windows), model.locate(model.references)
+    aimed = aimed_members(model, windows, sign, AIMED_MEMBERS) if narrow else []
+    for point in [reference, *aimed]:
+        pool.remember(point)
     if sign > 0 and len(windows) > 1:
         # The union's maximum can be a narrow peak that belongs to one window.
         for window in windows:
@@ -29,15 +54,17 @@ def polish(
     candidates = [*found, climb(landscape, model.centre(), chances, sign)]
     if sign > 0 or all(value > 0 for value, _ in candidates):
         candidates.append(pool.explore(chances, sign))
-    best, point = max(candidates, key=lambda item: sign * item[0])
-    shortfalls = [abs(value - best) / max(value, best, SMALLEST) for value, _ in found]
-    level = 0
-    while best > SMALLEST and landscape.grid.can_refine:
-        level += 1
-        landscape = Landscape(model, windows, level)
-        chances = landscape.grid.chances(windows)
-        before = landscape.value(point, chances)
-        best, point = climb(landscape, point, chances, sign)
-        if abs(best - before) <= FINER_GAIN * best:
-            break
+    best = max(candidates, key=lambda item: sign * item[0])
+    shortfalls = [abs(value - best[0]) / max(value, best[0], SMALLEST) for value, _ in found]
+
+    (seen, point), resolved = _refined(landscape, windows, sign, best)
+    blurred = any(model.variables[name].family == "constant" for name, _ in model.free)
+    if narrow or blurred or not resolved:
+        best = best_of(model, windows, sign, [point, reference, *starts, *aimed])
+        sharp = resolved and best[1] is point and is_close(best[0], seen, BLURRED)
+        for evaluations in () if sharp else PURSUIT_EVALUATIONS:
+            before, best = best[0], pursue(model, windows, sign, best, evaluations)
+            if is_close(best[0], before, 10 * FINER_GAIN):
+                break
+        point = best[1]
     return point, shortfalls

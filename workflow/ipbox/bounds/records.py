@@ -63,6 +63,18 @@ class SearchRecord(Place):
     max: list[SearchRun]
 
 
+class Ceiling(TypedDict):
+    value: float  # no member exceeds it
+    found: float  # the best member met on the way, which has these `parameters`
+    parameters: Parameters
+    boxes: int
+    spent: int  # of the budget
+
+
+class CeilingRecord(Place, Ceiling):
+    pass
+
+
 class BoundsRecord(Place):
     fixed: NotRequired[str]  # in a sensitivity, the one more variable at its reference
     min: Confirmed

@@ -5,9 +5,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from ipbox.bounds.aim import aimed_members, re_aimed
 from ipbox.bounds.landscape import Landscape
 from ipbox.bounds.polish import polish
 from ipbox.bounds.pool import Pool
+from ipbox.bounds.pursuit import best_of, is_narrow, pursue
 from ipbox.bounds.records import SIGNS
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.kernels import GAUSSIAN_REACH
@@ -17,6 +19,7 @@ from ipbox.storage.progress import progress
 
 POINTS = 72
 TAIL = 1e-3  # the most probability that any surveyed member has beyond either end of the range
+AIMED, PURSUIT_EVALUATIONS = 4, 30  # at each zeta, in a narrow family
 SLIT = 1e-6  # the share of the range over which a pdf is averaged
 
 
@@ -76,7 +79,16 @@ def _sweep(pool: Pool, events: list[Windows], sign: int, what: str) -> list[Poin
     for i, chance in enumerate(chances):
         if (sign * pool.survey(chance, sign)[0]).max() > sign * found[i][0] * (1 + sign * 1e-5):
             found[i] = pool.explore(chance, sign, starts=1)
-    return [point for _, point in found]
+    points, model = [point for _, point in found], pool.landscape.model
+    if is_narrow(model, tuple(window for (window,) in events)):
+        # The family's one lattice blurs such members, so each zeta is pursued on its own.
+        for i, event in enumerate(progress(events, f"{what}, narrow members")):
+            starts = [*points[max(i - 1, 0) : i + 1], *aimed_members(model, event, sign, AIMED)]
+            if i and sign > 0:
+                starts.append(re_aimed(model, points[i - 1], event[0][1]))
+            start = best_of(model, event, sign, starts)
+            points[i] = pursue(model, event, sign, start, PURSUIT_EVALUATIONS)[1]
+    return points
 
 
 def envelope(
@@ -99,7 +111,7 @@ def envelope(
             for z, event, point in zip(at, windows, points, strict=True):
                 careful = z in exact and kind == "pdf"
                 best = polish(model, event, sign, [point])[0] if careful else point
-                member = model.member(model.parameters(best))
+                member = model.at(best)
                 column.append(integrate_all(member, [event], rough=not careful)[0].value)
             table[f"{kind}_{which}"] = np.array(column) / (width if kind == "pdf" else 1)
     # Every cdf rises, so a bound at one zeta holds at its neighbours too.

@@ -91,6 +91,10 @@ class Search(Section):
     evaluations: Annotated[Whole, within(20, 1e6)] = 2500
 
 
+class Ceiling(Section):
+    budget: Annotated[Whole, within(1, 1e6)] = 1000
+
+
 class PaperScheme(Section):
     seeds: Annotated[Whole, within(2, 100)] = 6
     uniform_points: list[Annotated[Whole, within(1e3, 1e15)]] = [10**9, 10**10, 10**11, 10**12]
@@ -121,6 +125,7 @@ class Config(Section):
     cases: list[Case] = Field(min_length=1, max_length=100)
     sampling: Sampling = Field(default={}, validate_default=True)
     search: Search = Field(default={}, validate_default=True)
+    ceiling: Ceiling = Field(default={}, validate_default=True)
     paper_scheme: PaperScheme = Field(default={}, validate_default=True)
 
     @model_validator(mode="after")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -90,6 +90,44 @@ class Model:
         weights = {n: v.best_weights(np.zeros(len(v.kernels))) for n, v in self.variables.items()}
         return Point(np.full(self.dimension, 0.5), weights)
 
+    def locate(self, member: Mapping[str, Variable]) -> Point:
+        """The point nearest to a member's variables: the member itself, if the family holds it."""
+        unit, weights = np.zeros(self.dimension), {}
+        for (name, k), slots in self.free.items():
+            for i, axis in slots:
+                low, high = self.variables[name].kernels[k].bounds[i]
+                unit[axis] = (member[name].kernels[k].bounds[i][0] - low) / (high - low)
+        for name, variable in self.variables.items():
+            own, (low, high) = np.array(member[name].weights)[:, 0], np.array(variable.weights).T
+            inside = ((low <= own) & (own <= high)).all()
+            weights[name] = own if inside else variable.best_weights(own)
+        return Point(unit.clip(0, 1), weights)
+
+    def holds(self, other: "Model") -> bool:
+        """Whether each member of the other family is one of this."""
+        return all(
+            low <= ends[0] and ends[1] <= high
+            for name, variable in self.variables.items()
+            for (low, high), ends in zip(
+                variable.intervals().values(),
+                other.variables[name].intervals().values(),
+                strict=True,
+            )
+        )
+
+    def named_values(self) -> Parameters:
+        """A single distribution's parameters, as `member` takes them."""
+        return {name: variable.named_values() for name, variable in self.variables.items()}
+
+    def at(self, point: Point) -> Self:
+        return self.member(self.parameters(point))
+
+    def changed(self, name: str, **changes: Any) -> Self:
+        """The family with other `kernels` or `weights` for one variable."""
+        return replace(
+            self, variables=self.variables | {name: replace(self.variables[name], **changes)}
+        )
+
     def parameters(self, point: Point) -> Parameters:
         named = {}
         for name, variable in self.variables.items():
@@ -113,6 +151,14 @@ class Model:
 
     def box(self, sds: float) -> dict[str, Interval]:
         return {name: variable.span(sds) for name, variable in self.variables.items()}
+
+    def hull(self, name: str, sds: float) -> Interval:
+        low, high = self.variables[name].hull(sds)
+        return float(low), float(high)
+
+    def tail(self, sds: Array) -> Array:
+        """The most mass that any member has outside the box of the variables' hulls."""
+        return np.sum([variable.tail(sds) for variable in self.variables.values()], axis=0)
 
     def windows(self, keyholes: Iterable[Keyhole]) -> Windows:
         """The union of keyholes."""

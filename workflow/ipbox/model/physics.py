@@ -29,6 +29,8 @@ PERIOD = "rotation_period_h"
 OBLIQUITY = "cos_obliquity"
 VARIABLES = (DIAMETER, SLOPE, ALBEDO, DENSITY, INERTIA, PERIOD, OBLIQUITY)
 
+THERMAL = (SLOPE, ALBEDO, INERTIA, PERIOD)
+
 # A2 is proportional to these powers of these variables.
 POWERS = {DENSITY: -1, DIAMETER: -1, OBLIQUITY: 1}
 

@@ -69,6 +69,10 @@ class Search(TypedDict):
     evaluations: int
 
 
+class CeilingSettings(TypedDict):
+    budget: int
+
+
 class PaperScheme(TypedDict):
     seeds: int
     uniform_points: list[int]
@@ -84,6 +88,7 @@ class Settings(Physical):
     cases: list[Case]
     sampling: Sampling
     search: Search
+    ceiling: CeilingSettings
     paper_scheme: PaperScheme
 
 

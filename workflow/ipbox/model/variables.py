@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from ipbox.model.kernels import GAUSSIAN_REACH, KERNELS, Interval, Kernel, Uniform
-from ipbox.model.physics import Array
+from ipbox.model.physics import Array, Real
 from ipbox.model.settings import Entry
 
 WEIGHT_KEYS = {"bins": "frequencies", "mixture": "weights"}
@@ -139,6 +139,65 @@ class Variable:
     @property
     def is_point(self) -> bool:
         return self.narrowest_sd() == 0
+
+    @property
+    def is_free(self) -> bool:
+        free_weights = any(low < high for low, high in self.weights)
+        return free_weights or any(kernel.is_free for kernel, _ in self.active())
+
+    def middles(self) -> Interval:
+        ends = [kernel.middles() for kernel, _ in self.active()]
+        return min(low for low, _ in ends), max(high for _, high in ends)
+
+    def sd_range(self) -> Interval:
+        ends = [kernel.sd_range() for kernel, _ in self.active()]
+        return min(low for low, _ in ends), max(high for _, high in ends)
+
+    def hull(self, sds: Real) -> tuple[Array, Array]:
+        """A range outside which no member has more mass than `tail` says."""
+        lows, highs = zip(*(kernel.hull(sds) for kernel, _ in self.active()), strict=True)
+        return np.min(lows, axis=0), np.max(highs, axis=0)
+
+    def tail(self, sds: Real) -> Array:
+        return np.max([kernel.tail(sds) for kernel, _ in self.active()], axis=0)
+
+    def longest_move(self) -> float:
+        """The longest interval of a parameter that is not a standard deviation."""
+        return max(
+            high - low
+            for kernel, _ in self.active()
+            for i, (low, high) in enumerate(kernel.bounds)
+            if i not in kernel.spreads
+        )
+
+    def weight_ranges(self) -> list[Interval]:
+        """What each weight can be, given that they sum to 1."""
+        low, high = np.array(self.weights).T
+        least, most = np.maximum(low, 1 - high.sum() + high), np.minimum(high, 1 - low.sum() + low)
+        return list(zip(np.minimum(least, most).tolist(), most.tolist(), strict=True))
+
+    def vertices(self, most: int) -> list[tuple[float, ...]] | None:
+        """The corners of the set of allowed weights, or None if there are more than `most`.
+
+        At a corner, some weights are at their upper bound, one takes the rest, and the others
+        are at their lower bound.
+        """
+        low, high = np.array(self.weights).T
+        found: dict[tuple[float, ...], tuple[float, ...]] = {}
+        pending = [(low, 0)]
+        for _ in range(8 * most):
+            if not pending or len(found) > most:
+                break
+            weights, start = pending.pop()
+            left = 1 - weights.sum()
+            for k in np.flatnonzero(weights < high).tolist() if left > 1e-12 else [0]:
+                raised = weights.copy()
+                raised[k] = min(high[k], weights[k] + max(left, 0))
+                if raised.sum() > 1 - 1e-12 or (raised == high).all():
+                    found[tuple(raised.round(12))] = tuple(raised.tolist())
+                elif k >= start:
+                    pending.append((raised, k + 1))
+        return None if pending or not 0 < len(found) <= most else list(found.values())
 
     def knots(self, refinement: int) -> Array:
         """Cell edges that resolve every member and fall on its jumps."""

@@ -53,7 +53,7 @@ def slope_scan(model: Model, settings: Settings) -> list[Row]:
                 point, _ = polish(family, windows, SIGNS["max"])
                 members = {
                     "ip_reference": family.reference(),
-                    "ip_max": family.member(family.parameters(point)),
+                    "ip_max": family.at(point),
                 }
                 row = {"keyhole": keyhole["name"], "case": case["name"], "km_per_a2": float(slope)}
                 rows.append(row | {key: integrate(m, windows).value for key, m in members.items()})

@@ -27,7 +27,7 @@ def trials(
 ) -> list[Row]:
     """For each scheme and number of points: draw once, and maximise on that sample alone."""
     windows = family.windows(target["keyholes"])
-    best = family.member(family.parameters(polish(family, windows, SIGNS["max"])[0]))
+    best = family.at(polish(family, windows, SIGNS["max"])[0])
     true_max = integrate(best, windows).value
     rows = []
     for scheme, points in ((s, n) for s, counts in sizes.items() for n in counts):

@@ -39,7 +39,7 @@ def refuse_untracked_results(current: Scenario, study: Path) -> None:
     changed = [
         key
         for key, value in current.settings.items()
-        if key not in later and stored.get(key) != value
+        if key not in later and stored.get(key, value) != value
     ]
     if changed:
         raise StoredFileError(
@@ -77,6 +77,6 @@ def closing_words(current: Scenario, study: Path) -> str:
     notes = published.notes(current.settings)
     if len(rows) > MOST_PRINTED_ROWS:
         notes.append(f"Only the {MOST_PRINTED_ROWS} highest of {len(rows)} rows are shown.")
-        rows = sorted(rows, key=lambda row: -row["ip_max"])[:MOST_PRINTED_ROWS]
+        rows = sorted(rows, key=lambda row: -row["ip_ceiling"])[:MOST_PRINTED_ROWS]
     folders = [f"  {study / name}" for name in ("tables", "figures") if (study / name).is_dir()]
     return "\n".join(["", result_table(rows, notes).text(), "", "The files are in", *folders, ""])

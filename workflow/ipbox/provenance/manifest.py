@@ -82,6 +82,7 @@ def _outdated(study: Path, entry: Listing, scenario: Settings | None) -> Iterato
             "model": [model_slice(scenario)],
             "sampling": [sampling_slice(scenario)],
             "search": [scenario["search"]],
+            "ceiling": [scenario.get("ceiling")],
             "target": targets(scenario["keyholes"]),
             "case": scenario["cases"],
         }

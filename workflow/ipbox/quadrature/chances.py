@@ -10,6 +10,7 @@ from ipbox.model.physics import Array
 from ipbox.quadrature.lattice import Lattice, collect
 from ipbox.quadrature.terms import SIDES
 
+MARGIN = 4
 GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
 BLUR_SCORES = np.linspace(-GAUSSIAN_REACH, GAUSSIAN_REACH, 223)  # cuts around a blurred edge
 
@@ -18,8 +19,12 @@ BLUR_SCORES = np.linspace(-GAUSSIAN_REACH, GAUSSIAN_REACH, 223)  # cuts around a
 class Chances:
     """The chance of a hit at each node of log|A2|, and at A2 near 0, for each of SIDES."""
 
-    nodes: Array
+    padded: Array  # with MARGIN more nodes at either end
     near_zero: Array
+
+    @property
+    def nodes(self) -> Array:
+        return self.padded[:, MARGIN:-MARGIN]
 
     def flat(self) -> Array:
         return np.r_[self.nodes.ravel(), self.near_zero]
@@ -37,6 +42,7 @@ def hit_chance(drift_km: Array, windows: Windows, sigma_km: float) -> Array:
 def chances(model: Model, windows: Windows, lattice: Lattice) -> Chances:
     """Average Eq. 7 over each node's spline, piece by piece between the windows' edges."""
     sigma, slope = model.sigma_km, model.km_per_a2
+    lattice = Lattice(lattice.step, lattice.first - MARGIN, lattice.size + 2 * MARGIN)
     breaks = np.unique(np.ravel(windows)[:, None] + BLUR_SCORES * sigma)
     borders = np.arange(-1.5, lattice.size + 1)
     nodes = []

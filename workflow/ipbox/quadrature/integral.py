@@ -8,11 +8,15 @@ import numpy as np
 
 from ipbox.model.family import Model, Windows
 from ipbox.model.physics import OBLIQUITY, Array
+from ipbox.quadrature.chances import MARGIN, Chances
 from ipbox.quadrature.grid import Grid
 
 TOLERANCE = 2e-4
 ROUGH_TOLERANCE = 0.05  # before the first extrapolation, which leaves about its square
 ROUGH_FLOOR = 1e-30  # a rough probability below this is only an order of magnitude
+SHIFTS = range(-MARGIN, MARGIN + 1)  # in steps, over which a probability must be smooth
+ROUGH = 0.02  # a greater `roughness` means an edge or a peak that the lattice does not resolve
+SKEW = 0.2  # six deposits with third moments up to 0.048, over 3!, times 4 from extrapolating
 SMALLEST = 1e-290  # below this, products of masses underflow
 
 
@@ -22,20 +26,44 @@ class Integral:
     error: float
 
 
+def shifted(distribution: Array, chances: Chances) -> Array:
+    """Eq. 8 with log|A2| moved by each of SHIFTS."""
+    sides, size = chances.nodes.shape
+    masses = distribution[:-sides].reshape(sides, size)
+    return sum(map(np.correlate, chances.padded, masses), distribution[-sides:] @ chances.near_zero)
+
+
+def roughness(values: Array) -> Array:
+    """The largest second difference of log(`shifted`): (step / sd)^2 for a Gaussian."""
+    return np.abs(np.diff(np.log(np.maximum(values, SMALLEST)), 2)).max(axis=-1)
+
+
+def _unsteady(values: Array) -> Array:
+    """The error that the change between two levels can miss, from the values at SHIFTS.
+
+    A deposit's third moment depends on where a mass falls between two nodes, which extrapolation
+    cannot remove. And beside a hard edge every level gives about half the jump.
+    """
+    near = values[..., 1:-1]
+    skew = SKEW * np.abs(np.diff(near, 3)).max(axis=-1)
+    return np.where(roughness(near) > ROUGH, np.ptp(values, axis=-1), skew)
+
+
 def _on_grid(grid: Grid, events: Sequence[Windows]) -> Array:
     masses = {
         name: np.sum([w * k.masses(grid.edges[name], *k.grid(1)[0]) for k, w in v.active()], axis=0)
         for name, v in grid.model.variables.items()
     }
     (distribution,) = grid.distributions(masses, masses[OBLIQUITY][None])
-    return np.array([distribution @ grid.chances(windows).flat() for windows in events])
+    return np.array([shifted(distribution, grid.chances(windows)) for windows in events])
 
 
 def integrate_all(member: Model, events: Sequence[Windows], rough: bool = False) -> list[Integral]:
     """The probability that zeta falls in each set of windows.
 
     The step is halved, and each pair of levels is extrapolated to a step of 0. The error is the
-    change in that extrapolation over the last halving. `rough` stops early, for curves.
+    change in that extrapolation over the last halving, plus what that can miss.
+    `rough` stops early, for curves.
     """
     if member.dimension or any(a < b for v in member.variables.values() for a, b in v.weights):
         raise ValueError("a probability needs one distribution; take a member of the family")
@@ -48,12 +76,13 @@ def integrate_all(member: Model, events: Sequence[Windows], rough: bool = False)
     best: list[Array] = []
     for level in count():
         grid = Grid(member, every, level)
-        raw.append(np.maximum(_on_grid(grid, reached), SMALLEST))
+        values = _on_grid(grid, reached)
+        raw.append(np.maximum(values[:, len(SHIFTS) // 2], SMALLEST))
         # In the logarithm, so that a far tail stays positive. A level far from the previous one
         # is not yet in the regime that extrapolation assumes.
         ratio = np.clip(raw[-1] / raw[max(level - 1, 0)], 1e-3, 1e3)
         best.append(raw[-1] * ratio ** (1 / 3))
-        error = np.abs(best[-1] - best[max(level - 1, 0)])
+        error = np.abs(best[-1] - best[max(level - 1, 0)]) + _unsteady(values)
         settled = (error <= tolerance * best[-1]) | (rough & (best[-1] < ROUGH_FLOOR))
         if level >= halvings and (settled.all() or not grid.can_refine):
             break

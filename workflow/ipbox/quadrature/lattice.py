@@ -81,12 +81,26 @@ def deposit_plane(corners: Array) -> Deposit:
     return deposit((rows[:, 1:] + rows[:, :-1]) / 2, widths)
 
 
-def collect(positions: Array, weights: Array, size: int) -> Array:
-    """Sum weights at positions onto nodes 0 to size - 1, by the same spline."""
+def spline_shares(positions: Array) -> tuple[Array, list[Array]]:
+    """The nearest node, and the spline's share for the node before it, itself and the next."""
     nearest = np.round(positions).astype(int)
     t = positions - nearest
+    return nearest, [(0.5 - t) ** 2 / 2, 0.75 - t**2, (0.5 + t) ** 2 / 2]
+
+
+def spline_matrix(positions: Array, size: int, offsets: Array | int = 0) -> csr_array:
+    """Takes values at nodes 0 to size - 1 to values at positions, each moved by whole nodes."""
+    nearest, shares = spline_shares(positions)
+    nodes = np.clip((nearest + offsets)[:, None] + np.arange(-1, 2), 0, size - 1)
+    parts = np.stack(shares, axis=1).ravel(), nodes.ravel(), np.arange(0, nodes.size + 1, 3)
+    return csr_array(parts, shape=(len(positions), size))
+
+
+def collect(positions: Array, weights: Array, size: int) -> Array:
+    """Sum weights at positions onto nodes 0 to size - 1, by the same spline."""
+    nearest, shares = spline_shares(positions)
     total = np.zeros(size + 4)
-    for shift, share in enumerate([(0.5 - t) ** 2 / 2, 0.75 - t**2, (0.5 + t) ** 2 / 2]):
+    for shift, share in enumerate(shares):
         total += np.bincount(np.clip(nearest + shift + 1, 0, size + 3), weights * share, size + 4)
     return total[2:-2]
 
@@ -103,5 +117,7 @@ class Axis:
         return np.asarray(np.arcsinh((x - self.centre) / self.scale) * self.scale / self.step)
 
     def edges(self, nodes: Deposit) -> Array:
-        positions = nodes.first - 0.5 + np.arange(nodes.size + 1)
+        return self.value(nodes.first - 0.5 + np.arange(nodes.size + 1))
+
+    def value(self, positions: Array) -> Array:
         return np.asarray(self.centre + self.scale * np.sinh(positions * self.step / self.scale))

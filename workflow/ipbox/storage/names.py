@@ -18,6 +18,7 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "*": "{*}",
     "±": r"$\pm$",
     "†": r"$^\dagger$",
+    "‡": r"$^\ddagger$",
     "³": "$^3$",
     "\N{MINUS SIGN}": "$-$",
     "\N{EN DASH}": "--",

@@ -106,6 +106,7 @@ def sensitivity_table(rows: Sequence[Row]) -> Table:
             ]
             for r in rows
         ],
+        ["These are the best members found. The first case's ceiling holds for each of them."],
     )
 
 

@@ -1,20 +1,26 @@
 """The machine-readable result tables, from the records of the references and the bounds."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ipbox.bounds.audit import UNDERFLOW, UNRESOLVED, ZERO, audit, audit_row, require_agreement
+from ipbox.bounds.invariants import CLOSED, OPEN, breaches, is_closed, require_order
 from ipbox.bounds.records import (
     SIGNS,
     AuditRow,
     BoundsRecord,
+    Ceiling,
+    CeilingRecord,
     Confirmed,
     ReferenceRecord,
     SearchRecord,
 )
-from ipbox.model.settings import Keyhole
+from ipbox.model.family import Model
+from ipbox.model.settings import Keyhole, Settings
 from ipbox.storage.csv_files import Row
 from ipbox.storage.names import TOTAL
 
+OPEN_NOTE = "the gap is open: ip_max is only the best found, and the bound is ip_ceiling"
 NOTES = {
     UNRESOLVED: "is from one estimator alone: the other cannot resolve it",
     UNDERFLOW: "is too small to represent, and not known to be 0",
@@ -34,6 +40,27 @@ def audit_rows(
     return rows
 
 
+def require_consistency(
+    settings: Settings,
+    references: Iterable[ReferenceRecord],
+    bounds: Iterable[BoundsRecord],
+    ceilings: Iterable[CeilingRecord],
+) -> None:
+    """Raises AuditError if the numbers of a keyhole contradict each other."""
+    model = Model.from_config(settings)
+    cases = {case["name"]: model.fix(case["fixed"]) for case in settings["cases"]}
+    families: dict[str, list[tuple[Model, BoundsRecord]]] = defaultdict(list)
+    proved: dict[str, dict[str, Ceiling]] = defaultdict(dict)
+    for record in bounds:
+        family = cases[record["case"]].fix([record["fixed"]] if "fixed" in record else [])
+        families[record["keyhole"]].append((family, record))
+    for ceiling in ceilings:
+        proved[ceiling["keyhole"]][ceiling["case"]] = ceiling
+    for reference in references:
+        name = reference["keyhole"]
+        require_order(name, breaches(reference, families[name], proved[name]))
+
+
 def _probabilities(**records: Confirmed) -> Row:
     audits = {f"ip_{name}": audit(record) for name, record in records.items()}
     row: Row = {name: found["value"] for name, found in audits.items()}
@@ -49,18 +76,23 @@ def impact_probability(
     keyholes: Iterable[Keyhole],
     references: Iterable[ReferenceRecord],
     bounds: Iterable[BoundsRecord],
+    ceilings: Iterable[CeilingRecord],
 ) -> list[Row]:
     places = {k["name"]: {key: k.get(key) for key in ("position_km", "width_m")} for k in keyholes}
     places[TOTAL] = {"position_km": None, "width_m": None}
     reference = {record["keyhole"]: record for record in references}
-    return [
-        {"keyhole": record["keyhole"], "case": record["case"]}
-        | places[record["keyhole"]]
-        | _probabilities(
-            reference=reference[record["keyhole"]], min=record["min"], max=record["max"]
-        )
-        for record in bounds
-    ]
+    proved = {(record["keyhole"], record["case"]): record["value"] for record in ceilings}
+    rows = []
+    for record in bounds:
+        name, case = record["keyhole"], record["case"]
+        row: Row = {"keyhole": name, "case": case} | places[name]
+        row |= _probabilities(reference=reference[name], min=record["min"], max=record["max"])
+        # Where the ceiling is exact, the samples' noise can lift the maximum just above it.
+        row["ip_ceiling"] = max(proved[name, case], row["ip_max"])
+        row["gap"] = CLOSED if is_closed(record["max"], row["ip_ceiling"]) else OPEN
+        row["note"] = "; ".join(filter(None, [row["note"], OPEN_NOTE * (row["gap"] == OPEN)]))
+        rows.append(row)
+    return rows
 
 
 def optimal_parameters(bounds: Iterable[BoundsRecord]) -> list[Row]:

@@ -1,9 +1,11 @@
 """The result table as readers see it: in the terminal, and as the paper's Table 3."""
 
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 from ipbox.bounds.audit import UNDERFLOW, UNRESOLVED, ZERO
+from ipbox.bounds.invariants import OPEN
 from ipbox.storage.csv_files import Row
 from ipbox.storage.names import TOTAL
 from ipbox.tables.render import Figure, Table
@@ -43,6 +45,12 @@ def shown(row: Row, column: str) -> Figure:
     return probability(row[column], row[f"{column}_error"], row[f"{column}_status"])
 
 
+def ceiling(row: Row) -> Figure:
+    """Rounded up, so that it is still a ceiling."""
+    upwards = Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(row["ip_ceiling"]))
+    return Figure(f"{float(upwards):.2e}" if upwards else "0")
+
+
 def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
     """From the rows of impact_probability.csv."""
     columns = ("ip_reference", "ip_min", "ip_max")
@@ -59,11 +67,26 @@ def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
         )
     if any(row[f"{column}_status"] == ZERO for row, column in cells):
         own.append("0 is exact: under that distribution the keyhole is out of reach.")
+    own.append("IP max. is the best member found; no member of the family exceeds IP ceiling.")
+    if any(row["gap"] == OPEN for row in rows):
+        own.append(
+            "‡ The gap is open: the maximum lies between this value and the ceiling, so only the "
+            "ceiling is a bound. A larger ceiling.budget may close it."
+        )
     if any(row["keyhole"] == TOTAL for row in rows):
         own.append("total: any of the keyholes under one shared distribution, not a sum of bounds.")
     return Table(
         "Impact probability (IP): its reference value and its bounds over the family.",
-        ["Keyhole", "Case", "Width (m)", "Position (km)", "IP ref.", "IP min.", "IP max."],
+        [
+            "Keyhole",
+            "Case",
+            "Width (m)",
+            "Position (km)",
+            "IP ref.",
+            "IP min.",
+            "IP max.",
+            "IP ceiling",
+        ],
         [
             [
                 row["keyhole"],
@@ -71,7 +94,8 @@ def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
                 figure(row["width_m"]),
                 figure(row["position_km"], ".10g"),
             ]
-            + [shown(row, column) for column in columns]
+            + [shown(row, column) for column in columns[:-1]]
+            + [Figure(shown(row, "ip_max") + " ‡" * (row["gap"] == OPEN)), ceiling(row)]
             for row in rows
         ],
         [*own, *notes],

@@ -1,0 +1,91 @@
+"""`make sweep`: bound random scenarios as the workflow does, and count what goes wrong.
+
+Usage: sweep.py FIRST_SEED COUNT
+"""
+
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipbox.bounds.audit import audit, audit_row, require_agreement
+from ipbox.bounds.branching import ceiling
+from ipbox.bounds.confirmation import confirm
+from ipbox.bounds.extremes import bound
+from ipbox.bounds.invariants import breaches, is_closed, require_order
+from ipbox.bounds.records import BoundsRecord
+from ipbox.errors import AuditError
+from ipbox.inputs.schema import Ceiling
+from ipbox.quadrature.integral import integrate
+from scenarios import narrow_scenario, random_point
+
+POINTS = 2**15
+RANDOM_MEMBERS = 5
+
+
+@dataclass(frozen=True)
+class Outcome:
+    seed: int
+    closed: bool
+    ratio: float  # of the ceiling to the maximum
+    passed: bool  # whether a random member passed the ceiling
+    stop: str
+    seconds: float  # for the ceiling
+
+
+def outcome(seed: int) -> Outcome:
+    """The whole family and one sensitivity, with the audit and the checks of order."""
+    family, target, windows, rng = narrow_scenario(seed)
+    start = time.process_time()
+    proved = ceiling(family, windows, Ceiling().budget)
+    seconds, fresh = time.process_time() - start, (seed, POINTS)
+    fixed = str(rng.choice([n for n, v in family.variables.items() if v.is_free] or ["diameter_m"]))
+    smaller = family.fix([fixed])
+    whole = BoundsRecord(
+        keyhole="k",
+        case="all",
+        min=bound(family, target, "min", *fresh),
+        max=bound(family, target, "max", *fresh, ceiling=proved),
+    )
+    part = whole.copy()
+    part["fixed"] = fixed
+    part["min"], part["max"] = (bound(smaller, target, w, *fresh) for w in ("min", "max"))
+    reference, stop = confirm(family.reference(), target, *fresh), ""
+    records = {"reference": reference, "min": whole["min"], "max": whole["max"]}
+    records |= {"fixed min": part["min"], "fixed max": part["max"]}
+    try:
+        require_agreement(audit_row("k", "", name, record) for name, record in records.items())
+        require_order("k", breaches(reference, [(family, whole), (smaller, part)], {"all": proved}))
+    except AuditError as error:
+        stop = " ".join(str(error).split())
+    members = [
+        integrate(family.at(random_point(family, rng)), windows) for _ in range(RANDOM_MEMBERS)
+    ]
+    passed = any(member.value - 2 * member.error > proved["value"] for member in members)
+    found = audit(whole["max"])
+    ratio = proved["value"] / (found["value"] or found["error"] or 1)
+    return Outcome(seed, is_closed(whole["max"], proved["value"]), ratio, passed, stop, seconds)
+
+
+def main(first: int, count: int) -> None:
+    outcomes = []
+    with ProcessPoolExecutor() as pool:
+        for found in pool.map(outcome, range(first, first + count)):
+            outcomes.append(found)
+            if found.stop or found.passed or not found.closed:
+                print(found, flush=True)
+    open_ratios = [found.ratio for found in outcomes if not found.closed] or [1]
+    seconds = [found.seconds for found in outcomes]
+    print(
+        f"{count} scenarios: {sum(found.closed for found in outcomes)} closed to 2%; open gaps "
+        f"{np.median(open_ratios):.3g} at the median and {max(open_ratios):.3g} at worst; "
+        f"{sum(found.passed for found in outcomes)} ceilings passed; "
+        f"{sum(bool(found.stop) for found in outcomes)} stops; "
+        f"a ceiling takes {np.median(seconds):.1f} s at the median and {max(seconds):.0f} s at most"
+    )
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))

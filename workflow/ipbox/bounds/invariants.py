@@ -1,0 +1,75 @@
+"""What must hold between the reported numbers, whatever the scenario. A breach stops the run."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from ipbox.bounds.audit import STANDARD_ERRORS, audit
+from ipbox.bounds.pursuit import FAR_TAIL
+from ipbox.bounds.records import BoundsRecord, Ceiling, Confirmed
+from ipbox.errors import AuditError
+from ipbox.model.family import Model
+
+CLOSED, OPEN = "closed", "open"
+CLOSED_GAP = 0.02  # a maximum this close to its ceiling is the bound
+ROUNDING = 1e-3
+
+
+class Number(NamedTuple):
+    label: str
+    value: float
+    error: float = 0.0
+
+
+def number(label: str, record: Confirmed) -> Number:
+    verdict = audit(record)
+    return Number(label, verdict["value"], verdict["error"])
+
+
+def is_closed(maximum: Confirmed, ceiling: float) -> bool:
+    found = number("", maximum)
+    return ceiling <= (1 + CLOSED_GAP) * (found.value or found.error)
+
+
+def ordered(low: Number, high: Number, slack: float = ROUNDING) -> Iterator[str]:
+    """The breach, if `low` exceeds `high` beyond their errors."""
+    most = (1 + slack) * high.value + STANDARD_ERRORS * (low.error + high.error)
+    # Far in a tail, a search is only held to the logarithm of its value.
+    if slack > ROUNDING and 0 < most < FAR_TAIL:
+        most = FAR_TAIL * math.pow(most / FAR_TAIL, 0.9)
+    if low.value > most:
+        yield f"{low.label} is {low.value:.6g}, above {high.label}, {high.value:.6g}"
+
+
+def _labelled(record: BoundsRecord) -> tuple[Number, Number]:
+    case = record["case"] + (f" with {record['fixed']} fixed" if "fixed" in record else "")
+    return number(f"ip_min of {case}", record["min"]), number(f"ip_max of {case}", record["max"])
+
+
+def breaches(
+    reference: Confirmed,
+    bounds: Iterable[tuple[Model, BoundsRecord]],
+    ceilings: Mapping[str, Ceiling],
+) -> Iterator[str]:
+    """For one keyhole, from each family with its bounds, and each case's ceiling."""
+    listed, middle = list(bounds), number("ip_reference", reference)
+    for family, record in listed:
+        low, high = _labelled(record)
+        yield from ordered(low, high)
+        if family.holds(family.reference()):
+            yield from ordered(low, middle)
+            yield from ordered(middle, high)
+        if "fixed" in record:
+            continue
+        ceiling = Number(f"ip_ceiling of {record['case']}", ceilings[record["case"]]["value"])
+        for smaller, other in listed:
+            if family.holds(smaller):
+                least, most = _labelled(other)
+                yield from ordered(most, ceiling)
+                yield from ordered(most, high, CLOSED_GAP)
+                yield from ordered(low, least, CLOSED_GAP)
+
+
+def require_order(keyhole: str, found: Iterable[str]) -> None:
+    if lines := [f"  keyhole {keyhole}: {line}" for line in dict.fromkeys(found)]:
+        raise AuditError("\n".join(["the bounds contradict each other:", *lines]))

@@ -1,0 +1,54 @@
+"""The ceilings that need no lattice: from what the members can reach, and from their densities.
+
+Every variable stays within its hull but for a known tail, so the drift stays within the exact
+range of Eq. 2 over those hulls.
+"""
+
+import numpy as np
+
+from ipbox.model.family import Model, Windows
+from ipbox.model.kernels import GAUSSIAN_REACH, normal_mass
+from ipbox.model.physics import OBLIQUITY, POWERS, Array
+from ipbox.quadrature.chances import hit_chance
+
+SCORES = np.array([2, 3, 4, 5, 6, 8, 11, 15, 20, 27, GAUSSIAN_REACH])
+ROUNDING = 1e-13  # of a drift
+
+
+def best_chance(low: Array, high: Array, windows: Windows, sigma_km: float) -> Array:
+    """At least the greatest value of Eq. 7 for a drift between each low and high."""
+    low, high = low - ROUNDING * np.abs(low), high + ROUNDING * np.abs(high)
+    if sigma_km == 0:
+        return np.any([(a <= high) & (low <= b) for a, b in windows], axis=0).astype(float)
+    # One window's chance falls with the distance from its centre.
+    nearest = [np.clip((a + b) / 2, low, high) for a, b in windows]
+    parts = [hit_chance(z, (w,), sigma_km) for z, w in zip(nearest, windows, strict=True)]
+    # Nor can windows hold more than one window of their joint width.
+    half = sum(b - a for a, b in windows) / (2 * sigma_km)
+    return np.minimum(np.sum(parts, axis=0), normal_mass(-half, half))
+
+
+def density_ceiling(model: Model, windows: Windows) -> float:
+    """Given the others, a variable of POWERS hits only in a range as long in log as the windows."""
+    if model.sigma_km > 0 or any(a * b <= 0 for a, b in windows):
+        return 1.0
+    length = sum(abs(np.log1p((b - a) / a)) for a, b in windows)
+    heights = [
+        max(kernel.highest_density() for kernel, _ in variable.active())
+        for name, variable in model.variables.items()
+        if name in POWERS
+    ]
+    return min(float(length * min(heights)), 1.0)
+
+
+def reach_ceiling(model: Model, windows: Windows) -> float:
+    if not model.reaches(windows):
+        return 0.0
+    hulls = {name: np.array(variable.hull(SCORES)) for name, variable in model.variables.items()}
+    obliquity, chances = model.variables[OBLIQUITY], []
+    for kernel in obliquity.kernels:
+        low, high = model.drift_range_km(hulls | {OBLIQUITY: np.array(kernel.hull(SCORES))})
+        chances.append(best_chance(low, high, windows, model.sigma_km))
+    gains = np.stack(chances, axis=-1)
+    inside = (obliquity.best_weights(gains) * gains).sum(axis=-1)
+    return min(float((inside + model.tail(SCORES)).min()), density_ceiling(model, windows))

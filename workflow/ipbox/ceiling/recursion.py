@@ -1,0 +1,137 @@
+"""The recursion of Eq. C1: each variable chooses its member after seeing those outside it.
+
+That can only raise the expectation. It raises it least if the variables with the most spread and
+the least choice are innermost, since they smooth the function that the others see.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ipbox.ceiling.scale import Fineness, Scale
+from ipbox.ceiling.stage import Table, stage, stage_work
+from ipbox.ceiling.thermal_stage import ThermalStage
+from ipbox.model.family import Model, Windows
+from ipbox.model.kernels import GAUSSIAN_REACH
+from ipbox.model.physics import OBLIQUITY, POWERS, THERMAL, Array
+from ipbox.quadrature.chances import chances
+from ipbox.quadrature.lattice import Lattice
+from ipbox.quadrature.spread import spreads
+from ipbox.quadrature.terms import smallest_cosine
+
+THERMAL_STAGE = "thermal"
+LARGEST_STEP = 0.02
+STEPS_PER_SD = (4, 8)  # of the narrowest member's log|A2|: the fewest that serve, and the first try
+MOST_VALUES = 3e7  # in one recursion
+CELLS_PER_SD = 4.0
+NEGLECTED = 1e-4  # of the value sought: the most that is cut off in the tails
+SETTLED = 0.1  # two lattices that differ by more do not resolve the family
+TREND, EDGE = 1.5, 4.0  # Eq. C3
+
+
+@dataclass(frozen=True)
+class Recursed:
+    value: float
+    allowance: float  # for the lattice and the tails; infinite if the lattice is too coarse
+    change: float  # from the lattice of twice the step
+    work: float  # in values computed
+    step: float
+
+
+def _order(model: Model) -> list[str]:
+    """The variables and the thermal stage, from the innermost outwards."""
+    least, most = spreads(model, -1), spreads(model, 1)
+    free = {name: variable.is_free for name, variable in model.variables.items()}
+    names = sorted(model.variables, key=lambda name: (free[name], -least[name] * most[name]))
+    thermal = np.hypot.reduce([least[name] for name in THERMAL])
+    outside = [name for name in names if name in POWERS and free[name] and most[name] < thermal]
+    return [name for name in names if name not in outside] + [THERMAL_STAGE, *outside]
+
+
+class Recursion:
+    """The recursion on one lattice, for shifts of log|A2| from -`shifts` to `shifts` nodes."""
+
+    def __init__(
+        self, model: Model, windows: Windows, fineness: Fineness, order: list[str], shifts: int
+    ) -> None:
+        self._model, self._windows, self._fineness = model, windows, fineness
+        self._order = [name for name in order if name not in THERMAL]
+        self._thermal, self._shifts = ThermalStage(model, fineness, order), shifts
+        floors = {OBLIQUITY: smallest_cosine(model, windows)}
+        self._scales = {
+            name: Scale(POWERS[name] / fineness.step, floors.get(name, 0.0))
+            for name in self._order
+            if name in POWERS
+        }
+        self._nodes = {n: s.nodes(model.hull(n, fineness.sds)) for n, s in self._scales.items()}
+        hulls = {name: model.hull(name, fineness.sds) for name in THERMAL}
+        weak, strong = model.asteroid.a2_range(hulls | dict.fromkeys(POWERS, (1, 1)))
+        self.work, outputs = 0.0, 2.0 * shifts + 1
+        for name in reversed(self._order):
+            if name == THERMAL_STAGE:
+                width = float(np.log(strong / weak)) / fineness.step + 8
+                self.work += outputs * self._thermal.work()
+            else:
+                width = self._nodes[name][1] - self._nodes[name][0]
+                self.work += outputs * stage_work(model.variables[name], width)
+            outputs += width
+        self.work += 30 * outputs
+
+    def run(self) -> Array:
+        positions = self._thermal.positions()
+        nodes = self._nodes | {THERMAL_STAGE: Scale(1).nodes((positions.min(), positions.max()))}
+        first, last = np.sum([*nodes.values(), (-self._shifts, self._shifts)], axis=0).tolist()
+        lattice = Lattice(self._fineness.step, first, last - first + 1)
+        table = Table(first, chances(self._model, self._windows, lattice).nodes)
+        for name in self._order:
+            first, last = first - nodes[name][0], last - nodes[name][1]
+            if name == THERMAL_STAGE:
+                table = self._thermal(table, positions, (first, last))
+            else:
+                term = self._model.variables[name], self._scales[name]
+                table = stage(table, *term, self._fineness, (first, last), name == OBLIQUITY)
+        return table.values[0]
+
+
+def _allowance(fine: Array, coarse: Array, coarsest: Array) -> float:
+    """Eq. C3, from the steps h and 2h at shifts of -2h, 0 and 2h, and from 4h at no shift."""
+    change = fine - coarse
+    if change[1] > SETTLED * np.abs(fine).max():
+        return np.inf
+    # What the finest lacks, if that has a part in h (from hard edges) and a part in h^2.
+    square = (coarse[1] - coarsest[0] - 2 * change[1]) / 6
+    linear = change[1] - 3 * square
+    trend = min(abs(linear) + max(square, 0), abs(change[1]))
+    return float(TREND * trend + EDGE * np.abs(change - change[1]).max())
+
+
+def recurse(model: Model, windows: Windows, sought: float, step: float) -> Recursed | None:
+    """Eqs. C1 and C3, good for values near `sought`, at this step if it is fine enough and fits.
+
+    None if no lattice that fits resolves the narrowest member.
+    """
+    scores = np.arange(4, GAUSSIAN_REACH + 1)
+    tails = model.tail(scores)
+    cut = min(int((tails > NEGLECTED * sought).sum()), len(scores) - 1)
+    sds, order = float(scores[cut]), _order(model)
+    blur = model.sigma_km / max(np.abs(windows).max(), 1e-300)
+    spread = np.hypot.reduce([blur, *spreads(model, -1).values()])
+    if spread < 1e-9:
+        return None
+    halvings = max(np.ceil(np.log2(LARGEST_STEP * STEPS_PER_SD[1] / spread)), 0)
+    step = min(step, LARGEST_STEP / 2**halvings)
+
+    def on_lattice(step: float, coarseness: int) -> Recursion:
+        fineness = Fineness(step * coarseness, CELLS_PER_SD / coarseness, sds)
+        return Recursion(model, windows, fineness, order, 2 // coarseness)
+
+    while (fine := on_lattice(step, 1)).work > MOST_VALUES:
+        step *= 2
+        if step * STEPS_PER_SD[0] > spread:
+            return None
+    coarser = [on_lattice(step, coarseness) for coarseness in (2, 4)]
+    values = fine.run()[::2]
+    coarse, coarsest = (recursion.run() for recursion in coarser)
+    allowance = _allowance(values, coarse, coarsest) + tails[cut]
+    work = sum(recursion.work for recursion in (fine, *coarser))
+    return Recursed(float(values[1]), float(allowance), float(values[1] - coarse[1]), work, step)

@@ -1,0 +1,59 @@
+"""How far each variable spreads log|A2| within one member, and moves it between members."""
+
+import numpy as np
+
+from ipbox.model.family import Model
+from ipbox.model.physics import (
+    ALBEDO,
+    INERTIA,
+    PEAK_THERMAL_PARAMETER,
+    PERIOD,
+    POWERS,
+    SLOPE,
+    bond_albedo,
+    spin_inertia,
+)
+
+PEAK_CURVATURE = 0.15  # at its peak, log f spreads by about this times the variance of log Theta
+
+
+def _effects(model: Model, sizes: dict[str, float], sign: int) -> dict[str, float]:
+    """The least (sign -1) or the greatest change of log|A2| for a change of each variable."""
+    pick = max if sign > 0 else min
+    middles = {name: np.array(variable.middles()) for name, variable in model.variables.items()}
+    bonds = bond_albedo(middles[SLOPE][:, None], middles[ALBEDO]).ravel()
+    spins = spin_inertia(middles[INERTIA], middles[PERIOD][::-1])
+    theta = model.asteroid.thermal_parameter(bonds[:, None], spins).ravel()
+    theta = np.array(
+        [theta.min(), theta.max(), np.clip(PEAK_THERMAL_PARAMETER, min(theta), max(theta))]
+    )
+    rates = (1 - theta**2 / 2) / (1 + theta + theta**2 / 2)  # of log f with log Theta
+
+    def relative(name: str) -> float:
+        return float(
+            pick(sizes[name] / np.maximum(np.abs(middles[name]), max(sizes[name], 1e-300)))
+        )
+
+    effects = {name: relative(name) for name in model.variables if name in POWERS}
+    for name, change in [(INERTIA, np.log(10) * sizes[INERTIA]), (PERIOD, relative(PERIOD) / 2)]:
+        effects[name] = pick(np.abs(rates)) * change + PEAK_CURVATURE * min(change, 1.5) ** 2
+    per_bond = pick(1 - 0.75 * rates) / pick(1 - bonds)
+    per_slope = bond_albedo(1, middles[ALBEDO]) - bond_albedo(0, middles[ALBEDO])
+    effects[SLOPE] = per_bond * pick(per_slope) * sizes[SLOPE]
+    effects[ALBEDO] = per_bond * pick(np.abs(bond_albedo(middles[SLOPE], 1))) * sizes[ALBEDO]
+    return {name: float(effect) for name, effect in effects.items()}
+
+
+def spreads(model: Model, sign: int) -> dict[str, float]:
+    """Roughly each variable's sd of log|A2|, in the narrowest (sign -1) or the widest member."""
+    sds = {name: variable.sd_range()[sign > 0] for name, variable in model.variables.items()}
+    return _effects(model, sds, sign)
+
+
+def travels(model: Model) -> dict[str, float]:
+    """Roughly how far each variable's free parameters can move the middle of log|A2|."""
+    sizes = {
+        name: max(np.ptp(kernel.middles()) for kernel, _ in variable.active())
+        for name, variable in model.variables.items()
+    }
+    return _effects(model, sizes, 1)
