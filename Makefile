@@ -6,7 +6,7 @@ PINS := pyproject.toml workflow/constraints.txt
 INSTALL := $(BIN)/python -m pip install --quiet --constraint workflow/constraints.txt --editable
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: study resume report verify test test-quick test-slurm lint orbit slurm bench docs
+.PHONY: study resume report verify test test-quick test-slurm lint orbit slurm bench sweep docs
 
 study: .venv/core
 	$(SNAKEMAKE) $(ARGS)
@@ -42,6 +42,10 @@ orbit slurm: %: .venv/%
 
 bench: .venv/bench
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m benchmarks $(ARGS)
+
+# Random scenarios with narrow members; writes its summary into docs/ceiling.md.
+sweep: .venv/core
+	OMP_NUM_THREADS=1 $(BIN)/python tools/sweep.py 1000 300
 
 # Refreshes the numbers and figures that README.md and docs/ show.
 docs: .venv/core

@@ -38,6 +38,7 @@ def test_single_distributions_for_any_seed(keyhole, seed):
     assert study.impact_probability(keyhole, table_5).value == close(AT_TABLE_5[keyhole])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("keyhole", "case", "which", "expected"), BOUNDS)
 def test_bounds(keyhole, case, which, expected):
     assert ipbox.load(seed=7).bound(keyhole, which, case).value == close(expected)

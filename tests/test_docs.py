@@ -15,6 +15,7 @@ def examples(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.S)
 
 
+@pytest.mark.slow
 def test_the_python_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (example,), names = examples("docs/python.md", "python"), {}
@@ -23,6 +24,7 @@ def test_the_python_example(tmp_path, monkeypatch):
     assert (tmp_path / "pbox.png").stat().st_size > 10_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["docs/configuration.md", "docs/new-asteroid.md"])
 def test_the_config_examples(page, tmp_path):
     (example,) = examples(page, "yaml")

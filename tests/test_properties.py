@@ -10,12 +10,12 @@ from ipbox.bounds.audit import audit
 from ipbox.bounds.extremes import bound
 from ipbox.bounds.polish import polish
 from ipbox.bounds.zeta_pbox import curves, envelope
-from ipbox.model.family import Point
 from ipbox.quadrature.integral import integrate
 from ipbox.sampling import reweighting
 from ipbox.sampling.estimate import estimate
 from ipbox.sampling.reweighting import Reweighter, thinned
 from ipbox.sampling.search_sample import draw_shard
+from scenarios import SUPPORTS, random_point, random_weights
 from support import CONSTANTS, MEANS, around, model, target
 
 pytestmark = pytest.mark.slow
@@ -23,14 +23,6 @@ pytestmark = pytest.mark.slow
 SEEDS = range(12)
 SEVERAL_WAYS_TO_HIT = [111, 122, 149, 159, 194, 218, 442, 489]  # a sampler can lose one of them
 SLACK = 2e-3
-SUPPORTS = {
-    "diameter_m": (80, 900),
-    "slope_parameter": (0.01, 0.6),
-    "geometric_albedo": (0.02, 0.7),
-    "density_g_cm3": (0.8, 5),
-    "log10_thermal_inertia": (1, 3.6),
-    "rotation_period_h": (2, 40),
-}
 
 
 def random_kernel(rng, low, high, families):
@@ -47,12 +39,6 @@ def random_kernel(rng, low, high, families):
         parameters = {"mean": interval(0.2, 0.8), "sd": [x - low for x in interval(0.03, 0.25)]}
     reference = {key: sum(ends) / 2 for key, ends in parameters.items()}
     return {"family": str(family), **parameters, "reference": reference}
-
-
-def random_weights(rng, count, key):
-    inside = rng.dirichlet(np.ones(count))
-    bounds = [[w * rng.choice([0, 0.5]), min(1, w + rng.choice([0.1, 1]))] for w in inside]
-    return {key: bounds, "reference": {key: inside.tolist()}}
 
 
 def random_scenario(seed):
@@ -85,14 +71,6 @@ def random_scenario(seed):
     centres = scale * rng.uniform(-0.7, 0.7, rng.integers(1, 4)) * (rng.random() < 0.9)
     keyholes = [around(centre, scale * 10 ** rng.uniform(-4, 2.5))[0] for centre in centres]
     return settings, family, family.windows(target(family, *keyholes)["keyholes"]), rng
-
-
-def random_point(family, rng):
-    weights = {
-        name: v.best_weights(rng.random((3, len(v.kernels)))).mean(axis=0)
-        for name, v in family.variables.items()
-    }
-    return Point(np.clip(rng.uniform(-0.5, 1.5, family.dimension), 0, 1), weights)
 
 
 def extreme(family, windows, sign):
@@ -198,13 +176,3 @@ def test_a_constant_in_an_interval_has_its_closed_form_maximum():
     for sign, density in [(1, 3), (-1, 1)]:
         expected = 0.002 / (2 * abs(family.drift_km(MEANS | {"density_g_cm3": density})))
         assert extreme(family, around(-100, 2), sign) == pytest.approx(expected, rel=1e-3)
-
-
-@pytest.mark.parametrize("offset_km", [-400, -440, -600])
-def test_a_maximum_at_a_hard_edge_falls_a_little_short(offset_km):
-    """The best uniform density ends exactly at the one value that hits."""
-    ends = {"low": [1.5, 2.1], "high": [2.4, 3], "reference": {"low": 2, "high": 2.5}}
-    family = model(variables=CONSTANTS | {"density_g_cm3": {"family": "uniform", **ends}})
-    density = family.drift_km(MEANS | {"density_g_cm3": 1}) / offset_km
-    best = density / -offset_km * 0.002 / (max(density, 2.4) - min(density, 2.1))
-    assert 0.99 * best < extreme(family, around(offset_km, 2), 1) <= best

@@ -45,6 +45,14 @@ def test_the_check_values(study):
         assert fixed.loc[(keyhole, "density_g_cm3"), "ip_max"] == close(expected)
 
 
+def test_each_maximum_is_within_a_percent_of_its_ceiling(study):
+    results = read(study, "impact_probability", "keyhole", "case")
+    assert (results.ip_ceiling / results.ip_max).between(1, 1.01).all()
+    assert set(results.gap) == {"closed"}
+    for keyhole, case, _, expected in BOUNDS:
+        assert results.ip_ceiling[keyhole, case] > expected
+
+
 def test_the_total_is_not_the_sum_of_the_bounds(study):
     free = read(study, "impact_probability", "case", "keyhole").loc["free"]
     parts = free.drop("total")

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 
 FIGURES = {f"{n}_figure" for n in ("gaussian", "variables", "zeta", "convergence", "sensitivity")}
 SUMMARIES = FIGURES | {"zeta_pbox"} | {f"{n}_tables" for n in ("result", "detail", "pbox", "paper")}
-STEPS = ("sample", "reference", "search", "confirm", "sensitivity")
+STEPS = ("sample", "reference", "search", "ceiling", "confirm", "sensitivity")
 SHARD = "samples/2068/001.parquet"
 
 
@@ -176,6 +176,14 @@ def test_a_planted_fault_fails_the_audit_and_says_where(tmp_path):
     output = study.run("bounds", succeed=False)
     assert "the two estimators disagree" in output
     assert "keyhole 2068, free, ip_max: quadrature" in output
+    assert not (study.results / "tables/impact_probability.csv").exists()
+
+
+def test_a_search_that_ends_below_the_reference_stops_the_run(study):
+    study.edit("workflow/ipbox/bounds/extremes.py", "SIGNS[which], model", "-1, model")
+    study.edit("config/keyholes.csv", "2036,46115.5,616.16\n", "")
+    output = study.run("bounds", succeed=False)
+    assert re.search(r"keyhole 2068: ip_reference is \S+, above ip_max of free", output)
     assert not (study.results / "tables/impact_probability.csv").exists()
 
 

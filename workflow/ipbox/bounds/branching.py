@@ -16,11 +16,12 @@ from ipbox.bounds.records import Ceiling
 from ipbox.ceiling.reach import reach_ceiling
 from ipbox.ceiling.recursion import recurse
 from ipbox.model.family import Model, Windows
+from ipbox.model.physics import POWERS
 from ipbox.quadrature.integral import SMALLEST, integrate
 from ipbox.quadrature.spread import spreads, travels
 from ipbox.storage.progress import Progress
 
-GAPS = (0.0085, 0.017)  # sought during the first quarter of the budget, and after it
+GAPS = (0.0085, 0.017)  # sought during the first third of the budget, and after it
 MOST_VERTICES = 64
 VALUES_PER_UNIT = 2e6  # a recursion costs one unit of the budget, and one more for so many values
 REACH_COST, SEARCH_COST = 0.15, 25.0
@@ -37,6 +38,7 @@ Weights = tuple[tuple[tuple[float, float], ...], ...]
 class Box:
     family: Model
     ceiling: float = 1.0
+    estimate: float = 1.0  # its own ceiling if an unsettled lattice were trusted; guides the cuts
     step: float = np.inf  # of the lattice that is asked for
     finer: float | None = None  # a step that is worth asking for next
     lattice_first: bool = False  # whether that promises more than a cut
@@ -82,7 +84,9 @@ def _sizes(vertices: list[Model]) -> dict[Axis, float]:
                 own: dict[Axis, float] = {(name, k, None): ranges[k][1] - ranges[k][0]}
                 for i, (low, high) in enumerate(kernel.bounds if ranges[k][1] > 0 else ()):
                     if i in kernel.spreads:
-                        own[name, k, i] = spread[name] * (1 - low / high)
+                        # Parting narrow members from wide ones also lets each have its own order.
+                        octaves = math.log(high / low) ** 2 if name in POWERS else 0
+                        own[name, k, i] = spread[name] * max(1 - low / high, octaves)
                     elif high - low > 1e-12 * abs(high):
                         own[name, k, i] = travel[name] * (high - low) / variable.longest_move()
                 sizes |= {axis: max(x, sizes.get(axis, 0)) for axis, x in own.items() if x > 1e-12}
@@ -97,7 +101,7 @@ class Branching:
 
     @property
     def goal(self) -> float:
-        return max((1 + GAPS[bool(self.spent > self._budget / 4)]) * self.value, SMALLEST)
+        return max((1 + GAPS[bool(self.spent > self._budget / 3)]) * self.value, SMALLEST)
 
     def search(self, box: Model) -> None:
         member = box.at(polish(box, self._windows, 1)[0])
@@ -114,36 +118,39 @@ class Branching:
             recurse(box.family, self._windows, self.goal, box.step) if reach > self.goal else None
         )
         if found is None:
-            return replace(box, ceiling=reach)
+            return replace(box, ceiling=reach, estimate=reach)
         self.spent += 1 + found.work / VALUES_PER_UNIT
+        allowance = min(found.allowance, abs(found.value) / 3)
         rest = max(found.value - self.goal, (self.goal - self.value) / 2)
         return replace(
             box,
             ceiling=min(reach, found.value + found.allowance),
+            estimate=min(reach, found.value + allowance),
             finer=found.step / 2 if found.step <= box.step else None,
-            lattice_first=max(found.allowance, -found.change / 2) > rest,
+            lattice_first=max(allowance, -found.change / 2) > rest,
         )
 
     def bounded(self, box: Box) -> Box:
         """The box with its own ceilings, in place of those that it inherited."""
-        vertices, highest = {}, Box(box.family, 0.0)
+        vertices, highest = {}, Box(box.family, 0.0, 0.0)
         for vertex in _vertices(box.family):
             key = _weights(vertex)
             vertices[key] = box.vertices.get(key, box.ceiling)
             if vertices[key] > self.goal:
                 own = self._vertex(Box(vertex, step=box.step))
                 vertices[key] = min(own.ceiling, vertices[key])
-                highest = max(highest, own, key=lambda part: part.ceiling)
+                highest = max(highest, own, key=lambda part: (part.ceiling, part.estimate))
         return replace(
             box,
             ceiling=max(vertices.values()),
             vertices=vertices,
+            estimate=highest.estimate,
             finer=highest.finer,
             lattice_first=highest.lattice_first,
         )
 
     def _excess(self, box: Box) -> float:
-        return math.log(max(box.ceiling, self.goal)) - math.log(self.goal)
+        return math.log(max(box.estimate, self.goal)) - math.log(self.goal)
 
     def _cut(self, box: Box) -> list[Box]:
         """Halve the box along the axis that lowers it most, of those that promise the most.

@@ -1,18 +1,21 @@
 """Each reported probability, computed twice: by quadrature and from fresh samples."""
 
+from functools import partial
 from pathlib import Path
 
+from ipbox.bounds.audit import audit
 from ipbox.bounds.records import Confirmed
 from ipbox.model.family import Model
 from ipbox.model.settings import Target
-from ipbox.quadrature.integral import integrate
+from ipbox.quadrature.integral import impactors, integrate
 from ipbox.sampling.estimate import estimate
-from ipbox.sampling.keyhole_scheme import KeyholeSampler
+from ipbox.sampling.keyhole_scheme import Guide, KeyholeSampler
 from ipbox.sampling.seeds import stream
 from ipbox.sampling.shards import read_shards, write_shard
+from ipbox.storage.progress import log
 
 REPLICATES = 16
-CAUTION = 0.02
+CAUTION, GUIDED_CAUTION = 0.02, 0.5
 
 
 def confirm(
@@ -26,19 +29,33 @@ def confirm(
 
     They are drawn for this member alone, from a stream that no search has seen. All members of a
     keyhole share that stream, so that equal members get equal numbers.
+
+    A pilot can lose one of several ways to hit, and then understates its own error. So where the
+    two disagree, the samples are drawn once more, guided by the quadrature. Their weights still
+    owe nothing to it, so a fault in either estimator still shows.
     """
-    parameters = member.named_values()
     windows = member.windows(target["keyholes"])
-    rng = stream(seed, "fresh", target["name"])
-    sampler = KeyholeSampler(member, windows, rng, CAUTION)
-    replicates = sampler.replicates(points, points, REPLICATES, rng)
-    if shard is not None:
-        about = {"scheme": "keyhole", "seed": seed, "points": points, "points_drawn": points}
-        write_shard(shard, replicates, about | {"target": target, "member": parameters})
-        replicates = read_shards([shard])
-    fresh, integral = estimate(member, replicates), integrate(member, windows)
-    return {
-        "parameters": parameters,
-        "fresh": {"value": fresh.value, "error": fresh.error, "ess": fresh.ess},
-        "quadrature": {"value": integral.value, "error": integral.error},
-    }
+    integral = integrate(member, windows)
+
+    def attempt(caution: float, guide: Guide | None) -> Confirmed:
+        rng = stream(seed, "fresh" if guide is None else "guided", target["name"])
+        sampler = KeyholeSampler(member, windows, rng, caution, guide)
+        replicates = sampler.replicates(points, points, REPLICATES, rng)
+        if shard is not None:
+            about = {"scheme": "keyhole", "seed": seed, "points": points, "points_drawn": points}
+            write_shard(
+                shard, replicates, about | {"target": target, "member": member.named_values()}
+            )
+            replicates = read_shards([shard])
+        fresh = estimate(member, replicates)
+        return {
+            "parameters": member.named_values(),
+            "fresh": {"value": fresh.value, "error": fresh.error, "ess": fresh.ess},
+            "quadrature": {"value": integral.value, "error": integral.error},
+        }
+
+    record = attempt(CAUTION, None)
+    if audit(record)["agree"] is False:
+        log.info("the estimators disagree; drawing again, where the quadrature finds the hits")
+        record = attempt(GUIDED_CAUTION, partial(impactors, member))
+    return record

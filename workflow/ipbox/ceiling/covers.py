@@ -17,7 +17,9 @@ from ipbox.model.kernels import Gaussian, Kernel, Net, Uniform
 from ipbox.model.physics import Array
 
 NET_MEMBERS = 200  # at most, for an octave of spreads
+NET_VALUES = 300_000  # members times cells
 BLOCK = 96  # columns at a time, to stay in the cache
+COARSE = 0.9  # a net whose lower rows keep less mass
 RINGS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20])
 
 
@@ -64,7 +66,8 @@ class NetCover(Cover):
         logs = net.log_shapes(points) + np.log(widths)
         logs -= logs.max(axis=-1, keepdims=True)
         logs -= np.log(np.exp(logs).sum(axis=-1, keepdims=True))
-        masses, axes = np.exp(logs), [i for i, size in enumerate(logs.shape[:-1]) if size > 1]
+        masses = np.exp(logs) * (logs > -700)  # numbers below 1e-308 are slow
+        axes = [i for i, size in enumerate(logs.shape[:-1]) if size > 1]
 
         def by_mesh(reduce: np.ufunc, x: Array) -> Array:
             for axis in axes:
@@ -87,7 +90,10 @@ class NetCover(Cover):
         return replace(self, lower=self.lower @ spline, upper=self.upper @ spline)
 
     def greatest(self, values: Array) -> Array:
-        probes = self.lower[np.linspace(0, len(self.lower) - 1, 12).astype(int)]
+        # A few members give a c that is near enough, unless the net is coarse.
+        masses = self.lower.sum(axis=1, keepdims=True)
+        every = 1 if masses.min() < COARSE else -(-len(masses) // 12)
+        probes = (self.lower / masses)[::-every]
         bounds = np.empty(values.shape[1])
         for start in range(0, len(bounds), BLOCK):
             block = values[:, start : start + BLOCK]
@@ -171,7 +177,7 @@ def _netted(kernel: Gaussian, net: Net, scale: Scale, fineness: Fineness) -> Cov
     return cover if kernel.is_free else OneMember(points, None, cover.lower[0])
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def covers(kernel: Kernel, scale: Scale, fineness: Fineness) -> list[Cover]:
     """Covers that together hold every member."""
     low, high = kernel.hull(fineness.sds)
@@ -182,7 +188,8 @@ def covers(kernel: Kernel, scale: Scale, fineness: Fineness) -> list[Cover]:
     if isinstance(kernel, Gaussian) and kernel.spreads:
         # Wide members need a far coarser net than narrow ones, so each octave gets its own.
         wide, *rest = kernel.widest_octave()
-        if net := wide.net(NET_MEMBERS):
+        cells = len(scale.marks((float(low), float(high))))
+        if net := wide.net(min(NET_MEMBERS, NET_VALUES // cells + 1)):
             others = [cover for part in rest for cover in covers(part, scale, fineness)]
             return [_netted(wide, net, scale, fineness), *others]
     return [_rings(kernel, scale, fineness.sds)]

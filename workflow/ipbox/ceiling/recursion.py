@@ -26,7 +26,7 @@ MOST_VALUES = 3e7  # in one recursion
 CELLS_PER_SD = 4.0
 NEGLECTED = 1e-4  # of the value sought: the most that is cut off in the tails
 SETTLED = 0.1  # two lattices that differ by more do not resolve the family
-TREND, EDGE = 1.5, 4.0  # Eq. C3
+TREND, EDGE = 1.5, 4.0  # Eqs. C3 and C4
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Recursion:
                 width = self._nodes[name][1] - self._nodes[name][0]
                 self.work += outputs * stage_work(model.variables[name], width)
             outputs += width
-        self.work += 30 * outputs
+        self.work += 200 * outputs  # the chances, and building the nets
 
     def run(self) -> Array:
         positions = self._thermal.positions()
@@ -93,20 +93,22 @@ class Recursion:
         return table.values[0]
 
 
-def _allowance(fine: Array, coarse: Array, coarsest: Array) -> float:
-    """Eq. C3, from the steps h and 2h at shifts of -2h, 0 and 2h, and from 4h at no shift."""
+def _smooth_allowance(fine: Array, coarse: Array, coarsest: Array) -> float:
+    """Eq. C3, from the steps h, 2h and 4h: the error's parts in h and in h^2."""
+    change = fine[0] - coarse[0]
+    square = (coarse[0] - coarsest[0] - 2 * change) / 6
+    return float(TREND * min(abs(change - 3 * square) + max(square, 0), abs(change)))
+
+
+def _edge_allowance(fine: Array, coarse: Array, coarsest: Array) -> float:
+    """Eq. C4, where the first two steps also have values at shifts of -2h and 2h."""
     change = fine - coarse
-    if change[1] > SETTLED * np.abs(fine).max():
-        return np.inf
-    # What the finest lacks, if that has a part in h (from hard edges) and a part in h^2.
-    square = (coarse[1] - coarsest[0] - 2 * change[1]) / 6
-    linear = change[1] - 3 * square
-    trend = min(abs(linear) + max(square, 0), abs(change[1]))
+    trend = max(abs(change[1]), (abs(change[1]) + abs(coarse[1] - coarsest[0])) / 2)
     return float(TREND * trend + EDGE * np.abs(change - change[1]).max())
 
 
 def recurse(model: Model, windows: Windows, sought: float, step: float) -> Recursed | None:
-    """Eqs. C1 and C3, good for values near `sought`, at this step if it is fine enough and fits.
+    """Eqs. C1 to C4, good for values near `sought`, at this step if it is fine enough and fits.
 
     None if no lattice that fits resolves the narrowest member.
     """
@@ -115,15 +117,20 @@ def recurse(model: Model, windows: Windows, sought: float, step: float) -> Recur
     cut = min(int((tails > NEGLECTED * sought).sum()), len(scores) - 1)
     sds, order = float(scores[cut]), _order(model)
     blur = model.sigma_km / max(np.abs(windows).max(), 1e-300)
-    spread = np.hypot.reduce([blur, *spreads(model, -1).values()])
+    *lesser, widest = sorted(spreads(model, -1).values())
+    smoothing = np.hypot.reduce([blur, *lesser])  # of any hard edge that the widest term has
+    spread = np.hypot(smoothing, widest)
     if spread < 1e-9:
         return None
     halvings = max(np.ceil(np.log2(LARGEST_STEP * STEPS_PER_SD[1] / spread)), 0)
     step = min(step, LARGEST_STEP / 2**halvings)
 
+    def is_smooth(step: float) -> bool:
+        return bool(smoothing >= STEPS_PER_SD[0] * step)
+
     def on_lattice(step: float, coarseness: int) -> Recursion:
         fineness = Fineness(step * coarseness, CELLS_PER_SD / coarseness, sds)
-        return Recursion(model, windows, fineness, order, 2 // coarseness)
+        return Recursion(model, windows, fineness, order, 0 if is_smooth(step) else 2 // coarseness)
 
     while (fine := on_lattice(step, 1)).work > MOST_VALUES:
         step *= 2
@@ -132,6 +139,10 @@ def recurse(model: Model, windows: Windows, sought: float, step: float) -> Recur
     coarser = [on_lattice(step, coarseness) for coarseness in (2, 4)]
     values = fine.run()[::2]
     coarse, coarsest = (recursion.run() for recursion in coarser)
-    allowance = _allowance(values, coarse, coarsest) + tails[cut]
+    value, change = values[len(values) // 2], (values - coarse)[len(values) // 2]
+    allowance = (_smooth_allowance if is_smooth(step) else _edge_allowance)(
+        values, coarse, coarsest
+    )
+    allowance = np.inf if change > SETTLED * np.abs(values).max() else allowance + tails[cut]
     work = sum(recursion.work for recursion in (fine, *coarser))
-    return Recursed(float(values[1]), float(allowance), float(values[1] - coarse[1]), work, step)
+    return Recursed(float(value), float(allowance), float(change), work, step)

@@ -42,7 +42,7 @@ def best_mixture(variable: Variable, greatest: Callable[[Kernel], list[Array]]) 
     return (variable.best_weights(gains) * gains).sum(axis=-1)
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=128)
 def _on_lattice(
     kernel: Kernel, scale: Scale, fineness: Fineness, sided: bool
 ) -> list[tuple[Cover, int, int, list[int]]]:

@@ -49,11 +49,23 @@ def _unsteady(values: Array) -> Array:
     return np.where(roughness(near) > ROUGH, np.ptp(values, axis=-1), skew)
 
 
-def _on_grid(grid: Grid, events: Sequence[Windows]) -> Array:
-    masses = {
+def _masses(grid: Grid) -> dict[str, Array]:
+    return {
         name: np.sum([w * k.masses(grid.edges[name], *k.grid(1)[0]) for k, w in v.active()], axis=0)
         for name, v in grid.model.variables.items()
     }
+
+
+def impactors(member: Model, windows: Windows) -> dict[str, tuple[Array, Array]]:
+    """Each variable's cell edges, and each cell's share of the probability (Eq. 9)."""
+    grid = Grid(member, windows)
+    masses = _masses(grid)
+    gains = grid.gains(masses, grid.chances(windows))
+    return {name: (grid.edges[name], masses[name] * gains[name]) for name in masses}
+
+
+def _on_grid(grid: Grid, events: Sequence[Windows]) -> Array:
+    masses = _masses(grid)
     (distribution,) = grid.distributions(masses, masses[OBLIQUITY][None])
     return np.array([shifted(distribution, grid.chances(windows)) for windows in events])
 
@@ -74,14 +86,16 @@ def integrate_all(member: Model, events: Sequence[Windows], rough: bool = False)
     halvings, tolerance = (1, ROUGH_TOLERANCE) if rough else (2, TOLERANCE)
     raw: list[Array] = []
     best: list[Array] = []
+    was_rough = np.zeros(len(reached), dtype=bool)
     for level in count():
         grid = Grid(member, every, level)
         values = _on_grid(grid, reached)
         raw.append(np.maximum(values[:, len(SHIFTS) // 2], SMALLEST))
-        # In the logarithm, so that a far tail stays positive. A level far from the previous one
-        # is not yet in the regime that extrapolation assumes.
+        # In the logarithm, so that a far tail stays positive. A level far from the previous one,
+        # or after a rough one, is not yet in the regime that extrapolation assumes.
         ratio = np.clip(raw[-1] / raw[max(level - 1, 0)], 1e-3, 1e3)
-        best.append(raw[-1] * ratio ** (1 / 3))
+        best.append(raw[-1] * np.where(was_rough, 1, ratio ** (1 / 3)))
+        was_rough = roughness(values[:, 1:-1]) > ROUGH
         error = np.abs(best[-1] - best[max(level - 1, 0)]) + _unsteady(values)
         settled = (error <= tolerance * best[-1]) | (rough & (best[-1] < ROUGH_FLOOR))
         if level >= halvings and (settled.all() or not grid.can_refine):

@@ -3,7 +3,7 @@
 Each row is an impactor, with `log_weight` = -log(points x proposal density).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.stats.qmc import Sobol
@@ -13,6 +13,8 @@ from ipbox.model.physics import Array
 from ipbox.sampling.pivot import ORBIT_ERROR
 from ipbox.sampling.proposal import tabulate
 from ipbox.sampling.window_sampler import Rows, orbit_error, pilots
+
+Guide = Callable[[Windows], dict[str, tuple[Array, Array]]]  # a histogram for each variable
 
 LARGEST_REPLICATE = 2**16
 EVEN_SHARE = 0.1  # of the points, shared equally between windows whatever the pilot suggests
@@ -35,10 +37,16 @@ class KeyholeSampler:
 
     The proposals aim at the upper envelope of the model's densities, reference included.
     `caution` is the share of each that stays that envelope, whatever the pilot suggests.
+    A `guide` says where a window's impactors lie. It changes the proposals, not the expectation.
     """
 
     def __init__(
-        self, model: Model, windows: Windows, rng: np.random.Generator, caution: float
+        self,
+        model: Model,
+        windows: Windows,
+        rng: np.random.Generator,
+        caution: float,
+        guide: Guide | None = None,
     ) -> None:
         self.model = model
         aims = {
@@ -49,7 +57,11 @@ class KeyholeSampler:
         if model.sigma_km > 0:
             aims[ORBIT_ERROR] = tabulate(orbit_error(model))
         self._dimension = len(aims) + 2  # the last two choose the branch and the window
-        found = [p for window in windows for p in pilots(model, window, aims, rng, caution)]
+        found = [
+            pilot.guided(guide((window,))) if guide else pilot
+            for window in windows
+            for pilot in pilots(model, window, aims, rng, caution)
+        ]
         self._parts = [pilot.sampler for pilot in found]
         weights = np.array([pilot.log_total for pilot in found])
         weights = (

@@ -50,6 +50,17 @@ class Proposal:
         """This proposal with a share of its mass laid out like `other`."""
         return type(self)(self.edges, (1 - share) * self.masses + share * other / other.sum())
 
+    def guided(self, edges: Array, masses: Array, share: float) -> Self:
+        """This proposal with a share of its mass laid out like a histogram with other edges."""
+        own = np.union1d(self.edges, edges[(edges > self.edges[0]) & (edges < self.edges[-1])])
+        parts = []
+        for given, mass in [(self.edges, self.masses), (edges, masses)]:
+            cells = np.searchsorted(given, (own[1:] + own[:-1]) / 2)
+            parts.append(
+                np.r_[0, mass / np.maximum(np.diff(given), 1e-300), 0][cells] * np.diff(own)
+            )
+        return type(self)(own, parts[0]).mixed(parts[1], share) if parts[1].sum() > 1e-290 else self
+
     def tilted(self, cells: Array, weights: Array) -> Self:
         """Move mass smoothly towards the cells of the heaviest rows (a cross-entropy step)."""
         quantiles = (self._cdf[1:] + self._cdf[:-1]) / 2

@@ -30,6 +30,7 @@ PILOT_ROUNDS = 20
 FEW_HITS = 200
 EFFICIENT = 0.5  # effective share of the pilot's points at which adapting stops
 PREFERENCE = 1.4  # for the earlier of two pivots, whose smoother integrand suits Sobol points
+GUIDED = 0.7  # the share of a proposal that follows a guide
 HARD_CAUTION = 0.2  # where adapting is hard, there may be ways to hit that the pilot lost
 
 
@@ -48,6 +49,13 @@ class Pilot(NamedTuple):
     sampler: "WindowSampler"
     efficiency: float = 0.0
     log_total: float = -np.inf  # of the probability under the aims
+
+    def guided(self, histograms: dict[str, tuple[Array, Array]]) -> "Pilot":
+        proposals = {
+            name: proposal.guided(*histograms[name], GUIDED) if name in histograms else proposal
+            for name, proposal in self.sampler.proposals.items()
+        }
+        return self._replace(sampler=replace(self.sampler, proposals=proposals))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,275 @@
+"""The ceiling against closed forms, dense sweeps and random members; narrow optima."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+from scipy.optimize import minimize_scalar
+
+import ipbox
+from ipbox.bounds import branching
+from ipbox.bounds.audit import audit
+from ipbox.bounds.branching import ceiling
+from ipbox.bounds.confirmation import confirm
+from ipbox.bounds.extremes import bound
+from ipbox.bounds.invariants import breaches
+from ipbox.bounds.zeta_pbox import envelope
+from ipbox.ceiling.covers import covers
+from ipbox.ceiling.scale import Fineness, Scale
+from ipbox.model.family import Point
+from ipbox.model.kernels import Constant, LogNormal, Normal, Uniform
+from ipbox.model.physics import VARIABLES
+from ipbox.model.variables import Variable
+from ipbox.quadrature.integral import integrate
+from ipbox.tables.summary import result_table
+from scenarios import narrow_scenario, random_point
+from support import CONSTANTS, MEANS, around, model
+
+DRIFT_KM = float(model().drift_km(MEANS))  # about -518
+KERNELS = [
+    Normal(((270, 385), (5, 60)), (50, 600)),
+    Normal(((40, 70), (8, 12)), (50, 600)),
+    Normal(((270, 385), (0.01, 3)), (50, 600)),
+    LogNormal(((200, 300), (50, 85)), (50, 500)),
+    LogNormal(((100, 400), (70, 70)), (50, 600)),
+    Uniform(((100, 200), (201, 400)), (150, 600)),
+    Constant(((270, 385),), (270, 385)),
+]
+
+
+def study(tmp_path, variables, offset_km, width_m, **settings):
+    (tmp_path / "k.csv").write_text(f"name,position_km,width_m\nk,{47659.24 + offset_km},{width_m}")
+    keyholes = str(tmp_path / "k.csv")
+    return ipbox.load(variables=CONSTANTS | variables, keyholes=keyholes, **settings)
+
+
+def assert_bounds(found, expected):
+    assert found.value == pytest.approx(expected, rel=1e-3)
+    assert expected * (1 - 1e-9) <= found.ceiling <= 1.02 * expected
+    assert found.gap == "closed"
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_a_cover_holds_the_members_between_its_points(kernel):
+    """For functions that peak, fall steeply or change sign, against fine sums over members."""
+    rng = np.random.default_rng(0)
+    centres, rates = rng.uniform(60, 500, 12), rng.uniform(-0.05, 0.05, 12)
+
+    def functions(x):
+        peaks = np.exp(-(((x[:, None] - centres) / 15) ** 2))
+        return np.c_[peaks, np.exp(rates * x[:, None]), np.sin(x[:, None] / 20 + centres)]
+
+    parts = covers(kernel, Scale(1000, 0.0), Fineness(1e-3, 8, 12))
+    top = np.max([part.greatest(functions(part.points)) for part in parts], axis=0)
+    members = np.r_[
+        kernel.grid(2), rng.uniform(*np.array(kernel.bounds).T, (300, len(kernel.bounds)))
+    ]
+    best = np.full(len(top), -np.inf)
+    for parameters in members:
+        member = kernel.at(tuple(parameters)).sharp()
+        edges = np.linspace(*member.span(9), 2001)
+        masses = member.masses(edges, *parameters)
+        best = np.maximum(best, masses @ functions((edges[1:] + edges[:-1]) / 2) / masses.sum())
+    assert (best <= top + 5e-4 * np.abs(top) + 1e-12).all()
+    assert np.median(top / best) < 1.05
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_corners_of_the_weights_hold_every_optimum(seed):
+    rng = np.random.default_rng(seed)
+    inside = rng.dirichlet(np.ones(rng.integers(2, 5)))
+    bounds = tuple((w * rng.random(), w + (1 - w) * rng.random()) for w in inside)
+    variable = Variable("mixture", (KERNELS[0],) * len(inside), bounds)
+    corners, gains = np.array(variable.vertices(64)), rng.normal(size=(50, len(inside)))
+    best = (variable.best_weights(gains) * gains).sum(axis=1)
+    assert (gains @ corners.T).max(axis=1) == pytest.approx(best)
+
+
+def test_a_constant_in_an_interval_under_the_orbit_error(tmp_path):
+    diameter = {"family": "constant", "value": [270, 385], "reference": {"value": 272}}
+    own = study(tmp_path, {"diameter_m": diameter}, -618.786, 2.25, encounter={"sigma_km": 0.5})
+    assert_bounds(own.bound("k"), special.erf(2.25e-3 / (2 * 2**0.5 * 0.5)))
+    assert own.bound("k", "min").status == "underflow"
+
+
+@pytest.mark.parametrize("sd", [0.0115, 0.5, 30, 200])
+def test_a_normal_diameter_alone(tmp_path, sd):
+    """Its sd runs from 1e-4 of the interval of means to more than that interval."""
+    entry = {"family": "normal", "mean": [270, 385], "sd": sd, "support": [50, 600]}
+    hits = sorted(325 * DRIFT_KM / np.array(around(-560, 0.5)[0]))
+
+    def cost(mean):
+        law = stats.truncnorm((50 - mean) / sd, (600 - mean) / sd, mean, sd)
+        return -np.diff(law.cdf(hits))[0]
+
+    near = np.clip([hits[0] - sd, hits[0] + sd], 270, 385)
+    expected = -min(minimize_scalar(cost, bounds=near, options={"xatol": 1e-6}).fun, cost(270))
+    own = study(tmp_path, {"diameter_m": entry | {"reference": {"mean": 380}}}, -560, 0.5)
+    assert_bounds(own.bound("k"), expected)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("offset_km", [-400, -440, -600, DRIFT_KM * 2.2 / 2.9995])
+def test_a_maximum_at_a_hard_edge(tmp_path, offset_km):
+    """The best uniform density ends exactly at the values that hit."""
+    ends = {"low": [1.5, 2.1], "high": [2.4, 3], "reference": {"low": 2, "high": 2.5}}
+    low, high = sorted(2.2 * DRIFT_KM / np.array(around(offset_km, 2)[0]))
+    own = study(tmp_path, {"density_g_cm3": {"family": "uniform", **ends}}, offset_km, 2)
+    assert_bounds(own.bound("k"), (high - low) / (max(high, 2.4) - min(low, 2.1)))
+
+
+@pytest.mark.slow
+def test_the_thermal_inertia_alone(tmp_path):
+    entry = {"family": "normal", "mean": [1, 2], "sd": [0.002, 0.3], "support": [0, 2.3]}
+    x = np.linspace(1, 2, 100_001)
+    drift = model().drift_km(MEANS | {"log10_thermal_inertia": x})
+    low, high = np.interp([199.999, 200.001], -drift, x)
+    entry["reference"] = {"mean": 1.1, "sd": 0.1}
+    own = study(tmp_path, {"log10_thermal_inertia": entry}, -200, 2)
+    assert_bounds(own.bound("k"), special.erf((high - low) / (2 * 2**0.5 * 0.002)))
+
+
+@pytest.mark.slow
+def test_a_well_measured_asteroid_with_an_interval_of_densities():
+    """Against Sobol points, with the orbit error in closed form."""
+    laws = [
+        (490, 5),
+        None,
+        (0.044, 0.002),
+        None,
+        (2.477, 0.043),
+        (4.296057, 2e-6),
+        (-0.999123, 7.3e-5),
+    ]
+    supports = [(400, 600), None, (0, 1), None, (1, 3.5), (4, 5), (-1, 1)]
+    variables = {
+        name: law and {"family": "normal", "mean": law[0], "sd": law[1], "support": support}
+        for name, law, support in zip(VARIABLES, laws, supports, strict=True)
+    }
+    variables["slope_parameter"] = {"family": "constant", "value": -0.08}
+    variables["density_g_cm3"] = {"family": "constant", "value": [1, 3], "reference": {"value": 2}}
+    family = model(
+        variables=variables,
+        asteroid={"semimajor_axis_au": 1.126, "eccentricity": 0.2037},
+        encounter={"km_per_a2": -9, "sigma_km": 1},
+    )
+    scores = stats.norm.ppf(stats.qmc.Sobol(7, rng=0).random_base2(18)).T
+    values = {
+        n: law and law[0] + law[1] * z for n, law, z in zip(VARIABLES, laws, scores, strict=True)
+    }
+    drift = family.drift_km(values | {"slope_parameter": -0.08, "density_g_cm3": 1})
+    best = minimize_scalar(
+        lambda rho: -0.01 * stats.norm.pdf(500 - drift / rho).mean(), bounds=(1.05, 1.15)
+    )
+    found = ceiling(family, around(500, 10), 1000)
+    assert -best.fun == pytest.approx(3.5607e-4, rel=1e-3)
+    assert found["found"] == pytest.approx(-best.fun, rel=1e-3)
+    assert -best.fun < found["value"] < 1.01 * -best.fun
+    assert found["parameters"]["density_g_cm3"]["value"] == pytest.approx(1.0982, abs=1e-3)
+
+
+@pytest.mark.parametrize("score", np.linspace(3, 20, 12))
+def test_the_quadratures_error_holds_far_in_a_gaussian_tail(score):
+    rng = np.random.default_rng(int(100 * score))
+    variables = {n: e | {"value": e["value"] * rng.uniform(0.9, 1)} for n, e in CONSTANTS.items()}
+    member = model(variables=variables, encounter={"sigma_km": 3.6}).reference()
+    drift = float(member.drift_km({name: entry["value"] for name, entry in variables.items()}))
+    found = integrate(member, around(drift - 3.6 * score, 2.25))
+    expected = -np.diff(stats.norm.sf(score + np.array([-1, 1]) * 2.25 / 7200))[0]
+    assert abs(found.value - expected) <= found.error < 0.01 * expected
+
+
+@pytest.mark.parametrize("inside", [-1e-7, 1e-7, 1e-5, 1e-3])
+def test_the_quadratures_error_holds_beside_a_hard_edge(inside):
+    member = model(
+        variables=CONSTANTS | {"density_g_cm3": {"family": "uniform", "low": 2, "high": 3}}
+    )
+    density = 3 * (1 - inside)
+    found = integrate(member, around(2.2 * DRIFT_KM / density, 1e-5))
+    expected = (inside > 0) * density**2 / (2.2 * -DRIFT_KM) * 1e-8
+    assert abs(found.value - expected) <= found.error + 1e-4 * expected
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 7, 10, 11, 12, 13, 17, 18])
+def test_no_member_passes_the_ceiling(seed):
+    """Random members, and a dense sweep along one axis through the best."""
+    family, _, windows, rng = narrow_scenario(seed)
+    found = ceiling(family, windows, 100)
+    best = family.locate(family.member(found["parameters"]).variables)
+    points = [random_point(family, rng) for _ in range(8)]
+    axis, steps = rng.integers(max(family.dimension, 1)), np.geomspace(1e-5, 1, 20)
+    for step in np.r_[-steps, steps]:
+        unit = best.unit + step * (np.arange(family.dimension) == axis)
+        points.append(Point(unit.clip(0, 1), best.weights))
+    for point in points:
+        member = integrate(family.at(point), windows)
+        assert member.value - member.error <= found["value"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "which"), [(33, None), (42, "max")])
+def test_a_lost_way_to_hit_and_a_cusp_stop_no_run(seed, which):
+    family, target, windows, _ = narrow_scenario(seed)
+    found = audit(
+        bound(family, target, which, seed, 2**15)
+        if which
+        else confirm(family.reference(), target, seed, 2**15)
+    )
+    assert found["agree"]
+    assert found["value"] < ceiling(family, windows, 100)["value"]
+
+
+@pytest.mark.slow
+def test_a_crippled_search_leaves_the_ceiling_standing(monkeypatch):
+    monkeypatch.setattr(branching, "polish", lambda family, *_: (family.centre(), []))
+    found = ceiling(model(), around(46115.5 - 47659.24, 616.16), 80)
+    assert found["found"] < 0.9 * 4.8167e-5
+    assert 4.8167e-5 < found["value"] < 1.05 * 4.8167e-5
+
+
+def test_an_open_gap_is_said_aloud():
+    with pytest.warns(UserWarning, match="the gap is open"):
+        found = ipbox.load(ceiling={"budget": 1}).bound("2068")
+    assert (found.gap, found.ceiling > 1.02 * found.value) == ("open", True)
+    row = {"keyhole": "k", "case": "c", "width_m": 1, "position_km": 1, "gap": "open"}
+    for column in ("ip_reference", "ip_min", "ip_max"):
+        row |= {column: 1e-5, f"{column}_error": 1e-9, f"{column}_status": "confirmed"}
+    text = result_table([row | {"ip_ceiling": 2.001e-5, "ip_orbit": None}]).text()
+    assert "1.00e-05 ‡  2.01e-05" in text
+    assert "only the ceiling is a bound" in text
+
+
+@pytest.mark.parametrize(
+    ("numbers", "breach"),
+    [
+        ((1, 2, 5, 6, 1.5, 4), None),
+        ((1, 2, 1.5, 6, 1, 1.5), "ip_reference is 0.02, above ip_max of c"),
+        ((3, 2, 5, 6, 3, 4), "ip_min of c is 0.03, above ip_reference"),
+        ((1, 2, 5, 4, 1.5, 3), "ip_max of c is 0.05, above ip_ceiling"),
+        ((1, 2, 5, 6, 1.5, 5.5), "ip_max of c with diameter_m fixed is 0.055, above ip_max of c"),
+        ((1, 2, 5, 6, 0.5, 4), "ip_min of c is 0.01, above ip_min of c with"),
+    ],
+)
+def test_numbers_out_of_order_are_a_breach(numbers, breach):
+    both = [{"value": x / 100, "error": 1e-7, "ess": 1e4} for x in numbers]
+    low, reference, high, top, least, most = ({"fresh": x, "quadrature": x} for x in both)
+    whole = {"keyhole": "k", "case": "c", "min": low, "max": high}
+    part = whole | {"fixed": "diameter_m", "min": least, "max": most}
+    bounds = [(model(), whole), (model().fix(["diameter_m"]), part)]
+    found = " ".join(breaches(reference, bounds, {"c": top["fresh"]}))
+    assert breach in found if breach else not found
+
+
+@pytest.mark.slow
+def test_the_pbox_of_a_narrow_family():
+    """Between the extreme drifts, some member's peak lies at each zeta."""
+    diameter = {"family": "constant", "value": [270, 385], "reference": {"value": 272}}
+    family = model(variables=CONSTANTS | {"diameter_m": diameter}, encounter={"sigma_km": 0.05})
+    table = envelope(family, count=12)
+    inside = (table["offset_km"] > DRIFT_KM * 325 / 270) & (
+        table["offset_km"] < DRIFT_KM * 325 / 385
+    )
+    assert inside.sum() > 8
+    assert table["pdf_max"][inside] == pytest.approx(stats.norm.pdf(0, 0, 0.05), rel=3e-3)
+    assert table["cdf_max"][inside] == pytest.approx(1)
+    assert table["cdf_min"][inside] == pytest.approx(0)
