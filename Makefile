@@ -6,7 +6,7 @@ PINS := pyproject.toml workflow/constraints.txt
 INSTALL := $(BIN)/python -m pip install --quiet --constraint workflow/constraints.txt --editable
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: study resume report verify test test-quick test-slurm lint orbit slurm bench sweep docs
+.PHONY: study resume report verify test test-quick test-oldest test-slurm lint orbit slurm bench sweep docs
 
 study: .venv/core
 	$(SNAKEMAKE) $(ARGS)
@@ -27,6 +27,14 @@ test: .venv/dev
 
 test-quick: .venv/dev
 	$(BIN)/pytest --numprocesses auto --quiet -m "not slow and not slurm"
+
+# The quick tests and the installed study, on the oldest versions that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv/oldest
+	sed -nE 's/^  "([a-z]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > .venv/oldest/pins.txt
+	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/pins.txt ".[dev]"
+	.venv/oldest/bin/python -m pytest --quiet --numprocesses auto -m "not slow and not slurm"
+	.venv/oldest/bin/python -m pytest --quiet tests/test_own_scenario.py
 
 test-slurm: .venv/dev .venv/slurm
 	$(BIN)/pytest -m slurm -rs

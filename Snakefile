@@ -13,11 +13,13 @@ include: "workflow/rules/reproduction.smk"
 include: "workflow/rules/jobs.smk"
 
 
-report: "workflow/report/study.rst"
+if not IS_MODULE:
+
+    report: "workflow/report/study.rst"
 
 
 rule all:
-    default_target: True
+    default_target: not IS_MODULE
     input:
         shards,
         rules.result_tables.output,

@@ -1,5 +1,5 @@
-# The dependencies of pyproject.toml, for conda users. A test keeps the two in step.
-# They come through pip, so that the versions are the very builds that the tests ran on.
+# ipbox from this clone, with the versions that make installs: conda env create -f environment.yml
+# They come through pip, so that they are the very builds that the tests ran on.
 name: ipbox
 channels:
   - conda-forge
@@ -17,3 +17,4 @@ dependencies:
       - scipy==1.17.1
       - snakemake==9.27.2
       - tabulate==0.10.0
+      - .

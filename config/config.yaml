@@ -22,7 +22,7 @@ keyholes: config/keyholes.csv  # columns: name, position_km, width_m
 
 # A parameter is a number or a [low, high] interval (the paper's Table 1). Each distribution is
 # truncated to its support (Table 2). The reference is one distribution to compare with (Table 4).
-# Families: normal, lognormal, uniform, constant, mixture, and bins for the obliquity.
+# Families: normal, lognormal, split_normal, uniform, constant, bins (a histogram) and mixture.
 variables:
   diameter_m:
     family: normal

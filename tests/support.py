@@ -59,8 +59,7 @@ class Folder:
         if not (path / "Snakefile").exists():
             for name in ("config", "profiles", "workflow"):
                 shutil.copytree(ROOT / name, path / name, ignore=shutil.ignore_patterns("__pyc*"))
-            for name in ("Snakefile", "environment.yml"):
-                shutil.copy(ROOT / name, path)
+            shutil.copy(ROOT / "Snakefile", path)
         if settings:
             (path / "test.yaml").write_text(yaml.safe_dump(settings))
             self.arguments = ["--configfile", "test.yaml"]

@@ -16,7 +16,7 @@ from ipbox.bounds.zeta_pbox import envelope
 from ipbox.ceiling.covers import covers
 from ipbox.ceiling.scale import Fineness, Scale
 from ipbox.model.family import Point
-from ipbox.model.kernels import Constant, LogNormal, Normal, Uniform
+from ipbox.model.kernels import Constant, LogNormal, Normal, SplitNormal, Uniform
 from ipbox.model.physics import VARIABLES
 from ipbox.model.variables import Variable
 from ipbox.quadrature.integral import integrate
@@ -32,6 +32,7 @@ KERNELS = [
     LogNormal(((200, 300), (50, 85)), (50, 500)),
     LogNormal(((100, 400), (70, 70)), (50, 600)),
     Uniform(((100, 200), (201, 400)), (150, 600)),
+    SplitNormal(((350, 375), (14, 30), (10, 15)), (340, 600)),
     Constant(((270, 385),), (270, 385)),
 ]
 

@@ -99,3 +99,21 @@ def test_a_name_in_an_unknown_code_page_is_not_guessed(read):
 @pytest.mark.parametrize("name", ["clean.csv", "excel-european.csv", "pasted-from-paper.txt"])
 def test_saved_files(name):
     assert read_keyholes(SHARED / "inputs" / name) == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,position,width\n,km,m\n2036,46115.5,616.16\n2068,47447.1,2.25\n",
+        "name;position;width\n-;[km];(cm)\n2036;46115,5;61616\n2068;47447,1;225\n",
+        "name,position,width\n2036,46115.5 km,616.16 m\n2068,47447.1 km,225 cm\n",
+        "name position_km width_m\n2036 46115.5 616.16 m\n2068 47447100 m 225cm\n",
+    ],
+)
+def test_units_in_a_row_or_in_the_cells(read, text):
+    assert read(text) == EXPECTED
+
+
+def test_a_units_row_that_contradicts_the_header(read):
+    with pytest.raises(InputError, match="line 2: these units are not those of the header"):
+        read(HEADER + ",km,km\na,1,2\n")

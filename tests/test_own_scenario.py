@@ -11,6 +11,7 @@ import zipfile
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
 
 import ipbox
 from ipbox import cli
@@ -120,9 +121,16 @@ def test_init_overwrites_nothing(tmp_path, capsys):
 
 def test_the_packaging_files_are_in_step():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert conda[-1]["pip"] == project["dependencies"]
+    own, jobs = (
+        yaml.safe_load((ROOT / name).read_text())["dependencies"][-1]["pip"]
+        for name in ("environment.yml", "workflow/envs/ipbox.yaml")
+    )
+    assert own == [*jobs, "."]
     pinned = (ROOT / "workflow/constraints.txt").read_text().lower().replace("_", "-").splitlines()
-    for group in [project["dependencies"], *project["optional-dependencies"].values()]:
+    for group in [jobs, *project["optional-dependencies"].values()]:
         assert set(group) <= set(pinned)
+    for pin, needed in zip(jobs, map(Requirement, project["dependencies"]), strict=True):
+        name, version = pin.split("==")
+        assert (name, version in needed.specifier) == (needed.name, True)
+        assert "==" not in str(needed)
     assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == ipbox.__version__

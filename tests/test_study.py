@@ -121,6 +121,8 @@ def test_the_results_readme_explains_every_table_and_figure(study):
 def test_it_ends_with_the_table_and_a_second_run_does_nothing(study):
     assert re.search(r"2036 +free +616.16 +46115.5 +4.95e-09 +0 +4.82e-05", study.output)
     assert "results/apophis-2013/figures" in study.output[-400:]
+    assert len(study.output.splitlines()) < 100
+    assert "Study apophis-2013" in study.output[:400]
     assert "Nothing to be done" in study.run()
     assert manifest.verify(study.results)[1] == []
 

@@ -75,7 +75,32 @@ def test_deleting_the_figures_rebuilds_only_them(study, finished):
 def test_results_without_snakemakes_records_are_not_taken_for_another_scenario(study):
     shutil.rmtree(study.path / ".snakemake")
     assert study.planned() == set()
-    assert "made with another seed" in study.run("--config", "seed=2", succeed=False)
+    study.edit("test.yaml", "name: small", "name: small\nseed: 2")
+    assert "made with another seed" in study.run(succeed=False)
+    for option in ("--unlock", "--summary", "--list-params-changes"):
+        study.run(option)
+    study.run("results/small/scenario.json", "--forceall")
+    assert "made with another seed" in study.run("bounds", succeed=False)  # the rest is still old
+    assert "sample/2068" in study.planned("--forceall")
+    study.run("--delete-all-output")
+    assert not list(study.results.glob("tables/*"))
+
+
+@pytest.mark.parametrize("option", ["--touch", "--rerun-triggers=mtime"])
+def test_no_option_passes_old_results_for_an_edited_config(study, option):
+    study.run(option)
+    study.edit("config/keyholes.csv", "2.25", "2.5")
+    output = study.run(option, succeed=False)
+    assert "would pass it as this config's" in output
+    assert "IP max." not in output
+
+
+def test_reinstalling_reruns_nothing_but_editing_a_script_does(study):
+    for path in study.path.glob("workflow/**/*.py"):
+        path.touch()
+    assert study.planned() == set()
+    study.edit("workflow/scripts/zeta_figure.py", "Draw the", "Draw our")
+    assert study.planned() == {"zeta_figure"}
 
 
 def test_killed_runs_resume_to_the_same_bytes_on_any_number_of_cores(finished, tmp_path):
@@ -87,15 +112,15 @@ def test_killed_runs_resume_to_the_same_bytes_on_any_number_of_cores(finished, t
             study.command(), cwd=tmp_path, start_new_session=True, **options
         ) as run:
             said, wanted = "", rng.randint(3, 5)
-            while said.count("Finished jobid") < wanted:
+            while len(re.findall(r"(?m)^\[\d+/\d+\]", said)) < wanted:
                 said += next(run.stdout)
             time.sleep(rng.random())
             os.killpg(run.pid, signal.SIGKILL)
         for path in study.results.glob("samples/*/*.parquet"):
             pq.read_table(path)
-        for name, job in re.findall(r"output: (\S+/samples/\S+)\n.*\n +jobid: (\d+)", said):
-            if f"Finished jobid: {job} " in said:
-                done.setdefault(tmp_path / name, (tmp_path / name).stat().st_mtime_ns)
+        for keyhole, shard in re.findall(r"\] sample (\S+) (\d+)", said):
+            path = study.results / f"samples/{keyhole}/{shard}.parquet"
+            done.setdefault(path, path.stat().st_mtime_ns)
         study.run("--unlock")
     study.run(cores=1)
     assert study.checksums() == finished.checksums()

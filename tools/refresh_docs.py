@@ -8,6 +8,7 @@ import numpy as np
 from ipbox.paper.reproduction import QUANTITIES
 from ipbox.storage.csv_files import Row, column, distinct, read_csv, where
 from ipbox.tables.render import Table
+from ipbox.tables.summary import rounded_up
 
 ROOT = Path(__file__).parents[1]
 FIGURES = (
@@ -26,21 +27,18 @@ def replace_block(page: str, name: str, text: str) -> None:
     (ROOT / page).write_text(before + opening + text + after, "utf-8")
 
 
-def _headline(comparison: list[Row]) -> Table:
-    rows = [
-        [
-            row["keyhole"],
-            QUANTITIES[row["quantity"]],
-            f"{row['ours']:.2e}",
-            f"{row['published']:.1e}" + " (fitted)" * (row["fitted"] == "True"),
-        ]
-        for row in where(comparison, case="free")
-        if row["quantity"] in ("ip_reference", "ip_max")
-    ]
+def _headline(comparison: list[Row], results: list[Row]) -> Table:
+    rows = []
+    for result in where(results, case="free")[:-1]:
+        for row in where(comparison, case="free", keyhole=result["keyhole"]):
+            if row["quantity"] in ("ip_reference", "ip_max"):
+                theirs = f"{row['published']:.1e}" + " (fitted)" * (row["fitted"] == "True")
+                rows.append(
+                    [row["keyhole"], QUANTITIES[row["quantity"]], f"{row['ours']:.2e}", theirs]
+                )
+        rows.append([result["keyhole"], "ceiling", rounded_up(result["ip_ceiling"]), ""])
     return Table(
-        "Apophis, 2013 scenario",
-        ["Keyhole", "Impact probability", "ipbox", "Paper"],
-        sorted(rows, key=lambda row: row[0]),
+        "Apophis, 2013 scenario", ["Keyhole", "Impact probability", "ipbox", "Paper"], rows
     )
 
 
@@ -83,7 +81,9 @@ def blocks(study: Path) -> dict[tuple[str, str], str]:
     tables, page = study / "tables", "docs/reproduction.md"
     (calibration,) = read_csv(tables / "calibration.csv")
     return {
-        ("README.md", "headline"): _headline(read_csv(tables / "comparison.csv")).markdown(),
+        ("README.md", "headline"): _headline(
+            *(read_csv(tables / f"{n}.csv") for n in ("comparison", "impact_probability"))
+        ).markdown(),
         (page, "comparison"): (tables / "comparison.md").read_text("utf-8"),
         (page, "bounds"): (tables / "table3_bounds.md").read_text("utf-8"),
         (page, "slopes"): _slopes(read_csv(tables / "slope_sensitivity.csv")).markdown(),

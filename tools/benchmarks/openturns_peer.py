@@ -8,7 +8,7 @@ import openturns as ot
 import openturns.experimental as experimental
 
 from ipbox.model.family import Model
-from ipbox.model.kernels import Interval
+from ipbox.model.kernel import Interval
 from ipbox.model.physics import A2_UNIT_M_S2, radiation_force_factor
 
 ot.Log.Show(ot.Log.NONE)

@@ -25,8 +25,7 @@ def _cold(
         folder = Path(name)
         for part in ("config", "profiles", "workflow"):
             shutil.copytree(study_folder() / part, folder / part)
-        for part in ("Snakefile", "environment.yml"):
-            shutil.copy(study_folder() / part, folder)
+        shutil.copy(study_folder() / "Snakefile", folder)
         if prepare:
             prepare(folder)
         command = [sys.executable, "-m", "snakemake", f"--cores={cores}", *arguments]

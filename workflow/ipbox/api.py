@@ -1,10 +1,14 @@
 """ipbox in a notebook: one probability, one bound or one plot at a time, with no files written."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import count
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
 
 from ipbox.bounds.audit import audit_row, require_agreement
 from ipbox.bounds.branching import ceiling
@@ -14,14 +18,17 @@ from ipbox.bounds.invariants import CLOSED, OPEN, Number, is_closed, number, ord
 from ipbox.bounds.records import SIGNS, Confirmed
 from ipbox.bounds.zeta_pbox import envelope
 from ipbox.errors import InputError
-from ipbox.inputs import scenario
+from ipbox.inputs import fields, scenario
 from ipbox.inputs.fields import choice
-from ipbox.inputs.packaged import study_folder
+from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
 from ipbox.model.family import Model, Parameters
 from ipbox.model.physics import Array
+from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
 from ipbox.quadrature.integral import integrate
 from ipbox.storage.csv_files import from_columns
+from ipbox.tables.article import families_table
 from ipbox.tables.curves import zeta_members
+from ipbox.tables.summary import rounded_up
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,12 +52,39 @@ class Probability:
     ceiling: float | None = None
     gap: str | None = None
 
+    def __repr__(self) -> str:
+        lines = [f"{self.value:.4g} +- {self.error:.1g} ({self.status})"]
+        if self.ceiling is not None:
+            lines[0] += f", ceiling {rounded_up(self.ceiling)} (gap {self.gap})"
+        for name, values in self.parameters.items():
+            lines.append(f"  {name}: " + ", ".join(f"{k} {v:.4g}" for k, v in values.items()))
+        return "\n".join(lines)
+
 
 def _pick(what: str, name: object, options: Mapping[Any, Option]) -> Option:
     try:
         return options[choice(str(name), options)]
     except ValueError as error:
         raise InputError(f"{what}: {error}") from None
+
+
+def _mapping(what: str, value: object) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"{what}: found {value!r}; expected a mapping, such as a dict")
+    return value
+
+
+def _numbers(name: str, family: str, given: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
+    """Each parameter by its name in tables. `frequencies` and `weights` may come as an array."""
+    for key, value in given.items():
+        try:
+            if key == WEIGHT_KEYS.get(family) and np.ndim(value) == 1:
+                names = (f"{WEIGHT_NAMES[family]}_{i}" for i in count(1))
+                yield from zip(names, map(fields.number, value), strict=False)
+            else:
+                yield key, fields.number(value)
+        except ValueError as error:
+            raise InputError(f"{name}.{key}: {error}") from None
 
 
 class Study:
@@ -62,6 +96,12 @@ class Study:
         self._targets = {target["name"]: target for target in checked.targets.values()}
         self._cases = {case["name"]: case["fixed"] for case in checked.cases.values()}
         self._sampling = (self._settings["seed"], self._settings["sampling"]["fresh_points"])
+        self._made_of = checked.made_of
+
+    def __repr__(self) -> str:
+        lines = [f"Study {self._settings['name']}, from {'; '.join(self._made_of)}"]
+        lines += [f"keyholes: {', '.join(self.keyholes)}", f"cases: {', '.join(self._cases)}"]
+        return "\n".join([*lines, families_table(self._model).text()])
 
     @property
     def keyholes(self) -> list[str]:
@@ -69,18 +109,19 @@ class Study:
         return list(self._targets)
 
     def _family(self, case: str | None) -> Model:
-        return self._model.fix(_pick("case", case or next(iter(self._cases)), self._cases))
+        return self._model.fix(
+            _pick("case", next(iter(self._cases)) if case is None else case, self._cases)
+        )
 
     def impact_probability(
-        self, keyhole: str, parameters: Mapping[str, Mapping[str, float]] | None = None
+        self, keyhole: str, parameters: Mapping[str, Mapping[str, Any]] | None = None
     ) -> Probability:
         """The IP at the reference, with any of its parameters replaced by those given."""
         chosen = {name: r.named_values() for name, r in self._model.references.items()}
-        for name, given in (parameters or {}).items():
-            for key, value in given.items():
-                low, high = _pick(
-                    name, key, _pick("variable", name, self._model.variables).intervals()
-                )
+        for name, given in _mapping("parameters", {} if parameters is None else parameters).items():
+            variable = _pick("variable", name, self._model.variables)
+            for key, value in _numbers(name, variable.family, _mapping(name, given)):
+                low, high = _pick(name, key, variable.intervals())
                 if not (low <= value <= high or value == chosen[name][key]):
                     raise InputError(f"{name}.{key}: {value:g} is not in [{low:g}, {high:g}]")
                 chosen[name][key] = value
@@ -140,11 +181,10 @@ def _checked(record: Confirmed, keyhole: str, quantity: str) -> Probability:
     return Probability(row["value"], row["error"], row["status"], record["parameters"])
 
 
-def load(*files: str | Path, **settings: Any) -> Study:
-    """The default study, overlaid by config files and then by keyword settings."""
-    checked = scenario.load(
-        [study_folder() / "config/config.yaml", *map(Path, files)], (), settings
-    )
+def load(*files: str | PathLike[str] | Mapping[str, Any], **settings: Any) -> Study:
+    """The default study, overlaid by config files or mappings and then by keyword settings."""
+    sources = [Path(f) if isinstance(f, str | PathLike) else _mapping("load", f) for f in files]
+    checked = scenario.load([study_folder() / DEFAULT_CONFIG, *sources], (), settings)
     if checked.orbit:
         raise InputError(
             "the encounter comes from an orbit file; run the workflow's target encounter, and "

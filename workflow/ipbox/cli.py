@@ -4,12 +4,16 @@ import argparse
 import shutil
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from ipbox import __version__
 from ipbox.errors import InputError, IpboxError, StoredFileError
-from ipbox.inputs.packaged import study_folder
+from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
+from ipbox.inputs.scenario import load
 from ipbox.provenance import manifest
+from ipbox.provenance.guard import stale_file
+from ipbox.storage.names import slug
 
 SNAKEFILE = """\
 # Edit config/, then run `snakemake --cores N` here. The rules come from the installed ipbox.
@@ -43,6 +47,15 @@ def init(folder: Path) -> None:
     print(f"Wrote a study in {folder}. Edit its config/, then run `snakemake --cores N` there.")
 
 
+def _against_config(study: Path) -> str | None:
+    """How a study differs from the config of its name here. An overlay may explain that."""
+    with suppress(IpboxError):
+        current = load([DEFAULT_CONFIG])
+        if slug(current.config.name) == study.name:
+            return stale_file(current, study, lambda path: path.name == "scenario.json")
+    return None
+
+
 def verify(studies: Sequence[Path]) -> None:
     studies = studies or sorted(path for path in Path("results").glob("*") if path.is_dir())
     if not studies:
@@ -53,6 +66,8 @@ def verify(studies: Sequence[Path]) -> None:
         problems = problems if count else [f"{study}: no stored files"]
         for line in [*problems, *(f"{study}: note: {change}" for change in changes)]:
             print(line)
+        if stale := _against_config(study):
+            print(f"{study}: note: {DEFAULT_CONFIG} alone describes another study: {stale}")
         print(f"{study}: {count} files checked, {len(problems)} refused")
         failed += len(problems)
     if failed:

@@ -1,11 +1,14 @@
 # The checked scenario, and the helpers that hand each rule its slice of it.
 
+import copy
 import os
 import sys
 from functools import cache
 from pathlib import Path
 
-from snakemake.exceptions import WorkflowError
+from snakemake.common.configfile import load_configfile
+from snakemake.io import IOFile
+from snakemake.utils import update_config
 
 # A checkout runs its own library, whatever is installed.
 LIBRARY = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parent
@@ -14,10 +17,12 @@ if (LIBRARY / "ipbox").is_dir():
     search_path = filter(None, [sys.path[0], os.getenv("PYTHONPATH")])
     os.environ.update(PYTHONPATH=os.pathsep.join(search_path))
 
-from ipbox.provenance import launch
+from ipbox.provenance import guard, launch, sources, terminal
 from ipbox.provenance import manifest
 from ipbox.paper import published
-from ipbox.errors import IpboxError
+from ipbox.errors import InputError, IpboxError
+from ipbox.inputs.packaged import PACKAGE
+from ipbox.inputs.scenario import load
 from ipbox.storage.names import slug
 from ipbox.model.settings import sampling_slice
 
@@ -26,37 +31,81 @@ def explained(function, *arguments):
     try:
         return function(*arguments)
     except IpboxError as error:
-        raise WorkflowError(str(error)) from None
+        # Snakemake would bury the message in a traceback.
+        logger.error(f"Error: {error}")
+        sys.exit(1)
 
 
-BASE = explained(
-    launch.scenario,
-    workflow.config_settings.configfiles,
-    workflow.config_settings.config_args or [],
-)
+def refuse(message):
+    raise InputError(message)
+
+
+def invocation():
+    """What Snakemake has read so far, and from where."""
+    given = workflow.config_settings
+    own = [Path(path).absolute() for path in workflow.configfiles[len(given.configfiles) :]]
+    own = [path for path in own if path.exists()]
+    known = {}
+    for layer in [*map(load_configfile, own), copy.deepcopy(given.overwrite_config)]:
+        update_config(known, layer)
+    path = workflow.modifier.base_snakefile or workflow.main_snakefile
+    files, settings = [*own, *given.configfiles], given.config_args or []
+    return sources.Invocation(Path(str(path)).absolute(), IS_MODULE, files, settings, known, config)
+
+
+IS_MODULE = not workflow.modifier.is_main_snakefile()
+explained(sources.refuse_repeated_flags, [] if IS_MODULE else sys.argv)
+BASE = explained(lambda: load(sources.sources(invocation())))
 OUT = f"results/{slug(BASE.config.name)}"
 IS_PAPER = published.is_paper(BASE.settings)
 SAMPLING = BASE.config.sampling
 SHARDS = [f"{shard:03d}" for shard in range(SAMPLING.shards)]
 SCAN = {} if BASE.keyholes else BASE.config.keyholes.model_dump()
 SCHEMES = ["uniform", "keyhole"]
-EARLIER_RULES = {rule.name for rule in workflow.rules}  # of a Snakefile that includes this one
+FOLDER = Path(workflow.modifier.modify_path(OUT))  # with a module's prefix
+EARLIER_RULES = list(workflow.rules)  # of a Snakefile that includes this one
 
+launch.reach_python_by_name()
+os.environ.update(IPBOX_PACKAGE=str(PACKAGE))  # for envs/ipbox.post-deploy.sh
 if workflow.is_main_process:
+    logger.info(launch.opening_words(BASE, FOLDER))
     for warning in BASE.warnings:
         logger.warning(f"Warning: {warning}")
-    if not (workflow.dag_settings and workflow.dag_settings.forceall):
-        explained(launch.refuse_untracked_results, BASE, Path(OUT))
 
-# For the report.
-config.clear()
-config.update(BASE.settings, versions=manifest.versions(), notes=published.notes(BASE.settings))
+if not IS_MODULE:  # whose config and report are its parent's
+    config.clear()
+    config.update(copy.deepcopy(BASE.settings), notes=published.notes(BASE.settings))
+    config.update(versions=manifest.versions())
+SEEN = copy.deepcopy(config)
 
 
 wildcard_constraints:
     keyhole="[^/]+",
     case="[^/]+",
     shard=r"\d+",
+
+
+@cache
+def start():
+    """Once, while the jobs are planned: only then is it known what this run is to do."""
+    if not IS_MODULE and any(config.get(key) != SEEN.get(key) for key in BASE.settings):
+        explained(refuse, "the config changes after the include; move those lines above it")
+    if workflow.executor_plugin is None or not workflow.is_main_process:
+        return  # --unlock, --summary and the like
+    if workflow.touch:
+        explained(guard.refuse_overlooked, BASE, FOLDER, "--touch")
+    elif workflow.dag_settings.forceall:
+        pass
+    elif "PARAMS" not in {trigger.name for trigger in workflow.rerun_triggers}:
+        explained(guard.refuse_overlooked, BASE, FOLDER, "--rerun-triggers without params")
+    else:
+        explained(guard.refuse_unnoticed, BASE, FOLDER, is_tracked)
+    if not (IS_MODULE or workflow.dryrun or workflow.output_settings.verbose):
+        terminal.shorten(logger)
+
+
+def is_tracked(path):
+    return bool(workflow.persistence.metadata(IOFile(str(path))))
 
 
 def derived(wildcards=None):
@@ -67,14 +116,14 @@ def derived(wildcards=None):
 
 @cache
 def _derived_scenario(stamps):
-    return explained(launch.derived_scenario, BASE, Path(OUT))
+    return explained(launch.derived_scenario, BASE, FOLDER)
 
 
 def study():
     """The whole scenario. With an orbit file, call it only once `derived` has answered."""
     if not BASE.orbit:
         return BASE
-    tables = [Path(OUT, "tables", name) for name in ("encounter.csv", "keyholes.csv")]
+    tables = [FOLDER / "tables" / name for name in ("encounter.csv", "keyholes.csv")]
     return _derived_scenario(tuple(path.exists() and path.stat().st_mtime_ns for path in tables))
 
 
@@ -125,7 +174,7 @@ def trials(wildcards):
 
 def scan_settings(wildcards):
     """Without a range in the config, the scan covers the p-box's."""
-    return SCAN | {"zeta_km": SCAN["zeta_km"] or launch.pbox_range(Path(OUT))}
+    return SCAN | {"zeta_km": SCAN["zeta_km"] or launch.pbox_range(FOLDER)}
 
 
 def scans(wildcards):
@@ -135,7 +184,7 @@ def scans(wildcards):
 
 def encounter_table(wildcards):
     if not BASE.orbit:
-        raise WorkflowError("the target encounter needs encounter: {year: YEAR, orbit: FILE}")
+        explained(refuse, "the target encounter needs encounter: {year: YEAR, orbit: FILE}")
     return rules.derive_encounter.output.table
 
 
@@ -156,4 +205,4 @@ def figure(name, label):
 
 def print_results():
     if any(job.rule.name == "result_tables" for job in workflow.dag.jobs):
-        print(launch.closing_words(study(), Path(OUT)), flush=True)
+        print(launch.closing_words(study(), FOLDER), flush=True)

@@ -1,7 +1,7 @@
 # What every job gets besides its rule: a log, a benchmark, an environment, limits, and a checksum
 # of its code. Snakemake has no defaults for these, so they are set here on the finished rules.
 
-from ipbox.provenance.code import code_checksum
+from ipbox.provenance.code import backdate, code_checksum
 
 # Rough costs, for the time limits that a cluster wants.
 SAMPLE_SECONDS = 3e-6 * SAMPLING.points / SAMPLING.shards if SAMPLING.scheme == "keyhole" else 300
@@ -9,6 +9,7 @@ FRESH_SECONDS = 3e-6 * SAMPLING.fresh_points
 SEARCH_SECONDS = launch.search_seconds(BASE)
 
 # Memory in MB and seconds of work, for the scripts that need more than the least.
+SNAKEMAKE_MB = 300  # on a cluster, two Snakemake processes share each job's memory
 LEAST = (300, 5)
 NEEDS = {
     "calibrate": (400, 20),
@@ -38,6 +39,11 @@ def minutes(seconds):
     return 5 + int(10 * seconds / 60)
 
 
+def checked_code(script):
+    start()
+    return code_checksum(script)
+
+
 def equip(step):
     script = LIBRARY / "scripts" / Path(step.script).name
     wildcards = [f"{{{name}}}" for name in WILDCARDS if name in step.wildcard_names]
@@ -45,15 +51,16 @@ def equip(step):
     step.log_modifier = step.benchmark_modifier = step.output_modifier
     step.set_log(f"{OUT}/logs/{stem}.log")
     step.benchmark = f"{OUT}/benchmarks/{stem}.tsv"
-    step.conda_env = str(LIBRARY.parent / "environment.yml")
-    step.set_params(code=code_checksum(script))
+    step.conda_env = str(LIBRARY / "envs/ipbox.yaml")
+    step.set_params(code=lambda wildcards: checked_code(script))
+    backdate(script)
     memory, seconds = NEEDS.get(script.stem, LEAST)
     given = workflow.resource_settings.overwrite_resources.get(step.name, {})
-    for name, limit in [("mem_mb", memory), ("runtime", minutes(seconds))]:
+    for name, limit in [("mem_mb", memory + SNAKEMAKE_MB), ("runtime", minutes(seconds))]:
         if name not in given:
             step.resources[name] = limit
 
 
 for step in workflow.rules:
-    if step.script and step.name not in EARLIER_RULES:
+    if step.script and not any(step is earlier for earlier in EARLIER_RULES):
         equip(step)

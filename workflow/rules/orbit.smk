@@ -4,7 +4,7 @@
 rule propagate:
     """Map the orbit's covariance onto the b-plane, and regress zeta on A2."""
     input:
-        orbit=BASE.orbit or [],
+        orbit=local(str(BASE.orbit)) if BASE.orbit else [],
     output:
         line=f"{OUT}/orbit/line.json",
     params:

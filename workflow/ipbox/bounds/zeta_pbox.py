@@ -12,7 +12,7 @@ from ipbox.bounds.pool import Pool
 from ipbox.bounds.pursuit import best_of, is_narrow, pursue
 from ipbox.bounds.records import SIGNS
 from ipbox.model.family import Model, Point, Windows
-from ipbox.model.kernels import GAUSSIAN_REACH
+from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import Array
 from ipbox.quadrature.integral import integrate_all
 from ipbox.storage.progress import progress

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ipbox.ceiling.scale import Fineness, Scale
-from ipbox.model.kernels import Gaussian, Kernel, Net, Uniform
+from ipbox.model.kernel import Kernel, Net
+from ipbox.model.kernels import Uniform
 from ipbox.model.physics import Array
 
 NET_MEMBERS = 200  # at most, for an octave of spreads
@@ -169,7 +170,7 @@ def _uniform(kernel: Uniform, scale: Scale) -> Cover:
     return EndsCover(points, None, widths, counts)
 
 
-def _netted(kernel: Gaussian, net: Net, scale: Scale, fineness: Fineness) -> Cover:
+def _netted(kernel: Kernel, net: Net, scale: Scale, fineness: Fineness) -> Cover:
     low, high = map(float, kernel.hull(fineness.sds))
     edges = scale.edges((low, high), kernel.even_steps((low, high), fineness.per_sd))
     points = (edges[1:] + edges[:-1]) / 2
@@ -185,7 +186,7 @@ def covers(kernel: Kernel, scale: Scale, fineness: Fineness) -> list[Cover]:
         return [OneMember(np.array([low]), None, np.ones(1))]
     if isinstance(kernel, Uniform):
         return [_uniform(kernel, scale)]
-    if isinstance(kernel, Gaussian) and kernel.spreads:
+    if kernel.spreads:
         # Wide members need a far coarser net than narrow ones, so each octave gets its own.
         wide, *rest = kernel.widest_octave()
         cells = len(scale.marks((float(low), float(high))))

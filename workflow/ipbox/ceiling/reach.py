@@ -7,7 +7,7 @@ range of Eq. 2 over those hulls.
 import numpy as np
 
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernels import GAUSSIAN_REACH, normal_mass
+from ipbox.model.kernel import GAUSSIAN_REACH, normal_mass
 from ipbox.model.physics import OBLIQUITY, POWERS, Array
 from ipbox.quadrature.chances import hit_chance
 

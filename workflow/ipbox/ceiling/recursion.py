@@ -12,7 +12,7 @@ from ipbox.ceiling.scale import Fineness, Scale
 from ipbox.ceiling.stage import Table, stage, stage_work
 from ipbox.ceiling.thermal_stage import ThermalStage
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernels import GAUSSIAN_REACH
+from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import OBLIQUITY, POWERS, THERMAL, Array
 from ipbox.quadrature.chances import chances
 from ipbox.quadrature.lattice import Lattice

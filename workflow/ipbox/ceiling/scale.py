@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipbox.model.kernels import Interval
+from ipbox.model.kernel import Interval
 from ipbox.model.physics import Array, Real
 
 

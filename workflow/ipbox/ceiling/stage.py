@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 
 from ipbox.ceiling.covers import Cover, OneMember, RingCover, covers
 from ipbox.ceiling.scale import Fineness, Scale
-from ipbox.model.kernels import Kernel
+from ipbox.model.kernel import Kernel
 from ipbox.model.physics import Array
 from ipbox.model.variables import Variable
 from ipbox.quadrature.lattice import spline_matrix, spline_shares

@@ -13,7 +13,7 @@ from ipbox.ceiling.covers import covers
 from ipbox.ceiling.scale import Fineness, Scale
 from ipbox.ceiling.stage import Table, best_mixture, stage, stage_work
 from ipbox.model.family import Model
-from ipbox.model.kernels import Kernel
+from ipbox.model.kernel import Kernel
 from ipbox.model.physics import ALBEDO, INERTIA, PERIOD, SLOPE, Array, bond_albedo, spin_inertia
 from ipbox.quadrature.lattice import Axis, spline_matrix
 

@@ -1,13 +1,17 @@
 """The config entry of one variable. Each kernel's keys come from its class."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
+from itertools import pairwise
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, create_model
 
-from ipbox.inputs.fields import Bounds, KeyProblem, Number, Range, Section, choice
-from ipbox.model.kernels import KERNELS, Constant
+from ipbox.inputs.fields import Bounds, KeyProblem, Number, Range, Section, Spread, choice
+from ipbox.inputs.plausibility import LIMITS
+from ipbox.model.kernels import KERNELS, Constant, LogNormal
+from ipbox.model.physics import OBLIQUITY
 from ipbox.model.settings import Entry
 from ipbox.model.variables import UNBOUNDED, WEIGHT_KEYS
 
@@ -16,6 +20,8 @@ Fields = dict[str, Any]  # as pydantic's create_model takes them
 MOST_BINS = 1000
 MOST_KERNELS = 16
 SUM_TOLERANCE = 1e-6
+MOST_ROUNDING = 0.02  # of a sum of frequencies
+ALIASES = {"histogram": "bins", "log_normal": "lognormal", "splitnormal": "split_normal"}
 
 
 @cache
@@ -25,17 +31,25 @@ def _schema(family: str, in_mixture: bool) -> type[Section]:
     if not in_mixture:
         fields["support"] = (Range | None, None)
     if family in KERNELS:
-        fields |= dict.fromkeys(KERNELS[family].parameters, (Bounds, ...))
+        for i, parameter in enumerate(KERNELS[family].parameters):
+            fields[parameter] = (Spread if i in KERNELS[family].spreads else Bounds, ...)
         reference = dict.fromkeys(KERNELS[family].parameters, (Number | None, None))
     else:
         most = MOST_BINS if family == "bins" else MOST_KERNELS
         fields[WEIGHT_KEYS[family]] = (list[Bounds], Field(min_length=1, max_length=most))
         reference = {WEIGHT_KEYS[family]: (list[Number] | None, None)}
+    if family == "bins":
+        fields["edges"] = (list[Number] | None, None)
     if family == "mixture":
         fields["kernels"] = (list[Annotated[Any, BeforeValidator(_mixture_kernel)]], ...)
     inner = create_model("Reference", __base__=Section, **reference)
     fields["reference"] = (inner, Field(default={}, validate_default=True))
     return create_model(family, __base__=Section, **fields)
+
+
+def family_name(text: object) -> str:
+    name = re.sub(r"[ -]", "_", str(text).strip().lower())
+    return ALIASES.get(name, name)
 
 
 def _mixture_kernel(entry: Any) -> Entry:
@@ -46,10 +60,10 @@ def _parse(entry: Any, families: list[str], in_mixture: bool) -> Entry:
     if not isinstance(entry, dict) or "family" not in entry:
         raise ValueError(f"expected a mapping with the key family: one of {', '.join(families)}")
     try:
-        family = choice(entry["family"], families)
+        family = choice(family_name(entry["family"]), families)
     except ValueError as error:
         raise KeyProblem("family", str(error)) from None
-    parsed = _schema(family, in_mixture).model_validate(entry).model_dump()
+    parsed = _schema(family, in_mixture).model_validate(entry | {"family": family}).model_dump()
     for key, value in parsed["reference"].items():
         if value is None:
             weighted = family in WEIGHT_KEYS
@@ -62,8 +76,25 @@ def _parse(entry: Any, families: list[str], in_mixture: bool) -> Entry:
     return parsed
 
 
-def _check_weights(entry: Entry, key: str) -> None:
-    bounds, reference = entry[key], entry["reference"][key]
+def _unrounded(weights: list[float]) -> list[float]:
+    """The weights scaled to sum to 1, if the rounding of their digits explains why they do not."""
+    digits = max(2, *(len(f"{weight:.12f}".rstrip("0")) - 2 for weight in weights))
+    rounding = min(len(weights) * 0.5 * 10.0**-digits, MOST_ROUNDING) + 1e-12
+    explained = SUM_TOLERANCE < abs(sum(weights) - 1) <= rounding
+    return [weight / sum(weights) for weight in weights] if explained else weights
+
+
+def _weighted(entry: Entry, key: str) -> Entry:
+    lows, highs = map(list, zip(*entry[key], strict=True))
+    # Where only one end of the intervals comes near a sum of 1, that end is the whole family.
+    if sum(lows) > 1 and _unrounded(lows) != lows:
+        lows = highs = _unrounded(lows)
+    elif sum(highs) < 1 and _unrounded(highs) != highs:
+        lows = highs = _unrounded(highs)
+    bounds, reference = (
+        list(zip(lows, highs, strict=True)),
+        _unrounded(entry["reference"][key] or [0]),
+    )
     if not all(0 <= w <= 1 for w in [*reference, *(end for ends in bounds for end in ends)]):
         raise KeyProblem(key, f"{key} and their reference must lie from 0 to 1, not in percent")
     least, most = (sum(ends) for ends in zip(*bounds, strict=True))
@@ -75,6 +106,22 @@ def _check_weights(entry: Entry, key: str) -> None:
         raise KeyProblem("reference", f"found {len(reference)} {key}; expected {len(bounds)}")
     if abs(sum(reference) - 1) > SUM_TOLERANCE:
         raise KeyProblem("reference", f"the {key} sum to {sum(reference):g}; they must sum to 1")
+    return {**entry, key: bounds, "reference": {key: reference}}
+
+
+def _binned(entry: Entry, name: str) -> Entry:
+    """Equal bins have no `edges` in their resolved entry."""
+    edges, count = entry["edges"], len(entry["frequencies"])
+    entry = {key: value for key, value in entry.items() if key != "edges"}
+    if edges is None:
+        if entry["support"] is None and name != OBLIQUITY:
+            raise KeyProblem("support", "missing; bins need support: [low, high], or their edges")
+        return {**entry, "support": entry["support"] or (-1.0, 1.0)}
+    if len(edges) != count + 1 or any(low >= high for low, high in pairwise(edges)):
+        raise KeyProblem("edges", f"{count} bins need {count + 1} edges, in rising order")
+    if entry["support"] not in (None, (edges[0], edges[-1])):
+        raise KeyProblem("support", "it must run from the first edge to the last; leave it out")
+    return {**entry, "support": (edges[0], edges[-1]), "edges": edges}
 
 
 def _check_kernel(part: Entry, support: tuple[float, float] | None) -> None:
@@ -89,14 +136,18 @@ def _check_kernel(part: Entry, support: tuple[float, float] | None) -> None:
         raise KeyProblem("reference", str(error)) from None
 
 
-def variable(entry: Any, bins_allowed: bool = False) -> Entry:
+def variable(entry: Any, name: str) -> Entry:
     """Check an entry, and resolve it: every parameter an interval, the reference complete."""
-    parsed = _parse(entry, [*KERNELS, "mixture", *["bins"] * bins_allowed], in_mixture=False)
+    parsed = _parse(entry, [*KERNELS, *WEIGHT_KEYS], in_mixture=False)
     if parsed["family"] in WEIGHT_KEYS:
-        _check_weights(parsed, WEIGHT_KEYS[parsed["family"]])
+        parsed = _weighted(parsed, WEIGHT_KEYS[parsed["family"]])
     if parsed["family"] == "bins":
-        return {**parsed, "support": parsed["support"] or (-1.0, 1.0)}
-    for part in parsed.get("kernels", [parsed]):
+        return _binned(parsed, name)
+    parts, support = parsed.get("kernels", [parsed]), parsed["support"]
+    if support and support[0] == 0 and all(part["family"] == LogNormal.family for part in parts):
+        # A lognormal has no mass at 0, where A2 would be infinite.
+        parsed = {**parsed, "support": (max(LIMITS[name][0], 0.0), support[1])}
+    for part in parts:
         _check_kernel(part, parsed["support"])
     return parsed
 

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, mod
 from ipbox.inputs.text import UNREADABLE
 
 LONGEST_NAME = 100
+ASYMMETRIC = "for an error such as +14/-10, use the family split_normal with sd_above and sd_below"
 NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 
 
@@ -40,7 +41,8 @@ def choice(word: Any, choices: Iterable[str]) -> str:
 def _decimal(value: Any) -> Decimal:
     text = str(value).strip().replace("\N{MINUS SIGN}", "-").replace("_", "")
     if not NUMBER.fullmatch(text) or not math.isfinite(float(text)):
-        raise ValueError(f"found {value!r}; expected a finite number, such as 2.5 or 1e-3")
+        hint = f"; {ASYMMETRIC}" * bool(re.search(r"\d *\+ *\d.*-", text))
+        raise ValueError(f"found {value!r}; expected a finite number, such as 2.5 or 1e-3{hint}")
     return Decimal(text)
 
 
@@ -63,6 +65,15 @@ def interval(value: Any) -> tuple[float, float]:
     if low > high:
         raise ValueError(f"the interval [{low:g}, {high:g}] is reversed; write [{high:g}, {low:g}]")
     return low, high
+
+
+def spread(value: Any) -> tuple[float, float]:
+    """The interval of a standard deviation, which people mistake for an asymmetric error."""
+    if isinstance(value, list | tuple) and len(value) == 2:
+        first, second = map(number, value)
+        if first > second or first < 0 < second:
+            raise ValueError(f"[{first:g}, {second:g}] is no interval of sds; {ASYMMETRIC}")
+    return interval(value)
 
 
 def proper_range(value: Any) -> tuple[float, float]:
@@ -99,6 +110,7 @@ def within(low: float, high: float) -> AfterValidator:
 Number = Annotated[float, BeforeValidator(number)]
 Whole = Annotated[int, BeforeValidator(whole)]
 Bounds = Annotated[tuple[float, float], BeforeValidator(interval)]
+Spread = Annotated[tuple[float, float], BeforeValidator(spread)]
 Range = Annotated[tuple[float, float], BeforeValidator(proper_range)]
 Name = Annotated[str, BeforeValidator(name)]
 

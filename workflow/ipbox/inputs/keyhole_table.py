@@ -1,16 +1,15 @@
 """Keyhole tables as spreadsheets save them and as people paste them."""
 
-import csv
 import re
 import unicodedata
-from collections.abc import Iterator
-from contextlib import contextmanager
 from decimal import Decimal
 from pathlib import Path
 
 from ipbox.errors import InputError
 from ipbox.inputs import fields
 from ipbox.inputs.numbers import decimal_marks, parse_number
+from ipbox.inputs.table_text import SEPARATORS, at_line, is_data
+from ipbox.inputs.table_text import cells as split
 from ipbox.inputs.text import read_text
 from ipbox.model.settings import Keyhole
 from ipbox.storage.names import TOTAL, from_spreadsheet, slug
@@ -19,7 +18,6 @@ MOST_KEYHOLES = 1000
 NARROWEST_M = 1e-5
 RESOLUTION = 1e-14  # of a position; a double cannot tell a narrower keyhole's edges apart
 
-SEPARATORS = ["\t", ";", ",", "|", "&", " "]
 NAME_HEADERS = ["name", "keyhole", "keyhole name", "label", "id", "year", "impact year", "date"]
 HEADERS = {
     "position": r"(position|pos|zeta|ζ|centre|center)( \d{4})?",
@@ -33,16 +31,7 @@ METRES = {
     "cm": "0.01",
     "mm": "0.001",
 }
-SKIPPED = re.compile(r"\s*(# |\\(hline|\w+rule|end|noalign))")  # comments, and LaTeX's rules
-
-
-def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        line = re.sub(r"\s+(?=[\[(])", "", " ".join(line.split()))  # keeps "Width [m]" whole
-    elif separator == "&":
-        line = re.sub(r"\\\\.*", "", line)
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-    return [cell.strip() for cell in cells]
+UNIT = re.compile(r"(?P<number>.*?[\d.])[\s~]*(\\,)?(?P<unit>[A-Za-z]+)")
 
 
 def _words(header: str) -> str:
@@ -56,16 +45,43 @@ def _matches(cells: list[str], quantity: str) -> list[tuple[int, str]]:
     return [(i, match["unit"] or match["other"] or "") for i, match in found if match]
 
 
-def _column(cells: list[str], quantity: str) -> tuple[int, Decimal]:
-    """The quantity's column, and the metres in its unit."""
+def _metres(unit: str) -> Decimal | None:
+    return next((Decimal(m) for p, m in METRES.items() if re.fullmatch(p, unit)), None)
+
+
+def _column(cells: list[str], quantity: str) -> tuple[int, Decimal | None]:
+    """The quantity's column, and the metres in its unit if the header gives that."""
     matches = _matches(cells, quantity)
-    known = [(i, Decimal(m)) for i, u in matches for p, m in METRES.items() if re.fullmatch(p, u)]
+    known = [(i, _metres(unit)) for i, unit in matches if _metres(unit)]
+    known = known or [(i, None) for i, unit in matches if not unit]
     if len(known) > 1:
         raise ValueError(f"two columns give the {quantity}; keep one")
     if not known:
-        example = "position_km" if quantity == "position" else "width_m"
-        raise ValueError(f"the column {cells[matches[0][0]]!r} needs a unit, as in {example}")
+        raise _no_unit(cells[matches[0][0]], quantity)
     return known[0]
+
+
+def _no_unit(title: str, quantity: str) -> ValueError:
+    example = "position_km" if quantity == "position" else "width_m"
+    return ValueError(f"the column {title!r} needs a unit, as in {example}")
+
+
+def _with_unit(cell: str) -> tuple[str, Decimal | None]:
+    """The number in a cell, and the metres in the unit that follows it, if one does."""
+    match = UNIT.fullmatch(cell)
+    metres = _metres(match["unit"]) if match else None
+    return (match["number"], metres) if match and metres else (cell, None)
+
+
+def _units_row(row: list[str], columns: list[tuple[int, Decimal | None]]) -> list[Decimal] | None:
+    """The metres in each column's unit, if this row holds nothing but those units."""
+    units = [_metres(row[i].strip("[]() ")) if i < len(row) else None for i, _ in columns]
+    if any(
+        unit and metres not in (None, unit)
+        for unit, (_, metres) in zip(units, columns, strict=True)
+    ):
+        raise ValueError("these units are not those of the header")
+    return [unit for unit in units if unit] if all(units) else None
 
 
 def _name_column(cells: list[str]) -> int:
@@ -81,7 +97,7 @@ def _name_column(cells: list[str]) -> int:
 def _find_header(lines: list[str]) -> tuple[int, str] | None:
     for index, line in enumerate(lines[:100]):
         for separator in SEPARATORS:
-            cells = _cells(line[:2000], separator)
+            cells = split(line[:2000], separator)
             found = all(_matches(cells, quantity) for quantity in HEADERS)
             # A title may mention both quantities too; then the real header comes next.
             following = next(
@@ -108,16 +124,8 @@ def _checked(keyhole: Keyhole, earlier: dict[str, Keyhole]) -> Keyhole:
     return keyhole
 
 
-@contextmanager
-def _at_line(path: Path, index: int) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, csv.Error) as error:
-        raise InputError(f"{path}, line {index + 1}: {error}") from None
-
-
 def _row(line: str, separator: str, fewest: int, titles: list[str]) -> list[str]:
-    cells = _cells(line, separator)
+    cells = split(line, separator)
     if any(cells[len(titles) :]) or len(cells) < fewest:
         raise ValueError(
             f"found {len(cells)} cells under {len(titles)} headers; separate cells by "
@@ -132,24 +140,36 @@ def read_keyholes(path: Path) -> tuple[Keyhole, ...]:
     if header is None:
         raise InputError(f"{path}: found no header with the columns name, position_km and width_m")
     top, separator = header
-    with _at_line(path, top):
-        titles = _cells(lines[top], separator)
+    with at_line(path, top):
+        titles = split(lines[top], separator)
         name_column = _name_column(titles)
         columns = [_column(titles, quantity) for quantity in HEADERS]
     fewest, rows = 1 + max(name_column, *(i for i, _ in columns)), {}
-    for index in range(top + 1, len(lines)):
-        if re.search(r"\w", lines[index]) and not SKIPPED.match(lines[index]):
-            with _at_line(path, index):
+    for count, index in enumerate(i for i in range(top + 1, len(lines)) if is_data(lines[i])):
+        with at_line(path, index):
+            if not count and (units := _units_row(split(lines[index], separator), columns)):
+                columns = [(i, unit) for (i, _), unit in zip(columns, units, strict=True)]
+            else:
                 rows[index] = _row(lines[index], separator, fewest, titles)
-    marks = decimal_marks(cells[i] for cells in rows.values() for i, _ in columns)
+    marks = decimal_marks(_with_unit(cells[i])[0] for cells in rows.values() for i, _ in columns)
     # Semicolons come from the very locales in which 46.115 may mean thousands.
     marks = marks or (set() if separator == ";" else {"."})
     keyholes: dict[str, Keyhole] = {}
     for index, cells in rows.items():
-        with _at_line(path, index):
-            position, width = (parse_number(titles[i], cells[i], marks) * m for i, m in columns)
+        lengths = []
+        for quantity, (i, metres) in zip(HEADERS, columns, strict=True):
+            text, own = _with_unit(cells[i])
+            with at_line(path, index):
+                number = parse_number(titles[i], text, marks)
+            with at_line(path, top):
+                if not (unit := own or metres):
+                    raise _no_unit(titles[i], quantity)
+            lengths.append(number * unit)
+        with at_line(path, index):
             name = fields.name(from_spreadsheet(cells[name_column]))
-            keyhole = Keyhole(name=name, position_km=float(position / 1000), width_m=float(width))
+            keyhole = Keyhole(
+                name=name, position_km=float(lengths[0] / 1000), width_m=float(lengths[1])
+            )
             keyholes[slug(name).lower()] = _checked(keyhole, keyholes)
     if not keyholes:
         raise InputError(f"{path}: the table has no keyholes")

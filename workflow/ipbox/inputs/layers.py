@@ -4,7 +4,10 @@ YAML's own guesses would turn the name 2068.10 into 2068.1 and leave 1e12 a stri
 scalar is kept as text here, and the schema decides what it means.
 """
 
+import filecmp
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -12,9 +15,12 @@ from typing import Any
 import yaml
 
 from ipbox.errors import InputError
+from ipbox.inputs.fields import interval
 from ipbox.inputs.text import read_text
+from ipbox.model.variables import WEIGHT_KEYS
 
 Key = tuple[str | int, ...]
+Source = Path | str | Mapping[str, object]  # a file, one KEY=VALUE, or Python values
 
 MOST_VALUES = 100_000  # also ends an alias that contains itself
 DEEPEST = 12
@@ -25,6 +31,8 @@ class Layers:
     data: dict[str, object] = field(default_factory=dict)
     places: dict[Key, tuple[int, str]] = field(default_factory=dict)  # layer, "file, line"
     folders: list[Path] = field(default_factory=list)  # of each layer
+    files: list[Path] = field(default_factory=list)  # that the layers name
+    warnings: list[str] = field(default_factory=list)
 
     def add_file(self, path: Path) -> None:
         self._add(self._parse(read_text(path), str(path), (), lines=True), path.parent, str(path))
@@ -39,14 +47,33 @@ class Layers:
         self._add({key: value}, Path(), "--config")
 
     def add_mapping(self, settings: Mapping[str, object]) -> None:
-        self.places = {key: place for key, place in self.places.items() if key[0] not in settings}
-        self.places |= {(key,): (len(self.folders), "settings") for key in settings}
-        self._add(dict(settings), Path(), "settings")
+        def convert(value: Any, key: Key) -> Any:
+            if len(key) > DEEPEST:
+                raise InputError("settings: nested too deeply")
+            self.places[key] = (len(self.folders), "settings")
+            value = value.tolist() if hasattr(value, "tolist") else value  # NumPy's and pandas'
+            if isinstance(value, Mapping):
+                return {name: convert(item, (*key, name)) for name, item in value.items()}
+            if isinstance(value, list | tuple):
+                return [convert(item, (*key, i)) for i, item in enumerate(value)]
+            return value
+
+        self._add(
+            {key: convert(value, (key,)) for key, value in settings.items()}, Path(), "settings"
+        )
+
+    def add(self, source: Source) -> None:
+        if isinstance(source, Path):
+            self.add_file(source)
+        elif isinstance(source, str):
+            self.add_setting(source)
+        else:
+            self.add_mapping(source)
 
     def _add(self, layer: Any, folder: Path, source: str) -> None:
         if not isinstance(layer or {}, dict):
             raise InputError(f"{source}: expected lines of the form 'key: value'")
-        self.data = _overlay(self.data, layer or {})
+        self.data = _overlay(self.data, {k: v for k, v in (layer or {}).items() if v is not None})
         self.folders.append(folder)
 
     def _origins(self, key: Key) -> list[tuple[int, str]]:
@@ -60,13 +87,20 @@ class Layers:
         return own[1] if own == latest else f"{latest[1]}, over {own[1]}"
 
     def find(self, key: Key, name: str) -> Path:
-        """A file named under this key: in the working folder, else beside or above its config."""
-        layer, _ = self._origins(key)[0]
-        path = Path(name).expanduser()
-        for candidate in (path, self.folders[layer] / path, self.folders[layer].parent / path):
-            if candidate.exists():
-                return candidate
-        raise InputError(f"{self.place(key)}: {dotted(key)}: the file {name} does not exist")
+        """The file of this key: beside its config, else above it, else in the working folder."""
+        folder, path = self.folders[self._origins(key)[0][0]], Path(name).expanduser()
+        above = folder.parent if folder.name not in ("", "..") else folder / ".."
+        places = [folder, *[above] * (folder != Path()), Path()]
+        found = [place / path for place in places if os.path.isfile(place / path)]
+        where = f"{self.place(key)}: {dotted(key)}"
+        if not found:
+            raise InputError(f"{where}: the file {name} does not exist")
+        if others := [other for other in found if not filecmp.cmp(other, found[0], shallow=False)]:
+            self.warnings.append(
+                f"{where}: using {found[0]}, not the different {others[0].absolute()}"
+            )
+        self.files.append(found[0])
+        return found[0]
 
     def _parse(self, text: str, source: str, root: Key, lines: bool) -> Any:
         def where(mark: Any) -> str:
@@ -105,8 +139,27 @@ def dotted(key: Key) -> str:
     return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
 
 
+def _is_settled(value: Any) -> bool:
+    """Whether a parameter, or a list of frequencies, is given without any interval."""
+    with suppress(ValueError):
+        return all(low == high for low, high in map(interval, value))
+    return False
+
+
 def _overlay(base: Any, layer: Any) -> Any:
-    """Mappings merge, unless the new one names a `family` or an `orbit`; the rest is replaced."""
+    """Mappings merge, unless the new one names a `family` or an `orbit`; the rest is replaced.
+
+    An empty section changes nothing. A parameter that loses its interval loses its reference too.
+    """
+    if isinstance(base, dict) and layer is None:
+        return base
     if not isinstance(base, dict) or not isinstance(layer, dict) or {"family", "orbit"} & {*layer}:
         return layer
+    if isinstance(base.get("reference"), dict):
+        given = {
+            k: v if k in WEIGHT_KEYS.values() and isinstance(v, list) else [v]
+            for k, v in layer.items()
+        }
+        kept = {k: v for k, v in base["reference"].items() if not _is_settled(given.get(k, [None]))}
+        base = base | {"reference": kept}
     return base | {key: _overlay(base.get(key), value) for key, value in layer.items()}

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
+DEFAULT_CONFIG = Path("config/config.yaml")
 
 
 def study_folder() -> Path:

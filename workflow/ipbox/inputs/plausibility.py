@@ -1,6 +1,7 @@
 """Checks that need the physics, or several variables at once."""
 
 import math
+from collections.abc import Iterator
 
 from ipbox.inputs.fields import KeyProblem
 from ipbox.model.family import Model
@@ -15,6 +16,8 @@ from ipbox.model.physics import (
     bond_albedo,
 )
 
+SMALLEST_LIKELY_M = 2.0
+MOST_BIN_COMBINATIONS = 1000
 MOST_COMBINATIONS = 256  # of the mixtures' kernels; each is summed apart
 
 # A2 is infinite at a diameter or density of 0. Values past the other ends mean a wrong unit.
@@ -45,13 +48,28 @@ def check_variables(model: Model) -> None:
             f"with {SLOPE} up to {slope:g} and {ALBEDO} up to {albedo:g}, the Bond albedo reaches "
             f"{bond_albedo(slope, albedo):.3g}; narrow a support so that it stays below 1",
         )
-    mixtures = {n: len(v.kernels) for n, v in model.variables.items() if v.family == "mixture"}
-    if math.prod(mixtures.values()) > MOST_COMBINATIONS:
-        raise KeyProblem(
-            next(iter(mixtures)),
-            f"the mixtures' kernels make {math.prod(mixtures.values())} combinations; "
-            f"the limit is {MOST_COMBINATIONS}",
-        )
+    for family, what, most in [
+        ("mixture", "the mixtures' kernels", MOST_COMBINATIONS),
+        ("bins", "the bins of the obliquity and those with intervals", MOST_BIN_COMBINATIONS),
+    ]:
+        counts = {
+            name: len(v.kernels)
+            for name, v in model.variables.items()
+            if v.family == family and (family == "mixture" or v.is_free or name == OBLIQUITY)
+        }
+        if math.prod(counts.values()) > most:
+            message = f"{what} make {math.prod(counts.values())} combinations; the limit is {most}"
+            raise KeyProblem(next(iter(counts)), message)
+
+
+def doubts(model: Model) -> Iterator[tuple[str, str]]:
+    """What is allowed, but more likely a wrong unit."""
+    largest = model.variables[DIAMETER].middles()[1]
+    if largest < SMALLEST_LIKELY_M:
+        yield DIAMETER, f"the asteroid is only {largest:g} m across; the unit is m, not km"
+    lightest = model.variables[INERTIA].middles()[0]
+    if lightest > 4:
+        yield INERTIA, f"the inertia is 10^{lightest:g}; the value is its logarithm, in SI units"
 
 
 def is_random(model: Model) -> bool:

@@ -13,10 +13,12 @@ from ipbox.errors import InputError
 from ipbox.inputs import plausibility
 from ipbox.inputs.families import outside_family
 from ipbox.inputs.fields import KeyProblem
+from ipbox.inputs.histogram import histogram, read_samples
 from ipbox.inputs.keyhole_table import read_keyholes
-from ipbox.inputs.layers import Key, Layers, dotted
+from ipbox.inputs.layers import Key, Layers, Source, dotted
+from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
 from ipbox.inputs.sbdb import check_orbit
-from ipbox.inputs.schema import Config, Encounter, OrbitEncounter
+from ipbox.inputs.schema import Config, Encounter, OrbitEncounter, Sampled
 from ipbox.model.family import Model
 from ipbox.model.settings import Case, Keyhole, ModelSlice, Settings, Target, model_slice, targets
 from ipbox.storage.names import slug
@@ -37,6 +39,7 @@ class Scenario:
     keyholes: tuple[Keyhole, ...]
     orbit: Path | None = None
     warnings: tuple[str, ...] = ()
+    made_of: tuple[str, ...] = ()  # its files and settings, for messages
 
     @cached_property
     def settings(self) -> Settings:
@@ -74,22 +77,56 @@ def _invalid(error: ValidationError) -> tuple[Key, str]:
     return key, str(cause or _EXPECTED.get(first["type"], first["msg"].lower()))
 
 
+def _described(source: Source) -> str:
+    if isinstance(source, Mapping):
+        return f"the settings {', '.join(map(str, source))}"
+    if isinstance(source, str):
+        return f"--config {source}"
+    packaged = source.absolute() == study_folder() / DEFAULT_CONFIG and source.is_absolute()
+    return f"ipbox's default, Apophis ({source})" if packaged else str(source)
+
+
+def _with_histograms(layers: Layers) -> dict[str, object]:
+    """The section `variables`, with each file of samples replaced by its histogram."""
+    variables = layers.data.get("variables")
+    if not isinstance(variables, dict):
+        return {}
+    variables = dict(variables)
+    for name, entry in variables.items():
+        if isinstance(entry, dict) and "samples" in entry:
+            key = ("variables", name)
+            try:
+                given = Sampled.model_validate(entry)
+                samples = read_samples(
+                    layers.find((*key, "samples"), given.samples), given.column or name
+                )
+                variables[name] = histogram(samples, given.bins, given.support)
+            except InputError:
+                raise
+            except ValueError as error:
+                inner, why = _invalid(error) if isinstance(error, ValidationError) else ((), error)
+                raise InputError(
+                    f"{layers.place((*key, *inner))}: {dotted((*key, *inner))}: {why}"
+                ) from None
+    return {"variables": variables}
+
+
 def load(
-    files: Iterable[Path], settings: Iterable[str] = (), values: Mapping[str, object] | None = None
+    files: Iterable[Source],
+    settings: Iterable[str] = (),
+    values: Mapping[str, object] | None = None,
 ) -> Scenario:
     """Lay files, KEY=VALUE settings and Python values over one another, and check the result."""
+    sources: list[Source] = [*files, *settings, *([values] if values else [])]
     layers = Layers()
-    for path in files:
-        layers.add_file(path)
-    for setting in settings:
-        layers.add_setting(setting)
-    layers.add_mapping(values or {})
+    for source in sources:
+        layers.add(source)
 
     def located(key: Key, message: object) -> str:
         return f"{layers.place(key)}: {dotted(key)}: {message}"
 
     try:
-        config = Config.model_validate(layers.data)
+        config = Config.model_validate(layers.data | _with_histograms(layers))
     except ValidationError as error:
         raise InputError(located(*_invalid(error))) from None
 
@@ -117,7 +154,9 @@ def load(
     orbit = layers.find(("encounter", "orbit"), config.encounter.orbit) if from_orbit else None
     if orbit:
         check_orbit(orbit, config.asteroid.semimajor_axis_au, config.asteroid.eccentricity)
-    scenario = Scenario(config, keyholes, orbit, tuple(warnings))
+    warnings += [located(("variables", name), doubt) for name, doubt in plausibility.doubts(model)]
+    made_of = tuple(map(_described, [*sources, *layers.files]))
+    scenario = Scenario(config, keyholes, orbit, (*layers.warnings, *warnings), made_of)
     if config.sampling.scheme == "uniform" and not from_orbit:
         from ipbox.sampling.uniform_scheme import (
             UniformSampler,  # slow to import, and seldom needed

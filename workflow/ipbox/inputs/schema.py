@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ipbox.inputs.families import variable
+from ipbox.inputs.families import MOST_BINS, family_name, variable
 from ipbox.inputs.fields import (
     KeyProblem,
     Name,
@@ -24,7 +24,7 @@ from ipbox.storage.names import slug
 MOST_POINTS = {"keyhole": 10**9, "uniform": 10**15}
 FEWEST_POINTS_PER_SHARD = 16
 
-Family = Annotated[Entry, BeforeValidator(variable)]
+Family = Annotated[Entry, BeforeValidator(lambda entry, info: variable(entry, info.field_name))]
 Year = Annotated[Whole, within(1600, 2600)]  # what the ephemeris covers
 
 
@@ -43,7 +43,7 @@ class Encounter(Section):
 
 class OrbitEncounter(Section):
     year: Year
-    orbit: str
+    orbit: Annotated[str, BeforeValidator(str)]
 
 
 class Scan(Section):
@@ -53,6 +53,16 @@ class Scan(Section):
     shards: Annotated[Whole, within(1, 1000)] = 32
 
 
+class Sampled(Section):
+    """A variable given as a file of samples."""
+
+    family: Annotated[str, BeforeValidator(lambda name: choice(family_name(name), ["bins"]))]
+    samples: Annotated[str, BeforeValidator(str)]
+    column: Name | None = None
+    bins: Annotated[Whole, within(1, MOST_BINS)] | None = None
+    support: Range | None = None
+
+
 class Variables(Section):
     diameter_m: Family
     slope_parameter: Family
@@ -60,7 +70,7 @@ class Variables(Section):
     density_g_cm3: Family
     log10_thermal_inertia: Family
     rotation_period_h: Family
-    cos_obliquity: Annotated[Entry, BeforeValidator(partial(variable, bins_allowed=True))]
+    cos_obliquity: Family
 
 
 class Case(Section):

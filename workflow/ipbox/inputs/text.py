@@ -15,7 +15,7 @@ _MARKS = [
 ]
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, most_bytes: int = LARGEST_FILE_BYTES) -> str:
     """Decode UTF-8, UTF-16 or UTF-32.
 
     A legacy code page cannot be told from another, so its special characters become UNREADABLE,
@@ -23,11 +23,11 @@ def read_text(path: Path) -> str:
     """
     try:
         with path.open("rb") as file:
-            data = file.read(LARGEST_FILE_BYTES + 1)
+            data = file.read(most_bytes + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot read this file ({error.strerror})") from None
-    if len(data) > LARGEST_FILE_BYTES:
-        raise InputError(f"{path}: the limit on a file's size is {LARGEST_FILE_BYTES:,} bytes")
+    if len(data) > most_bytes:
+        raise InputError(f"{path}: the limit on a file's size is {most_bytes:,} bytes")
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise InputError(f"{path}: this is a workbook or an archive; save the sheet as CSV")
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")

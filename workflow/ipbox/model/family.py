@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ipbox.model.kernels import Interval
+from ipbox.model.kernel import Interval
 from ipbox.model.physics import OBLIQUITY, VARIABLES, Array, Asteroid, Box, Values
 from ipbox.model.settings import Keyhole, ModelSlice, Settings
 from ipbox.model.variables import Variable

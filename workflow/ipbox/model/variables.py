@@ -10,7 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ipbox.model.kernels import GAUSSIAN_REACH, KERNELS, Interval, Kernel, Uniform
+from ipbox.model.kernel import GAUSSIAN_REACH, Interval, Kernel
+from ipbox.model.kernels import KERNELS, Uniform
 from ipbox.model.physics import Array, Real
 from ipbox.model.settings import Entry
 
@@ -45,7 +46,7 @@ class Variable:
         support = (low, high)
         weights = tuple(map(tuple, entry.get(WEIGHT_KEYS.get(family, ""), [(1.0, 1.0)])))
         if family == "bins":
-            edges = np.linspace(low, high, len(weights) + 1).tolist()
+            edges = entry.get("edges") or np.linspace(low, high, len(weights) + 1).tolist()
             bins = tuple(Uniform(((a, a), (b, b)), support) for a, b in pairwise(edges))
             return cls(family, bins, weights)
         kernels = []
@@ -210,10 +211,22 @@ class Variable:
             parts.append(graded(kernel.span(GAUSSIAN_REACH), bulk, step))
         return np.unique(np.concatenate(parts))
 
+    @property
+    def bin_edges(self) -> Array:
+        return np.array([self.kernels[0].bounds[0][0], *(k.bounds[1][0] for k in self.kernels)])
+
+    def bin_of(self, x: Array) -> Array:
+        return np.searchsorted(self.bin_edges[1:-1], x, side="right")
+
     def log_pdf(self, x: Array) -> Array:
         """Log density of a single distribution. A constant counts as 1."""
         if self.is_point:
             return np.zeros(np.shape(x))
+        if self.family == "bins":
+            edges = self.bin_edges
+            with np.errstate(divide="ignore"):
+                heights = np.log([low for low, _ in self.weights] / np.diff(edges))
+            return np.where((x >= edges[0]) & (x <= edges[-1]), heights[self.bin_of(x)], -np.inf)
         terms = [np.log(w) + kernel.log_pdf(x, *kernel.grid(1)[0]) for kernel, w in self.active()]
         return terms[0] if len(terms) == 1 else np.logaddexp.reduce(terms)
 

@@ -1,15 +1,18 @@
-"""Checksums of the library code behind a script, so that editing a module reruns its users.
+"""Checksums of a script and the library behind it, so that editing a module reruns its users.
 
-Snakemake watches a script, but not what the script imports.
+Snakemake watches a script's date, but neither its content nor what it imports.
 """
 
 import hashlib
+import os
 import re
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
 from ipbox.inputs.packaged import PACKAGE
 
+LONG_AGO = 946_684_800  # 2000-01-01
 IMPORT = re.compile(r"^\s*from ipbox((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
@@ -38,5 +41,12 @@ def dependencies(script: Path) -> set[Path]:
 
 @cache
 def code_checksum(script: Path) -> str:
-    contents = (path.read_bytes() for path in sorted(dependencies(script)))
+    contents = (path.read_bytes() for path in [script, *sorted(dependencies(script))])
     return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
+
+
+def backdate(script: Path) -> None:
+    """Leave it to the checksum to say when a script has changed: an install gives it a new date."""
+    if script.stat().st_mtime > LONG_AGO:
+        with suppress(OSError):  # docs/running.md says what to do for a read-only install
+            os.utime(script, (LONG_AGO, LONG_AGO))

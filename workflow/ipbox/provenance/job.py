@@ -1,6 +1,7 @@
 """What surrounds every rule's script: its log, checks of its inputs, and its manifest entries."""
 
 import logging
+import re
 import resource
 import sys
 from collections.abc import Iterable, Iterator
@@ -29,11 +30,20 @@ def _checked_inputs(
     return checksums
 
 
+def peak_memory_mb() -> float:
+    """This program's own. On Linux, `ru_maxrss` may still be that of the one that started it."""
+    status = Path("/proc/self/status")
+    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text("latin-1"))):
+        return int(found[1]) / 2**10
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+
+
 @contextmanager
 def job(rule: Any) -> Iterator[Path]:
     """Run a script's body, given Snakemake's description of the job. Yields the study's folder."""
     logfile = Path(rule.log[0])
-    study = Path(*logfile.parts[:2])  # results/<name>
+    study = logfile.parents[len(rule.wildcards) + 1]  # logs/<script>/<wildcards>
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.WARNING)
     terminal.setFormatter(
@@ -52,8 +62,7 @@ def job(rule: Any) -> Iterator[Path]:
         yield study
         manifest.enter(study, map(Path, rule.output), inputs, config)
         log.info("wrote %s", ", ".join(rule.output))
-        unit = 2**20 if sys.platform == "darwin" else 2**10
-        log.info("peak memory %d MB", resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit)
+        log.info("peak memory %d MB", peak_memory_mb())
     except (IpboxError, OSError) as error:
         log.error("error: %s", error)
         sys.exit(1)

@@ -1,51 +1,31 @@
 """What happens before a run's first job and after its last."""
 
 import math
-from base64 import urlsafe_b64encode
-from collections.abc import Iterable
+import os
+import shlex
+import sys
 from pathlib import Path
 
-from ipbox.errors import InputError, StoredFileError
-from ipbox.inputs.packaged import study_folder
-from ipbox.inputs.scenario import Scenario, load
+from ipbox.errors import InputError
+from ipbox.inputs.scenario import Scenario
 from ipbox.paper import published
 from ipbox.sampling.reweighting import MOST_ROWS
 from ipbox.storage.csv_files import read_csv
-from ipbox.storage.files import read_record
 from ipbox.tables.summary import result_table
 
-DEFAULT_CONFIG = Path("config/config.yaml")
 MOST_PRINTED_ROWS = 60
 
 
-def scenario(files: Iterable[Path], settings: Iterable[str]) -> Scenario:
-    """The working folder's config, or else the packaged one, under the command line's."""
-    default = DEFAULT_CONFIG if DEFAULT_CONFIG.exists() else study_folder() / DEFAULT_CONFIG
-    here = Path.cwd()
-    short = [path.relative_to(here) if path.is_relative_to(here) else path for path in files]
-    return load([default, *short], settings)
+def opening_words(current: Scenario, study: Path) -> str:
+    lines = [f"Study {current.config.name}, written to {study}, from", *current.made_of]
+    return "\n  ".join(lines)
 
 
-def refuse_untracked_results(current: Scenario, study: Path) -> None:
-    """Without its own records, Snakemake would take another scenario's results as up to date."""
-    saved = study / "scenario.json"
-    record = Path(".snakemake/metadata", urlsafe_b64encode(saved.as_posix().encode()).decode())
-    if not saved.exists() or record.exists() or any(Path(".snakemake").glob("*.db")):
-        return
-    stored = read_record(saved)
-    later = (
-        {"encounter"} | (set() if current.keyholes else {"keyholes"}) if current.orbit else set()
-    )
-    changed = [
-        key
-        for key, value in current.settings.items()
-        if key not in later and stored.get(key, value) != value
-    ]
-    if changed:
-        raise StoredFileError(
-            f"{study} was made with another {changed[0]}, and .snakemake/ has no record of it; "
-            "give this study a name of its own, or replace those results with --forceall"
-        )
+def reach_python_by_name() -> None:
+    """Snakemake puts Python's path into shell commands unquoted, which fails under My Projects/."""
+    if shlex.quote(sys.executable) != sys.executable:
+        folder, sys.executable = os.path.split(sys.executable)
+        os.environ["PATH"] = os.pathsep.join([folder, os.environ.get("PATH", "")])
 
 
 def pbox_range(study: Path) -> tuple[float, float]:

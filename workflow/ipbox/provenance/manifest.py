@@ -5,10 +5,10 @@ A job writes the entries of its own outputs, so a file that is changed later is 
 
 import hashlib
 import platform
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from importlib import metadata
 from pathlib import Path
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from ipbox import __version__
 from ipbox.errors import StoredFileError
@@ -20,12 +20,15 @@ UNLISTED = (FOLDER, "logs", "benchmarks", "report.html")
 PACKAGES = ("snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "assist", "rebound")
 
 
+Slices = dict[str, Sequence[Any]]  # for each parameter of a job, the values that it may have
+
+
 class Listing(TypedDict):
     """One file's entry."""
 
     sha256: str
     inputs: dict[str, str]  # each input's path in the study, and its checksum
-    config: dict[str, object]  # the job's parameters
+    config: dict[str, Any]  # the job's parameters
     versions: dict[str, str]
 
 
@@ -71,32 +74,68 @@ def check(study: Path, path: Path) -> Listing:
     return entry
 
 
+def entries(study: Path, wanted: Callable[[Path], bool]) -> Iterator[tuple[Path, Listing]]:
+    """Each wanted file that exists, with its entry."""
+    for entry in sorted((study / FOLDER).rglob("*.json")):
+        path = study / entry.relative_to(study / FOLDER).with_suffix("")
+        if path.exists() and wanted(path):
+            yield path, read_record(entry)
+
+
+def slices(settings: Settings) -> Slices:
+    return {
+        "seed": [settings["seed"]],
+        "model": [model_slice(settings)],
+        "sampling": [sampling_slice(settings)],
+        "search": [settings["search"]],
+        "ceiling": [settings.get("ceiling")],
+        "target": targets(settings["keyholes"]),
+        "case": settings["cases"],
+        "keyholes": [settings["keyholes"]],
+        "fresh_points": [settings["sampling"]["fresh_points"]],
+        "year": [settings["encounter"]["year"]],
+        "settings": [settings],
+    }
+
+
+def changed(entry: Listing, allowed: Slices) -> str | None:
+    """The first of a job's parameters that has none of its allowed values."""
+    for key, values in allowed.items():
+        if key not in entry["config"] or not values:
+            continue
+        own = entry["config"][key]
+        if key in ("settings", "scan"):  # only the keys that both have
+            if found := [k for k, value in own.items() if values[0].get(k, value) != value]:
+                return str(found[0])
+        elif own not in values:
+            return key
+    return None
+
+
+def is_dropped(entry: Listing, allowed: Slices) -> bool:
+    """Whether the file is of a keyhole or a case that the scenario no longer has."""
+    return any(
+        entry["config"][key]["name"] not in [value["name"] for value in allowed[key]]
+        for key in ("target", "case")
+        if key in entry["config"]
+    )
+
+
 def _outdated(study: Path, entry: Listing, scenario: Settings | None) -> Iterator[str]:
     for name, digest in entry["inputs"].items():
         source = _entry(study, study / name)
         if not source.exists() or read_record(source)["sha256"] != digest:
             yield f"an earlier {name}"
-    if scenario:
-        allowed: dict[str, Sequence[object]] = {
-            "seed": [scenario["seed"]],
-            "model": [model_slice(scenario)],
-            "sampling": [sampling_slice(scenario)],
-            "search": [scenario["search"]],
-            "ceiling": [scenario.get("ceiling")],
-            "target": targets(scenario["keyholes"]),
-            "case": scenario["cases"],
-        }
-        for key, values in allowed.items():
-            if entry["config"].get(key, values[0]) not in values:
-                yield f"another {key} than scenario.json has"
+    if scenario and (key := changed(entry, slices(scenario))):
+        yield f"another {key} than scenario.json has"
 
 
 def verify(study: Path) -> tuple[int, list[str], list[str]]:
     """The number of files, what is wrong with them, and the versions that have changed since."""
     files = {p for p in study.rglob("[!.]*") if p.is_file()}
     files = {p for p in files if p.relative_to(study).parts[0] not in UNLISTED}
-    entries = study / FOLDER
-    files |= {study / p.relative_to(entries).with_suffix("") for p in entries.rglob("*.json")}
+    folder = study / FOLDER
+    files |= {study / p.relative_to(folder).with_suffix("") for p in folder.rglob("*.json")}
     saved = study / "scenario.json"
     problems, changes, installed = [], set(), versions()
     try:

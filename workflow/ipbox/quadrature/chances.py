@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernels import GAUSSIAN_REACH, normal_mass
+from ipbox.model.kernel import GAUSSIAN_REACH, normal_mass
 from ipbox.model.physics import Array
 from ipbox.quadrature.lattice import Lattice, collect
 from ipbox.quadrature.terms import SIDES

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ipbox.model.family import Model
-from ipbox.model.kernels import GAUSSIAN_REACH
+from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import OBLIQUITY
 from ipbox.quadrature.thermal import PAIRS, pair_axis, pair_range
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernels import GAUSSIAN_REACH
+from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import OBLIQUITY, POWERS, Array
 from ipbox.model.variables import Variable
 from ipbox.quadrature.lattice import deposit, deposit_line

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ipbox.model.family import Model
-from ipbox.model.kernels import Interval
+from ipbox.model.kernel import Interval
 from ipbox.model.physics import (
     ALBEDO,
     INERTIA,

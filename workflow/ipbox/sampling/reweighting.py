@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ipbox.model.family import Model, Point
-from ipbox.model.kernels import Gaussian
+from ipbox.model.gaussian import Gaussian
 from ipbox.model.physics import OBLIQUITY, Array
 
 MOST_ROWS = 2**19
@@ -74,12 +74,17 @@ class Reweighter:
             if variable.family != "bins" and (len(variable.kernels) > 1 or (name, 0) in model.free)
         ]
         base = rows["log_weight"].copy()
+        self._binned = [
+            name
+            for name, variable in model.variables.items()
+            if variable.family == "bins" and (variable.is_free or name == OBLIQUITY)
+        ]
         bins, count = np.zeros(len(base), dtype=np.int16), 1
         for name, variable in model.variables.items():
-            if variable.family == "bins":
-                (low, high), count = variable.kernels[0].support, len(variable.kernels)
-                bins[:] = np.minimum((rows[name] - low) / (high - low) * count, count - 1)
-                base += np.log(count / (high - low))
+            if name in self._binned:
+                own = variable.bin_of(rows[name])
+                bins[:], count = bins * len(variable.kernels) + own, count * len(variable.kernels)
+                base -= np.log(np.diff(variable.bin_edges))[own]
             elif name not in self._varying and not variable.is_point:
                 base += variable.log_pdf(rows[name])
         usable = np.flatnonzero(np.isfinite(base))
@@ -153,11 +158,12 @@ class Reweighter:
         variables = self.model.variables
         counts = [len(variables[name].kernels) for name in self._varying]
         sums = np.stack([self._sums(units, choice) for choice in np.ndindex(*counts)], axis=1)
-        binned = [OBLIQUITY] if variables[OBLIQUITY].family == "bins" else []
-        names = [name for name in self._varying + binned if len(variables[name].kernels) > 1]
+        names = [name for name in self._varying + self._binned if len(variables[name].kernels) > 1]
         gains = sign * sums.reshape(len(units), *(len(variables[name].kernels) for name in names))
 
-        weights = {name: np.ones((len(units), 1)) for name in variables}
+        weights = {
+            n: np.tile(np.array(v.weights)[:, 0], (len(units), 1)) for n, v in variables.items()
+        }
         for i, name in enumerate(names):
             rest = tuple(axis + 1 for axis in range(len(names)) if axis != i)
             weights[name] = variables[name].best_weights(gains.max(axis=rest))

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from ipbox.errors import InputError
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernels import normal_mass
+from ipbox.model.kernel import normal_mass
 from ipbox.model.physics import DENSITY, DIAMETER, INERTIA, OBLIQUITY, POWERS, Array
 from ipbox.sampling.keyhole_scheme import completed, split
 from ipbox.sampling.pivot import ORBIT_ERROR, pivot_range

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.stats.qmc import Sobol
 
 from ipbox.model.family import Model
-from ipbox.model.kernels import GAUSSIAN_REACH, Interval, Normal
+from ipbox.model.kernel import GAUSSIAN_REACH, Interval
+from ipbox.model.kernels import Normal
 from ipbox.model.physics import (
     ALBEDO,
     INERTIA,

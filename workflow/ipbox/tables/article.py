@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 
 from ipbox.model.family import Model
-from ipbox.model.kernels import Interval
+from ipbox.model.kernel import Interval
 from ipbox.model.variables import WEIGHT_NAMES, Variable
 from ipbox.storage.csv_files import Row, distinct
 from ipbox.tables.render import Figure, Table
 from ipbox.tables.results import maximiser
 from ipbox.tables.summary import LABELS, figure, label, result_table, shown
+
+MOST_LISTED_BINS = 12  # more are left to scenario.json and optimal_parameters.csv
 
 
 def _interval(ends: Interval) -> str:
@@ -23,25 +25,34 @@ def _kind(variable: Variable) -> str:
 
 def describe(member: Variable) -> Figure:
     """One distribution in the paper's short notation."""
+    if len(member.kernels) > MOST_LISTED_BINS and member.family == "bins":
+        return Figure(f"{len(member.kernels)} frequencies")
     parts = []
     for kernel, (weight, _) in zip(member.kernels, member.weights, strict=True):
         joint = " ± " if "sd" in kernel.parameters else " to "
-        shape = joint.join(f"{value:.4g}" for value, _ in kernel.bounds)
+        values = [f"{value:.4g}" for value, _ in kernel.bounds]
+        shape = "{} +{}/-{}".format(*values) if len(kernel.spreads) > 1 else joint.join(values)
         share = f"{100 * weight:.4g}%"
         parts.append({"bins": share, "mixture": f"{share} of {shape}"}.get(member.family, shape))
     return Figure(", ".join(parts))
 
 
-def _families(model: Model) -> Table:
+def _listed(variable: Variable) -> dict[str, str]:
+    if len(variable.kernels) > MOST_LISTED_BINS and variable.family == "bins":
+        return {"frequencies": "intervals" if variable.is_free else "fixed"}
+    return {key: _interval(ends) for key, ends in variable.intervals().items()}
+
+
+def families_table(model: Model) -> Table:
     rows = [
         [
             label(name) * (i == 0),
             _kind(variable) * (i == 0),
             key.replace("_", " "),
-            Figure(_interval(ends)),
+            Figure(ends),
         ]
         for name, variable in model.variables.items()
-        for i, (key, ends) in enumerate(variable.intervals().items())
+        for i, (key, ends) in enumerate(_listed(variable).items())
     ]
     notes = ["A mean and an sd are those of the variable itself, before truncation to its range."]
     if any(variable.family in WEIGHT_NAMES for variable in model.variables.values()):
@@ -84,7 +95,7 @@ def paper_tables(
     model: Model, results: Sequence[Row], parameters: Sequence[Row], notes: Sequence[str]
 ) -> list[Table]:
     return [
-        _families(model),
+        families_table(model),
         _ranges(model),
         result_table(results, notes),
         _references(model),

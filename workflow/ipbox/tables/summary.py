@@ -45,9 +45,9 @@ def shown(row: Row, column: str) -> Figure:
     return probability(row[column], row[f"{column}_error"], row[f"{column}_status"])
 
 
-def ceiling(row: Row) -> Figure:
-    """Rounded up, so that it is still a ceiling."""
-    upwards = Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(row["ip_ceiling"]))
+def rounded_up(ceiling: float) -> Figure:
+    """So that it is still a ceiling."""
+    upwards = Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(float(ceiling)))
     return Figure(f"{float(upwards):.2e}" if upwards else "0")
 
 
@@ -95,7 +95,10 @@ def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
                 figure(row["position_km"], ".10g"),
             ]
             + [shown(row, column) for column in columns[:-1]]
-            + [Figure(shown(row, "ip_max") + " ‡" * (row["gap"] == OPEN)), ceiling(row)]
+            + [
+                Figure(shown(row, "ip_max") + " ‡" * (row["gap"] == OPEN)),
+                rounded_up(row["ip_ceiling"]),
+            ]
             for row in rows
         ],
         [*own, *notes],

@@ -1,0 +1,18 @@
+# The jobs' environment under --sdm conda. ipbox.post-deploy.sh adds ipbox itself.
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.11
+  - pip
+  - pip:
+      - matplotlib==3.11.2
+      - numpy==2.4.6
+      - pandas==3.1.2
+      - pyarrow==26.0.1
+      - pydantic==2.14.4
+      - pygments==2.21.0
+      - pyyaml==6.0.5
+      - scipy==1.17.1
+      - snakemake==9.27.2
+      - tabulate==0.10.0
