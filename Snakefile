@@ -6,6 +6,7 @@
 
 include: "workflow/rules/common.smk"
 include: "workflow/rules/orbit.smk"
+include: "workflow/rules/evidence.smk"
 include: "workflow/rules/bounds.smk"
 include: "workflow/rules/tables.smk"
 include: "workflow/rules/figures.smk"
@@ -31,6 +32,7 @@ rule all:
         rules.zeta_figure.output,
         rules.convergence_figure.output,
         rules.sensitivity_figure.output,
+        rules.posterior_figures.output if LIKELIHOOD else [],
         rules.slope_figure.output if IS_PAPER else [],
         rules.keyholes_figure.output if BASE.orbit else [],
 

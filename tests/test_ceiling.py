@@ -232,7 +232,7 @@ def test_an_open_gap_is_said_aloud():
     with pytest.warns(UserWarning, match="the gap is open"):
         found = ipbox.load(ceiling={"budget": 1}).bound("2068")
     assert (found.gap, found.ceiling > 1.02 * found.value) == ("open", True)
-    row = {"keyhole": "k", "case": "c", "width_m": 1, "position_km": 1, "gap": "open"}
+    row = {"keyhole": "k", "case": "c", "width_m": 1, "position_km": 1, "gap": "open", "note": ""}
     for column in ("ip_reference", "ip_min", "ip_max"):
         row |= {column: 1e-5, f"{column}_error": 1e-9, f"{column}_status": "confirmed"}
     text = result_table([row | {"ip_ceiling": 2.001e-5, "ip_orbit": None}]).text()

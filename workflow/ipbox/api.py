@@ -14,7 +14,18 @@ from ipbox.bounds.audit import audit_row, require_agreement
 from ipbox.bounds.branching import ceiling
 from ipbox.bounds.confirmation import confirm
 from ipbox.bounds.extremes import bound
-from ipbox.bounds.invariants import CLOSED, OPEN, Number, is_closed, number, ordered, require_order
+from ipbox.bounds.invariants import (
+    AT_CUT,
+    CLOSED,
+    OPEN,
+    Number,
+    is_closed,
+    is_kept,
+    number,
+    ordered,
+    require_order,
+)
+from ipbox.bounds.likeliest import checked_likeliest
 from ipbox.bounds.records import SIGNS, Confirmed
 from ipbox.bounds.zeta_pbox import envelope
 from ipbox.errors import InputError
@@ -24,10 +35,12 @@ from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
 from ipbox.model.family import Model, Parameters
 from ipbox.model.physics import Array
 from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
-from ipbox.quadrature.integral import integrate
+from ipbox.quadrature.integral import integrate, likelihood
 from ipbox.storage.csv_files import from_columns
 from ipbox.tables.article import families_table
 from ipbox.tables.curves import zeta_members
+from ipbox.tables.evidence import orbit_probability
+from ipbox.tables.results import CUT_NOTE
 from ipbox.tables.summary import rounded_up
 
 if TYPE_CHECKING:
@@ -96,6 +109,8 @@ class Study:
         self._targets = {target["name"]: target for target in checked.targets.values()}
         self._cases = {case["name"]: case["fixed"] for case in checked.cases.values()}
         self._sampling = (self._settings["seed"], self._settings["sampling"]["fresh_points"])
+        if self._model.evidence:
+            self._model = self._model.given(checked_likeliest(self._model, self._cases)["greatest"])
         self._made_of = checked.made_of
 
     def __repr__(self) -> str:
@@ -132,6 +147,11 @@ class Study:
         record = confirm(member, _pick("keyhole", keyhole, self._targets), *self._sampling)
         return _checked(record, keyhole, "ip")
 
+    def orbit_probability(self, keyhole: str) -> float | None:
+        """The IP from the evidence alone, with no physical model; None without evidence."""
+        windows = self._model.windows(_pick("keyhole", keyhole, self._targets)["keyholes"])
+        return orbit_probability(self._settings, self._model, windows)
+
     def bound(self, keyhole: str, which: str = "max", case: str | None = None) -> Probability:
         """The greatest ("max") or least ("min") IP over a case's family; by default the first's."""
         which = _pick("which", which, {key: key for key in SIGNS})
@@ -141,7 +161,10 @@ class Study:
         proved = ceiling(family, windows, budget) if which == "max" else None
         record = bound(family, target, which, *self._sampling, ceiling=proved)
         found, ends = _checked(record, keyhole, which), [number(f"ip_{which}", record)]
-        if family.holds(family.reference()):
+        if found.value and not is_kept(family, record):
+            warnings.warn(f"keyhole {keyhole}: ip_{which} {CUT_NOTE}", stacklevel=2)
+        allowed = not family.evidence or likelihood(family.reference()) > AT_CUT * family.floor
+        if allowed and family.holds(family.reference()):
             reference = integrate(family.reference(), windows)
             ends.append(Number("ip_reference", reference.value, reference.error))
             low, high = ends if which == "min" else ends[::-1]

@@ -15,6 +15,8 @@ rule scenario:
 
 rule sample:
     """Draw one shard of impactors for the search."""
+    input:
+        likelihood=LIKELIHOOD,
     output:
         shard=f"{OUT}/samples/{{keyhole}}/{{shard}}.parquet",
     params:
@@ -30,6 +32,7 @@ rule reference:
     """The reference probability: from the search shards, from fresh ones and by quadrature."""
     input:
         shards=expand(rules.sample.output.shard, shard=SHARDS, allow_missing=True),
+        likelihood=LIKELIHOOD,
     output:
         record=f"{OUT}/reference/{{keyhole}}.json",
         fresh=f"{OUT}/fresh/{{keyhole}}/reference.parquet",
@@ -47,6 +50,7 @@ rule search:
     """Run IDEA on the reweighted shards, for the minimum and the maximum."""
     input:
         shards=expand(rules.sample.output.shard, shard=SHARDS, allow_missing=True),
+        likelihood=LIKELIHOOD,
     output:
         record=f"{OUT}/search/{{keyhole}}/{{case}}.json",
     params:
@@ -62,6 +66,8 @@ rule search:
 
 rule ceiling:
     """Prove a value that no member exceeds, and bring it close to the best member."""
+    input:
+        likelihood=LIKELIHOOD,
     output:
         record=f"{OUT}/ceilings/{{keyhole}}/{{case}}.json",
     priority: 1
@@ -79,6 +85,7 @@ rule confirm:
     input:
         runs=rules.search.output.record,
         ceiling=rules.ceiling.output.record,
+        likelihood=LIKELIHOOD,
     output:
         record=f"{OUT}/bounds/{{keyhole}}/{{case}}.json",
         min=f"{OUT}/fresh/{{keyhole}}/min/{{case}}.parquet",
@@ -95,6 +102,8 @@ rule confirm:
 
 rule sensitivity:
     """Bound the first case again with each variable in turn at its reference."""
+    input:
+        likelihood=LIKELIHOOD,
     output:
         record=f"{OUT}/sensitivity/{{keyhole}}.json",
     priority: 1
@@ -112,6 +121,7 @@ rule zeta_pbox:
     """Optimise the pdf and the cdf of zeta over the first case's family, at each zeta."""
     input:
         derived,
+        likelihood=LIKELIHOOD,
     output:
         table=reported(table("zeta_pbox"), "Data", "zeta_pbox", "zeta_pbox.csv"),
     priority: 2

@@ -61,6 +61,7 @@ IS_PAPER = published.is_paper(BASE.settings)
 SAMPLING = BASE.config.sampling
 SHARDS = [f"{shard:03d}" for shard in range(SAMPLING.shards)]
 SCAN = {} if BASE.keyholes else BASE.config.keyholes.model_dump()
+LIKELIHOOD = [f"{OUT}/likelihood.json"] * (BASE.settings.get("evidence", "none") != "none")
 SCHEMES = ["uniform", "keyhole"]
 FOLDER = Path(workflow.modifier.modify_path(OUT))  # with a module's prefix
 EARLIER_RULES = list(workflow.rules)  # of a Snakefile that includes this one

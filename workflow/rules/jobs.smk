@@ -20,6 +20,7 @@ NEEDS = {
     "derive_encounter": (400, 20),
     "detail_tables": (500, 30),
     "pbox_tables": (500, 60),
+    "posterior_tables": (500, 120),
     "propagate": (300, 10),
     "reference": (500, SAMPLE_SECONDS * SAMPLING.shards + FRESH_SECONDS),
     "sample": (400, SAMPLE_SECONDS),

@@ -70,6 +70,7 @@ rule paper_tables:
         parameters=rules.result_tables.output.parameters,
         audit=rules.detail_tables.output.audit,
         sensitivity=rules.detail_tables.output.sensitivity,
+        posterior=[table("posterior")] * len(LIKELIHOOD),
         comparison=[table("comparison")] * IS_PAPER,
     output:
         tables=[table(name) for name in PAPER_TABLES],

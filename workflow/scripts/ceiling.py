@@ -4,7 +4,7 @@ from typing import Any
 
 from ipbox.bounds.branching import ceiling
 from ipbox.bounds.records import CeilingRecord
-from ipbox.model.family import Model
+from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
 from ipbox.storage.files import write_record
 
@@ -12,7 +12,7 @@ snakemake: Any
 
 with job(snakemake):
     params = snakemake.params
-    family = Model.from_config(params.model).fix(params.case["fixed"])
+    family = family_of(snakemake)
     found = ceiling(family, family.windows(params.target["keyholes"]), params.ceiling["budget"])
     record: CeilingRecord = {"keyhole": params.target["name"], "case": params.case["name"], **found}
     write_record(snakemake.output.record, record)

@@ -4,7 +4,7 @@ from typing import Any
 
 from ipbox.bounds.extremes import bound
 from ipbox.bounds.records import SIGNS, CeilingRecord, SearchRecord
-from ipbox.model.family import Model
+from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
 from ipbox.storage.files import read_record, write_record
 from ipbox.storage.progress import progress
@@ -15,7 +15,7 @@ with job(snakemake):
     params = snakemake.params
     runs: SearchRecord = read_record(snakemake.input.runs)
     ceiling: CeilingRecord = read_record(snakemake.input.ceiling)
-    family = Model.from_config(params.model).fix(params.case["fixed"])
+    family = family_of(snakemake)
     record = {"keyhole": params.target["name"], "case": params.case["name"]}
     for which in progress(list(SIGNS), "bounds"):
         fresh = params.seed, params.fresh_points

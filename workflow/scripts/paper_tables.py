@@ -22,6 +22,7 @@ with job(snakemake):
     tables = article.paper_tables(Model.from_config(settings), results, parameters, notes(settings))
     for table, path in zip(tables, outputs.tables, strict=True):
         table.save(Path(path))
+    tables += [article.posterior_table(read_csv(path)) for path in inputs.posterior]
     write_text(outputs.latex, latex_document(tables))
     tables += [comparison_table(read_csv(path)) for path in inputs.comparison]
     tables += [

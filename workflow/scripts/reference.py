@@ -4,7 +4,7 @@ from typing import Any
 
 from ipbox.bounds.confirmation import confirm
 from ipbox.bounds.records import ReferenceRecord
-from ipbox.model.family import Model
+from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
 from ipbox.sampling.estimate import estimate
 from ipbox.sampling.shards import read_shards
@@ -15,7 +15,7 @@ snakemake: Any
 
 with job(snakemake):
     params = snakemake.params
-    family = Model.from_config(params.model)
+    family = family_of(snakemake)
     record = confirm(
         family.reference(), params.target, params.seed, params.fresh_points, snakemake.output.fresh
     )

@@ -23,6 +23,6 @@ with job(snakemake):
     require_consistency(settings, references, bounds, ceilings)
     write_csv(
         snakemake.output.results,
-        impact_probability(settings["keyholes"], references, bounds, ceilings),
+        impact_probability(settings, references, bounds, ceilings),
     )
     write_csv(snakemake.output.parameters, optimal_parameters(bounds))

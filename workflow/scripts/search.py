@@ -4,8 +4,9 @@ from typing import Any
 
 from ipbox.bounds.records import SIGNS
 from ipbox.bounds.search import search
-from ipbox.model.family import Model
+from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
+from ipbox.sampling.estimate import with_role
 from ipbox.sampling.reweighting import Reweighter, thinned
 from ipbox.sampling.seeds import stream
 from ipbox.sampling.shards import read_shards
@@ -18,9 +19,13 @@ with job(snakemake):
     params = snakemake.params
     record = {"keyhole": params.target["name"], "case": params.case["name"]}
     purpose = ("search", params.target["name"], sorted(params.case["fixed"]))
-    family = Model.from_config(params.model).fix(params.case["fixed"])
-    replicates = progress(read_shards(snakemake.input.shards), "replicates read")
-    reweighter = Reweighter(family, thinned(family, replicates, stream(params.seed, *purpose)))
+    family = family_of(snakemake)
+    rows = []
+    for normalising in (False, True) if family.evidence else (False,):
+        replicates = progress(read_shards(snakemake.input.shards), "replicates read")
+        own = (with_role(replicate, normalising) for replicate in replicates)
+        rows.append(thinned(family, own, stream(params.seed, *purpose)))
+    reweighter = Reweighter(family, *rows)
     for which, sign in SIGNS.items():
         streams = [
             stream(params.seed, *purpose, which, run) for run in range(params.search["runs"])

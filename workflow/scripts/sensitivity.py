@@ -3,8 +3,9 @@
 from typing import Any
 
 from ipbox.bounds.extremes import bound
+from ipbox.bounds.likeliest import is_allowed
 from ipbox.bounds.records import SIGNS
-from ipbox.model.family import Model
+from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
 from ipbox.storage.files import write_record
 from ipbox.storage.progress import progress
@@ -13,11 +14,12 @@ snakemake: Any
 
 with job(snakemake):
     params = snakemake.params
-    family = Model.from_config(params.model).fix(params.case["fixed"])
+    family = family_of(snakemake)
     fresh = params.seed, params.fresh_points
     records = [
         {"keyhole": params.target["name"], "case": params.case["name"], "fixed": name}
         | {which: bound(family.fix([name]), params.target, which, *fresh) for which in SIGNS}
         for name in progress(list(family.variables), "variables")
+        if is_allowed(family.fix([name]))
     ]
     write_record(snakemake.output.record, {"bounds": records})

@@ -3,13 +3,13 @@
 from typing import Any
 
 from ipbox.bounds.zeta_pbox import envelope
-from ipbox.model.family import Model
+from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import from_columns, write_csv
 
 snakemake: Any
 
 with job(snakemake):
-    family = Model.from_config(snakemake.params.model).fix(snakemake.params.case["fixed"])
+    family = family_of(snakemake)
     positions = [keyhole["position_km"] for keyhole in snakemake.params.keyholes]
     write_csv(snakemake.output.table, from_columns(envelope(family, positions)))

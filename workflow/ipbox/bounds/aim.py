@@ -100,4 +100,6 @@ def aimed_members(model: Model, windows: Windows, sign: int, tries: int) -> list
                     other = choice | {name: k}
                     unit = aim(model, unit, other, movers(model, {name: k}), place)
             points.append(Point(unit, weights))
+    if model.evidence:
+        points += aimed_members(*model.measurement(), 1, tries)
     return points

@@ -7,59 +7,28 @@ again, or put on a finer lattice, or searched, until it is close to the best mem
 import heapq
 import itertools
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
+from ipbox.bounds.boxes import Bounder, Box, corners, weights_of
+from ipbox.bounds.invariants import AT_CUT
 from ipbox.bounds.polish import polish
 from ipbox.bounds.records import Ceiling
-from ipbox.ceiling.reach import reach_ceiling
-from ipbox.ceiling.recursion import recurse
 from ipbox.model.family import Model, Windows
 from ipbox.model.physics import POWERS
-from ipbox.quadrature.integral import SMALLEST, integrate
+from ipbox.quadrature.integral import SMALLEST, integrate, likelihood
 from ipbox.quadrature.spread import spreads, travels
 from ipbox.storage.progress import Progress
 
 GAPS = (0.0085, 0.017)  # sought during the first third of the budget, and after it
-MOST_VERTICES = 64
-VALUES_PER_UNIT = 2e6  # a recursion costs one unit of the budget, and one more for so many values
-REACH_COST, SEARCH_COST = 0.15, 25.0
+SEARCH_COST = 25.0
 FIRST_SEARCH = 32  # boxes cut before the highest is searched; again at each doubling
 TRIED_AXES = 3
 BONUS = 0.5
 STALLED = 0.1  # where a cut removes less of the excess from both halves, a finer lattice is tried
 
 Axis = tuple[str, int, int | None]  # a variable, its kernel, and a parameter or else its weight
-Weights = tuple[tuple[tuple[float, float], ...], ...]
-
-
-@dataclass(frozen=True)
-class Box:
-    family: Model
-    ceiling: float = 1.0
-    estimate: float = 1.0  # its own ceiling if an unsettled lattice were trusted; guides the cuts
-    step: float = np.inf  # of the lattice that is asked for
-    finer: float | None = None  # a step that is worth asking for next
-    lattice_first: bool = False  # whether that promises more than a cut
-    vertices: dict[Weights, float] = field(default_factory=dict)  # the ceiling at each
-    gains: dict[Axis, float] = field(default_factory=dict)  # of the last cut along each axis
-
-
-def _vertices(family: Model) -> list[Model]:
-    """The probability is linear in each variable's weights, so its greatest is at a corner."""
-    found = [family]
-    for name, variable in reversed(family.variables.items()):
-        if len(variable.kernels) > 1 and (
-            corners := variable.vertices(MOST_VERTICES // len(found))
-        ):
-            points = [tuple(zip(corner, corner, strict=True)) for corner in corners]
-            found = [model.changed(name, weights=w) for model in found for w in points]
-    return found
-
-
-def _weights(family: Model) -> Weights:
-    return tuple(variable.weights for variable in family.variables.values())
 
 
 def _halves(family: Model, axis: Axis) -> list[Model]:
@@ -96,7 +65,8 @@ def _sizes(vertices: list[Model]) -> dict[Axis, float]:
 class Branching:
     def __init__(self, family: Model, windows: Windows, budget: float) -> None:
         self._family, self._windows, self._budget = family, windows, budget
-        self.spent, self.value, self.member = 0.0, -1.0, family.at(family.centre())
+        self.spent, self.value, self.member = 0.0, 0.0, family.at(family.centre())
+        self._at_cut = False
         self.search(family)
 
     @property
@@ -107,47 +77,16 @@ class Branching:
         member = box.at(polish(box, self._windows, 1)[0])
         found = integrate(member, self._windows)
         self.spent += SEARCH_COST
-        if found.value - found.error > self.value:
-            self.value, self.member = max(found.value - found.error, 0), member
-
-    def _vertex(self, box: Box) -> Box:
-        """A box without a choice of weights that could be listed, with its own ceiling."""
-        self.spent += REACH_COST
-        reach = reach_ceiling(box.family, self._windows)
-        found = (
-            recurse(box.family, self._windows, self.goal, box.step) if reach > self.goal else None
-        )
-        if found is None:
-            return replace(box, ceiling=reach, estimate=reach)
-        self.spent += 1 + found.work / VALUES_PER_UNIT
-        allowance = min(found.allowance, abs(found.value) / 3)
-        rest = max(found.value - self.goal, (self.goal - self.value) / 2)
-        return replace(
-            box,
-            ceiling=min(reach, found.value + found.allowance),
-            estimate=min(reach, found.value + allowance),
-            finer=found.step / 2 if found.step <= box.step else None,
-            lattice_first=max(allowance, -found.change / 2) > rest,
-        )
+        above = likelihood(member) / box.floor if box.evidence else np.inf
+        if found.value - found.error >= self.value and above > 1 / AT_CUT:
+            self._at_cut = above < AT_CUT
+            self.value, self.member = found.value - found.error, member
 
     def bounded(self, box: Box) -> Box:
-        """The box with its own ceilings, in place of those that it inherited."""
-        vertices, highest = {}, Box(box.family, 0.0, 0.0)
-        for vertex in _vertices(box.family):
-            key = _weights(vertex)
-            vertices[key] = box.vertices.get(key, box.ceiling)
-            if vertices[key] > self.goal:
-                own = self._vertex(Box(vertex, step=box.step))
-                vertices[key] = min(own.ceiling, vertices[key])
-                highest = max(highest, own, key=lambda part: (part.ceiling, part.estimate))
-        return replace(
-            box,
-            ceiling=max(vertices.values()),
-            vertices=vertices,
-            estimate=highest.estimate,
-            finer=highest.finer,
-            lattice_first=highest.lattice_first,
-        )
+        bounder = Bounder(self._windows, self.value, self.goal, self._at_cut)
+        box = bounder.bounded(box)
+        self.spent += bounder.spent
+        return box
 
     def _excess(self, box: Box) -> float:
         return math.log(max(box.estimate, self.goal)) - math.log(self.goal)
@@ -160,8 +99,8 @@ class Branching:
         """
         high = [
             v
-            for v in _vertices(box.family)
-            if box.vertices[_weights(v)] >= min(box.ceiling, self.goal)
+            for v in corners(box.family)
+            if box.vertices[weights_of(v)] >= min(box.ceiling, self.goal)
         ]
         sizes, gains = _sizes(high), dict(box.gains)
         tried: dict[Axis, list[Box]] = {}
@@ -191,7 +130,8 @@ class Branching:
 
     def run(self) -> tuple[float, int]:
         """The ceiling, and the number of boxes behind it."""
-        order, tell, stuck = itertools.count(), Progress(), [0.0]
+        order, tell = itertools.count(), Progress()
+        stuck: list[Box] = []
         root = self.bounded(Box(self._family))
         boxes = [(-root.ceiling, 0, root)]
         for cuts in itertools.count(1):
@@ -200,14 +140,26 @@ class Branching:
             box = heapq.heappop(boxes)[2]
             parts = self.branch(box)
             if not parts:
-                stuck.append(box.ceiling)
+                stuck.append(box)
             for part in parts:
                 # Among equal ceilings the newest goes first, which reaches small boxes sooner.
                 heapq.heappush(boxes, (-part.ceiling, -next(order) - 1, part))
             if cuts >= FIRST_SEARCH and cuts.bit_count() == 1:
                 self.search(box.family)
             tell(f"found {self.value:.4g}, ceiling {box.ceiling:.4g}")
-        return max(*stuck, -boxes[0][0] if boxes else 0.0), len(boxes) + len(stuck) - 1
+        left = [*stuck, *(box for _, _, box in boxes)]
+        return self._highest(left), len(left)
+
+    def _highest(self, boxes: list[Box]) -> float:
+        level, bounder = self.goal, Bounder(self._windows, self.value, self.goal, False)
+        if not self._family.evidence or all(box.ceiling <= level for box in boxes):
+            return max(box.ceiling for box in boxes)
+        for box in sorted(boxes, key=lambda box: -box.ceiling):
+            # Raise the level, ever faster, until it holds for this box too.
+            while (own := bounder.lowered(box, level) if box.ceiling > level else level) > level:
+                level = min(own, level * max(1.01, (level / self.goal) ** 0.5))
+                box = replace(box, ceiling=own)
+        return level
 
 
 def ceiling(family: Model, windows: Windows, budget: float) -> Ceiling:

@@ -4,6 +4,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from ipbox.bounds.landscape import Found, Landscape
+from ipbox.bounds.ratio_climb import climb_ratio
+from ipbox.model.evidence import is_ruled_out
 from ipbox.model.family import Point
 from ipbox.model.physics import Array
 from ipbox.quadrature.chances import Chances
@@ -38,7 +40,7 @@ def _ascend(landscape: Landscape, point: Point, chances: Chances, sign: int) -> 
     """L-BFGS-B on the logarithm of the probability, with the weights held."""
 
     def cost(unit: Array) -> tuple[float, Array]:
-        value, slope = landscape.value_and_slope(Point(unit, point.weights), chances)
+        ((value, slope, _),) = landscape.slopes(Point(unit, point.weights), [chances])
         value = max(value, SMALLEST)
         return -sign * np.log(value), -sign * slope / value
 
@@ -50,6 +52,11 @@ def _ascend(landscape: Landscape, point: Point, chances: Chances, sign: int) -> 
 
 def climb(landscape: Landscape, point: Point, chances: Chances, sign: int) -> Found:
     """Alternate jumps with L-BFGS-B until neither gains."""
+    if chances.likelihood:
+        found = climb_ratio(landscape, point, chances, sign, rounds=0)
+        if is_ruled_out(found[0]):  # so first go to where the measurement is likely
+            point = climb(landscape, point, chances.likelihood, 1)[1]
+        return climb_ratio(landscape, point, chances, sign)
     value, point = _jump(landscape, point, chances, sign)
     for _ in range(20):
         before = value

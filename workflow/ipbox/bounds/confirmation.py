@@ -1,5 +1,6 @@
 """Each reported probability, computed twice: by quadrature and from fresh samples."""
 
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -7,9 +8,10 @@ from ipbox.bounds.audit import audit
 from ipbox.bounds.records import Confirmed
 from ipbox.model.family import Model
 from ipbox.model.settings import Target
-from ipbox.quadrature.integral import impactors, integrate
+from ipbox.quadrature.integral import impactors, integrate, likelihood
+from ipbox.sampling.conditioned import normalised, sampler_for
 from ipbox.sampling.estimate import estimate
-from ipbox.sampling.keyhole_scheme import Guide, KeyholeSampler
+from ipbox.sampling.keyhole_scheme import Guide
 from ipbox.sampling.seeds import stream
 from ipbox.sampling.shards import read_shards, write_shard
 from ipbox.storage.progress import log
@@ -39,12 +41,18 @@ def confirm(
 
     def attempt(caution: float, guide: Guide | None) -> Confirmed:
         rng = stream(seed, "fresh" if guide is None else "guided", target["name"])
-        sampler = KeyholeSampler(member, windows, rng, caution, guide)
+        sampler = sampler_for(member, windows, rng, caution, guide)
         replicates = sampler.replicates(points, points, REPLICATES, rng)
+        replicates = normalised(
+            member, replicates, (points, points, REPLICATES), rng, caution, guide
+        )
         if shard is not None:
             about = {"scheme": "keyhole", "seed": seed, "points": points, "points_drawn": points}
+            given = {"evidence": asdict(member.evidence)} if member.evidence else {}
             write_shard(
-                shard, replicates, about | {"target": target, "member": member.named_values()}
+                shard,
+                replicates,
+                about | given | {"target": target, "member": member.named_values()},
             )
             replicates = read_shards([shard])
         fresh = estimate(member, replicates)
@@ -58,4 +66,6 @@ def confirm(
     if audit(record)["agree"] is False:
         log.info("the estimators disagree; drawing again, where the quadrature finds the hits")
         record = attempt(GUIDED_CAUTION, partial(impactors, member))
+    if member.evidence:
+        record["likelihood_share"] = likelihood(member) / member.evidence.greatest
     return record

@@ -12,6 +12,7 @@ from ipbox.model.family import Model
 
 CLOSED, OPEN = "closed", "open"
 CLOSED_GAP = 0.02  # a maximum this close to its ceiling is the bound
+AT_CUT = 1.02  # a likelihood within this factor of the least allowed
 ROUNDING = 1e-3
 
 
@@ -41,6 +42,12 @@ def ordered(low: Number, high: Number, slack: float = ROUNDING) -> Iterator[str]
         yield f"{low.label} is {low.value:.6g}, above {high.label}, {high.value:.6g}"
 
 
+def is_kept(family: Model, record: Confirmed) -> bool:
+    """Whether a member is clear of the cut that the evidence makes."""
+    least = family.evidence.least_likelihood if family.evidence else 0
+    return record.get("likelihood_share", 1) > AT_CUT * least
+
+
 def _labelled(record: BoundsRecord) -> tuple[Number, Number]:
     case = record["case"] + (f" with {record['fixed']} fixed" if "fixed" in record else "")
     return number(f"ip_min of {case}", record["min"]), number(f"ip_max of {case}", record["max"])
@@ -56,7 +63,7 @@ def breaches(
     for family, record in listed:
         low, high = _labelled(record)
         yield from ordered(low, high)
-        if family.holds(family.reference()):
+        if family.holds(family.reference()) and is_kept(family, reference):
             yield from ordered(low, middle)
             yield from ordered(middle, high)
         if "fixed" in record:

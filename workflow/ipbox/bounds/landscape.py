@@ -1,7 +1,11 @@
 """The impact probability on one grid (Eq. 8), as a function of the family's parameters."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
+from ipbox.model.evidence import ratio
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.quadrature.chances import Chances
@@ -12,6 +16,12 @@ Masses = dict[str, Array]  # for each variable, a row of cell masses for each of
 Found = tuple[float, Point]
 
 TRIED_VALUES = 5  # of each parameter, in a jump
+
+
+class Slopes(NamedTuple):
+    value: float
+    by_unit: Array
+    by_weight: dict[str, Array]
 
 
 class Landscape:
@@ -48,13 +58,18 @@ class Landscape:
     def gains(
         self, kernels: Masses, weights: dict[str, Array], chances: Chances
     ) -> tuple[float, dict[str, Array]]:
-        """The probability, and Eq. 9."""
+        """Eqs. 8 and 9. Under evidence they are for the numerator of Eq. 11."""
         masses = {name: weights[name] @ rows for name, rows in kernels.items()}
         gains = self.grid.gains(masses, chances)
         return float(gains[OBLIQUITY] @ masses[OBLIQUITY]), gains
 
     def value(self, point: Point, chances: Chances) -> float:
-        return self.gains(self.masses(point.unit[None])[0], point.weights, chances)[0]
+        """The probability; under evidence, whether or not the member is ruled out."""
+        (kernels,) = self.masses(point.unit[None])
+        hits = self.gains(kernels, point.weights, chances)[0]
+        if chances.likelihood is None:
+            return hits
+        return float(ratio(hits, self.gains(kernels, point.weights, chances.likelihood)[0]))
 
     def roughness(self, point: Point, chances: Chances) -> float:
         """Large where this grid does not resolve the member near the keyhole."""
@@ -64,7 +79,7 @@ class Landscape:
         (distribution,) = self.grid.distributions(masses, masses[OBLIQUITY][None])
         return float(roughness(shifted(distribution, chances)))
 
-    def value_and_slope(self, point: Point, chances: Chances) -> tuple[float, Array]:
+    def slopes(self, point: Point, every: Sequence[Chances]) -> list[Slopes]:
         """By Eq. 9, a parameter's slope is the change of its variable's masses times the gains."""
         steps = np.where(point.unit > 0.5, -1e-7, 1e-7)
         units = np.vstack([point.unit, point.unit + np.diag(steps)])
@@ -72,9 +87,12 @@ class Landscape:
             (name, k): self._masses(name, k, units[[0, *(axis + 1 for axis in axes)]])
             for (name, k), (axes, _, _) in self.candidates.items()
         }
-        value, gains = self.gains(self._with(free, 0), point.weights, chances)
-        slope = np.zeros(len(point.unit))
-        for (name, k), rows in free.items():
-            axes, change = self.candidates[name, k][0], (rows[1:] - rows[0]) @ gains[name]
-            slope[axes] = point.weights[name][k] * change / steps[axes]
-        return value, slope
+        kernels, found = self._with(free, 0), []
+        for chances in every:
+            value, gains = self.gains(kernels, point.weights, chances)
+            slope = np.zeros(len(point.unit))
+            for (name, k), rows in free.items():
+                axes, change = self.candidates[name, k][0], (rows[1:] - rows[0]) @ gains[name]
+                slope[axes] = point.weights[name][k] * change / steps[axes]
+            found.append(Slopes(value, slope, {n: rows @ gains[n] for n, rows in kernels.items()}))
+        return found

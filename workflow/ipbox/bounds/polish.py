@@ -7,6 +7,7 @@ from ipbox.bounds.climb import climb
 from ipbox.bounds.landscape import Found, Landscape
 from ipbox.bounds.pool import Pool
 from ipbox.bounds.pursuit import best_of, is_close, is_narrow, pursue
+from ipbox.model.evidence import is_ruled_out
 from ipbox.model.family import Model, Point, Windows
 from ipbox.quadrature.integral import ROUGH, SMALLEST
 
@@ -52,15 +53,17 @@ def polish(
             pool.remember(pool.explore(landscape.grid.chances((window,)), sign, 1)[1])
     found = [climb(landscape, start, chances, sign) for start in starts]
     candidates = [*found, climb(landscape, model.centre(), chances, sign)]
-    if sign > 0 or all(value > 0 for value, _ in candidates):
+    if sign > 0 or all(value > SMALLEST for value, _ in candidates):
         candidates.append(pool.explore(chances, sign))
     best = max(candidates, key=lambda item: sign * item[0])
     shortfalls = [abs(value - best[0]) / max(value, best[0], SMALLEST) for value, _ in found]
 
     (seen, point), resolved = _refined(landscape, windows, sign, best)
     blurred = any(model.variables[name].family == "constant" for name, _ in model.free)
-    if narrow or blurred or not resolved:
+    if narrow or blurred or not resolved or is_ruled_out(seen):
         best = best_of(model, windows, sign, [point, reference, *starts, *aimed])
+        if is_ruled_out(best[0]):
+            best = best_of(model, windows, sign, [polish(*model.measurement(), 1)[0]])
         sharp = resolved and best[1] is point and is_close(best[0], seen, BLURRED)
         for evaluations in () if sharp else PURSUIT_EVALUATIONS:
             before, best = best[0], pursue(model, windows, sign, best, evaluations)

@@ -6,9 +6,11 @@ import numpy as np
 
 from ipbox.bounds.climb import climb
 from ipbox.bounds.landscape import Found, Landscape
+from ipbox.model.evidence import best_ratio_weights, ranked
 from ipbox.model.family import Point
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.quadrature.chances import Chances
+from ipbox.quadrature.integral import SMALLEST
 from ipbox.sampling.seeds import stream
 
 POOL_SIZE = 128
@@ -50,14 +52,23 @@ class Pool:
         self._members.extend(self._convolved(point.unit[None], weights))
         del self._members[self._size : -self._size]
 
-    def survey(self, chances: Chances, sign: int) -> tuple[Array, Array]:
-        """Each member's probability with its best obliquity weights, and those weights."""
+    def _by_kernel(self, chances: Chances) -> Array:
         flat = chances.flat()
         (used,) = np.nonzero(flat)
         part = slice(used[0], used[-1] + 1) if len(used) else slice(0)
-        gains = np.array([curves[:, part] @ flat[part] for _, curves in self._members])
-        obliquity = self._model.variables[OBLIQUITY].best_weights(sign * gains)
-        return (obliquity * gains).sum(axis=1), obliquity
+        return np.array([curves[:, part] @ flat[part] for _, curves in self._members])
+
+    def survey(self, chances: Chances, sign: int) -> tuple[Array, Array]:
+        """Each member's probability with its best obliquity weights, and those weights."""
+        variable, hits = self._model.variables[OBLIQUITY], self._by_kernel(chances)
+        if chances.likelihood is None:
+            weights = variable.best_weights(sign * hits)
+            return (weights * hits).sum(axis=1), weights
+        likelihoods, floor = self._by_kernel(chances.likelihood), self._model.floor
+        weights = best_ratio_weights(variable, hits, likelihoods, floor, sign)
+        return ranked(
+            (weights * hits).sum(axis=1), (weights * likelihoods).sum(axis=1), floor, sign
+        ), weights
 
     def explore(self, chances: Chances, sign: int, starts: int = STARTS) -> Found:
         """Climb from the best members, first those that differ in their weights."""
@@ -76,6 +87,6 @@ class Pool:
         found = []
         for point in (fresh + repeats)[:starts]:
             found.append(climb(self.landscape, point, chances, sign))
-            if sign < 0 and found[-1][0] == 0:
+            if sign < 0 and found[-1][0] <= SMALLEST:
                 break
         return max(found, key=lambda item: sign * item[0])

@@ -11,8 +11,9 @@ import numpy as np
 
 from ipbox.bounds.aim import heaviest, middle_drift, movers, re_aimed
 from ipbox.bounds.landscape import Found
+from ipbox.model.evidence import KEPT, ranked
 from ipbox.model.family import Model, Point, Windows
-from ipbox.quadrature.integral import ROUGH_TOLERANCE, SMALLEST, integrate_all
+from ipbox.quadrature.integral import ROUGH_TOLERANCE, SMALLEST, integrate_all, likelihood
 from ipbox.quadrature.spread import spreads, travels
 
 FAR_TAIL = 1e-12
@@ -23,7 +24,7 @@ SHORTEST = {False: 1e-5, True: 1 / 100}  # of its first step, for a plain move a
 
 def _spread(model: Model, windows: Windows) -> float:
     ends = np.abs(np.ravel(windows))
-    blur = model.sigma_km / max(ends[np.isfinite(ends)].max(), 1e-300)
+    blur = model.blur_km / max(ends[np.isfinite(ends)].max(), 1e-300)
     return float(np.hypot.reduce([blur, *spreads(model, -1).values()]))
 
 
@@ -44,10 +45,17 @@ def is_close(first: float, second: float, tolerance: float) -> bool:
 
 def own_value(model: Model, windows: Windows, point: Point, sign: int) -> float:
     """A member's probability. One that its own lattice cannot resolve is taken at its worst."""
-    (found,) = integrate_all(model.at(point), [windows], rough=True)
+    member = model.at(point)
+    if model.evidence and (own := likelihood(member, rough=True)) < model.floor:
+        return float(ranked(0.0, own, model.floor, sign))
+    (found,) = integrate_all(member, [windows], rough=True)
     unresolved = found.value > 0 and found.error > ROUGH_TOLERANCE * found.value
     worst = max(found.value - sign * found.error, found.value * 1e-3)
-    return worst if unresolved else found.value or found.error
+    return (
+        worst
+        if unresolved
+        else found.value or (SMALLEST if found.error else KEPT * bool(model.evidence))
+    )
 
 
 def best_of(model: Model, windows: Windows, sign: int, points: Sequence[Point]) -> Found:

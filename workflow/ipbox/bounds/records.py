@@ -43,6 +43,7 @@ class Confirmed(TypedDict):
     parameters: Parameters
     fresh: Sampled
     quadrature: Integrated
+    likelihood_share: NotRequired[float]  # under evidence: its E[L] over the family's greatest
     search: NotRequired[float]
     runs: NotRequired[int]
     runs_agreeing: NotRequired[int]
@@ -61,6 +62,13 @@ class Place(TypedDict):
 class SearchRecord(Place):
     min: list[SearchRun]
     max: list[SearchRun]
+
+
+class LikelihoodRecord(TypedDict):
+    """The family's greatest E[L], and the member that has it."""
+
+    greatest: float
+    parameters: Parameters
 
 
 class Ceiling(TypedDict):

@@ -6,6 +6,7 @@ import numpy as np
 
 from ipbox.bounds.idea import Settings, minimise
 from ipbox.bounds.records import SearchRun
+from ipbox.model.evidence import KEPT, RULED_OUT
 from ipbox.model.family import Point
 from ipbox.model.physics import Array
 from ipbox.sampling.reweighting import Reweighter
@@ -21,6 +22,11 @@ SETTINGS = Settings(
 )
 
 
+def _reported(value: float) -> float:
+    """A run that met no member which the evidence allows has the worst possible value."""
+    return 0.0 if value <= KEPT else 1.0 if value >= RULED_OUT[-1] else value
+
+
 def search(
     reweighter: Reweighter, sign: int, evaluations: int, rng: np.random.Generator
 ) -> SearchRun:
@@ -31,17 +37,17 @@ def search(
         return np.asarray(-sign * np.log(np.maximum(reweighter.extremes(units, sign)[0], FLOOR)))
 
     def probability(value: float) -> float:
-        return float(np.exp(-sign * value)) if -sign * value > np.log(FLOOR) else 0.0
+        return _reported(float(np.exp(-sign * value)))
 
     settings = replace(
         SETTINGS,
         evaluations=evaluations if reweighter.rows else 1,
-        target=np.log(FLOOR) if sign < 0 else -np.inf,
+        target=np.log(KEPT) if sign < 0 else -np.inf,
     )
     run = minimise(cost, model.dimension, rng, settings)
     value, point = reweighter.best(run.x, sign)
     return {
-        "ip": value,
+        "ip": _reported(value),
         "parameters": model.parameters(point),
         "unit": point.unit.tolist(),
         "weights": {name: weights.tolist() for name, weights in point.weights.items()},

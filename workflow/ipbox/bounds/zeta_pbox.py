@@ -14,7 +14,7 @@ from ipbox.bounds.records import SIGNS
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import Array
-from ipbox.quadrature.integral import integrate_all
+from ipbox.quadrature.integral import SMALLEST, integrate_all
 from ipbox.storage.progress import progress
 
 POINTS = 72
@@ -23,10 +23,18 @@ AIMED, PURSUIT_EVALUATIONS = 4, 30  # at each zeta, in a narrow family
 SLIT = 1e-6  # the share of the range over which a pdf is averaged
 
 
+def _seeded(pool: Pool) -> Pool:
+    """Under evidence, with a member that is surely not ruled out."""
+    if pool.landscape.model.evidence:
+        pool.remember(polish(*pool.landscape.model.measurement(), 1)[0])
+    return pool
+
+
 def _survey(model: Model) -> tuple[Pool, float, float]:
     low, high = map(float, model.drift_range_km(model.box(GAUSSIAN_REACH)))
     low, high = low - 6 * model.sigma_km, high + 6 * model.sigma_km
-    return Pool(Landscape(model, ((-np.inf, 1e-6 * max(-low, high)),))), low, high
+    pool = Pool(Landscape(model, ((-np.inf, 1e-6 * max(-low, high)),)))
+    return _seeded(pool), low, high
 
 
 def _crossing(beyond: Callable[[float], bool], inside: float, outside: float) -> float:
@@ -74,7 +82,7 @@ def _sweep(pool: Pool, events: list[Windows], sign: int, what: str) -> list[Poin
     found = []
     for chance in progress(chances, what):
         found.append(pool.explore(chance, sign, starts=2))
-        if found[-1][0] > 0:
+        if found[-1][0] > SMALLEST:
             pool.remember(found[-1][1])
     for i, chance in enumerate(chances):
         if (sign * pool.survey(chance, sign)[0]).max() > sign * found[i][0] * (1 + sign * 1e-5):
@@ -102,7 +110,7 @@ def envelope(
     bridges = [np.linspace(grid[0], far[0], 8), np.linspace(grid[-1], far[1], 8)]
     at = np.unique(np.concatenate([grid, list(exact), *bridges]))
     events = _events(at, width)
-    pool = Pool(Landscape(model, tuple(w for windows in events["pdf"] for w in windows)))
+    pool = _seeded(Pool(Landscape(model, tuple(w for windows in events["pdf"] for w in windows))))
     table = {"zeta_km": np.array([exact.get(z, z + model.origin_km) for z in at])}
     for kind, windows in events.items():
         for which, sign in SIGNS.items():

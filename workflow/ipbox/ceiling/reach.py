@@ -12,6 +12,7 @@ from ipbox.model.physics import OBLIQUITY, POWERS, Array
 from ipbox.quadrature.chances import hit_chance
 
 SCORES = np.array([2, 3, 4, 5, 6, 8, 11, 15, 20, 27, GAUSSIAN_REACH])
+PIECES = np.sinh(np.linspace(-1, 1, 801) * np.arcsinh(GAUSSIAN_REACH))  # of the likelihood
 ROUNDING = 1e-13  # of a drift
 
 
@@ -52,3 +53,21 @@ def reach_ceiling(model: Model, windows: Windows) -> float:
     gains = np.stack(chances, axis=-1)
     inside = (obliquity.best_weights(gains) * gains).sum(axis=-1)
     return min(float((inside + model.tail(SCORES)).min()), density_ceiling(model, windows))
+
+
+def reach_excess(model: Model, windows: Windows, level: float) -> float:
+    """Under evidence, at least the greatest E[L (h - `level`)]: see Eq. C5."""
+    assert model.evidence
+    evidence, slope = model.evidence, model.km_per_a2
+    if not model.reaches(windows) and level >= 0:
+        return 0.0
+    hulls = {name: np.array(variable.hull(SCORES)) for name, variable in model.variables.items()}
+    low, high = (end[:, None] for end in model.drift_range_km(hulls))
+    marks = np.r_[-np.inf, slope * evidence.a2 + abs(slope) * evidence.sigma * PIECES, np.inf]
+    edges = np.clip(marks, low, high)
+    starts, ends = edges[:, :-1], edges[:, 1:]
+    excess = best_chance(starts, ends, windows, model.sigma_km) - level
+    nearest = evidence.log_likelihood(np.clip(slope * evidence.a2, starts, ends) / slope)
+    farthest = np.minimum(*(evidence.log_likelihood(x / slope) for x in (starts, ends)))
+    inside = (excess * np.exp(np.where(excess > 0, nearest, farthest))).max(axis=1)
+    return float((inside + model.tail(SCORES) * (1 + abs(level))).min())

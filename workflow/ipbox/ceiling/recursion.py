@@ -77,12 +77,16 @@ class Recursion:
             outputs += width
         self.work += 200 * outputs  # the chances, and building the nets
 
-    def run(self) -> Array:
+    def run(self, level: float) -> Array:
+        """Under evidence, the recursion is for L (h - `level`): see Eq. C5."""
         positions = self._thermal.positions()
         nodes = self._nodes | {THERMAL_STAGE: Scale(1).nodes((positions.min(), positions.max()))}
         first, last = np.sum([*nodes.values(), (-self._shifts, self._shifts)], axis=0).tolist()
         lattice = Lattice(self._fineness.step, first, last - first + 1)
-        table = Table(first, chances(self._model, self._windows, lattice).nodes)
+        found = chances(self._model, self._windows, lattice)
+        table = Table(
+            first, found.nodes - (level * found.likelihood.nodes if found.likelihood else 0)
+        )
         for name in self._order:
             first, last = first - nodes[name][0], last - nodes[name][1]
             if name == THERMAL_STAGE:
@@ -107,16 +111,18 @@ def _edge_allowance(fine: Array, coarse: Array, coarsest: Array) -> float:
     return float(TREND * trend + EDGE * np.abs(change - change[1]).max())
 
 
-def recurse(model: Model, windows: Windows, sought: float, step: float) -> Recursed | None:
+def recurse(
+    model: Model, windows: Windows, sought: float, step: float, level: float = 0
+) -> Recursed | None:
     """Eqs. C1 to C4, good for values near `sought`, at this step if it is fine enough and fits.
 
     None if no lattice that fits resolves the narrowest member.
     """
     scores = np.arange(4, GAUSSIAN_REACH + 1)
-    tails = model.tail(scores)
+    tails = model.tail(scores) * (1 + abs(level))
     cut = min(int((tails > NEGLECTED * sought).sum()), len(scores) - 1)
     sds, order = float(scores[cut]), _order(model)
-    blur = model.sigma_km / max(np.abs(windows).max(), 1e-300)
+    blur = model.blur_km / max(np.abs(windows).max(), 1e-300)
     *lesser, widest = sorted(spreads(model, -1).values())
     smoothing = np.hypot.reduce([blur, *lesser])  # of any hard edge that the widest term has
     spread = np.hypot(smoothing, widest)
@@ -137,12 +143,13 @@ def recurse(model: Model, windows: Windows, sought: float, step: float) -> Recur
         if step * STEPS_PER_SD[0] > spread:
             return None
     coarser = [on_lattice(step, coarseness) for coarseness in (2, 4)]
-    values = fine.run()[::2]
-    coarse, coarsest = (recursion.run() for recursion in coarser)
+    values = fine.run(level)[::2]
+    coarse, coarsest = (recursion.run(level) for recursion in coarser)
     value, change = values[len(values) // 2], (values - coarse)[len(values) // 2]
     allowance = (_smooth_allowance if is_smooth(step) else _edge_allowance)(
         values, coarse, coarsest
     )
-    allowance = np.inf if change > SETTLED * np.abs(values).max() else allowance + tails[cut]
+    size = np.abs(values).max() + (abs(level) * model.evidence.greatest if model.evidence else 0)
+    allowance = np.inf if change > SETTLED * size else allowance + tails[cut]
     work = sum(recursion.work for recursion in (fine, *coarser))
     return Recursed(float(value), float(allowance), float(change), work, step)

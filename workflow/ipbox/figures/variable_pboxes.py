@@ -12,11 +12,16 @@ from ipbox.tables.summary import label
 INERTIA_LABEL = r"$\log_{10}\Gamma$ ($\Gamma$ in J m$^{-2}$ s$^{-1/2}$ K$^{-1}$)"
 
 
+def axis_label(name: str) -> str:
+    return INERTIA_LABEL if name == "log10_thermal_inertia" else label(name)
+
+
 @styled()
 def draw(rows: list[Row]) -> Figure:
     figure, axes = panels(3, 3, 5.8)
+    used = len(distinct(rows, "variable"))
     entries: dict[str, Artist] = {}
-    for ax, letter, name in zip(axes.flat, "abcdefg", distinct(rows, "variable"), strict=False):
+    for ax, letter, name in zip(axes.flat, "abcdefgh", distinct(rows, "variable"), strict=False):
         own = where(rows, variable=name)
         low, high, *members = (where(own, curve=curve) for curve in distinct(own, "curve"))
         constant = np.isnan(low[0]["pdf"])
@@ -34,11 +39,10 @@ def draw(rows: list[Row]) -> Figure:
                 ax.axvline(member[0]["x"], **style)
             else:
                 ax.plot(column(member, "x"), column(member, "pdf"), **style)
-        xlabel = INERTIA_LABEL if name == "log10_thermal_inertia" else label(name)
-        ax.set(xlabel=xlabel, title=f"({letter})", ylim=(0, None))
+        ax.set(xlabel=axis_label(name), title=f"({letter})", ylim=(0, None))
         ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         entries |= {text: h for h, text in zip(*ax.get_legend_handles_labels(), strict=True)}
-    for ax in axes.flat[7:]:
+    for ax in axes.flat[used:]:
         ax.axis("off")
-    axes.flat[7].legend(entries.values(), entries.keys(), loc="center left").set_in_layout(False)
+    axes.flat[used].legend(entries.values(), entries.keys(), loc="center left").set_in_layout(False)
     return figure

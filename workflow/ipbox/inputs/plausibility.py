@@ -9,6 +9,7 @@ from ipbox.model.physics import (
     ALBEDO,
     DENSITY,
     DIAMETER,
+    FACTOR,
     INERTIA,
     OBLIQUITY,
     PERIOD,
@@ -29,11 +30,13 @@ LIMITS = {
     INERTIA: (-3.0, 7.0, "as a logarithm"),
     PERIOD: (1e-5, 1e6, "in hours"),
     OBLIQUITY: (-1.0, 1.0, "as a cosine"),
+    FACTOR: (1e-3, 100.0, "as a ratio"),
 }
 
 
 def check_variables(model: Model) -> None:
-    for name, (least, most, unit) in LIMITS.items():
+    for name in model.variables:
+        least, most, unit = LIMITS[name]
         low, high = model.support(name)
         if low < least or high > most:
             raise KeyProblem(

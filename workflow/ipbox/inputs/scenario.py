@@ -18,9 +18,18 @@ from ipbox.inputs.keyhole_table import read_keyholes
 from ipbox.inputs.layers import Key, Layers, Source, dotted
 from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
 from ipbox.inputs.sbdb import check_orbit
-from ipbox.inputs.schema import Config, Encounter, OrbitEncounter, Sampled
+from ipbox.inputs.schema import Config, Encounter, Measured, OrbitEncounter, OrbitEvidence, Sampled
 from ipbox.model.family import Model
-from ipbox.model.settings import Case, Keyhole, ModelSlice, Settings, Target, model_slice, targets
+from ipbox.model.settings import (
+    Case,
+    Keyhole,
+    ModelSlice,
+    OrbitSummary,
+    Settings,
+    Target,
+    model_slice,
+    targets,
+)
 from ipbox.storage.names import slug
 
 _EXPECTED = {"missing": "this key is missing", "list_type": "expected a list, as in [a, b]"}
@@ -39,6 +48,7 @@ class Scenario:
     keyholes: tuple[Keyhole, ...]
     orbit: Path | None = None
     warnings: tuple[str, ...] = ()
+    solution: OrbitSummary | None = None
     made_of: tuple[str, ...] = ()  # its files and settings, for messages
 
     @cached_property
@@ -46,7 +56,12 @@ class Scenario:
         """The whole resolved scenario as plain data, free of file names."""
         settings = _plain(self.config.model_dump() | {"keyholes": self.keyholes})
         settings["encounter"].pop("orbit", None)
-        return settings
+        # What a config leaves out stays out, so that its files do not change.
+        settings["variables"] = {k: v for k, v in settings["variables"].items() if v is not None}
+        if isinstance(self.config.evidence, OrbitEvidence):
+            settings["evidence"] = "orbit"
+        settings["solution"] = self.solution
+        return _plain({key: value for key, value in settings.items() if value is not None})
 
     @cached_property
     def model(self) -> ModelSlice:
@@ -65,9 +80,17 @@ class Scenario:
         """The scenario with the encounter, and perhaps the keyholes, that its orbit gave."""
         numbers = {key: encounter[key] for key in ("origin_km", "km_per_a2", "sigma_km")}
         known = Encounter.model_validate({"year": self.config.encounter.year, **numbers})
-        config = self.config.model_copy(update={"encounter": known})
+        measured, evidence = [encounter["a2"], encounter["sigma_a2"]], self.config.evidence
+        if isinstance(evidence, OrbitEvidence):
+            evidence = Measured(
+                a2=measured[0], sigma=measured[1], least_likelihood=evidence.least_likelihood
+            )
+        config = self.config.model_copy(update={"encounter": known, "evidence": evidence})
+        solution = OrbitSummary(
+            mean_km=encounter["zeta_km"], sd_km=encounter["sigma_zeta_km"], measured=measured
+        )
         keyholes = read_keyholes(table) if table else self.keyholes
-        return replace(self, config=config, keyholes=keyholes, orbit=None)
+        return replace(self, config=config, keyholes=keyholes, orbit=None, solution=solution)
 
 
 def _invalid(error: ValidationError) -> tuple[Key, str]:
@@ -130,11 +153,16 @@ def load(
     except ValidationError as error:
         raise InputError(located(*_invalid(error))) from None
 
-    variables = config.variables.model_dump()
+    variables = {name: entry for name, entry in config.variables.model_dump().items() if entry}
     from_orbit = isinstance(config.encounter, OrbitEncounter)
     # An orbit's own numbers come later; these stand in while the variables are checked.
     encounter = {"origin_km": 0, "km_per_a2": 1, "sigma_km": 1} | config.encounter.model_dump()
-    model = Model.from_config(_plain(config.model_dump() | {"encounter": encounter}))
+    parts = {
+        "asteroid": config.asteroid.model_dump(),
+        "variables": variables,
+        "encounter": encounter,
+    }
+    model = Model.from_config(_plain(parts))
     try:
         plausibility.check_variables(model)
     except KeyProblem as problem:
@@ -156,7 +184,7 @@ def load(
         check_orbit(orbit, config.asteroid.semimajor_axis_au, config.asteroid.eccentricity)
     warnings += [located(("variables", name), doubt) for name, doubt in plausibility.doubts(model)]
     made_of = tuple(map(_described, [*sources, *layers.files]))
-    scenario = Scenario(config, keyholes, orbit, (*layers.warnings, *warnings), made_of)
+    scenario = Scenario(config, keyholes, orbit, (*layers.warnings, *warnings), None, made_of)
     if config.sampling.scheme == "uniform" and not from_orbit:
         from ipbox.sampling.uniform_scheme import (
             UniformSampler,  # slow to import, and seldom needed

@@ -17,14 +17,16 @@ from ipbox.inputs.fields import (
     require,
     within,
 )
-from ipbox.model.physics import VARIABLES
+from ipbox.model.physics import FACTOR, VARIABLES
 from ipbox.model.settings import Entry
 from ipbox.storage.names import slug
 
 MOST_POINTS = {"keyhole": 10**9, "uniform": 10**15}
 FEWEST_POINTS_PER_SHARD = 16
+LEAST_LIKELIHOOD = 0.01
 
 Family = Annotated[Entry, BeforeValidator(lambda entry, info: variable(entry, info.field_name))]
+LeastLikelihood = Annotated[Number, within(1e-6, 0.9)]
 Year = Annotated[Whole, within(1600, 2600)]  # what the ephemeris covers
 
 
@@ -44,6 +46,21 @@ class Encounter(Section):
 class OrbitEncounter(Section):
     year: Year
     orbit: Annotated[str, BeforeValidator(str)]
+
+
+class Measured(Section):
+    a2: Annotated[Number, within(-1e9, 1e9)]
+    sigma: Annotated[
+        Number, require(lambda s: 1e-6 <= s <= 1e12, "1e-6 to 1e12, in 1e-15 au/day^2")
+    ]
+    least_likelihood: LeastLikelihood = LEAST_LIKELIHOOD
+
+
+class OrbitEvidence(Section):
+    """`evidence: {a2: orbit, least_likelihood: ...}`, the long form of `evidence: orbit`."""
+
+    a2: str
+    least_likelihood: LeastLikelihood = LEAST_LIKELIHOOD
 
 
 class Scan(Section):
@@ -71,11 +88,12 @@ class Variables(Section):
     log10_thermal_inertia: Family
     rotation_period_h: Family
     cos_obliquity: Family
+    model_factor: Family | None = None
 
 
 class Case(Section):
     name: Name
-    fixed: list[Annotated[str, BeforeValidator(partial(choice, choices=VARIABLES))]] = []
+    fixed: list[Annotated[str, BeforeValidator(partial(choice, choices=(*VARIABLES, FACTOR)))]] = []
 
 
 class Sampling(Section):
@@ -116,6 +134,13 @@ def _encounter(entry: Any) -> Section:
     return kind.model_validate(entry)
 
 
+def _evidence(entry: Any) -> Section | str:
+    if not isinstance(entry, dict):
+        word = choice(str(entry).lower(), ["none", "orbit"])
+        return OrbitEvidence(a2=word) if word == "orbit" else word
+    return (OrbitEvidence if entry.get("a2") == "orbit" else Measured).model_validate(entry)
+
+
 def _keyholes(entry: Any) -> Scan | str:
     if isinstance(entry, list):
         raise ValueError("expected the name of a table's file, or {scan_until: YEAR}")
@@ -130,6 +155,7 @@ class Config(Section):
     seed: Annotated[Whole, within(0, 1e30)]
     asteroid: Asteroid
     encounter: Annotated[Any, BeforeValidator(_encounter)]
+    evidence: Annotated[Any, BeforeValidator(_evidence)] = None
     keyholes: Annotated[Any, BeforeValidator(_keyholes)]
     variables: Variables
     cases: list[Case] = Field(min_length=1, max_length=100)
@@ -144,6 +170,12 @@ class Config(Section):
         for case, folder in zip(self.cases, folders, strict=True):
             if folders.count(folder) > 1:
                 raise KeyProblem("cases", f"the name {case.name!r} is a duplicate")
+            if FACTOR in case.fixed and self.variables.model_factor is None:
+                raise KeyProblem("cases", f"{FACTOR} is fixed, but it is not among the variables")
+        if isinstance(self.evidence, OrbitEvidence) and not isinstance(
+            self.encounter, OrbitEncounter
+        ):
+            raise KeyProblem("evidence", "it needs encounter: {year: YEAR, orbit: FILE}")
         if isinstance(self.keyholes, Scan):
             if not isinstance(self.encounter, OrbitEncounter):
                 raise KeyProblem("keyholes", "a scan needs encounter: {year: YEAR, orbit: FILE}")

@@ -7,13 +7,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from ipbox.model.evidence import Evidence
 from ipbox.model.kernel import Interval
-from ipbox.model.physics import OBLIQUITY, VARIABLES, Array, Asteroid, Box, Values
+from ipbox.model.physics import FACTOR, OBLIQUITY, VARIABLES, Array, Asteroid, Box, Values
 from ipbox.model.settings import Keyhole, ModelSlice, Settings
 from ipbox.model.variables import Variable
 
 Parameters = dict[str, dict[str, float]]  # variable, then parameter
 Windows = tuple[Interval, ...]  # disjoint ranges of zeta minus the origin, in km
+
+SLIT = 1e-4
 
 
 @dataclass(frozen=True)
@@ -34,27 +37,56 @@ class Model:
     sigma_km: float
     variables: dict[str, Variable]
     references: dict[str, Variable]
+    evidence: Evidence | None = None
 
     @classmethod
     def from_config(cls, config: ModelSlice | Settings) -> Self:
-        """Build from the resolved `asteroid`, `encounter` and `variables`."""
+        """Build from the resolved `asteroid`, `encounter`, `variables` and `evidence`."""
         entries, encounter = config["variables"], config["encounter"]
-        variables = {name: Variable.from_config(entries[name]) for name in VARIABLES}
+        variables = {
+            name: Variable.from_config(entries[name])
+            for name in (*VARIABLES, FACTOR)
+            if name in entries
+        }
+        measured = config.get("evidence")
         return cls(
             Asteroid(**config["asteroid"]),
             encounter["origin_km"],
             encounter["km_per_a2"],
             encounter["sigma_km"],
             variables,
-            {name: variables[name].reference(entries[name]) for name in VARIABLES},
+            {name: variables[name].reference(entries[name]) for name in variables},
+            Evidence(**measured) if isinstance(measured, dict) else None,
         )
+
+    def given(self, greatest_likelihood: float) -> Self:
+        """With the family's greatest E[L], which decides what the evidence rules out."""
+        assert self.evidence
+        return replace(self, evidence=replace(self.evidence, greatest=greatest_likelihood))
+
+    @property
+    def floor(self) -> float:
+        return self.evidence.floor if self.evidence else 0.0
+
+    def measurement(self) -> tuple[Self, Windows]:
+        """The evidence as a narrow keyhole, blurred by its error. Its IP is E[L] times `SLIT`."""
+        assert self.evidence
+        centre = self.evidence.a2 * self.km_per_a2
+        sd = self.evidence.sigma * abs(self.km_per_a2)
+        half = SLIT * sd * (np.pi / 2) ** 0.5
+        return replace(self, sigma_km=sd, evidence=None), ((centre - half, centre + half),)
+
+    @property
+    def blur_km(self) -> float:
+        """The least scale on which the chance of a hit or the likelihood changes."""
+        return min(self.sigma_km, self.measurement()[0].sigma_km if self.evidence else np.inf)
 
     def fix(self, names: Iterable[str]) -> Self:
         """The smaller family with these variables held at their reference distribution."""
         return replace(self, variables=self.variables | {n: self.references[n] for n in names})
 
     def reference(self) -> Self:
-        return self.fix(VARIABLES).member({})
+        return self.fix(self.variables).member({})
 
     def member(self, parameters: Mapping[str, Mapping[str, float]]) -> Self:
         """The single joint distribution with these parameters."""

@@ -1,7 +1,7 @@
 """A resolved scenario, as scenario.json stores it, and the slices of it that jobs depend on."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
 from ipbox.storage.names import TOTAL
 
@@ -50,8 +50,25 @@ class Physical(TypedDict):
     variables: dict[str, Entry]
 
 
+class Measurement(TypedDict):
+    """In 1e-15 au/day^2."""
+
+    a2: float
+    sigma: float
+    least_likelihood: float
+
+
+class OrbitSummary(TypedDict):
+    """What an orbit file says by itself."""
+
+    mean_km: float  # of Eq. 3 under the solution's own Gaussian
+    sd_km: float
+    measured: list[float]  # A2 and its sigma, if the astrometry measures it
+
+
 class ModelSlice(Physical):
     encounter: ZetaMap
+    evidence: NotRequired[Measurement]
 
 
 class SamplingSlice(TypedDict):
@@ -84,6 +101,8 @@ class Settings(Physical):
     name: str
     seed: int
     encounter: Encounter
+    evidence: NotRequired[Measurement | str]  # or "none"; or "orbit", until that has been read
+    solution: NotRequired[OrbitSummary]
     keyholes: list[Keyhole]
     cases: list[Case]
     sampling: Sampling
@@ -97,11 +116,14 @@ def _without(section: Mapping[str, object], left_out: str) -> Any:
 
 
 def model_slice(settings: Settings) -> ModelSlice:
-    return {
+    found: ModelSlice = {
         "asteroid": settings["asteroid"],
         "variables": settings["variables"],
         "encounter": _without(settings["encounter"], "year"),
     }
+    if not isinstance(evidence := settings.get("evidence", "none"), str):
+        found["evidence"] = evidence
+    return found
 
 
 def sampling_slice(settings: Settings) -> SamplingSlice:

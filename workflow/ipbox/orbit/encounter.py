@@ -13,7 +13,13 @@ LARGEST_NONLINEARITY = 0.01  # of the farthest drift
 
 
 def encounter_row(line: Line, settings: Physical) -> EncounterRow:
-    model = Model.from_config({**settings, "encounter": line.encounter})
+    model = Model.from_config(
+        {
+            "asteroid": settings["asteroid"],
+            "variables": settings["variables"],
+            "encounter": line.encounter,
+        }
+    )
     ends = np.concatenate([offsets(family, 2) for family in (model, model.reference())])
     # Rounded outwards, so that a small change to the variables does not call for a new scan.
     unit = 10.0 ** np.floor(np.log10(np.ptp(ends))) / 2

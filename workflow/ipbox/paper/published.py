@@ -7,7 +7,9 @@ from typing import Any, NotRequired, TypedDict
 import yaml
 
 from ipbox.model.family import Parameters
-from ipbox.model.settings import Settings
+from ipbox.model.physics import FACTOR
+from ipbox.model.settings import Settings, model_slice
+from ipbox.tables.evidence import evidence_notes
 
 CALIBRATED = (
     "The slope km_per_a2 is calibrated: the paper does not give it, so it was fitted to the "
@@ -51,10 +53,12 @@ def _same(ours: Any, theirs: Any) -> bool:
 
 
 def is_paper(settings: Settings) -> bool:
-    return _same(settings, published()["scenario"])
+    extended = "evidence" in model_slice(settings) or FACTOR in settings["variables"]
+    return _same(settings, published()["scenario"]) and not extended
 
 
 def notes(settings: Settings) -> list[str]:
     """What must be said beside any result of this scenario."""
     ours, theirs = settings["encounter"], published()["scenario"]["encounter"]
-    return [CALIBRATED] * all(_same(ours.get(k), theirs.get(k)) for k in ("year", "km_per_a2"))
+    calibrated = all(_same(ours.get(k), theirs.get(k)) for k in ("year", "km_per_a2"))
+    return [CALIBRATED] * calibrated + evidence_notes(settings)

@@ -1,6 +1,7 @@
 """How a sampling scheme scatters, and how far an optimiser climbs the noise of its samples."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,6 +27,7 @@ def trials(
     evaluations: int,
 ) -> list[Row]:
     """For each scheme and number of points: draw once, and maximise on that sample alone."""
+    family = replace(family, evidence=None)  # the paper's scheme has none
     windows = family.windows(target["keyholes"])
     best = family.at(polish(family, windows, SIGNS["max"])[0])
     true_max = integrate(best, windows).value

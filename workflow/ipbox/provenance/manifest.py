@@ -91,6 +91,7 @@ def slices(settings: Settings) -> Slices:
         "ceiling": [settings.get("ceiling")],
         "target": targets(settings["keyholes"]),
         "case": settings["cases"],
+        "cases": [settings["cases"]],
         "keyholes": [settings["keyholes"]],
         "fresh_points": [settings["sampling"]["fresh_points"]],
         "year": [settings["encounter"]["year"]],

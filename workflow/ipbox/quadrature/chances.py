@@ -1,9 +1,12 @@
 """The chance of a hit given A2 (Eq. 7), and its average around each node of the lattice."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
+from ipbox.model.evidence import Evidence
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, normal_mass
 from ipbox.model.physics import Array
@@ -21,6 +24,7 @@ class Chances:
 
     padded: Array  # with MARGIN more nodes at either end
     near_zero: Array
+    likelihood: "Chances | None" = None  # under evidence, L alone; the chances then include L
 
     @property
     def nodes(self) -> Array:
@@ -40,10 +44,35 @@ def hit_chance(drift_km: Array, windows: Windows, sigma_km: float) -> Array:
 
 
 def chances(model: Model, windows: Windows, lattice: Lattice) -> Chances:
-    """Average Eq. 7 over each node's spline, piece by piece between the windows' edges."""
-    sigma, slope = model.sigma_km, model.km_per_a2
-    lattice = Lattice(lattice.step, lattice.first - MARGIN, lattice.size + 2 * MARGIN)
+    sigma, slope, evidence = model.sigma_km, model.km_per_a2, model.evidence
     breaks = np.unique(np.ravel(windows)[:, None] + BLUR_SCORES * sigma)
+    if evidence is None:
+        return _averaged(lambda drift: hit_chance(drift, windows, sigma), breaks, slope, lattice)
+
+    def both(drift_km: Array) -> Array:
+        return np.exp(evidence.log_likelihood(drift_km / slope)) * hit_chance(
+            drift_km, windows, sigma
+        )
+
+    hits = _averaged(both, np.r_[breaks, _cuts(evidence, slope)], slope, lattice)
+    return replace(hits, likelihood=_likelihood(evidence, slope, lattice))
+
+
+def _cuts(evidence: Evidence, slope: float) -> Array:
+    return slope * (evidence.a2 + BLUR_SCORES * evidence.sigma)
+
+
+@lru_cache(maxsize=4)
+def _likelihood(evidence: Evidence, slope: float, lattice: Lattice) -> Chances:
+    cuts = _cuts(evidence, slope)
+    return _averaged(lambda km: np.exp(evidence.log_likelihood(km / slope)), cuts, slope, lattice)
+
+
+def _averaged(
+    function: Callable[[Array], Array], breaks: Array, slope: float, lattice: Lattice
+) -> Chances:
+    """Average a function of the drift over each node's spline, piece by piece between breaks."""
+    lattice = Lattice(lattice.step, lattice.first - MARGIN, lattice.size + 2 * MARGIN)
     borders = np.arange(-1.5, lattice.size + 1)
     nodes = []
     for side in SIDES:
@@ -53,7 +82,7 @@ def chances(model: Model, windows: Windows, lattice: Lattice) -> Chances:
         half = np.diff(cuts)[:, None] / 2
         positions = (cuts[:-1, None] + half * (1 + GAUSS_POINTS)).ravel()
         drift = side * slope * np.exp((positions + lattice.first) * lattice.step)
-        weights = (half * GAUSS_WEIGHTS).ravel() * hit_chance(drift, windows, sigma)
+        weights = (half * GAUSS_WEIGHTS).ravel() * function(drift)
         nodes.append(collect(positions, weights, lattice.size))
-    near_zero = hit_chance(np.array(SIDES) * np.sign(slope) * 1e-300, windows, sigma)
+    near_zero = function(np.array(SIDES) * np.sign(slope) * 1e-300)
     return Chances(np.array(nodes), near_zero)

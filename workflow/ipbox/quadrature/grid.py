@@ -6,7 +6,7 @@ from functools import reduce
 import numpy as np
 
 from ipbox.model.family import Model, Windows
-from ipbox.model.physics import DENSITY, DIAMETER, OBLIQUITY, Array
+from ipbox.model.physics import DENSITY, DIAMETER, FACTOR, OBLIQUITY, Array
 from ipbox.quadrature.chances import Chances, chances
 from ipbox.quadrature.lattice import Lattice
 from ipbox.quadrature.resolution import FINE_NODES, coarse_step
@@ -22,7 +22,11 @@ class Grid:
         step = coarse / refinement
 
         # The terms of Eq. 6, on one lattice.
-        self._powers = {n: PowerTerm(model, n, step, refinement) for n in (DIAMETER, DENSITY)}
+        self._powers = {
+            n: PowerTerm(model, n, step, refinement)
+            for n in (DIAMETER, DENSITY, FACTOR)
+            if n in model.variables
+        }
         self._thermal = ThermalTerm(model, coarse, refinement)
         self._obliquity = ObliquityTerm(model, windows, step, refinement)
 
@@ -78,6 +82,7 @@ class Grid:
                 gains[OBLIQUITY] += given_cos * cells
 
         given_body = np.correlate(given_size, thermal)
-        for (name, term), other in zip(self._powers.items(), powers[::-1], strict=True):
+        for i, (name, term) in enumerate(self._powers.items()):
+            other = reduce(np.convolve, powers[:i] + powers[i + 1 :])
             gains[name] = term.deposit.transposed @ np.correlate(given_body, other)
         return gains | self._thermal.gains(masses, pairs, np.correlate(given_size, body))

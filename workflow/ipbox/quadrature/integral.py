@@ -6,7 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from ipbox.model.family import Model, Windows
+from ipbox.model.evidence import ratio
+from ipbox.model.family import SLIT, Model, Windows
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.quadrature.chances import MARGIN, Chances
 from ipbox.quadrature.grid import Grid
@@ -27,10 +28,13 @@ class Integral:
 
 
 def shifted(distribution: Array, chances: Chances) -> Array:
-    """Eq. 8 with log|A2| moved by each of SHIFTS."""
+    """Eq. 8, or under evidence Eq. 11, with log|A2| moved by each of SHIFTS."""
     sides, size = chances.nodes.shape
     masses = distribution[:-sides].reshape(sides, size)
-    return sum(map(np.correlate, chances.padded, masses), distribution[-sides:] @ chances.near_zero)
+    hits = sum(map(np.correlate, chances.padded, masses), distribution[-sides:] @ chances.near_zero)
+    if chances.likelihood is None:
+        return hits
+    return ratio(hits * (hits > SMALLEST), shifted(distribution, chances.likelihood))
 
 
 def roughness(values: Array) -> Array:
@@ -56,12 +60,19 @@ def _masses(grid: Grid) -> dict[str, Array]:
     }
 
 
-def impactors(member: Model, windows: Windows) -> dict[str, tuple[Array, Array]]:
-    """Each variable's cell edges, and each cell's share of the probability (Eq. 9)."""
-    grid = Grid(member, windows)
+def conditionals(
+    member: Model, windows: Windows, level: int = 0
+) -> dict[str, tuple[Array, Array, Array]]:
+    """Each variable's cell edges, masses and gains (Eq. 9). Under evidence, those include L."""
+    grid = Grid(member, windows, level)
     masses = _masses(grid)
     gains = grid.gains(masses, grid.chances(windows))
-    return {name: (grid.edges[name], masses[name] * gains[name]) for name in masses}
+    return {name: (grid.edges[name], masses[name], gains[name]) for name in masses}
+
+
+def impactors(member: Model, windows: Windows) -> dict[str, tuple[Array, Array]]:
+    """Each variable's cell edges, and each cell's share of the probability."""
+    return {n: (edges, m * g) for n, (edges, m, g) in conditionals(member, windows).items()}
 
 
 def _on_grid(grid: Grid, events: Sequence[Windows]) -> Array:
@@ -93,15 +104,18 @@ def integrate_all(member: Model, events: Sequence[Windows], rough: bool = False)
         raw.append(np.maximum(values[:, len(SHIFTS) // 2], SMALLEST))
         # In the logarithm, so that a far tail stays positive. A level far from the previous one,
         # or after a rough one, is not yet in the regime that extrapolation assumes.
-        ratio = np.clip(raw[-1] / raw[max(level - 1, 0)], 1e-3, 1e3)
-        best.append(raw[-1] * np.where(was_rough, 1, ratio ** (1 / 3)))
+        change = np.clip(raw[-1] / raw[max(level - 1, 0)], 1e-3, 1e3)
+        best.append(raw[-1] * np.where(was_rough, 1, change ** (1 / 3)))
         was_rough = roughness(values[:, 1:-1]) > ROUGH
         error = np.abs(best[-1] - best[max(level - 1, 0)]) + _unsteady(values)
         settled = (error <= tolerance * best[-1]) | (rough & (best[-1] < ROUGH_FLOOR))
         if level >= halvings and (settled.all() or not grid.can_refine):
             break
+    # Under evidence it is the numerator that underflows.
+    lost = member.evidence and (best[-1] <= SMALLEST).any()
+    unknown = min(SMALLEST / max(likelihood(member), SMALLEST), 1.0) if lost else SMALLEST
     found = {
-        windows: Integral(min(float(v), 1.0), float(e)) if v > SMALLEST else Integral(0.0, SMALLEST)
+        windows: Integral(min(float(v), 1.0), float(e)) if v > SMALLEST else Integral(0.0, unknown)
         for windows, v, e in zip(reached, best[-1], error, strict=True)
     }
     return [found.get(windows, Integral(0.0, 0.0)) for windows in events]
@@ -110,3 +124,9 @@ def integrate_all(member: Model, events: Sequence[Windows], rough: bool = False)
 def integrate(member: Model, windows: Windows) -> Integral:
     """The impact probability of one distribution. It is exactly 0 if its error is too."""
     return integrate_all(member, [windows])[0]
+
+
+def likelihood(member: Model, rough: bool = False) -> float:
+    """E[L] of Eq. 11."""
+    measured, windows = member.measurement()
+    return integrate_all(measured, [windows], rough)[0].value / SLIT

@@ -19,7 +19,7 @@ def coarse_step(model: Model) -> float:
     centre = {name: sum(span) / 2 for name, span in model.box(1).items()}
     centre[OBLIQUITY] = max(map(abs, model.variables[OBLIQUITY].span(1))) or 1.0
     drift = model.drift_km(centre)
-    variance = (model.sigma_km / drift) ** 2
+    variance = (model.blur_km / drift) ** 2
     for name, variable in model.variables.items():
         moved = centre[name] + variable.narrowest_sd() * np.array([-1, 1])
         moved = moved if name == OBLIQUITY else np.clip(moved, *box[name])

@@ -23,7 +23,7 @@ def cell_edges(variable: Variable, extra: Array, refinement: int) -> Array:
 
 
 class PowerTerm:
-    """-log D or -log rho."""
+    """-log D, -log rho, or the logarithm of the model factor."""
 
     def __init__(self, model: Model, name: str, step: float, refinement: int) -> None:
         variable = model.variables[name]
@@ -38,6 +38,9 @@ def smallest_cosine(model: Model, windows: Windows) -> float:
     harmless = max(nearest - GAUSSIAN_REACH * model.sigma_km, 1e-5 * model.sigma_km)
     if model.sigma_km > 0 and ends.min() == 0:
         harmless = 1e-5 * model.sigma_km
+    if evidence := model.evidence:
+        clear = max(abs(evidence.a2) - GAUSSIAN_REACH * evidence.sigma, 1e-3 * evidence.sigma)
+        harmless = min(harmless, clear * abs(model.km_per_a2))
     _, strongest = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {OBLIQUITY: (1, 1)})
     largest = max(map(abs, model.variables[OBLIQUITY].span())) or 1.0
     return min(float(harmless / abs(model.km_per_a2 * strongest)), largest) / 2

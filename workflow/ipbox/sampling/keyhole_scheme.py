@@ -9,10 +9,11 @@ import numpy as np
 from scipy.stats.qmc import Sobol
 
 from ipbox.model.family import Model, Windows
+from ipbox.model.kernel import Interval
 from ipbox.model.physics import Array
 from ipbox.sampling.pivot import ORBIT_ERROR
-from ipbox.sampling.proposal import tabulate
-from ipbox.sampling.window_sampler import Rows, orbit_error, pilots
+from ipbox.sampling.proposal import Proposal, tabulate
+from ipbox.sampling.window_sampler import Pilot, Rows, orbit_error, pilots
 
 Guide = Callable[[Windows], dict[str, tuple[Array, Array]]]  # a histogram for each variable
 
@@ -56,19 +57,31 @@ class KeyholeSampler:
         }
         if model.sigma_km > 0:
             aims[ORBIT_ERROR] = tabulate(orbit_error(model))
-        self._dimension = len(aims) + 2  # the last two choose the branch and the window
         found = [
             pilot.guided(guide((window,))) if guide else pilot
             for window in windows
-            for pilot in pilots(model, window, aims, rng, caution)
+            for pilot in self._pilots(window, aims, rng, caution)
         ]
-        self._parts = [pilot.sampler for pilot in found]
+        self._parts = found
+        # The last two coordinates choose the branch and the window.
+        self._dimension = len(found[0].sampler.proposals) + 2
         weights = np.array([pilot.log_total for pilot in found])
         weights = (
             np.exp(weights - weights.max()) if weights.max() > -np.inf else np.ones(len(found))
         )
         even = max(EVEN_SHARE, caution)
         self._shares = (1 - even) * weights / weights.sum() + even / len(weights)
+
+    def _pilots(
+        self, window: Interval, aims: dict[str, Proposal], rng: np.random.Generator, caution: float
+    ) -> list[Pilot]:
+        return pilots(self.model, window, aims, rng, caution)
+
+    def _weighed(self, pilot: Pilot, rows: Rows, rng: np.random.Generator) -> Rows:
+        """The rows with the density of the orbit error in their weight."""
+        if ORBIT_ERROR in rows:
+            rows["log_weight"] += orbit_error(self.model).log_pdf(rows[ORBIT_ERROR])
+        return rows
 
     def replicates(
         self, points: int, total: int, fewest: int, rng: np.random.Generator
@@ -79,9 +92,8 @@ class KeyholeSampler:
             chosen = np.searchsorted(np.cumsum(self._shares)[:-1], sobol[:, -1], side="right")
             parts = []
             for i in np.unique(chosen):
-                values, _, log_weight = self._parts[i].draw(sobol[chosen == i, :-1])
-                parts.append(values | {"log_weight": log_weight - np.log(self._shares[i])})
+                values, _, log_weight = self._parts[i].sampler.draw(sobol[chosen == i, :-1])
+                values["log_weight"] = log_weight - np.log(self._shares[i])
+                parts.append(self._weighed(self._parts[i], values, rng))
             rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            if ORBIT_ERROR in rows:
-                rows["log_weight"] += orbit_error(self.model).log_pdf(rows[ORBIT_ERROR])
             yield completed(self.model, rows, rows["log_weight"] - np.log(total))

@@ -11,9 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from ipbox.model.evidence import best_ratio_weights, ranked
 from ipbox.model.family import Model, Point
 from ipbox.model.gaussian import Gaussian
 from ipbox.model.physics import OBLIQUITY, Array
+from ipbox.sampling.estimate import log_weights
 
 MOST_ROWS = 2**19
 BLOCK_VALUES = 2**17  # rows times members; half a megabyte, which stays in the cache
@@ -24,6 +26,8 @@ def thinned(
     model: Model, replicates: Iterable[Mapping[str, Array]], rng: np.random.Generator
 ) -> dict[str, Array]:
     """At most MOST_ROWS rows that give every member the same expected sum as all of them.
+
+    Their `log_weight` includes the likelihood of any evidence.
 
     Rows compete by the most that any member could weigh them, and a light survivor stands for
     those that were dropped (priority sampling).
@@ -46,6 +50,7 @@ def thinned(
             kept[name] = [np.concatenate([np.empty(0), *parts])[priority > threshold]]
 
     for rows in replicates:
+        rows = {**rows, "log_weight": log_weights(model, rows)}
         size = np.exp(rows["log_weight"])
         for name, (knots, envelope) in envelopes.items():
             size = size * envelope[np.searchsorted(knots, rows[name])]
@@ -66,8 +71,15 @@ class Reweighter:
     the heaviest row's weight comes out as 0.
     """
 
-    def __init__(self, model: Model, rows: Mapping[str, Array]) -> None:
+    def __init__(
+        self,
+        model: Model,
+        rows: Mapping[str, Array],
+        normalising: Mapping[str, Array] | None = None,
+    ) -> None:
+        """Under evidence, `normalising` has the rows for the denominator of Eq. 11."""
         self.model = model
+        self._normalising = Reweighter(model, normalising) if normalising else None
         self._varying = [
             name
             for name, variable in model.variables.items()
@@ -149,34 +161,49 @@ class Reweighter:
                 sums[:, b] += np.exp(terms, out=terms) @ ones[: stop - start]
         return sums
 
+    def sums(self, units: Array) -> tuple[list[str], Array]:
+        """The variables with weights to choose, and the sums by member and each one's kernel."""
+        variables = self.model.variables
+        counts = [len(variables[name].kernels) for name in self._varying]
+        sums = np.stack([self._sums(units, choice) for choice in np.ndindex(*counts)], axis=1)
+        names = [name for name in self._varying + self._binned if len(variables[name].kernels) > 1]
+        shape = (len(units), *(len(variables[name].kernels) for name in names))
+        return names, sums.reshape(shape) * np.exp(self._shift)
+
     def extremes(self, units: Array, sign: int) -> tuple[Array, dict[str, Array]]:
         """For each row of `units`, the greatest (sign 1) or least probability, and its weights.
 
         With one weighted variable this is exact. With several, each takes its best weights in
         turn, from the start that the best single combination of kernels suggests.
         """
-        variables = self.model.variables
-        counts = [len(variables[name].kernels) for name in self._varying]
-        sums = np.stack([self._sums(units, choice) for choice in np.ndindex(*counts)], axis=1)
-        names = [name for name in self._varying + self._binned if len(variables[name].kernels) > 1]
-        gains = sign * sums.reshape(len(units), *(len(variables[name].kernels) for name in names))
-
+        variables, (names, hits) = self.model.variables, self.sums(units)
         weights = {
             n: np.tile(np.array(v.weights)[:, 0], (len(units), 1)) for n, v in variables.items()
         }
+        likelihoods = self._normalising.sums(units)[1] if self._normalising else None
+        start = sign * hits if likelihoods is None else likelihoods
         for i, name in enumerate(names):
             rest = tuple(axis + 1 for axis in range(len(names)) if axis != i)
-            weights[name] = variables[name].best_weights(gains.max(axis=rest))
+            weights[name] = variables[name].best_weights(start.max(axis=rest))
 
-        def contract(skip: int | None) -> Array:
-            operands: list[Any] = [gains, list(range(len(names) + 1))]
+        def contract(sums: Array, skip: int | None) -> Array:
+            operands: list[Any] = [sums, list(range(len(names) + 1))]
             for i, name in enumerate(names):
                 operands += [] if i == skip else [weights[name], [0, i + 1]]
             return np.asarray(np.einsum(*operands, [0] if skip is None else [0, skip + 1]))
 
-        for i in list(range(len(names))) * (len(names) > 1) * 2:
-            weights[names[i]] = variables[names[i]].best_weights(contract(i))
-        return np.abs(contract(None)) * np.exp(self._shift), weights
+        if likelihoods is None:
+            for i in list(range(len(names))) * (len(names) > 1) * 2:
+                weights[names[i]] = variables[names[i]].best_weights(sign * contract(hits, i))
+            return contract(hits, None), weights
+        for i in list(range(len(names))) * min(len(names), 2):
+            both = contract(hits, i), contract(likelihoods, i)
+            weights[names[i]] = best_ratio_weights(
+                variables[names[i]], *both, self.model.floor, sign
+            )
+        return ranked(
+            contract(hits, None), contract(likelihoods, None), self.model.floor, sign
+        ), weights
 
     def best(self, unit: Array, sign: int) -> tuple[float, Point]:
         values, weights = self.extremes(unit[None], sign)

@@ -22,10 +22,12 @@ UNITS = {
     "log10_thermal_inertia": "log10(J m^-2 s^-1/2 K^-1)",
     "rotation_period_h": "h",
     "cos_obliquity": "1",
+    "model_factor": "1",
     "orbit_error_km": "km",
     "a2": "1e-15 au/day^2",
     "zeta_km": "km",
     "log_weight": "ln(product of the variables' units)",
+    "normalising": "1",
 }
 ORIGIN = {"seed": "seed", "model": "scenario", "target": "keyhole", "sampling": "sampling"}
 

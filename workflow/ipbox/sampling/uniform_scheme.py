@@ -28,7 +28,7 @@ class UniformSampler:
     def __init__(self, model: Model, windows: Windows) -> None:
         self.model, self.windows = model, np.array(windows)
         self.box = {name: model.support(name) for name in model.variables}
-        plans = [self._plan(name) for name in POWERS if np.ptp(self.box[name]) > 0]
+        plans = [self._plan(name) for name in POWERS if np.ptp(self.box.get(name, 0)) > 0]
         if not plans:
             raise InputError(
                 f"sampling.scheme: uniform needs some spread in one of {', '.join(POWERS)}; "

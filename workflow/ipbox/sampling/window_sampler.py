@@ -50,6 +50,7 @@ class Pilot(NamedTuple):
     sampler: "WindowSampler"
     efficiency: float = 0.0
     log_total: float = -np.inf  # of the probability under the aims
+    keyhole: Interval | None = None  # under evidence, what the sampler's own window stands for
 
     def guided(self, histograms: dict[str, tuple[Array, Array]]) -> "Pilot":
         proposals = {

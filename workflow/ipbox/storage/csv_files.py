@@ -14,7 +14,7 @@ from ipbox.storage.names import for_spreadsheet, from_spreadsheet
 
 Row = dict[str, Any]  # of a CSV table; results/README.md lists the columns
 
-TEXT_COLUMNS = ("keyhole", "case", "name", "curve")  # these hold users' names
+TEXT_COLUMNS = ("keyhole", "case", "name", "curve", "note")  # never numbers
 
 
 def _cell(value: Any) -> str:

@@ -19,6 +19,8 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "±": r"$\pm$",
     "†": r"$^\dagger$",
     "‡": r"$^\ddagger$",
+    "§": r"\S{}",
+    "`": r"\`{}",
     "³": "$^3$",
     "\N{MINUS SIGN}": "$-$",
     "\N{EN DASH}": "--",

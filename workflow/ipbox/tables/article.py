@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from ipbox.model.family import Model
 from ipbox.model.kernel import Interval
 from ipbox.model.variables import WEIGHT_NAMES, Variable
@@ -118,6 +120,22 @@ def sensitivity_table(rows: Sequence[Row]) -> Table:
             for r in rows
         ],
         ["These are the best members found. The first case's ceiling holds for each of them."],
+    )
+
+
+def posterior_table(rows: Sequence[Row]) -> Table:
+    def cells(row: Row, when: str) -> list[str]:
+        mean, sd, low, high = (row[f"{key}_{when}"] for key in ("mean", "sd", "low", "high"))
+        digits = int(np.clip(3 + np.log10(abs(mean) / sd), 3, 9)) if mean and sd > 0 else 6
+        return [
+            Figure(f"{mean:.{digits}g} ± {sd:.2g}"),
+            Figure(f"{low:.{digits}g} to {high:.{digits}g}"),
+        ]
+
+    return Table(
+        "Each variable at the reference, before the measurement of A2 and after it.",
+        ["Variable", "Before", "5% to 95%", "After", "5% to 95%"],
+        [[label(row["variable"]), *cells(row, "before"), *cells(row, "after")] for row in rows],
     )
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ipbox.bounds.audit import UNDERFLOW, UNRESOLVED, ZERO, audit, audit_row, require_agreement
-from ipbox.bounds.invariants import CLOSED, OPEN, breaches, is_closed, require_order
+from ipbox.bounds.invariants import CLOSED, OPEN, breaches, is_closed, is_kept, require_order
 from ipbox.bounds.records import (
     SIGNS,
     AuditRow,
@@ -16,11 +16,14 @@ from ipbox.bounds.records import (
     SearchRecord,
 )
 from ipbox.model.family import Model
-from ipbox.model.settings import Keyhole, Settings
+from ipbox.model.settings import Settings, targets
 from ipbox.storage.csv_files import Row
 from ipbox.storage.names import TOTAL
+from ipbox.tables.evidence import UNUSED, is_unused, orbit_probability
 
 OPEN_NOTE = "the gap is open: ip_max is only the best found, and the bound is ip_ceiling"
+CUT_NOTE = "is decided by least_likelihood"
+RULED_OUT_NOTE = "the evidence rules out the reference"
 NOTES = {
     UNRESOLVED: "is from one estimator alone: the other cannot resolve it",
     UNDERFLOW: "is too small to represent, and not known to be 0",
@@ -73,11 +76,13 @@ def _probabilities(**records: Confirmed) -> Row:
 
 
 def impact_probability(
-    keyholes: Iterable[Keyhole],
+    settings: Settings,
     references: Iterable[ReferenceRecord],
     bounds: Iterable[BoundsRecord],
     ceilings: Iterable[CeilingRecord],
 ) -> list[Row]:
+    model, keyholes = Model.from_config(settings), settings["keyholes"]
+    windows = {target["name"]: model.windows(target["keyholes"]) for target in targets(keyholes)}
     places = {k["name"]: {key: k.get(key) for key in ("position_km", "width_m")} for k in keyholes}
     places[TOTAL] = {"position_km": None, "width_m": None}
     reference = {record["keyhole"]: record for record in references}
@@ -90,7 +95,14 @@ def impact_probability(
         # Where the ceiling is exact, the samples' noise can lift the maximum just above it.
         row["ip_ceiling"] = max(proved[name, case], row["ip_max"])
         row["gap"] = CLOSED if is_closed(record["max"], row["ip_ceiling"]) else OPEN
-        row["note"] = "; ".join(filter(None, [row["note"], OPEN_NOTE * (row["gap"] == OPEN)]))
+        row["ip_orbit"] = orbit_probability(settings, model, windows[name])
+        notes = [row["note"], OPEN_NOTE * (row["gap"] == OPEN), UNUSED * is_unused(settings)]
+        # A value of 0 cannot be passed, wherever the cut lies.
+        notes += [
+            f"ip_{w} {CUT_NOTE}" for w in SIGNS if row[f"ip_{w}"] and not is_kept(model, record[w])
+        ]
+        notes += [RULED_OUT_NOTE] * (not is_kept(model, reference[name]))
+        row["note"] = "; ".join(filter(None, notes))
         rows.append(row)
     return rows
 

@@ -9,6 +9,7 @@ from ipbox.bounds.invariants import OPEN
 from ipbox.storage.csv_files import Row
 from ipbox.storage.names import TOTAL
 from ipbox.tables.render import Figure, Table
+from ipbox.tables.results import CUT_NOTE, RULED_OUT_NOTE
 
 LABELS = {  # name and unit
     "diameter_m": ("Diameter", "m"),
@@ -18,6 +19,7 @@ LABELS = {  # name and unit
     "log10_thermal_inertia": ("log10 thermal inertia", "SI"),
     "rotation_period_h": ("Rotation period", "h"),
     "cos_obliquity": ("Obliquity cosine", ""),
+    "model_factor": ("Model factor", ""),
 }
 
 
@@ -75,31 +77,33 @@ def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
         )
     if any(row["keyhole"] == TOTAL for row in rows):
         own.append("total: any of the keyholes under one shared distribution, not a sum of bounds.")
+    if any(CUT_NOTE in row["note"] for row in rows):
+        own.append("§ Decided by least_likelihood: the evidence only just allows this member.")
+    if any(RULED_OUT_NOTE in row["note"] for row in rows):
+        own.append("The evidence rules out the reference, so it may lie outside the bounds.")
+    with_orbit = bool(figure(rows[0]["ip_orbit"]))
+    own += ["IP orbit is from the astrometry alone, with no physical model."] * with_orbit
+
+    def line(row: Row) -> list[str]:
+        marks = {column: " §" * (f"{column} {CUT_NOTE}" in row["note"]) for column in columns}
+        marks["ip_max"] += " ‡" * (row["gap"] == OPEN)
+        place = [figure(row["width_m"]), figure(row["position_km"], ".10g")]
+        numbers = [Figure(shown(row, column) + marks[column]) for column in columns]
+        orbit = figure(row["ip_orbit"], ".2e") if row["ip_orbit"] else Figure("<1e-290")
+        return [
+            row["keyhole"],
+            row["case"],
+            *place,
+            *numbers,
+            rounded_up(row["ip_ceiling"]),
+            *[orbit] * with_orbit,
+        ]
+
+    header = ["Keyhole", "Case", "Width (m)", "Position (km)", "IP ref.", "IP min.", "IP max."]
     return Table(
         "Impact probability (IP): its reference value and its bounds over the family.",
-        [
-            "Keyhole",
-            "Case",
-            "Width (m)",
-            "Position (km)",
-            "IP ref.",
-            "IP min.",
-            "IP max.",
-            "IP ceiling",
-        ],
-        [
-            [
-                row["keyhole"],
-                row["case"],
-                figure(row["width_m"]),
-                figure(row["position_km"], ".10g"),
-            ]
-            + [shown(row, column) for column in columns[:-1]]
-            + [
-                Figure(shown(row, "ip_max") + " ‡" * (row["gap"] == OPEN)),
-                rounded_up(row["ip_ceiling"]),
-            ]
-            for row in rows
-        ],
+        [*header, "IP ceiling", *["IP orbit"] * with_orbit],
+        [line(row) for row in rows],
         [*own, *notes],
+        most_columns=9,
     )

@@ -1,0 +1,43 @@
+# A measured A2 as evidence. Without the key `evidence`, none of these runs.
+
+
+rule likelihood:
+    """The family's greatest likelihood, which sets the cut. Stops if the two conflict."""
+    input:
+        derived,
+    output:
+        record=f"{OUT}/likelihood.json",
+    params:
+        model=model,
+        cases=lambda wildcards: BASE.settings["cases"],
+    script:
+        "../scripts/likelihood.py"
+
+
+rule posterior_tables:
+    """A2 and each variable, before the measurement and after it."""
+    input:
+        derived,
+        likelihood=LIKELIHOOD,
+    output:
+        a2=table("a2_posterior"),
+        summary=reported(table("posterior"), "Data", "posterior", "posterior.csv"),
+        densities=table("variable_posteriors"),
+    priority: 1
+    params:
+        model=model,
+        case=first_case,
+    script:
+        "../scripts/posterior_tables.py"
+
+
+rule posterior_figures:
+    """What the measurement did."""
+    input:
+        a2=rules.posterior_tables.output.a2,
+        densities=rules.posterior_tables.output.densities,
+    output:
+        a2=figure("a2_posterior", "A2 and its measurement"),
+        variables=figure("variable_posteriors", "The variables before and after"),
+    script:
+        "../scripts/posterior_figures.py"

@@ -1,0 +1,15 @@
+"""The member under which the measured A2 is likeliest."""
+
+from typing import Any
+
+from ipbox.bounds.likeliest import checked_likeliest
+from ipbox.model.family import Model
+from ipbox.provenance.job import job
+from ipbox.storage.files import write_record
+
+snakemake: Any
+
+with job(snakemake):
+    cases = {case["name"]: case["fixed"] for case in snakemake.params.cases}
+    found = checked_likeliest(Model.from_config(snakemake.params.model), cases)
+    write_record(snakemake.output.record, found)

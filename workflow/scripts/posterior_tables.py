@@ -1,0 +1,18 @@
+"""A2 and each variable, before the measurement and after it."""
+
+from typing import Any
+
+from ipbox.provenance.family import family_of
+from ipbox.provenance.job import job
+from ipbox.storage.csv_files import write_cells, write_csv
+from ipbox.tables.posterior import a2_curves, variable_posteriors
+
+snakemake: Any
+
+with job(snakemake):
+    family, outputs = family_of(snakemake), snakemake.output
+    summaries, densities = variable_posteriors(family.reference())
+    write_csv(outputs.a2, a2_curves(family))
+    write_csv(outputs.summary, summaries)
+    header = ["variable", "x", "before", "after"]
+    write_cells(outputs.densities, [header, *(row.values() for row in densities)])
