@@ -58,6 +58,7 @@ sweep: .venv/core
 # Refreshes the numbers and figures that README.md and docs/ show.
 docs: .venv/core
 	$(SNAKEMAKE) all paper_scheme
+	$(SNAKEMAKE) --configfile config/apophis-evidence.yaml
 	$(BIN)/python tools/refresh_docs.py
 
 .venv/core: $(PINS)

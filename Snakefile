@@ -24,17 +24,19 @@ rule all:
     input:
         shards,
         rules.result_tables.output,
-        rules.detail_tables.output,
-        rules.paper_tables.output,
-        rules.pbox_tables.output,
-        rules.gaussian_figure.output,
-        rules.variables_figure.output,
-        rules.zeta_figure.output,
-        rules.convergence_figure.output,
-        rules.sensitivity_figure.output,
+        given_keyholes(
+            rules.detail_tables.output,
+            rules.paper_tables.output,
+            rules.pbox_tables.output,
+            rules.gaussian_figure.output,
+            rules.variables_figure.output,
+            rules.zeta_figure.output,
+            rules.convergence_figure.output,
+            rules.sensitivity_figure.output,
+            rules.keyholes_figure.output if BASE.orbit else [],
+            rules.slope_figure.output if IS_PAPER else [],
+        ),
         rules.posterior_figures.output if LIKELIHOOD else [],
-        rules.slope_figure.output if IS_PAPER else [],
-        rules.keyholes_figure.output if BASE.orbit else [],
 
 
 rule bounds:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ipbox.errors import InputError
-from ipbox.inputs import sbdb
+from ipbox.inputs import orbit_file
 from ipbox.inputs.scenario import load
 from ipbox.tables.keyholes import keyhole_lines
 from support import DEFAULT, SHARED, SMALL, Folder
@@ -48,7 +48,7 @@ def saved(folder, orbit):
 def line_of(path, year=2029):
     from ipbox.orbit.line import Line
 
-    return Line.from_solution(sbdb.read_solution(path), year)
+    return Line.from_solution(orbit_file.read_solution(path), year)
 
 
 @pytest.mark.parametrize(
@@ -75,10 +75,10 @@ def test_refusals(tmp_path, change, message):
 def test_another_asteroids_config_and_a_missing_extra(tmp_path, monkeypatch):
     path = saved(tmp_path, solution())
     with pytest.raises(InputError, match=r"set asteroid: \{semimajor_axis_au: 0.9224"):
-        sbdb.check_orbit(path, 1.126, 0.2)
-    monkeypatch.setattr(sbdb, "find_spec", lambda name: None)
+        orbit_file.check_orbit(path, 1.126, 0.2)
+    monkeypatch.setattr(orbit_file, "find_spec", lambda name: None)
     with pytest.raises(InputError, match="make orbit"):
-        sbdb.check_orbit(path, 0.9223, 0.1912)
+        orbit_file.check_orbit(path, 0.9223, 0.1912)
 
 
 def test_a_keyhole_on_the_border_of_two_shards_is_listed_once():
@@ -174,4 +174,4 @@ class TestJplFiles:
 
     def test_bennu_has_no_a2(self):
         with pytest.raises(InputError, match="has no A2"):
-            sbdb.read_solution(SHARED / "orbits/sbdb_bennu_118.json")
+            orbit_file.read_solution(SHARED / "orbits/sbdb_bennu_118.json")

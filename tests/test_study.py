@@ -104,7 +104,7 @@ def test_shards_describe_themselves(study):
 
 
 def test_the_recipe_in_the_results_readme(study, monkeypatch):
-    (recipe,) = re.findall(r"```python\n(.*?)```", (ROOT / "results/README.md").read_text(), re.S)
+    recipe, _ = re.findall(r"```python\n(.*?)```", (ROOT / "results/README.md").read_text(), re.S)
     monkeypatch.chdir(study.path)
     names = {}
     exec(recipe, names)

@@ -99,6 +99,12 @@ def main(study: Path) -> None:
     replace_block("docs/reproduction.md", "schemes", schemes.markdown())
     for name in FIGURES:
         shutil.copyfile(study / f"figures/{name}.png", ROOT / f"docs/figures/{name}.png")
+    example = study.with_name("apophis-evidence")
+    replace_block(
+        "docs/evidence.md", "evidence", (example / "tables/table3_bounds.md").read_text("utf-8")
+    )
+    for name in ("a2_posterior", "variable_posteriors"):
+        shutil.copyfile(example / f"figures/{name}.png", ROOT / f"docs/figures/{name}.png")
 
 
 if __name__ == "__main__":

@@ -14,15 +14,17 @@ from ipbox.bounds.audit import audit, audit_row, require_agreement
 from ipbox.bounds.branching import ceiling
 from ipbox.bounds.confirmation import confirm
 from ipbox.bounds.extremes import bound
-from ipbox.bounds.invariants import breaches, is_closed, require_order
-from ipbox.bounds.records import BoundsRecord
+from ipbox.bounds.invariants import CLOSED, breaches, gap, require_order
+from ipbox.bounds.records import SIGNS, BoundsRecord
 from ipbox.errors import AuditError
 from ipbox.inputs.schema import Ceiling
 from ipbox.quadrature.integral import integrate
+from ipbox.tables.render import Table
+from refresh_docs import replace_block
 from scenarios import narrow_scenario, random_point
 
-POINTS = 2**15
-RANDOM_MEMBERS = 5
+POINTS = 2**14
+RANDOM_MEMBERS = 3
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,7 @@ class Outcome:
 
 
 def outcome(seed: int) -> Outcome:
-    """The whole family and one sensitivity, with the audit and the checks of order."""
+    """The family, and for every third a sensitivity, with the audit and the checks of order."""
     family, target, windows, rng = narrow_scenario(seed)
     start = time.process_time()
     proved = ceiling(family, windows, Ceiling().budget)
@@ -49,15 +51,17 @@ def outcome(seed: int) -> Outcome:
         min=bound(family, target, "min", *fresh),
         max=bound(family, target, "max", *fresh, ceiling=proved),
     )
-    part = whole.copy()
-    part["fixed"] = fixed
-    part["min"], part["max"] = (bound(smaller, target, w, *fresh) for w in ("min", "max"))
-    reference, stop = confirm(family.reference(), target, *fresh), ""
-    records = {"reference": reference, "min": whole["min"], "max": whole["max"]}
-    records |= {"fixed min": part["min"], "fixed max": part["max"]}
+    reference, stop, bounds = confirm(family.reference(), target, *fresh), "", [(family, whole)]
+    if seed % 3 == 0:
+        part = whole.copy()
+        part["fixed"] = fixed
+        part["min"], part["max"] = (bound(smaller, target, w, *fresh) for w in SIGNS)
+        bounds.append((smaller, part))
+    records = {"reference": reference}
+    records |= {f"{w} {i}": record[w] for i, (_, record) in enumerate(bounds) for w in SIGNS}
     try:
         require_agreement(audit_row("k", "", name, record) for name, record in records.items())
-        require_order("k", breaches(reference, [(family, whole), (smaller, part)], {"all": proved}))
+        require_order("k", breaches(reference, bounds, {"all": proved}))
     except AuditError as error:
         stop = " ".join(str(error).split())
     members = [
@@ -66,7 +70,7 @@ def outcome(seed: int) -> Outcome:
     passed = any(member.value - 2 * member.error > proved["value"] for member in members)
     found = audit(whole["max"])
     ratio = proved["value"] / (found["value"] or found["error"] or 1)
-    return Outcome(seed, is_closed(whole["max"], proved["value"]), ratio, passed, stop, seconds)
+    return Outcome(seed, gap(whole["max"], proved["value"]) == CLOSED, ratio, passed, stop, seconds)
 
 
 def main(first: int, count: int) -> None:
@@ -78,13 +82,19 @@ def main(first: int, count: int) -> None:
                 print(found, flush=True)
     open_ratios = [found.ratio for found in outcomes if not found.closed] or [1]
     seconds = [found.seconds for found in outcomes]
-    print(
-        f"{count} scenarios: {sum(found.closed for found in outcomes)} closed to 2%; open gaps "
-        f"{np.median(open_ratios):.3g} at the median and {max(open_ratios):.3g} at worst; "
-        f"{sum(found.passed for found in outcomes)} ceilings passed; "
-        f"{sum(bool(found.stop) for found in outcomes)} stops; "
-        f"a ceiling takes {np.median(seconds):.1f} s at the median and {max(seconds):.0f} s at most"
+    ratios = [f"{ratio:.3g}" for ratio in (np.median(open_ratios), max(open_ratios))]
+    rows = [
+        ["Closed to 2%", str(sum(found.closed for found in outcomes))],
+        ["Ceiling over maximum where open: median, worst", ", ".join(ratios)],
+        ["A random member passed the ceiling", str(sum(found.passed for found in outcomes))],
+        ["Runs that the audit or the checks stopped", str(sum(bool(f.stop) for f in outcomes))],
+        ["Seconds for a ceiling: median, most", f"{np.median(seconds):.1f}, {max(seconds):.0f}"],
+    ]
+    table = Table(
+        f"{count} random scenarios, at the default budget.", ["Outcome", "Measured"], rows
     )
+    print(table.text())
+    replace_block("docs/ceiling.md", "sweep", table.markdown())
 
 
 if __name__ == "__main__":

@@ -16,10 +16,9 @@ from ipbox.bounds.confirmation import confirm
 from ipbox.bounds.extremes import bound
 from ipbox.bounds.invariants import (
     AT_CUT,
-    CLOSED,
     OPEN,
     Number,
-    is_closed,
+    gap,
     is_kept,
     number,
     ordered,
@@ -34,6 +33,7 @@ from ipbox.inputs.fields import choice
 from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
 from ipbox.model.family import Model, Parameters
 from ipbox.model.physics import Array
+from ipbox.model.settings import linear_place
 from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
 from ipbox.quadrature.integral import integrate, likelihood
 from ipbox.storage.csv_files import from_columns
@@ -173,13 +173,15 @@ class Study:
             return found
         require_order(keyhole, ordered(ends[0], Number("ip_ceiling", proved["value"])))
         top = max(proved["value"], found.value)
-        if not is_closed(record, top):
+        if gap(record, top) == OPEN:
             message = f"the gap is open: the maximum lies between {found.value:.3g} and {top:.3g}"
             warnings.warn(f"keyhole {keyhole}: {message}", stacklevel=2)
-        return replace(found, ceiling=top, gap=CLOSED if is_closed(record, top) else OPEN)
+        return replace(found, ceiling=top, gap=gap(record, top))
 
     def _envelope(self, case: str | None) -> dict[str, Array]:
-        return envelope(self._family(case), [k["position_km"] for k in self._settings["keyholes"]])
+        return envelope(
+            self._family(case), [linear_place(k)[0] for k in self._settings["keyholes"]]
+        )
 
     def pbox(self, case: str | None = None) -> "DataFrame":
         """The p-box of zeta, with the columns of zeta_pbox.csv."""
@@ -193,7 +195,7 @@ class Study:
 
         table = from_columns(self._envelope(case))
         members = zeta_members({"reference": self._model.reference()}, table)
-        keyholes = {k["name"]: k["position_km"] for k in self._settings["keyholes"]}
+        keyholes = {k["name"]: linear_place(k)[0] for k in self._settings["keyholes"]}
         year = self._settings["encounter"]["year"]
         return draw(table, members, keyholes, list(keyholes)[:4], year)
 

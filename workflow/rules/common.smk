@@ -121,9 +121,10 @@ def _derived_scenario(stamps):
 
 
 def study():
-    """The whole scenario. With an orbit file, call it only once `derived` has answered."""
+    """The whole scenario. With an orbit file, Snakemake asks again once the checkpoints have run."""
     if not BASE.orbit:
         return BASE
+    derived()
     tables = [FOLDER / "tables" / name for name in ("encounter.csv", "keyholes.csv")]
     return _derived_scenario(tuple(path.exists() and path.stat().st_mtime_ns for path in tables))
 
@@ -166,6 +167,13 @@ def shards(wildcards):
     return [path for pattern in patterns for path in each(pattern)(wildcards)]
 
 
+def given_keyholes(*outputs):
+    """Files that can be made only if there is a keyhole; a scan may find none."""
+    return lambda wildcards: (
+        [path for files in outputs for path in files] if study().keyholes else []
+    )
+
+
 def trials(wildcards):
     derived()
     names = [slug(keyhole["name"]) for keyhole in keyholes(wildcards)]
@@ -173,9 +181,8 @@ def trials(wildcards):
     return expand(rules.scheme_trials.output.record, keyhole=names, trial=seeds)
 
 
-def scan_settings(wildcards):
-    """Without a range in the config, the scan covers the p-box's."""
-    return SCAN | {"zeta_km": SCAN["zeta_km"] or launch.pbox_range(FOLDER)}
+def scan_part(wildcards):
+    return launch.scan_part(FOLDER, int(wildcards.shard))
 
 
 def scans(wildcards):

@@ -1,4 +1,4 @@
-# From a JPL orbit solution to the encounter and its keyholes. They need the extra `orbit`.
+# From an orbit solution to the encounter and its keyholes. They need the extra `orbit`.
 
 
 rule propagate:
@@ -15,13 +15,16 @@ rule propagate:
 
 
 checkpoint derive_encounter:
-    """Check that zeta is linear in A2 over the p-box's range."""
+    """Find where on the line the probability is, and plan the scan."""
     input:
         line=rules.propagate.output.line,
     output:
         table=table("encounter"),
+        plan=f"{OUT}/orbit/plan.json",
     params:
         settings=lambda wildcards: {key: BASE.settings[key] for key in ("asteroid", "variables")},
+        evidence=BASE.model.get("evidence"),
+        scan=SCAN,
     script:
         "../scripts/derive_encounter.py"
 
@@ -33,7 +36,7 @@ rule scan:
     output:
         record=f"{OUT}/orbit/scan/{{shard}}.json",
     params:
-        scan=scan_settings,
+        part=scan_part,
     script:
         "../scripts/scan.py"
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from ipbox.figures.keyholes import draw
 from ipbox.figures.style import save
+from ipbox.model.settings import is_curved
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import read_csv
 from ipbox.storage.files import read_record
@@ -13,4 +14,7 @@ snakemake: Any
 with job(snakemake):
     inputs, settings = snakemake.input, read_record(snakemake.input.scenario)
     keyholes, year = settings["keyholes"], settings["encounter"]["year"]
-    save(draw(read_csv(inputs.pbox), read_csv(inputs.members), keyholes, year), snakemake.output)
+    save(
+        draw(read_csv(inputs.pbox), read_csv(inputs.members), keyholes, year, is_curved(settings)),
+        snakemake.output,
+    )

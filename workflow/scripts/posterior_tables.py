@@ -4,7 +4,7 @@ from typing import Any
 
 from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_cells, write_csv
+from ipbox.storage.csv_files import write_csv
 from ipbox.tables.posterior import a2_curves, variable_posteriors
 
 snakemake: Any
@@ -14,5 +14,4 @@ with job(snakemake):
     summaries, densities = variable_posteriors(family.reference())
     write_csv(outputs.a2, a2_curves(family))
     write_csv(outputs.summary, summaries)
-    header = ["variable", "x", "before", "after"]
-    write_cells(outputs.densities, [header, *(row.values() for row in densities)])
+    write_csv(outputs.densities, densities, ["variable", "x", "before", "after"])

@@ -1,10 +1,10 @@
-"""The line of orbits through a JPL solution's close approach."""
+"""The line of orbits through a solution's close approach."""
 
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ipbox.inputs.sbdb import read_solution
+from ipbox.inputs.orbit_file import read_solution
 from ipbox.orbit.line import Line
 from ipbox.provenance.job import job
 from ipbox.storage.files import write_record

@@ -6,6 +6,8 @@ from ipbox.provenance.job import job
 from ipbox.storage.csv_files import write_csv
 from ipbox.storage.files import read_record
 from ipbox.tables.results import (
+    PARAMETER_COLUMNS,
+    RESULT_COLUMNS,
     audit_rows,
     impact_probability,
     optimal_parameters,
@@ -24,5 +26,6 @@ with job(snakemake):
     write_csv(
         snakemake.output.results,
         impact_probability(settings, references, bounds, ceilings),
+        RESULT_COLUMNS,
     )
-    write_csv(snakemake.output.parameters, optimal_parameters(bounds))
+    write_csv(snakemake.output.parameters, optimal_parameters(bounds), PARAMETER_COLUMNS)

@@ -11,5 +11,4 @@ snakemake: Any
 
 with job(snakemake):
     line = Line.from_record(read_record(snakemake.input.line))
-    shard = int(snakemake.wildcards.shard)
-    write_record(snakemake.output.record, scan_shard(line, snakemake.params.scan, shard))
+    write_record(snakemake.output.record, scan_shard(line, snakemake.params.part))

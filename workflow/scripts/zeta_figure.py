@@ -4,6 +4,7 @@ from typing import Any
 
 from ipbox.figures.style import save
 from ipbox.figures.zeta_pbox import draw
+from ipbox.model.settings import is_curved, linear_place
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import read_csv
 from ipbox.storage.files import read_record
@@ -13,9 +14,16 @@ snakemake: Any
 
 with job(snakemake):
     inputs, settings = snakemake.input, read_record(snakemake.input.scenario)
-    keyholes = {keyhole["name"]: keyhole["position_km"] for keyhole in settings["keyholes"]}
+    keyholes = {keyhole["name"]: linear_place(keyhole)[0] for keyhole in settings["keyholes"]}
     named, year = leading(read_csv(inputs.results)), settings["encounter"]["year"]
     save(
-        draw(read_csv(inputs.pbox), read_csv(inputs.members), keyholes, named, year),
+        draw(
+            read_csv(inputs.pbox),
+            read_csv(inputs.members),
+            keyholes,
+            named,
+            year,
+            is_curved(settings),
+        ),
         snakemake.output,
     )

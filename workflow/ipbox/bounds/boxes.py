@@ -12,6 +12,7 @@ from ipbox.quadrature.integral import likelihood
 MOST_VERTICES = 64
 VALUES_PER_UNIT = 2e6  # a recursion costs one unit of the budget, and one more for so many values
 REACH_COST = 0.15
+ROOM = 0.2  # of the gap that is sought
 NEAR_CUT = 3.0  # a likelihood within this factor of the floor
 FLOOR_MARGIN = 0.995  # for the quadrature's error in a member's likelihood
 
@@ -59,6 +60,7 @@ class Bounder:
     def _vertex(self, box: Box, level: float = 0.0) -> Box:
         """The bound at one corner: on the probability, or under evidence on M of Eq. C5."""
         family, evidence = box.family, box.family.evidence
+        likeliest = (evidence.floor * evidence.greatest) ** 0.5 if evidence else 0
         self.spent += REACH_COST
         if evidence:
             reach = reach_excess(family, self.windows, level)
@@ -74,7 +76,7 @@ class Bounder:
             return replace(box, ceiling=reach, estimate=reach)
         self.spent += 1 + found.work / VALUES_PER_UNIT
         allowance = min(found.allowance, (abs(found.value) + abs(level) * scale) / 3)
-        rest = max(found.value - enough, (self.goal - self.found) * scale / 2)
+        rest = max(found.value - enough, (self.goal - self.found) * (likeliest or 1) / 2)
         return replace(
             box,
             ceiling=min(reach, found.value + found.allowance),
@@ -90,6 +92,10 @@ class Bounder:
         floor = FLOOR_MARGIN * own.family.floor
         ceiling, estimate = (max(level + max(m, 0) / floor, 0) for m in (own.ceiling, own.estimate))
         return replace(own, ceiling=ceiling, estimate=estimate)
+
+    def _level(self) -> float:
+        """A little below the goal, since members with no likelihood keep M at about 0."""
+        return self.goal - ROOM * (self.goal - self.found)
 
     def _near_cut(self, vertex: Model) -> bool:
         self.spent += 1
@@ -110,13 +116,16 @@ class Bounder:
     def bounded(self, box: Box) -> Box:
         """The box with its own ceilings, in place of those that it inherited."""
         evidence, vertices = box.family.evidence, {}
-        level, highest = self.goal if evidence else 0.0, Box(box.family, 0.0, 0.0)
+        level, highest = self._level() if evidence else 0.0, Box(box.family, 0.0, 0.0)
         for vertex in corners(box.family):
             key = weights_of(vertex)
             vertices[key] = box.vertices.get(key, np.inf if evidence else box.ceiling)
             if vertices[key] > self.goal:
                 own = self._as_probability(self._vertex(Box(vertex, step=box.step), level), level)
-                vertices[key] = min(own.ceiling, vertices[key])
+                # Corners that are settled at different levels must still hold for their mixtures.
+                vertices[key] = (
+                    max(own.ceiling, self.goal) if evidence else min(own.ceiling, vertices[key])
+                )
                 highest = max(highest, own, key=_height)
         ceiling = max(vertices.values())
         if evidence and ceiling > self.goal and (self.at_cut or self._near_cut(highest.family)):
@@ -131,11 +140,11 @@ class Bounder:
         )
         return replace(own, step=box.step, discount=box.discount, gains=box.gains)
 
-    def lowered(self, box: Box, level: float) -> float:
-        """Under evidence, an open box's ceiling is least at a level above the goal. Try one."""
-        bounder = replace(self, goal=level)
-        parts = [bounder._vertex(Box(v, step=box.step), level) for v in corners(box.family)]
-        return min(box.ceiling, self._as_probability(max(parts, key=_height), level).ceiling)
+    def lowered(self, box: Box) -> float:
+        """Under evidence, an open box's ceiling is least for a goal well above what was found."""
+        parts = [self._vertex(Box(v, step=box.step), self._level()) for v in corners(box.family)]
+        own = self._as_probability(max(parts, key=_height), self._level())
+        return min(box.ceiling, own.ceiling)
 
 
 def _height(box: Box) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ipbox.bounds.boxes import Bounder, Box, corners, weights_of
-from ipbox.bounds.invariants import AT_CUT
+from ipbox.bounds.invariants import AT_CUT, NEGLIGIBLE_IP
 from ipbox.bounds.polish import polish
 from ipbox.bounds.records import Ceiling
 from ipbox.model.family import Model, Windows
@@ -21,7 +21,8 @@ from ipbox.quadrature.integral import SMALLEST, integrate, likelihood
 from ipbox.quadrature.spread import spreads, travels
 from ipbox.storage.progress import Progress
 
-GAPS = (0.0085, 0.017)  # sought during the first third of the budget, and after it
+GAPS = (0.0085, 0.017)  # sought until FINE_EFFORT of the budget is spent, and after that
+FINE_EFFORT = 170
 SEARCH_COST = 25.0
 FIRST_SEARCH = 32  # boxes cut before the highest is searched; again at each doubling
 TRIED_AXES = 3
@@ -71,7 +72,7 @@ class Branching:
 
     @property
     def goal(self) -> float:
-        return max((1 + GAPS[bool(self.spent > self._budget / 3)]) * self.value, SMALLEST)
+        return max((1 + GAPS[bool(self.spent > FINE_EFFORT)]) * self.value, SMALLEST)
 
     def search(self, box: Model) -> None:
         member = box.at(polish(box, self._windows, 1)[0])
@@ -137,6 +138,8 @@ class Branching:
         for cuts in itertools.count(1):
             if not boxes or boxes[0][2].ceiling <= self.goal or self.spent >= self._budget:
                 break
+            if boxes[0][2].ceiling < NEGLIGIBLE_IP and self.spent > 2 * SEARCH_COST:
+                break
             box = heapq.heappop(boxes)[2]
             parts = self.branch(box)
             if not parts:
@@ -151,13 +154,15 @@ class Branching:
         return self._highest(left), len(left)
 
     def _highest(self, boxes: list[Box]) -> float:
-        level, bounder = self.goal, Bounder(self._windows, self.value, self.goal, False)
-        if not self._family.evidence or all(box.ceiling <= level for box in boxes):
-            return max(box.ceiling for box in boxes)
+        level = self.goal
+        highest = max(box.ceiling for box in boxes)
+        if not self._family.evidence or highest <= max(level, NEGLIGIBLE_IP):
+            return highest
         for box in sorted(boxes, key=lambda box: -box.ceiling):
             # Raise the level, ever faster, until it holds for this box too.
-            while (own := bounder.lowered(box, level) if box.ceiling > level else level) > level:
-                level = min(own, level * max(1.01, (level / self.goal) ** 0.5))
+            while box.ceiling > level:
+                own = Bounder(self._windows, self.value, level, False).lowered(box)
+                level = max(level, min(own, level * max(1.01, level / self.goal)))
                 box = replace(box, ceiling=own)
         return level
 

@@ -53,10 +53,11 @@ def _ascend(landscape: Landscape, point: Point, chances: Chances, sign: int) -> 
 def climb(landscape: Landscape, point: Point, chances: Chances, sign: int) -> Found:
     """Alternate jumps with L-BFGS-B until neither gains."""
     if chances.likelihood:
-        found = climb_ratio(landscape, point, chances, sign, rounds=0)
-        if is_ruled_out(found[0]):  # so first go to where the measurement is likely
-            point = climb(landscape, point, chances.likelihood, 1)[1]
-        return climb_ratio(landscape, point, chances, sign)
+        found = climb_ratio(landscape, point, chances, sign)
+        if not is_ruled_out(found[0]):
+            return found
+        likeliest = climb(landscape, point, chances.likelihood, 1)[1]
+        return climb_ratio(landscape, likeliest, chances, sign)
     value, point = _jump(landscape, point, chances, sign)
     for _ in range(20):
         before = value

@@ -10,7 +10,8 @@ from ipbox.bounds.records import BoundsRecord, Ceiling, Confirmed
 from ipbox.errors import AuditError
 from ipbox.model.family import Model
 
-CLOSED, OPEN = "closed", "open"
+CLOSED, OPEN, NEGLIGIBLE = "closed", "open", "negligible"
+NEGLIGIBLE_IP = 1e-20  # little effort goes into a gap below it
 CLOSED_GAP = 0.02  # a maximum this close to its ceiling is the bound
 AT_CUT = 1.02  # a likelihood within this factor of the least allowed
 ROUNDING = 1e-3
@@ -27,9 +28,11 @@ def number(label: str, record: Confirmed) -> Number:
     return Number(label, verdict["value"], verdict["error"])
 
 
-def is_closed(maximum: Confirmed, ceiling: float) -> bool:
+def gap(maximum: Confirmed, ceiling: float) -> str:
     found = number("", maximum)
-    return ceiling <= (1 + CLOSED_GAP) * (found.value or found.error)
+    if ceiling <= (1 + CLOSED_GAP) * (found.value or found.error):
+        return CLOSED
+    return NEGLIGIBLE if ceiling < NEGLIGIBLE_IP else OPEN
 
 
 def ordered(low: Number, high: Number, slack: float = ROUNDING) -> Iterator[str]:

@@ -12,7 +12,8 @@ from ipbox.model.physics import Array
 from ipbox.quadrature.chances import Chances
 from ipbox.quadrature.integral import SMALLEST
 
-GAIN = 1e-6
+ROUNDS = 6
+GAIN = 1e-5
 MARGIN = 1.001  # over the floor, for the error of this lattice
 MOST_FREE_WEIGHTS = 24  # more are left to the jumps
 
@@ -105,12 +106,10 @@ def _ascend(landscape: Landscape, point: Point, chances: Chances, sign: int) -> 
     return end if all(abs(weights.sum() - 1) < 1e-5 for weights in end.weights.values()) else point
 
 
-def climb_ratio(
-    landscape: Landscape, point: Point, chances: Chances, sign: int, rounds: int = 6
-) -> Found:
+def climb_ratio(landscape: Landscape, point: Point, chances: Chances, sign: int) -> Found:
     """Alternate jumps with SLSQP until neither gains."""
     value, point = _jump(landscape, point, chances, sign)
-    for _ in range(rounds):
+    for _ in range(ROUNDS):
         if not len(point.unit) or value <= SMALLEST or is_ruled_out(value):
             break
         before = value

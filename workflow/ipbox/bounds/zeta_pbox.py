@@ -20,6 +20,7 @@ from ipbox.storage.progress import progress
 POINTS = 72
 TAIL = 1e-3  # the most probability that any surveyed member has beyond either end of the range
 AIMED, PURSUIT_EVALUATIONS = 4, 30  # at each zeta, in a narrow family
+CURVE_LEVEL = 2  # the finest for a curve; only a point right on a jump would need more
 SLIT = 1e-6  # the share of the range over which a pdf is averaged
 
 
@@ -61,6 +62,14 @@ def offsets(model: Model, count: int = POINTS) -> Array:
     return np.asarray(np.interp(np.linspace(pace[0], pace[-1], count), pace, even))
 
 
+def surveyed_masses(model: Model, edges: Array) -> Array:
+    """Roughly the greatest probability of any member between each two offsets."""
+    pool = _survey(model)[0]
+    return np.array(
+        [pool.survey(pool.landscape.grid.chances((w,)), 1)[0].max() for w in pairwise(edges)]
+    )
+
+
 def _events(at: Array, width: float) -> dict[str, list[Windows]]:
     return {
         "pdf": [((z - width / 2, z + width / 2),) for z in at],
@@ -71,7 +80,7 @@ def _events(at: Array, width: float) -> dict[str, list[Windows]]:
 def curves(member: Model, at: Sequence[float] | Array, width: float) -> dict[str, Array]:
     """The pdf (per km, averaged over `width`) and cdf of one distribution at these offsets."""
     events = _events(np.asarray(at), width)
-    found = integrate_all(member, events["pdf"] + events["cdf"], rough=True)
+    found = integrate_all(member, events["pdf"] + events["cdf"], rough=True, finest=CURVE_LEVEL)
     pdf, cdf = np.reshape([integral.value for integral in found], (2, -1))
     return {"pdf": pdf / width, "cdf": cdf}
 

@@ -8,16 +8,20 @@ from matplotlib.ticker import MaxNLocator
 
 from ipbox.figures.style import legend, literal, panels, styled
 from ipbox.figures.zeta_pbox import draw_curves, zeta_label
-from ipbox.storage.csv_files import Row, column, where
+from ipbox.model.settings import Keyhole, linear_place
+from ipbox.storage.csv_files import Row, where
 
 MOST_LABELS = 8
 
 
 @styled()
-def draw(pbox: list[Row], members: list[Row], keyholes: list[Row], year: int) -> Figure:
+def draw(
+    pbox: list[Row], members: list[Row], keyholes: list[Keyhole], year: int, curved: bool
+) -> Figure:
     """A keyhole's year is the one in its name, if it has one."""
     origin_km = pbox[0]["zeta_km"] - pbox[0]["offset_km"]
-    x, widths = column(keyholes, "position_km") - origin_km, column(keyholes, "width_m")
+    x = np.array([linear_place(keyhole)[0] for keyhole in keyholes]) - origin_km
+    widths = np.array([keyhole["width_m"] for keyhole in keyholes])
     matches = [re.search(r"\d{4}", keyhole["name"]) for keyhole in keyholes]
     years = np.array([float(match[0]) if match else np.nan for match in matches])
     figure, axes = panels(2, 1, 5.0, sharex=True, height_ratios=[3, 2])
@@ -53,6 +57,6 @@ def draw(pbox: list[Row], members: list[Row], keyholes: list[Row], year: int) ->
             shift, side = (-5, "right") if x[i] > low + 0.85 * (high - low) else (5, "left")
             name = literal(keyholes[i]["name"], 16)
             top.annotate(name, (x[i], widths[i]), (shift, 0), ha=side, **options)
-    bottom.set_xlabel(zeta_label(year, origin_km))
+    bottom.set_xlabel(zeta_label(year, origin_km, curved))
     legend(figure, [bottom])
     return figure

@@ -14,9 +14,10 @@ YLABELS = {"pdf": "Probability density (km$^{-1}$)", "cdf": "Cumulative probabil
 DECADES = (4, 12)  # the fewest and the most on a logarithmic axis
 
 
-def zeta_label(year: int, origin_km: float) -> str:
+def zeta_label(year: int, origin_km: float, curved: bool) -> str:
     sign = "-" if origin_km >= 0 else "+"
-    return rf"$\zeta_{{{year}}} {sign} {abs(round(origin_km, 2)):.10g}$ (km)"
+    size = abs(round(origin_km, 2 if abs(origin_km) < 1e5 else 0))
+    return "Linear " * curved + rf"$\zeta_{{{year}}} {sign} {size:.10g}$ (km)"
 
 
 def draw_curves(
@@ -49,6 +50,7 @@ def draw(
     keyholes_km: Mapping[str, float],
     named: Sequence[str],
     year: int,
+    curved: bool = False,
 ) -> Figure:
     """Linear axes above, and logarithmic ones below for the tails. Only `named` get a label."""
     origin_km = pbox[0]["zeta_km"] - pbox[0]["offset_km"]
@@ -77,6 +79,6 @@ def draw(
             )
         ax.text(-0.17, 1.03, f"({letter})", transform=ax.transAxes, va="bottom")
     for ax in axes[1]:
-        ax.set_xlabel(zeta_label(year, origin_km))
+        ax.set_xlabel(zeta_label(year, origin_km, curved))
     legend(figure, axes.flat, columns=4 if len(named) <= 2 else 3)
     return figure

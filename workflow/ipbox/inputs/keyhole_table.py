@@ -19,6 +19,7 @@ NARROWEST_M = 1e-5
 RESOLUTION = 1e-14  # of a position; a double cannot tell a narrower keyhole's edges apart
 
 NAME_HEADERS = ["name", "keyhole", "keyhole name", "label", "id", "year", "impact year", "date"]
+LINEAR = ("linear_position_km", "linear_width_m")  # as a scan writes them
 HEADERS = {
     "position": r"(position|pos|zeta|ζ|centre|center)( \d{4})?",
     "width": r"(width|w)",
@@ -170,6 +171,10 @@ def read_keyholes(path: Path) -> tuple[Keyhole, ...]:
             keyhole = Keyhole(
                 name=name, position_km=float(lengths[0] / 1000), width_m=float(lengths[1])
             )
+            if set(LINEAR) <= set(titles[: len(cells)]):
+                keyhole["linear"] = [
+                    float(parse_number(t, cells[titles.index(t)], marks)) for t in LINEAR
+                ]
             keyholes[slug(name).lower()] = _checked(keyhole, keyholes)
     if not keyholes:
         raise InputError(f"{path}: the table has no keyholes")

@@ -24,6 +24,7 @@ Source = Path | str | Mapping[str, object]  # a file, one KEY=VALUE, or Python v
 
 MOST_VALUES = 100_000  # also ends an alias that contains itself
 DEEPEST = 12
+LIMITS = {"narrowest_m", "least_probability"}  # of a scan; either replaces the other
 
 
 @dataclass
@@ -155,6 +156,8 @@ def _overlay(base: Any, layer: Any) -> Any:
         return base
     if not isinstance(base, dict) or not isinstance(layer, dict) or {"family", "orbit"} & {*layer}:
         return layer
+    if LIMITS & {*layer}:
+        base = {key: value for key, value in base.items() if key not in LIMITS}
     if isinstance(base.get("reference"), dict):
         given = {
             k: v if k in WEIGHT_KEYS.values() and isinstance(v, list) else [v]

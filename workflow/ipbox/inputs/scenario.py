@@ -1,6 +1,7 @@
 """A checked scenario, and the slices of it that each job receives."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,8 +17,8 @@ from ipbox.inputs.fields import KeyProblem
 from ipbox.inputs.histogram import histogram, read_samples
 from ipbox.inputs.keyhole_table import read_keyholes
 from ipbox.inputs.layers import Key, Layers, Source, dotted
+from ipbox.inputs.orbit_file import check_orbit
 from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
-from ipbox.inputs.sbdb import check_orbit
 from ipbox.inputs.schema import Config, Encounter, Measured, OrbitEncounter, OrbitEvidence, Sampled
 from ipbox.model.family import Model
 from ipbox.model.settings import (
@@ -58,8 +59,6 @@ class Scenario:
         settings["encounter"].pop("orbit", None)
         # What a config leaves out stays out, so that its files do not change.
         settings["variables"] = {k: v for k, v in settings["variables"].items() if v is not None}
-        if isinstance(self.config.evidence, OrbitEvidence):
-            settings["evidence"] = "orbit"
         settings["solution"] = self.solution
         return _plain({key: value for key, value in settings.items() if value is not None})
 
@@ -80,14 +79,16 @@ class Scenario:
         """The scenario with the encounter, and perhaps the keyholes, that its orbit gave."""
         numbers = {key: encounter[key] for key in ("origin_km", "km_per_a2", "sigma_km")}
         known = Encounter.model_validate({"year": self.config.encounter.year, **numbers})
-        measured, evidence = [encounter["a2"], encounter["sigma_a2"]], self.config.evidence
-        if isinstance(evidence, OrbitEvidence):
-            evidence = Measured(
-                a2=measured[0], sigma=measured[1], least_likelihood=evidence.least_likelihood
-            )
-        config = self.config.model_copy(update={"encounter": known, "evidence": evidence})
+        config = self.config.model_copy(update={"encounter": known})
+
+        def given(*keys: str) -> list[float]:
+            return [encounter[key] for key in keys if math.isfinite(encounter.get(key, math.nan))]
+
         solution = OrbitSummary(
-            mean_km=encounter["zeta_km"], sd_km=encounter["sigma_zeta_km"], measured=measured
+            mean_km=encounter["zeta_km"],
+            sd_km=encounter["sigma_zeta_km"],
+            measured=given("measured_a2", "measured_sigma_a2"),
+            slopes=given("least_km_per_a2", "most_km_per_a2", "slope_effect"),
         )
         keyholes = read_keyholes(table) if table else self.keyholes
         return replace(self, config=config, keyholes=keyholes, orbit=None, solution=solution)
@@ -181,7 +182,19 @@ def load(
         keyholes = read_keyholes(layers.find(("keyholes",), config.keyholes))
     orbit = layers.find(("encounter", "orbit"), config.encounter.orbit) if from_orbit else None
     if orbit:
-        check_orbit(orbit, config.asteroid.semimajor_axis_au, config.asteroid.eccentricity)
+        own = config.asteroid.semimajor_axis_au, config.asteroid.eccentricity, config.encounter.year
+        solution = check_orbit(orbit, *own)
+        if isinstance(evidence := config.evidence, OrbitEvidence):
+            if not solution.measured:
+                why = (
+                    "is an a priori, not a measurement" if solution.has_a2 else "was not estimated"
+                )
+                raise InputError(
+                    located(("evidence",), f"A2 in {orbit} {why}; write evidence: none")
+                )
+            a2, sigma = solution.measured
+            measured = Measured(a2=a2, sigma=sigma, least_likelihood=evidence.least_likelihood)
+            config = config.model_copy(update={"evidence": measured})
     warnings += [located(("variables", name), doubt) for name, doubt in plausibility.doubts(model)]
     made_of = tuple(map(_described, [*sources, *layers.files]))
     scenario = Scenario(config, keyholes, orbit, (*layers.warnings, *warnings), None, made_of)

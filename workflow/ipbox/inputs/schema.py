@@ -66,8 +66,15 @@ class OrbitEvidence(Section):
 class Scan(Section):
     scan_until: Year
     zeta_km: Range | None = None
-    narrowest_m: Annotated[Number, within(0.001, 1e6)] = 0.05
+    narrowest_m: Annotated[Number, within(0.001, 1e6)] | None = None
+    least_probability: Annotated[Number, within(1e-12, 0.1)] | None = None
     shards: Annotated[Whole, within(1, 1000)] = 32
+
+    @model_validator(mode="after")
+    def _one_limit(self) -> Self:
+        if self.narrowest_m and self.least_probability:
+            raise KeyProblem("narrowest_m", "give this or least_probability, not both")
+        return self
 
 
 class Sampled(Section):
@@ -179,6 +186,6 @@ class Config(Section):
         if isinstance(self.keyholes, Scan):
             if not isinstance(self.encounter, OrbitEncounter):
                 raise KeyProblem("keyholes", "a scan needs encounter: {year: YEAR, orbit: FILE}")
-            if self.keyholes.scan_until <= self.encounter.year:
-                raise KeyProblem("keyholes", f"scan_until must be after {self.encounter.year}")
+            if self.keyholes.scan_until < self.encounter.year:
+                raise KeyProblem("keyholes", f"scan_until cannot be before {self.encounter.year}")
         return self

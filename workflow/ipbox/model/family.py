@@ -10,7 +10,7 @@ import numpy as np
 from ipbox.model.evidence import Evidence
 from ipbox.model.kernel import Interval
 from ipbox.model.physics import FACTOR, OBLIQUITY, VARIABLES, Array, Asteroid, Box, Values
-from ipbox.model.settings import Keyhole, ModelSlice, Settings
+from ipbox.model.settings import Keyhole, ModelSlice, Settings, linear_place
 from ipbox.model.variables import Variable
 
 Parameters = dict[str, dict[str, float]]  # variable, then parameter
@@ -195,7 +195,7 @@ class Model:
     def windows(self, keyholes: Iterable[Keyhole]) -> Windows:
         """The union of keyholes."""
         merged: list[Interval] = []
-        centres = ((k["position_km"] - self.origin_km, k["width_m"] / 2000) for k in keyholes)
+        centres = ((km - self.origin_km, m / 2000) for km, m in map(linear_place, keyholes))
         for low, high in sorted((centre - half, centre + half) for centre, half in centres):
             if merged and low <= merged[-1][1]:
                 merged[-1] = (merged[-1][0], max(high, merged[-1][1]))

@@ -13,6 +13,13 @@ class Keyhole(TypedDict):
     name: str
     position_km: float
     width_m: float
+    linear: NotRequired[list[float]]  # from a scan: the two in the coordinate of Eq. 3
+
+
+def linear_place(keyhole: Keyhole) -> tuple[float, float]:
+    """The position in km and the width in m, in the coordinate that is linear in A2."""
+    position_km, width_m = keyhole.get("linear") or (keyhole["position_km"], keyhole["width_m"])
+    return position_km, width_m
 
 
 class Target(TypedDict):
@@ -64,6 +71,7 @@ class OrbitSummary(TypedDict):
     mean_km: float  # of Eq. 3 under the solution's own Gaussian
     sd_km: float
     measured: list[float]  # A2 and its sigma, if the astrometry measures it
+    slopes: list[float]  # without A2: the least and the greatest slope, and their effect
 
 
 class ModelSlice(Physical):
@@ -101,7 +109,7 @@ class Settings(Physical):
     name: str
     seed: int
     encounter: Encounter
-    evidence: NotRequired[Measurement | str]  # or "none"; or "orbit", until that has been read
+    evidence: NotRequired[Measurement | str]  # or "none"
     solution: NotRequired[OrbitSummary]
     keyholes: list[Keyhole]
     cases: list[Case]
@@ -134,3 +142,10 @@ def targets(keyholes: Sequence[Keyhole]) -> list[Target]:
     """Each keyhole, and with several, their union."""
     single = [Target(name=keyhole["name"], keyholes=[keyhole]) for keyhole in keyholes]
     return single + [Target(name=TOTAL, keyholes=list(keyholes))] * (len(keyholes) > 1)
+
+
+def is_curved(settings: Settings) -> bool:
+    """Whether some keyhole's true zeta differs visibly from its linear coordinate."""
+    origin_km = settings["encounter"]["origin_km"]
+    places = [(k["position_km"], linear_place(k)[0]) for k in settings["keyholes"]]
+    return any(abs(true - u) > 1e-3 * min(abs(u - origin_km), abs(u)) for true, u in places)

@@ -12,14 +12,16 @@ import numpy as np
 import rebound
 from scipy.interpolate import CubicHermiteSpline
 
+from ipbox.inputs.solution import keplerian
 from ipbox.model.physics import AU_M, Array
 
 AU_KM = AU_M / 1000
 EARTH_RADIUS_AU = 6378.137 / AU_KM  # WGS 84, equatorial
+MOON_RADIUS_AU = 1737.4 / AU_KM  # IAU, mean
 OBLIQUITY_J2000 = np.radians(84381.448 / 3600)  # of JPL's ecliptic
 J2000 = datetime(2000, 1, 1, 12)
-SUN, EARTH = 0, 3
-NEAR_STEP_DAYS = 0.1  # steps near the Earth's surface are a hundred times shorter
+SUN, EARTH, MOON = 0, 3, 4
+NEAR_STEP_DAYS = 0.1  # steps near either surface are a hundred times shorter
 TABLE_DAYS = 2000
 
 
@@ -70,14 +72,17 @@ def date(time: float) -> str:
     return (J2000 + timedelta(days=time)).date().isoformat()
 
 
-def initial_state(parameters: Array, epoch: float) -> tuple[Array, Array]:
-    """The state and (A1, A2, A3), from values of `sbdb.PARAMETERS`."""
-    a2, a1, a3, e, q, perihelion_time, *angles = parameters
-    node, peri, inclination = np.radians(angles)
+def initial_state(kind: str, parameters: Array, epoch: float) -> tuple[Array, Array]:
+    """The state and (A1, A2, A3), from a solution's parameters."""
+    a2, a1, a3 = parameters[:3]
+    a, e, *angles = keplerian(kind, parameters, epoch)
+    inclination, node, peri, anomaly = np.radians(angles)
     two_body = rebound.Simulation()
     two_body.t = epoch
     two_body.add(m=gm(SUN))
-    two_body.add(a=q / (1 - e), e=e, inc=inclination, Omega=node, omega=peri, T=perihelion_time)
+    # A time of perihelion belongs to the ephemeris' own mass of the Sun.
+    phase = {"T": parameters[5]} if kind == "cometary" else {"M": anomaly}
+    two_body.add(a=a, e=e, inc=inclination, Omega=node, omega=peri, **phase)
     cos, sin = np.cos(OBLIQUITY_J2000), np.sin(OBLIQUITY_J2000)
     to_equator = np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
     heliocentric = (_state(two_body.particles[1]).reshape(2, 3) @ to_equator.T).ravel()
@@ -116,16 +121,17 @@ class Flight:
         return self.state
 
     def track(self, until: float) -> tuple[Array, Array]:
-        """The time and the state at each step, up to `until` or an impact on the Earth."""
+        """The time and the state at each step, up to `until` or an impact on Earth or Moon."""
         simulation, p = self._simulation, self._particle
         simulation.dt = abs(simulation.dt)
         rows = [(simulation.t, p.x, p.y, p.z, p.vx, p.vy, p.vz)]
         while rows[-1][0] < until:
             simulation.step()
             rows.append((simulation.t, p.x, p.y, p.z, p.vx, p.vy, p.vz))
-            if simulation.dt < NEAR_STEP_DAYS:
-                away = self.state - body_state(EARTH, self.time)
-                if np.linalg.norm(away[:3]) < EARTH_RADIUS_AU:
-                    break
+            if simulation.dt < NEAR_STEP_DAYS and any(
+                np.linalg.norm((self.state - body_state(body, self.time))[:3]) < radius
+                for body, radius in [(EARTH, EARTH_RADIUS_AU), (MOON, MOON_RADIUS_AU)]
+            ):
+                break
         table = np.array(rows)
         return table[:, 0], table[:, 1:]

@@ -15,6 +15,7 @@ from ipbox.orbit.bplane import Approach
 
 POINTS = np.cos(np.linspace(0, np.pi, 9))
 DEGREE = 3
+MOST_FITS = 24
 QUIET_KM = 5e-4  # half a baseline over which the jitter no longer matters
 MOST_WIDTHS = 30  # nor may half the baseline be longer than this, lest the path curve away
 
@@ -36,7 +37,7 @@ def fit_edges(
 ) -> Edges | None:
     """`fly(zeta, time)` gives the approach near that time; `width_km` is a first guess."""
     half = max(width_km, min(QUIET_KM, MOST_WIDTHS * width_km))
-    for _ in range(12):
+    for _ in range(MOST_FITS):
         found = {x: a for x in POINTS if (a := fly(zeta_km + half * x, impact.time))}
         if len(found) < len(POINTS):  # the baseline reaches into an earlier keyhole
             half /= 3
@@ -47,6 +48,9 @@ def fit_edges(
         roots = (squared - 1).roots()
         roots = np.sort(roots[np.abs(roots.imag) < 1e-9].real)
         spans = [(a, b) for a, b in zip(roots[::2], roots[1::2], strict=True) if a < 1 and b > -1]
+        if not spans and squared(POINTS).max() < 1:  # the whole baseline hits
+            half *= 4
+            continue
         if not spans:
             return None  # it only grazed, by the jitter
         low, high = min(spans, key=lambda span: max(span[0], -span[1]))

@@ -14,20 +14,35 @@ class Regression(ZetaMap):
     zeta_km: float
     sigma_zeta_km: float
     a2: float
-    sigma_a2: float
+    sigma_a2: float | None  # None if the solution has no A2
+    measured_a2: float | None  # without any a priori; None if the astrometry does not measure it
+    measured_sigma_a2: float | None
+    across_km: float
+    least_km_per_a2: float | None  # only for a solution without A2
+    most_km_per_a2: float | None
 
 
 class EncounterRow(Regression):
     pbox_low_km: float
     pbox_high_km: float
     nonlinearity_km: float
+    slope_effect: float | None
 
 
 class ScanSettings(TypedDict):
     scan_until: int
-    zeta_km: tuple[float, float]
-    narrowest_m: float
+    zeta_km: tuple[float, float] | None
+    narrowest_m: float | None
+    least_probability: float | None
     shards: int
+
+
+class ScanPart(TypedDict):
+    """One shard's task. Its range and its width are in the linear coordinate."""
+
+    zeta_km: list[float]
+    narrowest_m: float
+    scan_until: int
 
 
 class FoundKeyhole(TypedDict):
@@ -37,6 +52,8 @@ class FoundKeyhole(TypedDict):
     relative_width_error: float
     impact_jd: float
     miss_earth_radii: float
+    linear_position_km: float
+    linear_width_m: float
 
 
 class ScanRecord(TypedDict):

@@ -1,4 +1,4 @@
-"""Find the keyholes in a range of zeta.
+"""Find the keyholes in a range of the linear coordinate, which is called zeta here.
 
 Orbits are added along the line until neighbours stay close enough together that each later
 approach of one has its partner in the other. Where the chord between partners comes near the
@@ -10,18 +10,20 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.interpolate import BarycentricInterpolator
 
-from ipbox.inputs.sbdb import J2000_JD
+from ipbox.inputs.solution import J2000_JD
 from ipbox.model.physics import Array
+from ipbox.orbit.arrivals import Arrivals
 from ipbox.orbit.bplane import Approach, approaches
 from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, Flight, date, gm, new_year
 from ipbox.orbit.edges import Edges, fit_edges
 from ipbox.orbit.line import LEAD_DAYS, Line
-from ipbox.orbit.records import FoundKeyhole, ScanRecord, ScanSettings
+from ipbox.orbit.passes import perigee
+from ipbox.orbit.records import FoundKeyhole, ScanPart, ScanRecord
 from ipbox.storage.progress import Progress
 
 TOLERANCE = 1e-7  # of the integrator; a hundredth of it moves Apophis' keyholes by 2 cm
+BASELINE_KM = 1.0  # at least, for the slope of the true zeta
 FIRST_POINTS = 17
 APART_AU = 0.15  # neighbours that drift further apart get an orbit between them
 NEAR_AU = 0.2  # approaches are recorded within this distance
@@ -62,16 +64,15 @@ class Scan:
     def __init__(self, line: Line, low_km: float, high_km: float, until: int, narrowest_m: float):
         self.start, self.end = line.time - LEAD_DAYS, new_year(until + 1)
         self.low_km, self.high_km, self.narrowest_km = low_km, high_km, narrowest_m / 1000
-        # Interpolating the arrival saves the years before it, and their rounding noise.
-        nodes = (low_km + high_km) / 2 + (high_km - low_km) / 2 * np.cos(np.linspace(0, np.pi, 5))
-        arrivals = np.array([np.r_[line.at(zeta)] for zeta in nodes])
-        self._arrival = BarycentricInterpolator(nodes, arrivals, rng=0)
+        # Across this gap, a keyhole of the narrowest width would take two orbits APART_AU apart.
+        self._least_gap_km = self.narrowest_km * APART_AU * AU_KM / WIDEST_EARTH_KM
+        self._arrival = Arrivals(line, low_km, high_km)
         self.flights = 0
         self._tell = Progress()
 
     def fly(self, zeta_km: float, until: float = np.inf) -> Orbit:
         arrival = self._arrival(zeta_km)
-        flight = Flight(self.start, arrival[:6], arrival[6:9], TOLERANCE)
+        flight = Flight(self.start, arrival[:6], arrival[6:], TOLERANCE)
         times, states = flight.track(min(until, self.end + 15))
         marks = np.arange(self.start, times[-1], SNAPSHOT_DAYS)
         snapshots = np.array([np.interp(marks, times, axis) for axis in states.T[:3]]).T
@@ -82,8 +83,7 @@ class Scan:
     def _unresolved(
         self, before: Orbit | None, left: Orbit, right: Orbit, after: Orbit | None
     ) -> bool:
-        # Across this gap, a keyhole of the narrowest width would take them APART_AU apart.
-        if right.zeta_km - left.zeta_km < self.narrowest_km * APART_AU * AU_KM / WIDEST_EARTH_KM:
+        if right.zeta_km - left.zeta_km < self._least_gap_km:
             return False
         shared = min(len(left.snapshots), len(right.snapshots))
         apart = np.linalg.norm(left.snapshots[:shared] - right.snapshots[:shared], axis=1)
@@ -105,7 +105,10 @@ class Scan:
         return False
 
     def orbits(self) -> list[Orbit]:
-        orbits = [self.fly(zeta) for zeta in np.linspace(self.low_km, self.high_km, FIRST_POINTS)]
+        count = np.clip(
+            np.ceil((self.high_km - self.low_km) / self._least_gap_km) + 1, 3, FIRST_POINTS
+        )
+        orbits = [self.fly(zeta) for zeta in np.linspace(self.low_km, self.high_km, int(count))]
         i = 0
         while i + 1 < len(orbits):
             before, after = orbits[i - 1] if i else None, next(iter(orbits[i + 2 :]), None)
@@ -130,7 +133,7 @@ class Scan:
             width = min(2 * first.earth_km / length, 1) * (high - low)
             for zeta, end in ends:
                 if end.clearance_km < 0:
-                    return zeta, end, width
+                    return zeta, end, min(2 * first.earth_km / length, 1e3) * (high - low)
             if (
                 0 < share < 1
                 and miss < first.earth_km + BEND * length * share * (1 - share)
@@ -154,26 +157,34 @@ class Scan:
                 hit = None if seen else self._impact((left.zeta_km, first), (right.zeta_km, second))
                 if hit and hit[1].time < self.end and (fit := fit_edges(self._approach, *hit)):
                     found.append(fit)
-        rows: list[FoundKeyhole] = []
-        for edges in found:
-            low, high = self._arrival([edges.low_km, edges.high_km])[:, -1].tolist()
-            if high - low >= self.narrowest_km / 4:
-                rows.append(
-                    {
-                        "date": date(edges.time),
-                        "position_km": (low + high) / 2,
-                        "width_m": 1000 * (high - low),
-                        "relative_width_error": edges.width_error_km / (high - low),
-                        "impact_jd": edges.time + J2000_JD,
-                        "miss_earth_radii": edges.miss,
-                    }
-                )
-        return rows
+        wide = (edges for edges in found if edges.high_km - edges.low_km >= self.narrowest_km / 4)
+        return [self._keyhole(edges) for edges in wide]
+
+    def _true_zeta(self, zeta_km: float) -> float:
+        arrival = self._arrival(zeta_km)
+        found = perigee(self.start, arrival[:6], arrival[6:], self.start + 2 * LEAD_DAYS)
+        return float(found.place_km[1]) if found else np.nan
+
+    def _keyhole(self, edges: Edges) -> FoundKeyhole:
+        centre, width = (edges.low_km + edges.high_km) / 2, edges.high_km - edges.low_km
+        half = max(width, BASELINE_KM) / 2
+        low, middle, high = (self._true_zeta(centre + side * half) for side in (-1, 0, 1))
+        # An orbit that passes too far from the Earth at the encounter has no true zeta.
+        known = np.isfinite([low, middle, high]).all()
+        return {
+            "date": date(edges.time),
+            "position_km": middle if known else centre,
+            "width_m": 1000 * width * (abs(high - low) / (2 * half) if known else 1),
+            "relative_width_error": edges.width_error_km / width,
+            "impact_jd": edges.time + J2000_JD,
+            "miss_earth_radii": edges.miss,
+            "linear_position_km": centre,
+            "linear_width_m": 1000 * width,
+        }
 
 
-def scan_shard(line: Line, settings: ScanSettings, shard: int) -> ScanRecord:
-    first, last = settings["zeta_km"]
-    low, high = np.linspace(first, last, settings["shards"] + 1)[shard : shard + 2]
-    scan = Scan(line, low, high, settings["scan_until"], settings["narrowest_m"])
+def scan_shard(line: Line, part: ScanPart) -> ScanRecord:
+    low, high = part["zeta_km"]
+    scan = Scan(line, low, high, part["scan_until"], part["narrowest_m"])
     keyholes = scan.keyholes()
     return {"zeta_km": [low, high], "flights": scan.flights, "keyholes": keyholes}

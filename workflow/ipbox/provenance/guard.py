@@ -18,10 +18,6 @@ def stale_file(current: Scenario, study: Path, suspect: Callable[[Path], bool]) 
         stored = read_record(study / "scenario.json")
         settings["encounter"] = stored["encounter"] | {"year": settings["encounter"]["year"]}
         settings["keyholes"] = settings["keyholes"] or stored["keyholes"]
-        if settings.get("evidence") == "orbit" and "solution" in stored:
-            a2, sigma = stored["solution"]["measured"] or (None, None)
-            least = current.config.evidence.least_likelihood
-            settings["evidence"] = {"a2": a2, "sigma": sigma, "least_likelihood": least}
     allowed = manifest.slices(settings)
     if current.orbit:
         allowed["checksum"] = [manifest.checksum(current.orbit)]

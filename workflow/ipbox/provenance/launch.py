@@ -6,11 +6,12 @@ import shlex
 import sys
 from pathlib import Path
 
-from ipbox.errors import InputError
 from ipbox.inputs.scenario import Scenario
+from ipbox.orbit.records import ScanPart
 from ipbox.paper import published
 from ipbox.sampling.reweighting import MOST_ROWS
 from ipbox.storage.csv_files import read_csv
+from ipbox.storage.files import read_record
 from ipbox.tables.summary import result_table
 
 MOST_PRINTED_ROWS = 60
@@ -28,20 +29,28 @@ def reach_python_by_name() -> None:
         os.environ["PATH"] = os.pathsep.join([folder, os.environ.get("PATH", "")])
 
 
-def pbox_range(study: Path) -> tuple[float, float]:
-    (encounter,) = read_csv(study / "tables/encounter.csv")
-    return encounter["pbox_low_km"], encounter["pbox_high_km"]
+def scan_part(study: Path, shard: int) -> ScanPart:
+    return read_record(study / "orbit/plan.json")["parts"][shard]
 
 
 def derived_scenario(base: Scenario, study: Path) -> Scenario:
     (encounter,) = read_csv(study / "tables/encounter.csv")
-    scanned = None if base.keyholes else study / "tables/keyholes.csv"
-    if scanned and not read_csv(scanned):
-        raise InputError(
-            "the scan found no keyhole, so there is nothing to bound; a later scan_until, a wider "
-            "zeta_km or a smaller narrowest_m may find some"
-        )
-    return base.derived(encounter, scanned)
+    scanned = study / "tables/keyholes.csv"
+    return base.derived(encounter, scanned if not base.keyholes and read_csv(scanned) else None)
+
+
+def coverage(study: Path) -> str:
+    """What the scan looked for."""
+    parts: list[ScanPart] = read_record(study / "orbit/plan.json")["parts"]
+    low, high = parts[0]["zeta_km"][0], parts[-1]["zeta_km"][1]
+    (encounter,) = read_csv(study / "tables/encounter.csv")
+    scores = [(end - encounter["zeta_km"]) / encounter["sigma_zeta_km"] for end in (low, high)]
+    return (
+        f"The scan covered {low:.0f} to {high:.0f} km on the line ({scores[0]:+.1f} to "
+        f"{scores[1]:+.1f} sigma of the solution), impacts up to {parts[0]['scan_until']}, and "
+        f"keyholes from {min(p['narrowest_m'] for p in parts):.5g} m wide "
+        "where the probability is densest."
+    )
 
 
 def search_seconds(current: Scenario) -> float:
@@ -55,6 +64,12 @@ def search_seconds(current: Scenario) -> float:
 def closing_words(current: Scenario, study: Path) -> str:
     rows = read_csv(study / "tables/impact_probability.csv")
     notes = published.notes(current.settings)
+    if not isinstance(current.config.keyholes, str):
+        notes.append(coverage(study))
+    if not rows:
+        return "\n".join(
+            ["", "The scan found no keyhole, so there is nothing to bound.", *notes, ""]
+        )
     if len(rows) > MOST_PRINTED_ROWS:
         notes.append(f"Only the {MOST_PRINTED_ROWS} highest of {len(rows)} rows are shown.")
         rows = sorted(rows, key=lambda row: -row["ip_ceiling"])[:MOST_PRINTED_ROWS]

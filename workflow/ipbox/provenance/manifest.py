@@ -106,7 +106,7 @@ def changed(entry: Listing, allowed: Slices) -> str | None:
             continue
         own = entry["config"][key]
         if key in ("settings", "scan"):  # only the keys that both have
-            if found := [k for k, value in own.items() if values[0].get(k, value) != value]:
+            if found := [k for k, value in (own or {}).items() if values[0].get(k, value) != value]:
                 return str(found[0])
         elif own not in values:
             return key

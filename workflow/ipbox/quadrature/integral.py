@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import count
+from itertools import compress, count
 
 import numpy as np
 
@@ -81,7 +81,9 @@ def _on_grid(grid: Grid, events: Sequence[Windows]) -> Array:
     return np.array([shifted(distribution, grid.chances(windows)) for windows in events])
 
 
-def integrate_all(member: Model, events: Sequence[Windows], rough: bool = False) -> list[Integral]:
+def integrate_all(
+    member: Model, events: Sequence[Windows], rough: bool = False, finest: int = 99
+) -> list[Integral]:
     """The probability that zeta falls in each set of windows.
 
     The step is halved, and each pair of levels is extrapolated to a step of 0. The error is the
@@ -95,28 +97,29 @@ def integrate_all(member: Model, events: Sequence[Windows], rough: bool = False)
         return [Integral(0.0, 0.0)] * len(events)
     every = tuple(window for windows in reached for window in windows)
     halvings, tolerance = (1, ROUGH_TOLERANCE) if rough else (2, TOLERANCE)
-    raw: list[Array] = []
-    best: list[Array] = []
-    was_rough = np.zeros(len(reached), dtype=bool)
+    raw, best, error = np.zeros((3, len(reached)))
+    was_rough, going = np.ones((2, len(reached)), dtype=bool)
     for level in count():
         grid = Grid(member, every, level)
-        values = _on_grid(grid, reached)
-        raw.append(np.maximum(values[:, len(SHIFTS) // 2], SMALLEST))
+        values = _on_grid(grid, list(compress(reached, going)))
+        own = np.maximum(values[:, len(SHIFTS) // 2], SMALLEST)
         # In the logarithm, so that a far tail stays positive. A level far from the previous one,
         # or after a rough one, is not yet in the regime that extrapolation assumes.
-        change = np.clip(raw[-1] / raw[max(level - 1, 0)], 1e-3, 1e3)
-        best.append(raw[-1] * np.where(was_rough, 1, change ** (1 / 3)))
-        was_rough = roughness(values[:, 1:-1]) > ROUGH
-        error = np.abs(best[-1] - best[max(level - 1, 0)]) + _unsteady(values)
-        settled = (error <= tolerance * best[-1]) | (rough & (best[-1] < ROUGH_FLOOR))
-        if level >= halvings and (settled.all() or not grid.can_refine):
-            break
+        change = np.clip(own / np.where(was_rough[going], own, raw[going]), 1e-3, 1e3)
+        extrapolated = own * change ** (1 / 3)
+        error[going] = np.abs(extrapolated - best[going]) + _unsteady(values)
+        raw[going], best[going] = own, extrapolated
+        was_rough[going] = roughness(values[:, 1:-1]) > ROUGH
+        if level >= halvings:
+            going &= (error > tolerance * best) & ~(rough & (best < ROUGH_FLOOR))
+            if not (going.any() and grid.can_refine and level < finest):
+                break
     # Under evidence it is the numerator that underflows.
-    lost = member.evidence and (best[-1] <= SMALLEST).any()
-    unknown = min(SMALLEST / max(likelihood(member), SMALLEST), 1.0) if lost else SMALLEST
+    lost = member.evidence and (best <= SMALLEST).any()
+    unknown = min(SMALLEST / max(likelihood(member, True), SMALLEST), 1.0) if lost else SMALLEST
     found = {
         windows: Integral(min(float(v), 1.0), float(e)) if v > SMALLEST else Integral(0.0, unknown)
-        for windows, v, e in zip(reached, best[-1], error, strict=True)
+        for windows, v, e in zip(reached, best, error, strict=True)
     }
     return [found.get(windows, Integral(0.0, 0.0)) for windows in events]
 

@@ -18,12 +18,13 @@ from ipbox.model.kernel import GAUSSIAN_REACH, Interval
 from ipbox.model.physics import Array
 from ipbox.sampling.estimate import NORMALISING
 from ipbox.sampling.keyhole_scheme import Guide, KeyholeSampler
-from ipbox.sampling.pivot import ORBIT_ERROR
+from ipbox.sampling.pivot import ORBIT_ERROR, PIVOTS
 from ipbox.sampling.proposal import Proposal
 from ipbox.sampling.window_sampler import Pilot, Rows, pilots
 
 EVERYWHERE = ((-np.inf, np.inf),)
 SCORES = np.sinh(np.linspace(-1, 1, 241) * np.arcsinh(GAUSSIAN_REACH))
+WIDE = 0.2  # of its distance from the origin
 SLIT = 0.01  # of the width of f; any width leaves the estimate unbiased
 
 
@@ -96,8 +97,12 @@ class ConditionedSampler(KeyholeSampler):
         ]
         aim = Proposal(errors[np.r_[True, keep]], masses[keep] / masses[keep].sum())
         blurred = replace(self.model, sigma_km=high - low, evidence=None)
+        # With the error as the pivot, f itself is the weight: bounded, and good if f is wide.
+        pivots = sorted(
+            PIVOTS, key=lambda name: name != ORBIT_ERROR or high - low < WIDE * abs(centre)
+        )
         found = pilots(
-            blurred, (centre - half, centre + half), aims | {ORBIT_ERROR: aim}, rng, caution
+            blurred, (centre - half, centre + half), aims | {ORBIT_ERROR: aim}, rng, caution, pivots
         )
         scale = top + np.log(masses.sum() / (2 * half))
         return [

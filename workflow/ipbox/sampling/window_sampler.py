@@ -1,5 +1,6 @@
 """Impactors for one window: draw all variables but one, and solve for that one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -75,10 +76,11 @@ class WindowSampler:
         aims: dict[str, Proposal],
         rng: np.random.Generator,
         caution: float,
+        pivots: Sequence[str],
     ) -> Pilot:
         """Choose the pivot and adapt the proposals on pilot points, which are then discarded."""
         start = {name: with_floor(aim) for name, aim in aims.items()}
-        first, *others = (cls(model, window, pivot, start) for pivot in PIVOTS if pivot in aims)
+        first, *others = (cls(model, window, pivot, start) for pivot in pivots if pivot in aims)
         if not model.reaches((window,)):
             return Pilot(first)
         best = first._adapted(aims, rng)
@@ -159,13 +161,14 @@ def pilots(
     aims: dict[str, Proposal],
     rng: np.random.Generator,
     caution: float,
+    pivots: Sequence[str] = PIVOTS,
 ) -> list[Pilot]:
     """Samplers for disjoint parts of the variables' space, which hold all of the window's hits."""
     if OBLIQUITY in aims and model.sigma_km == 0 and window[0] * window[1] > 0:
         # Only one sense of rotation drifts towards this window.
         halves = aims[OBLIQUITY].halves(0)
         aims = aims | {OBLIQUITY: halves[-1 if window[0] * model.km_per_a2 > 0 else 0]}
-    whole = WindowSampler.fit(model, window, aims, rng, caution)
+    whole = WindowSampler.fit(model, window, aims, rng, caution, pivots)
     if whole.efficiency > EFFICIENT or INERTIA not in aims or not model.reaches((window,)):
         return [whole]
     # A weak drift needs a very low or a very high thermal inertia, and one pilot may lose either.
@@ -173,4 +176,6 @@ def pilots(
     bond = bond_albedo(middle[SLOPE], middle[ALBEDO])
     peak_inertia = model.asteroid.peak_spin(bond) / spin_inertia(0.0, middle[PERIOD])
     halves = aims[INERTIA].halves(float(np.log10(peak_inertia)))
-    return [WindowSampler.fit(model, window, aims | {INERTIA: h}, rng, caution) for h in halves]
+    return [
+        WindowSampler.fit(model, window, aims | {INERTIA: h}, rng, caution, pivots) for h in halves
+    ]

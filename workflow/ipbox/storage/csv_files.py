@@ -31,9 +31,12 @@ def write_cells(path: str | Path, lines: Iterable[Iterable[Any]]) -> None:
     write_text(path, text.getvalue())
 
 
-def write_csv(path: str | Path, rows: Iterable[Mapping[str, object]]) -> None:
+def write_csv(
+    path: str | Path, rows: Iterable[Mapping[str, object]], header: Iterable[str] = ()
+) -> None:
+    """The `header` is for a table that may have no rows."""
     listed = list(rows)
-    write_cells(path, [list(listed[0]), *(row.values() for row in listed)])
+    write_cells(path, [list(listed[0] if listed else header), *(row.values() for row in listed)])
 
 
 def from_columns(columns: Mapping[str, ArrayLike | None]) -> list[Row]:

@@ -6,7 +6,15 @@ from typing import Any
 
 from ipbox.orbit.records import FoundKeyhole, ScanRecord
 
-COLUMNS = ("position_km", "width_m", "relative_width_error", "impact_jd", "miss_earth_radii")
+COLUMNS = (
+    "position_km",
+    "width_m",
+    "relative_width_error",
+    "impact_jd",
+    "miss_earth_radii",
+    "linear_position_km",
+    "linear_width_m",
+)
 
 
 def keyhole_lines(scans: Iterable[ScanRecord]) -> list[list[Any]]:
@@ -14,7 +22,10 @@ def keyhole_lines(scans: Iterable[ScanRecord]) -> list[list[Any]]:
     kept: list[FoundKeyhole] = []
     for row in sorted((k for scan in scans for k in scan["keyholes"]), key=lambda k: -k["width_m"]):
         # Two shards both find a keyhole that lies on their border.
-        if all(abs(row["position_km"] - k["position_km"]) > k["width_m"] / 2000 for k in kept):
+        if all(
+            abs(row["linear_position_km"] - k["linear_position_km"]) > k["linear_width_m"] / 2000
+            for k in kept
+        ):
             kept.append(row)
     counts: Counter[str] = Counter()
     lines = []

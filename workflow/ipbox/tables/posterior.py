@@ -11,7 +11,7 @@ from ipbox.quadrature.integral import conditionals, likelihood
 from ipbox.storage.csv_files import Row, from_columns
 
 POINTS = 601
-PBOX_POINTS = 40
+PBOX_POINTS = 56
 QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from ipbox.bounds.audit import UNDERFLOW, UNRESOLVED, ZERO, audit, audit_row, require_agreement
-from ipbox.bounds.invariants import CLOSED, OPEN, breaches, is_closed, is_kept, require_order
+from ipbox.bounds.invariants import NEGLIGIBLE, OPEN, breaches, gap, is_kept, require_order
 from ipbox.bounds.records import (
     SIGNS,
     AuditRow,
@@ -21,9 +21,23 @@ from ipbox.storage.csv_files import Row
 from ipbox.storage.names import TOTAL
 from ipbox.tables.evidence import UNUSED, is_unused, orbit_probability
 
-OPEN_NOTE = "the gap is open: ip_max is only the best found, and the bound is ip_ceiling"
+GAP_NOTES = {
+    OPEN: "the gap is open: ip_max is only the best found, and the bound is ip_ceiling",
+    NEGLIGIBLE: "excluded: ip_ceiling is below 1e-20, so the gap to it was left open",
+}
 CUT_NOTE = "is decided by least_likelihood"
 RULED_OUT_NOTE = "the evidence rules out the reference"
+# For the tables of a scan that found nothing.
+RESULT_COLUMNS = [
+    *("keyhole", "case", "position_km", "width_m"),
+    *(
+        f"ip_{name}{part}"
+        for part in ("", "_error", "_ess", "_status")
+        for name in ("reference", *SIGNS)
+    ),
+    *("note", "ip_ceiling", "gap", "ip_orbit"),
+]
+PARAMETER_COLUMNS = ["keyhole", "case", "bound", "variable", "parameter", "value"]
 NOTES = {
     UNRESOLVED: "is from one estimator alone: the other cannot resolve it",
     UNDERFLOW: "is too small to represent, and not known to be 0",
@@ -94,9 +108,9 @@ def impact_probability(
         row |= _probabilities(reference=reference[name], min=record["min"], max=record["max"])
         # Where the ceiling is exact, the samples' noise can lift the maximum just above it.
         row["ip_ceiling"] = max(proved[name, case], row["ip_max"])
-        row["gap"] = CLOSED if is_closed(record["max"], row["ip_ceiling"]) else OPEN
+        row["gap"] = gap(record["max"], row["ip_ceiling"])
         row["ip_orbit"] = orbit_probability(settings, model, windows[name])
-        notes = [row["note"], OPEN_NOTE * (row["gap"] == OPEN), UNUSED * is_unused(settings)]
+        notes = [row["note"], GAP_NOTES.get(row["gap"]), UNUSED * is_unused(settings)]
         # A value of 0 cannot be passed, wherever the cut lies.
         notes += [
             f"ip_{w} {CUT_NOTE}" for w in SIGNS if row[f"ip_{w}"] and not is_kept(model, record[w])

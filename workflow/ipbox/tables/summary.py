@@ -5,7 +5,7 @@ from decimal import ROUND_CEILING, Context
 from typing import Any
 
 from ipbox.bounds.audit import UNDERFLOW, UNRESOLVED, ZERO
-from ipbox.bounds.invariants import OPEN
+from ipbox.bounds.invariants import CLOSED, NEGLIGIBLE, OPEN
 from ipbox.storage.csv_files import Row
 from ipbox.storage.names import TOTAL
 from ipbox.tables.render import Figure, Table
@@ -75,6 +75,8 @@ def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
             "‡ The gap is open: the maximum lies between this value and the ceiling, so only the "
             "ceiling is a bound. A larger ceiling.budget may close it."
         )
+    if any(row["gap"] == NEGLIGIBLE for row in rows):
+        own.append("‡ under a ceiling below 1e-20: the keyhole is excluded, and the gap left open.")
     if any(row["keyhole"] == TOTAL for row in rows):
         own.append("total: any of the keyholes under one shared distribution, not a sum of bounds.")
     if any(CUT_NOTE in row["note"] for row in rows):
@@ -86,7 +88,7 @@ def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
 
     def line(row: Row) -> list[str]:
         marks = {column: " §" * (f"{column} {CUT_NOTE}" in row["note"]) for column in columns}
-        marks["ip_max"] += " ‡" * (row["gap"] == OPEN)
+        marks["ip_max"] += " ‡" * (row["gap"] != CLOSED)
         place = [figure(row["width_m"]), figure(row["position_km"], ".10g")]
         numbers = [Figure(shown(row, column) + marks[column]) for column in columns]
         orbit = figure(row["ip_orbit"], ".2e") if row["ip_orbit"] else Figure("<1e-290")

@@ -1,0 +1,50 @@
+"""How each orbit of the line arrives at the encounter, by interpolation where that is exact enough.
+
+It saves the years before the encounter, and their rounding noise. The line is cut into tiles, and a
+tile is halved while an orbit flown in full departs from its interpolant.
+"""
+
+import math
+
+import numpy as np
+from scipy.interpolate import BarycentricInterpolator
+
+from ipbox.model.physics import Array
+from ipbox.orbit.dynamics import AU_KM
+from ipbox.orbit.line import Line
+
+NODES = (1 + np.cos(np.linspace(0, np.pi, 5))) / 2
+CHECK = 0.3  # where in a tile
+TOLERANCE = (1e-5, 5.0)  # of the tile's length, and at least in km
+DIRECT_FLIGHTS = 2 * len(NODES)  # in a tile that failed, before it is worth halving
+
+
+class Arrivals:
+    def __init__(self, line: Line, low_km: float, high_km: float) -> None:
+        self._line, self._low, self._length = line, low_km, high_km - low_km
+        self._tiles: dict[tuple[int, int], BarycentricInterpolator | int] = {}
+
+    def _tile(self, low: float, length: float) -> BarycentricInterpolator | int:
+        nodes = low + length * NODES
+        states = np.array([self._line.at(u)[0] for u in nodes])
+        tile = BarycentricInterpolator(nodes, states, rng=0)
+        error = np.linalg.norm(
+            (tile(low + CHECK * length) - self._line.at(low + CHECK * length)[0])[:3]
+        )
+        return tile if error * AU_KM < max(TOLERANCE[0] * length, TOLERANCE[1]) else 0
+
+    def __call__(self, linear_km: float) -> Array:
+        """The state and the accelerations, as `Line.at` gives them."""
+        for depth in range(40):
+            length = self._length / 2**depth
+            place = (linear_km - self._low) / length
+            index = math.floor(place) - (linear_km == self._low + self._length)
+            if (depth, index) not in self._tiles:
+                self._tiles[depth, index] = self._tile(self._low + index * length, length)
+            tile = self._tiles[depth, index]
+            if not isinstance(tile, int):
+                return np.asarray(tile(linear_km))
+            if tile < DIRECT_FLIGHTS:
+                self._tiles[depth, index] = tile + 1
+                break
+        return self._line.at(linear_km)[0]
