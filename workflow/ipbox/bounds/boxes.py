@@ -29,7 +29,7 @@ class Box:
     finer: float | None = None  # a step that is worth asking for next
     lattice_first: bool = False  # whether that promises more than a cut
     vertices: dict[Weights, float] = field(default_factory=dict)  # the ceiling at each
-    discount: float = 0.25  # of the level in Eq. C5, where the evidence's cut matters
+    discount: float = 0.1  # of the level in Eq. C5, where the evidence's cut matters
     gains: dict[Axis, float] = field(default_factory=dict)  # of the last cut along each axis
 
 
@@ -54,7 +54,6 @@ class Bounder:
     windows: Windows
     found: float  # the best member's probability
     goal: float
-    at_cut: bool  # whether the evidence only just allows that member
     spent: float = 0.0
 
     def _vertex(self, box: Box, level: float = 0.0) -> Box:
@@ -128,7 +127,7 @@ class Bounder:
                 )
                 highest = max(highest, own, key=_height)
         ceiling = max(vertices.values())
-        if evidence and ceiling > self.goal and (self.at_cut or self._near_cut(highest.family)):
+        if evidence and ceiling > self.goal and self._near_cut(highest.family):
             discounted = self._discounted(box)
             box = replace(box, discount=discounted.discount)
             ceiling, highest = (

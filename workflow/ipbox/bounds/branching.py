@@ -67,7 +67,6 @@ class Branching:
     def __init__(self, family: Model, windows: Windows, budget: float) -> None:
         self._family, self._windows, self._budget = family, windows, budget
         self.spent, self.value, self.member = 0.0, 0.0, family.at(family.centre())
-        self._at_cut = False
         self.search(family)
 
     @property
@@ -80,11 +79,10 @@ class Branching:
         self.spent += SEARCH_COST
         above = likelihood(member) / box.floor if box.evidence else np.inf
         if found.value - found.error >= self.value and above > 1 / AT_CUT:
-            self._at_cut = above < AT_CUT
             self.value, self.member = found.value - found.error, member
 
     def bounded(self, box: Box) -> Box:
-        bounder = Bounder(self._windows, self.value, self.goal, self._at_cut)
+        bounder = Bounder(self._windows, self.value, self.goal)
         box = bounder.bounded(box)
         self.spent += bounder.spent
         return box
@@ -161,7 +159,7 @@ class Branching:
         for box in sorted(boxes, key=lambda box: -box.ceiling):
             # Raise the level, ever faster, until it holds for this box too.
             while box.ceiling > level:
-                own = Bounder(self._windows, self.value, level, False).lowered(box)
+                own = Bounder(self._windows, self.value, level).lowered(box)
                 level = max(level, min(own, level * max(1.01, level / self.goal)))
                 box = replace(box, ceiling=own)
         return level

@@ -6,10 +6,10 @@ from ipbox.bounds.aim import aimed_members
 from ipbox.bounds.climb import climb
 from ipbox.bounds.landscape import Found, Landscape
 from ipbox.bounds.pool import Pool
-from ipbox.bounds.pursuit import best_of, is_close, is_narrow, pursue
+from ipbox.bounds.pursuit import best_of, is_close, is_narrow, pursue, resolves
 from ipbox.model.evidence import is_ruled_out
 from ipbox.model.family import Model, Point, Windows
-from ipbox.quadrature.integral import ROUGH, SMALLEST
+from ipbox.quadrature.integral import ROUGH, SMALLEST, likelihood
 
 FINER_GAIN = 1e-4  # a smaller relative gain ends the move to finer grids
 FINEST_LEVEL = 2  # beyond it, a pursuit does better
@@ -30,6 +30,15 @@ def _refined(landscape: Landscape, windows: Windows, sign: int, found: Found) ->
         best, point = climb(landscape, point, chances, sign)
         if abs(best - before) <= FINER_GAIN * best:
             break
+    # This lattice's likelihood is a little off, so a member at the cut may lie just beyond it.
+    model = raised = landscape.model
+    for _ in range(3 * bool(model.evidence and best > SMALLEST)):
+        short = model.floor / max(likelihood(model.at(point)), SMALLEST)
+        if not (raised.evidence and 1 < short < 2):
+            break
+        raised = raised.given(raised.evidence.greatest * short)
+        landscape.model = raised
+        best, point = climb(landscape, point, chances, sign)
     return (best, point), best <= SMALLEST or landscape.roughness(point, chances) <= ROUGH
 
 
@@ -60,6 +69,7 @@ def polish(
 
     (seen, point), resolved = _refined(landscape, windows, sign, best)
     blurred = any(model.variables[name].family == "constant" for name, _ in model.free)
+    narrow = narrow and not resolves(landscape, windows)
     if narrow or blurred or not resolved or is_ruled_out(seen):
         best = best_of(model, windows, sign, [point, reference, *starts, *aimed])
         if is_ruled_out(best[0]):

@@ -10,14 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ipbox.bounds.aim import heaviest, middle_drift, movers, re_aimed
-from ipbox.bounds.landscape import Found
+from ipbox.bounds.landscape import Found, Landscape
 from ipbox.model.evidence import KEPT, ranked
 from ipbox.model.family import Model, Point, Windows
+from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.quadrature.integral import ROUGH_TOLERANCE, SMALLEST, integrate_all, likelihood
 from ipbox.quadrature.spread import spreads, travels
 
 FAR_TAIL = 1e-12
+STEPS_PER_SD = 4
 NARROW = 12  # standard deviations that the middle must travel for the family to count as narrow
+SLACK = 0.999  # for the error of a rough likelihood
 GAIN = 1e-4  # an axis along which the logarithm changes by less is left
 SHORTEST = {False: 1e-5, True: 1 / 100}  # of its first step, for a plain move and along a ridge
 
@@ -33,6 +36,13 @@ def is_narrow(model: Model, windows: Windows) -> bool:
     return sum(travels(model).values()) > NARROW * _spread(model, windows)
 
 
+def resolves(landscape: Landscape, windows: Windows) -> bool:
+    """Whether the family's one lattice shows its narrowest member, with a slope towards it."""
+    model, spread = landscape.model, _spread(landscape.model, windows)
+    near = sum(travels(model).values()) < GAUSSIAN_REACH * spread
+    return near and STEPS_PER_SD * landscape.grid.lattice.step < spread
+
+
 def _leeway(value: float) -> float:
     """Far in a tail only the first digits of the logarithm matter, so tolerances grow."""
     return 1 + 10 * max(np.log(FAR_TAIL / max(value, SMALLEST)), 0)
@@ -46,7 +56,7 @@ def is_close(first: float, second: float, tolerance: float) -> bool:
 def own_value(model: Model, windows: Windows, point: Point, sign: int) -> float:
     """A member's probability. One that its own lattice cannot resolve is taken at its worst."""
     member = model.at(point)
-    if model.evidence and (own := likelihood(member, rough=True)) < model.floor:
+    if model.evidence and (own := likelihood(member, rough=True)) < SLACK * model.floor:
         return float(ranked(0.0, own, model.floor, sign))
     (found,) = integrate_all(member, [windows], rough=True)
     unresolved = found.value > 0 and found.error > ROUGH_TOLERANCE * found.value

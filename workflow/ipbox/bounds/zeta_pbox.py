@@ -9,7 +9,7 @@ from ipbox.bounds.aim import aimed_members, re_aimed
 from ipbox.bounds.landscape import Landscape
 from ipbox.bounds.polish import polish
 from ipbox.bounds.pool import Pool
-from ipbox.bounds.pursuit import best_of, is_narrow, pursue
+from ipbox.bounds.pursuit import best_of, is_narrow, pursue, resolves
 from ipbox.bounds.records import SIGNS
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
@@ -97,7 +97,8 @@ def _sweep(pool: Pool, events: list[Windows], sign: int, what: str) -> list[Poin
         if (sign * pool.survey(chance, sign)[0]).max() > sign * found[i][0] * (1 + sign * 1e-5):
             found[i] = pool.explore(chance, sign, starts=1)
     points, model = [point for _, point in found], pool.landscape.model
-    if is_narrow(model, tuple(window for (window,) in events)):
+    windows = tuple(window for (window,) in events)
+    if is_narrow(model, windows) and not resolves(pool.landscape, windows):
         # The family's one lattice blurs such members, so each zeta is pursued on its own.
         for i, event in enumerate(progress(events, f"{what}, narrow members")):
             starts = [*points[max(i - 1, 0) : i + 1], *aimed_members(model, event, sign, AIMED)]

@@ -43,6 +43,7 @@ cases:
 
 sampling: {{points: 32768, shards: 1, fresh_points: 65536}}
 search: {{runs: 2, evaluations: 1000}}
+ceiling: {{budget: 200}}  # raise it where the table says that a gap is open
 """
 
 # Each variable's name in JPL's database, its support, and without a value its source and family.
