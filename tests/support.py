@@ -93,7 +93,7 @@ class Folder:
         for block in self.run(*arguments, "--dry-run").split("\nrule ")[1:]:
             keyhole = re.search(r"wildcards: keyhole=([^,\n]+)", block)
             jobs.add(block.partition(":")[0] + (f"/{keyhole[1]}" if keyhole else ""))
-        return jobs - {"all", "bounds"}
+        return jobs - {"all", "bounds", "encounter"}
 
     def edit(self, name, old, new):
         path = self.path / name

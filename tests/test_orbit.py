@@ -5,7 +5,9 @@ from importlib.util import find_spec
 
 import numpy as np
 import pytest
+from scipy import stats
 
+from ipbox import cli
 from ipbox.errors import InputError
 from ipbox.inputs import orbit_file
 from ipbox.inputs.scenario import load
@@ -75,10 +77,10 @@ def test_refusals(tmp_path, change, message):
 def test_another_asteroids_config_and_a_missing_extra(tmp_path, monkeypatch):
     path = saved(tmp_path, solution())
     with pytest.raises(InputError, match=r"set asteroid: \{semimajor_axis_au: 0.9224"):
-        orbit_file.check_orbit(path, 1.126, 0.2)
+        orbit_file.check_orbit(path, 1.126, 0.2, 2029)
     monkeypatch.setattr(orbit_file, "find_spec", lambda name: None)
     with pytest.raises(InputError, match="make orbit"):
-        orbit_file.check_orbit(path, 0.9223, 0.1912)
+        orbit_file.check_orbit(path, 0.9223, 0.1912, 2029)
 
 
 def test_a_keyhole_on_the_border_of_two_shards_is_listed_once():
@@ -89,7 +91,8 @@ def test_a_keyhole_on_the_border_of_two_shards_is_listed_once():
             "impact_jd": 0,
             "miss_earth_radii": 0,
         }
-        return row | {"position_km": position_km, "width_m": width_m}
+        place = {"position_km": position_km, "width_m": width_m}
+        return row | place | {f"linear_{key}": value for key, value in place.items()}
 
     scans = [{"keyholes": [found(10, 1), found(20, 5)]}, {"keyholes": [found(20.000001, 4.999)]}]
     lines = [line[:3] for line in keyhole_lines(scans)[1:]]
@@ -126,7 +129,9 @@ def test_from_the_orbit_to_the_bounds(tmp_path):
     scan = {"scan_until": 2036, "zeta_km": [46100, 46147], "shards": 2, "narrowest_m": 1}
     encounter = {"year": 2029, "orbit": str(saved(tmp_path, solution()))}
     study = Folder(tmp_path, SMALL | {"encounter": encounter, "keyholes": scan})
-    study.run()
+    study.run("encounter")
+    assert "scan" in study.planned("bounds")
+    assert "Add `evidence: orbit`" in study.run()
     (row,), (keyhole,) = study.table("encounter"), study.table("keyholes")
     assert float(row["distance_km"]) == pytest.approx(JPL_DISTANCE_KM, abs=0.1)
     assert float(row["time_jd"]) == pytest.approx(JPL_TIME_JD, abs=2e-6)
@@ -135,10 +140,57 @@ def test_from_the_orbit_to_the_bounds(tmp_path):
     assert float(keyhole["width_m"]) == pytest.approx(616, rel=0.02)  # the paper's
     (result,) = study.table("impact_probability")
     assert (result["keyhole"], result["ip_max_status"]) == ("2036-04-13", "confirmed")
+    sd_km = float(row["sigma_zeta_km"])
+    density = stats.norm.pdf(float(keyhole["linear_position_km"]), float(row["zeta_km"]), sd_km)
+    assert float(result["ip_orbit"]) == pytest.approx(density * 0.612, rel=0.01)
+    assert "A2 was not used" in result["note"]
     assert (study.results / "figures/keyholes.png").exists()
+    assert study.planned("encounter") == set()
     assert study.planned() == set()
     study.edit("test.yaml", "name: small", "name: small\nasteroid: {emissivity: 0.85}")
     assert "scan" not in study.planned("bounds")
+
+
+@needs_extra
+@pytest.mark.slow
+@pytest.mark.parametrize("targets", [["", "bounds", "encounter"], ["bounds", "encounter", ""]])
+def test_a_scan_that_finds_nothing_is_a_result(tmp_path, targets):
+    scan = {"scan_until": 2031, "zeta_km": [46000, 46010], "shards": 1, "narrowest_m": 1}
+    encounter = {"year": 2029, "orbit": str(saved(tmp_path, solution()))}
+    study = Folder(tmp_path, SMALL | {"encounter": encounter, "keyholes": scan})
+    first, *_ = [study.run(*target.split()) for target in targets]
+    assert "found no keyhole" in first
+    assert "covered 46000 to 46010 km" in first
+    assert study.table("impact_probability") == []
+
+
+@needs_extra
+def test_a_solution_without_a2_has_a_range_of_slopes(tmp_path):
+    """Drift grows with the square of the time, so an earlier pin gives a greater slope."""
+    orbit = solution() | {"model_pars": [], "first_obs": "2004-03-15", "last_obs": "2015-01-03"}
+    orbit["covariance"] |= {"labels": list(ELEMENTS), "data": np.diag([1e-22] * 6).tolist()}
+    found = line_of(saved(tmp_path, orbit)).encounter
+    slopes = [found[key] for key in ("least_km_per_a2", "km_per_a2", "most_km_per_a2")]
+    assert slopes == pytest.approx([6.1, 10.9, 16.7], rel=0.03)  # from an independent run
+
+
+@needs_extra
+def test_a_wide_uncertainty_across_the_line_is_refused(tmp_path):
+    orbit = solution()
+    orbit["covariance"]["data"][2][2] = 1e-2  # the time of perihelion, and its direction
+    orbit["covariance"]["data"][4][4] = 1e-2
+    with pytest.raises(InputError, match="one line cannot stand .* km wide"):
+        line_of(saved(tmp_path, orbit))
+
+
+@needs_extra
+def test_a_flight_ends_at_the_moon():
+    from ipbox.orbit.dynamics import AU_KM, MOON, Flight, body_state
+
+    moon = body_state(MOON, 100.0)
+    times, states = Flight(100.0, moon + np.r_[0, 0, 1e-4, 0, 0, -5e-3], np.zeros(3)).track(101)
+    assert times[-1] < 100.03
+    assert 1000 < np.linalg.norm((states[-1] - body_state(MOON, times[-1]))[:3]) * AU_KM < 1738
 
 
 @needs_extra
@@ -172,6 +224,48 @@ class TestJplFiles:
         predicted = early["origin_km"] + early["km_per_a2"] * late["a2"]
         assert late["zeta_km"] == pytest.approx(predicted, abs=4 * early["sigma_km"])
 
-    def test_bennu_has_no_a2(self):
-        with pytest.raises(InputError, match="has no A2"):
-            orbit_file.read_solution(SHARED / "orbits/sbdb_bennu_118.json")
+    def test_either_epoch_and_either_kind_of_elements(self):
+        for names, year in [
+            (("apophis.ke1", "apophis.eq1"), 2029),
+            (("2024yr4.ke0", "2024yr4.ke1"), 2032),
+        ]:
+            first, second = (
+                line_of(SHARED / f"orbits/neocc_{name}", year).encounter for name in names
+            )
+            assert first["zeta_km"] == pytest.approx(
+                second["zeta_km"], abs=0.01 * first["sigma_zeta_km"]
+            )
+            for key in ("sigma_zeta_km", "km_per_a2"):
+                assert first[key] == pytest.approx(second[key], rel=2e-3)
+
+    def test_2024_yr4_from_init_to_its_risk(self, tmp_path):
+        """An impact at the encounter itself, without A2. An independent scan gives 9.47e-3."""
+        orbit = SHARED / "orbits/neocc_2024yr4.ke0"
+        assert cli.main(["init", str(tmp_path), "--orbit", str(orbit), "--year", "2032"]) == 0
+        study = Folder(tmp_path)
+        study.edit("config/config.yaml", "scan_until: 2082", "scan_until: 2033")
+        study.results = tmp_path / "results/2024YR4"
+        study.run("encounter")
+        output = study.run("bounds")
+        (row,) = study.table("impact_probability")
+        assert row["keyhole"] == "2032-12-22"
+        assert float(row["ip_orbit"]) == pytest.approx(9.47e-3, rel=0.01)
+        assert float(row["ip_min"]) <= float(row["ip_orbit"]) <= float(row["ip_ceiling"]) < 9.7e-3
+        assert "The solution has no A2" in output
+        assert "Warning" not in output
+        assert study.planned("encounter") == study.planned("bounds") == set()
+
+    def test_a_keyhole_of_bennu_on_its_curved_line(self):
+        """An independent scan has it at zeta = 153,140 km, 6.17 km wide, with 2.36e-5."""
+        from ipbox.orbit.scan import Scan
+
+        line = line_of(SHARED / "orbits/neocc_bennu.ke0", 2135)
+        (found,) = Scan(line, 143_500, 145_000, 2182, 3000).keyholes()
+        assert (found["date"], found["position_km"]) == (
+            "2182-09-24",
+            pytest.approx(153_140, abs=5),
+        )
+        assert found["width_m"] == pytest.approx(6170, rel=0.01)
+        gaussian = stats.norm(line.encounter["zeta_km"], line.encounter["sigma_zeta_km"])
+        chance = gaussian.pdf(found["linear_position_km"]) * found["linear_width_m"] / 1000
+        assert chance == pytest.approx(2.36e-5, rel=0.04)

@@ -15,6 +15,7 @@ import pytest
 
 import refresh_docs
 from ipbox.provenance import manifest
+from ipbox.tables.results import RESULT_COLUMNS
 from support import KEYHOLES, ROOT, Folder
 from test_check_values import BOUNDS, DENSITY_FIXED, REFERENCE, close
 
@@ -48,6 +49,8 @@ def test_the_check_values(study):
 def test_each_maximum_is_within_a_percent_of_its_ceiling(study):
     results = read(study, "impact_probability", "keyhole", "case")
     assert (results.ip_ceiling / results.ip_max).between(1, 1.01).all()
+    assert list(read(study, "impact_probability")) == RESULT_COLUMNS
+    assert results.ip_orbit.isna().all()
     assert set(results.gap) == {"closed"}
     for keyhole, case, _, expected in BOUNDS:
         assert results.ip_ceiling[keyhole, case] > expected

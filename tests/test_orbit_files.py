@@ -1,0 +1,145 @@
+"""Reading orbit files, and the study that `ipbox init` writes from one."""
+
+import json
+
+import numpy as np
+import pytest
+
+from ipbox import cli
+from ipbox.errors import InputError
+from ipbox.inputs import orbit_file
+from ipbox.inputs.orbit_file import read_solution
+from ipbox.inputs.scenario import load
+from support import SHARED
+
+needs_files = pytest.mark.skipif(not (SHARED / "orbits").exists(), reason="no real files")
+
+# A made-up asteroid. Only A2, with an sd of 2 in our unit, is correlated: with a.
+COVARIANCE = np.diag([1e-18] * 6 + [4e-10])
+COVARIANCE[0, 6] = 1e-14
+OEF = f"""\
+format  = 'OEF2.0'       ! file format
+rectype = 'ML'
+refsys  = ECLM J2000
+END_OF_HEADER
+2099XY
+! A comment
+ KEP 1.2 0.3 5.0 40.0 70.0 100.0
+ MJD 60000.5 TDT
+ MAG 20.0 0.15
+ LSP 1 2 7 2
+ NGR 0.5 -3.0D-04
+ COV {" ".join(map(str, COVARIANCE[np.triu_indices(7)]))}
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text):
+        (tmp_path / "orbit.txt").write_text(text)
+        return read_solution(tmp_path / "orbit.txt")
+
+    return read
+
+
+def test_units_and_the_order_of_the_covariance(read):
+    found = read(OEF)
+    assert (found.name, found.epoch) == ("2099XY", 8456.0)
+    assert found.measured == pytest.approx((-30, 2))
+    assert (found.deviations.T @ found.deviations)[0, 3] == pytest.approx(1e-24, rel=1e-9, abs=0)
+    # Sunlight at 1 au presses with 4.54e-6 N/m^2, and 1 m/s^2 is 0.0499 au/day^2.
+    assert found.mean[1] == pytest.approx(0.5e-3 * 4.54e-6 * 0.0499, rel=1e-3, abs=0)
+
+
+def test_equinoctial_elements_are_the_same_orbit(read):
+    node, perihelion, tangent = np.radians(40), np.radians(110), np.tan(np.radians(2.5))
+    pairs = [
+        size * f(angle)
+        for size, angle in [(0.3, perihelion), (tangent, node)]
+        for f in (np.sin, np.cos)
+    ]
+    other = OEF.replace(
+        "KEP 1.2 0.3 5.0 40.0 70.0 100.0", f"EQU 1.2 {' '.join(map(str, pairs))} 210"
+    )
+    assert read(other).keplerian() == pytest.approx(read(OEF).keplerian())
+
+
+def test_an_a_priori_is_divided_out(read):
+    a2, sd = read(OEF + " APR YAR 1e-4 4e-5\n").measured
+    assert (1 / sd**2 + 1 / 16, (a2 / sd**2 + 10 / 16) * 4) == pytest.approx((1 / 4, -30))
+    assert read(OEF + " APR YAR 0 2e-5\n").measured is None
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (OEF.replace("KEP", "CAR"), "neither Keplerian"),
+        (OEF.replace("ECLM", "EQUM"), "only ECLM J2000"),
+        (OEF.replace("LSP 1 2 7 2", "LSP 1 4 7 3"), "has 4 parameters"),
+        (OEF.rpartition(" ")[0], "has 27 numbers; expected 28"),
+        (OEF + OEF.partition("END_OF_HEADER")[2], "several orbits"),
+        (OEF.replace("0.3", "1.3"), "must be an ellipse"),
+        (OEF.replace("100.0", "1oo"), "not a whole OEF file"),
+        (json.dumps({"code": "200", "message": "object was not found"}), "object was not found"),
+        (json.dumps({"CAR": {}, "COM": {}}), "the MPC's mpc_orb JSON.*neo.ssa.esa.int"),
+        ("Object: x\n date MJD sigma sigimp p_RE\n", r"a \.risk table.*neo.ssa.esa.int"),
+        ("<html>", "neither an OEF file nor"),
+    ],
+)
+def test_refusals(read, text, message):
+    with pytest.raises(InputError, match=rf"orbit.txt: .*{message}"):
+        read(text)
+
+
+def initialised(folder, orbit, year, monkeypatch):
+    monkeypatch.setattr(orbit_file, "require_extra", lambda: None)
+    assert cli.main(["init", str(folder), "--orbit", str(orbit), "--year", str(year)]) == 0
+    study = load([folder / "config/config.yaml"])
+    assert not study.warnings
+    return study.settings
+
+
+def test_init_writes_the_asteroids_own_study(tmp_path, monkeypatch):
+    (tmp_path / "a b#.ke0").write_text(OEF.replace("2099XY", '"x": {y} #z'))
+    settings = initialised(tmp_path / "study", tmp_path / "a b#.ke0", 2060, monkeypatch)
+    assert settings["asteroid"] == {
+        "semimajor_axis_au": 1.2,
+        "eccentricity": 0.3,
+        "emissivity": 0.9,
+    }
+    assert settings["evidence"]["a2"] == pytest.approx(-30)
+    assert settings["variables"]["diameter_m"]["reference"]["mean"] == pytest.approx(
+        132.9 / 0.15**0.5, rel=2e-3
+    )
+    assert "Apophis" not in (tmp_path / "study/config/config.yaml").read_text()
+
+
+@needs_files
+class TestRealFiles:
+    def test_physical_values_from_the_file(self, tmp_path, monkeypatch):
+        found = initialised(tmp_path, SHARED / "orbits/sbdb_apophis_220.json", 2029, monkeypatch)
+        assert found["variables"]["diameter_m"]["reference"] == {"mean": 340, "sd": 40}
+        assert found["variables"]["rotation_period_h"]["reference"] == {"mean": 30.56, "sd": 0.01}
+
+    def test_an_a_priori_is_no_evidence(self, tmp_path, monkeypatch):
+        found = initialised(tmp_path, SHARED / "orbits/orbfit_2009fd.fel", 2185, monkeypatch)
+        assert found["evidence"] == "none"
+        with pytest.raises(InputError, match="is an a priori, not a measurement"):
+            load([tmp_path / "config/config.yaml"], ["evidence=orbit"])
+
+    def test_an_area_to_mass_ratio(self):
+        found = read_solution(SHARED / "orbits/neocc_2009bd.ke1")
+        assert found.measured == pytest.approx((-1157.84, 82.104), rel=1e-5)
+        assert np.linalg.norm(found.deviations[:, 1]) / found.mean[1] == pytest.approx(
+            0.035725 / 0.237035, rel=1e-4
+        )
+
+    @pytest.mark.parametrize(
+        ("name", "message"),
+        [("sbdb_bennu_118.json", "AMRAT, RHO. A solution"), ("neocc_2001vb.ke0", "one line")],
+    )
+    def test_refusals_write_nothing(self, tmp_path, capsys, name, message):
+        arguments = ["--orbit", str(SHARED / "orbits" / name), "--year", "2030"]
+        assert cli.main(["init", str(tmp_path), *arguments]) == 1
+        assert message in capsys.readouterr().err
+        assert not list(tmp_path.iterdir())
