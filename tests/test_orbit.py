@@ -109,8 +109,8 @@ def test_no_close_approach_in_that_year(tmp_path):
 def test_the_bplane_of_a_known_hyperbola():
     import rebound
 
-    from ipbox.orbit.bplane import approach
-    from ipbox.orbit.dynamics import AU_KM, EARTH, gm
+    from ipbox.orbit.bplane import on_bplane
+    from ipbox.orbit.dynamics import AU_KM, EARTH, body_state, gm
 
     places = []
     for anomaly in (-1.5, 0, 1):
@@ -118,7 +118,8 @@ def test_the_bplane_of_a_known_hyperbola():
         two_body.add(m=gm(EARTH))
         two_body.add(a=-1e-4, e=3, inc=0.4, Omega=1, omega=2, f=anomaly)
         body = two_body.particles[1]
-        places.append(approach(0.0, np.r_[body.xyz, body.vxyz]).place_km)
+        state = np.r_[body.xyz, body.vxyz] + body_state(EARTH, 0.0)
+        places.append(on_bplane(np.zeros(1), state[None])[0].place_km)
     assert np.hypot(*places[0]) == pytest.approx(1e-4 * AU_KM * 8**0.5)
     assert np.array(places) == pytest.approx(np.array([places[0]] * 3))
 
@@ -179,7 +180,7 @@ def test_a_wide_uncertainty_across_the_line_is_refused(tmp_path):
     orbit = solution()
     orbit["covariance"]["data"][2][2] = 1e-2  # the time of perihelion, and its direction
     orbit["covariance"]["data"][4][4] = 1e-2
-    with pytest.raises(InputError, match="one line cannot stand .* km wide"):
+    with pytest.raises(InputError, match=r"one line cannot stand .* km wide"):
         line_of(saved(tmp_path, orbit))
 
 
@@ -191,6 +192,20 @@ def test_a_flight_ends_at_the_moon():
     times, states = Flight(100.0, moon + np.r_[0, 0, 1e-4, 0, 0, -5e-3], np.zeros(3)).track(101)
     assert times[-1] < 100.03
     assert 1000 < np.linalg.norm((states[-1] - body_state(MOON, times[-1]))[:3]) * AU_KM < 1738
+
+
+@needs_extra
+def test_orbits_flown_together_are_those_flown_alone_and_outlast_an_impact():
+    from ipbox.orbit.dynamics import AU_KM, EARTH, Flight, body_state, tracks
+
+    starts = body_state(EARTH, 100.0) + [[x, 0, 1e-3, 0, 0, -5e-3] for x in (3e-4, 0, 5e-4)]
+    forces = np.outer([1, 2, -3], [0, 1e-10, 0])
+    first, hit, last = tracks(100.0, np.c_[starts, forces], 1e-9, 110.0, 300.0)
+    assert hit[0][-1] < 100.2
+    for (times, states), i in [(first, 0), (last, 2)]:
+        alone = Flight(100.0, starts[i], forces[i]).go_to(times[-1])
+        assert times[-1] >= 300
+        assert np.linalg.norm((alone - states[-1])[:3]) * AU_KM < 0.1  # the forces give 300 km
 
 
 @needs_extra

@@ -1,6 +1,7 @@
 """Close approaches to the Earth, on the b-plane of the osculating hyperbola."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,12 @@ class Approach:
     distance_km: float
     speed_au_day: float  # at infinity
 
-    @property
+    @cached_property
+    def place(self) -> complex:
+        """`place_km` as xi + i zeta."""
+        return complex(*self.place_km)
+
+    @cached_property
     def earth_km(self) -> float:
         """The Earth's radius on the b-plane, which gravity enlarges."""
         focusing = 2 * gm(EARTH) / (EARTH_RADIUS_AU * self.speed_au_day**2)
@@ -24,26 +30,32 @@ class Approach:
     @property
     def clearance_km(self) -> float:
         """Negative for an impact."""
-        return float(np.hypot(*self.place_km)) - self.earth_km
+        return abs(self.place) - self.earth_km
 
 
-def approach(time: float, geocentric: Array) -> Approach | None:
-    """Zeta points against the Earth's projected heliocentric velocity. None for a bound orbit."""
-    r, v, mu = geocentric[:3], geocentric[3:], gm(EARTH)
-    distance = np.linalg.norm(r)
-    speed_squared = v @ v - 2 * mu / distance
-    if speed_squared <= 0:
-        return None
-    speed, momentum = np.sqrt(speed_squared), np.cross(r, v)
+def _dot(first: Array, second: Array) -> Array:
+    return (first * second).sum(axis=1, keepdims=True)
+
+
+def on_bplane(times: Array, states: Array) -> list[Approach]:
+    """Zeta points against the Earth's projected heliocentric velocity. Leaves out bound orbits."""
+    earth, sun = (np.reshape([body_state(b, t) for t in times], (-1, 6)) for b in (EARTH, SUN))
+    (r, v), mu = np.hsplit(states - earth, 2), gm(EARTH)
+    distance = np.sqrt(_dot(r, r))
+    with np.errstate(invalid="ignore"):
+        speed, momentum = np.sqrt(_dot(v, v) - 2 * mu / distance), np.cross(r, v)
     eccentricity = np.cross(v, momentum) / mu - r / distance
     incoming = eccentricity + speed / mu * np.cross(momentum, eccentricity)
-    incoming /= np.linalg.norm(incoming)
-    offset = np.cross(incoming, momentum) / speed
-    earth = (body_state(EARTH, time) - body_state(SUN, time))[3:]
-    zeta_axis = (earth @ incoming) * incoming - earth
-    zeta_axis /= np.linalg.norm(zeta_axis)
-    place = np.array([offset @ np.cross(incoming, zeta_axis), offset @ zeta_axis])
-    return Approach(time, place * AU_KM, float(distance * AU_KM), float(speed))
+    incoming /= np.sqrt(_dot(incoming, incoming))
+    offset, motion = np.cross(incoming, momentum) / speed, (earth - sun)[:, 3:]
+    zeta_axis = _dot(motion, incoming) * incoming - motion
+    zeta_axis /= np.sqrt(_dot(zeta_axis, zeta_axis))
+    places = np.c_[_dot(offset, np.cross(incoming, zeta_axis)), _dot(offset, zeta_axis)]
+    return [
+        Approach(float(t), place * AU_KM, float(d * AU_KM), float(s))
+        for t, place, d, s in zip(times, places, distance.flat, speed.flat, strict=True)
+        if s > 0
+    ]
 
 
 def approaches(times: Array, states: Array, within_au: float) -> list[Approach]:
@@ -51,5 +63,4 @@ def approaches(times: Array, states: Array, within_au: float) -> list[Approach]:
     distance = np.linalg.norm(states[:, :3] - earth_positions(times), axis=1)
     beside = np.r_[0, distance, np.inf if distance[-1] < 1.01 * EARTH_RADIUS_AU else 0]
     nearest = (distance < np.minimum(beside[:-2], beside[2:])) & (distance < within_au)
-    pairs = zip(times[nearest].tolist(), states[nearest], strict=True)
-    return [found for t, state in pairs if (found := approach(t, state - body_state(EARTH, t)))]
+    return on_bplane(times[nearest], states[nearest])

@@ -1,7 +1,7 @@
 """Propagation with ASSIST and REBOUND. States are barycentric and equatorial, in au and days."""
 
 from datetime import datetime, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -23,6 +23,8 @@ J2000 = datetime(2000, 1, 1, 12)
 SUN, EARTH, MOON = 0, 3, 4
 NEAR_STEP_DAYS = 0.1  # steps near either surface are a hundred times shorter
 TABLE_DAYS = 2000
+
+Track = tuple[Array, Array]  # the time and the state at each step
 
 
 @cache
@@ -47,6 +49,7 @@ def _state(p: rebound.Particle) -> Array:
     return np.array([p.x, p.y, p.z, p.vx, p.vy, p.vz])
 
 
+@lru_cache(maxsize=4096)  # orbits that are flown together share their times
 def body_state(body: int, time: float) -> Array:
     return _state(ephemeris().get_particle(body, time))
 
@@ -90,23 +93,27 @@ def initial_state(kind: str, parameters: Array, epoch: float) -> tuple[Array, Ar
 
 
 class Flight:
-    """One asteroid under ASSIST's full force model."""
+    """One asteroid under ASSIST's force model, or several as rows, which then share their steps."""
 
     def __init__(
         self, time: float, state: Array, accelerations: Array, tolerance: float = 1e-9
     ) -> None:
         self._simulation = simulation = rebound.Simulation()
         self._forces = assist.Extras(simulation, ephemeris())
-        simulation.t = time
-        simulation.add(**dict(zip(("x", "y", "z", "vx", "vy", "vz"), state, strict=True)))
-        self._forces.particle_params = np.array(accelerations, dtype=float)
+        self._shape, simulation.t = state.shape, time
+        for row in np.atleast_2d(state):
+            simulation.add(**dict(zip(("x", "y", "z", "vx", "vy", "vz"), row, strict=True)))
+        self._forces.particle_params = np.array(accelerations, dtype=float).ravel()
         # Relativity from the planets too. The Sun's alone puts Apophis 0.25 km further from JPL.
         self._forces.gr_eih_sources = 11
         # ASSIST's default step control takes 500 times as many steps, for a metre of difference.
         simulation.ri_ias15.adaptive_mode = 2
         simulation.ri_ias15.epsilon = tolerance
         simulation.ri_ias15.min_dt = 1e-5
-        self._particle = simulation.particles[0]
+
+    def lighten(self) -> None:
+        """From now on, take relativity from the Sun alone, which costs a quarter as much."""
+        self._forces.forces = [f.replace("GR_EIH", "GR_SIMPLE") for f in self._forces.forces]
 
     @property
     def time(self) -> float:
@@ -114,24 +121,53 @@ class Flight:
 
     @property
     def state(self) -> Array:
-        return _state(self._particle)
+        state = np.empty(self._shape)
+        self._simulation.serialize_particle_data(xyzvxvyvz=state)
+        return state
 
     def go_to(self, time: float) -> Array:
         self._simulation.integrate(time)
         return self.state
 
-    def track(self, until: float) -> tuple[Array, Array]:
-        """The time and the state at each step, up to `until` or an impact on Earth or Moon."""
-        simulation, p = self._simulation, self._particle
+    def has_hit(self) -> Array:
+        """Whether each asteroid is inside the Earth or the Moon."""
+        position, time = self.state[..., :3], self.time
+        earth, moon = (
+            np.linalg.norm(position - body_state(body, time)[:3], axis=-1) for body in (EARTH, MOON)
+        )
+        return (earth < EARTH_RADIUS_AU) | (moon < MOON_RADIUS_AU)
+
+    def track(self, until: float) -> Track:
+        """Up to `until`, or to the first impact."""
+        simulation = self._simulation
         simulation.dt = abs(simulation.dt)
-        rows = [(simulation.t, p.x, p.y, p.z, p.vx, p.vy, p.vz)]
-        while rows[-1][0] < until:
+        times, states = [self.time], [self.state]
+        while times[-1] < until:
             simulation.step()
-            rows.append((simulation.t, p.x, p.y, p.z, p.vx, p.vy, p.vz))
-            if simulation.dt < NEAR_STEP_DAYS and any(
-                np.linalg.norm((self.state - body_state(body, self.time))[:3]) < radius
-                for body, radius in [(EARTH, EARTH_RADIUS_AU), (MOON, MOON_RADIUS_AU)]
-            ):
+            times.append(simulation.t)
+            states.append(self.state)
+            if simulation.dt < NEAR_STEP_DAYS and self.has_hit().any():
                 break
-        table = np.array(rows)
-        return table[:, 0], table[:, 1:]
+        return np.array(times), np.array(states)
+
+
+def tracks(
+    time: float, rows: Array, tolerance: float, light_from: float, until: float
+) -> list[Track]:
+    """Fly rows of a state and its accelerations together, each up to `until` or its own impact."""
+    flying, parts = np.arange(len(rows)), [[(np.array([time]), row[None, :6])] for row in rows]
+    flight = Flight(time, rows[:, :6], rows[:, 6:], tolerance)
+    while flight.time < until:
+        if light := flight.time >= light_from:
+            flight.lighten()
+        times, states = flight.track(until if light else min(light_from, until))
+        for column, i in enumerate(flying):
+            parts[i].append((times[1:], states[1:, column]))
+        if (hit := flight.has_hit()).all():
+            break
+        if hit.any():
+            flying = flying[~hit]
+            flight = Flight(flight.time, flight.state[~hit], rows[flying, 6:], tolerance)
+    return [
+        (np.concatenate(t), np.concatenate(s)) for t, s in (zip(*p, strict=True) for p in parts)
+    ]

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from ipbox.errors import IpboxError
+from ipbox.model.physics import Array
 from ipbox.orbit.bplane import Approach
 
 POINTS = np.cos(np.linspace(0, np.pi, 9))
@@ -30,19 +31,19 @@ class Edges:
 
 
 def fit_edges(
-    fly: Callable[[float, float], Approach | None],
+    fly: Callable[[Array, float], list[Approach | None]],
     zeta_km: float,
     impact: Approach,
     width_km: float,
 ) -> Edges | None:
-    """`fly(zeta, time)` gives the approach near that time; `width_km` is a first guess."""
+    """`fly(zetas, time)` gives each approach near that time; `width_km` is a first guess."""
     half = max(width_km, min(QUIET_KM, MOST_WIDTHS * width_km))
     for _ in range(MOST_FITS):
-        found = {x: a for x in POINTS if (a := fly(zeta_km + half * x, impact.time))}
+        found = [a for a in fly(zeta_km + half * POINTS, impact.time) if a]
         if len(found) < len(POINTS):  # the baseline reaches into an earlier keyhole
             half /= 3
             continue
-        places = np.array([a.place_km / a.earth_km for a in found.values()])
+        places = np.array([a.place_km / a.earth_km for a in found])
         xi, zeta = (Polynomial.fit(POINTS, axis, DEGREE, domain=[-1, 1]) for axis in places.T)
         squared = xi**2 + zeta**2
         roots = (squared - 1).roots()
@@ -60,7 +61,7 @@ def fit_edges(
         misfit = places - np.c_[xi(POINTS), zeta(POINTS)]
         scatter = np.sqrt((misfit**2).sum() / (len(POINTS) - DEGREE - 1))
         travel = np.linalg.norm(np.ptp(places, axis=0))
-        centre = fly(zeta_km + half * (low + high) / 2, impact.time) or impact
+        centre = fly(np.array([zeta_km + half * (low + high) / 2]), impact.time)[0] or impact
         miss = np.sqrt(squared(np.linspace(low, high, 101)).min().clip(0))
         error = half * (high - low) * 3 * scatter / travel
         return Edges(zeta_km + half * low, zeta_km + half * high, error, centre.time, float(miss))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ipbox.inputs.solution import Solution
 from ipbox.model.physics import Array
-from ipbox.orbit.bplane import Approach, approach, approaches
+from ipbox.orbit.bplane import Approach, approaches, on_bplane
 from ipbox.orbit.dynamics import EARTH, EARTH_RADIUS_AU, Flight, body_state, gm, initial_state
 
 CLOSE_AU = 0.05
@@ -45,7 +45,7 @@ def perigee(time: float, state: Array, accelerations: Array, until: float) -> Ap
         if abs(step) < 1e-10 or distance < EARTH_RADIUS_AU or abs(step) > until - time:
             break
         time += step
-    return approach(flight.time, relative)
+    return next(iter(on_bplane(np.array([flight.time]), flight.state[None])), None)
 
 
 def closest_pass(

@@ -3,11 +3,16 @@
 Orbits are added along the line until neighbours stay close enough together that each later
 approach of one has its partner in the other. Where the chord between partners comes near the
 Earth on the b-plane, the scan closes in, until an orbit hits.
+
+After the encounter, relativity comes from the Sun alone. The encounter has magnified zeta by then,
+so the planets' part is worth only centimetres of it.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +20,7 @@ from ipbox.inputs.solution import J2000_JD
 from ipbox.model.physics import Array
 from ipbox.orbit.arrivals import Arrivals
 from ipbox.orbit.bplane import Approach, approaches
-from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, Flight, date, gm, new_year
+from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, Track, date, gm, new_year, tracks
 from ipbox.orbit.edges import Edges, fit_edges
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.orbit.passes import perigee
@@ -25,6 +30,7 @@ from ipbox.storage.progress import Progress
 TOLERANCE = 1e-7  # of the integrator; a hundredth of it moves Apophis' keyholes by 2 cm
 BASELINE_KM = 1.0  # at least, for the slope of the true zeta
 FIRST_POINTS = 17
+TOGETHER = 12  # neighbours in one flight, which then share the cost of the ephemeris
 APART_AU = 0.15  # neighbours that drift further apart get an orbit between them
 NEAR_AU = 0.2  # approaches are recorded within this distance
 SAME_APPROACH_DAYS = 60.0
@@ -47,10 +53,18 @@ class Orbit:
 
 def _chord(first: Approach, second: Approach) -> tuple[float, float, float]:
     """Its length, where along it (0 to 1) its line passes the Earth, and its own least distance."""
-    along = second.place_km - first.place_km
-    length = max(float(np.hypot(*along)), 1e-9)
-    share = float(-(first.place_km @ along) / length**2)
-    return length, share, float(np.hypot(*(first.place_km + np.clip(share, 0, 1) * along)))
+    along = second.place - first.place or 1e-9
+    share = -(first.place / along).real
+    return abs(along), share, abs(first.place + min(max(share, 0), 1) * along)
+
+
+class Bracket(NamedTuple):
+    """Partners at two values of zeta, which may have an impact between them."""
+
+    low_km: float
+    high_km: float
+    first: Approach
+    second: Approach
 
 
 def _partners(left: Orbit, right: Orbit) -> Iterator[tuple[Approach, Approach]]:
@@ -58,6 +72,11 @@ def _partners(left: Orbit, right: Orbit) -> Iterator[tuple[Approach, Approach]]:
         second = right.partner(first.time)
         if second and left.partner(first.time) is first:
             yield first, second
+
+
+def _even_size(count: int) -> int:
+    """Of groups that are about equal, and no larger than TOGETHER."""
+    return math.ceil(count / math.ceil(count / TOGETHER)) if count else 1
 
 
 class Scan:
@@ -70,15 +89,24 @@ class Scan:
         self.flights = 0
         self._tell = Progress()
 
-    def fly(self, zeta_km: float, until: float = np.inf) -> Orbit:
-        arrival = self._arrival(zeta_km)
-        flight = Flight(self.start, arrival[:6], arrival[6:], TOLERANCE)
-        times, states = flight.track(min(until, self.end + 15))
+    def _orbit(self, zeta_km: float, track: Track) -> Orbit:
+        times, states = track
         marks = np.arange(self.start, times[-1], SNAPSHOT_DAYS)
         snapshots = np.array([np.interp(marks, times, axis) for axis in states.T[:3]]).T
-        self.flights += 1
-        self._tell(f"{self.flights} orbits flown, now at zeta = {zeta_km:.3f} km")
         return Orbit(zeta_km, approaches(times, states, NEAR_AU), snapshots)
+
+    def fly(self, zetas_km: Sequence[float] | Array, until: Array | float = np.inf) -> list[Orbit]:
+        """Each orbit at least up to its time."""
+        orbits: list[Orbit] = []
+        ends = np.broadcast_to(np.minimum(until, self.end + 15), len(zetas_km))
+        for first in range(0, len(zetas_km), size := _even_size(len(zetas_km))):
+            zetas, end = zetas_km[first : first + size], ends[first : first + size].max()
+            rows = np.array([self._arrival(zeta) for zeta in zetas])
+            flown = tracks(self.start, rows, TOLERANCE, self.start + 2 * LEAD_DAYS, end)
+            orbits += map(self._orbit, zetas, flown)
+            self.flights += len(zetas)
+            self._tell(f"{self.flights} orbits flown, now at zeta = {zetas[0]:.3f} km")
+        return orbits
 
     def _unresolved(
         self, before: Orbit | None, left: Orbit, right: Orbit, after: Orbit | None
@@ -95,68 +123,82 @@ class Scan:
             if length > 2 * miss and 3 * kick_au_day * (self.end - first.time) > KICK_AU:
                 return True
             # A path that turns back near the Earth may touch it between two orbits.
-            along = second.place_km - first.place_km
+            along = second.place - first.place
             for orbit, end, sign in ((before, first, -1), (after, second, 1)):
                 if orbit and (beyond := orbit.partner(end.time)):
-                    onward = sign * (beyond.place_km - end.place_km)
-                    reach = max(length, np.hypot(*onward))
-                    if onward @ along < 0 and reach > max(miss - end.earth_km, end.earth_km / 10):
+                    onward = sign * (beyond.place - end.place)
+                    turns, reach = (onward * along.conjugate()).real < 0, max(length, abs(onward))
+                    if turns and reach > max(miss - end.earth_km, end.earth_km / 10):
                         return True
         return False
 
     def orbits(self) -> list[Orbit]:
+        """Halve every unresolved gap, round after round."""
         count = np.clip(
             np.ceil((self.high_km - self.low_km) / self._least_gap_km) + 1, 3, FIRST_POINTS
         )
-        orbits = [self.fly(zeta) for zeta in np.linspace(self.low_km, self.high_km, int(count))]
-        i = 0
-        while i + 1 < len(orbits):
-            before, after = orbits[i - 1] if i else None, next(iter(orbits[i + 2 :]), None)
-            if self._unresolved(before, orbits[i], orbits[i + 1], after):
-                orbits.insert(i + 1, self.fly((orbits[i].zeta_km + orbits[i + 1].zeta_km) / 2))
-                i = max(i - 1, 0)
-            else:
-                i += 1
+        orbits: list[Orbit] = []
+        zetas = np.linspace(self.low_km, self.high_km, int(count)).tolist()
+        while zetas:
+            orbits = sorted(orbits + self.fly(zetas), key=lambda orbit: orbit.zeta_km)
+            padded, new = [None, *orbits, None], set(zetas)
+            zetas = [
+                (left.zeta_km + right.zeta_km) / 2
+                for i, (left, right) in enumerate(pairwise(orbits))
+                if any(orbit and orbit.zeta_km in new for orbit in padded[i : i + 4])
+                and self._unresolved(padded[i], left, right, padded[i + 3])
+            ]
         return orbits
 
-    def _approach(self, zeta_km: float, time: float) -> Approach | None:
-        return self.fly(zeta_km, time + SAME_APPROACH_DAYS).partner(time)
+    def _approaches(self, zetas_km: Array, times: Array | float) -> list[Approach | None]:
+        orbits = self.fly(zetas_km, times + SAME_APPROACH_DAYS)
+        return list(map(Orbit.partner, orbits, np.broadcast_to(times, len(orbits))))
 
-    def _impact(
-        self, left: tuple[float, Approach], right: tuple[float, Approach]
-    ) -> tuple[float, Approach, float] | None:
-        """An impact between two partners: its zeta, its approach, and a guess at its width."""
-        pending = [(left, right)]
+    def _impacts(self, brackets: list[Bracket]) -> dict[int, tuple[float, Approach, float]]:
+        """For each bracket that holds one: its zeta, its approach, and a guess at its width."""
+        hits: dict[int, tuple[float, Approach, float]] = {}
+        pending = list(enumerate(brackets))
         while pending:
-            (low, first), (high, second) = ends = pending.pop()
-            length, share, miss = _chord(first, second)
-            width = min(2 * first.earth_km / length, 1) * (high - low)
-            for zeta, end in ends:
-                if end.clearance_km < 0:
-                    return zeta, end, min(2 * first.earth_km / length, 1e3) * (high - low)
-            if (
-                0 < share < 1
-                and miss < first.earth_km + BEND * length * share * (1 - share)
-                and width > self.narrowest_km / 4
-            ):
-                zeta = low + np.clip(share, 1e-3, 1 - 1e-3) * (high - low)
-                found = self._approach(zeta, first.time + share * (second.time - first.time))
-                if found and length > first.earth_km / 100:
-                    pending += [(ends[0], (zeta, found)), ((zeta, found), ends[1])]
-        return None
+            trials = []
+            for i, (low, high, first, second) in pending:
+                length, share, miss = _chord(first, second)
+                width = min(2 * first.earth_km / length, 1e3) * (high - low)
+                for zeta, end in ((low, first), (high, second)):
+                    if end.clearance_km < 0:
+                        hits.setdefault(i, (zeta, end, width))
+                if (
+                    i not in hits
+                    and 0 < share < 1
+                    and miss < first.earth_km + BEND * length * share * (1 - share)
+                    and min(width, high - low) > self.narrowest_km / 4
+                ):
+                    zeta = low + min(max(share, 1e-3), 1 - 1e-3) * (high - low)
+                    time = first.time + share * (second.time - first.time)
+                    trials.append((zeta, time, i, Bracket(low, high, first, second)))
+            zetas, times = np.reshape([trial[:2] for trial in trials], (-1, 2)).T
+            pending = []
+            for (zeta, _, i, old), new in zip(trials, self._approaches(zetas, times), strict=True):
+                if new and _chord(old.first, old.second)[0] > old.first.earth_km / 100:
+                    pending.append((i, old._replace(high_km=zeta, second=new)))
+                    pending.append((i, old._replace(low_km=zeta, first=new)))
+        return hits
 
     def keyholes(self) -> list[FoundKeyhole]:
+        brackets = [
+            Bracket(left.zeta_km, right.zeta_km, *partners)
+            for left, right in pairwise(self.orbits())
+            for partners in _partners(left, right)
+        ]
         found: list[Edges] = []
-        for left, right in pairwise(self.orbits()):
-            for first, second in _partners(left, right):
-                seen = any(
-                    max(edges.low_km, left.zeta_km) <= min(edges.high_km, right.zeta_km)
-                    and abs(edges.time - first.time) < SAME_APPROACH_DAYS
-                    for edges in found
-                )
-                hit = None if seen else self._impact((left.zeta_km, first), (right.zeta_km, second))
-                if hit and hit[1].time < self.end and (fit := fit_edges(self._approach, *hit)):
-                    found.append(fit)
+        for i, hit in sorted(self._impacts(brackets).items()):
+            low, high, first, _ = brackets[i]
+            seen = any(
+                max(edges.low_km, low) <= min(edges.high_km, high)
+                and abs(edges.time - first.time) < SAME_APPROACH_DAYS
+                for edges in found
+            )
+            if not seen and hit[1].time < self.end and (fit := fit_edges(self._approaches, *hit)):
+                found.append(fit)
         wide = (edges for edges in found if edges.high_km - edges.low_km >= self.narrowest_km / 4)
         return [self._keyhole(edges) for edges in wide]
 
