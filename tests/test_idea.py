@@ -75,3 +75,9 @@ def test_a_seed_fixes_the_run():
 def test_refuses_a_nan():
     with pytest.raises(ValueError, match="not finite"):
         run(lambda units: units[:, 0] * np.nan, 2)
+
+
+@pytest.mark.parametrize("objective", [rastrigin, schwefel])
+def test_it_adapts_to_separable_functions_in_ten_dimensions(objective):
+    found = [run(objective, 10, seed, evaluations=20_000, target=0.01).value for seed in range(6)]
+    assert sum(value <= 0.01 for value in found) >= 5

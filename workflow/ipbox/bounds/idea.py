@@ -4,6 +4,11 @@ After Vasile, Minisci and Locatelli (2011), IEEE Trans. Evol. Comput. 15, 267. D
 evolution runs until the population has contracted. A local search from its best point then adds
 a minimum to an archive, and the population restarts in a bubble around it. After several such
 restarts without gain, it restarts in the whole box, away from the clusters of archived minima.
+
+As in the authors' later work (Di Carlo, Vasile and Minisci 2020, Soft Comput. 24, 3861), the
+weight, the crossover and the bubble adapt. The rule for the first two is that of Brest et al.
+(2006, IEEE Trans. Evol. Comput. 10, 646): each member keeps those of its last success, and
+sometimes tries new ones.
 """
 
 from collections.abc import Callable
@@ -17,16 +22,19 @@ from scipy.sparse.csgraph import connected_components
 Vector = NDArray[np.float64]
 Objective = Callable[[Vector], Vector]  # one finite value for each row
 
+RENEWAL = 0.1  # the chance that a member tries a new weight, and likewise a new crossover
+LEAST_WEIGHT = 0.1
+
 
 @dataclass(frozen=True)
 class Settings:
     evaluations: int = 4000
     population: int = 20
     contraction: float = 0.2  # of the population's largest diameter since it started
-    bubble: float = 0.1  # half the side of a local restart's box
+    bubble: float = 0.1  # half the side of a local restart's box; doubles while there is no gain
     local_restarts: int = 5  # without gain, before a global restart
     cluster_distance: float = 0.1  # per square root of the dimension
-    generations_per_dimension: int = 10  # ends a population that does not contract
+    generations_per_dimension: int = 50  # ends a population that does not contract
     difference_step: float = 1e-6  # of the local search's gradient
     tolerance: float = 1e-9  # a smaller improvement is no gain
     target: float = -np.inf  # a value that cannot be beaten, if one is known
@@ -62,6 +70,11 @@ class _Search:
         self.objective, self.rng, self.settings = objective, rng, settings
         self.shape = (settings.population, dimension)
         self.run = Run(np.full(dimension, 0.5))
+        self.controls = self.new_controls()
+
+    def new_controls(self) -> Vector:
+        """A weight and a crossover for each member."""
+        return self.rng.uniform([LEAST_WEIGHT, 0], 1, (self.settings.population, 2))
 
     def evaluate(self, points: Vector, step: str) -> Vector:
         run = self.run
@@ -90,15 +103,16 @@ class _Search:
             # Three distinct partners, none of them the member itself.
             partners = np.argsort(rng.random((size, size)) + np.eye(size), axis=1)[:, :3]
             first, second, third = population[partners.T]
-            weight = rng.uniform(0.4, 0.9, (size, 1))
-            towards_best = population + weight * (population[values.argmin()] - population)
-            base = np.where(rng.random((size, 1)) < 0.5, third, towards_best)
-            crossed = rng.random(self.shape) < rng.choice([0.1, 0.9], (size, 1))
+            renewed = rng.random(self.controls.shape) < RENEWAL
+            controls = np.where(renewed, self.new_controls(), self.controls)
+            weight, crossover = controls.T[..., None]
+            crossed = rng.random(self.shape) < crossover
             crossed[np.arange(size), rng.integers(dimension, size=size)] = True
-            trials = np.where(crossed, base + weight * (first - second), population).clip(0, 1)
+            trials = np.where(crossed, third + weight * (first - second), population).clip(0, 1)
             trial_values = self.evaluate(trials, "evolution")
             better = trial_values <= values
             population[better], values[better] = trials[better], trial_values[better]
+            self.controls[better] = controls[better]
         return np.asarray(population[values.argmin()])
 
     def descend(self, start: Vector) -> tuple[Vector, float]:
@@ -134,7 +148,8 @@ class _Search:
                 failures = 0 if value < record - self.settings.tolerance else failures + 1
                 if value < record:
                     centre, record = x, value
-                low, high = (np.clip(centre + s * self.settings.bubble, 0, 1) for s in (-1, 1))
+                bubble = self.settings.bubble * 2**failures
+                low, high = np.clip([centre - bubble, centre + bubble], 0, 1)
                 population, step = self.rng.uniform(low, high, self.shape), "bubble restart"
             population, step = self.far_from_archive(), "global restart"
 
