@@ -6,7 +6,7 @@ from ipbox.figures.sensitivity import draw
 from ipbox.figures.style import save
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import read_csv
-from ipbox.tables.results import leading
+from ipbox.tables.selection import leading
 
 snakemake: Any
 

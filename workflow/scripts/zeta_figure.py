@@ -8,7 +8,7 @@ from ipbox.model.settings import is_curved, linear_place
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import read_csv
 from ipbox.storage.files import read_record
-from ipbox.tables.results import leading
+from ipbox.tables.selection import leading
 
 snakemake: Any
 

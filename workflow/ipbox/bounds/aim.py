@@ -10,6 +10,7 @@ import numpy as np
 
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.physics import Array
+from ipbox.model.spread import clusters
 from ipbox.sampling.seeds import stream
 
 SCAN = np.linspace(0, 1, 65)
@@ -76,7 +77,9 @@ def aimed_members(model: Model, windows: Windows, sign: int, tries: int) -> list
     """Members, mostly narrow ones, aimed at each window for a maximum and past it for a minimum."""
     rng, points = stream(0, "aim"), []
     least, most = map(float, model.drift_range_km(model.box(1)))
-    ends = np.clip(np.ravel(windows), least, most)
+    ends = np.clip(
+        [(run[0][0], run[-1][1]) for run in clusters(model, windows)], least, most
+    ).ravel()
     if sign > 0:
         places = ends.reshape(-1, 2).mean(axis=1)
     else:

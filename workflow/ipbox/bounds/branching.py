@@ -17,8 +17,8 @@ from ipbox.bounds.polish import polish
 from ipbox.bounds.records import Ceiling
 from ipbox.model.family import Model, Windows
 from ipbox.model.physics import POWERS
+from ipbox.model.spread import spreads, travels
 from ipbox.quadrature.integral import SMALLEST, integrate, likelihood
-from ipbox.quadrature.spread import spreads, travels
 from ipbox.storage.progress import Progress
 
 GAPS = (0.0085, 0.017)  # sought until FINE_EFFORT of the budget is spent, and after that

@@ -8,7 +8,7 @@ from ipbox.bounds.audit import audit
 from ipbox.bounds.records import Confirmed
 from ipbox.model.family import Model
 from ipbox.model.settings import Target
-from ipbox.quadrature.integral import impactors, integrate, likelihood
+from ipbox.quadrature.integral import FAINT, impactors, integrate, likelihood
 from ipbox.sampling.conditioned import normalised, sampler_for
 from ipbox.sampling.estimate import estimate
 from ipbox.sampling.keyhole_scheme import Guide
@@ -17,6 +17,7 @@ from ipbox.sampling.shards import read_shards, write_shard
 from ipbox.storage.progress import log
 
 REPLICATES = 16
+GLANCE_POINTS = 2**12
 CAUTION, GUIDED_CAUTION = 0.02, 0.5
 
 
@@ -35,19 +36,20 @@ def confirm(
     A pilot can lose one of several ways to hit, and then understates its own error. So where the
     two disagree, the samples are drawn once more, guided by the quadrature. Their weights still
     owe nothing to it, so a fault in either estimator still shows.
+
+    Where the quadrature finds less than FAINT, a small sample only checks that nothing is there.
     """
     windows = member.windows(target["keyholes"])
     integral = integrate(member, windows)
 
-    def attempt(caution: float, guide: Guide | None) -> Confirmed:
+    def attempt(caution: float, guide: Guide | None, glance: bool = False) -> Confirmed:
+        count = min(points, GLANCE_POINTS) if glance else points
         rng = stream(seed, "fresh" if guide is None else "guided", target["name"])
-        sampler = sampler_for(member, windows, rng, caution, guide)
-        replicates = sampler.replicates(points, points, REPLICATES, rng)
-        replicates = normalised(
-            member, replicates, (points, points, REPLICATES), rng, caution, guide
-        )
+        sampler = sampler_for(member, windows, rng, caution, guide, glance)
+        replicates = sampler.replicates(count, count, REPLICATES, rng)
+        replicates = normalised(member, replicates, (count, count, REPLICATES), rng, caution, guide)
         if shard is not None:
-            about = {"scheme": "keyhole", "seed": seed, "points": points, "points_drawn": points}
+            about = {"scheme": "keyhole", "seed": seed, "points": count, "points_drawn": count}
             given = {"evidence": asdict(member.evidence)} if member.evidence else {}
             write_shard(
                 shard,
@@ -62,7 +64,7 @@ def confirm(
             "quadrature": {"value": integral.value, "error": integral.error},
         }
 
-    record = attempt(CAUTION, None)
+    record = attempt(CAUTION, None, glance=integral.value < FAINT)
     if audit(record)["agree"] is False:
         log.info("the estimators disagree; drawing again, where the quadrature finds the hits")
         record = attempt(GUIDED_CAUTION, partial(impactors, member))

@@ -9,6 +9,7 @@ from ipbox.bounds.pursuit import FAR_TAIL
 from ipbox.bounds.records import BoundsRecord, Ceiling, Confirmed
 from ipbox.errors import AuditError
 from ipbox.model.family import Model
+from ipbox.quadrature.integral import FAINT
 
 CLOSED, OPEN, NEGLIGIBLE = "closed", "open", "negligible"
 NEGLIGIBLE_IP = 1e-20  # little effort goes into a gap below it
@@ -41,7 +42,7 @@ def ordered(low: Number, high: Number, slack: float = ROUNDING) -> Iterator[str]
     # Far in a tail, a search is only held to the logarithm of its value.
     if slack > ROUNDING and 0 < most < FAR_TAIL:
         most = FAR_TAIL * math.pow(most / FAR_TAIL, 0.9)
-    if low.value > most:
+    if low.value > max(most, FAINT * (slack > ROUNDING)):
         yield f"{low.label} is {low.value:.6g}, above {high.label}, {high.value:.6g}"
 
 

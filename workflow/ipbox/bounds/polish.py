@@ -6,9 +6,11 @@ from ipbox.bounds.aim import aimed_members
 from ipbox.bounds.climb import climb
 from ipbox.bounds.landscape import Found, Landscape
 from ipbox.bounds.pool import Pool
-from ipbox.bounds.pursuit import best_of, is_close, is_narrow, pursue, resolves
+from ipbox.bounds.pursuit import best_of, is_close, is_faint, is_narrow, pursue, resolves
 from ipbox.model.evidence import is_ruled_out
 from ipbox.model.family import Model, Point, Windows
+from ipbox.model.spread import clusters
+from ipbox.quadrature.chances import Chances
 from ipbox.quadrature.integral import ROUGH, SMALLEST, likelihood
 
 FINER_GAIN = 1e-4  # a smaller relative gain ends the move to finer grids
@@ -22,7 +24,7 @@ def _refined(landscape: Landscape, windows: Windows, sign: int, found: Found) ->
     """Repeat a climb on finer grids while that moves it. Says whether they resolve its end."""
     (best, point), chances = found, landscape.grid.chances(windows)
     for level in range(1, FINEST_LEVEL + 1):
-        if best <= SMALLEST or not landscape.grid.can_refine:
+        if is_faint(best, sign) or not landscape.grid.can_refine:
             break
         landscape = Landscape(landscape.model, windows, level)
         chances = landscape.grid.chances(windows)
@@ -39,7 +41,20 @@ def _refined(landscape: Landscape, windows: Windows, sign: int, found: Found) ->
         raised = raised.given(raised.evidence.greatest * short)
         landscape.model = raised
         best, point = climb(landscape, point, chances, sign)
-    return (best, point), best <= SMALLEST or landscape.roughness(point, chances) <= ROUGH
+    return (best, point), is_faint(best, sign) or landscape.roughness(point, chances) <= ROUGH
+
+
+def _explored(
+    landscape: Landscape, windows: Windows, chances: Chances, sign: int, known: list[Point]
+) -> Found:
+    pool = Pool(landscape)
+    for point in known:
+        pool.remember(point)
+    if sign > 0 and len(runs := clusters(landscape.model, windows)) > 1:
+        # The union's maximum can be a narrow peak that belongs to one cluster of windows.
+        for run in runs:
+            pool.remember(pool.explore(landscape.grid.chances(run), sign, 1)[1])
+    return pool.explore(chances, sign)
 
 
 def polish(
@@ -51,19 +66,13 @@ def polish(
     blurred the answer, a pursuit follows.
     """
     landscape = Landscape(model, windows)
-    pool, chances = Pool(landscape), landscape.grid.chances(windows)
+    chances = landscape.grid.chances(windows)
     narrow, reference = is_narrow(model, windows), model.locate(model.references)
     aimed = aimed_members(model, windows, sign, AIMED_MEMBERS) if narrow else []
-    for point in [reference, *aimed]:
-        pool.remember(point)
-    if sign > 0 and len(windows) > 1:
-        # The union's maximum can be a narrow peak that belongs to one window.
-        for window in windows:
-            pool.remember(pool.explore(landscape.grid.chances((window,)), sign, 1)[1])
     found = [climb(landscape, start, chances, sign) for start in starts]
     candidates = [*found, climb(landscape, model.centre(), chances, sign)]
     if sign > 0 or all(value > SMALLEST for value, _ in candidates):
-        candidates.append(pool.explore(chances, sign))
+        candidates.append(_explored(landscape, windows, chances, sign, [reference, *aimed]))
     best = max(candidates, key=lambda item: sign * item[0])
     shortfalls = [abs(value - best[0]) / max(value, best[0], SMALLEST) for value, _ in found]
 

@@ -14,8 +14,8 @@ from ipbox.bounds.landscape import Found, Landscape
 from ipbox.model.evidence import KEPT, ranked
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
-from ipbox.quadrature.integral import ROUGH_TOLERANCE, SMALLEST, integrate_all, likelihood
-from ipbox.quadrature.spread import spreads, travels
+from ipbox.model.spread import spreads, travels
+from ipbox.quadrature.integral import FAINT, ROUGH_TOLERANCE, SMALLEST, integrate_all, likelihood
 
 FAR_TAIL = 1e-12
 STEPS_PER_SD = 4
@@ -46,6 +46,11 @@ def resolves(landscape: Landscape, windows: Windows) -> bool:
 def _leeway(value: float) -> float:
     """Far in a tail only the first digits of the logarithm matter, so tolerances grow."""
     return 1 + 10 * max(np.log(FAR_TAIL / max(value, SMALLEST)), 0)
+
+
+def is_faint(value: float, sign: int) -> bool:
+    """Whether a search may end here: a maximum that has no slope, or a minimum as good as 0."""
+    return value <= (SMALLEST if sign > 0 else FAINT)
 
 
 def is_close(first: float, second: float, tolerance: float) -> bool:
@@ -112,7 +117,7 @@ def pursue(model: Model, windows: Windows, sign: int, start: Found, evaluations:
     """Try each move both ways; its step doubles after a gain and shrinks after none."""
     value, point = start
     moves = _moves(model, windows, point)
-    while moves and evaluations > 0 and value > SMALLEST:
+    while moves and evaluations > 0 and not is_faint(value, sign):
         move, changes = moves.pop(0), [0.0]
         for direction in (1, -1):
             if trial := _moved(model, point, move, direction):

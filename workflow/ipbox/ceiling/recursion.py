@@ -14,9 +14,9 @@ from ipbox.ceiling.thermal_stage import ThermalStage
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import OBLIQUITY, POWERS, THERMAL, Array
+from ipbox.model.spread import spreads
 from ipbox.quadrature.chances import chances
 from ipbox.quadrature.lattice import Lattice
-from ipbox.quadrature.spread import spreads
 from ipbox.quadrature.terms import smallest_cosine
 
 THERMAL_STAGE = "thermal"

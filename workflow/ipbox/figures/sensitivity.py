@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from ipbox.figures.style import GUIDE, line, literal, panels, styled
 from ipbox.storage.csv_files import Row, where
-from ipbox.tables.summary import LABELS
+from ipbox.tables.labels import LABELS
 
 COLUMNS = 3
 

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ipbox.figures.style import BAND, line, literal, panels, styled
 from ipbox.storage.csv_files import Row, column, distinct, where
-from ipbox.tables.summary import label
+from ipbox.tables.labels import label
 
 INERTIA_LABEL = r"$\log_{10}\Gamma$ ($\Gamma$ in J m$^{-2}$ s$^{-1/2}$ K$^{-1}$)"
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ipbox.model.family import Model
+from ipbox.model.family import Model, Windows
 from ipbox.model.physics import (
     ALBEDO,
     INERTIA,
@@ -14,6 +14,7 @@ from ipbox.model.physics import (
     spin_inertia,
 )
 
+CLUSTER = 0.5  # of the narrowest member's sd of zeta
 PEAK_CURVATURE = 0.15  # at its peak, log f spreads by about this times the variance of log Theta
 
 
@@ -57,3 +58,19 @@ def travels(model: Model) -> dict[str, float]:
         for name, variable in model.variables.items()
     }
     return _effects(model, sizes, 1)
+
+
+def clusters(model: Model, windows: Windows) -> list[Windows]:
+    """Runs of windows on one side of the origin, so short that no member tells them apart.
+
+    Their number is limited by the model, however many keyholes there are.
+    """
+    found, spread = [windows[:1]], np.hypot.reduce(list(spreads(model, -1).values()))
+    for window in windows[1:]:
+        low, high = found[-1][0][0], window[1]
+        sd_km = np.hypot(spread * min(abs(low), abs(high)), model.blur_km)
+        if low * high > 0 and high - low < CLUSTER * sd_km:
+            found[-1] += (window,)
+        else:
+            found.append((window,))
+    return found

@@ -38,14 +38,25 @@ def hit_chance(drift_km: Array, windows: Windows, sigma_km: float) -> Array:
     """Eq. 7."""
     if sigma_km == 0:
         return np.asarray(np.searchsorted(np.ravel(windows), drift_km) % 2, dtype=float)
-    return np.sum(
-        [normal_mass((a - drift_km) / sigma_km, (b - drift_km) / sigma_km) for a, b in windows], 0
-    )
+    chance, reach = np.zeros(np.shape(drift_km)), (GAUSSIAN_REACH + 2) * sigma_km
+    for low, high in windows:
+        near = (drift_km > low - reach) & (drift_km < high + reach)
+        chance[near] += normal_mass(*((end - drift_km[near]) / sigma_km for end in (low, high)))
+    return chance
+
+
+def _breaks(windows: Windows, sigma_km: float) -> Array:
+    """Cuts around each edge. Blurred ones are multiples of one step, so near edges share them."""
+    edges, step = np.ravel(windows), sigma_km * (BLUR_SCORES[1] - BLUR_SCORES[0])
+    if sigma_km <= 1e-12 * np.abs(edges[np.isfinite(edges)]).max(initial=0):
+        return edges
+    around = np.arange(len(BLUR_SCORES)) - len(BLUR_SCORES) // 2
+    return step * np.unique(np.unique(np.round(edges / step))[:, None] + around)
 
 
 def chances(model: Model, windows: Windows, lattice: Lattice) -> Chances:
     sigma, slope, evidence = model.sigma_km, model.km_per_a2, model.evidence
-    breaks = np.unique(np.ravel(windows)[:, None] + BLUR_SCORES * sigma)
+    breaks = _breaks(windows, sigma)
     if evidence is None:
         return _averaged(lambda drift: hit_chance(drift, windows, sigma), breaks, slope, lattice)
 

@@ -18,6 +18,7 @@ ROUGH_FLOOR = 1e-30  # a rough probability below this is only an order of magnit
 SHIFTS = range(-MARGIN, MARGIN + 1)  # in steps, over which a probability must be smooth
 ROUGH = 0.02  # a greater `roughness` means an edge or a peak that the lattice does not resolve
 SKEW = 0.2  # six deposits with third moments up to 0.048, over 3!, times 4 from extrapolating
+FAINT = 1e-100  # no search or sample is spent on a smaller probability
 SMALLEST = 1e-290  # below this, products of masses underflow
 
 

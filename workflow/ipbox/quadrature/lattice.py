@@ -26,11 +26,11 @@ class Lattice:
     size: int
 
 
-def _spline_cdf(t: Array) -> Array:
-    s = np.minimum(np.abs(t), 1.5)
-    outer, inner = 1.5 - s, np.maximum(0.5 - s, 0)
-    tail = (outer * outer * outer - 3 * inner * inner * inner) / 6
-    return np.where(t < 0, tail, 1 - tail)
+def _spline_tail(t: Array) -> Array:
+    """The spline's mass beyond t, or beyond -t if that is further out."""
+    outer = np.maximum(1.5 - np.abs(t), 0)
+    inner = np.maximum(outer - 1, 0)
+    return (outer * outer * outer - 3 * inner * inner * inner) / 6
 
 
 @dataclass(frozen=True)
@@ -52,15 +52,20 @@ class Deposit:
 
 def deposit(centres: Array, widths: Array) -> Deposit:
     """Spread each cell evenly over its width. Positions and widths count in steps."""
-    centres, half = centres.ravel(), np.clip(widths.ravel(), 1e-3, WIDEST_CELL)[:, None] / 2
+    centres, half = centres.ravel(), np.clip(widths.ravel(), 1e-3, WIDEST_CELL) / 2
     count = int(np.ceil(2 * half.max())) + 3
-    nodes = np.floor(centres[:, None] - half - 0.5).astype(np.int32)
-    nodes = nodes + np.arange(count, dtype=np.int32)
-    weights = np.empty(nodes.shape)
+    lowest = np.floor(centres - half - 0.5).astype(np.int32)
+    nodes, weights = (np.empty((len(centres), count), kind) for kind in (np.int32, float))
     for start in range(0, len(centres), BLOCK):
         at = slice(start, start + BLOCK)
-        away = -np.abs(nodes[at] - centres[at, None])
-        weights[at] = (_spline_cdf(away + half[at]) - _spline_cdf(away - half[at])) / (2 * half[at])
+        own = lowest[at] + np.arange(count, dtype=np.int32)[:, None]
+        away = np.abs(own - centres[at])
+        near, far = away - half[at], _spline_tail(away + half[at])
+        tail = _spline_tail(near)
+        nodes[at], weights[at] = (
+            own.T,
+            ((np.where(near > 0, tail, 1 - tail) - far) / (2 * half[at])).T,
+        )
     first = int(nodes.min())
     starts = np.arange(0, nodes.size + 1, count, dtype=np.int32)
     shape = (int(nodes.max()) - first + 1, len(centres))

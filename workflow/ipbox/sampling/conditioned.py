@@ -17,7 +17,7 @@ from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, Interval
 from ipbox.model.physics import Array
 from ipbox.sampling.estimate import NORMALISING
-from ipbox.sampling.keyhole_scheme import Guide, KeyholeSampler
+from ipbox.sampling.keyhole_scheme import Aims, Guide, KeyholeSampler
 from ipbox.sampling.pivot import ORBIT_ERROR, PIVOTS
 from ipbox.sampling.proposal import Proposal
 from ipbox.sampling.window_sampler import Pilot, Rows, pilots
@@ -77,10 +77,14 @@ def _tabulated(model: Model, evidence: Evidence, window: Interval) -> tuple[Arra
 class ConditionedSampler(KeyholeSampler):
     """Rows whose `log_weight` holds the chance of a hit, but not the likelihood."""
 
+    def _clusters(self, windows: Windows) -> list[Windows]:
+        return [(window,) for window in windows]  # each has a table of f of its own
+
     def _pilots(
-        self, window: Interval, aims: dict[str, Proposal], rng: np.random.Generator, caution: float
+        self, windows: Windows, aims: Aims, rng: np.random.Generator, caution: float, thorough: bool
     ) -> list[Pilot]:
         assert self.model.evidence
+        (window,) = windows
         edges, log_f = _tabulated(self.model, self.model.evidence, window)
         top = log_f.max()
         masses = np.diff(edges) * (np.exp(log_f - top) if top > -np.inf else 1)
@@ -101,9 +105,8 @@ class ConditionedSampler(KeyholeSampler):
         pivots = sorted(
             PIVOTS, key=lambda name: name != ORBIT_ERROR or high - low < WIDE * abs(centre)
         )
-        found = pilots(
-            blurred, (centre - half, centre + half), aims | {ORBIT_ERROR: aim}, rng, caution, pivots
-        )
+        slit = ((centre - half, centre + half),)
+        found = pilots(blurred, slit, aims | {ORBIT_ERROR: aim}, rng, caution, thorough, pivots)
         scale = top + np.log(masses.sum() / (2 * half))
         return [
             pilot._replace(log_total=pilot.log_total + scale, keyhole=window) for pilot in found
@@ -113,7 +116,7 @@ class ConditionedSampler(KeyholeSampler):
         assert pilot.keyhole
         drift, sigma = self.model.drift_km(rows), self.model.sigma_km
         chance = log_hit_chance(drift, pilot.keyhole, sigma)
-        rows["log_weight"] += chance - np.log(np.ptp(pilot.sampler.window))
+        rows["log_weight"] += chance - np.log(np.ptp(pilot.sampler.windows))
         del rows[ORBIT_ERROR]
         if sigma > 0:  # the orbit error, given the hit
             lesser, greater, side = _log_tails(drift, pilot.keyhole, sigma)
@@ -130,9 +133,10 @@ def sampler_for(
     rng: np.random.Generator,
     caution: float,
     guide: Guide | None = None,
+    glance: bool = False,
 ) -> KeyholeSampler:
     return (ConditionedSampler if model.evidence else KeyholeSampler)(
-        model, windows, rng, caution, guide
+        model, windows, rng, caution, guide, glance
     )
 
 

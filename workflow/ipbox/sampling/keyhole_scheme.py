@@ -6,18 +6,21 @@ Each row is an impactor, with `log_weight` = -log(points x proposal density).
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy.stats.qmc import Sobol
 
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernel import Interval
 from ipbox.model.physics import Array
+from ipbox.model.spread import clusters
 from ipbox.sampling.pivot import ORBIT_ERROR
 from ipbox.sampling.proposal import Proposal, tabulate
-from ipbox.sampling.window_sampler import Pilot, Rows, orbit_error, pilots
+from ipbox.sampling.sobol import sobol
+from ipbox.sampling.window_sampler import EFFICIENT, Pilot, Rows, orbit_error, pilots
 
+Aims = dict[str, Proposal]
 Guide = Callable[[Windows], dict[str, tuple[Array, Array]]]  # a histogram for each variable
 
 LARGEST_REPLICATE = 2**16
+WEIGHT_BITS = 24  # after the point of a stored `log_weight`
+MINOR = 1e-4  # of the likeliest cluster's probability; one below it is not worth a second pilot
 EVEN_SHARE = 0.1  # of the points, shared equally between windows whatever the pilot suggests
 
 
@@ -34,11 +37,12 @@ def completed(model: Model, values: Rows, log_weight: Array) -> Rows:
 
 
 class KeyholeSampler:
-    """Each window has proposals of its own, and a share of the points that follows its weight.
+    """Each cluster of windows has its own proposals, and points in proportion to its weight.
 
     The proposals aim at the upper envelope of the model's densities, reference included.
     `caution` is the share of each that stays that envelope, whatever the pilot suggests.
     A `guide` says where a window's impactors lie. It changes the proposals, not the expectation.
+    Nor does a `glance`, which spends little on them.
     """
 
     def __init__(
@@ -48,6 +52,7 @@ class KeyholeSampler:
         rng: np.random.Generator,
         caution: float,
         guide: Guide | None = None,
+        glance: bool = False,
     ) -> None:
         self.model = model
         aims = {
@@ -57,13 +62,17 @@ class KeyholeSampler:
         }
         if model.sigma_km > 0:
             aims[ORBIT_ERROR] = tabulate(orbit_error(model))
-        found = [
-            pilot.guided(guide((window,))) if guide else pilot
-            for window in windows
-            for pilot in self._pilots(window, aims, rng, caution)
-        ]
+        runs, found = self._clusters(windows), []
+        thorough = len(runs) == 1 and not glance
+        first = [self._pilots(run, aims, rng, caution, thorough) for run in runs]
+        least = max(own[0].log_total for own in first) + np.log(MINOR)
+        for run, own in zip(runs, first, strict=True):
+            matters = guide or own[0].log_total >= least
+            if matters and own[0].efficiency <= EFFICIENT and not (thorough or glance):
+                own = self._pilots(run, aims, rng, caution, True)
+            found += [pilot.guided(guide(run)) for pilot in own] if guide else own
         self._parts = found
-        # The last two coordinates choose the branch and the window.
+        # The last two coordinates choose the branch with the window, and the cluster.
         self._dimension = len(found[0].sampler.proposals) + 2
         weights = np.array([pilot.log_total for pilot in found])
         weights = (
@@ -72,10 +81,13 @@ class KeyholeSampler:
         even = max(EVEN_SHARE, caution)
         self._shares = (1 - even) * weights / weights.sum() + even / len(weights)
 
+    def _clusters(self, windows: Windows) -> list[Windows]:
+        return clusters(self.model, windows)
+
     def _pilots(
-        self, window: Interval, aims: dict[str, Proposal], rng: np.random.Generator, caution: float
+        self, windows: Windows, aims: Aims, rng: np.random.Generator, caution: float, thorough: bool
     ) -> list[Pilot]:
-        return pilots(self.model, window, aims, rng, caution)
+        return pilots(self.model, windows, aims, rng, caution, thorough)
 
     def _weighed(self, pilot: Pilot, rows: Rows, rng: np.random.Generator) -> Rows:
         """The rows with the density of the orbit error in their weight."""
@@ -88,12 +100,13 @@ class KeyholeSampler:
     ) -> Iterator[Rows]:
         """Draw `points` of a sample of `total`, as at least `fewest` independent scrambles."""
         for size in split(points, max(fewest, -(-points // LARGEST_REPLICATE))):
-            sobol = Sobol(self._dimension, rng=rng).random_base2((size - 1).bit_length())[:size]
-            chosen = np.searchsorted(np.cumsum(self._shares)[:-1], sobol[:, -1], side="right")
+            cube = sobol(size, self._dimension, rng)
+            chosen = np.searchsorted(np.cumsum(self._shares)[:-1], cube[:, -1], side="right")
             parts = []
             for i in np.unique(chosen):
-                values, _, log_weight = self._parts[i].sampler.draw(sobol[chosen == i, :-1])
+                values, _, log_weight = self._parts[i].sampler.draw(cube[chosen == i, :-1])
                 values["log_weight"] = log_weight - np.log(self._shares[i])
                 parts.append(self._weighed(self._parts[i], values, rng))
             rows = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-            yield completed(self.model, rows, rows["log_weight"] - np.log(total))
+            scaled = np.round((rows["log_weight"] - np.log(total)) * 2**WEIGHT_BITS)
+            yield completed(self.model, rows, scaled / 2**WEIGHT_BITS)

@@ -33,7 +33,7 @@ def pivot_range(
 ) -> tuple[Array, Array]:
     """For each row of the other variables, the pivot's values within `span` that hit.
 
-    `window` holds a keyhole's low and high end, as a column. An empty range has equal ends.
+    `window` holds a keyhole's low and high end for each row. An empty range has equal ends.
     """
     if pivot == ORBIT_ERROR:
         ends = window - model.drift_km(values)
@@ -64,9 +64,15 @@ def _bisect(
         ratio = model.asteroid.peak_spin(bond) / spin_inertia(at[INERTIA], at[PERIOD])
         peak = np.clip(span[0] + np.log10(ratio) if pivot == INERTIA else span[0] / ratio**2, *span)
         low, high = np.where(branch == 0, low, peak), np.where(branch == 0, peak, high)
-    rising = model.drift_km({**values, pivot: high}) > model.drift_km({**values, pivot: low})
-    for _ in range(54):
+    first, last = (model.drift_km({**values, pivot: end}) for end in (low, high))
+    # Most rows cannot reach the drift at all, and keep the nearer end.
+    found = np.where((first < drifts) == (last > first), high, low)
+    inside = np.nonzero((first < drifts) != (last < drifts))
+    low, high, rising, drifts = (x[inside] for x in (low, high, last > first, drifts))
+    values = {name: x[inside[1]] for name, x in values.items()}
+    for _ in range(54 * bool(len(low))):
         middle = (low + high) / 2
         too_low = (model.drift_km({**values, pivot: middle}) < drifts) == rising
         low, high = np.where(too_low, middle, low), np.where(too_low, high, middle)
-    return low
+    found[inside] = low
+    return found

@@ -12,6 +12,8 @@ from ipbox.model.variables import Variable
 
 FLOOR = 0.002  # share spread evenly over the whole range, so that no value is left out
 TILT_BINS = 16
+BUCKETS = 2**13  # of the table that finds a quantile's cell
+CELL_BITS = 12
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,25 @@ class Proposal:
         with np.errstate(divide="ignore"):
             return np.asarray(np.log(self.masses / np.diff(self.edges)))
 
+    @cached_property
+    def _first_cells(self) -> Array:
+        counts = np.bincount(np.ceil(self._cdf[1:-1] * BUCKETS).astype(int), minlength=BUCKETS + 2)
+        return np.cumsum(counts)
+
     def draw(self, u: Array) -> tuple[Array, Array]:
         """The values at the quantiles u, and their cells."""
-        cells = np.searchsorted(self._cdf[1:-1], u, side="right")
+        cells = self._first_cells[(u * BUCKETS).astype(int)]
+        (later,) = np.nonzero(u >= self._cdf[1:][cells])
+        cells[later] = np.searchsorted(self._cdf[1:-1], u[later], side="right")
         share = np.minimum((u - self._cdf[cells]) / self.masses[cells], 1)
         return self.edges[cells] + share * np.diff(self.edges)[cells], cells
+
+    def rounded(self, x: Array, cells: Array) -> Array:
+        """Moved by under 2^-CELL_BITS of their cells, to short binary numbers that pack well."""
+        _, exponents = np.frexp(np.diff(self.edges))
+        unit = np.ldexp(1.0, exponents - CELL_BITS)[cells]
+        short = (np.floor(x / unit) + 0.5) * unit
+        return np.where((self.edges[cells] < short) & (short < self.edges[1:][cells]), short, x)
 
     def draw_between(self, u: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
         """Like `draw`, but between two limits; also gives the probability between them."""

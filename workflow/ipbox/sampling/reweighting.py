@@ -151,6 +151,7 @@ class Reweighter:
         buffer = np.empty(len(units) * block, dtype=self._features.dtype)
         ones = np.ones(block, dtype=self._features.dtype)
         sums = np.zeros((len(units), len(self._starts) - 1))
+        least = float(np.log(np.finfo(ones.dtype).tiny)) + 1  # `exp` is slow below it
         for b, (first, last) in enumerate(pairwise(self._starts.tolist())):
             for start in range(first, last, block):
                 stop = min(start + block, last)
@@ -158,8 +159,9 @@ class Reweighter:
                 np.matmul(coefficients, self._features[:, start:stop], out=terms)
                 for kernel, x, values in others:
                     terms += kernel.log_pdf(x[start:stop], *values)
+                np.clip(terms, least, -least, out=terms)
                 sums[:, b] += np.exp(terms, out=terms) @ ones[: stop - start]
-        return sums
+        return sums * (sums > 2 * np.exp(least) * np.diff(self._starts))
 
     def sums(self, units: Array) -> tuple[list[str], Array]:
         """The variables with weights to choose, and the sums by member and each one's kernel."""

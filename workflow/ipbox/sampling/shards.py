@@ -49,7 +49,8 @@ def write_shard(
     items = {"format_version": FORMAT_VERSION, "units": units, **about}
     metadata = {key: x if isinstance(x, str) else json.dumps(x) for key, x in items.items()}
     schema = first.schema.with_metadata(metadata)
-    options = {"compression": "none", "use_dictionary": False, "write_page_checksum": True}
+    options: dict[str, object] = {"use_dictionary": False, "write_page_checksum": True}
+    options |= {"compression": "zstd", "use_byte_stream_split": True}
     with atomic(path) as temporary, pq.ParquetWriter(temporary, schema, **options) as writer:
         for table in chain([first], tables):
             writer.write_table(table, row_group_size=max(len(table), 1))

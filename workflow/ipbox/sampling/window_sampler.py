@@ -1,13 +1,12 @@
-"""Impactors for one window: draw all variables but one, and solve for that one."""
+"""Impactors for one cluster of windows: draw all variables but one, and solve for that one."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.stats.qmc import Sobol
 
-from ipbox.model.family import Model
+from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, Interval
 from ipbox.model.kernels import Normal
 from ipbox.model.physics import (
@@ -24,6 +23,7 @@ from ipbox.model.physics import (
 from ipbox.model.variables import Variable
 from ipbox.sampling.pivot import ORBIT_ERROR, PIVOTS, TWO_BRANCHES, pivot_range
 from ipbox.sampling.proposal import Proposal, towards_ends, with_floor
+from ipbox.sampling.sobol import sobol
 
 Rows = dict[str, Array]
 
@@ -32,6 +32,7 @@ PILOT_ROUNDS = 20
 FEW_HITS = 200
 EFFICIENT = 0.5  # effective share of the pilot's points at which adapting stops
 PREFERENCE = 1.4  # for the earlier of two pivots, whose smoother integrand suits Sobol points
+EVEN_WINDOWS = 0.1  # the share of a cluster's points that ignores the windows' widths
 GUIDED = 0.7  # the share of a proposal that follows a guide
 HARD_CAUTION = 0.2  # where adapting is hard, there may be ways to hit that the pilot lost
 
@@ -64,7 +65,7 @@ class Pilot(NamedTuple):
 @dataclass(frozen=True)
 class WindowSampler:
     model: Model
-    window: Interval
+    windows: Windows
     pivot: str
     proposals: dict[str, Proposal]
 
@@ -72,7 +73,7 @@ class WindowSampler:
     def fit(
         cls,
         model: Model,
-        window: Interval,
+        windows: Windows,
         aims: dict[str, Proposal],
         rng: np.random.Generator,
         caution: float,
@@ -80,8 +81,8 @@ class WindowSampler:
     ) -> Pilot:
         """Choose the pivot and adapt the proposals on pilot points, which are then discarded."""
         start = {name: with_floor(aim) for name, aim in aims.items()}
-        first, *others = (cls(model, window, pivot, start) for pivot in pivots if pivot in aims)
-        if not model.reaches((window,)):
+        first, *others = (cls(model, windows, pivot, start) for pivot in pivots)
+        if not model.reaches(windows):
             return Pilot(first)
         best = first._adapted(aims, rng)
         if best.efficiency < EFFICIENT:
@@ -102,9 +103,7 @@ class WindowSampler:
     def _adapted(self, aims: dict[str, Proposal], rng: np.random.Generator) -> Pilot:
         pilot = Pilot(self)
         for attempt in range(PILOT_ROUNDS):
-            _, cells, log_weight = pilot.sampler.draw(
-                Sobol(len(aims) + 1, rng=rng).random(PILOT_POINTS)
-            )
+            _, cells, log_weight = pilot.sampler.draw(sobol(PILOT_POINTS, len(aims) + 1, rng))
             for name, aim in aims.items():
                 log_weight += aim.log_densities[cells[name]]
             hits, proposals = np.isfinite(log_weight).sum(), pilot.sampler.proposals
@@ -130,7 +129,7 @@ class WindowSampler:
     def draw(self, points: Array) -> tuple[Rows, Rows, Array]:
         """The hits among points of the unit cube: their values, cells and -log(proposal density).
 
-        A point has a coordinate for each proposal, and a last one for the pivot's branch.
+        A point has a coordinate for each proposal, and a last one for the branch and the window.
         """
         quantiles = dict(zip(self.proposals, points.T[:-1], strict=True))
         values = {
@@ -141,35 +140,47 @@ class WindowSampler:
         cells = {}
         for name, proposal in self.proposals.items():
             if name != self.pivot:
-                values[name], cells[name] = proposal.draw(quantiles[name])
+                x, cells[name] = proposal.draw(quantiles[name])
+                values[name] = proposal.rounded(x, cells[name])
         proposal, branches = self.proposals[self.pivot], 1 + (self.pivot in TWO_BRANCHES)
         span = (proposal.edges[0], proposal.edges[-1])
-        window, branch = np.array(self.window)[:, None], (points[:, -1] * branches).astype(int)
-        low, high = pivot_range(self.model, self.pivot, span, values, window, branch)
+        ends, (branch, rest) = np.array(self.windows).T, np.divmod(points[:, -1] * branches, 1)
+        widths = ends[1] - ends[0] + 1e-300
+        shares = (1 - EVEN_WINDOWS) * widths / widths.sum() + EVEN_WINDOWS / len(widths)
+        chosen = np.searchsorted(np.cumsum(shares)[:-1], rest, side="right")
+        low, high = pivot_range(self.model, self.pivot, span, values, ends[:, chosen], branch)
         values[self.pivot], cells[self.pivot], chance = proposal.draw_between(
             quantiles[self.pivot], low, high
         )
         hit = chance > 0
         values, cells = ({name: x[hit] for name, x in rows.items()} for rows in (values, cells))
         log_density = sum(p.log_densities[cells[name]] for name, p in self.proposals.items())
-        return values, cells, np.log(branches * chance[hit]) - log_density
+        return values, cells, np.log(branches * (chance / shares[chosen])[hit]) - log_density
 
 
 def pilots(
     model: Model,
-    window: Interval,
+    windows: Windows,
     aims: dict[str, Proposal],
     rng: np.random.Generator,
     caution: float,
+    thorough: bool,
     pivots: Sequence[str] = PIVOTS,
 ) -> list[Pilot]:
-    """Samplers for disjoint parts of the variables' space, which hold all of the window's hits."""
-    if OBLIQUITY in aims and model.sigma_km == 0 and window[0] * window[1] > 0:
-        # Only one sense of rotation drifts towards this window.
+    """Samplers for disjoint parts of the variables' space, which hold all of the windows' hits.
+
+    Unless `thorough`, only the first pivot is tried, on the whole space.
+    """
+    low, high = windows[0][0], windows[-1][1]
+    if OBLIQUITY in aims and model.sigma_km == 0 and low * high > 0:
+        # Only one sense of rotation drifts towards these windows.
         halves = aims[OBLIQUITY].halves(0)
-        aims = aims | {OBLIQUITY: halves[-1 if window[0] * model.km_per_a2 > 0 else 0]}
-    whole = WindowSampler.fit(model, window, aims, rng, caution, pivots)
-    if whole.efficiency > EFFICIENT or INERTIA not in aims or not model.reaches((window,)):
+        aims = aims | {OBLIQUITY: halves[-1 if low * model.km_per_a2 > 0 else 0]}
+    pivots = [pivot for pivot in pivots if pivot in aims][: None if thorough else 1]
+    whole = WindowSampler.fit(model, windows, aims, rng, caution, pivots)
+    if whole.efficiency > EFFICIENT or not (
+        thorough and INERTIA in aims and model.reaches(windows)
+    ):
         return [whole]
     # A weak drift needs a very low or a very high thermal inertia, and one pilot may lose either.
     middle = {name: sum(span) / 2 for name, span in model.box(1).items()}
@@ -177,5 +188,5 @@ def pilots(
     peak_inertia = model.asteroid.peak_spin(bond) / spin_inertia(0.0, middle[PERIOD])
     halves = aims[INERTIA].halves(float(np.log10(peak_inertia)))
     return [
-        WindowSampler.fit(model, window, aims | {INERTIA: h}, rng, caution, pivots) for h in halves
+        WindowSampler.fit(model, windows, aims | {INERTIA: h}, rng, caution, pivots) for h in halves
     ]

@@ -8,9 +8,10 @@ from ipbox.model.family import Model
 from ipbox.model.kernel import Interval
 from ipbox.model.variables import WEIGHT_NAMES, Variable
 from ipbox.storage.csv_files import Row, distinct
+from ipbox.tables.labels import LABELS, label
 from ipbox.tables.render import Figure, Table
-from ipbox.tables.results import maximiser
-from ipbox.tables.summary import LABELS, figure, label, result_table, shown
+from ipbox.tables.selection import maximiser
+from ipbox.tables.summary import figure, result_table, shown
 
 MOST_LISTED_BINS = 12  # more are left to scenario.json and optimal_parameters.csv
 

@@ -11,7 +11,7 @@ from ipbox.model.kernels import Normal
 from ipbox.model.physics import Array
 from ipbox.model.variables import UNBOUNDED
 from ipbox.storage.csv_files import Row, column, from_columns
-from ipbox.tables.results import leading, maximiser, visible
+from ipbox.tables.selection import leading, maximiser, visible
 
 POINTS = 301
 

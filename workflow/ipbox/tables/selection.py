@@ -1,0 +1,30 @@
+"""Which rows of the result tables the figures single out."""
+
+from collections.abc import Iterable, Sequence
+
+from ipbox.storage.csv_files import Row
+from ipbox.storage.names import TOTAL
+
+
+def leading(results: Sequence[Row], most: int = 4) -> list[str]:
+    """The keyholes that figures single out: the highest maxima of the first case, in order."""
+    rows = [r for r in results if r["case"] == results[0]["case"] and r["keyhole"] != TOTAL]
+    top = sorted((r for r in rows if r["ip_max"] > 0), key=lambda r: -r["ip_max"])[:most]
+    return [row["keyhole"] for row in rows if row in top]
+
+
+def visible(pbox: Sequence[Row]) -> list[Row]:
+    """The rows of zeta_pbox.csv without those of keyholes far beyond all probability."""
+    peak = max(row["pdf_max"] for row in pbox)
+    inside = [row["offset_km"] for row in pbox if row["pdf_max"] >= 1e-15 * peak]
+    margin = 0.1 * (inside[-1] - inside[0])
+    return [row for row in pbox if inside[0] - margin <= row["offset_km"] <= inside[-1] + margin]
+
+
+def maximiser(parameters: Iterable[Row], keyhole: str, case: str) -> dict[str, dict[str, float]]:
+    """The parameters of one maximum, from the rows of optimal_parameters.csv."""
+    member: dict[str, dict[str, float]] = {}
+    for row in parameters:
+        if (row["keyhole"], row["case"], row["bound"]) == (keyhole, case, "max"):
+            member.setdefault(row["variable"], {})[row["parameter"]] = row["value"]
+    return member
