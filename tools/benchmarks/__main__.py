@@ -16,7 +16,9 @@ BENCHMARKS = {
     "probability": probability.one_probability,
     "maximum": probability.one_maximum,
     "optimisers": optimisers.measure,
-    "study": study.measure,
+    "release": study.beside_release,
+    "scaling": study.scaling,
+    "real": study.real_study,
 }
 
 

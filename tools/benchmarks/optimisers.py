@@ -7,16 +7,19 @@ import numpy as np
 import pygmo
 from scipy.optimize import differential_evolution
 
-from benchmarks.setting import ACCURACY, FAMILY, KEYHOLES, STUDY, search_rows, windows
+from benchmarks.setting import ACCURACY, FAMILY, KEYHOLES, STUDY, maximum, search_rows, windows
 from ipbox.bounds.climb import climb
 from ipbox.bounds.idea import Objective, Settings, minimise
 from ipbox.bounds.landscape import Landscape
 from ipbox.bounds.search import FLOOR, SETTINGS
+from ipbox.model.family import Point
 from ipbox.model.physics import Array
+from ipbox.quadrature.integral import integrate
 from ipbox.sampling.reweighting import Reweighter
 from ipbox.tables.render import Table
 
-SEEDS = range(20)
+SEEDS = range(40)
+SAMPLES = 10  # search samples, which the seeds share
 POPULATION = 20
 STANDARD_DIMENSION, STANDARD_BUDGET, STANDARD_TOLERANCE = 10, 20_000, 0.01
 
@@ -62,29 +65,33 @@ def _rate(successes: Array) -> list[str]:
     return [f"{share:.0%}" for share in successes.mean(axis=1)]
 
 
-def _ours(keyhole: str) -> list[list[str]]:
-    reweighter = Reweighter(FAMILY, search_rows(keyhole))
+def _ends(keyhole: str, seed: int) -> list[tuple[float, Point]]:
+    """Where each optimiser ends on one search sample."""
+    reweighter = Reweighter(FAMILY, search_rows(keyhole, seed % SAMPLES))
     settings = replace(SETTINGS, evaluations=STUDY.config.search.evaluations)
 
     def cost(units: Array) -> Array:
         return np.asarray(-np.log(np.maximum(reweighter.extremes(units, 1)[0], FLOOR)))
 
-    found = [
-        [reweighter.best(optimiser(cost, FAMILY.dimension, settings, seed), 1) for seed in SEEDS]
-        for optimiser in OPTIMISERS.values()
-    ]
-    landscape = Landscape(FAMILY, windows(keyhole))
-    chances = landscape.grid.chances(windows(keyhole))
-    raw = np.array([[value for value, _ in runs] for runs in found])
-    polished = np.array([[climb(landscape, p, chances, 1)[0] for _, p in runs] for runs in found])
-    return [
-        [
-            f"{keyhole} maximum, {stage}",
-            f"{settings.evaluations:,}",
-            *_rate(values >= (1 - ACCURACY) * values.max()),
-        ]
-        for stage, values in [("on the samples", raw), ("once polished", polished)]
-    ]
+    ends = (optimiser(cost, FAMILY.dimension, settings, seed) for optimiser in OPTIMISERS.values())
+    return [reweighter.best(unit, 1) for unit in ends]
+
+
+def _ours(keyhole: str) -> list[list[str]]:
+    found, own = list(zip(*(_ends(keyhole, seed) for seed in SEEDS), strict=True)), windows(keyhole)
+    landscape, true = Landscape(FAMILY, own), maximum(keyhole)
+    chances = landscape.grid.chances(own)
+    stages: dict[str, Callable[[float, Point], float]] = {
+        "the samples' value": lambda value, _: value,
+        "the member found": lambda _, point: integrate(FAMILY.at(point), own).value,
+        "once polished": lambda _, point: climb(landscape, point, chances, 1)[0],
+    }
+    rows = []
+    for stage, value in stages.items():
+        errors = np.array([[value(*end) / true - 1 for end in runs] for runs in found])
+        budget = f"{STUDY.config.search.evaluations:,}"
+        rows.append([f"{keyhole} maximum, {stage}", budget, *_rate(np.abs(errors) <= ACCURACY)])
+    return rows
 
 
 def _standard(name: str) -> list[str]:

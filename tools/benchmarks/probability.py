@@ -1,5 +1,7 @@
 """The time to one probability, and to one maximum, within 1%."""
 
+from functools import partial
+
 import numpy as np
 from scipy.optimize import differential_evolution
 
@@ -10,6 +12,8 @@ from benchmarks.setting import (
     KEYHOLES,
     duration,
     maximum,
+    ranged,
+    repeated,
     timed,
     times,
     verdict,
@@ -60,22 +64,20 @@ def _plain_monte_carlo(keyhole: str, count: int = 10**6) -> float:
     return float(np.mean(np.searchsorted(windows(keyhole)[0], member.drift_km(values)) == 1))
 
 
-def _versus(name: str, seconds: float, ours: float, target: float) -> list[str]:
-    ratio = seconds / ours
-    return [name, duration(seconds), times(ratio), f"{times(target)}: {verdict(ratio >= target)}"]
+def _versus(name: str, seconds: float, ours: Array, target: float) -> list[str]:
+    return [name, duration(seconds), ranged(seconds / ours, times), verdict(seconds / ours, target)]
 
 
 def one_probability() -> Table:
     member, rows = FAMILY.reference(), []
     for keyhole in KEYHOLES:
         truth = integrate(member, windows(keyhole)).value
-        runs = [timed(integrate_all, member, [windows(keyhole)], True) for _ in range(20)]
-        ours, (found,) = min(runs, key=lambda run: run[0])
-        np.testing.assert_allclose(found.value, truth, rtol=ACCURACY)
-        seconds, method = _best_peer(member, keyhole)
-        per_point = min(timed(_plain_monte_carlo, keyhole)[0] for _ in range(3)) / 10**6
+        rough = partial(integrate_all, member, [windows(keyhole)], True)
+        np.testing.assert_allclose(rough()[0].value, truth, rtol=ACCURACY)
+        ours, (seconds, method) = repeated(rough, 21), _best_peer(member, keyhole)
+        per_point = float(np.median(repeated(partial(_plain_monte_carlo, keyhole), 3))) / 10**6
         rows += [
-            [keyhole, "ipbox, quadrature", duration(ours), "", ""],
+            [keyhole, "ipbox, quadrature", ranged(ours, duration), "", ""],
             [keyhole, *_versus(f"OpenTURNS, {method}", seconds, ours, 100)],
             [keyhole, *_versus("plain Monte Carlo", per_point / truth / ACCURACY**2, ours, 1e5)],
         ]
@@ -116,13 +118,13 @@ def _outer_evaluations(keyhole: str, seed: int) -> int:
 def one_maximum() -> Table:
     rows = []
     for keyhole in KEYHOLES:
-        ours = min(timed(maximum, keyhole)[0] for _ in range(3))
+        ours = repeated(partial(maximum, keyhole))
         count = float(np.median([_outer_evaluations(keyhole, seed) for seed in range(5)]))
         middle = FAMILY.at(_point(np.full(FAMILY.dimension + 3, 0.5)))
         inner, method = _best_peer(middle, keyhole)
         name = f"double loop: {count:.0f} evaluations of {duration(inner)} ({method})"
         rows += [
-            [keyhole, "ipbox, search on the quadrature", duration(ours), "", ""],
+            [keyhole, "ipbox, search on the quadrature", ranged(ours, duration), "", ""],
             [keyhole, *_versus(name, count * inner, ours, 100)],
         ]
     return Table(

@@ -3,11 +3,13 @@
 import numpy as np
 from scipy import stats
 
-from benchmarks.setting import FAMILY, KEYHOLES, fastest, search_rows, verdict
+from benchmarks.setting import FAMILY, KEYHOLES, ranged, repeated, search_rows, times, verdict
 from ipbox.bounds.idea import Settings
 from ipbox.model.physics import OBLIQUITY, Array, Real
 from ipbox.sampling.reweighting import BLOCK_VALUES, Reweighter
 from ipbox.tables.render import Table
+
+ROUNDS = 9
 
 
 def _with_scipy(rows: dict[str, Array], unit: Array) -> Array:
@@ -32,28 +34,30 @@ def measure() -> Table:
     )
     theirs = [_with_scipy(rows, unit).max() for unit in units]
     np.testing.assert_allclose(reweighter.extremes(units, 1)[0], theirs, rtol=1e-3)
-    per_value = 1e9 / (reweighter.rows * len(units))
-    ours = per_value * fastest(lambda: reweighter.extremes(units, 1), 50)
-    scipy = per_value * fastest(lambda: [_with_scipy(rows, unit) for unit in units])
     block = rng.uniform(-30, 0, BLOCK_VALUES).astype(np.float32)
-    out = block.copy()
-    bare = 1e9 / BLOCK_VALUES * fastest(lambda: np.exp(block, out=out), 500)
-    return Table(
-        f"Reweighting {reweighter.rows:,} rows for {len(units)} members.",
-        ["Method", "ns per row and member", "ipbox is", "Target"],
+    out, values = block.copy(), reweighter.rows * len(units)
+    rounds = [
         [
-            ["ipbox", f"{ours:.2f}", "", ""],
+            np.median(repeated(lambda: reweighter.extremes(units, 1), 30)) / values,
+            np.median(repeated(lambda: [_with_scipy(rows, unit) for unit in units], 3)) / values,
+            np.median(repeated(lambda: np.exp(block, out=out), 300)) / BLOCK_VALUES,
+        ]
+        for _ in range(ROUNDS)
+    ]
+    ours, scipy, bare = 1e9 * np.array(rounds).T
+    faster, slower = scipy / ours, ours / bare
+    return Table(
+        f"Reweighting {reweighter.rows:,} rows for {len(units)} members, in {ROUNDS} rounds.",
+        ["Method", "ns per row and member", "Ratio", "Target"],
+        [
+            ["ipbox", ranged(ours, times), "", ""],
             [
-                "scipy.stats pdfs",
-                f"{scipy:.1f}",
-                f"{scipy / ours:.0f} times faster",
-                f"80: {verdict(scipy / ours >= 80)}",
+                "scipy.stats pdfs (slower by)",
+                *(ranged(scipy, times), ranged(faster, times), verdict(faster, 80)),
             ],
             [
-                "bare float32 exp",
-                f"{bare:.2f}",
-                f"{ours / bare:.1f} times slower",
-                f"3: {verdict(ours / bare <= 3)}",
+                "a bare float32 exp (faster by)",
+                *(ranged(bare, times), ranged(slower, times), verdict(slower, 3, at_most=True)),
             ],
         ],
     )

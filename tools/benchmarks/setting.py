@@ -5,6 +5,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ipbox.bounds.polish import polish
 from ipbox.inputs.packaged import study_folder
 from ipbox.inputs.scenario import load
@@ -30,8 +33,14 @@ def timed(function: Callable[..., Result], *arguments: Any) -> tuple[float, Resu
     return time.perf_counter() - start, result
 
 
-def fastest(function: Callable[[], object], repeats: int = 7) -> float:
-    return min(timed(function)[0] for _ in range(repeats))
+def repeated(function: Callable[[], object], repeats: int = 7) -> Array:
+    return np.array([timed(function)[0] for _ in range(repeats)])
+
+
+def ranged(values: ArrayLike, form: Callable[[float], str]) -> str:
+    """The median, and the range if there are several values."""
+    low, middle, high = (form(float(x)) for x in np.quantile(np.asarray(values), [0, 0.5, 1]))
+    return middle if np.size(values) == 1 else f"{middle} ({low} to {high})"
 
 
 def windows(keyhole: str) -> Windows:
@@ -44,10 +53,10 @@ def maximum(keyhole: str) -> float:
 
 
 @cache
-def search_rows(keyhole: str) -> dict[str, Array]:
+def search_rows(keyhole: str, seed: int = 1) -> dict[str, Array]:
     """The rows on which the default study searches."""
     target, sampling = STUDY.targets[keyhole], sampling_slice(STUDY.settings)
-    shards = [draw_shard(FAMILY, target, sampling, 1, i)[1] for i in range(sampling["shards"])]
+    shards = [draw_shard(FAMILY, target, sampling, seed, i)[1] for i in range(sampling["shards"])]
     return thinned(FAMILY, (rows for shard in shards for rows in shard), stream(1))
 
 
@@ -66,5 +75,8 @@ def times(ratio: float) -> str:
     return f"{float(f'{ratio:.2g}'):,g}" if ratio < 1e6 else f"{ratio:.1e}"
 
 
-def verdict(met: bool) -> str:
-    return "met" if met else "missed"
+def verdict(ratios: ArrayLike, target: float, at_most: bool = False) -> str:
+    """Of the median."""
+    middle = np.median(np.asarray(ratios))
+    met = middle <= target if at_most else middle >= target
+    return f"{target:,g}: {'met' if met else 'missed'}"

@@ -1,80 +1,105 @@
-"""The whole study from cold, and how it scales."""
+"""Whole studies from cold: beside the first release, and how they scale."""
 
-import re
-import shutil
-import subprocess
-import sys
-import tempfile
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from benchmarks.setting import STUDY, timed, verdict
-from ipbox.inputs.packaged import study_folder
+from benchmarks.runs import RELEASE, Run, cold
+from benchmarks.setting import STUDY, duration, ranged, times, verdict
+from ipbox.storage.names import TOTAL
 from ipbox.tables.render import Table
+from refresh_docs import ROOT
 
-TOUCH = "for path in snakemake.output:\n    open(path, 'w').close()\n"
-
-
-def _cold(
-    cores: int, *arguments: str, prepare: Callable[[Path], None] | None = None
-) -> tuple[float, int]:
-    """Seconds, and the largest peak memory of a job in MB."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        for part in ("config", "profiles", "workflow"):
-            shutil.copytree(study_folder() / part, folder / part)
-        shutil.copy(study_folder() / "Snakefile", folder)
-        if prepare:
-            prepare(folder)
-        command = [sys.executable, "-m", "snakemake", f"--cores={cores}", *arguments]
-        seconds, _ = timed(
-            lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True)
-        )
-        logs = "".join(path.read_text() for path in folder.glob("results/*/logs/**/*.log"))
-        return seconds, max(map(int, re.findall(r"peak memory (\d+) MB", logs)), default=0)
+REPEATS = 3
+ORBIT = {"year": 2029, "orbit": str(ROOT.parent / "shared/orbits/sbdb_apophis_199.json")}
+SCAN = {"scan_until": 2080}
+PART = {"zeta_km": [47445.5, 47500], "shards": 2}  # the release takes over an hour for the whole
 
 
-def _imports_only(folder: Path) -> None:
-    for script in folder.glob("workflow/scripts/*.py"):
-        script.write_text(script.read_text().partition("with job(")[0] + TOUCH)
+def _megabytes(size: float) -> str:
+    return f"{size / 1e6:.0f} MB"
 
 
-def _more_keyholes(folder: Path) -> None:
+def _beside(
+    name: str, ours: ArrayLike, theirs: ArrayLike, target: float, form: Callable[[float], str]
+) -> list[str]:
+    ratios = np.divide(theirs, ours)
+    cells = ranged(ours, form), ranged(theirs, form), ranged(ratios, times)
+    return [name, *cells, verdict(ratios, target)]
+
+
+def _places(run: Run) -> dict[str, tuple[float, float]]:
+    return {k["name"]: (1000 * float(k["position_km"]), float(k["width_m"])) for k in run.keyholes}
+
+
+def beside_release() -> Table:
+    pairs = [[cold({}, release).seconds for release in (False, True)] for _ in range(REPEATS)]
+    new, old = np.array(pairs).T
+    rows = [_beside(f"The default study, {REPEATS} runs", new, old, 1, duration)]
+
+    settings = {"encounter": ORBIT, "keyholes": SCAN | PART}
+    runs = cold(settings), cold(settings, release=True)
+    ours, theirs = map(_places, runs)
+    names = [name for name, (_, width_m) in theirs.items() if width_m >= 0.05]
+    for name in names:
+        np.testing.assert_allclose(ours[name][0], theirs[name][0], rtol=0, atol=1)
+        np.testing.assert_allclose(ours[name][1], theirs[name][1], rtol=0.03)
+    for label, keys, target in [
+        ("Part of JPL 199: its scan", ["scan"], 5),
+        (f"each of its {len(names)} keyholes, all jobs", names, 3),
+        ("its total, all jobs", [TOTAL], 33),
+    ]:
+        new, old = np.array([[run.job_seconds[key] for key in keys] for run in runs])
+        rows.append(_beside(label, new, old, target, duration))
+    new, old = np.array([[run.stored[name] for name in names] for run in runs])
+    rows.append(_beside("each keyhole's shards", new, old, 4, _megabytes))
+    rows.append(_beside("that whole study", runs[0].seconds, runs[1].seconds, 5.8, duration))
+    return Table(
+        f"Beside commit {RELEASE}, on two cores.",
+        ["Work", "Today", "Then", "Ratio", "Target"],
+        rows,
+    )
+
+
+def describe(run: Run) -> Table:
+    names, jobs = list(_places(run)), run.job_seconds
+    rows = [
+        ["From the orbit file to the figures, on two cores", duration(run.seconds)],
+        ["The scan, summed over its jobs", duration(jobs["scan"])],
+        [f"Each of {len(names)} keyholes, all jobs", ranged([jobs[n] for n in names], duration)],
+        ["total, all jobs", duration(jobs[TOTAL])],
+        ["Each keyhole's shards", ranged([run.stored[n] for n in names], _megabytes)],
+        ["All shards", _megabytes(run.stored.total())],
+        ["The largest job's memory", f"{run.peak_mb} MB"],
+    ]
+    return Table("Apophis, JPL 199, up to 2080: one run.", ["Work", "Cost"], rows)
+
+
+def real_study() -> Table:
+    return describe(cold({"encounter": ORBIT, "keyholes": SCAN}))
+
+
+def _more_keyholes() -> str:
     first, last = STUDY.keyholes
     count = 10 * len(STUDY.keyholes)
     positions = np.linspace(first["position_km"], last["position_km"], count)
     widths = np.geomspace(first["width_m"], last["width_m"], count)
     lines = [f"k{i},{positions[i]},{widths[i]}" for i in range(count)]
-    (folder / "config/keyholes.csv").write_text("\n".join(["name,position_km,width_m", *lines]))
+    return "\n".join(["name,position_km,width_m", *lines])
 
 
-def measure() -> Table:
-    (two, memory), (one, _) = _cold(2), _cold(1)
-    empty, _ = _cold(2, "--no-hooks", prepare=_imports_only)
+def scaling() -> Table:
+    blurred, sampling = {"encounter": {"sigma_km": 3.6}}, STUDY.config.sampling
+    more = {"points": 10 * sampling.points, "fresh_points": 10 * sampling.fresh_points}
+    runs = {
+        "two keyholes": cold(blurred),
+        "ten times the points": cold(blurred | {"sampling": more}),
+        "ten times the keyholes": cold(blurred, keyholes=_more_keyholes()),
+    }
     rows = [
-        ["default, two cores", f"{two:.0f} s", f"{memory} MB", f"about 60 s: {verdict(two <= 70)}"],
-        ["the same jobs, importing and doing nothing", f"{empty:.0f} s", "", ""],
-        [
-            "default, one core",
-            f"{one:.0f} s ({one / two:.2f} times)",
-            "",
-            f"1.7 times: {verdict(one / two >= 1.7)}",
-        ],
+        [name, duration(run.seconds), duration(run.job_seconds[TOTAL]), f"{run.peak_mb} MB"]
+        for name, run in runs.items()
     ]
-    sampling = STUDY.config.sampling
-    more = (
-        f"sampling={{points: {10 * sampling.points}, fresh_points: {10 * sampling.fresh_points}}}"
-    )
-    for name, (seconds, peak) in [
-        ("ten times the points", _cold(2, "--config", more)),
-        ("ten times the keyholes", _cold(2, prepare=_more_keyholes)),
-    ]:
-        met = seconds <= 11 * two and peak <= 1.5 * memory
-        cells = [
-            f"{seconds:.0f} s ({seconds / two:.1f} times)",
-            f"{peak} MB ({peak / memory:.2f} times)",
-        ]
-        rows.append([name, *cells, f"11 and 1.5 times: {verdict(met)}"])
-    return Table("The whole study, from cold.", ["Run", "Time", "Largest job", "Target"], rows)
+    header = ["Size", "The study", "Its total, all jobs", "Largest job"]
+    return Table("The default study with a sigma_km of 3.6: one run each.", header, rows)

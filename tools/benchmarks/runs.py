@@ -1,0 +1,77 @@
+"""A study run from cold in a folder of its own, with today's code or with the first release's."""
+
+import csv
+import io
+import re
+import shutil
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections import Counter, defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from benchmarks.setting import timed
+from refresh_docs import ROOT
+
+RELEASE = "9e19953"
+PARTS = ("Snakefile", "config", "profiles", "workflow")
+PER_KEYHOLE = ("sample", "reference", "search", "ceiling", "confirm", "sensitivity")
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    peak_mb: int  # of the largest job
+    job_seconds: dict[str, float]  # by keyhole, and for the other jobs by rule
+    stored: Counter[str]  # bytes of shards, by keyhole
+    keyholes: list[dict[str, str]]  # that a scan found
+
+
+def _install(folder: Path, release: bool) -> None:
+    if release:
+        archive = subprocess.check_output(["git", "archive", RELEASE, *PARTS], cwd=ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        return
+    shutil.copy(ROOT / PARTS[0], folder)
+    for part in PARTS[1:]:
+        shutil.copytree(ROOT / part, folder / part)
+
+
+def _rows(path: Path, delimiter: str = ",") -> list[dict[str, str]]:
+    return list(csv.DictReader(path.read_text("utf-8").splitlines(), delimiter=delimiter))
+
+
+def _measured(study: Path, seconds: float) -> Run:
+    jobs: dict[str, float] = defaultdict(float)
+    stored: Counter[str] = Counter()
+    for path in study.glob("benchmarks/**/*.tsv"):
+        rule, *rest = path.relative_to(study / "benchmarks").with_suffix("").parts
+        jobs[rest[0] if rule in PER_KEYHOLE else rule] += float(_rows(path, "\t")[0]["s"])
+    for path in study.rglob("*.parquet"):
+        stored[path.relative_to(study).parts[1]] += path.stat().st_size
+    logs = "".join(path.read_text() for path in study.glob("logs/**/*.log"))
+    peak = max(map(int, re.findall(r"peak memory (\d+) MB", logs)))
+    scanned = [row for path in study.glob("tables/keyholes.csv") for row in _rows(path)]
+    return Run(seconds, peak, jobs, stored, scanned)
+
+
+def cold(settings: Mapping[str, object], release: bool = False, keyholes: str = "") -> Run:
+    """On two cores. `settings` overlay the default config, and `keyholes` replaces its table."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        _install(folder, release)
+        (folder / "overlay.yaml").write_text(yaml.safe_dump({"seed": 1, **settings}))
+        if keyholes:
+            (folder / "config/keyholes.csv").write_text(keyholes)
+        command = [sys.executable, "-m", "snakemake", "--cores=2", "--configfile=overlay.yaml"]
+        seconds, _ = timed(
+            lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        )
+        (study,) = folder.glob("results/*")
+        return _measured(study, seconds)
