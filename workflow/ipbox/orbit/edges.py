@@ -2,6 +2,7 @@
 
 Rounding in the integration jitters each orbit by about a centimetre of zeta. Solving for the
 edges orbit by orbit would get a 5 cm keyhole wrong by a third; a fit over a metre does not.
+Flights with other steps can differ by half a metre, so a fit's orbits are all flown together.
 """
 
 from collections.abc import Callable
@@ -18,6 +19,7 @@ POINTS = np.cos(np.linspace(0, np.pi, 9))
 DEGREE = 3
 MOST_FITS = 24
 QUIET_KM = 5e-4  # half a baseline over which the jitter no longer matters
+STEPS_KM = 2e-3  # the most by which other steps are taken to move a keyhole
 MOST_WIDTHS = 30  # nor may half the baseline be longer than this, lest the path curve away
 
 
@@ -33,13 +35,13 @@ class Edges:
 def fit_edges(
     fly: Callable[[Array, float], list[Approach | None]],
     zeta_km: float,
-    impact: Approach,
+    time: float,
     width_km: float,
 ) -> Edges | None:
     """`fly(zetas, time)` gives each approach near that time; `width_km` is a first guess."""
     half = max(width_km, min(QUIET_KM, MOST_WIDTHS * width_km))
     for _ in range(MOST_FITS):
-        found = [a for a in fly(zeta_km + half * POINTS, impact.time) if a]
+        found = [a for a in fly(zeta_km + half * POINTS, time) if a]
         if len(found) < len(POINTS):  # the baseline reaches into an earlier keyhole
             half /= 3
             continue
@@ -53,7 +55,12 @@ def fit_edges(
             half *= 4
             continue
         if not spans:
-            return None  # it only grazed, by the jitter
+            middle, onward = np.array([xi(0), zeta(0)]), (places[0] - places[-1]) / 2
+            nearest = -(middle @ onward) / (onward @ onward)
+            if not 1 < abs(nearest) < STEPS_KM / half:
+                return None  # it only grazed, by the jitter
+            zeta_km, half = zeta_km + half * nearest, 2 * half
+            continue
         low, high = min(spans, key=lambda span: max(span[0], -span[1]))
         if low < -1 or high > 1:
             zeta_km, half = zeta_km + half * (max(low, -1) + min(high, 1)) / 2, 2 * half
@@ -61,8 +68,14 @@ def fit_edges(
         misfit = places - np.c_[xi(POINTS), zeta(POINTS)]
         scatter = np.sqrt((misfit**2).sum() / (len(POINTS) - DEGREE - 1))
         travel = np.linalg.norm(np.ptp(places, axis=0))
-        centre = fly(np.array([zeta_km + half * (low + high) / 2]), impact.time)[0] or impact
+        (centre,) = fly(np.array([zeta_km + half * (low + high) / 2]), time)
         miss = np.sqrt(squared(np.linspace(low, high, 101)).min().clip(0))
         error = half * (high - low) * 3 * scatter / travel
-        return Edges(zeta_km + half * low, zeta_km + half * high, error, centre.time, float(miss))
+        return Edges(
+            zeta_km + half * low,
+            zeta_km + half * high,
+            error,
+            (centre or found[0]).time,
+            float(miss),
+        )
     raise IpboxError(f"the keyhole at zeta = {zeta_km:.4f} km has no edges that could be fitted")

@@ -13,7 +13,7 @@ from ipbox.orbit.records import EncounterRow, ScanPart, ScanSettings
 
 LARGEST_NONLINEARITY = 0.01  # of the farthest drift, for keyholes that are given in zeta
 ORBIT_SIGMAS = 3.5  # of the solution's own Gaussian, which the range covers too
-NARROWEST_M, LEAST_PROBABILITY = 0.05, 1e-6  # without either key, the wider of the two is sought
+NARROWEST_M, LEAST_PROBABILITY = 0.05, 1e-7  # without either key, the wider of the two is sought
 
 
 def family(line: Line, settings: Physical, evidence: Measurement | None) -> Model:

@@ -21,7 +21,7 @@ from ipbox.model.physics import Array
 from ipbox.orbit.arrivals import Arrivals
 from ipbox.orbit.bplane import Approach, approaches
 from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, Track, date, gm, new_year, tracks
-from ipbox.orbit.edges import Edges, fit_edges
+from ipbox.orbit.edges import STEPS_KM, Edges, fit_edges
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.orbit.passes import perigee
 from ipbox.orbit.records import FoundKeyhole, ScanPart, ScanRecord
@@ -154,9 +154,9 @@ class Scan:
         orbits = self.fly(zetas_km, times + SAME_APPROACH_DAYS)
         return list(map(Orbit.partner, orbits, np.broadcast_to(times, len(orbits))))
 
-    def _impacts(self, brackets: list[Bracket]) -> dict[int, tuple[float, Approach, float]]:
-        """For each bracket that holds one: its zeta, its approach, and a guess at its width."""
-        hits: dict[int, tuple[float, Approach, float]] = {}
+    def _impacts(self, brackets: list[Bracket]) -> dict[int, tuple[float, float, float]]:
+        """For each bracket that holds one: its zeta, its time, and a guess at its width."""
+        hits: dict[int, tuple[float, float, float]] = {}
         pending = list(enumerate(brackets))
         while pending:
             trials = []
@@ -165,15 +165,18 @@ class Scan:
                 width = min(2 * first.earth_km / length, 1e3) * (high - low)
                 for zeta, end in ((low, first), (high, second)):
                     if end.clearance_km < 0:
-                        hits.setdefault(i, (zeta, end, width))
+                        hits.setdefault(i, (zeta, end.time, width))
+                zeta = low + min(max(share, 1e-3), 1 - 1e-3) * (high - low)
+                time, wide = first.time + share * (second.time - first.time), self.narrowest_km / 4
+                # This close, flights may differ by their steps alone, so the fit takes over.
+                if high - low < STEPS_KM and miss < first.earth_km and width > wide / 4:
+                    hits.setdefault(i, (zeta, time, width))
                 if (
                     i not in hits
                     and 0 < share < 1
                     and miss < first.earth_km + BEND * length * share * (1 - share)
-                    and min(width, high - low) > self.narrowest_km / 4
+                    and min(width, high - low) > wide
                 ):
-                    zeta = low + min(max(share, 1e-3), 1 - 1e-3) * (high - low)
-                    time = first.time + share * (second.time - first.time)
                     trials.append((zeta, time, i, Bracket(low, high, first, second)))
             zetas, times = np.reshape([trial[:2] for trial in trials], (-1, 2)).T
             pending = []
@@ -197,7 +200,7 @@ class Scan:
                 and abs(edges.time - first.time) < SAME_APPROACH_DAYS
                 for edges in found
             )
-            if not seen and hit[1].time < self.end and (fit := fit_edges(self._approaches, *hit)):
+            if not seen and hit[1] < self.end and (fit := fit_edges(self._approaches, *hit)):
                 found.append(fit)
         wide = (edges for edges in found if edges.high_km - edges.low_km >= self.narrowest_km / 4)
         return [self._keyhole(edges) for edges in wide]
