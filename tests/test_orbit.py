@@ -231,6 +231,21 @@ class TestJplFiles:
             assert found["position_km"] == pytest.approx(position_km, abs=0.1)
             assert found["width_m"] == pytest.approx(width_m, abs=max(0.05, width_m / 1000))
 
+    def test_a_keyhole_behind_two_distant_approaches(self):
+        """Too long a step past them moved it by 20 widths. The check is a far finer flight."""
+        from ipbox.orbit.bplane import on_bplane
+        from ipbox.orbit.dynamics import Flight
+        from ipbox.orbit.scan import Scan
+
+        line = line_of(SHARED / "orbits/sbdb_apophis_199.json")
+        scan = Scan(line, 49958.2, 49958.8, 2063, 0.5)
+        (found,) = scan.keyholes()
+        arrival, _ = line.at(found["linear_position_km"])
+        time = found["impact_jd"] - 2451545 - 0.1
+        state = Flight(scan.start, arrival[:6], arrival[6:], 1e-12).go_to(time)
+        assert on_bplane(np.array([time]), state[None])[0].clearance_km < 0
+        assert (found["date"][:4], found["width_m"]) == ("2063", pytest.approx(0.81, abs=0.03))
+
     def test_a_covariance_with_its_own_epoch_and_a1(self):
         """The later solution must fall where the earlier one's line puts its A2."""
         early, late = (

@@ -1,5 +1,6 @@
 """Propagation with ASSIST and REBOUND. States are barycentric and equatorial, in au and days."""
 
+import math
 from datetime import datetime, timedelta
 from functools import cache, lru_cache
 from pathlib import Path
@@ -20,7 +21,8 @@ EARTH_RADIUS_AU = 6378.137 / AU_KM  # WGS 84, equatorial
 MOON_RADIUS_AU = 1737.4 / AU_KM  # IAU, mean
 OBLIQUITY_J2000 = np.radians(84381.448 / 3600)  # of JPL's ecliptic
 J2000 = datetime(2000, 1, 1, 12)
-SUN, EARTH, MOON = 0, 3, 4
+SUN, VENUS, EARTH, MOON, MARS = 0, 2, 3, 4, 5
+REACH = 0.7  # of the time that an asteroid would need to reach a planet: the longest step
 NEAR_STEP_DAYS = 0.1  # steps near either surface are a hundred times shorter
 TABLE_DAYS = 2000
 
@@ -137,12 +139,18 @@ class Flight:
         )
         return (earth < EARTH_RADIUS_AU) | (moon < MOON_RADIUS_AU)
 
+    def _longest_step(self, state: Array) -> float:
+        """Left to itself, the integrator can stride past a planet at 0.01 au, and be 1e-4 off."""
+        planets = np.array([body_state(body, self.time) for body in (VENUS, EARTH, MARS)])
+        squares = np.square((state.reshape(-1, 1, 6) - planets).reshape(-1, 2, 3)).sum(axis=2)
+        return REACH * math.sqrt((squares[:, 0] / squares[:, 1]).min())
+
     def track(self, until: float) -> Track:
         """Up to `until`, or to the first impact."""
         simulation = self._simulation
-        simulation.dt = abs(simulation.dt)
         times, states = [self.time], [self.state]
         while times[-1] < until:
+            simulation.dt = min(abs(simulation.dt), self._longest_step(states[-1]))
             simulation.step()
             times.append(simulation.t)
             states.append(self.state)

@@ -2,7 +2,7 @@
 
 Rounding in the integration jitters each orbit by about a centimetre of zeta. Solving for the
 edges orbit by orbit would get a 5 cm keyhole wrong by a third; a fit over a metre does not.
-Flights with other steps can differ by half a metre, so a fit's orbits are all flown together.
+Flights with other steps can differ by more, so the orbits of one fit are flown together.
 """
 
 from collections.abc import Callable
@@ -19,7 +19,7 @@ POINTS = np.cos(np.linspace(0, np.pi, 9))
 DEGREE = 3
 MOST_FITS = 24
 QUIET_KM = 5e-4  # half a baseline over which the jitter no longer matters
-STEPS_KM = 2e-3  # the most by which other steps are taken to move a keyhole
+STEPS_KM = 5e-3  # the most by which other steps are taken to move a keyhole
 MOST_WIDTHS = 30  # nor may half the baseline be longer than this, lest the path curve away
 
 

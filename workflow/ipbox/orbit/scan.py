@@ -27,7 +27,7 @@ from ipbox.orbit.passes import perigee
 from ipbox.orbit.records import FoundKeyhole, ScanPart, ScanRecord
 from ipbox.storage.progress import Progress
 
-TOLERANCE = 1e-7  # of the integrator; a hundredth of it moves Apophis' keyholes by 2 cm
+SURVEY, CLOSING_IN = 1e-6, 1e-8  # the integrator's tolerances
 BASELINE_KM = 1.0  # at least, for the slope of the true zeta
 FIRST_POINTS = 17
 TOGETHER = 12  # neighbours in one flight, which then share the cost of the ephemeris
@@ -95,14 +95,16 @@ class Scan:
         snapshots = np.array([np.interp(marks, times, axis) for axis in states.T[:3]]).T
         return Orbit(zeta_km, approaches(times, states, NEAR_AU), snapshots)
 
-    def fly(self, zetas_km: Sequence[float] | Array, until: Array | float = np.inf) -> list[Orbit]:
+    def fly(
+        self, zetas_km: Sequence[float] | Array, until: Array | float, tolerance: float
+    ) -> list[Orbit]:
         """Each orbit at least up to its time."""
         orbits: list[Orbit] = []
         ends = np.broadcast_to(np.minimum(until, self.end + 15), len(zetas_km))
         for first in range(0, len(zetas_km), size := _even_size(len(zetas_km))):
             zetas, end = zetas_km[first : first + size], ends[first : first + size].max()
             rows = np.array([self._arrival(zeta) for zeta in zetas])
-            flown = tracks(self.start, rows, TOLERANCE, self.start + 2 * LEAD_DAYS, end)
+            flown = tracks(self.start, rows, tolerance, self.start + 2 * LEAD_DAYS, end)
             orbits += map(self._orbit, zetas, flown)
             self.flights += len(zetas)
             self._tell(f"{self.flights} orbits flown, now at zeta = {zetas[0]:.3f} km")
@@ -140,7 +142,9 @@ class Scan:
         orbits: list[Orbit] = []
         zetas = np.linspace(self.low_km, self.high_km, int(count)).tolist()
         while zetas:
-            orbits = sorted(orbits + self.fly(zetas), key=lambda orbit: orbit.zeta_km)
+            orbits = sorted(
+                orbits + self.fly(zetas, np.inf, SURVEY), key=lambda orbit: orbit.zeta_km
+            )
             padded, new = [None, *orbits, None], set(zetas)
             zetas = [
                 (left.zeta_km + right.zeta_km) / 2
@@ -151,7 +155,7 @@ class Scan:
         return orbits
 
     def _approaches(self, zetas_km: Array, times: Array | float) -> list[Approach | None]:
-        orbits = self.fly(zetas_km, times + SAME_APPROACH_DAYS)
+        orbits = self.fly(zetas_km, times + SAME_APPROACH_DAYS, CLOSING_IN)
         return list(map(Orbit.partner, orbits, np.broadcast_to(times, len(orbits))))
 
     def _impacts(self, brackets: list[Bracket]) -> dict[int, tuple[float, float, float]]:
