@@ -14,7 +14,7 @@ from refresh_docs import ROOT
 REPEATS = 3
 ORBIT = {"year": 2029, "orbit": str(ROOT.parent / "shared/orbits/sbdb_apophis_199.json")}
 SCAN = {"scan_until": 2080}
-PART = {"zeta_km": [47445.5, 47500], "shards": 2}  # the release takes over an hour for the whole
+PART = {"zeta_km": [47445.6, 47525], "shards": 2}  # the release takes over an hour for the whole
 
 
 def _megabytes(size: float) -> str:

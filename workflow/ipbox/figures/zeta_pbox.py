@@ -7,11 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ipbox.figures.style import BAND, GUIDE, legend, line, literal, panels, styled
+from ipbox.model.physics import Array
 from ipbox.storage.csv_files import Row, column, distinct, where
 from ipbox.tables.selection import visible
 
 YLABELS = {"pdf": "Probability density (km$^{-1}$)", "cdf": "Cumulative probability"}
 DECADES = (4, 12)  # the fewest and the most on a logarithmic axis
+CORE = 0.005  # of each drawn member may lie beyond either end of a close view
 
 
 def zeta_label(year: int, origin_km: float, curved: bool) -> str:
@@ -43,6 +45,27 @@ def draw_curves(
     ax.set(ylabel=YLABELS[kind], xlim=(x[0], x[-1]), ylim=(floor, top))
 
 
+def _close_view(members: list[Row], marks: list[float], low: float, high: float) -> Array:
+    """The members and the marks, if they take up less than half of the whole range."""
+    inside = [row["offset_km"] for row in members if CORE < row["cdf"] < 1 - CORE] or [low, high]
+    ends = np.array([min(inside + marks), max(inside + marks)])
+    ends = np.clip(ends + 0.1 * np.ptp(ends) * np.array([-1, 1]), low, high)
+    return ends if 0 < np.ptp(ends) < (high - low) / 2 else np.array([low, high])
+
+
+def _label(ax: Axes, offsets: Mapping[str, float]) -> None:
+    """Above the panel. Near labels are stacked, from left to right upwards."""
+    low, high = ax.get_xlim()
+    level, previous = 0, -np.inf
+    for offset, name in sorted((x, name) for name, x in offsets.items() if low <= x <= high):
+        level = level + 1 if offset - previous < 0.03 * len(name[:14]) * (high - low) else 0
+        place, previous = (offset, 1), offset
+        frames = ("data", "axes fraction"), "offset points"
+        ax.annotate(
+            literal(name, 14), place, (0, 2 + 9 * level), *frames, ha="center", va="bottom", size=8
+        )
+
+
 @styled()
 def draw(
     pbox: list[Row],
@@ -55,30 +78,17 @@ def draw(
     """Linear axes above, and logarithmic ones below for the tails. Only `named` get a label."""
     origin_km = pbox[0]["zeta_km"] - pbox[0]["offset_km"]
     offsets = {name: km - origin_km for name, km in keyholes_km.items()}
-    figure, axes = panels(2, 2, 5.2, sharex=True)
+    figure, axes = panels(2, 2, 5.2)
+    labelled = {name: offsets[name] for name in named}
     for index, (ax, letter) in enumerate(zip(axes.flat, "abcd", strict=True)):
-        marks = [offsets[name] for name in named] if index >= 2 else None
-        draw_curves(ax, ("pdf", "cdf")[index % 2], pbox, members, marks)
-        low, high = ax.get_xlim()
+        marks = list(labelled.values())
+        draw_curves(ax, ("pdf", "cdf")[index % 2], pbox, members, marks if index >= 2 else None)
+        if index < 2:
+            ax.set_xlim(*_close_view(members, marks, *ax.get_xlim()))
+            _label(ax, labelled)
         for name, offset in offsets.items():
             ax.axvline(offset, ymax=1 if name in named else 0.03, **GUIDE)
-        labelled = sorted((offsets[n], n) for n in named if low <= offsets[n] <= high)
-        level, previous = 0, -np.inf
-        for offset, name in labelled:
-            level = level + 1 if offset - previous < 0.04 * len(name[:14]) * (high - low) else 0
-            place, previous = (offset, 1), offset
-            options = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-            ax.annotate(
-                literal(name, 14),
-                place,
-                (0, 2 + 9 * level),
-                ha="center",
-                va="bottom",
-                size=8,
-                **options,
-            )
         ax.text(-0.17, 1.03, f"({letter})", transform=ax.transAxes, va="bottom")
-    for ax in axes[1]:
         ax.set_xlabel(zeta_label(year, origin_km, curved))
     legend(figure, axes.flat, columns=4 if len(named) <= 2 else 3)
     return figure

@@ -73,7 +73,8 @@ def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
     def line(row: Row) -> list[str]:
         marks = {column: " §" * (f"{column} {CUT_NOTE}" in row["note"]) for column in columns}
         marks["ip_max"] += " ‡" * (row["gap"] != CLOSED)
-        place = [figure(row["width_m"]), figure(row["position_km"], ".10g")]
+        position_km = row["position_km"] and round(row["position_km"], 5)
+        place = [figure(row["width_m"]), figure(position_km, ".10g")]
         numbers = [Figure(shown(row, column) + marks[column]) for column in columns]
         orbit = figure(row["ip_orbit"], ".2e") if row["ip_orbit"] else Figure("<1e-290")
         return [
