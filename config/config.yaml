@@ -81,4 +81,4 @@ search:
   evaluations: 2500  # per run
 
 ceiling:
-  budget: 1000  # per keyhole and case, for closing the gap to the maximum; 1000 is about 25 s
+  budget: 1000  # per keyhole and case, for closing the gap to the maximum; 1000 is about a minute

@@ -13,7 +13,7 @@ SNAKEMAKE_MB = 300  # on a cluster, two Snakemake processes share each job's mem
 LEAST = (300, 5)
 NEEDS = {
     "calibrate": (400, 20),
-    "ceiling": (500, 0.04 * BASE.config.ceiling.budget),
+    "ceiling": (1200, 0.06 * BASE.config.ceiling.budget),
     "compare": (400, 5),
     "confirm": (500, 10 + 2 * FRESH_SECONDS),
     "convergence_figure": (500, 5),
