@@ -15,7 +15,10 @@ import pytest
 
 import refresh_docs
 from ipbox.provenance import manifest
+from ipbox.storage.csv_files import read_csv
+from ipbox.tables.render import latex_document
 from ipbox.tables.results import RESULT_COLUMNS
+from ipbox.tables.summary import result_table
 from support import KEYHOLES, ROOT, Folder
 from test_check_values import BOUNDS, DENSITY_FIXED, REFERENCE, close
 
@@ -155,7 +158,15 @@ def test_the_report(study):
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
-def test_the_latex_compiles_and_fits_the_page(study, tmp_path):
-    command = ["pdflatex", "-halt-on-error", study.results / "tables/all_tables.tex"]
+@pytest.mark.parametrize("scanned", [False, True])
+def test_the_latex_compiles_and_fits_the_page(study, tmp_path, scanned):
+    path = study.results / "tables/all_tables.tex"
+    if scanned:  # dates for names, and one more column
+        more = {"keyhole": "2182-09-24.2", "position_km": -153140.19351, "ip_orbit": 2.4e-5}
+        rows = [row | more for row in read_csv(study.results / "tables/impact_probability.csv")]
+        path = tmp_path / "scanned.tex"
+        path.write_text(latex_document([result_table(rows * 10)]))
+    command = ["pdflatex", "-halt-on-error", path]
     log = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "Overfull" not in log
+    assert "too large" not in log

@@ -13,8 +13,10 @@ from ipbox.storage.files import write_text
 from ipbox.storage.names import for_latex, for_markdown
 
 PAGE_ROWS = 34
-PAGE_CHARACTERS = 96  # across a page in a small font
-PAGE_WIDTH_CM = 15.5
+PAGE_WIDTH_PT = 450
+# Each size of type, with the width of a digit and the space on either side of a column, in pt.
+SIZES = [("small", 4.63, 6), ("footnotesize", 4.25, 3), ("scriptsize", 3.99, 2)]
+POWER = re.compile(r"e([+-]\d+)")
 
 
 class Figure(str):
@@ -58,11 +60,12 @@ class Table:
         for page, lines in enumerate(self._pages()):
             header, *rows = (" & ".join(map(_latex_cell, line)) + r" \\" for line in lines)
             caption = for_latex(self.caption) + (" (Continued.)" if page else "")
+            size, columns = _latex_layout(lines)
             parts = [
                 *[r"\clearpage\addtocounter{table}{-1}"] * bool(page),
-                r"\begin{table}[htbp]\centering\small",
+                r"\begin{table}[htbp]\centering" + size,
                 rf"\caption{{{caption}}}\smallskip",
-                rf"\begin{{tabular}}{{{_latex_columns(lines)}}}",
+                rf"\begin{{tabular}}{{{columns}}}",
                 *[r"\hline", header, r"\hline", *rows, r"\hline", r"\end{tabular}"],
                 *(rf"\par\smallskip{{\footnotesize {for_latex(note)}\par}}" for note in self.notes),
                 r"\end{table}",
@@ -84,20 +87,28 @@ def _csv_cell(cell: str) -> str | float:
 def _latex_cell(cell: str) -> str:
     if not isinstance(cell, Figure):
         return for_latex(cell)
-    text = re.sub(r"e([+-]\d+)", lambda m: rf"$\times 10^{{{int(m[1])}}}$", for_latex(cell))
+    text = POWER.sub(lambda m: rf"$\times 10^{{{int(m[1])}}}$", for_latex(cell))
     return re.sub(r"(?<![{\w])-(?=\d)", "$-$", text).replace("$$", "${}$")
 
 
-def _latex_columns(lines: list[list[str]]) -> str:
-    """Plain columns if they fit the page; else the long ones wrap."""
-    lengths = [max(map(len, cells)) + 3 for cells in zip(*lines, strict=True)]
-    if sum(lengths) <= PAGE_CHARACTERS:
-        return "l" * len(lengths)
-    fair = PAGE_CHARACTERS / len(lengths)
-    short = [length for length in lengths if length <= fair]
-    left_cm = PAGE_WIDTH_CM * (1 - sum(short) / PAGE_CHARACTERS)
-    wrapped = f"p{{{left_cm / (len(lengths) - len(short)) - 0.45:.1f}cm}}"
-    return "".join("l" if length <= fair else wrapped for length in lengths)
+def _latex_layout(lines: list[list[str]]) -> tuple[str, str]:
+    """The largest type in which plain columns fit the page; else the long columns of text wrap."""
+    columns = list(zip(*lines, strict=True))
+    lengths = [max(len(c) + 2.5 * bool(POWER.search(c)) for c in cells) for cells in columns]
+    for size, digit, space in SIZES:
+        room = (PAGE_WIDTH_PT - 2 * space * len(columns)) / digit
+        style = (
+            rf"\{size}\setlength{{\tabcolsep}}{{{space}pt}}\renewcommand{{\arraystretch}}{{1.15}}"
+        )
+        if sum(lengths) <= room:
+            return style, "l" * len(columns)
+    wraps = [
+        length > room / len(columns) and not isinstance(cells[-1], Figure)
+        for length, cells in zip(lengths, columns, strict=True)
+    ]
+    left = room - sum(length for length, wrap in zip(lengths, wraps, strict=True) if not wrap)
+    wrapped = f"p{{{max(digit * left / max(sum(wraps), 1), 30):.0f}pt}}"
+    return style, "".join(wrapped if wrap else "l" for wrap in wraps)
 
 
 def latex_document(tables: Sequence[Table]) -> str:
