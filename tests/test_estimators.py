@@ -139,6 +139,7 @@ def test_too_few_samples_are_marked_as_unresolved():
     assert row["value"] == row["quadrature_value"]
 
 
+@pytest.mark.slow
 def test_the_standard_error_matches_the_scatter_between_seeds():
     member = model().reference()
     windows = member.windows([KEYHOLES["2068"]])

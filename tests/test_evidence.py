@@ -26,6 +26,7 @@ def given(a2, sigma, **settings):
     return ipbox.load(EXAMPLE, evidence={"a2": a2, "sigma": sigma}, **settings)
 
 
+@pytest.mark.slow
 def test_the_check_values_at_the_reference():
     """From two independent computations for 2068, and from one, good to 1%, for 2036."""
     study = ipbox.load(EXAMPLE)
@@ -205,6 +206,7 @@ def test_the_workflow_and_the_readmes_recipe(tmp_path, monkeypatch):
     settings = SMALL | {
         "evidence": {"a2": -20, "sigma": 4},
         "variables": SMALL["variables"] | factor,
+        "sampling": SMALL["sampling"] | {"points": 2**17},
     }
     study = Folder(tmp_path, settings | {"encounter": {"sigma_km": 2}})
     study.edit("config/keyholes.csv", "2036,46115.5,616.16\n", "")
@@ -217,7 +219,7 @@ def test_the_workflow_and_the_readmes_recipe(tmp_path, monkeypatch):
     assert float(row["ip_orbit"]) == pytest.approx(
         2.25e-3 * stats.norm.pdf(-212.14, -276, 55.236), rel=1e-3
     )
-    assert float(audit["search_value"]) == pytest.approx(float(row["ip_max"]), rel=0.3)
+    assert float(audit["search_value"]) == pytest.approx(float(row["ip_max"]), rel=0.1)
     pbox = pd.read_csv(study.results / "tables/zeta_pbox.csv").set_index("zeta_km")
     assert pbox.pdf_max[47447.1] * 2.25e-3 == pytest.approx(float(row["ip_max"]), rel=0.01)
     assert len(study.table("posterior")) == 8

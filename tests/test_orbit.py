@@ -166,6 +166,7 @@ def test_a_scan_that_finds_nothing_is_a_result(tmp_path, targets):
 
 
 @needs_extra
+@pytest.mark.slow
 def test_a_solution_without_a2_has_a_range_of_slopes(tmp_path):
     """Drift grows with the square of the time, so an earlier pin gives a greater slope."""
     orbit = solution() | {"model_pars": [], "first_obs": "2004-03-15", "last_obs": "2015-01-03"}
@@ -176,6 +177,7 @@ def test_a_solution_without_a2_has_a_range_of_slopes(tmp_path):
 
 
 @needs_extra
+@pytest.mark.slow
 def test_a_wide_uncertainty_across_the_line_is_refused(tmp_path):
     orbit = solution()
     orbit["covariance"]["data"][2][2] = 1e-2  # the time of perihelion, and its direction
