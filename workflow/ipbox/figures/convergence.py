@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from ipbox.figures.style import GUIDE, legend, line, literal, panels, styled
+from ipbox.figures.style import GUIDE, NO_MAXIMUM, legend, line, literal, panels, remark, styled
 from ipbox.storage.csv_files import Row, column, distinct, where
 
 MOST_CASES = 3
@@ -32,6 +32,9 @@ def draw(history: list[Row], results: list[Row], keyholes: Sequence[str]) -> Fig
             ax.axhline(result["ip_max"], label="reported maximum", **GUIDE)
             title = f"{literal(keyhole, 20)}, {literal(case, 20)}"
             ax.set(title=title, xscale="log")
+            if not result["ip_max"]:
+                ax.set(ylim=(0, None), yticks=[0])
+                remark(ax, NO_MAXIMUM)
         row[0].set_ylabel("Best IP on the search samples")
     for ax in axes[-1]:
         ax.xaxis.set_minor_formatter("")

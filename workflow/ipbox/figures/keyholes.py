@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ipbox.figures.style import legend, literal, panels, styled
+from ipbox.figures.style import legend, literal, panels, remark, styled
 from ipbox.figures.zeta_pbox import draw_curves, zeta_label
 from ipbox.model.settings import Keyhole, linear_place
 from ipbox.storage.csv_files import Row, where
@@ -43,6 +43,9 @@ def draw(
         xlim=(low - 0.02 * (high - low), high + 0.02 * (high - low)),
     )
     top.margins(y=0.1)
+    left, right = top.get_xlim()
+    if beyond := np.count_nonzero((x < left) | (x > right)):
+        remark(top, f"Keyholes far beyond all probability, and not shown: {beyond} of {len(x)}")
     labelled: list[int] = []
     gap = 0.05 * np.log(widths.max() / widths.min()) + 0.1
     for i in np.argsort(-widths)[:MOST_LABELS]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from ipbox.figures.style import GUIDE, line, literal, panels, styled
+from ipbox.figures.style import GUIDE, NO_MAXIMUM, line, literal, panels, remark, styled
 from ipbox.storage.csv_files import Row, where
 from ipbox.tables.labels import LABELS
 
@@ -21,7 +21,11 @@ def draw(rows: list[Row], keyholes: Sequence[str]) -> Figure:
         names = [LABELS[row["fixed"]][0].replace("log10 t", "T") for row in own]
         bars = ax.barh(names, shares, height=0.65, color=line(2)["color"])
         texts = [f"{share:.0f}" if share >= 1 or not share else "<1" for share in shares]
-        ax.bar_label(bars, texts, padding=2, size=8, bbox={"fc": "white", "ec": "none", "pad": 0.5})
+        if any(row["ip_max_ratio"] >= 0 for row in own):
+            box = {"fc": "white", "ec": "none", "pad": 0.5}
+            ax.bar_label(bars, texts, padding=2, size=8, bbox=box)
+        else:
+            remark(ax, NO_MAXIMUM)
         ax.axvline(100, zorder=0, **GUIDE)
         ax.set(
             title=literal(keyhole), xlim=(0, 1.15 * max(100, *shares)), ylim=(len(own) - 0.4, -0.6)

@@ -15,6 +15,7 @@ from ipbox.storage.files import atomic
 WIDTH_IN = 7.0
 BAND: dict[str, Any] = {"facecolor": "0.86", "edgecolor": "0.55", "linewidth": 0.5}
 GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.6, "linestyle": "-"}
+NO_MAXIMUM = "The maximum is 0,\nor too small to represent"
 
 
 @contextmanager
@@ -39,6 +40,12 @@ def literal(text: str, longest: int = 36) -> str:
     half = longest // 2
     short = text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
     return " " * short.startswith("_") + short.replace("$", r"\$")
+
+
+def remark(ax: Axes, text: str) -> None:
+    """Say why a panel shows less than a reader expects."""
+    box = {"fc": "white", "ec": "none", "pad": 1}
+    ax.text(0.5, 0.97, text, transform=ax.transAxes, ha="center", va="top", size=8, bbox=box)
 
 
 def legend(figure: Figure, axes: Iterable[Axes], columns: int = 4) -> None:

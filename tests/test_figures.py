@@ -1,0 +1,32 @@
+"""A figure says so where it has nothing to show."""
+
+import math
+
+from ipbox.figures import convergence, keyholes, sensitivity
+from ipbox.figures.style import NO_MAXIMUM
+
+
+def texts(figure):
+    return [text.get_text() for text in figure.axes[0].texts]
+
+
+def test_no_share_of_a_maximum_of_zero():
+    row = {"keyhole": "k", "fixed": "diameter_m"}
+    assert texts(sensitivity.draw([row | {"ip_max_ratio": math.nan}], ["k"])) == [NO_MAXIMUM]
+    assert texts(sensitivity.draw([row | {"ip_max_ratio": 0.0}], ["k"])) == ["0"]
+
+
+def test_no_negative_probabilities_on_an_axis():
+    row = {"keyhole": "k", "case": "free"}
+    step = {"bound": "max", "run": 1, "evaluations": 1, "best_ip": 0.0, "step": "start"}
+    figure = convergence.draw([row | step], [row | {"ip_max": 0.0}], ["k"])
+    assert texts(figure) == [NO_MAXIMUM]
+    assert figure.axes[0].get_ylim()[0] == 0
+
+
+def test_keyholes_beyond_the_axis_are_counted():
+    places = [{"zeta_km": x, "offset_km": x} for x in (-1.0, 0.0, 1.0)]
+    pbox = [place | {"pdf_min": 0.1, "pdf_max": 0.5} for place in places]
+    members = [place | {"curve": "reference", "pdf": 0.3} for place in places]
+    found = [{"name": f"k{x}", "position_km": x, "width_m": 1.0 + x} for x in (0.5, 90.0)]
+    assert texts(keyholes.draw(pbox, members, found, 2029, False))[0].endswith("1 of 2")
