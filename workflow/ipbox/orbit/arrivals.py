@@ -5,6 +5,7 @@ tile is halved while an orbit flown in full departs from its interpolant.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator
@@ -17,6 +18,8 @@ NODES = (1 + np.cos(np.linspace(0, np.pi, 5))) / 2
 CHECK = 0.3  # where in a tile
 TOLERANCE = (1e-5, 5.0)  # of the tile's length, and at least in km
 DIRECT_FLIGHTS = 2 * len(NODES)  # in a tile that failed, before it is worth halving
+
+Span = tuple[float, float]
 
 
 class Arrivals:
@@ -33,18 +36,27 @@ class Arrivals:
         )
         return tile if error * AU_KM < max(TOLERANCE[0] * length, TOLERANCE[1]) else 0
 
-    def __call__(self, linear_km: float) -> Array:
-        """The state and the accelerations, as `Line.at` gives them."""
+    def tile(self, linear_km: float) -> tuple[Span | None, Callable[[float], Array]]:
+        """The range and the interpolant that serve here; or no range, and flights in full."""
         for depth in range(40):
             length = self._length / 2**depth
             place = (linear_km - self._low) / length
             index = math.floor(place) - (linear_km == self._low + self._length)
+            low = self._low + index * length
             if (depth, index) not in self._tiles:
-                self._tiles[depth, index] = self._tile(self._low + index * length, length)
+                self._tiles[depth, index] = self._tile(low, length)
             tile = self._tiles[depth, index]
             if not isinstance(tile, int):
-                return np.asarray(tile(linear_km))
+                return (low, low + length), tile
             if tile < DIRECT_FLIGHTS:
-                self._tiles[depth, index] = tile + 1
                 break
-        return self._line.at(linear_km)[0]
+
+        def in_full(u: float) -> Array:
+            self._tiles[depth, index] = tile + 1
+            return self._line.at(u)[0]
+
+        return None, in_full
+
+    def __call__(self, linear_km: float) -> Array:
+        """The state and the accelerations, as `Line.at` gives them."""
+        return np.asarray(self.tile(linear_km)[1](linear_km))

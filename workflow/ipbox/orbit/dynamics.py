@@ -1,6 +1,7 @@
 """Propagation with ASSIST and REBOUND. States are barycentric and equatorial, in au and days."""
 
 import math
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 from functools import cache, lru_cache
 from pathlib import Path
@@ -150,13 +151,21 @@ class Flight:
         simulation = self._simulation
         times, states = [self.time], [self.state]
         while times[-1] < until:
-            simulation.dt = min(abs(simulation.dt), self._longest_step(states[-1]))
+            simulation.dt = min(
+                abs(simulation.dt), self._longest_step(states[-1]), until - times[-1]
+            )
             simulation.step()
             times.append(simulation.t)
             states.append(self.state)
             if simulation.dt < NEAR_STEP_DAYS and self.has_hit().any():
                 break
         return np.array(times), np.array(states)
+
+
+def joined(parts: Sequence[Track]) -> Track:
+    """Of tracks that each start where the one before ends."""
+    times, states = ([own[0][:1], *(x[1:] for x in own)] for own in zip(*parts, strict=True))
+    return np.concatenate(times), np.concatenate(states)
 
 
 def tracks(
@@ -170,12 +179,10 @@ def tracks(
             flight.lighten()
         times, states = flight.track(until if light else min(light_from, until))
         for column, i in enumerate(flying):
-            parts[i].append((times[1:], states[1:, column]))
+            parts[i].append((times, states[:, column]))
         if (hit := flight.has_hit()).all():
             break
         if hit.any():
             flying = flying[~hit]
             flight = Flight(flight.time, flight.state[~hit], rows[flying, 6:], tolerance)
-    return [
-        (np.concatenate(t), np.concatenate(s)) for t, s in (zip(*p, strict=True) for p in parts)
-    ]
+    return list(map(joined, parts))

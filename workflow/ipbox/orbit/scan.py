@@ -8,9 +8,9 @@ After the encounter, relativity comes from the Sun alone. The encounter has magn
 so the planets' part is worth only centimetres of it.
 """
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -20,7 +20,16 @@ from ipbox.inputs.solution import J2000_JD
 from ipbox.model.physics import Array
 from ipbox.orbit.arrivals import Arrivals
 from ipbox.orbit.bplane import Approach, approaches
-from ipbox.orbit.dynamics import AU_KM, EARTH, EARTH_RADIUS_AU, Track, date, gm, new_year, tracks
+from ipbox.orbit.bundles import Bundles
+from ipbox.orbit.dynamics import (
+    AU_KM,
+    EARTH,
+    EARTH_RADIUS_AU,
+    Track,
+    date,
+    gm,
+    new_year,
+)
 from ipbox.orbit.edges import STEPS_KM, Edges, fit_edges
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.orbit.passes import perigee
@@ -28,9 +37,9 @@ from ipbox.orbit.records import FoundKeyhole, ScanPart, ScanRecord
 from ipbox.storage.progress import Progress
 
 SURVEY, CLOSING_IN = 1e-6, 1e-8  # the integrator's tolerances
+INTERPOLATED = 0.01  # of the narrowest width: the error in zeta that a bundle may have
 BASELINE_KM = 1.0  # at least, for the slope of the true zeta
 FIRST_POINTS = 17
-TOGETHER = 12  # neighbours in one flight, which then share the cost of the ephemeris
 APART_AU = 0.15  # neighbours that drift further apart get an orbit between them
 NEAR_AU = 0.2  # approaches are recorded within this distance
 SAME_APPROACH_DAYS = 60.0
@@ -74,11 +83,6 @@ def _partners(left: Orbit, right: Orbit) -> Iterator[tuple[Approach, Approach]]:
             yield first, second
 
 
-def _even_size(count: int) -> int:
-    """Of groups that are about equal, and no larger than TOGETHER."""
-    return math.ceil(count / math.ceil(count / TOGETHER)) if count else 1
-
-
 class Scan:
     def __init__(self, line: Line, low_km: float, high_km: float, until: int, narrowest_m: float):
         self.start, self.end = line.time - LEAD_DAYS, new_year(until + 1)
@@ -86,6 +90,8 @@ class Scan:
         # Across this gap, a keyhole of the narrowest width would take two orbits APART_AU apart.
         self._least_gap_km = self.narrowest_km * APART_AU * AU_KM / WIDEST_EARTH_KM
         self._arrival = Arrivals(line, low_km, high_km)
+        error_km = INTERPOLATED * self.narrowest_km
+        self._bundles = Bundles(self._arrival, (self.start, self.end + 15), CLOSING_IN, error_km)
         self.flights = 0
         self._tell = Progress()
 
@@ -95,20 +101,15 @@ class Scan:
         snapshots = np.array([np.interp(marks, times, axis) for axis in states.T[:3]]).T
         return Orbit(zeta_km, approaches(times, states, NEAR_AU), snapshots)
 
-    def fly(
-        self, zetas_km: Sequence[float] | Array, until: Array | float, tolerance: float
+    def _fly(
+        self, zetas_km: Array, until: Array | float, tolerance: float, alike: bool = False
     ) -> list[Orbit]:
-        """Each orbit at least up to its time."""
-        orbits: list[Orbit] = []
-        ends = np.broadcast_to(np.minimum(until, self.end + 15), len(zetas_km))
-        for first in range(0, len(zetas_km), size := _even_size(len(zetas_km))):
-            zetas, end = zetas_km[first : first + size], ends[first : first + size].max()
-            rows = np.array([self._arrival(zeta) for zeta in zetas])
-            flown = tracks(self.start, rows, tolerance, self.start + 2 * LEAD_DAYS, end)
-            orbits += map(self._orbit, zetas, flown)
-            self.flights += len(zetas)
-            self._tell(f"{self.flights} orbits flown, now at zeta = {zetas[0]:.3f} km")
-        return orbits
+        orbits = {}
+        for i, track in self._bundles.fly(zetas_km, until, tolerance, alike):
+            orbits[i] = self._orbit(zetas_km[i], track)
+            self.flights += 1
+            self._tell(f"{self.flights} orbits flown, now at zeta = {zetas_km[i]:.3f} km")
+        return [orbits[i] for i in range(len(zetas_km))]
 
     def _unresolved(
         self, before: Orbit | None, left: Orbit, right: Orbit, after: Orbit | None
@@ -142,9 +143,9 @@ class Scan:
         orbits: list[Orbit] = []
         zetas = np.linspace(self.low_km, self.high_km, int(count)).tolist()
         while zetas:
-            orbits = sorted(
-                orbits + self.fly(zetas, np.inf, SURVEY), key=lambda orbit: orbit.zeta_km
-            )
+            self._bundles.prepare(zetas, [orbit.zeta_km for orbit in orbits])
+            orbits += self._fly(np.array(zetas), np.inf, SURVEY)
+            orbits.sort(key=lambda orbit: orbit.zeta_km)
             padded, new = [None, *orbits, None], set(zetas)
             zetas = [
                 (left.zeta_km + right.zeta_km) / 2
@@ -154,8 +155,10 @@ class Scan:
             ]
         return orbits
 
-    def _approaches(self, zetas_km: Array, times: Array | float) -> list[Approach | None]:
-        orbits = self.fly(zetas_km, times + SAME_APPROACH_DAYS, CLOSING_IN)
+    def _approaches(
+        self, zetas_km: Array, times: Array | float, alike: bool = False
+    ) -> list[Approach | None]:
+        orbits = self._fly(zetas_km, times + SAME_APPROACH_DAYS, CLOSING_IN, alike)
         return list(map(Orbit.partner, orbits, np.broadcast_to(times, len(orbits))))
 
     def _impacts(self, brackets: list[Bracket]) -> dict[int, tuple[float, float, float]]:
@@ -197,6 +200,7 @@ class Scan:
             for partners in _partners(left, right)
         ]
         found: list[Edges] = []
+        fly = partial(self._approaches, alike=True)
         for i, hit in sorted(self._impacts(brackets).items()):
             low, high, first, _ = brackets[i]
             seen = any(
@@ -204,7 +208,7 @@ class Scan:
                 and abs(edges.time - first.time) < SAME_APPROACH_DAYS
                 for edges in found
             )
-            if not seen and hit[1] < self.end and (fit := fit_edges(self._approaches, *hit)):
+            if not seen and hit[1] < self.end and (fit := fit_edges(fly, *hit)):
                 found.append(fit)
         wide = (edges for edges in found if edges.high_km - edges.low_km >= self.narrowest_km / 4)
         return [self._keyhole(edges) for edges in wide]

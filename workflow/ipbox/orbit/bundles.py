@@ -1,0 +1,128 @@
+"""The tracks of many orbits. Their early parts are interpolated from a few that fly together.
+
+Until a close approach tears them apart, the states of neighbours at one time are an analytic
+function of u, so a polynomial through Chebyshev nodes converges geometrically. Its last two
+coefficients then estimate the error. Over the first, which is the change per half of the range,
+they give that error as a shift in u. A bundle ends at the last stage in which this shift is
+tolerable, and its halves may go on from there as bundles of their own.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+
+from ipbox.model.physics import Array
+from ipbox.orbit.arrivals import Arrivals, Span
+from ipbox.orbit.dynamics import Track, joined, tracks
+from ipbox.orbit.line import LEAD_DAYS
+
+DEGREE = 9
+NODES = np.cos(np.linspace(0, np.pi, DEGREE + 1))
+TO_COEFFICIENTS = np.linalg.inv(chebvander(NODES, DEGREE))
+STAGE_DAYS = 730.0
+TOGETHER = 12  # orbits in one flight, which then share the cost of the ephemeris
+WORTH = 12  # orbits in a range, from which on a bundle pays
+
+
+@dataclass(frozen=True)
+class Bundle:
+    span: Span
+    times: Array
+    first: Array  # the first node's states; offsets from them suffer less from rounding
+    coefficients: Array
+
+    def at(self, linear_km: float) -> Track:
+        low, high = self.span
+        (basis,) = chebvander((2 * linear_km - low - high) / (high - low), DEGREE)
+        return self.times, self.first + np.tensordot(basis, self.coefficients, 1)
+
+    def error_km(self) -> float:
+        """The worse of that in the position and that in the velocity."""
+        sizes = np.linalg.norm(self.coefficients.reshape(DEGREE + 1, -1, 2, 3), axis=3).max(axis=1)
+        return float(np.ptp(self.span) / 2 * (sizes[-2:].sum(axis=0) / sizes[1]).max())
+
+
+def _fitted(span: Span, times: Array, states: Array) -> Bundle:
+    return Bundle(span, times, states[0], np.tensordot(TO_COEFFICIENTS, states - states[0], 1))
+
+
+def _half(span: Span, linear_km: float) -> Span:
+    middle = sum(span) / 2
+    return (span[0], middle) if linear_km < middle else (middle, span[1])
+
+
+class Bundles:
+    """All bundles stop at the same stages, so orbits from any of them can fly on together."""
+
+    def __init__(self, arrivals: Arrivals, times: Span, tolerance: float, error_km: float) -> None:
+        self._arrivals, (self._start, self._end) = arrivals, times
+        self._tolerance, self._error_km = tolerance, error_km
+        self._light_from = self._start + 2 * LEAD_DAYS
+        self._bundles: dict[Span, Bundle] = {}
+
+    def _flown(self, span: Span, before: list[Bundle]) -> Bundle:
+        """From the end of the bundles that hold this span, for as long as it stays smooth."""
+        nodes, (_, arrival) = np.interp(NODES, [-1, 1], span), self._arrivals.tile(sum(span) / 2)
+        time, rows = self._start, np.array(list(map(arrival, nodes)))
+        if before:
+            time, rows[:, :6] = before[-1].times[-1], [before[-1].at(u)[1][-1] for u in nodes]
+        times, states = [np.array([time])], [rows[:, None, :6].copy()]
+        stages = np.r_[np.arange(self._start, self._end, STAGE_DAYS), self._end]
+        for until in stages[stages > time]:
+            flown = tracks(time, rows, self._tolerance, self._light_from, until)
+            if any(own[-1] < until for own, _ in flown):
+                break
+            stage = flown[0][0][1:], np.array([own[1:] for _, own in flown])
+            if not _fitted(span, *stage).error_km() <= self._error_km:
+                break
+            times.append(stage[0])
+            states.append(stage[1])
+            time, rows[:, :6] = until, stage[1][:, -1]
+        return _fitted(span, np.concatenate(times), np.concatenate(states, axis=1))
+
+    def _holding(self, around: Span, wanted: Array | None = None) -> list[Bundle]:
+        """Those that hold this whole range, widest first. Adds any that `wanted` pay for."""
+        found: list[Bundle] = []
+        span, _ = self._arrivals.tile(around[0])
+        while span and span[0] <= around[0] and around[1] <= span[1]:
+            if span not in self._bundles:
+                if wanted is None or ((span[0] <= wanted) & (wanted <= span[1])).sum() < WORTH:
+                    break
+                self._bundles[span] = self._flown(span, found)
+            found.append(self._bundles[span])
+            span = _half(span, around[0]) if found[-1].times[-1] < self._end else None
+        return found
+
+    def prepare(self, new_km: Sequence[float], known_km: Sequence[float]) -> None:
+        """Fly the bundles that will pay, to judge by where the orbits crowd so far."""
+        wanted = np.r_[new_km, known_km]
+        for u in new_km:
+            self._holding((u, u), wanted)
+
+    def _head(self, linear_km: float, around: Span) -> tuple[Track, Array]:
+        """The track as far as one polynomial holds for all `around`, and the accelerations."""
+        row = self._arrivals(linear_km)
+        parts = [bundle.at(linear_km) for bundle in self._holding(around)]
+        return joined([(np.array([self._start]), row[None, :6]), *parts]), row[6:]
+
+    def fly(
+        self, linear_km: Array, until: Array | float, tolerance: float, alike: bool = False
+    ) -> Iterator[tuple[int, Track]]:
+        """Each orbit's index and track, at least up to its time.
+
+        Up to TOGETHER orbits that are `alike` all take the same steps, from the start.
+        """
+        ends = np.broadcast_to(np.minimum(until, self._end), len(linear_km))
+        spans = ((min(linear_km), max(linear_km)) if alike else (u, u) for u in linear_km)
+        heads = list(map(self._head, linear_km, spans))
+        starts = np.array([times[-1] for (times, _), _ in heads])
+        order = np.argsort(starts, kind="stable")
+        for group in np.array_split(order, -(-len(order) // TOGETHER)) if heads else ():
+            start, early, rows = starts[group].min(), [], []
+            for (times, states), accelerations in (heads[i] for i in group):
+                early.append((times[times <= start], states[times <= start]))
+                rows.append(np.r_[early[-1][1][-1], accelerations])
+            late = tracks(start, np.array(rows), tolerance, self._light_from, ends[group].max())
+            yield from zip(group, map(joined, zip(early, late, strict=True)), strict=True)
