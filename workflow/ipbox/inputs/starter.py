@@ -42,7 +42,7 @@ cases:
   - {{name: free, fixed: []}}
 
 sampling: {{points: 32768, shards: 1, fresh_points: 65536}}
-search: {{runs: 2, evaluations: 1000}}
+search: {{runs: 2}}
 ceiling: {{budget: 200}}  # raise it where the table says that a gap is open
 """
 
