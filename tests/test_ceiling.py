@@ -12,6 +12,7 @@ from ipbox.bounds.branching import ceiling
 from ipbox.bounds.confirmation import confirm
 from ipbox.bounds.extremes import bound
 from ipbox.bounds.invariants import breaches
+from ipbox.bounds.polish import polish
 from ipbox.bounds.zeta_pbox import envelope
 from ipbox.ceiling.covers import covers
 from ipbox.ceiling.scale import Fineness, Scale
@@ -218,6 +219,16 @@ def test_a_lost_way_to_hit_and_a_cusp_stop_no_run(seed, which):
     )
     assert found["agree"]
     assert found["value"] < ceiling(family, windows, 100)["value"]
+
+
+@pytest.mark.slow
+def test_a_minimum_on_the_far_side_of_the_keyholes():
+    """The best starts all drift too far, but the minimum is where the drift is weakest."""
+    family, _, windows, _ = narrow_scenario(1167)
+    smaller = family.fix(["diameter_m"])
+    whole, part = (integrate(f.at(polish(f, windows, -1)[0]), windows) for f in (family, smaller))
+    assert family.holds(smaller)
+    assert whole.value < part.value
 
 
 @pytest.mark.slow

@@ -54,7 +54,10 @@ def _explored(
         # The union's maximum can be a narrow peak that belongs to one cluster of windows.
         for run in runs:
             pool.remember(pool.explore(landscape.grid.chances(run), sign, 1)[1])
-    return pool.explore(chances, sign)
+    found = [pool.explore(chances, sign)]
+    if sign < 0 and not is_faint(found[0][0], sign):
+        found += [climb(landscape, point, chances, sign) for point in pool.flanks(chances)]
+    return min(found, key=lambda item: item[0])
 
 
 def polish(

@@ -11,6 +11,7 @@ from ipbox.model.family import Point
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.quadrature.chances import Chances
 from ipbox.quadrature.integral import SMALLEST
+from ipbox.quadrature.terms import SIDES
 from ipbox.sampling.seeds import stream
 
 POOL_SIZE = 128
@@ -69,6 +70,17 @@ class Pool:
         return ranked(
             (weights * hits).sum(axis=1), (weights * likelihoods).sum(axis=1), floor, sign
         ), weights
+
+    def flanks(self, chances: Chances) -> list[Point]:
+        """The members with the weakest and the strongest drift, and their best obliquity weights.
+
+        A member can miss a keyhole on either side, so a minimum may lie near either of them.
+        """
+        size, (_, obliquity) = self.landscape.grid.lattice.size, self.survey(chances, -1)
+        nodes = np.r_[np.tile(np.arange(size), len(SIDES)), np.zeros(len(SIDES))]
+        drifts = [(curves @ nodes).mean() for _, curves in self._members]
+        ends = [(self._members[i][0], obliquity[i]) for i in np.argsort(drifts)[[0, -1]]]
+        return [Point(end.unit, end.weights | {OBLIQUITY: own}) for end, own in ends]
 
     def explore(self, chances: Chances, sign: int, starts: int = STARTS) -> Found:
         """Climb from the best members, first those that differ in their weights."""
