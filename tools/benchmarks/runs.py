@@ -19,7 +19,7 @@ from benchmarks.setting import timed
 from refresh_docs import ROOT
 
 RELEASE = "9e19953"
-PARTS = ("Snakefile", "config", "profiles", "workflow")
+PARTS = ("Snakefile", "environment.yml", "config", "profiles", "workflow")
 PER_KEYHOLE = ("sample", "reference", "search", "ceiling", "confirm", "sensitivity")
 
 
@@ -38,9 +38,9 @@ def _install(folder: Path, release: bool) -> None:
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
         return
-    shutil.copy(ROOT / PARTS[0], folder)
-    for part in PARTS[1:]:
-        shutil.copytree(ROOT / part, folder / part)
+    for part in PARTS:
+        copy = shutil.copytree if (ROOT / part).is_dir() else shutil.copy
+        copy(ROOT / part, folder / part)
 
 
 def _rows(path: Path, delimiter: str = ",") -> list[dict[str, str]]:
@@ -70,8 +70,10 @@ def cold(settings: Mapping[str, object], release: bool = False, keyholes: str = 
         if keyholes:
             (folder / "config/keyholes.csv").write_text(keyholes)
         command = [sys.executable, "-m", "snakemake", "--cores=2", "--configfile=overlay.yaml"]
-        seconds, _ = timed(
-            lambda: subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        seconds, done = timed(
+            lambda: subprocess.run(command, cwd=folder, capture_output=True, text=True)
         )
+        if done.returncode:
+            sys.exit(done.stderr)
         (study,) = folder.glob("results/*")
         return _measured(study, seconds)

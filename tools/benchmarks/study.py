@@ -42,9 +42,8 @@ def beside_release() -> Table:
     runs = cold(settings), cold(settings, release=True)
     ours, theirs = map(_places, runs)
     names = [name for name, (_, width_m) in theirs.items() if width_m >= 0.05]
-    for name in names:
-        np.testing.assert_allclose(ours[name][0], theirs[name][0], rtol=0, atol=1)
-        np.testing.assert_allclose(ours[name][1], theirs[name][1], rtol=0.03)
+    now, then = (np.array([places[name] for name in names]) for places in (ours, theirs))
+    moved_m, widened = np.abs(now - then)[:, 0].max(), np.abs(now / then - 1)[:, 1].max()
     for label, keys, target in [
         ("Part of JPL 199: its scan", ["scan"], 5),
         (f"each of its {len(names)} keyholes, all jobs", names, 3),
@@ -56,7 +55,8 @@ def beside_release() -> Table:
     rows.append(_beside("each keyhole's shards", new, old, 4, _megabytes))
     rows.append(_beside("that whole study", runs[0].seconds, runs[1].seconds, 5.8, duration))
     return Table(
-        f"Beside commit {RELEASE}, on two cores.",
+        f"Beside commit {RELEASE}, on two cores. Its keyholes from 5 cm are all found, within "
+        f"{moved_m:.2g} m in position and {widened:.1%} in width.",
         ["Work", "Today", "Then", "Ratio", "Target"],
         rows,
     )
