@@ -1,5 +1,6 @@
 """What surrounds every rule's script: its log, checks of its inputs, and its manifest entries."""
 
+import gc
 import logging
 import re
 import resource
@@ -42,6 +43,7 @@ def peak_memory_mb() -> float:
 @contextmanager
 def job(rule: Any) -> Iterator[Path]:
     """Run a script's body, given Snakemake's description of the job. Yields the study's folder."""
+    gc.freeze()  # collecting the imported modules at exit would take a tenth of a short job
     logfile = Path(rule.log[0])
     study = logfile.parents[len(rule.wildcards) + 1]  # logs/<script>/<wildcards>
     terminal = logging.StreamHandler()
