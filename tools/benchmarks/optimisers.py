@@ -18,7 +18,7 @@ from ipbox.quadrature.integral import integrate
 from ipbox.sampling.reweighting import Reweighter
 from ipbox.tables.render import Table
 
-SEEDS = range(40)
+SEEDS, STANDARD_SEEDS = range(40), range(200)
 SAMPLES = 10  # search samples, which the seeds share
 POPULATION = 20
 STANDARD_DIMENSION, STANDARD_BUDGET, STANDARD_TOLERANCE = 10, 20_000, 0.01
@@ -103,7 +103,7 @@ def _standard(name: str) -> list[str]:
 
     settings = Settings(evaluations=STANDARD_BUDGET)
     found = [
-        cost(np.array([optimiser(cost, STANDARD_DIMENSION, settings, seed) for seed in SEEDS]))
+        cost(np.array([optimiser(cost, STANDARD_DIMENSION, settings, s) for s in STANDARD_SEEDS]))
         for optimiser in OPTIMISERS.values()
     ]
     successes = np.array(found) <= STANDARD_TOLERANCE
@@ -113,6 +113,5 @@ def _standard(name: str) -> list[str]:
 def measure() -> Table:
     rows = [row for keyhole in KEYHOLES for row in _ours(keyhole)]
     rows += [_standard(name) for name in ("Rastrigin", "Ackley", "Griewank", "Schwefel")]
-    return Table(
-        f"Success over {len(SEEDS)} seeds.", ["Objective", "Evaluations", *OPTIMISERS], rows
-    )
+    caption = f"Success over {len(SEEDS)} seeds, and {len(STANDARD_SEEDS)} on standard functions."
+    return Table(caption, ["Objective", "Evaluations", *OPTIMISERS], rows)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import os
 import re
 import shutil
 import subprocess
@@ -70,8 +71,9 @@ def cold(settings: Mapping[str, object], release: bool = False, keyholes: str = 
         if keyholes:
             (folder / "config/keyholes.csv").write_text(keyholes)
         command = [sys.executable, "-m", "snakemake", "--cores=2", "--configfile=overlay.yaml"]
+        env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # or each job compiles the library
         seconds, done = timed(
-            lambda: subprocess.run(command, cwd=folder, capture_output=True, text=True)
+            lambda: subprocess.run(command, cwd=folder, env=env, capture_output=True, text=True)
         )
         if done.returncode:
             sys.exit(done.stderr)
