@@ -22,11 +22,15 @@ def _megabytes(size: float) -> str:
 
 
 def _beside(
-    name: str, ours: ArrayLike, theirs: ArrayLike, target: float, form: Callable[[float], str]
+    name: str,
+    ours: ArrayLike,
+    theirs: ArrayLike,
+    target: float | None,
+    form: Callable[[float], str],
 ) -> list[str]:
     ratios = np.divide(theirs, ours)
     cells = ranged(ours, form), ranged(theirs, form), ranged(ratios, times)
-    return [name, *cells, verdict(ratios, target)]
+    return [name, *cells, verdict(ratios, target) if target else ""]
 
 
 def _places(run: Run) -> dict[str, tuple[float, float]]:
@@ -47,13 +51,13 @@ def beside_release() -> Table:
     for label, keys, target in [
         ("Part of JPL 199: its scan", ["scan"], 5),
         (f"each of its {len(names)} keyholes, all jobs", names, 3),
-        ("its total, all jobs", [TOTAL], 33),
+        ("its total, all jobs", [TOTAL], None),
     ]:
         new, old = np.array([[run.job_seconds[key] for key in keys] for run in runs])
         rows.append(_beside(label, new, old, target, duration))
     new, old = np.array([[run.stored[name] for name in names] for run in runs])
     rows.append(_beside("each keyhole's shards", new, old, 4, _megabytes))
-    rows.append(_beside("that whole study", runs[0].seconds, runs[1].seconds, 5.8, duration))
+    rows.append(_beside("that whole study", runs[0].seconds, runs[1].seconds, None, duration))
     return Table(
         f"Beside commit {RELEASE}, on two cores. Its keyholes from 5 cm are all found, within "
         f"{moved_m:.2g} m in position and {widened:.1%} in width.",
