@@ -2,8 +2,10 @@
 
 import math
 
+from matplotlib.image import imread
+
 from ipbox.figures import convergence, keyholes, sensitivity
-from ipbox.figures.style import NO_MAXIMUM
+from ipbox.figures.style import NO_MAXIMUM, panels, save, styled
 
 
 def texts(figure):
@@ -30,3 +32,11 @@ def test_keyholes_beyond_the_axis_are_counted():
     members = [place | {"curve": "reference", "pdf": 0.3} for place in places]
     found = [{"name": f"k{x}", "position_km": x, "width_m": 1.0 + x} for x in (0.5, 90.0)]
     assert texts(keyholes.draw(pbox, members, found, 2029, False))[0].endswith("1 of 2")
+
+
+def test_a_long_label_stays_inside_the_png_that_follows_a_pdf(tmp_path):
+    with styled():
+        figure, axes = panels(1, 1, 2)
+        axes[0, 0].set_yticks([0.5], ["Geometric albedo " * 3])
+    save(figure, [tmp_path / "a.pdf", tmp_path / "a.png"])
+    assert (imread(tmp_path / "a.png")[:, :4] == 1).all()

@@ -63,4 +63,3 @@ def save(figure: Figure, paths: Iterable[str | Path]) -> None:
         metadata = {"CreationDate": None} if path.suffix == ".pdf" else {}
         with styled(), atomic(path) as temporary:
             figure.savefig(temporary, format=path.suffix[1:], metadata=metadata)
-        figure.set_layout_engine("none")  # the next format keeps this layout
