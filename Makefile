@@ -10,7 +10,7 @@ PYTEST := $(BIN)/pytest --numprocesses auto --dist loadfile
 QUICK := not end_to_end and not slow and not slurm
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: study resume report verify test test-all test-quick test-oldest test-slurm lint orbit slurm bench sweep drifts docs
+.PHONY: study resume report verify test test-all test-quick test-oldest test-slurm lint orbit slurm bench sweep band-sweep heat drifts docs
 
 study: .venv/core
 	$(SNAKEMAKE) $(ARGS)
@@ -62,6 +62,14 @@ bench: .venv/bench
 # Random scenarios with narrow members; writes its summary into docs/ceiling.md.
 sweep: .venv/core
 	OMP_NUM_THREADS=1 $(BIN)/python tools/sweep.py $(SWEEP)
+
+# Tries to pass the ceiling over the model's error; writes its summary into docs/physics.md.
+band-sweep: .venv/core
+	OMP_NUM_THREADS=1 $(BIN)/python tools/band_sweep.py 100 90
+
+# The band against the heat equation, on random spheres; writes its table into docs/physics.md.
+heat: .venv/core
+	OMP_NUM_THREADS=1 $(BIN)/python tools/heat_equation.py
 
 # The starting families against measured drifts; writes its table into docs/orbit.md.
 drifts: .venv/core

@@ -50,6 +50,7 @@ rule bounds:
     input:
         ORBIT_FILES,
         rules.result_tables.output,
+        rules.assumptions_table.output,
 
 
 rule paper_scheme:

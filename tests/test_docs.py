@@ -18,8 +18,9 @@ def examples(page, language):
 @pytest.mark.slow
 def test_the_python_example(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (example,), names = examples("docs/python.md", "python"), {}
-    exec(example, names)
+    names = {}
+    for example in examples("docs/python.md", "python"):
+        exec(example, names)
     assert names["worst"].value == pytest.approx(4.8167e-5, rel=1e-3)
     assert (tmp_path / "pbox.png").stat().st_size > 10_000
 

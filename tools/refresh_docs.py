@@ -39,6 +39,8 @@ def _headline(comparison: list[Row], results: list[Row]) -> Table:
                     [row["keyhole"], QUANTITIES[row["quantity"]], f"{row['ours']:.2e}", theirs]
                 )
         rows.append([result["keyhole"], "ceiling", rounded_up(result["ip_ceiling"]), ""])
+        second = rounded_up(result["ip_model_error"])
+        rows.append([result["keyhole"], "ceiling, allowing for the model's error", second, ""])
     return Table(
         "Apophis, 2013 scenario", ["Keyhole", "Impact probability", "ipbox", "Paper"], rows
     )
@@ -57,6 +59,21 @@ def _ladder(rows: list[Row]) -> Table:
     return Table(
         "Apophis, 2013 scenario, obliquity free.", ["Keyhole", "Reference", *ceilings], lines
     )
+
+
+def _responses(rows: list[Row]) -> Table:
+    values = {"Reference": "ip_reference", "Maximum": "ip_max"}
+    lines = [
+        [
+            row["keyhole"],
+            *(f"{row[key]:.2e}; {row[f'{key}_seasonal']:.2e}" for key in values.values()),
+            *(rounded_up(row[key]) for key in ("ip_ceiling", "ip_model_error")),
+        ]
+        for row in where(rows, case="free")
+    ]
+    header = [f"{title}: paper's; seasonal" for title in values]
+    header = ["Keyhole", *header, "Ceiling, paper's model", "Ceiling, with its error"]
+    return Table("Apophis, 2013 scenario, obliquity free.", header, lines)
 
 
 def _slopes(rows: list[Row]) -> Table:
@@ -99,9 +116,10 @@ def blocks(study: Path) -> dict[tuple[str, str], str]:
     (calibration,) = read_csv(tables / "calibration.csv")
     return {
         ("README.md", "headline"): _headline(
-            *(read_csv(tables / f"{n}.csv") for n in ("comparison", "impact_probability"))
+            *(read_csv(tables / f"{n}.csv") for n in ("comparison", "assumptions"))
         ).markdown(),
         ("docs/ceiling.md", "ladder"): _ladder(read_csv(tables / "assumptions.csv")).markdown(),
+        ("docs/physics.md", "ladder"): _responses(read_csv(tables / "assumptions.csv")).markdown(),
         (page, "comparison"): (tables / "comparison.md").read_text("utf-8"),
         (page, "bounds"): (tables / "table3_bounds.md").read_text("utf-8"),
         (page, "slopes"): _slopes(read_csv(tables / "slope_sensitivity.csv")).markdown(),

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import refresh_docs
-from check_values import BOUNDS, DENSITY_FIXED, REFERENCE, close
+from check_values import BOUNDS, DENSITY_FIXED, REFERENCE, SEASONAL, close
 from ipbox.provenance import manifest
 from ipbox.storage.csv_files import read_csv
 from ipbox.tables.render import latex_document
@@ -68,11 +68,28 @@ def test_the_ladder_of_assumptions(study):
     assert 6.10e-5 < ladder.ip_any_shape["2036", "free"] < 1.03 * 7.41e-5
 
 
-def test_the_summary_gives_the_totals_ceiling(study):
+def test_the_seasonal_term_and_the_models_error(study):
+    rows = read(study, "assumptions", "keyhole", "case")
+    for name in KEYHOLES:
+        row, (reference, most, reached, trial) = rows.loc[name, "free"], SEASONAL[name]
+        assert row.ip_reference_seasonal == pytest.approx(reference, rel=0.005)
+        assert row.ip_max_seasonal == pytest.approx(most, rel=0.005)
+        assert reached <= row.ip_model_error <= 1.25 * trial
+    assert set(rows.ip_max_seasonal_status) == {"confirmed"}
+    assert (rows.ip_ceiling < rows.ip_max_seasonal).all()
+
+
+def test_the_summary_gives_the_totals_ceilings(study):
     ceiling = read(study, "impact_probability", "keyhole", "case").ip_ceiling["total", "free"]
     page = (study.results / "summary.html").read_text()
-    digits, power = re.search(r"at most <span[^>]*>([\d.]+).*?&minus;(\d+)", page).groups()
-    assert ceiling <= float(f"{digits}e-{power}") < 1.01 * ceiling
+    second = read(study, "assumptions", "keyhole", "case").ip_model_error["total", "free"]
+    shown = re.findall(r"<strong><span[^>]*>([\d.]+).*?&minus;(\d+)", page)
+    printed = re.search(r"at most\n +(\S+) under the paper's.*\| +(\S+) allowing", study.output)
+    assert [float(f"{digits}e-{power}") for digits, power in shown] == [
+        *map(float, printed.groups())
+    ]
+    for exact, text in zip((ceiling, second), printed.groups(), strict=True):
+        assert exact <= float(text) < 1.01 * exact
     assert "calibrated" in page
 
 
@@ -85,7 +102,7 @@ def test_the_total_is_not_the_sum_of_the_bounds(study):
 
 def test_the_audit_covers_every_number(study):
     audit = read(study, "audit")
-    assert len(audit) == 3 * (1 + 2 * 2 + 7 * 2)
+    assert len(audit) == 3 * (1 + 2 * 2 + 7 * 2 + 3)
     assert audit.agree.all()
     searched = audit[(audit.quantity == "ip_max") & (audit.keyhole != "total")]
     assert searched.runs_agreeing.tolist() == [4] * 4
@@ -144,7 +161,8 @@ def test_the_results_readme_explains_every_table_and_figure(study):
 def test_it_ends_with_the_table_and_a_second_run_does_nothing(study):
     assert re.search(r"2036 +free +616.16 m +46,115.5 km +4.95e-09 +0 +4.82e-05", study.output)
     assert "results/apophis-2013/figures" in study.output[-400:]
-    assert len(study.output.splitlines()) < 100
+    is_progress = re.compile(r"[\w/-]+: ").match  # of which a slow machine prints more
+    assert sum(not is_progress(line) for line in study.output.splitlines()) < 110
     assert "Study apophis-2013" in study.output[:400]
     assert "Nothing to be done" in study.run()
     assert manifest.verify(study.results)[1] == []

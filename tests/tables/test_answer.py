@@ -1,6 +1,7 @@
 """The summary's sentences, its page and its figure, from made-up result tables."""
 
 import math
+import re
 from html.parser import HTMLParser
 
 import numpy as np
@@ -24,18 +25,36 @@ def result(keyhole="k", least=0.0, most=1e-3, orbit=2e-4, **more):
     return row | {"ip_ceiling": 1.0101 * most, "gap": "closed"} | more
 
 
-def ladder(rows, shape=1.5, dependence=6):
-    rungs = {"ip_any_shape": shape, "ip_any_dependence": dependence}
-    return assumptions(rows, [r | {k: f * r["ip_max"] for k, f in rungs.items()} for r in rows])
+def confirmed(value):
+    return {"parameters": {}, "quadrature": {"value": value, "error": 1e-4 * value}}
 
 
-def findings(*rows):
+def ladder(rows, shape=1.5, dependence=6, model_error=None, small=0.0, factor=2.0):
+    records = [
+        row
+        | {"ip_any_shape": shape * row["ip_max"], "ip_any_dependence": dependence * row["ip_max"]}
+        | {"ip_model_error": 3 * row["ip_max"] if model_error is None else model_error}
+        | {"model_error": factor, "small_body_share": small}
+        for row in rows
+    ]
+    seasonal = [
+        row
+        | {
+            "reference": confirmed(row["ip_max"] / 2),
+            "maxima": {"free": confirmed(1.1 * row["ip_max"])},
+        }
+        for row in rows
+    ]
+    return assumptions(rows, records, seasonal)
+
+
+def findings(*rows, eccentricity=0.2, **rungs):
     fixed = {"diameter_m": 0.6, "cos_obliquity": 0.2, "geometric_albedo": 1.0}
     sensitivity = [
         result(rows[0]["keyhole"], most=1e-3 * ratio, fixed=name, ip_max_ratio=ratio)
         for name, ratio in fixed.items()
     ]
-    return Findings(rows, ladder(rows), sensitivity, [], 2125)
+    return Findings(rows, ladder(rows, **rungs), sensitivity, [], 2125, eccentricity)
 
 
 def said(found):
@@ -44,20 +63,81 @@ def said(found):
 
 def test_where_the_physics_decides():
     text = said(findings(result()))
-    assert "up to the end of 2125 is at most 1.02e-03, or 1 in 990." in text
+    assert "With the seasonal term they give 1.10e-03 and 5.00e-04" in text
     assert "The physics." in text
     assert "That of the spin axis" in text
     assert "albedo" not in text
 
 
 def test_where_the_orbit_decides():
-    text = said(findings(result(least=0.99e-3, orbit=0.995e-3)))
+    row = result(least=0.99e-3, orbit=0.995e-3)
+    text = said(findings(row, model_error=1.11e-3))
     assert "The orbit." in text
     assert "More astrometry" in text
+    assert "The orbit." not in said(findings(row, model_error=3e-3))
+
+
+def shown(found):
+    texts, parser = [], HTMLParser()
+    parser.handle_data = texts.append
+    parser.feed(page("k", found, [], b"", {}).partition("<main")[2])
+    return " ".join(" ".join(texts).split())
+
+
+def test_the_page_leads_with_both_ceilings():
+    assert re.search(
+        r"end of 2125 is at most 1.02 . 10 .3 1 in 990 under the paper's model "
+        r"3.00 . 10 .3 1 in 330 allowing for the model's error",
+        shown(findings(result())),
+    )
+
+
+@pytest.mark.parametrize("most", [0.0, 1.7e-93])
+def test_only_the_second_ceiling_rules_an_impact_out(most):
+    row = result(most=most, gap="negligible" if most else "closed")
+    text = shown(findings(row, model_error=2.5e-2))
+    assert not re.search(r"ruled out|\bnil\b|exact|excluded|No asteroid", text)
+    assert "Only the paper's model makes the risk vanish" in text
+    assert "are ruled out" in shown(findings(row, model_error=1e-10))
+    assert "only where the band holds" in shown(findings(row, model_error=1e-10, small=0.2))
+
+
+@pytest.mark.parametrize(
+    ("rungs", "costliest"),
+    [
+        ({"model_error": 9e-3}, "The model of the drift."),
+        ({"shape": 1.1, "dependence": 6}, "The variables' independence."),
+        ({"shape": 5, "dependence": 6}, "The distributions' shapes."),
+        ({"shape": 1.1, "dependence": 1.1, "model_error": 1.2e-3}, "None costs much."),
+    ],
+)
+def test_the_assumption_that_costs_most(rungs, costliest):
+    assert sections(findings(result(), **rungs))["Which assumption costs most?"][0] == costliest
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [
+        ({"small": 0.1234}, "up to 12.4% of a member's bodies"),
+        ({"eccentricity": 0.9}, "this orbit has 0.9"),
+        ({"factor": 1.2}, "does not hold every solution"),
+    ],
+)
+def test_the_page_says_where_the_band_fails(setting, words):
+    assert words in shown(findings(result(), **setting))
+    assert words not in shown(findings(result()))
+
+
+@pytest.mark.parametrize(
+    ("ceiling", "passed_by"), [(0.9e-3, "ip_max of"), (1.05e-3, "ip_max_seas")]
+)
+def test_a_maximum_above_the_second_ceiling_stops_the_run(ceiling, passed_by):
+    with pytest.raises(AuditError, match=passed_by):
+        ladder([result()], model_error=ceiling)
 
 
 def test_no_keyhole_is_an_answer_too():
-    assert "found no impact" in said(Findings([], [], [], [], 2125))
+    assert "found no impact" in said(Findings([], [], [], [], 2125, 0.2))
     assert "no keyhole" in bounds.draw([], []).axes[0].texts[0].get_text()
 
 

@@ -1,7 +1,7 @@
 """ipbox in a notebook: one probability, one bound or one plot at a time, with no files written."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from os import PathLike
@@ -13,7 +13,7 @@ import numpy as np
 from ipbox.bounds.audit import audit_row, require_agreement
 from ipbox.bounds.branching import ceiling
 from ipbox.bounds.confirmation import confirm
-from ipbox.bounds.extremes import bound
+from ipbox.bounds.extremes import bound, response_bound
 from ipbox.bounds.invariants import (
     AT_CUT,
     OPEN,
@@ -25,10 +25,12 @@ from ipbox.bounds.invariants import (
     require_order,
 )
 from ipbox.bounds.likeliest import checked_likeliest
-from ipbox.bounds.records import SIGNS, Confirmed
+from ipbox.bounds.records import SIGNS, Confirmed, Which
 from ipbox.bounds.survey import NO_SAMPLES
 from ipbox.bounds.zeta_pbox import envelope
 from ipbox.ceiling.assumptions import Ceilings, Unassuming
+from ipbox.ceiling.model_error import ModelError
+from ipbox.ceiling.response_ranges import small_body_share
 from ipbox.errors import InputError
 from ipbox.inputs import fields, scenario
 from ipbox.inputs.fields import choice
@@ -36,14 +38,16 @@ from ipbox.inputs.layers import Source
 from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
 from ipbox.model.family import Model, Parameters
 from ipbox.model.physics import Array
-from ipbox.model.settings import Target, linear_place
+from ipbox.model.response import LinearTheory, Response, UsersResponse
+from ipbox.model.settings import Target, linear_place, model_error
 from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
 from ipbox.provenance.reopen import beyond_scan, reopen
 from ipbox.quadrature.integral import integrate, likelihood
 from ipbox.storage.csv_files import from_columns
 from ipbox.storage.names import TOTAL, slug
 from ipbox.tables.article import families_table
-from ipbox.tables.assumptions import ladder
+from ipbox.tables.assumptions import above_maxima, ladder
+from ipbox.tables.ceilings import band_failures
 from ipbox.tables.curves import zeta_members
 from ipbox.tables.evidence import orbit_probability
 from ipbox.tables.results import CUT_NOTE
@@ -55,6 +59,7 @@ if TYPE_CHECKING:
 
 
 Option = TypeVar("Option")
+Drift = str | Callable[..., Any]
 Overlay = str | PathLike[str] | Mapping[str, Any]
 
 
@@ -142,10 +147,28 @@ class Study:
             _pick("case", next(iter(self._cases)) if case is None else case, self._cases)
         )
 
+    def _response(self, drift: Drift) -> Response | None:
+        if callable(drift):
+            return UsersResponse(drift)
+        return _pick(
+            "drift", drift, {"diurnal": None, "seasonal": LinearTheory(self._model.asteroid)}
+        )
+
+    def response(self, drift: str = "seasonal") -> Callable[..., Array]:
+        """A named drift's g, as a function of the five surface variables, to build one's own on."""
+        theory = self._response(drift) or LinearTheory(self._model.asteroid, seasonal=False)
+        return lambda **values: theory({name: np.asarray(x) for name, x in values.items()})
+
     def impact_probability(
-        self, keyhole: str, parameters: Mapping[str, Mapping[str, Any]] | None = None
+        self,
+        keyhole: str,
+        parameters: Mapping[str, Mapping[str, Any]] | None = None,
+        drift: Drift = "diurnal",
     ) -> Probability:
-        """The IP at the reference, with any of its parameters replaced by those given."""
+        """The IP at the reference, with any of its parameters replaced by those given.
+
+        `drift` is "diurnal" (the paper's), "seasonal" (both terms), or a function that gives g.
+        """
         chosen = {name: r.named_values() for name, r in self._model.references.items()}
         for name, given in _mapping("parameters", {} if parameters is None else parameters).items():
             variable = _pick("variable", name, self._model.variables)
@@ -154,7 +177,7 @@ class Study:
                 if not (low <= value <= high or value == chosen[name][key]):
                     raise InputError(f"{name}.{key}: {value:g} is not in [{low:g}, {high:g}]")
                 chosen[name][key] = value
-        member = self._model.member(chosen)
+        member = replace(self._model, response=self._response(drift)).member(chosen)
         for name, variable in member.variables.items():
             if abs(sum(weight for weight, _ in variable.weights) - 1) > 1e-6:
                 raise InputError(f"{name}: the frequencies or weights must sum to 1")
@@ -166,11 +189,18 @@ class Study:
         windows = self._model.windows(self._target(keyhole)["keyholes"])
         return orbit_probability(self._settings, self._model, windows)
 
-    def bound(self, keyhole: str, which: str = "max", case: str | None = None) -> Probability:
-        """The greatest ("max") or least ("min") IP over a case's family; by default the first's."""
+    def bound(
+        self, keyhole: str, which: str = "max", case: str | None = None, drift: Drift = "diurnal"
+    ) -> Probability:
+        """The greatest ("max") or least ("min") IP over a case's family; by default the first's.
+
+        Only under the paper's `drift` does a maximum have a ceiling; see `model_error`.
+        """
         which = _pick("which", which, {key: key for key in SIGNS})
         target = self._target(keyhole)
         family, budget = self._family(case), self._settings["ceiling"]["budget"]
+        if response := self._response(drift):
+            return self._response_bound(family, response, target, which)
         windows = family.windows(target["keyholes"])
         proved = ceiling(family, windows, budget) if which == "max" else None
         record = bound(family, target, which, *self._sampling, ceiling=proved)
@@ -191,6 +221,30 @@ class Study:
             message = f"the gap is open: the maximum lies between {found.value:.3g} and {top:.3g}"
             warnings.warn(f"keyhole {keyhole}: {message}", stacklevel=2)
         return replace(found, ceiling=top, gap=gap(record, top))
+
+    def _response_bound(
+        self, family: Model, response: Response, target: Target, which: Which
+    ) -> Probability:
+        name, start = target["name"], bound(family, target, which, *NO_SAMPLES)["parameters"]
+        family = replace(family, response=response)
+        record = response_bound(family, target, which, *self._sampling, start)
+        if record is None:
+            raise InputError("drift: with it, no member was found that fits the measured A2")
+        found = _checked(record, name, which)
+        if found.value and not is_kept(family, record):
+            warnings.warn(f"keyhole {name}: ip_{which} {CUT_NOTE}", stacklevel=3)
+        return found
+
+    def model_error(self, keyhole: str, case: str | None = None) -> float:
+        """The ceiling over a case's family, and over every drift in the band of `model_error`."""
+        family, target = self._family(case), self._target(keyhole)
+        factor, eccentricity = model_error(self._settings), family.asteroid.eccentricity
+        found = ModelError(family, factor).ceiling(family.windows(target["keyholes"]))
+        for failure in band_failures(small_body_share(family), factor, eccentricity):
+            warnings.warn(failure, stacklevel=2)
+        return above_maxima(
+            [number("ip_max", bound(family, target, "max", *NO_SAMPLES))], found, keyhole
+        )
 
     def assumptions(self, keyhole: str, case: str | None = None) -> Ceilings:
         """The ceilings for any shape of the physical variables, and for any dependence too."""

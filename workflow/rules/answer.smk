@@ -2,7 +2,7 @@
 
 
 rule assumptions:
-    """Prove ceilings for any shape and any dependence, for a batch of keyholes."""
+    """Prove ceilings for any shape, any dependence and the model's error, for a batch of keyholes."""
     input:
         derived,
         likelihood=LIKELIHOOD,
@@ -21,6 +21,7 @@ rule assumptions:
         model=model,
         cases=cases,
         targets=batch(targets),
+        model_error=model_error(BASE.settings),
         job=job_of("assumptions"),
     script:
         "../scripts/assumptions.py"
@@ -31,6 +32,7 @@ rule assumptions_table:
     input:
         results=rules.result_tables.output.results,
         records=batches(rules.assumptions.output.record, targets),
+        seasonal=each(rules.seasonal.output.record),
     output:
         table=reported(table("assumptions"), "Data", "assumptions", "assumptions.csv"),
     log:

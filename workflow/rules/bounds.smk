@@ -160,6 +160,33 @@ rule confirm:
         "../scripts/confirm.py"
 
 
+rule seasonal:
+    """The reference probability and each case's maximum, with the seasonal Yarkovsky term."""
+    input:
+        bounds=expand(rules.confirm.output.record, case=BASE.cases, allow_missing=True),
+        likelihood=LIKELIHOOD,
+    output:
+        record=f"{OUT}/seasonal/{{keyhole}}.json",
+    log:
+        f"{OUT}/logs/seasonal/{{keyhole}}.log",
+    benchmark:
+        f"{OUT}/benchmarks/seasonal/{{keyhole}}.tsv"
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        mem_mb=memory(400),
+        runtime=minutes((10 + 2 * FRESH_SECONDS) * len(BASE.cases)),
+    params:
+        model=model,
+        target=target,
+        cases=cases,
+        seed=BASE.config.seed,
+        fresh_points=SAMPLING.fresh_points,
+        job=job_of("seasonal"),
+    script:
+        "../scripts/seasonal.py"
+
+
 rule sensitivity:
     """Bound the first case again with each variable in turn at its reference."""
     input:

@@ -17,7 +17,7 @@ if (LIBRARY / "ipbox").is_dir():
 from ipbox.errors import InputError, IpboxError
 from ipbox.inputs.packaged import PACKAGE
 from ipbox.inputs.scenario import load
-from ipbox.model.settings import sampling_slice, search_slice
+from ipbox.model.settings import model_error, sampling_slice, search_slice
 from ipbox.paper import published
 from ipbox.provenance import guard, launch, manifest, sources
 from ipbox.provenance.code import backdate, code_checksum
@@ -132,7 +132,8 @@ def figure(name, label):
 
 
 def print_results():
-    if INTERNALS.needed_rule("result_tables"):
+    has_both = INTERNALS.needed_rule("assumptions_table")
+    if has_both or INTERNALS.needed_rule("result_tables"):
         whole = INTERNALS.needed_rule("summary")
         made = ["summary.html", "tables", "figures"] if whole else ["tables"]
-        print(launch.closing_words(study(), FOLDER, made), flush=True)
+        print(launch.closing_words(study(), FOLDER, made, has_both), flush=True)

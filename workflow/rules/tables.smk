@@ -51,6 +51,7 @@ rule detail_tables:
         ceilings=each(rules.ceiling.output.record),
         surveys=surveys,
         sensitivities=each(rules.sensitivity.output.record),
+        seasonal=each(rules.seasonal.output.record),
         searches=each(rules.search.output.record),
     output:
         audit=reported(table("audit"), "Data", "audit", "audit.csv"),

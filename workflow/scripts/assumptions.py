@@ -1,8 +1,11 @@
-"""The ceilings for any shape and any dependence, for one batch of keyholes."""
+"""The ceilings for any shape, any dependence and the model's error, for one batch of keyholes."""
 
 from typing import Any
 
+from ipbox.bounds.records import AssumptionsRecord
 from ipbox.ceiling.assumptions import Unassuming
+from ipbox.ceiling.model_error import ModelError
+from ipbox.ceiling.response_ranges import small_body_share
 from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
 from ipbox.storage.files import write_record
@@ -11,10 +14,22 @@ from ipbox.storage.progress import progress
 snakemake: Any
 
 with job(snakemake):
-    model, records = family_of(snakemake), []
-    for case in snakemake.params.cases:
-        unassuming = Unassuming(model.fix(case["fixed"]))
-        for target in progress(snakemake.params.targets, "keyholes"):
-            found = unassuming.ceilings(model.windows(target["keyholes"]))
-            records.append({"keyhole": target["name"], "case": case["name"], **found._asdict()})
+    params, model, records = snakemake.params, family_of(snakemake), []
+    for case in params.cases:
+        family = model.fix(case["fixed"])
+        unassuming, banded = Unassuming(family), ModelError(family, params.model_error)
+        small = small_body_share(family)
+        for target in progress(params.targets, "keyholes"):
+            windows = model.windows(target["keyholes"])
+            shape, dependence = unassuming.ceilings(windows)
+            record = AssumptionsRecord(
+                keyhole=target["name"],
+                case=case["name"],
+                ip_any_shape=shape,
+                ip_any_dependence=dependence,
+                ip_model_error=banded.ceiling(windows),
+                model_error=params.model_error,
+                small_body_share=small,
+            )
+            records.append(record)
     write_record(snakemake.output.record, {"ceilings": records})

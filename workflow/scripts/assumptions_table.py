@@ -11,5 +11,6 @@ snakemake: Any
 
 with job(snakemake):
     records = [own for path in snakemake.input.records for own in read_record(path)["ceilings"]]
-    rows = assumptions(read_csv(snakemake.input.results), records)
+    seasonal = [read_record(path) for path in snakemake.input.seasonal]
+    rows = assumptions(read_csv(snakemake.input.results), records, seasonal)
     write_csv(snakemake.output.table, rows, COLUMNS)

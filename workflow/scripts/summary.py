@@ -28,6 +28,7 @@ with job(snakemake):
         [row for path in inputs.sensitivity for row in read_csv(path)],
         [row for path in inputs.risk for row in read_csv(path)],
         until,
+        settings["asteroid"]["eccentricity"],
         moon,
     )
     png, facts = Path(inputs.figure).read_bytes(), {"ipbox": __version__, "seed": settings["seed"]}

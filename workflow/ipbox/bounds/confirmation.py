@@ -6,12 +6,14 @@ from pathlib import Path
 
 from ipbox.bounds.audit import audit
 from ipbox.bounds.records import Confirmed, Sampled
+from ipbox.bounds.responses import integrate, likelihood
 from ipbox.model.family import Model
 from ipbox.model.settings import Target
-from ipbox.quadrature.integral import FAINT, impactors, integrate, likelihood
+from ipbox.quadrature.integral import FAINT, impactors
 from ipbox.sampling.conditioned import normalised, sampler_for
 from ipbox.sampling.estimate import estimate
 from ipbox.sampling.keyhole_scheme import Guide
+from ipbox.sampling.pivot import solvable
 from ipbox.sampling.seeds import stream
 from ipbox.sampling.shards import read_shards, write_shard
 from ipbox.storage.progress import log
@@ -38,7 +40,7 @@ def confirm(
     owe nothing to it, so a fault in either estimator still shows.
 
     Where the quadrature finds less than FAINT, a small sample only checks that nothing is there.
-    With 0 `points` there are no samples at all.
+    With 0 `points`, or no variable to solve for, there are no samples at all.
     """
     windows = member.windows(target["keyholes"])
     integral = integrate(member, windows)
@@ -67,11 +69,13 @@ def confirm(
         fresh = estimate(member, replicates)
         return {"value": fresh.value, "error": fresh.error, "ess": fresh.ess}
 
-    if points:
+    if points and (member.evidence or solvable(member)):
         record["fresh"] = attempt(DEFENSIVE, None, glance=integral.value < FAINT)
     if audit(record)["agree"] is False:
         log.info("the estimators disagree; drawing again, where the quadrature finds the hits")
-        record["fresh"] = attempt(GUIDED_DEFENSIVE, partial(impactors, member))
+        # Under another response it gives no histograms, and the draw is only more defensive.
+        guide: Guide = (lambda _: {}) if member.response else partial(impactors, member)
+        record["fresh"] = attempt(GUIDED_DEFENSIVE, guide)
     if member.evidence:
         record["likelihood_share"] = likelihood(member) / member.evidence.greatest
     return record

@@ -6,8 +6,9 @@ from pathlib import Path
 from ipbox.bounds.confirmation import confirm
 from ipbox.bounds.optimum import optimise
 from ipbox.bounds.records import SIGNS, Ceiling, Confirmed, SearchRun, Which
+from ipbox.bounds.responses import optimise_response
 from ipbox.bounds.search import optimum
-from ipbox.model.family import Model
+from ipbox.model.family import Model, Parameters
 from ipbox.model.settings import Target
 
 AGREEMENT = 1e-3  # a run agrees if the local optimum from it is this close to the best
@@ -40,3 +41,15 @@ def bound(
             shortfall <= AGREEMENT for shortfall in shortfalls[: len(runs)]
         )
     return record
+
+
+def response_bound(
+    model: Model, target: Target, which: Which, seed: int, points: int, start: Parameters
+) -> Confirmed | None:
+    """The same under the model's `response`, with the paper's optimum as one `start`.
+
+    None if, under that response, the evidence rules out every member that was met.
+    """
+    known = [model.locate(model.member(start).variables)]
+    point = optimise_response(model, model.windows(target["keyholes"]), SIGNS[which], known)
+    return confirm(model.at(point), target, seed, points) if point else None

@@ -5,6 +5,7 @@ held, so it can cross a valley, and it solves for the weights exactly. SLSQP (Kr
 all parameters together, which follows a ridge, or the edge of what the evidence allows.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy.optimize import LinearConstraint, minimize
 
 from ipbox.bounds.landscape import Found, Landscape, best_of
 from ipbox.model.evidence import best_ratio_weights, is_ruled_out, ranked
-from ipbox.model.family import Point
+from ipbox.model.family import Model, Point
 from ipbox.model.physics import Array
 from ipbox.quadrature.chances import Chances
 from ipbox.quadrature.integral import SMALLEST
@@ -23,6 +24,8 @@ MARGIN = 1.001  # over the least likelihood that is allowed, for the error of th
 SLACK = 1e-5  # by which a member may miss that, in the logarithm
 LEAST_WEIGHT = 1e-3  # an unused kernel is tried with it, so that it may become worth using
 STEEPEST = 1e6  # slope of a logarithm; only a sum that all but underflows has more
+
+Gradients = Callable[[Point, list[str]], tuple[Array, Array]]  # see `Landscape.gradients`
 
 
 def _coordinate_search(landscape: Landscape, point: Point, chances: Chances, sign: int) -> Found:
@@ -52,13 +55,13 @@ def _coordinate_search(landscape: Landscape, point: Point, chances: Chances, sig
     return Found(float(ranked(sums[0], sums[1], floor * (1 - SLACK), sign)), Point(unit, weights))
 
 
-def _slsqp(landscape: Landscape, point: Point, chances: Chances, sign: int) -> Point:
-    """On the logarithm of the probability.
+def slsqp(model: Model, slopes: Gradients, point: Point, sign: int, gain: float = 1e-8) -> Point:
+    """On the logarithm of the probability, until a step adds less than `gain` to it.
 
     Along the evidence's cut, a weight can move only together with other parameters. Without a cut,
     the best weights lie at a corner, which the coordinate search finds; then they are held.
     """
-    model, size = landscape.model, len(point.unit)
+    size = len(point.unit)
     ranges = {n: v.weight_ranges() for n, v in model.variables.items() if model.evidence}
     names = [name for name, own in ranges.items() if any(low < high for low, high in own)]
     bounds = [(0.0, 1.0)] * size + [(low, high) for name in names for low, high in ranges[name]]
@@ -73,7 +76,7 @@ def _slsqp(landscape: Landscape, point: Point, chances: Chances, sign: int) -> P
     @lru_cache(maxsize=1)
     def logarithms(*x: float) -> tuple[Array, Array]:
         """Of the hits and of the likelihood, and their gradients as columns."""
-        sums, gradients = landscape.gradients(at(np.array(x)), chances, names)
+        sums, gradients = slopes(at(np.array(x)), names)
         sums = np.maximum(sums, SMALLEST)
         return np.log(sums), np.clip(gradients, -STEEPEST * sums, STEEPEST * sums) / sums
 
@@ -94,17 +97,20 @@ def _slsqp(landscape: Landscape, point: Point, chances: Chances, sign: int) -> P
         method="SLSQP",
         bounds=bounds,
         constraints=[allowed, *(LinearConstraint(1.0 * (owners == n), 1, 1) for n in names)],
-        options={"ftol": 1e-8, "maxiter": 40},
+        options={"ftol": gain, "maxiter": 40},
     )
     return at(found.x)
 
 
 def local_optimum(landscape: Landscape, start: Point, chances: Chances, sign: int) -> Found:
+    def slopes(point: Point, names: list[str]) -> tuple[Array, Array]:
+        return landscape.gradients(point, chances, names)
+
     found = _coordinate_search(landscape, start, chances, sign)
     for _ in range(MOST_ROUNDS):
         if found.value <= SMALLEST or is_ruled_out(found.value):
             break
-        moved, before = _slsqp(landscape, found.point, chances, sign), found.value
+        moved, before = slsqp(landscape.model, slopes, found.point, sign), found.value
         found = best_of([found, _coordinate_search(landscape, moved, chances, sign)], sign)
         if sign * (found.value - before) <= GAIN * before:
             break

@@ -7,7 +7,7 @@ The best narrow members form a thin ridge, along which the drift stays at the ke
 one axis falls off it at once, so each axis also has a move in which the others restore the drift.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -84,7 +84,12 @@ def _neighbours(model: Model, point: Point, move: _Move) -> Iterator[Point]:
 
 
 def pattern_search(
-    model: Model, windows: Windows, sign: int, start: Found, evaluations: int
+    model: Model,
+    windows: Windows,
+    sign: int,
+    start: Found,
+    evaluations: int,
+    value: Callable[[Model, Windows, Point, int], Found] = own_value,
 ) -> Found:
     """Take the moves in turn. A step doubles after a gain, and shrinks to a quarter after none.
 
@@ -95,7 +100,7 @@ def pattern_search(
     while moves and evaluations > 0 and not is_faint(best.value, sign):
         move, before, matters = moves.pop(0), best.value, False
         for neighbour in _neighbours(model, best.point, move):
-            trial, evaluations = own_value(model, windows, neighbour, sign), evaluations - 1
+            trial, evaluations = value(model, windows, neighbour, sign), evaluations - 1
             matters |= not is_close(before, trial.value, GAIN)
             if sign * trial.value > sign * before:
                 best = trial

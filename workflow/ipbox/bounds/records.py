@@ -113,6 +113,15 @@ class HazardRecord(Place):
 class AssumptionsRecord(Place):
     ip_any_shape: float
     ip_any_dependence: float
+    ip_model_error: float
+    model_error: float  # the factor of its band
+    small_body_share: float  # at most this share of a member's bodies is too small for the band
+
+
+class SeasonalRecord(TypedDict):
+    keyhole: str
+    reference: Confirmed
+    maxima: dict[str, Confirmed | None]  # by case; None if the evidence left no member
 
 
 class Verdict(TypedDict):

@@ -16,18 +16,17 @@ from scipy.optimize import minimize_scalar
 
 from ipbox.ceiling import drift_pbox
 from ipbox.ceiling.drift_pbox import MASSES, PBox, variable_pbox
-from ipbox.ceiling.reach import FLOOR_MARGIN, best_chance
+from ipbox.ceiling.reach import FLOOR_MARGIN
+from ipbox.ceiling.steps import Steps, best_chances, drift_edges, excess
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernel import GAUSSIAN_REACH, Kernel, normal_mass
+from ipbox.model.kernel import GAUSSIAN_REACH, Kernel
 from ipbox.model.kernels import Constant, Uniform
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.model.variables import Variable, graded
 
 CELLS = 6000  # across the bulk of s
-PER_SD, BLUR_SDS = 200, 12  # cells of the drift in an sd of the orbit error, and how far they go
 PIECES, SLICES = 48, 32  # into which a smooth obliquity's bulk is cut, and its probability
 MOST_CORNERS = 16  # of the obliquity's weights; with more, they are chosen for each s
-ROUNDING = 1e-12  # of a keyhole's edge, and of an integral over the drift
 
 
 class Ceilings(NamedTuple):
@@ -35,70 +34,6 @@ class Ceilings(NamedTuple):
 
     ip_any_shape: float
     ip_any_dependence: float
-
-
-class Steps(NamedTuple):
-    """A function that is constant between its edges."""
-
-    edges: Array
-    values: Array
-
-    def greatest(self, low: Array, high: Array) -> Array:
-        """Between each low and high, from the maxima over runs of 1, 2, 4, ... cells."""
-        first = np.searchsorted(self.edges[1:-1], low, side="left")
-        last = np.searchsorted(self.edges[1:-1], high, side="right")
-        octaves = np.log2(last - first + 1).astype(int)
-        found, runs = np.empty(len(low)), self.values
-        for octave in range(octaves.max() + 1):
-            at, length = octaves == octave, 2**octave
-            found[at] = np.maximum(runs[first[at]], runs[last[at] - length + 1])
-            runs = np.maximum(runs[:-length], runs[length:])
-        return found
-
-    def integral(self, sign: int) -> Callable[[Array, Array], Array]:
-        """Of its positive part, rounded up; or for sign -1 of its negative part, rounded down."""
-        areas = np.r_[0, (np.maximum(sign * self.values, 0) * np.diff(self.edges)).cumsum()]
-
-        def between(low: Array, high: Array) -> Array:
-            area = np.interp(high, self.edges, areas) - np.interp(low, self.edges, areas)
-            return sign * np.maximum(area + sign * ROUNDING * areas[-1], 0)
-
-        return between
-
-
-def _drift_edges(model: Model, windows: Windows, reach_km: float) -> Array:
-    """Cells so short that neither the chance of a hit nor the likelihood changes much in one."""
-    ends = np.ravel(windows)
-    marks = [np.linspace(-reach_km, reach_km, CELLS), ends * (1 - ROUNDING), ends * (1 + ROUNDING)]
-    around = np.arange(-BLUR_SDS * PER_SD, BLUR_SDS * PER_SD + 1)
-    if step := model.sigma_km / PER_SD:
-        # Multiples of one step, so that near keyholes share them.
-        marks.append(step * (np.unique(np.round(ends / step / PER_SD))[:, None] * PER_SD + around))
-    if evidence := model.evidence:
-        marks.append(model.km_per_a2 * (evidence.a2 + evidence.sigma * around / PER_SD))
-    return np.unique(np.concatenate([own.ravel() for own in marks]).clip(-reach_km, reach_km))
-
-
-def _best_chances(edges: Array, windows: Windows, sigma_km: float) -> Array:
-    """At least Eq. 7 in each cell. Far from a window, its Gaussian's tail stands for it."""
-    reach = BLUR_SDS * sigma_km
-    chances = np.full(
-        len(edges) - 1, len(windows) * normal_mass(BLUR_SDS, np.inf) if reach else 0.0
-    )
-    for low, high in windows:
-        first, last = np.searchsorted(edges, [low - reach, high + reach])
-        near = slice(max(first - 2, 0), last + 1)
-        chances[near] += best_chance(edges[:-1][near], edges[1:][near], ((low, high),), sigma_km)
-    return np.minimum(chances, 1)
-
-
-def _excess(model: Model, edges: Array, chances: Array, level: float) -> Steps:
-    """At least L (h - `level`) in each cell of the drift. Without evidence, L is 1."""
-    a2 = np.sort(np.c_[edges[:-1], edges[1:]] / model.km_per_a2).T
-    measured = model.evidence.a2 if model.evidence else 0.0
-    nearest = model.log_likelihood(np.clip(measured, *a2))
-    farthest = np.minimum(model.log_likelihood(a2[0]), model.log_likelihood(a2[1]))
-    return Steps(edges, (chances - level) * np.exp(np.where(chances > level, nearest, farthest)))
 
 
 @cache
@@ -182,13 +117,13 @@ class Unassuming:
         if not model.reaches(windows):
             return Ceilings(0.0, 0.0)
         full_km = model.km_per_a2 * np.exp(self._edges)
-        edges = _drift_edges(model, windows, abs(full_km[-1]))
-        chances = _best_chances(edges, windows, model.sigma_km)
+        edges = drift_edges(model, windows, abs(full_km[-1]))
+        chances = best_chances(edges, windows, model.sigma_km)
 
         @cache
         def bounds(level: float) -> list[float]:
-            excess = _excess(model, edges, chances, level)
-            given = np.array([_over_obliquity(k, excess, full_km) for k in obliquity.kernels]).T
+            steps = excess(model, edges, chances, level)
+            given = np.array([_over_obliquity(k, steps, full_km) for k in obliquity.kernels]).T
             curves = [Steps(self._edges, g) for g in _corners(obliquity, given) if g.max() > 0]
             means = [
                 max((float(MASSES @ c.greatest(own.low, own.high)) for c in curves), default=0.0)

@@ -25,6 +25,7 @@ from ipbox.model.physics import (
     POWERS,
     SLOPE,
     Array,
+    Ends,
     bond_albedo,
     spin_inertia,
 )
@@ -94,9 +95,6 @@ def variable_pbox(variable: Variable) -> PBox:
     return PBox.of_cdfs(edges[:-1], greatest_cdf(1), edges[:0:-1], greatest_cdf(-1))
 
 
-Ends = tuple[Array, Array]
-
-
 def _combined(first: PBox, second: PBox, span: Callable[[Ends, Ends], Ends]) -> PBox:
     """Of a function of two independent variables, whose exact `span` over a box is given."""
     rows = first.low[::MERGED, None], first.high[MERGED - 1 :: MERGED, None]
@@ -129,11 +127,16 @@ def _thermal_variables(model: Model) -> list[PBox]:
     return [variable_pbox(model.variables[name]) for name in (SLOPE, ALBEDO, INERTIA, PERIOD)]
 
 
+def bond_pbox(model: Model) -> PBox:
+    """Of the Bond albedo, for an independent slope parameter and geometric albedo."""
+    slope, albedo, _, _ = _thermal_variables(model)
+    return _combined(slope, albedo, _at_corners(bond_albedo))
+
+
 def any_shape(model: Model) -> PBox:
     """For independent variables: the intervals' low ends add up by convolution, as do the high."""
-    slope, albedo, inertia, period = _thermal_variables(model)
-    bond = _combined(slope, albedo, _at_corners(bond_albedo))
-    spin = _combined(inertia, period, _at_corners(spin_inertia))
+    _, _, inertia, period = _thermal_variables(model)
+    bond, spin = bond_pbox(model), _combined(inertia, period, _at_corners(spin_inertia))
     terms = [
         *_power_terms(model),
         _combined(bond, spin, model.asteroid.unit_a2_range).mapped(np.log),

@@ -38,7 +38,7 @@ class Recursed:
     step: float
 
 
-def _order(model: Model) -> list[str]:
+def order_of(model: Model) -> list[str]:
     """The variables and the thermal stage, from the innermost outwards."""
     least, most = spreads(model, -1), spreads(model, 1)
     free = {name: variable.is_free for name, variable in model.variables.items()}
@@ -111,6 +111,16 @@ def _edge_allowance(fine: Array, coarse: Array, coarsest: Array) -> float:
     return float(TREND * trend + EDGE * np.abs(change - change[1]).max())
 
 
+def lattice_allowance(fine: Array, coarse: Array, coarsest: Array, scale: float) -> float:
+    """Eq. C3, or with values at shifts Eq. C4. It is infinite if the lattice is too coarse.
+
+    Under evidence the values may be near 0, so a `scale` joins them in judging that.
+    """
+    if (fine - coarse)[len(fine) // 2] > SETTLED * (np.abs(fine).max() + scale):
+        return np.inf
+    return (_smooth_allowance if len(fine) == 1 else _edge_allowance)(fine, coarse, coarsest)
+
+
 def recurse(
     model: Model, windows: Windows, sought: float, step: float, level: float = 0
 ) -> Recursed | None:
@@ -121,7 +131,7 @@ def recurse(
     scores = np.arange(4, GAUSSIAN_REACH + 1)
     tails = model.tail(scores) * (1 + abs(level))
     cut = min(int((tails > NEGLECTED * sought).sum()), len(scores) - 1)
-    sds, order = float(scores[cut]), _order(model)
+    sds, order = float(scores[cut]), order_of(model)
     blur = model.blur_km / max(np.abs(windows).max(), 1e-300)
     *lesser, widest = sorted(spreads(model, -1).values())
     smoothing = np.hypot.reduce([blur, *lesser])  # of any hard edge that the widest term has
@@ -146,10 +156,7 @@ def recurse(
     values = fine.run(level)[::2]
     coarse, coarsest = (recursion.run(level) for recursion in coarser)
     value, change = values[len(values) // 2], (values - coarse)[len(values) // 2]
-    allowance = (_smooth_allowance if is_smooth(step) else _edge_allowance)(
-        values, coarse, coarsest
-    )
-    size = np.abs(values).max() + (abs(level) * model.evidence.greatest if model.evidence else 0)
-    allowance = np.inf if change > SETTLED * size else allowance + tails[cut]
+    scale = abs(level) * model.evidence.greatest if model.evidence else 0
+    allowance = lattice_allowance(values, coarse, coarsest, scale) + tails[cut]
     work = sum(recursion.work for recursion in (fine, *coarser))
     return Recursed(float(value), float(allowance), float(change), work, step)

@@ -22,22 +22,23 @@ MOST_DECADES = 9
 GUTTER = 0.07  # of the axis, for what lies below it
 ROW_IN, RANKS_IN = 0.27, 2.2
 
-BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "0.35"
+BLUE, RED, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "0.45"
 # Each column's label, its shift from the middle of its row, and its marker.
 MARKS: dict[str, tuple[str, float, dict[str, Any]]] = {
     "ip_ceiling": (
-        "ceiling over the family",
+        "ceiling, paper's model",
         0,
         {"marker": "|", "ms": 11, "mew": 1.4, "color": "k"},
     ),
-    "ip_any_shape": (
-        "ceiling, any shape",
+    "ip_model_error": (
+        "ceiling, allowing for its error",
         0,
-        {"marker": ">", "ms": 4.5, "color": GREY, "mfc": "w"},
+        {"marker": "|", "ms": 13, "mew": 2.8, "color": RED},
     ),
-    "ip_any_dependence": ("ceiling, any dependence", 0, {"marker": ">", "ms": 7, "color": GREY}),
+    "ip_any_shape": ("any shape", 0.27, {"marker": ">", "ms": 3.6, "color": GREY, "mfc": "w"}),
+    "ip_any_dependence": ("any dependence", 0.27, {"marker": ">", "ms": 5.5, "color": GREY}),
     "ip_reference": ("reference", -0.27, {"marker": "o", "ms": 4, "color": "k"}),
-    "ip_orbit": ("orbit alone", 0.27, {"marker": "D", "ms": 3.6, "color": ORANGE}),
+    "ip_orbit": ("orbit alone", 0.27, {"marker": "D", "ms": 3.6, "color": GREEN}),
 }
 
 
@@ -93,7 +94,7 @@ def _ticks(ax: Axes, scale: Scale) -> None:
 def _rows(ax: Axes, rows: Sequence[Row], y: Array, scale: Scale, size: float) -> None:
     """`size` shrinks the marks where rows crowd."""
     x = {key: scale.place(column(rows, key)) for key in ("ip_min", "ip_max", *MARKS)}
-    ax.hlines(y, x["ip_max"], x["ip_any_dependence"], color="0.6", linewidth=0.6 * size)
+    ax.hlines(y, x["ip_max"], x["ip_model_error"], color="0.6", linewidth=0.6 * size)
     if np.isfinite(x["ip_max"]).any():
         # So that a range of no width still shows.
         low = np.minimum(x["ip_min"], x["ip_max"] - 0.004 * (scale.high - scale.low))

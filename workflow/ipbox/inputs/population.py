@@ -65,11 +65,12 @@ GUESSES = {
     ),
 }
 OBLIQUITY = """\
-  # Unknown: any frequencies of four equal bins from -1 to 1. In the reference, retrograde spins
-  # outnumber prograde ones two to one (Tardioli et al. 2017).
+  # Unknown: any frequencies of four equal bins from -1 to 1. The reference is that of near-Earth
+  # asteroids, whose poles crowd towards the ecliptic's, and are mostly retrograde: Table 4 of
+  # Tardioli et al. (2020, doi:10.1007/s10569-020-09991-3).
   cos_obliquity:
     {family: bins, frequencies: [[0, 1], [0, 1], [0, 1], [0, 1]],
-     reference: {frequencies: [0.333, 0.333, 0.167, 0.167]}}
+     reference: {frequencies: [0.5368, 0.1544, 0.0809, 0.2279]}}
 """
 
 

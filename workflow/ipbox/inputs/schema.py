@@ -188,6 +188,7 @@ class Config(Section):
     evidence: Annotated[Any, BeforeValidator(_evidence)] = None
     keyholes: Annotated[Any, BeforeValidator(_keyholes)]
     variables: Variables
+    model_error: Annotated[Number, within(1, 100)] | None = None
     cases: list[Case] = Field(min_length=1, max_length=100)
     sampling: Sampling = Field(default={}, validate_default=True)
     search: Search = Field(default={}, validate_default=True)

@@ -20,6 +20,7 @@ from ipbox.model.physics import (
     Box,
     Values,
 )
+from ipbox.model.response import Response, a2_per_response
 from ipbox.model.settings import Keyhole, ModelSlice, Settings, linear_place
 from ipbox.model.variables import Variable
 
@@ -49,6 +50,7 @@ class Model:
     references: dict[str, Variable]
     evidence: Evidence | None = None
     hazard_scales: dict[str, float] = field(default_factory=dict)  # see `for_hazard`
+    response: Response | None = None  # in place of the paper's diurnal formula
 
     @classmethod
     def from_config(cls, config: ModelSlice | Settings) -> Self:
@@ -209,11 +211,20 @@ class Model:
             named[name] = variable.at(values, point.weights[name]).named_values()
         return named
 
+    def a2(self, values: Values) -> Array:
+        """In 1e-15 au/day^2: Eq. 2, or g / (D rho) under a `response`."""
+        if self.response is None:
+            return self.asteroid.a2(values)
+        return self.response(values) * a2_per_response(values)
+
     def drift_km(self, values: Values) -> Array:
         """The Yarkovsky shift of zeta from the origin (Eq. 3)."""
-        return self.km_per_a2 * self.asteroid.a2(values)
+        return self.km_per_a2 * self.a2(values)
 
     def drift_range_km(self, box: Box) -> tuple[Array, Array]:
+        """Exact under the paper's formula. Of another response, nothing is known."""
+        if self.response:
+            return np.array(-np.inf), np.array(np.inf)
         low, high = (self.km_per_a2 * end for end in self.asteroid.a2_range(box))
         return np.minimum(low, high), np.maximum(low, high)
 

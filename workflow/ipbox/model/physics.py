@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Real = Array | float
+Ends = tuple[Array, Array]  # the least and the greatest
 Values = Mapping[str, Real]  # a value, or a column, for each variable
 Box = Mapping[str, tuple[Real, Real] | Array]  # its low and high end
 
@@ -94,9 +95,7 @@ class Asteroid:
             unit = unit * values.get(name, 1)
         return np.asarray(unit * values[OBLIQUITY] / (values[DIAMETER] * values[DENSITY]))
 
-    def unit_a2_range(
-        self, bond: tuple[Array, Array], spin: tuple[Array, Array]
-    ) -> tuple[Array, Array]:
+    def unit_a2_range(self, bond: Ends, spin: Ends) -> Ends:
         """The exact least and greatest `unit_a2` between these low and high ends.
 
         It falls with the Bond albedo, and has a single peak in `spin_inertia`.
@@ -105,7 +104,7 @@ class Asteroid:
         weak = np.minimum(self.unit_a2(bright, slow), self.unit_a2(bright, fast))
         return weak, self.unit_a2(dark, np.clip(self.peak_spin(dark), slow, fast))
 
-    def a2_range(self, box: Box) -> tuple[Array, Array]:
+    def a2_range(self, box: Box) -> Ends:
         """The exact least and greatest A2 over a box of (low, high) values."""
         bonds = np.broadcast_arrays(*(bond_albedo(g, p) for g in box[SLOPE] for p in box[ALBEDO]))
         slow = spin_inertia(box[INERTIA][0], box[PERIOD][1])

@@ -5,6 +5,8 @@ from typing import Any, NotRequired, TypedDict
 
 from ipbox.storage.names import TOTAL
 
+MODEL_ERROR = 2.0  # roughness can double the drift (Rozitis and Green 2012)
+
 # One variable's entry. Its keys are its family's parameters, which the family's class names.
 Entry = Mapping[str, Any]
 
@@ -131,6 +133,7 @@ class Settings(Physical):
     encounter: Encounter
     evidence: NotRequired[Measurement | str]  # or "none"
     solution: NotRequired[OrbitSummary]
+    model_error: NotRequired[float]
     keyholes: list[Keyhole]
     cases: list[Case]
     sampling: Sampling
@@ -152,6 +155,11 @@ def model_slice(settings: Settings) -> ModelSlice:
     if not isinstance(evidence := settings.get("evidence", "none"), str):
         found["evidence"] = evidence
     return found
+
+
+def model_error(settings: Settings) -> float:
+    """The factor of the band in Eq. P3."""
+    return settings.get("model_error", MODEL_ERROR)
 
 
 def sampling_slice(settings: Settings) -> SamplingSlice:

@@ -219,6 +219,10 @@ class Variable:
     def bin_of(self, x: Array) -> Array:
         return np.searchsorted(self.bin_edges[1:-1], x, side="right")
 
+    def masses(self, edges: Array) -> Array:
+        """A single distribution's probability of each cell between consecutive edges."""
+        return np.sum([w * k.masses(edges, *k.grid(1)[0]) for k, w in self.active()], axis=0)
+
     def log_pdf(self, x: Array) -> Array:
         """Log density of a single distribution. A constant counts as 1."""
         if self.is_point:

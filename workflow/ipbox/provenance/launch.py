@@ -13,6 +13,8 @@ from ipbox.paper import published
 from ipbox.sampling.reweighting import MOST_ROWS
 from ipbox.storage.csv_files import read_csv
 from ipbox.storage.files import read_record
+from ipbox.tables.answer import Findings, lead
+from ipbox.tables.ceilings import headlines, joined, meaning, verdict
 from ipbox.tables.selection import highest
 from ipbox.tables.solution import coverage
 from ipbox.tables.summary import result_table
@@ -44,11 +46,23 @@ def search_seconds(current: Scenario) -> float:
     return 2e-9 * min(config.sampling.points, MOST_ROWS) * members * mixes
 
 
-def closing_words(current: Scenario, study: Path, made: Sequence[str]) -> str:
-    """`made` names what this run has brought up to date in the study's folder."""
+def _two_ceilings(found: Findings) -> list[str]:
+    both = "   |   ".join(f"{own.number} {own.condition}" for own in headlines(found.whole))
+    said = verdict(found.whole, not found.band_failures)
+    return [lead(found), f"  {both}", *said, meaning(found.whole), ""]
+
+
+def closing_words(current: Scenario, study: Path, made: Sequence[str], has_both: bool) -> str:
+    """`made` names what this run has brought up to date, and `has_both` whether each ceiling is."""
     rows = read_csv(study / "tables/impact_probability.csv")
-    notes = published.notes(current.settings)
-    if not isinstance(current.config.keyholes, str):
+    notes, opening, scan = published.notes(current.settings), [], current.config.keyholes
+    if has_both:
+        until = None if isinstance(scan, str) else scan.scan_until
+        assumptions = read_csv(study / "tables/assumptions.csv")
+        found = Findings(rows, assumptions, [], [], until, current.config.asteroid.eccentricity)
+        rows, notes = joined(rows, assumptions), [*found.band_failures, *notes]
+        opening = _two_ceilings(found) if found.is_bounded else []
+    if not isinstance(scan, str):
         (encounter,) = read_csv(study / "tables/encounter.csv")
         notes.append(coverage(read_record(study / "orbit/plan.json")["parts"], encounter))
     if len(rows) > MOST_PRINTED_ROWS:
@@ -57,5 +71,5 @@ def closing_words(current: Scenario, study: Path, made: Sequence[str]) -> str:
     nothing = "\n".join(["The scan found no keyhole, so there is nothing to bound.", *notes])
     text = result_table(rows, notes).text() if rows else nothing
     return "\n".join(
-        ["", text, "", "The results are in", *(f"  {study / name}" for name in made), ""]
+        ["", *opening, text, "", "The results are in", *(f"  {study / name}" for name in made), ""]
     )

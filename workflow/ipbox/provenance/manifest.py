@@ -13,7 +13,14 @@ from typing import Any, TypedDict
 
 from ipbox import __version__
 from ipbox.errors import StoredFileError
-from ipbox.model.settings import Settings, model_slice, sampling_slice, search_slice, targets
+from ipbox.model.settings import (
+    Settings,
+    model_error,
+    model_slice,
+    sampling_slice,
+    search_slice,
+    targets,
+)
 from ipbox.storage.files import read_record, write_record
 
 FOLDER = "manifest"
@@ -91,6 +98,7 @@ def slices(settings: Settings) -> Slices:
     return {
         "seed": [settings["seed"]],
         "model": [model_slice(settings)],
+        "model_error": [model_error(settings)],
         "sampling": [sampling_slice(settings)],
         "search": [search_slice(settings)],
         "ceiling": [settings.get("ceiling")],

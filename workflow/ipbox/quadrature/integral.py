@@ -48,7 +48,7 @@ def roughness(values: Array) -> Array:
     return np.abs(np.diff(np.log(np.maximum(values, SMALLEST)), 2)).max(axis=-1)
 
 
-def _unsteady(values: Array) -> Array:
+def unsteady(values: Array) -> Array:
     """The error that the change between two levels can miss, from the values at SHIFTS.
 
     A deposit's third moment depends on where a mass falls between two nodes, which extrapolation
@@ -60,10 +60,7 @@ def _unsteady(values: Array) -> Array:
 
 
 def _masses(grid: Grid) -> dict[str, Array]:
-    return {
-        name: np.sum([w * k.masses(grid.edges[name], *k.grid(1)[0]) for k, w in v.active()], axis=0)
-        for name, v in grid.model.variables.items()
-    }
+    return {name: v.masses(grid.edges[name]) for name, v in grid.model.variables.items()}
 
 
 def conditionals(
@@ -116,7 +113,7 @@ def integrate_all(
         extrapolated = own * change ** (1 / 3)
         # The first extrapolation has no earlier one to go by, but its own correction.
         first = (level == 1) & ~was_rough[going]
-        error[going] = np.abs(extrapolated - np.where(first, own, best[going])) + _unsteady(values)
+        error[going] = np.abs(extrapolated - np.where(first, own, best[going])) + unsteady(values)
         raw[going], best[going] = own, extrapolated
         was_rough[going] = roughness(values[:, 1:-1]) > ROUGH
         if level >= halvings:

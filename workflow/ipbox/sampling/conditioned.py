@@ -52,6 +52,8 @@ def _tabulated(model: Model, evidence: Evidence, window: Interval) -> tuple[Arra
     """Edges in the drift, and log f in each cell, where the model can reach."""
     centre, sd = evidence.a2 * model.km_per_a2, evidence.sigma * abs(model.km_per_a2)
     reach = np.array(model.drift_range_km(model.box(GAUSSIAN_REACH)))
+    if np.isinf(reach).any():
+        reach = centre + sd * SCORES[[0, -1]]
     reach += np.array([-1e-6, 1e-6]) * max(np.abs(reach).max(), sd * 1e-6)
     marks = [centre + sd * SCORES, np.linspace(reach[0], reach[1], 65)]
     share = sd**2 / (sd**2 + model.sigma_km**2)

@@ -35,7 +35,7 @@ def groups(points: int, fewest: int) -> int:
 
 def completed(model: Model, values: Rows, log_weight: Array) -> Rows:
     """Rows as a shard stores them."""
-    a2 = model.asteroid.a2(values)
+    a2 = model.a2(values)
     zeta_km = model.origin_km + (model.km_per_a2 * a2 + values.get(ORBIT_ERROR, 0))
     ordered = {name: values[name] for name in (*model.variables, ORBIT_ERROR) if name in values}
     return ordered | {"a2": a2, "zeta_km": zeta_km, "log_weight": log_weight}

@@ -1,6 +1,6 @@
 """Solve for one variable, the pivot, so that an asteroid passes through a keyhole."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -13,15 +13,33 @@ from ipbox.model.physics import (
     PERIOD,
     POWERS,
     SLOPE,
+    THERMAL,
     Array,
     bond_albedo,
     spin_inertia,
 )
+from ipbox.model.response import SURFACE, LinearTheory, a2_per_response
 
 ORBIT_ERROR = "orbit_error_km"
 PIVOTS = (*POWERS, ORBIT_ERROR, INERTIA, PERIOD, ALBEDO, SLOPE)  # cheapest and smoothest first
 BISECTIONS = 54  # one more than a double has bits
 TWO_BRANCHES = (INERTIA, PERIOD)  # A2 rises and then falls with these
+
+
+def solvable(model: Model, pivots: Iterable[str] = PIVOTS) -> list[str]:
+    """Those that have a spread and can be solved for, which a user's response allows of no surface
+    variable, and the linear theory only of the obliquity."""
+    names = {name for name, variable in model.variables.items() if not variable.is_point}
+    if model.response:
+        names -= set(THERMAL if isinstance(model.response, LinearTheory) else SURFACE)
+    if model.sigma_km > 0:
+        names.add(ORBIT_ERROR)
+    return [name for name in pivots if name in names]
+
+
+def branches(model: Model, pivot: str) -> int:
+    """With the seasonal term, A2 is a parabola in the obliquity's cosine."""
+    return 2 if pivot in TWO_BRANCHES or (pivot == OBLIQUITY and model.response) else 1
 
 
 def pivot_range(
@@ -38,6 +56,9 @@ def pivot_range(
     """
     if pivot == ORBIT_ERROR:
         ends = window - model.drift_km(values)
+    elif pivot == OBLIQUITY and isinstance(model.response, LinearTheory):
+        g = (window - values.get(ORBIT_ERROR, 0)) / (model.km_per_a2 * a2_per_response(values))
+        ends = model.response.cosine(values, g, np.asarray(branch == 1))
     elif pivot in POWERS:
         with np.errstate(divide="ignore", invalid="ignore"):
             ends = (window - values.get(ORBIT_ERROR, 0)) / model.drift_km({**values, pivot: 1.0})

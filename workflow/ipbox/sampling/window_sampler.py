@@ -20,7 +20,7 @@ from ipbox.model.physics import (
     Array,
 )
 from ipbox.model.variables import Variable
-from ipbox.sampling.pivot import ORBIT_ERROR, PIVOTS, TWO_BRANCHES, pivot_range
+from ipbox.sampling.pivot import ORBIT_ERROR, PIVOTS, branches, pivot_range, solvable
 from ipbox.sampling.proposal import Proposal, towards_ends, with_floor
 from ipbox.sampling.sobol import sobol
 
@@ -134,9 +134,9 @@ class WindowSampler:
         for name, proposal in self.proposals.items():
             if name != self.pivot:
                 values[name], cells[name] = proposal.draw(quantiles[name])
-        proposal, branches = self.proposals[self.pivot], 1 + (self.pivot in TWO_BRANCHES)
+        proposal, count = self.proposals[self.pivot], branches(self.model, self.pivot)
         span = (proposal.edges[0], proposal.edges[-1])
-        ends, (branch, rest) = np.array(self.windows).T, np.divmod(points[:, -1] * branches, 1)
+        ends, (branch, rest) = np.array(self.windows).T, np.divmod(points[:, -1] * count, 1)
         widths = ends[1] - ends[0] + 1e-300
         shares = (1 - EVEN_WINDOWS) * widths / widths.sum() + EVEN_WINDOWS / len(widths)
         chosen = np.searchsorted(np.cumsum(shares)[:-1], rest, side="right")
@@ -147,7 +147,7 @@ class WindowSampler:
         (hit,) = np.nonzero(chance > 0)
         values, cells = ({n: x.take(hit) for n, x in rows.items()} for rows in (values, cells))
         log_density = sum(p.log_densities.take(cells[n]) for n, p in self.proposals.items())
-        return values, cells, np.log(branches * (chance / shares[chosen])[hit]) - log_density
+        return values, cells, np.log(count * (chance / shares[chosen])[hit]) - log_density
 
 
 def fitted_pilot(
@@ -161,11 +161,11 @@ def fitted_pilot(
 ) -> Pilot:
     """Unless `thorough`, only the first pivot is tried."""
     low, high = windows[0][0], windows[-1][1]
-    if OBLIQUITY in densities and model.sigma_km == 0 and low * high > 0:
+    if OBLIQUITY in densities and model.sigma_km == 0 and low * high > 0 and not model.response:
         # Only one sense of rotation drifts towards these windows.
         halves = densities[OBLIQUITY].halves(0)
         densities = densities | {OBLIQUITY: halves[-1 if low * model.km_per_a2 > 0 else 0]}
-    pivots = [pivot for pivot in pivots if pivot in densities]
+    pivots = solvable(model, pivots)
     return WindowSampler.fit(
         model, windows, densities, rng, defensive, pivots if thorough else pivots[:1]
     )

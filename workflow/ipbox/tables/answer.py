@@ -4,18 +4,27 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ipbox.bounds.audit import ZERO
-from ipbox.bounds.invariants import NEGLIGIBLE_IP, OPEN
+from ipbox.bounds.invariants import NEGLIGIBLE_IP
 from ipbox.model.physics import SLOPE_FACTOR
 from ipbox.storage.csv_files import Row, distinct, where
 from ipbox.storage.names import TOTAL
+from ipbox.tables.ceilings import (
+    PAPERS_MODEL,
+    SAME,
+    band_failures,
+    costliest,
+    headlines,
+    joined,
+    meaning,
+    verdict,
+    with_seasons,
+)
 from ipbox.tables.labels import MEASUREMENTS
 from ipbox.tables.results import MINOR_NOTE, NO_BOUNDS, WITHHELD, with_bounds
 from ipbox.tables.selection import ranked
-from ipbox.tables.summary import rounded_up, shown
+from ipbox.tables.summary import figure, shown
 from ipbox.tables.units import megatons
 
-SAME = 1.25  # probabilities within this factor tell the same story
 HELPS = 0.9  # a measurement must leave less than this share of the maximum
 DOMINANT = 0.9  # of the total's maximum
 
@@ -29,20 +38,26 @@ class Findings:
     sensitivity: Sequence[Row]
     risk: Sequence[Row]
     until: int | None  # the last year of its scan
+    eccentricity: float
     moon: Sequence[str] = ()  # what must be said of impacts there
 
     @property
     def whole(self) -> Row:
-        """The first case's row for all keyholes together."""
-        return where(self.results, keyhole=ranked(self.results)[0])[0]
+        """The first case's row for all keyholes together, with the columns of both tables."""
+        return where(joined(self.results, self.assumptions), keyhole=ranked(self.results)[0])[0]
 
+    @property
+    def is_bounded(self) -> bool:
+        return bool(self.results) and self.whole["ip_max_status"] != WITHHELD
 
-def _odds(ceiling: float) -> str:
-    """Rounded so that they are still a ceiling."""
-    if not 1e-12 < ceiling < 0.1:
-        return ""
-    unit = 10 ** (math.floor(-math.log10(ceiling)) - 1)
-    return f", or 1 in {math.floor(1 / ceiling / unit) * unit:,.0f}"
+    @property
+    def band_failures(self) -> list[str]:
+        """In any case of the study."""
+        rows = [row for row in self.assumptions if figure(row["ip_model_error"])]
+        if not rows:
+            return []
+        small_share = max(row["small_body_share"] for row in rows)
+        return band_failures(small_share, rows[0]["model_error"], self.eccentricity)
 
 
 def _value(row: Row, column: str) -> str:
@@ -62,51 +77,65 @@ def _without_bounds(found: Findings) -> list[str]:
     return sentences
 
 
+def _span(found: Findings) -> str:
+    return f"up to the end of {found.until}" if found.until else "through the given keyholes"
+
+
+def lead(found: Findings) -> str:
+    """The words before the two ceilings."""
+    cases = distinct(found.results, "case")
+    case = f", in the case “{found.whole['case']}”," if len(cases) > 1 else ""
+    return f"The probability of an impact {_span(found)}{case} is at most"
+
+
 def how_high(found: Findings) -> list[str]:
-    span = f"up to the end of {found.until}" if found.until else "through the given keyholes"
+    """What follows the two ceilings, or stands for them."""
     if not found.results:
-        return [f"The scan found no impact on the Earth {span}, so there is nothing to bound."]
-    whole = found.whole
-    if whole["ip_max_status"] == WITHHELD:
+        return [
+            f"The scan found no impact on the Earth {_span(found)}, so there is nothing to bound."
+        ]
+    if not found.is_bounded:
         return _without_bounds(found)
-    if whole["ip_max_status"] == ZERO and not whole["ip_ceiling"]:
-        return [f"No asteroid of the assumed families can hit {span}."]
-    cases = where(found.results, keyhole=whole["keyhole"])
-    case = f", in the case “{whole['case']}”" if len(cases) > 1 else ""
+    whole, rows = found.whole, joined(found.results, found.assumptions)
     sentences = [
-        f"The probability of an impact {span} is at most {rounded_up(whole['ip_ceiling'])}"
-        f"{_odds(whole['ip_ceiling'])}.",
-        f"That holds for every distribution in the assumed families{case}. The worst one found "
-        f"gives {_value(whole, 'ip_max')}, and the reference {_value(whole, 'ip_reference')}.",
+        *verdict(whole, not found.band_failures),
+        "Both hold for every distribution in the assumed families.",
+        meaning(whole),
+        f"Under the paper's model, the worst distribution found gives {_value(whole, 'ip_max')}, "
+        f"and the reference {_value(whole, 'ip_reference')}.",
+        *with_seasons(whole),
     ]
-    if whole["gap"] == OPEN:
-        sentences.append("The true maximum lies between that worst one and the ceiling.")
-    if (widest := max(cases, key=lambda row: row["ip_max"]))["ip_max"] > whole["ip_ceiling"]:
-        sentences.append(f"The case “{widest['case']}” allows {rounded_up(widest['ip_ceiling'])}.")
+    widest = max(where(rows, keyhole=whole["keyhole"]), key=lambda row: row["ip_model_error"])
+    if widest["ip_model_error"] > whole["ip_model_error"] or widest["ip_max"] > whole["ip_ceiling"]:
+        both = " and ".join(own.number for own in headlines(widest))
+        sentences.append(f"The case “{widest['case']}” allows {both}.")
     if whole["keyhole"] == TOTAL and whole["ip_max"]:
         own = where(found.results, case=whole["case"])
         (top,) = where(own, keyhole=ranked(own)[1])
         alone = (
-            "nearly all of it"
+            "nearly all of the maximum"
             if top["ip_max"] > DOMINANT * whole["ip_max"]
             else _value(top, "ip_max")
         )
         sentences.append(
-            f"Of the {len(own) - 1} keyholes, {top['keyhole']} alone can give {alone}."
+            f"Of the {len(own) - 1} keyholes, {top['keyhole']} alone can give {alone} "
+            f"{PAPERS_MODEL}."
         )
-    (rungs,) = where(found.assumptions, keyhole=whole["keyhole"], case=whole["case"])
-    sentences.append(
-        f"If the physical variables may have any shape within their p-boxes, the ceiling is "
-        f"{rounded_up(rungs['ip_any_shape'])}; if they may also depend on one another in any way, "
-        f"{rounded_up(rungs['ip_any_dependence'])}."
-    )
-    if rungs["ip_any_shape"] < whole["ip_ceiling"]:
+    return sentences
+
+
+def what_costs(found: Findings) -> list[str]:
+    whole = found.whole
+    sentences = costliest(whole)
+    if whole["ip_any_shape"] < whole["ip_ceiling"]:
         sentences.append("Here that argument is the sharper one, and it covers the families too.")
-    return [*sentences, f"There, {rungs['note']}."] if rungs["note"] else sentences
+    (note,) = distinct(where(found.assumptions, keyhole=whole["keyhole"])[:1], "note")
+    return [*sentences, f"With any dependence, {note}."] if note else sentences
 
 
 def _orbit_decides(whole: Row) -> bool:
-    return bool(whole["ip_ceiling"] / SAME < whole["ip_orbit"] < SAME * whole["ip_min"])
+    highest = max(whole["ip_ceiling"], whole["ip_model_error"])
+    return bool(highest / SAME < whole["ip_orbit"] < SAME * whole["ip_min"])
 
 
 def what_decides(found: Findings) -> list[str]:
@@ -115,17 +144,18 @@ def what_decides(found: Findings) -> list[str]:
     low = "next to nothing" if 0 < whole["ip_min"] < NEGLIGIBLE_IP else low
     if _orbit_decides(whole):
         return [
-            f"The orbit. By itself it gives {orbit:.2e}, and the physical properties only move "
-            f"that between {low} and {high}."
+            f"The orbit. By itself it gives {orbit:.2e}, and {PAPERS_MODEL} the physical "
+            f"properties only move that between {low} and {high}."
         ]
     if whole["ip_max"] < SAME * whole["ip_min"]:
         sentences = [
-            f"The choice among the distributions hardly matters: they give {low} to {high}."
+            "Under the paper's model, the choice among the distributions hardly matters: they "
+            f"give {low} to {high}."
         ]
     else:
         sentences = [
-            "The physics. The asteroid's properties set its Yarkovsky drift, and their "
-            f"distributions give anything from {low} to {high}."
+            "The physics. The asteroid's properties set its Yarkovsky drift, and "
+            f"{PAPERS_MODEL} their distributions give anything from {low} to {high}."
         ]
     if math.isfinite(orbit):
         sentences.append(f"The astrometry alone, with no physical model, gives {orbit:.2e}.")
@@ -141,13 +171,14 @@ def what_helps(found: Findings) -> list[str]:
     ]
     if not rows:
         return [
-            "No one variable, at its reference distribution, would lower the maximum by a tenth."
+            "Under the paper's model, no one variable at its reference distribution would lower "
+            "the maximum by a tenth."
         ]
     best, *others = sorted(rows, key=lambda row: row["ip_max_ratio"])
     known = "estimate" if best["fixed"] == SLOPE_FACTOR else "reference distribution"
     sentences = [
         f"That of {MEASUREMENTS[best['fixed']]}. If it confirmed the {known}, the maximum "
-        f"would fall to {_value(best, 'ip_max')}."
+        f"{PAPERS_MODEL} would fall to {_value(best, 'ip_max')}."
     ]
     return sentences + [
         f"Next comes {MEASUREMENTS[row['fixed']]}, with {_value(row, 'ip_max')}."
@@ -169,8 +200,8 @@ def how_hazardous(found: Findings) -> list[str]:
     if bounded:
         worst = max(bounded, key=lambda row: row["palermo_max"])
         sentences.append(
-            f"Over the families, {worst['keyhole']} alone can reach {worst['palermo_max']:.2f}, "
-            f"with impactors of {megatons(worst['energy_max_mt'])} Mt."
+            f"Over the families and {PAPERS_MODEL}, {worst['keyhole']} alone can reach "
+            f"{worst['palermo_max']:.2f}, with impactors of {megatons(worst['energy_max_mt'])} Mt."
         )
     return sentences
 
@@ -178,9 +209,11 @@ def how_hazardous(found: Findings) -> list[str]:
 def not_covered(found: Findings) -> list[str]:
     """What holds for any study. The orbit's own notes come from solution.py."""
     sentences = [
-        "Distributions outside the config's families, and errors of the linear Yarkovsky model "
-        "beyond any model_factor.",
-        "Impacts that the scan did not find: it is a search, not a proof."
+        "Distributions outside the config's families, and a drift outside the band of the model's "
+        "error. That band was tested on smooth spheres with a steady spin.",
+        *found.band_failures,
+        "Impacts that the scan did not find: it is a search, not a proof. Its range follows the "
+        "paper's model and the orbit, and the model's error can take an asteroid beyond that."
         if found.until
         else "Impacts through any keyhole that is not in the given table.",
     ]
@@ -194,6 +227,8 @@ def not_covered(found: Findings) -> list[str]:
 def sections(found: Findings) -> dict[str, list[str]]:
     """Each question, and its sentences."""
     answers = {"How high could the risk be?": [*how_high(found), *found.moon]}
+    if found.is_bounded and found.whole["ip_model_error"] > 0:
+        answers["Which assumption costs most?"] = what_costs(found)
     if found.results and found.whole["ip_max"] > NEGLIGIBLE_IP:
         answers["What decides it?"] = what_decides(found)
         answers["Which measurement would help most?"] = what_helps(found)

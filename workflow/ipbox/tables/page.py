@@ -8,11 +8,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ipbox.storage.csv_files import Row
-from ipbox.tables.answer import Findings, not_covered, sections
-from ipbox.tables.assumptions import RUNGS
+from ipbox.tables.answer import Findings, lead, not_covered, sections
+from ipbox.tables.assumptions import RUNGS, SEASONAL
+from ipbox.tables.ceilings import headlines, joined
 from ipbox.tables.render import Figure, Table
 from ipbox.tables.selection import ranked
-from ipbox.tables.summary import figure, result_table, rounded_up
+from ipbox.tables.summary import (
+    FROM_ORBIT,
+    PLACE,
+    ceiling,
+    figure,
+    name_and_place,
+    result_table,
+    shown,
+)
 from ipbox.tables.units import megatons
 
 MOST_KEYHOLES = 16  # in the tables, with the total
@@ -25,6 +34,9 @@ STYLE = """
 .ipbox h2 {font-size: 1em; margin: 1em 0 .15em; break-after: avoid}
 .ipbox p, .ipbox ul, .ipbox li {margin: .15em 0; max-width: 52rem}
 .ipbox img {display: block; width: 100%; max-width: 52rem; margin: 1em 0 .3em}
+.ipbox .ceilings {display: flex; gap: .8em; margin: .4em 0 .6em; max-width: 52rem}
+.ipbox .ceilings div {flex: 1; padding: .5em .8em; border: 1px solid #999; border-radius: 4px}
+.ipbox .ceilings strong {font-size: 1.5em; margin-right: .4em}
 .ipbox sup {line-height: 0}
 .ipbox .number {white-space: nowrap}
 .ipbox .table {overflow-x: auto; font-size: .8em}
@@ -77,19 +89,55 @@ def _table(table: Table) -> str:
     )
 
 
-def _bounds_table(results: Sequence[Row], assumptions: Sequence[Row]) -> Table:
-    """The result table, with the ladder in place of the second estimate where the line holds."""
-    rows = [row | {"ip_covariance": None} if row["ip_orbit"] >= 0 else row for row in results]
-    table = result_table(rows)
-    place = table.header.index("IP ceiling") + 1
-    ladder = {(row["keyhole"], row["case"]): row for row in assumptions}
-    lines = []
-    for row, line in zip(rows, table.rows, strict=True):
-        own = (ladder[row["keyhole"], row["case"]][rung] for rung in RUNGS)
-        rungs = [rounded_up(value) if value >= 0 else Figure("") for value in own]
-        lines.append([*line[:place], *rungs, *line[place:]])
-    header = [*table.header[:place], "Any shape", "Any dependence", *table.header[place:]]
-    return replace(table, header=header, rows=lines)
+def _picked(table: Table, titles: Sequence[str]) -> Table:
+    """Those of these columns that it has. One case needs no column."""
+    cases = {row[table.header.index("Case")] for row in table.rows}
+    wanted = [title for title in titles if title != "Case" or len(cases) > 1]
+    places = [table.header.index(title) for title in wanted if title in table.header]
+    header, *rows = ([line[i] for i in places] for line in (table.header, *table.rows))
+    return replace(table, header=header, rows=rows)
+
+
+def _bounds_table(rows: Sequence[Row]) -> Table:
+    """The two ceilings first. The second estimate shows only where the line fails."""
+    rows = [row | {"ip_covariance": None} if row["ip_orbit"] >= 0 else row for row in rows]
+    titles = ["Keyhole", "Case", "IP ceiling", "With model error", "IP max.", "IP ref.", "IP min."]
+    table = _picked(result_table(rows), [*titles, *FROM_ORBIT.values()])
+    return replace(
+        table, caption="Each keyhole's two ceilings, and its range under the paper's model."
+    )
+
+
+def _assumptions_table(rows: Sequence[Row]) -> Table:
+    def seasonal(row: Row, key: str) -> Figure:
+        return shown(row, key) if figure(row[key]) else Figure("")
+
+    titles = ["Keyhole", "Case", *PLACE, "Seasonal ref.", "Seasonal max."]
+    titles += ["Any shape", "Any dependence"]
+    lines = [
+        [
+            *name_and_place(row),
+            *(seasonal(row, key) for key in SEASONAL),
+            *(ceiling(row[rung]) for rung in RUNGS),
+        ]
+        for row in rows
+    ]
+    notes = [
+        "Seasonal: the reference and the best member found, with the seasonal term.",
+        "Any shape and any dependence are ceilings under the paper's model.",
+    ]
+    return _picked(Table("Its place, and other assumptions.", titles, lines, notes), titles)
+
+
+def _two_ceilings(found: Findings) -> str:
+    cells = "".join(
+        f"<div><strong>{_typeset(own.number)}</strong> {own.odds}<br>"
+        f"{html.escape(own.condition)}</div>"
+        for own in headlines(found.whole)
+    )
+    return (
+        f'<p><strong>{html.escape(lead(found))}</strong></p>\n<div class="ceilings">{cells}</div>'
+    )
 
 
 def _risk_table(rows: Sequence[Row]) -> Table:
@@ -130,8 +178,13 @@ def page(
     title = f"Impact risk: {html.escape(name)}"
     parts = [f"<h1>{title}</h1>"]
     for i, (question, (first, *rest)) in enumerate(sections(found).items()):
-        opening = _typeset(first) if i else f"<strong>{_typeset(first)}</strong>"
-        parts.append(f"<h2>{question}</h2>\n<p>{' '.join([opening, *map(_typeset, rest)])}</p>")
+        parts.append(f"<h2>{question}</h2>")
+        opening = _typeset(first)
+        if i == 0 and found.is_bounded:
+            parts.append(_two_ceilings(found))
+        elif i == 0:
+            opening = f"<strong>{opening}</strong>"
+        parts.append(f"<p>{' '.join([opening, *map(_typeset, rest)])}</p>")
     limits = "".join(f"<li>{_typeset(sentence)}" for sentence in not_covered(found))
     parts.append(f"<h2>What was not covered?</h2>\n<ul>{limits}</ul>")
     parts += [f'<p class="small">{_typeset(note)}</p>' for note in notes]
@@ -145,7 +198,8 @@ def page(
         return [row for keyhole in listed for row in rows if row["keyhole"] == keyhole]
 
     if found.results:
-        parts.append(_table(_bounds_table(in_order(found.results), found.assumptions)))
+        both = in_order(joined(found.results, found.assumptions))
+        parts += [_table(_bounds_table(both)), _table(_assumptions_table(both))]
     if found.risk:
         parts.append(_table(_risk_table(in_order(found.risk))))
     if left_out := len(names) - len(listed):

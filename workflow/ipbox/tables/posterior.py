@@ -58,9 +58,7 @@ def variable_posteriors(reference: Model) -> tuple[list[Row], list[Row]]:
         edges = variable.knots(40) if not variable.is_point else cells
         if not variable.is_point:
             edges = np.union1d(edges, cells)
-            masses = np.sum(
-                [w * k.masses(edges, *k.grid(1)[0]) for k, w in variable.active()], axis=0
-            )
+            masses = variable.masses(edges)
             gains = np.interp((edges[1:] + edges[:-1]) / 2, (cells[1:] + cells[:-1]) / 2, gains)
         both = {"before": masses, "after": masses * gains / (masses @ gains)}
         summaries.append(

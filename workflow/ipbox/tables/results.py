@@ -23,7 +23,7 @@ from ipbox.tables.evidence import UNUSED, is_unused, orbit_probability
 
 GAP_NOTES = {
     OPEN: "the gap is open: ip_max is only the best found, and the bound is ip_ceiling",
-    NEGLIGIBLE: "excluded: ip_ceiling is below 1e-20, so the gap to it was left open",
+    NEGLIGIBLE: "excluded: under the paper's model ip_ceiling is below 1e-20; the gap stays open",
 }
 CUT_NOTE = "is decided by least_likelihood"
 RULED_OUT_NOTE = "the evidence rules out the reference"
@@ -86,7 +86,7 @@ def _probabilities(**records: Confirmed) -> Row:
         row |= {f"{name}_{suffix}": found.get(key) for name, found in audits.items()}
     notes = [f"{n} {NOTES[a['status']]}" for n, a in audits.items() if a["status"] in NOTES]
     if audits["ip_max"]["status"] == ZERO:
-        notes.append("out of reach: no asteroid of this family passes through")
+        notes.append("out of reach: under the paper's model, no asteroid of this family hits")
     return row | {"note": "; ".join(notes)}
 
 

@@ -49,6 +49,11 @@ def rounded_up(ceiling: float) -> Figure:
     return Figure(f"{float(upwards):.2e}" if upwards else "0")
 
 
+def ceiling(value: float) -> Figure:
+    """Empty where the bounds are withheld."""
+    return rounded_up(value) if figure(value) else Figure("")
+
+
 def _legend(rows: Sequence[Row]) -> list[str]:
     """For the rows that have bounds."""
     cells = [(row, column) for row in rows for column in BOUNDS]
@@ -63,8 +68,11 @@ def _legend(rows: Sequence[Row]) -> list[str]:
             "† From one estimator alone: the other cannot resolve this value (see audit.csv)."
         )
     if any(row[f"{column}_status"] == ZERO for row, column in cells):
-        own.append("0 is exact: under that distribution the keyhole is out of reach.")
-    own.append("IP max. is the best member found; no member of the family exceeds IP ceiling.")
+        own.append("0: under the paper's model and that distribution, the keyhole is out of reach.")
+    own.append(
+        "IP max. is the best member found; under the paper's model, no member of the family "
+        "exceeds IP ceiling."
+    )
     if any(MINOR_NOTE in row["note"] for row in rows):
         own.append(
             "* A minor keyhole: from the quadrature alone, with a ceiling that is valid but not "
@@ -76,7 +84,7 @@ def _legend(rows: Sequence[Row]) -> list[str]:
             "ceiling is a bound. A larger ceiling.budget may close it."
         )
     if any(row["gap"] == NEGLIGIBLE for row in rows):
-        own.append("‡ under a ceiling below 1e-20: the keyhole is excluded, and the gap left open.")
+        own.append("‡ The paper's model leaves less than 1e-20, so the gap was left open.")
     if any(row["keyhole"] == TOTAL for row in rows):
         own.append("total: any of the keyholes under one shared distribution, not a sum of bounds.")
     if any(CUT_NOTE in row["note"] for row in rows):
@@ -114,20 +122,22 @@ def name_and_place(row: Row) -> list[str]:
 
 
 def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
-    """From the rows of impact_probability.csv."""
+    """From the rows of impact_probability.csv. Any `ip_model_error` in them gets a column."""
     from_orbit = [key for key in FROM_ORBIT if any(figure(row.get(key)) for row in rows)]
     own = [*_legend(with_bounds(rows)), *_reasons(rows)]
     if from_orbit:
         own.append("IP orbit is from the astrometry alone, with no physical model.")
 
+    second = {"ip_model_error": "With model error"} if rows and "ip_model_error" in rows[0] else {}
+
     def line(row: Row) -> list[str]:
         orbit = [figure(row[key], ".2e") if row[key] else Figure("<1e-290") for key in from_orbit]
-        return [*name_and_place(row), *_bounds(row), *orbit]
+        return [*name_and_place(row), *_bounds(row), *(ceiling(row[key]) for key in second), *orbit]
 
     header = ["Keyhole", "Case", *PLACE, "IP ref.", "IP min.", "IP max."]
     return Table(
         "Impact probability (IP): its reference value and its bounds over the family.",
-        [*header, "IP ceiling", *(FROM_ORBIT[key] for key in from_orbit)],
+        [*header, "IP ceiling", *second.values(), *(FROM_ORBIT[key] for key in from_orbit)],
         [line(row) for row in rows],
         [*own, *notes],
         most_columns=10,
