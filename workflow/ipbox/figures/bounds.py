@@ -132,7 +132,7 @@ def draw(results: Sequence[Row], assumptions: Sequence[Row]) -> Figure:
     named = [where(rows, keyhole=name, case=case)[0] for name in names[:count] for case in cases]
     first_case = {row["keyhole"]: row for row in where(rows, case=cases[0])}
     rest = [first_case[name] for name in names[count:]]
-    heights = [ROW_IN * (len(named) + 0.6), *([RANKS_IN] if rest else [])]
+    heights = [ROW_IN * (max(len(named), 2) + 0.6), *([RANKS_IN] if rest else [])]
     figure, axes = panels(len(heights), 1, 0.95 + sum(heights), sharex=True, height_ratios=heights)
     scale, top = _scale(named + rest), axes[0, 0]
     _rows(top, named, np.arange(len(named)), scale, 1)

@@ -97,9 +97,12 @@ def how_high(found: Findings) -> list[str]:
     if not found.is_bounded:
         return _without_bounds(found)
     whole, rows = found.whole, joined(found.results, found.assumptions)
+    limits = (
+        ", but this study meets a limit of the model (see below)" if found.band_failures else ""
+    )
     sentences = [
         *verdict(whole, not found.band_failures),
-        "Both hold for every distribution in the assumed families.",
+        f"Both hold for every distribution in the assumed families{limits}.",
         meaning(whole),
         f"Under the paper's model, the worst distribution found gives {_value(whole, 'ip_max')}, "
         f"and the reference {_value(whole, 'ip_reference')}.",

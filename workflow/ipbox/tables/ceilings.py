@@ -50,9 +50,9 @@ def headlines(row: Row) -> list[Headline]:
 
 def meaning(row: Row) -> str:
     return (
-        "The paper's model has only the diurnal Yarkovsky term. Its error means the seasonal term, "
-        f"a factor of up to {row['model_error']:g} either way on each term, and any longitude of "
-        "the pole."
+        "The paper's model (Tardioli et al. 2020) has only the diurnal Yarkovsky term. Its error "
+        f"is a band of drifts: the seasonal term too, a factor of up to {row['model_error']:g} "
+        "either way on each term, and any longitude of the pole."
     )
 
 
@@ -96,7 +96,8 @@ def costliest(row: Row) -> list[str]:
         f"{ASSUMPTIONS[subject][0]}." if is_costly else "None costs much.",
         f"The ceiling of {rounded_up(row['ip_ceiling'])} becomes {said[first]}, "
         f"{said[others[0]]}, and {said[others[1]]}.",
-        "The ceilings for any shape keep the paper's model, and no distribution need reach these.",
+        "Those for any shape keep the paper's model and the obliquity's family. No distribution "
+        "need reach these ceilings.",
     ]
 
 
