@@ -112,7 +112,7 @@ class Population(NamedTuple):
     eccentricity: tuple[float, float]
     inertia: tuple[float, float]
     period_h: tuple[float, float]
-    count: int
+    spheres: int
 
     def sphere(self, seed: int) -> Sphere:
         rng = np.random.default_rng([seed, 24])
@@ -146,7 +146,7 @@ def main() -> None:
     columns = []
     with ProcessPoolExecutor() as pool:
         for population in POPULATIONS.values():
-            spheres = [population.sphere(seed) for seed in range(population.count)]
+            spheres = [population.sphere(seed) for seed in range(population.spheres)]
             columns.append(summary(spheres, np.array(list(pool.map(response, spheres)))))
     rows = [[key, *(column[key] for column in columns)] for key in columns[0]]
     table = Table("The linear theory against the heat equation.", ["", *POPULATIONS], rows)
