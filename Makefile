@@ -56,7 +56,7 @@ lint: .venv/dev
 
 orbit slurm: %: .venv/%
 
-bench: .venv/bench
+bench: .venv/bench .venv/orbit
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m benchmarks $(ARGS)
 
 # Random scenarios with narrow members; writes its summary into docs/ceiling.md.

@@ -34,16 +34,18 @@ rule all:
         given_keyholes(
             rules.detail_tables.output,
             rules.paper_tables.output,
+            rules.convergence_figure.output,
+        ),
+        unless_certain(
             rules.pbox_tables.output,
             rules.gaussian_figure.output,
             rules.variables_figure.output,
             rules.zeta_figure.output,
-            rules.convergence_figure.output,
             rules.sensitivity_figure.output,
             rules.keyholes_figure.output if BASE.orbit else [],
             rules.slope_figure.output if IS_PAPER else [],
         ),
-        rules.posterior_figures.output if LIKELIHOOD else [],
+        lambda wildcards: rules.posterior_figures.output if has_posterior() else [],
 
 
 rule bounds:

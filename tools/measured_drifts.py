@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import yaml
 
+from ipbox.bounds.confirmation import NO_SAMPLES
 from ipbox.bounds.extremes import bound
-from ipbox.bounds.survey import NO_SAMPLES
 from ipbox.inputs import population, scenario
 from ipbox.inputs.solution import A2_UNIT, Property
 from ipbox.model.family import Model

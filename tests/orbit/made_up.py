@@ -1,14 +1,20 @@
 """Made-up asteroids, built backwards from an approach, and plain propagations of their orbits."""
 
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
 import rebound
 
 from ipbox.inputs.orbit_file import read_solution
 from ipbox.orbit import dynamics
 from ipbox.orbit.choice import choose_line
+from ipbox.orbit.depth import deeper_plan, first_plan
 from ipbox.orbit.dynamics import AU_KM, EARTH, SUN, Propagation, body_state, gm, initial_row, tracks
+from ipbox.orbit.flights import read_flights, write_flights
 from ipbox.orbit.gather import gather
-from ipbox.orbit.scan import scan_shard
+from ipbox.orbit.line import LEAD_DAYS
+from ipbox.orbit.scan import Scan
 
 APPROACH = 11000.0  # 2030-02-12
 
@@ -47,7 +53,26 @@ def scanned(line, until, ends_km, narrowest_m, shards=1):
     edges = np.linspace(*ends_km, shards + 1).tolist()
     common = {"narrowest_m": narrowest_m, "scan_until": until, "whole_km": list(ends_km)}
     parts = [{"zeta_km": edges[i : i + 2], **common} for i in range(shards)]
-    return {"parts": parts, "per_km": [1.0] * shards}, [scan_shard(line, part) for part in parts]
+    return {"parts": parts, "per_km": [1.0] * shards}, [Scan(line, part).run() for part in parts]
+
+
+def deepened(line, until, ends_km, per_km, least, shards=1):
+    """All rounds down to this depth, for an even density: each one's plan, and all records."""
+    scan = {"scan_until": until, "least_probability": least, "shards": shards}
+    plan = first_plan({"edges_km": list(ends_km), "per_km": [per_km]}, scan, line.time - LEAD_DAYS)
+    plan["outside"], plans, records, files = 0, [], [], []
+    with TemporaryDirectory() as folder:
+        while plan["parts"]:
+            scans = [
+                Scan(line, p, records, read_flights(files, p["zeta_km"])) for p in plan["parts"]
+            ]
+            records += [own.run() for own in scans]
+            files = [Path(folder, f"{i}.npz") for i in range(len(scans))]
+            for path, own in zip(files, scans, strict=True):
+                write_flights(path, own.flights)
+            plans.append(plan)
+            plan = deeper_plan(plan, records, line.encounter, scan)
+    return plans, records
 
 
 def sigmas(line, low, high):

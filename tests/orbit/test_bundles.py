@@ -1,5 +1,7 @@
 """Interpolated tracks, against orbits that are propagated alone and in full."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -26,8 +28,8 @@ class StraightLine:
     def __call__(self, u):
         return np.r_[self.middle + u * self.per_km, 0, 0, 0]
 
-    def tile(self, u):
-        return SPAN, self
+    def segment(self, u):
+        return SimpleNamespace(span=SPAN, at=self, is_exact=True)
 
 
 @pytest.fixture(scope="module")

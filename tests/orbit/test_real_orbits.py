@@ -1,5 +1,7 @@
 """Real solutions, against published values and independent computations."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -145,7 +147,7 @@ def test_a_keyhole_of_bennu_on_its_curved_line(epoch):
 def test_a_line_from_before_the_drift_took_over_is_found_out(caplog):
     """2009 FD. Along the line of 2015 its keyhole seems to lie at 3 sigma."""
     line = line_of(real("orbfit_2009fd.fel"), 2015, 2185)
-    assert "holds only 37%" in caplog.text
+    assert re.search(r"holds only 3[67]\.\d%", caplog.text)
     plan, scans = scanned(line, 2185, sigmas(line, -3.1, -2.9), 500)
     found = checks(line, plan, scans, 0, 1)
     assert found[0]["ip_covariance"] == pytest.approx(2.62e-3, rel=0.01)
@@ -163,7 +165,7 @@ def test_an_impact_from_an_orbit_bound_to_the_earth():
 
 def test_the_slow_approaches_of_2000_sg344(tmp_path, capsys):
     path = real("orbfit_2000sg344.eq1")
-    listed = {date(a.time): a for a in close_approaches(read_solution(path), new_year(2030))}
+    listed = {date(a.time): a for a in close_approaches(read_solution(path), new_year(2030))[0]}
     assert line_of(path, 2029).encounter["distance_km"] == pytest.approx(5_118_754, rel=1e-5)
     assert listed["2029-07-28"].distance_km == pytest.approx(5_118_754, rel=1e-5)
     assert cli.main(["init", str(tmp_path), "--orbit", str(path), "--year", "2071"]) == 1

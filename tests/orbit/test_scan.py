@@ -61,7 +61,7 @@ def test_an_impact_on_the_moon_is_no_keyhole(tmp_path):
 
 def test_a_slow_approach_has_its_true_perigee(tmp_path):
     solution = read_solution(oef(tmp_path, [4e6, 0, 2e6], [0.1, 0.7, 0], THIN))
-    approach = min(close_approaches(solution, APPROACH + 300), key=lambda own: own.distance_km)
+    approach = min(close_approaches(solution, APPROACH + 300)[0], key=lambda own: own.distance_km)
     row = initial_row(solution.kind, solution.mean, solution.epoch)
     propagation, times = (
         Propagation(solution.epoch, row[:6], row[6:]),

@@ -48,13 +48,17 @@ def ladder(rows, shape=1.5, dependence=6, model_error=None, small=0.0, factor=2.
     return assumptions(rows, records, seasonal)
 
 
-def findings(*rows, eccentricity=0.2, **rungs):
+SCAN = {"scan_until": 2125, "least_probability": 1e-7, "ip_unfound": 4e-5}
+SCAN |= {"unmeasured": 0, "outside": 0}
+
+
+def findings(*rows, eccentricity=0.2, scan=None, **rungs):
     fixed = {"diameter_m": 0.6, "cos_obliquity": 0.2, "geometric_albedo": 1.0}
     sensitivity = [
         result(rows[0]["keyhole"], most=1e-3 * ratio, fixed=name, ip_max_ratio=ratio)
         for name, ratio in fixed.items()
     ]
-    return Findings(rows, ladder(rows, **rungs), sensitivity, [], 2125, eccentricity)
+    return Findings(rows, ladder(rows, **rungs), sensitivity, [], scan, eccentricity)
 
 
 def said(found):
@@ -86,10 +90,22 @@ def shown(found):
 
 def test_the_page_leads_with_both_ceilings():
     assert re.search(
-        r"end of 2125 is at most 1.02 . 10 .3 1 in 990 under the paper's model "
+        r"given keyholes is at most 1.02 . 10 .3 1 in 990 under the paper's model "
         r"3.00 . 10 .3 1 in 330 allowing for the model's error",
         shown(findings(result())),
     )
+
+
+def test_after_a_scan_both_include_what_it_did_not_find_and_are_called_estimates():
+    text = shown(findings(result(), scan=SCAN))
+    assert re.search(r"2125 is estimated to be at most 1.06 . 10 .3 .* 3.0[89] . 10 .3", text)
+    assert "are an estimate for keyholes that the scan did not find" in text
+    assert "beyond the range" not in text
+    text = shown(findings(result(), scan=SCAN | {"outside": 0.0234, "unmeasured": 2}))
+    assert "about 2% of the asteroids pass there" in text
+    assert "includes 2 possible impact" in text
+    unknown = SCAN | {"ip_unfound": math.nan, "least_probability": math.nan}
+    assert "through the keyholes found is at most 1.02" in shown(findings(result(), scan=unknown))
 
 
 @pytest.mark.parametrize("most", [0.0, 1.7e-93])
@@ -97,7 +113,7 @@ def test_only_the_second_ceiling_rules_an_impact_out(most):
     row = result(most=most, gap="negligible" if most else "closed")
     text = shown(findings(row, model_error=2.5e-2))
     assert not re.search(r"ruled out|\bnil\b|exact|excluded|No asteroid", text)
-    assert "Only the paper's model makes the risk vanish" in text
+    assert "Only the paper's model makes their risk vanish" in text
     assert "are ruled out" in shown(findings(row, model_error=1e-10))
     assert "only where the band holds" in shown(findings(row, model_error=1e-10, small=0.2))
 
@@ -137,7 +153,9 @@ def test_a_maximum_above_the_second_ceiling_stops_the_run(ceiling, passed_by):
 
 
 def test_no_keyhole_is_an_answer_too():
-    assert "found no impact" in said(Findings([], [], [], [], 2125, 0.2))
+    text = said(Findings([], [], [], [], SCAN, 0.2))
+    assert "no keyhole up to the end of 2125 with a probability above 1.0e-07" in text
+    assert "not 0: what lies below is estimated at 4.00e-05" in text
     assert "no keyhole" in bounds.draw([], []).axes[0].texts[0].get_text()
 
 

@@ -39,6 +39,24 @@ def test_pieces_are_joined_and_take_the_date_of_the_likeliest():
     assert gathered(*pieces) == {"2060-04-12": (-15, 50e3), "2061-04-12": (11, 2e3)}
 
 
+def test_the_likeliest_has_the_plain_name_and_a_deeper_round_renames_none():
+    near, wide = found(1, 1) | {"round": 0}, found(30, 5) | {"round": 0}
+    assert gathered([wide, near]) == {"2060-04-12": (1, 1), "2060-04-12.2": (30, 5)}
+    deeper = gathered([wide, near], [found(20, 50) | {"round": 1}])
+    assert deeper == gathered([wide, near]) | {"2060-04-12.3": (20, 50)}
+
+
+def test_extrapolated_geometry_is_marked_and_claims_no_accuracy():
+    pieces = found(0, 2e3) | {"is_extrapolated": False}, found(2, 2e3) | {"is_extrapolated": True}
+    (whole,) = keyhole_rows([{"keyholes": pieces}], ENCOUNTER, None, [], None)
+    assert whole["geometry"] == "extrapolated"
+    assert whole["relative_width_error"] is whole["miss_earth_radii"] is None
+    assert (
+        keyhole_rows([{"keyholes": pieces[:1]}], ENCOUNTER, None, [], None)[0]["geometry"]
+        == "measured"
+    )
+
+
 def rows(verdict, along, year):
     check = {"name": "2060-04-12", "on_moon": False, "verdict": verdict, "note": "why", "at": AT}
     check |= {"ip_covariance": 0.5, "km_per_a2": 1.0, "keyhole": None}
@@ -53,6 +71,11 @@ def test_a_line_that_fails_stops_the_run_if_another_year_serves():
     ):
         rows("differs", [0.6, 0.8], 2030)
     assert "encounter.year: 2050" in rows("differs", [0.6, 0.8], None)[0]["note"]
+
+
+def test_an_unchecked_keyhole_on_a_poor_line_gets_no_bounds_and_the_run_goes_on():
+    first, _ = rows("poor line", [0.6, 0.8], 2030)
+    assert "encounter.year: 2050" in derived.withheld(first, {"checks": [first]}, None)["withheld"]
 
 
 def test_without_a_line_that_serves_only_the_second_estimate_is_given():

@@ -1,4 +1,4 @@
-"""Run the named benchmarks, or all of them, and write their tables into docs/performance.md."""
+"""Run the named benchmarks, or all of them, and write their tables into the docs."""
 
 import os
 import platform
@@ -7,7 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import optimisers, probability, reweighting, study
+from benchmarks import depth, monte_carlo_peer, optimisers, probability, reweighting, study
 from refresh_docs import replace_block
 
 PAGE = "docs/performance.md"
@@ -18,14 +18,17 @@ BENCHMARKS = {
     "optimisers": optimisers.measure,
     "scaling": study.scaling,
     "asteroids": study.asteroids,
-    "real": study.real_study,
+    "monte-carlo": monte_carlo_peer.measure,
+    "depth": depth.measure,
 }
 
 
 def hardware() -> str:
     about = Path("/proc/cpuinfo")
     named = re.search(r"model name\s*: (.*)", about.read_text()) if about.exists() else None
-    packages = ", ".join(f"{p} {version(p)}" for p in ("numpy", "scipy", "openturns", "pygmo"))
+    packages = ", ".join(
+        f"{p} {version(p)}" for p in ("numpy", "scipy", "openturns", "pygmo", "adam_core")
+    )
     return (
         f"{named[1] if named else platform.processor()}, {os.cpu_count()} cores, "
         f"{platform.system()}; Python {platform.python_version()}, {packages}.\n"
@@ -36,4 +39,4 @@ replace_block(PAGE, "hardware", hardware())
 for name in sys.argv[1:] or BENCHMARKS:
     table = BENCHMARKS[name]()
     print(table.caption, table.text(), "", sep="\n", flush=True)
-    replace_block(PAGE, name, table.markdown())
+    replace_block("docs/scan.md" if name == "depth" else PAGE, name, table.markdown())

@@ -6,7 +6,7 @@ import re
 import subprocess
 import sys
 import tempfile
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,7 @@ import yaml
 from benchmarks.setting import timed
 from ipbox import cli
 
-PER_KEYHOLE = ("sample", "reference", "search", "ceiling", "confirm", "sensitivity")
+PER_KEYHOLE = ("sample", "reference", "search", "ceiling", "confirm", "seasonal", "sensitivity")
 
 
 @dataclass(frozen=True)
@@ -24,8 +24,7 @@ class Run:
     seconds: float
     peak_mb: int  # of the largest job
     job_seconds: dict[str, float]  # by keyhole, and for the other jobs by rule
-    stored: Counter[str]  # bytes of shards, by keyhole
-    keyholes: list[dict[str, str]]  # that a scan found
+    scan: list[dict[str, str]]  # the row of scan.csv, if there is one
 
 
 def _rows(path: Path, delimiter: str = ",") -> list[dict[str, str]]:
@@ -34,16 +33,13 @@ def _rows(path: Path, delimiter: str = ",") -> list[dict[str, str]]:
 
 def _measured(study: Path, seconds: float) -> Run:
     jobs: dict[str, float] = defaultdict(float)
-    stored: Counter[str] = Counter()
     for path in study.glob("benchmarks/**/*.tsv"):
         rule, *rest = path.relative_to(study / "benchmarks").with_suffix("").parts
         jobs[rest[0] if rule in PER_KEYHOLE else rule] += float(_rows(path, "\t")[0]["s"])
-    for path in study.rglob("*.parquet"):
-        stored[path.relative_to(study).parts[1]] += path.stat().st_size
     logs = "".join(path.read_text() for path in study.glob("logs/**/*.log"))
     peak = max(map(int, re.findall(r"peak memory (\d+) MB", logs)))
-    scanned = [row for path in study.glob("tables/keyholes.csv") for row in _rows(path)]
-    return Run(seconds, peak, jobs, stored, scanned)
+    scanned = [row for path in study.glob("tables/scan.csv") for row in _rows(path)]
+    return Run(seconds, peak, jobs, scanned)
 
 
 def _run(folder: Path, *options: str) -> Run:
@@ -59,22 +55,28 @@ def _run(folder: Path, *options: str) -> Run:
     return _measured(study, seconds)
 
 
-def cold(
-    settings: Mapping[str, object], keyholes: str = "", after: Callable[[Path], None] | None = None
-) -> Run:
+def cold(settings: Mapping[str, object], keyholes: str = "") -> Run:
     """`settings` overlay the default config, and `keyholes` replaces its table."""
     with tempfile.TemporaryDirectory() as name:
         cli.init(folder := Path(name))
         (folder / "overlay.yaml").write_text(yaml.safe_dump({"seed": 1, **settings}))
         if keyholes:
             (folder / "config/keyholes.csv").write_text(keyholes)
-        run = _run(folder, "--configfile=overlay.yaml")
-        if after:
-            after(next(folder.glob("results/*")))
+        return _run(folder, "--configfile=overlay.yaml")
+
+
+def started(orbit: Path, until: int, after: Callable[[Path], None]) -> Run:
+    """`after` may take what it needs from the study, before that is deleted."""
+    with tempfile.TemporaryDirectory() as name:
+        cli.init(folder := Path(name), orbit, until=until)
+        run = _run(folder)
+        after(next(folder.glob("results/*")))
         return run
 
 
-def started(orbit: Path, until: int) -> Run:
-    with tempfile.TemporaryDirectory() as name:
-        cli.init(Path(name), orbit, until=until)
-        return _run(Path(name))
+def scan_only(folder: Path, orbit: Path, until: int, depth: float) -> Path:
+    cli.init(folder, orbit, until=until)
+    overlay = {"name": "scan", "keyholes": {"least_probability": depth}}
+    (folder / "overlay.yaml").write_text(yaml.safe_dump(overlay))
+    _run(folder, "results/scan/tables/scan.csv", "--configfile=overlay.yaml")
+    return folder / "results/scan"

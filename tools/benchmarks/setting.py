@@ -18,6 +18,7 @@ from ipbox.quadrature.integral import integrate
 from ipbox.sampling.reweighting import thinned
 from ipbox.sampling.search_sample import draw_shard
 from ipbox.sampling.seeds import stream
+from refresh_docs import ROOT
 
 Result = TypeVar("Result")
 
@@ -25,6 +26,7 @@ STUDY = load([study_folder() / "config/config.yaml"])
 FAMILY = Model.from_config(STUDY.model)
 KEYHOLES = [keyhole["name"] for keyhole in STUDY.keyholes]
 ACCURACY = 0.01
+ORBITS = ROOT.parent / "shared/orbits"
 
 
 def timed(function: Callable[..., Result], *arguments: Any) -> tuple[float, Result]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ipbox.bounds.audit import audit_row, require_agreement
 from ipbox.bounds.branching import ceiling
-from ipbox.bounds.confirmation import confirm
+from ipbox.bounds.confirmation import NO_SAMPLES, confirm
 from ipbox.bounds.extremes import bound, response_bound
 from ipbox.bounds.invariants import (
     AT_CUT,
@@ -26,7 +26,6 @@ from ipbox.bounds.invariants import (
 )
 from ipbox.bounds.likeliest import checked_likeliest
 from ipbox.bounds.records import SIGNS, Confirmed, Which
-from ipbox.bounds.survey import NO_SAMPLES
 from ipbox.bounds.zeta_pbox import envelope
 from ipbox.ceiling.assumptions import Ceilings, Unassuming
 from ipbox.ceiling.model_error import ModelError

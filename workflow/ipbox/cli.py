@@ -69,16 +69,16 @@ def _list_approaches(orbit: Path, solution: Solution) -> None:
     """Those that one line can stand for."""
     require_one_line(orbit, solution, None)
     orbit_file.require_extra()
-    from ipbox.orbit.dynamics import AU_KM, MOON, date, new_year
+    from ipbox.orbit.dynamics import AU_KM, NAMES, date, new_year
     from ipbox.orbit.passes import close_approaches
 
-    lines = []
-    for approach in close_approaches(solution, new_year(LAST_LISTED_YEAR + 1)):
+    lines, (approaches, impact) = [], close_approaches(solution, new_year(LAST_LISTED_YEAR + 1))
+    for approach in approaches:
         day, km = date(approach.time), approach.distance_km
-        if approach.hits:
-            lines.append(f"  hits the {'Moon' if approach.body == MOON else 'Earth'} on {day}")
-        elif solution.run_off_au(approach.time) < LONGEST_RUN_OFF_AU:
+        if not approach.hits and solution.run_off_au(approach.time) < LONGEST_RUN_OFF_AU:
             lines.append(f"  {day}  {km:>10,.0f} km  ({km / AU_KM:.4f} au)")
+    if impact:
+        lines.append(f"  hits {NAMES[impact.body]} on {date(impact.time)}")
     print(f"The nominal orbit's close approaches up to {LAST_LISTED_YEAR}:")
     print(*lines or ["  none"], sep="\n")
     print(
@@ -108,6 +108,7 @@ def _try_line(solution: Solution, year: int | None, until: int) -> None:
         return
     from ipbox.orbit.choice import choose_line, described
 
+    solution = solution.observed(None, datetime.date.today().year)  # the year of the config's as_of
     print(described(choose_line(solution, year, until)))
 
 

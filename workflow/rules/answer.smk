@@ -134,7 +134,7 @@ rule summary:
         assumptions=rules.assumptions_table.output.table,
         sensitivity=given_keyholes([table("sensitivity")]),
         risk=[table("risk")] if SCAN else [],
-        scan=[table("encounter"), f"{OUT}/orbit/plan.json"] if SCAN else [],
+        scan=rules.scan_tables.output if SCAN else [],
         figure=f"{OUT}/figures/bounds.png",
     output:
         page=reported(f"{OUT}/summary.html", "Answer", "summary", "The summary"),

@@ -1,6 +1,7 @@
 # The checked scenario, and what all rules share.
 
 import copy
+import itertools
 import math
 import os
 import sys
@@ -17,7 +18,7 @@ if (LIBRARY / "ipbox").is_dir():
 from ipbox.errors import InputError, IpboxError
 from ipbox.inputs.packaged import PACKAGE
 from ipbox.inputs.scenario import load
-from ipbox.model.settings import model_error, sampling_slice, search_slice
+from ipbox.model.settings import linear_place, model_error, sampling_slice, search_slice
 from ipbox.paper import published
 from ipbox.provenance import guard, launch, manifest, sources
 from ipbox.provenance.code import backdate, code_checksum
@@ -53,6 +54,7 @@ SCAN = {} if BASE.keyholes else BASE.config.keyholes.model_dump()
 CHECKS = [f"{shard:03d}" for shard in range(min(SCAN.get("shards", 1), 4))]
 LIKELIHOOD = [f"{OUT}/likelihood.json"] if BASE.settings.get("evidence", "none") != "none" else []
 MOST_LEADING, MOST_BATCHES = BASE.config.search.keyholes, 4
+SHARDS_PER_ROUND = 1000  # of the scan, at most; the second round's begin at this number
 SCHEMES = ["uniform", "keyhole"]
 
 # Rough costs, for the time limits that a cluster wants.
@@ -77,6 +79,7 @@ wildcard_constraints:
     keyhole="[^/]+",
     case="[^/]+",
     shard=r"\d+",
+    round=r"\d+",
 
 
 @cache

@@ -1,6 +1,7 @@
 # From an orbit solution to the encounter and its keyholes. They need the extra `orbit`.
 
 ORBIT_INPUT = local(str(BASE.orbit)) if BASE.orbit else []
+SCANS, FLIGHTS = f"{OUT}/orbit/scan/{{shard}}.json", f"{OUT}/orbit/flights/{{shard}}.npz"
 
 
 rule propagate:
@@ -22,6 +23,7 @@ rule propagate:
         year=BASE.config.encounter.year,
         until=SCAN.get("scan_until"),
         observed=lambda wildcards: BASE.settings["encounter"].get("observed"),
+        arc_year=BASE.arc_year,
         checksum=BASE.orbit and manifest.checksum(BASE.orbit),
         job=job_of("propagate"),
     script:
@@ -48,17 +50,21 @@ checkpoint derive_encounter:
         settings=lambda wildcards: {key: BASE.settings[key] for key in ("asteroid", "variables")},
         evidence=BASE.model.get("evidence"),
         scan=SCAN,
+        model_error=model_error(BASE.settings),
         job=job_of("derive_encounter"),
     script:
         "../scripts/derive_encounter.py"
 
 
 rule scan:
-    """Find the keyholes in one range of zeta."""
+    """Find the keyholes in one range of the line. A deeper round starts from the last one's flights."""
     input:
         line=rules.propagate.output.line,
+        scans=lambda wildcards: scans_before(round_of(wildcards)),
+        flights=lambda wildcards: of_round(round_of(wildcards) - 1, FLIGHTS),
     output:
-        record=f"{OUT}/orbit/scan/{{shard}}.json",
+        record=SCANS,
+        flights=FLIGHTS,
     log:
         f"{OUT}/logs/scan/{{shard}}.log",
     benchmark:
@@ -73,6 +79,54 @@ rule scan:
         job=job_of("scan"),
     script:
         "../scripts/scan.py"
+
+
+checkpoint deepen:
+    """Plan one more round, if the scan is not yet as deep as the config or the answer needs."""
+    input:
+        line=rules.propagate.output.line,
+        plan=lambda wildcards: plan_of(int(wildcards.round) - 1),
+        scans=lambda wildcards: scans_before(int(wildcards.round)),
+    output:
+        plan=f"{OUT}/orbit/rounds/{{round}}.json",
+    log:
+        f"{OUT}/logs/deepen/{{round}}.log",
+    benchmark:
+        f"{OUT}/benchmarks/deepen/{{round}}.tsv"
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        mem_mb=memory(300),
+        runtime=minutes(5),
+    params:
+        scan=SCAN,
+        job=job_of("deepen"),
+    script:
+        "../scripts/deepen.py"
+
+
+rule scan_tables:
+    """Estimate what lies below the scan's depth, and list impacts on other planets."""
+    input:
+        line=rules.propagate.output.line,
+        plan=lambda wildcards: plan_of(rounds() - 1),
+        scans=scans,
+    output:
+        scan=reported(table("scan"), "Data", "scan", "scan.csv"),
+        planets=table("planets"),
+    log:
+        f"{OUT}/logs/scan_tables.log",
+    benchmark:
+        f"{OUT}/benchmarks/scan_tables.tsv"
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        mem_mb=memory(300),
+        runtime=minutes(5),
+    params:
+        job=job_of("scan_tables"),
+    script:
+        "../scripts/scan_tables.py"
 
 
 rule second_estimate:
@@ -129,4 +183,5 @@ checkpoint derive_keyholes:
 ORBIT_FILES = [
     *(rules.derive_encounter.output if BASE.orbit else []),
     *(rules.derive_keyholes.output if SCAN else []),
+    *(rules.scan_tables.output if SCAN else []),
 ]

@@ -57,8 +57,16 @@ def _batch_count(among):
 
 
 def batch(among):
-    """One job's share of these targets, for work that takes about a second each."""
-    return lambda wildcards: among()[int(wildcards.shard) :: _batch_count(among)]
+    """One job's share of these targets: neighbours on the line, which can share a search."""
+
+    def share(wildcards):
+        ordered = sorted(among(), key=lambda own: linear_place(own["keyholes"][0]))
+        first, last = (
+            (int(wildcards.shard) + step) * len(ordered) // _batch_count(among) for step in (0, 1)
+        )
+        return ordered[first:last]
+
+    return share
 
 
 def batches(pattern, among):
@@ -115,19 +123,54 @@ def given_keyholes(*outputs):
     )
 
 
+def unless_certain(*outputs):
+    """Likewise; and where every orbit hits, the p-box and the sensitivities have nothing to show."""
+    return lambda wildcards: [] if study().is_certain else given_keyholes(*outputs)(wildcards)
+
+
+def has_posterior():
+    return LIKELIHOOD and not study().is_certain
+
+
 def trials(wildcards):
     names = [name for name in leading() if name != TOTAL]
     seeds = range(BASE.config.paper_scheme.seeds)
     return expand(rules.scheme_trials.output.record, keyhole=names, trial=seeds)
 
 
+def round_of(wildcards):
+    return int(wildcards.shard) // SHARDS_PER_ROUND
+
+
+def plan_of(number):
+    """The plan of that round of the scan, once its checkpoint has run."""
+    step = checkpoints.deepen.get(round=number) if number else checkpoints.derive_encounter.get()
+    return step.output.plan
+
+
+def parts_of(number):
+    return explained(read_record, plan_of(number))["parts"] if number >= 0 else []
+
+
 def scan_part(wildcards):
-    return launch.scan_part(FOLDER, int(wildcards.shard))
+    return parts_of(round_of(wildcards))[int(wildcards.shard) % SHARDS_PER_ROUND]
+
+
+def of_round(number, pattern):
+    first = number * SHARDS_PER_ROUND
+    return [pattern.format(shard=f"{first + i:03d}") for i in range(len(parts_of(number)))]
+
+
+def scans_before(number):
+    return [path for earlier in range(number) for path in of_round(earlier, SCANS)]
+
+
+def rounds():
+    return next(number for number in itertools.count() if not parts_of(number))
 
 
 def scans(wildcards):
-    checkpoints.derive_encounter.get()
-    return [f"{OUT}/orbit/scan/{shard:03d}.json" for shard in range(SCAN["shards"])]
+    return scans_before(rounds())
 
 
 def encounter_table(wildcards):

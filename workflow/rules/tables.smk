@@ -50,7 +50,9 @@ rule detail_tables:
         bounds=each(rules.confirm.output.record),
         ceilings=each(rules.ceiling.output.record),
         surveys=surveys,
-        sensitivities=each(rules.sensitivity.output.record),
+        sensitivities=lambda wildcards: (
+            [] if study().is_certain else each(rules.sensitivity.output.record)(wildcards)
+        ),
         seasonal=each(rules.seasonal.output.record),
         searches=each(rules.search.output.record),
     output:
@@ -106,7 +108,7 @@ rule paper_tables:
         parameters=rules.result_tables.output.parameters,
         audit=rules.detail_tables.output.audit,
         sensitivity=rules.detail_tables.output.sensitivity,
-        posterior=[table("posterior")] if LIKELIHOOD else [],
+        posterior=lambda wildcards: [table("posterior")] if has_posterior() else [],
         comparison=[table("comparison")] if IS_PAPER else [],
     output:
         tables=[table(name) for name in PAPER_TABLES],

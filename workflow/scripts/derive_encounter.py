@@ -14,6 +14,6 @@ with job(snakemake):
     line = Line.from_record(read_record(snakemake.input.line))
     params = snakemake.params
     model = family(line, params.settings, params.evidence)
-    row, plan = derive_encounter(line, model, params.scan or None)
+    row, plan = derive_encounter(line, model, params.scan or None, params.model_error)
     write_csv(snakemake.output.table, [row])
     write_record(snakemake.output.plan, plan)

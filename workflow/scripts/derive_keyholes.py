@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ipbox.orbit.records import stored_scan
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import write_csv
 from ipbox.storage.files import read_record
@@ -11,7 +12,7 @@ snakemake: Any
 
 with job(snakemake):
     inputs, outputs = snakemake.input, snakemake.output
-    line, scans = read_record(inputs.line), list(map(read_record, inputs.scans))
+    line, scans = read_record(inputs.line), list(map(stored_scan, inputs.scans))
     checks = [check for path in inputs.checks for check in read_record(path)["checks"]]
     found = scans, line["encounter"], line.get("space"), checks
     write_csv(outputs.table, keyhole_rows(*found, snakemake.params.year), KEYHOLE_COLUMNS)

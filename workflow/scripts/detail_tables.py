@@ -19,5 +19,7 @@ with job(snakemake):
     rows = audit_rows(references, bounds) + seasonal_audit_rows(map(read_record, inputs.seasonal))
     require_consistency(read_record(inputs.scenario), references, bounds, ceilings)
     write_csv(outputs.audit, rows)
-    write_csv(outputs.sensitivity, sensitivity(fixed, read_csv(inputs.results)))
+    write_csv(
+        outputs.sensitivity, sensitivity(fixed, read_csv(inputs.results)), ["keyhole", "fixed"]
+    )
     write_csv(outputs.convergence, convergence(map(read_record, inputs.searches)))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ipbox.bounds.hazard import hazard
+from ipbox.bounds.hazard import hazard, minor_hazards
 from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
 from ipbox.storage.files import write_record
@@ -11,8 +11,11 @@ from ipbox.storage.progress import progress
 snakemake: Any
 
 with job(snakemake):
-    params, family, records = snakemake.params, family_of(snakemake), []
-    for target in progress(params.targets, "keyholes"):
-        points = params.fresh_points if target["name"] in params.leading else 0
-        records.append(hazard(family, target, params.case["name"], params.seed, points))
+    params, family, case = snakemake.params, family_of(snakemake), snakemake.params.case["name"]
+    leading = [own for own in params.targets if own["name"] in params.leading]
+    records = [
+        hazard(family, target, case, params.seed, params.fresh_points)
+        for target in progress(leading, "keyholes")
+    ]
+    records += minor_hazards(family, [own for own in params.targets if own not in leading], case)
     write_record(snakemake.output.record, {"hazards": records})

@@ -13,5 +13,5 @@ snakemake: Any
 
 with job(snakemake):
     params = snakemake.params
-    solution = read_solution(Path(snakemake.input.orbit)).observed(params.observed)
+    solution = read_solution(Path(snakemake.input.orbit)).observed(params.observed, params.arc_year)
     write_record(snakemake.output.line, asdict(choose_line(solution, params.year, params.until)))

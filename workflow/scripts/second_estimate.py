@@ -3,6 +3,7 @@
 from typing import Any
 
 from ipbox.orbit.line import Line
+from ipbox.orbit.records import stored_scan
 from ipbox.orbit.second_estimate import checks
 from ipbox.provenance.job import job
 from ipbox.storage.files import read_record, write_record
@@ -11,6 +12,6 @@ snakemake: Any
 
 with job(snakemake):
     inputs, share = snakemake.input, (int(snakemake.wildcards.shard), snakemake.params.jobs)
-    line, scans = Line.from_record(read_record(inputs.line)), list(map(read_record, inputs.scans))
+    line, scans = Line.from_record(read_record(inputs.line)), list(map(stored_scan, inputs.scans))
     found = checks(line, read_record(inputs.plan), scans, *share)
     write_record(snakemake.output.record, {"checks": found})

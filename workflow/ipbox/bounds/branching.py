@@ -12,7 +12,7 @@ from dataclasses import replace
 from ipbox.bounds.boxes import Bounder, Box, corners, weights_of
 from ipbox.bounds.invariants import AT_CUT, NEGLIGIBLE_IP
 from ipbox.bounds.optimum import optimise
-from ipbox.bounds.records import Ceiling
+from ipbox.bounds.records import Ceiling, Confirmed
 from ipbox.model.family import Model, Windows
 from ipbox.model.physics import POWERS
 from ipbox.model.spread import spreads, travels
@@ -62,10 +62,16 @@ def _sizes(vertices: list[Model]) -> dict[Axis, float]:
 
 
 class Branching:
-    def __init__(self, family: Model, windows: Windows, budget: float) -> None:
+    def __init__(
+        self, family: Model, windows: Windows, budget: float, best: Confirmed | None
+    ) -> None:
         self._family, self._windows, self._budget = family, windows, budget
         self.spent, self.value, self.member = 0.0, 0.0, family.at(family.centre())
-        self.search(family)
+        if best:
+            self.value = max(best["quadrature"]["value"] - best["quadrature"]["error"], 0.0)
+            self.member, self.spent = family.member(best["parameters"]), SEARCH_COST
+        else:
+            self.search(family)
 
     @property
     def goal(self) -> float:
@@ -165,8 +171,11 @@ class Branching:
         return level
 
 
-def ceiling(family: Model, windows: Windows, budget: float) -> Ceiling:
-    branching = Branching(family, windows, budget)
+def ceiling(
+    family: Model, windows: Windows, budget: float, best: Confirmed | None = None
+) -> Ceiling:
+    """If the `best` member is known already, the first search is left out."""
+    branching = Branching(family, windows, budget, best)
     value, boxes = branching.run()
     return {
         "value": value if value == 0 else max(value, SMALLEST),

@@ -19,6 +19,7 @@ from ipbox.sampling.shards import read_shards, write_shard
 from ipbox.storage.progress import log
 
 REPLICATES = 16
+NO_SAMPLES = 0, 0  # a seed, and a number of points
 GLANCE_POINTS = 2**12
 DEFENSIVE, GUIDED_DEFENSIVE = 0.02, 0.5  # shares of a proposal that are not adapted
 

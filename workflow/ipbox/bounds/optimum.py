@@ -20,6 +20,7 @@ from ipbox.bounds.pattern_search import is_close, own_value, pattern_search
 from ipbox.bounds.targeting import is_narrow, targeted_members
 from ipbox.model.evidence import is_ruled_out
 from ipbox.model.family import Model, Point, Windows
+from ipbox.model.spread import narrowest_spread, smearing
 from ipbox.quadrature.chances import Chances
 from ipbox.quadrature.integral import ROUGH, SMALLEST, likelihood
 
@@ -29,6 +30,9 @@ LEVELS = (1, 2, 3)  # of the finer lattices; each halves the step
 CUT_ROUNDS = 3
 SETTLED = 1e-4  # a smaller relative gain ends the refinement
 BLURRED = 2e-3  # between a member's value on the family's lattice and on its own
+SLIGHT = 0.05  # of the narrowest member's sd
+TAIL_SDS = 2  # typical of a keyhole's distance from a member's middle
+STEPS_PER_SD = 8  # with so many, the family's lattice shows each targeted member as it is
 EVALUATIONS = 400  # at most, in the pattern search
 
 
@@ -90,8 +94,14 @@ def _optimum(
     fine, resolved = _refined(landscape, windows, sign, coarse)
 
     # Trust the family's lattice only if its optimum holds up with a lattice for each member.
-    own = best_of((own_value(model, windows, p, sign) for p in [fine.point, *known]), sign)
-    if resolved and own.point is fine.point and is_close(own.value, fine.value, BLURRED):
+    # A slight smearing of the constants moves the value by as much, but not the optimum.
+    smeared = smearing(model, windows)
+    is_slight = smeared < SLIGHT
+    tolerance = BLURRED + (TAIL_SDS * smeared if is_slight else 0)
+    is_fine = STEPS_PER_SD * landscape.grid.lattice.step < narrowest_spread(model, windows)
+    doubtful = known[:1] if resolved and is_slight and is_fine else known
+    own = best_of((own_value(model, windows, p, sign) for p in [fine.point, *doubtful]), sign)
+    if resolved and own.point is fine.point and is_close(own.value, fine.value, tolerance):
         return own, shortfalls
     own = best_of([own, *(own_value(model, windows, start, sign) for start in starts)], sign)
     return pattern_search(model, windows, sign, own, EVALUATIONS), shortfalls

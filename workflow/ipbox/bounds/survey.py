@@ -1,36 +1,77 @@
-"""Many keyholes: each from the quadrature alone, which also tells the leading from the minor."""
+"""Many keyholes, bounded together from the quadrature alone. That also tells which ones lead.
 
-from collections.abc import Iterable, Sequence
+Keyholes that lie so close that no member tells them apart form a cluster. One search serves a
+whole cluster, and one lattice gives a member's probability for all of its keyholes.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
 from typing import cast
 
 from ipbox.bounds.branching import ceiling
-from ipbox.bounds.confirmation import confirm
-from ipbox.bounds.extremes import bound
-from ipbox.bounds.records import BoundsRecord, Place, ReferenceRecord, Survey
-from ipbox.model.family import Model
+from ipbox.bounds.optimum import optimise
+from ipbox.bounds.records import SIGNS, BoundsRecord, Confirmed, Place, ReferenceRecord, Survey
+from ipbox.model.family import Model, Windows
 from ipbox.model.settings import Case, Target
+from ipbox.model.spread import clusters
+from ipbox.quadrature.integral import integrate_all, likelihood
+from ipbox.storage.progress import progress
 
-NO_SAMPLES = 0, 0  # a seed, and a number of points
 BUDGET = 1  # for the ceiling of the whole family as one box
 
 
-def survey(model: Model, cases: Sequence[Case], targets: Iterable[Target]) -> Survey:
+def clustered(model: Model, targets: Sequence[Target]) -> Iterator[tuple[list[Target], Windows]]:
+    """Of targets with one keyhole each: every cluster, and the one window that spans it."""
+    ordered = sorted(targets, key=lambda own: model.windows(own["keyholes"]))
+    windows, done = tuple(model.windows(own["keyholes"])[0] for own in ordered), 0
+    for run in progress(clusters(model, windows) if windows else [], "clusters of keyholes"):
+        yield ordered[done : done + len(run)], ((run[0][0], max(high for _, high in run)),)
+        done += len(run)
+
+
+def by_quadrature(member: Model, targets: Sequence[Target]) -> list[Confirmed]:
+    """One member's record for each target."""
+    records: list[Confirmed] = [
+        {"parameters": member.named_values(), "quadrature": {"value": v.value, "error": v.error}}
+        for v in integrate_all(member, [member.windows(own["keyholes"]) for own in targets])
+    ]
+    if member.evidence:
+        share = likelihood(member) / member.evidence.greatest
+        for record in records:
+            record["likelihood_share"] = share
+    return records
+
+
+def best_record(records: Iterable[Confirmed], sign: int) -> Confirmed:
+    return max(records, key=lambda own: sign * own["quadrature"]["value"])
+
+
+def fits_evidence(family: Model, record: Confirmed) -> bool:
+    return record.get("likelihood_share", 1) >= family.least_likelihood
+
+
+def survey(model: Model, cases: Sequence[Case], targets: Sequence[Target]) -> Survey:
+    """Each keyhole takes its best among the members that were found for its cluster."""
     found: Survey = {"references": [], "bounds": [], "ceilings": []}
-    for target in targets:
-        reference = confirm(model.reference(), target, *NO_SAMPLES)
-        found["references"].append(cast(ReferenceRecord, {"keyhole": target["name"], **reference}))
-        for case in cases:
-            place = Place(keyhole=target["name"], case=case["name"])
-            family = model.fix(case["fixed"])
-            proved = ceiling(family, family.windows(target["keyholes"]), BUDGET)
-            # The ceiling has searched already, but keeps no member at the evidence's cut.
-            if proved["found"]:
-                most = confirm(family.member(proved["parameters"]), target, *NO_SAMPLES)
-            else:
-                most = bound(family, target, "max", *NO_SAMPLES)
-            least = bound(family, target, "min", *NO_SAMPLES)
-            found["bounds"].append(cast(BoundsRecord, {**place, "min": least, "max": most}))
-            found["ceilings"].append({**place, **proved})
+    families = {case["name"]: model.fix(case["fixed"]) for case in cases}
+    for cluster, span in clustered(model, targets):
+        references = by_quadrature(model.reference(), cluster)
+        # Each member's records, with a family that is known to hold it.
+        tried = [
+            (family, by_quadrature(family.at(optimise(family, span, sign)[0]), cluster))
+            for family in families.values()
+            for sign in SIGNS.values()
+        ]
+        if fits_evidence(model, references[0]):
+            tried.append((model.reference(), references))
+        for i, target in enumerate(cluster):
+            name, windows = target["name"], model.windows(target["keyholes"])
+            found["references"].append(cast(ReferenceRecord, {"keyhole": name, **references[i]}))
+            for case, family in families.items():
+                own = [records[i] for smaller, records in tried if family.holds(smaller)]
+                ends = {which: best_record(own, sign) for which, sign in SIGNS.items()}
+                place = Place(keyhole=name, case=case)
+                found["bounds"].append(cast(BoundsRecord, {**place, **ends}))
+                found["ceilings"].append({**place, **ceiling(family, windows, BUDGET, ends["max"])})
     return found
 
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ipbox.model.family import Model
-from ipbox.model.settings import Checked, Keyhole, OrbitSummary
+from ipbox.model.settings import Checked, Keyhole, OrbitSummary, linear_place
 from ipbox.quadrature.chances import hit_chance
 from ipbox.storage.csv_files import Row
 
@@ -60,6 +60,13 @@ def summary(encounter: Row, scanned: Sequence[Row], moon: Sequence[Row]) -> Orbi
         checks=[_checked(row["name"], row) for row in scanned if "check" in row],
         moon=[_checked(row["date"], row) for row in moon],
     )
+
+
+def holds_all(keyhole: Keyhole, encounter: Row) -> bool:
+    """Whether the whole p-box and the solution's own Gaussian pass through this keyhole."""
+    position_km, width_m = linear_place(keyhole)
+    ends = encounter["pbox_low_km"], encounter["pbox_high_km"]
+    return all(abs(end - position_km) <= width_m / 2000 for end in ends)
 
 
 def slope_factors(slope: float, ends: Sequence[float]) -> list[float] | None:

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -61,6 +60,8 @@ class Scenario:
     warnings: tuple[str, ...] = ()
     solution: OrbitSummary | None = None
     made_of: tuple[str, ...] = ()  # its files and settings, for messages
+    arc_year: int | None = None  # that of as_of, where the observed arc must be estimated
+    is_certain: bool = False  # whether one keyhole holds the whole p-box and the solution
 
     @cached_property
     def settings(self) -> Settings:
@@ -95,7 +96,8 @@ class Scenario:
             keyholes = read_keyholes(tables / "keyholes.csv") if scanned else ()
         year = self.config.encounter.year or int(row["year"])
         solution = derived.summary(row, scanned, moon)
-        return replace(self, keyholes=keyholes).on_line(row, year, solution)
+        is_certain = any(derived.holds_all(own, row) for own in keyholes)
+        return replace(self, keyholes=keyholes, is_certain=is_certain).on_line(row, year, solution)
 
     def on_line(self, line: Row, year: int, solution: OrbitSummary) -> Self:
         """With a line's constants, and what its slope's range and checks mean for the family."""
@@ -154,11 +156,12 @@ def _with_histograms(layers: Layers) -> dict[str, object]:
     return {"variables": variables}
 
 
-def _arc_doubt(observed: tuple[str, str] | None, solution: Solution) -> str | None:
+def _arc_doubt(config: Config, solution: Solution) -> str | None:
+    observed = config.encounter.observed
     if observed and solution.has_a2:
         return "it is not used, since the solution has its own A2"
-    if observed and observed[1] > date.today().isoformat():
-        return f"the last observation, {observed[1]}, lies in the future"
+    if observed and config.as_of and observed[1] > config.as_of:
+        return f"the last observation, {observed[1]}, lies in the future of as_of, {config.as_of}"
     return None
 
 
@@ -228,20 +231,24 @@ def load(
     if keyholes is None and isinstance(config.keyholes, str):
         keyholes = read_keyholes(layers.find(("keyholes",), config.keyholes))
     orbit = layers.find(("encounter", "orbit"), config.encounter.orbit) if from_orbit else None
-    magnitude = None
+    magnitude = arc_year = None
     if orbit:
         asteroid = config.asteroid.semimajor_axis_au, config.asteroid.eccentricity
         solution = check_orbit(orbit, *asteroid, config.encounter.year)
         config = _with_solution(config, solution, orbit, located)
         warnings += [f"{orbit}: {what}" for what in solution.unread]
-        if doubt := _arc_doubt(config.encounter.observed, solution):
+        if doubt := _arc_doubt(config, solution):
             warnings.append(located(("encounter", "observed"), doubt))
+        if config.as_of and not (solution.has_a2 or solution.arc or config.encounter.observed):
+            arc_year = int(config.as_of[:4])
         magnitude = solution.physical["H"].middle if "H" in solution.physical else None
     doubts = plausibility.doubts(model, magnitude)
     warnings += [located(("variables", name), doubt) for name, doubt in doubts]
     made_of = tuple(map(_described, [*sources, *layers.files]))
     warnings = [*layers.warnings, *warnings]
-    scenario = Scenario(config, tuple(keyholes or ()), orbit, tuple(warnings), None, made_of)
+    scenario = Scenario(
+        config, tuple(keyholes or ()), orbit, tuple(warnings), None, made_of, arc_year
+    )
     if config.sampling.scheme == "uniform" and not from_orbit:
         from ipbox.sampling.uniform_scheme import (
             UniformSampler,  # slow to import, and seldom needed

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter, model_validator
 
 from ipbox.inputs.families import MOST_BINS, family_name, variable
 from ipbox.inputs.fields import (
@@ -76,11 +76,20 @@ class OrbitEvidence(Section):
     least_likelihood: LeastLikelihood = LEAST_LIKELIHOOD
 
 
+_PROBABILITY = TypeAdapter[float](Annotated[Number, within(1e-12, 0.1)])
+
+
+def _depth(entry: Any) -> float | str | None:
+    if isinstance(entry, str) and entry.strip().isalpha():
+        return choice(entry.strip().lower(), ["auto"])
+    return None if entry is None else _PROBABILITY.validate_python(entry)
+
+
 class Scan(Section):
     scan_until: Year
     zeta_km: Range | None = None
     narrowest_m: Annotated[Number, within(0.001, 1e6)] | None = None
-    least_probability: Annotated[Number, within(1e-12, 0.1)] | None = None
+    least_probability: Annotated[Any, BeforeValidator(_depth)] = None
     shards: Annotated[Whole, within(1, 1000)] = 32
 
     @model_validator(mode="after")

@@ -24,6 +24,7 @@ ELEMENTS = {
 LEAST_INFORMATION = 0.1  # of an a priori's; astrometry that adds less has not measured A2
 MOST_ROUNDING = 0.01  # of an element's sd
 FULL_DIGITS = 13  # no file has many more
+ARC_YEAR = 2026  # for a config without as_of; fixed, so that its results never change
 INDEFINITE = 1e-12  # an eigenvalue of the correlations that the file's own digits can explain
 
 
@@ -56,6 +57,7 @@ class Solution:
     a_priori: tuple[float, float] | None = None  # on A2: its mean and sd
     physical: dict[str, Property] = field(default_factory=dict)
     unread: tuple[str, ...] = ()  # what the file has, and could not be used
+    arc_year: int = ARC_YEAR  # an arc that must be estimated ends by then
 
     @property
     def has_a2(self) -> bool:
@@ -80,10 +82,10 @@ class Solution:
             a2, sd = (a2 / sd**2 - prior / prior_sd**2) / information, information**-0.5
         return a2 / A2_UNIT, sd / A2_UNIT
 
-    def observed(self, dates: Sequence[str] | None) -> Self:
-        """With the first and the last observation that a config gives, if it does."""
+    def observed(self, dates: Sequence[str] | None, year: int | None = None) -> Self:
+        """With the first and the last observation that a config gives, or else its year."""
         if not dates:
-            return self
+            return replace(self, arc_year=year or ARC_YEAR)
         first, last = (noon(date.fromisoformat(day)) for day in dates)
         return replace(self, arc=(first - 0.5, last + 0.5))
 

@@ -17,7 +17,7 @@ CONFIG = """\
 
 name: {name}
 seed: 1
-as_of: {today}  # the Palermo and Torino scales count from this day
+as_of: {today}  # the Palermo and Torino scales count from this day, and no observation is later
 
 asteroid:
   semimajor_axis_au: {a:.5f}  # from the orbit file
@@ -26,9 +26,9 @@ asteroid:
 
 {encounter}
 
-# The scan looks for impacts from the solution's epoch up to this year, and is built to find each
-# keyhole that could have this probability. A tenth of it takes several times as long.
-keyholes: {{scan_until: {until}, least_probability: 1e-5, shards: 8}}
+# The scan looks for impacts from the solution's epoch up to this year. It goes deeper until what
+# it may have missed is small beside the total, or down to 1e-7. For a first look, write 1e-5.
+keyholes: {{scan_until: {until}, least_probability: auto, shards: 8}}
 
 {evidence}
 
@@ -41,7 +41,7 @@ cases:
   - {{name: free, fixed: []}}
 
 sampling: {{points: 32768, shards: 1, fresh_points: 65536}}
-search: {{runs: 2, keyholes: 10}}  # the lower keyholes get the quadrature alone
+search: {{runs: 2, keyholes: 4}}  # the lower keyholes get the quadrature alone
 ceiling: {{budget: 1000}}  # raise it where the table says that a gap is open
 """
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ipbox.model.family import Model, Windows
+from ipbox.model.kernels import Constant
 from ipbox.model.physics import (
     ALBEDO,
     INERTIA,
@@ -65,6 +66,18 @@ def travels(model: Model) -> dict[str, float]:
         for name, variable in model.variables.items()
     }
     return _effects(model, sizes, 1)
+
+
+def smearing(model: Model, windows: Windows) -> float:
+    """A search sees a free constant as a narrow normal. Its sd, over the narrowest member's."""
+    sds = {
+        name: max(
+            (k.narrowest_sd() for k in variable.kernels if isinstance(k, Constant)), default=0
+        )
+        for name, variable in model.variables.items()
+    }
+    smeared = float(np.hypot.reduce(list(_effects(model, sds, 1).values())))
+    return smeared / max(narrowest_spread(model, windows), 1e-300)
 
 
 def clusters(model: Model, windows: Windows) -> list[Windows]:

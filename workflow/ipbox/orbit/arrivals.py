@@ -1,11 +1,14 @@
 """How each orbit of the line arrives at the scan's start, interpolated where that is exact enough.
 
-It saves the years before the encounter, and their rounding noise. The line is cut into tiles, and a
-tile is halved while an orbit propagated in full departs from its interpolant.
+It saves the years before the encounter, and their rounding noise. The line is cut into segments,
+and in each a Chebyshev polynomial gives the state as a function of u. A segment is halved while an
+orbit propagated in full departs from its polynomial. All shards cut the line alike, so they agree
+on where a keyhole lies.
 """
 
 import math
-from collections.abc import Callable
+from collections import Counter
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebfit, chebval
@@ -13,55 +16,59 @@ from numpy.polynomial.chebyshev import chebfit, chebval
 from ipbox.model.physics import Array
 from ipbox.orbit.dynamics import AU_KM
 from ipbox.orbit.line import Line
+from ipbox.orbit.records import Span
 
-NODES = (1 + np.cos(np.linspace(0, np.pi, 5))) / 2
-CHECK = 0.3  # where in a tile
-TOLERANCE = (1e-5, 5.0)  # of the tile's length, and at least in km
-IN_FULL = 2 * len(NODES)  # in a tile that failed, before it is worth halving
+SEGMENTS, MOST_HALVINGS = 8, 40  # of the whole range; of one segment
+NODES = np.cos(np.linspace(0, np.pi, 5))
+TESTED_AT = -0.4  # where in a segment, from -1 to 1
+RELATIVE_TOLERANCE, TOLERANCE_KM = 1e-5, 5.0  # of the segment's length; in any case
+WORTH_HALVING = 2 * len(NODES)  # orbits, which had to be propagated in full in one segment
 
-Span = tuple[float, float]
-Tile = Callable[[float], Array]
+
+@dataclass(frozen=True)
+class Segment:
+    span: Span
+    middle: Array  # one orbit's arrival; offsets from it suffer less from rounding
+    coefficients: Array
+    is_exact: bool
+
+    def at(self, linear_km: float) -> Array:
+        low, high = self.span
+        place = (2 * linear_km - low - high) / (high - low)
+        return np.asarray(self.middle + chebval(place, self.coefficients))
 
 
 class Arrivals:
-    def __init__(self, line: Line, low_km: float, high_km: float, time: float) -> None:
-        self._time = time
-        self._line, self._low, self._length = line, low_km, high_km - low_km
-        self._tiles: dict[tuple[int, int], Tile | int] = {}
+    def __init__(self, line: Line, whole_km: Span, time: float) -> None:
+        self._line, self._whole, self._time = line, whole_km, time
+        self._segments: dict[Span, Segment] = {}
+        self._in_full: Counter[Span] = Counter()
 
-    def _tile(self, low: float, length: float) -> Tile | int:
-        *states, check = self._line.arrivals(low + length * np.r_[NODES, CHECK], self._time)
-        coefficients = chebfit(2 * NODES - 1, np.array(states) - check, len(NODES) - 1)
+    def _fitted(self, span: Span) -> Segment:
+        places = np.asarray(np.interp(np.r_[NODES, TESTED_AT], [-1, 1], span))
+        *states, tested = self._line.arrivals(places, self._time)
+        coefficients = chebfit(NODES, np.array(states) - tested, len(NODES) - 1)
+        error_km = np.linalg.norm(chebval(TESTED_AT, coefficients[:, :3])) * AU_KM
+        tolerance_km = max(RELATIVE_TOLERANCE * (span[1] - span[0]), TOLERANCE_KM)
+        return Segment(span, tested, coefficients, bool(error_km < tolerance_km))
 
-        def tile(u: float) -> Array:
-            return np.asarray(check + chebval(2 * (u - low) / length - 1, coefficients))
-
-        error = np.linalg.norm((tile(low + CHECK * length) - check)[:3])
-        return tile if error * AU_KM < max(TOLERANCE[0] * length, TOLERANCE[1]) else 0
-
-    def tile(self, linear_km: float) -> tuple[Span | None, Tile]:
-        """The range and the interpolant that serve here; or no range, and propagations in full."""
-        for depth in range(40):
-            length = self._length / 2**depth
-            place = (linear_km - self._low) / length
-            index = math.floor(place) - (linear_km == self._low + self._length)
-            low = self._low + index * length
-            if (depth, index) not in self._tiles:
-                self._tiles[depth, index] = self._tile(low, length)
-            tile = self._tiles[depth, index]
-            if not isinstance(tile, int):
-                return (low, low + length), tile
-            if tile < IN_FULL:
+    def segment(self, linear_km: float) -> Segment:
+        """The widest exact one that holds this u; or one that is not yet worth halving."""
+        first, last = self._whole
+        for halvings in range(MOST_HALVINGS):
+            length = (last - first) / SEGMENTS / 2**halvings
+            index = math.floor((linear_km - first) / length) - (linear_km == last)
+            span = first + index * length, first + (index + 1) * length
+            if span not in self._segments:
+                self._segments[span] = self._fitted(span)
+            if self._segments[span].is_exact or self._in_full[span] < WORTH_HALVING:
                 break
-
-        propagated = tile if isinstance(tile, int) else 0
-
-        def in_full(u: float) -> Array:
-            self._tiles[depth, index] = propagated + 1
-            return np.asarray(self._line.arrivals(np.array([u]), self._time)[0])
-
-        return None, in_full
+        return self._segments[span]
 
     def __call__(self, linear_km: float) -> Array:
         """The state and the accelerations, as `Line.arrivals` gives them."""
-        return np.asarray(self.tile(linear_km)[1](linear_km))
+        segment = self.segment(linear_km)
+        if segment.is_exact:
+            return segment.at(linear_km)
+        self._in_full[segment.span] += 1
+        return np.asarray(self._line.arrivals(np.array([linear_km]), self._time)[0])

@@ -8,7 +8,6 @@ picture changes continuously through a capture, and a place inside the disc is a
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +29,7 @@ NEAR_AU = 0.2  # approaches are recorded within this distance
 TRUSTED_RADII = 3  # from farther out, the conic may not foretell an impact
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Approach:
     time: float  # of the state from which the rest was computed
     place_km: Array  # xi and zeta
@@ -39,10 +38,10 @@ class Approach:
     radius_km: float  # the body's on the b-plane, which its gravity enlarges
     body: int = EARTH
 
-    @cached_property
+    @property
     def place(self) -> complex:
         """`place_km` as xi + i zeta."""
-        return complex(*self.place_km)
+        return complex(*self.place_km.tolist())
 
     @property
     def clearance_km(self) -> float:
@@ -89,8 +88,8 @@ def on_bplane(times: Array, states: Array, body: int = EARTH) -> list[Approach]:
     ]
 
 
-def _distances(times: Array, states: Array) -> dict[int, Array]:
-    """From far away, the Moon counts as being where the Earth is."""
+def distances_au(times: Array, states: Array) -> dict[int, Array]:
+    """To the Earth and the Moon. From far away, the Moon counts as being where the Earth is."""
     earth = np.linalg.norm(states[:, :3] - earth_positions(times), axis=1)
     moon, near = earth.copy(), earth < MOON_REGION_AU
     moon[near] = np.linalg.norm((states[near] - _states(MOON, times[near]))[:, :3], axis=1)
@@ -102,7 +101,7 @@ def nearest_steps(times: Array, states: Array) -> dict[int, Array]:
 
     The last step can be one only if the track ends there in an impact.
     """
-    distances, steps = _distances(times, states), {}
+    distances, steps = distances_au(times, states), {}
     ends_in_impact = any(distances[body][-1] < 1.01 * RADII_AU[body] for body in distances)
     for body, distance in distances.items():
         beside = np.r_[0, distance, np.inf if ends_in_impact else 0]

@@ -5,6 +5,9 @@ function of u, so a polynomial through Chebyshev nodes converges geometrically. 
 coefficients then estimate the error. Over the first, which is the change per half of the range,
 they give that error as a shift in u. A bundle ends at the last stage in which this shift is
 tolerable, and its halves may go on from there as bundles of their own.
+
+So the bundles form a binary tree over each segment of arrivals.py. An orbit follows the branch that
+holds it as far as that goes, and is propagated for the rest of the time.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,8 +17,9 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from ipbox.model.physics import Array
-from ipbox.orbit.arrivals import Arrivals, Span
+from ipbox.orbit.arrivals import Arrivals
 from ipbox.orbit.dynamics import Track, joined, tracks
+from ipbox.orbit.records import Span
 
 DEGREE = 9
 NODES = np.cos(np.linspace(0, np.pi, DEGREE + 1))
@@ -65,8 +69,8 @@ class Bundles:
 
     def _propagated(self, span: Span, before: list[Bundle]) -> Bundle:
         """From the end of the bundles that hold this span, for as long as it stays smooth."""
-        nodes, (_, arrival) = np.interp(NODES, [-1, 1], span), self._arrivals.tile(sum(span) / 2)
-        time, rows = self._start, np.array(list(map(arrival, nodes)))
+        nodes, segment = np.interp(NODES, [-1, 1], span), self._arrivals.segment(sum(span) / 2)
+        time, rows = self._start, np.array(list(map(segment.at, nodes)))
         if before:
             time, rows[:, :6] = before[-1].times[-1], [before[-1].at(u)[1][-1] for u in nodes]
         times, states = [np.array([time])], [rows[:, None, :6].copy()]
@@ -83,29 +87,31 @@ class Bundles:
             time, rows[:, :6] = until, stage[1][:, -1]
         return _fitted(span, np.concatenate(times), np.concatenate(states, axis=1))
 
-    def _holding(self, around: Span, wanted: Array | None = None) -> list[Bundle]:
-        """Those that hold this whole range, widest first. Adds any that `wanted` pay for."""
+    def _branch(self, around: Span) -> tuple[list[Bundle], Span | None]:
+        """The bundles that hold this whole range, widest first, and the next that could be made."""
         found: list[Bundle] = []
-        span, _ = self._arrivals.tile(around[0])
+        segment = self._arrivals.segment(around[0])
+        span = segment.span if segment.is_exact else None
         while span and span[0] <= around[0] and around[1] <= span[1]:
             if span not in self._bundles:
-                if wanted is None or ((span[0] <= wanted) & (wanted <= span[1])).sum() < WORTH:
-                    break
-                self._bundles[span] = self._propagated(span, found)
+                return found, span
             found.append(self._bundles[span])
             span = _half(span, around[0]) if found[-1].times[-1] < self._end else None
-        return found
+        return found, None
 
     def prepare(self, new_km: Sequence[float], known_km: Sequence[float]) -> None:
         """Propagate the bundles that will pay, to judge by where the orbits crowd so far."""
         wanted = np.r_[new_km, known_km]
         for u in new_km:
-            self._holding((u, u), wanted)
+            branch, span = self._branch((u, u))
+            while span and ((span[0] <= wanted) & (wanted <= span[1])).sum() >= WORTH:
+                self._bundles[span] = self._propagated(span, branch)
+                branch, span = self._branch((u, u))
 
     def _head(self, linear_km: float, around: Span) -> tuple[Track, Array]:
         """The track as far as one polynomial holds for all `around`, and the accelerations."""
         row = self._arrivals(linear_km)
-        parts = [bundle.at(linear_km) for bundle in self._holding(around)]
+        parts = [bundle.at(linear_km) for bundle in self._branch(around)[0]]
         return joined([(np.array([self._start]), row[None, :6]), *parts]), row[6:]
 
     def propagate(

@@ -1,107 +1,49 @@
 """From a solution to its line: one propagation with the variational equations, and the choice.
 
-Each close approach of the nominal orbit offers a line. A line stands for the uncertainty only if
-later impacts depend on the same combination of parameters as its own encounter. That combination
-changes while the drift takes over from the orbit error, and then it settles. So ipbox takes the
-deepest approach whose line has settled. If there is none, u is the displacement along the orbit at
-the study's end. Before either, it prefers a line that serves the nominal orbit's own threats.
+Each close approach of the nominal orbit offers a line (candidates.py). A line stands for the
+uncertainty only if later impacts depend on the same combination of parameters as its own encounter.
+That combination changes while the drift takes over from the orbit error, and then it settles.
+
+So the lines are ranked by three things in turn:
+
+1. How little they lose of the impacts that the nominal orbit's own approaches allow.
+2. Whether their zeta is all but perfectly correlated with the lag at the study's end.
+3. How deep their approach is. The line of that lag comes last, unless the orbit ends in an impact.
 """
 
-from dataclasses import dataclass
 from typing import cast
 
 import numpy as np
 
 from ipbox.errors import InputError
-from ipbox.inputs.orbit_file import LONGEST_RUN_OFF_AU
 from ipbox.inputs.solution import A2_UNIT, J2000_JD, Solution
-from ipbox.model.physics import Array
 from ipbox.orbit.bplane import Approach
+from ipbox.orbit.candidates import Candidate
 from ipbox.orbit.dynamics import (
     AU_KM,
     EARTH,
+    MOON,
+    NAMES,
     Tangent,
     Track,
     body_state,
     date,
+    impact_of,
     new_year,
     tangent_rows,
     year_of,
 )
 from ipbox.orbit.line import LEAD_DAYS, Line
-from ipbox.orbit.linear import covariance_probability, serves
+from ipbox.orbit.linear import covariance_probability, holds_for
 from ipbox.orbit.passes import CLOSE_AU, jacobian, linearised, perigees
-from ipbox.orbit.records import EARTH_RADIUS_KM, Direction, Linearised, Regression, Space
+from ipbox.orbit.records import EARTH_RADIUS_KM, Linearised, Regression, Space
 from ipbox.orbit.refit import Refit, refit
 from ipbox.storage.progress import log
 
-WIDEST = 0.15  # of the Earth's radius on the b-plane: the most that xi may spread across the line
-SETTLED = 0.999  # the cosine between two gradients; at 3.5 sigma it costs 1% of a probability
-DOUBTFUL = 0.97  # likewise; below it, a year that the user chose gets a warning
-ROOM = 0.25  # of the pins' range: what the refit's own slope gets on either side, at least
-THREAT_SIGMAS, LEAST_THREAT = 7.0, 1e-9
+SETTLED_CORRELATION = 0.999  # with the end; at 3.5 sigma the rest costs 1% of a probability
+ROOM = 0.25  # of the pinned orbits' range: what the refit's own slope gets on either side, at least
+REACH_SIGMAS, LEAST_POSSIBLE = 7.0, 1e-9  # of an approach at which an impact counts as possible
 TOO_WIDE = "Such an orbit needs a Monte Carlo method, or more observations"
-
-
-@dataclass(frozen=True)
-class Candidate:
-    """A line, from the change of xi and zeta with each z."""
-
-    approach: Approach | None
-    time: float
-    shifts_km: Array
-    fitted: Array
-
-    @property
-    def gradient(self) -> Array:
-        return self.shifts_km[:, 1]
-
-    @property
-    def sigma_km(self) -> float:
-        return float(np.linalg.norm(self.gradient * self.fitted))
-
-    @property
-    def along(self) -> Array:
-        zeta = self.gradient
-        if abs(zeta[0]) > np.linalg.norm(zeta[1:]):
-            return np.eye(len(zeta))[0] / zeta[0]
-        return zeta * self.fitted / self.sigma_km**2
-
-    @property
-    def across_km(self) -> float:
-        xi, zeta = self.shifts_km.T
-        return float(np.linalg.norm((xi - (xi @ self.along) * zeta) * self.fitted))
-
-    @property
-    def direction(self) -> Direction:
-        return {
-            "year": year_of(self.time) if self.approach else None,
-            "gradient": self.gradient.tolist(),
-            "along": self.along.tolist(),
-            "sigma_km": self.sigma_km,
-        }
-
-    def share(self, other: "Candidate") -> float:
-        sizes = np.linalg.norm(self.gradient) * np.linalg.norm(other.gradient)
-        return float(abs(self.gradient @ other.gradient) / sizes)
-
-    @property
-    def too_long(self) -> str | None:
-        if self.sigma_km <= LONGEST_RUN_OFF_AU * AU_KM:
-            return None
-        return (
-            f"in {year_of(self.time)} it is {self.sigma_km / AU_KM:.3g} au long (one sigma), "
-            f"and the limit is {LONGEST_RUN_OFF_AU} au"
-        )
-
-    @property
-    def too_wide(self) -> str | None:
-        if not self.approach or self.across_km <= WIDEST * self.approach.radius_km:
-            return None
-        return (
-            f"on the b-plane of {year_of(self.time)} it is {self.across_km:.0f} km wide "
-            f"(one sigma), where the Earth's radius is {self.approach.radius_km:.0f} km"
-        )
 
 
 def _typical_a2(solution: Solution) -> float:
@@ -127,8 +69,8 @@ class Nominal:
         rows[:, :6] = (back := Tangent(solution.epoch, rows)).go_to(min(first, solution.epoch))
         tangent = Tangent(back.time, rows)
         times, states = track = tangent.track(last)
-        self.impact_time = tangent.time if tangent.has_hit() else None
-        reach_km = THREAT_SIGMAS * AU_KM * np.linalg.norm(states[:, 1:, :3], axis=(1, 2))
+        self.impact = impact_of((times, states[:, 0]))
+        reach_km = REACH_SIGMAS * AU_KM * np.linalg.norm(states[:, 1:, :3], axis=(1, 2))
 
         def matters(step: int, rough: Approach) -> bool:
             return bool(rough.distance_km < max(1.5 * CLOSE_AU * AU_KM, reach_km[step]))
@@ -138,6 +80,10 @@ class Nominal:
             for approach in perigees((times, states[:, 0]), rows[0, 6:], matters)
         ]
         hits = [own for own in self.passes if own.approach and own.approach.hits]
+        if self.impact and self.impact.body not in (EARTH, MOON):
+            # That planet's pull distorts the covariance, and no approach to the Earth follows.
+            last_step = np.searchsorted(times, self.impact.time - LEAD_DAYS) + 1
+            times, states = track = times[:last_step], states[:last_step]
         self.end = hits[0] if hits else self._at_end(track)
         self.end_km = float(np.linalg.norm((states[-1, 0] - body_state(EARTH, times[-1]))[:3]))
         self.end_km *= AU_KM
@@ -156,22 +102,23 @@ class Nominal:
         ordered = sorted(distances, key=lambda pair: pair[0])
         return [own for km, own in ordered if km < CLOSE_AU * AU_KM]
 
-    def threats(self) -> list[Linearised]:
+    def possible_impacts(self) -> list[Linearised]:
+        """The approaches at which, to first order, the solution's Gaussian reaches the Earth."""
         found = [
             linearised(own.approach, own.shifts_km, 0 * self.fitted)
             for own in self.passes
             if own.approach and not own.too_long
         ]
-        return [at for at in found if covariance_probability(at, self.fitted) > LEAST_THREAT]
+        return [at for at in found if covariance_probability(at, self.fitted) > LEAST_POSSIBLE]
 
     def ranked(self) -> list[Candidate]:
         """The lines that can stand for the uncertainty, the best first."""
-        threats = [(at, covariance_probability(at, self.fitted)) for at in self.threats()]
-        total = sum(probability for _, probability in threats)
+        impacts = [(at, covariance_probability(at, self.fitted)) for at in self.possible_impacts()]
+        total = sum(probability for _, probability in impacts)
 
         def rank(own: Candidate) -> tuple[float, bool]:
-            lost = sum(p for at, p in threats if not serves(own.direction, at, self.fitted))
-            return round(lost / (total or 1), 2), own.share(self.end) < SETTLED
+            lost = sum(p for at, p in impacts if not holds_for(own.direction, at, self.fitted))
+            return round(lost / (total or 1), 2), own.correlation(self.end) < SETTLED_CORRELATION
 
         # An approach among the observations may lie between two epochs of one solution.
         observed = self.refit.arc[1] if self.refit else -np.inf
@@ -183,9 +130,9 @@ class Nominal:
         for own in self.close():
             if year_of(own.time) == year:
                 return own
-        if self.impact_time is not None and year_of(self.impact_time) < year:
+        if self.impact and year_of(self.impact.time) < year:
             raise InputError(
-                f"encounter.year: the nominal orbit ends in an impact on {date(self.impact_time)}, "
+                f"encounter.year: the nominal orbit ends in an impact on {date(self.impact.time)}, "
                 f"before {year}; leave the year out"
             )
         raise InputError(
@@ -235,7 +182,8 @@ class Nominal:
             "fitted": self.fitted.tolist(),
             "line": own.direction,
             "other_lines": [other.direction for other in others if other is not own],
-            "threats": self.threats(),
+            "threats": self.possible_impacts(),
+            "is_poor": own.correlation(self.end) < SETTLED_CORRELATION,
         }
         per_a2 = slope * own.along @ self.deviations
         return Line(
@@ -259,6 +207,8 @@ def choose_line(solution: Solution, year: int | None, until: int | None = None) 
         last = max(last, new_year(year + 1) + LEAD_DAYS)
     nominal = Nominal(solution, first, last)
     ranked = nominal.ranked()
+    if (impact := nominal.impact) and impact.body not in (EARTH, MOON):
+        log.warning("The nominal orbit hits %s on %s.", NAMES[impact.body], date(impact.time))
     if year is None:
         chosen = next(iter([*ranked, *nominal.close(), nominal.end]))
         flaw = chosen.too_wide or chosen.too_long
@@ -267,10 +217,11 @@ def choose_line(solution: Solution, year: int | None, until: int | None = None) 
         flaw = chosen.too_wide
     if flaw:
         raise InputError(f"one line cannot stand for this orbit's uncertainty: {flaw}. {TOO_WIDE}")
-    if year and until and (share := chosen.share(nominal.end)) < DOUBTFUL:
+    if year and until and (share := chosen.correlation(nominal.end)) < SETTLED_CORRELATION:
         log.warning(
-            "Warning: the line of %d holds only %.0f%% of the orbit's uncertainty in %d, so "
-            "the scan may miss later impacts; leave the year out, and ipbox chooses the line",
+            "Warning: the line of %d holds only %.1f%% of the orbit's uncertainty in %d, so "
+            "the scan may miss later impacts, and a keyhole gets no bounds without a second "
+            "estimate; leave the year out, and ipbox chooses the line",
             *(year_of(chosen.time), 100 * share, year_of(nominal.end.time)),
         )
     return nominal.line(chosen, ranked)

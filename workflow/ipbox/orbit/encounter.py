@@ -1,8 +1,9 @@
-"""The encounter's table, and the plan of a scan: where the probability is, and how dense."""
+"""The encounter's table, and what a scan must cover: where the probability is, and how dense."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ipbox.bounds.likeliest import checked_likeliest
 from ipbox.bounds.zeta_pbox import offsets, surveyed_masses
@@ -12,14 +13,18 @@ from ipbox.model.family import Model
 from ipbox.model.kernel import normal_mass
 from ipbox.model.physics import Array
 from ipbox.model.settings import Measurement, ModelSlice, Physical
-from ipbox.orbit.dynamics import MOON_REGION_AU, Track, date, earth_positions, tracks, year_of
+from ipbox.orbit.bplane import distances_au
+from ipbox.orbit.depth import AUTO, first_plan
+from ipbox.orbit.dynamics import EARTH, MOON, MOON_REGION_AU, RADII_AU, Track, date, tracks, year_of
 from ipbox.orbit.line import LEAD_DAYS, Line
-from ipbox.orbit.records import EncounterRow, Plan, ScanPart, ScanSettings
+from ipbox.orbit.records import Density, EncounterRow, Plan, ScanSettings, Span
 
 LARGEST_NONLINEARITY = 0.01  # of the farthest drift, for keyholes that are given in zeta
 ORBIT_SIGMAS = 3.5  # of the solution's own Gaussian, which the range covers too
-NARROWEST_M, LEAST_PROBABILITY = 0.05, 1e-7  # without either key, the wider of the two is sought
-FAN = 9  # orbits across the range, which are propagated in full
+AUTO_SIGMAS = 5.0  # likewise with `least_probability: auto`, as in Sentry and CLOMON
+PROBES = 9  # orbits across the range, which are propagated in full
+AS_ONE = 0.01  # of their height: probes that are no farther apart all miss, as do those between
+CELLS = 128  # of the range, each with its own density
 
 
 def family(line: Line, settings: Physical, evidence: Measurement | None) -> Model:
@@ -40,7 +45,14 @@ def _with_each_slope(line: Line, model: Model) -> list[Model]:
     return [model, *(replace(model, km_per_a2=model.km_per_a2 * factor) for factor in factors)]
 
 
-def _fan(line: Line, linear_km: Array) -> tuple[Array, list[Track]]:
+def _with_model_error(families: list[Model], factor: float) -> list[Model]:
+    """The band can strengthen the drift, and reverse it. A measured A2 holds the drift anyway."""
+    steepest = max(families, key=lambda own: abs(own.km_per_a2))
+    factors = [] if steepest.evidence else [factor, -factor]
+    return [replace(steepest, km_per_a2=k * steepest.km_per_a2) for k in factors]
+
+
+def _probes(line: Line, linear_km: Array) -> tuple[Array, list[Track]]:
     """The orbits at the epoch, and their tracks through the encounter."""
     rows = np.array(list(map(line.start, linear_km)))
     first = min(line.epoch, line.time - LEAD_DAYS)
@@ -48,43 +60,44 @@ def _fan(line: Line, linear_km: Array) -> tuple[Array, list[Track]]:
     return rows, tracks(first, rows, 1e-9, np.inf, line.time + LEAD_DAYS)
 
 
-def _scan_start(line: Line, fan: list[Track]) -> float:
+def _scan_start(line: Line, probes: list[Track]) -> float:
     """Shortly before the encounter, or before any earlier time at which an orbit could hit.
 
-    That is when one of the fan is no farther from the Moon's orbit than from its own neighbours.
+    That is when a probe is no farther from the Moon's orbit than from its own neighbours, unless
+    the probes still pass as one.
     """
-    count = min(len(times) for times, _ in fan)
-    times, positions = fan[0][0][:count], np.array([states[:count, :3] for _, states in fan])
-    distances = np.linalg.norm(positions - earth_positions(times), axis=2).min(axis=0)
+    count = min(len(times) for times, _ in probes)
+    times, positions = probes[0][0][:count], np.array([states[:count, :3] for _, states in probes])
+    distances = [distances_au(times, states[:count]) for _, states in probes]
+    earth, moon = (np.min([own[body] for own in distances], axis=0) for body in (EARTH, MOON))
     apart = np.linalg.norm(np.diff(positions, axis=0), axis=2).max(axis=0)
-    near = times[distances < MOON_REGION_AU / 2 + apart]
+    height = np.minimum(earth - RADII_AU[EARTH], moon - RADII_AU[MOON])
+    near = times[(earth < MOON_REGION_AU / 2 + apart) & (apart > AS_ONE * height)]
     if not len(near) or near[0] > line.time - LEAD_DAYS / 2:
         return line.time - LEAD_DAYS
     # In whole steps, so that a small change to the range does not call for a new scan.
     return float(LEAD_DAYS * (near[0] // LEAD_DAYS - 1))
 
 
-def _range(line: Line, model: Model) -> tuple[float, float]:
-    """Of u minus the origin, where the p-box and the solution have their probability."""
+def _range(line: Line, reached: list[Array], sigmas: float) -> Span:
+    """Of u minus the origin: all that the p-boxes have `reached`, and the solution's Gaussian."""
     own = line.encounter
-    reference = model.reference().given(0)
-    ends = np.concatenate([offsets(f, 2) for f in (*_with_each_slope(line, model), reference)])
-    ends = np.r_[
-        ends,
-        own["zeta_km"] - model.origin_km + own["sigma_zeta_km"] * np.array([-1, 1]) * ORBIT_SIGMAS,
-    ]
+    solution = own["zeta_km"] + own["sigma_zeta_km"] * np.array([-sigmas, sigmas])
+    ends = np.concatenate([*reached, solution - own["origin_km"]])
     # Rounded outwards, so that a small change to the variables does not call for a new scan.
     unit = 10.0 ** np.floor(np.log10(np.ptp(ends))) / 2
     return unit * np.floor(ends.min() / unit), unit * np.ceil(ends.max() / unit)
 
 
 def derive_encounter(
-    line: Line, model: Model, scan: ScanSettings | None
+    line: Line, model: Model, scan: ScanSettings | None, model_error: float
 ) -> tuple[EncounterRow, Plan]:
-    own, (low, high) = line.encounter, _range(line, model)
-    linear = model.origin_km + np.linspace(low, high, FAN)
-    rows, fan = _fan(line, linear)
-    true = [line.true_zeta(track, row[6:]) for track, row in zip(fan, rows, strict=True)]
+    own, families = line.encounter, _with_each_slope(line, model)
+    reached = [offsets(own, 2) for own in (*families, model.reference().given(0))]
+    low, high = _range(line, reached, ORBIT_SIGMAS)
+    linear = model.origin_km + np.linspace(low, high, PROBES)
+    rows, probes = _probes(line, linear)
+    true = [line.true_zeta(track, row[6:]) for track, row in zip(probes, rows, strict=True)]
     worst = float(np.abs(true - linear).max())
     if not (scan or worst <= LARGEST_NONLINEARITY * max(-low, high)):
         raise InputError(
@@ -108,38 +121,28 @@ def derive_encounter(
         "arc_source": line.arc_source,
     }
     if not scan:
-        return row, {"parts": [], "per_km": []}
+        return row, {"parts": []}
+    banded, span = _with_model_error(families, model_error), (linear[0], linear[-1])
     if scan["zeta_km"]:
-        _, fan = _fan(line, np.linspace(*scan["zeta_km"], FAN))
-    return row, _plan(_with_each_slope(line, model), row, scan, _scan_start(line, fan))
+        span = scan["zeta_km"]
+    elif scan["least_probability"] == AUTO:
+        low, high = _range(line, [*reached, *(offsets(own, 2) for own in banded)], AUTO_SIGMAS)
+        span = model.origin_km + low, model.origin_km + high
+    if tuple(span) != (linear[0], linear[-1]):
+        _, probes = _probes(line, np.linspace(*span, PROBES))
+    density, outside = _density(line, [*families, *banded], span)
+    plan = first_plan(density, scan, _scan_start(line, probes))
+    plan["outside"] = outside
+    return row, plan
 
 
-def _plan(families: list[Model], row: EncounterRow, scan: ScanSettings, start: float) -> Plan:
-    """Each shard's range, and the narrowest keyhole that could matter there."""
-    low, high = scan["zeta_km"] or (row["pbox_low_km"], row["pbox_high_km"])
-    edges = np.linspace(low, high, scan["shards"] + 1)
-    fine = np.linspace(low, high, 4 * scan["shards"] + 1)
-    scores = (fine - row["zeta_km"]) / row["sigma_zeta_km"]
-    surveyed = [surveyed_masses(family, fine - family.origin_km) for family in families]
-    masses = np.max([*surveyed, normal_mass(scores[:-1], scores[1:])], axis=0)
-    per_m = np.maximum(masses.reshape(-1, 4).max(axis=1), 1e-30) / (1000 * (fine[1] - fine[0]))
-    if scan["least_probability"]:
-        # Rounded down to a power of 2, so that most shards outlast a change to the variables.
-        widths = np.maximum(2 ** np.floor(np.log2(scan["least_probability"] / per_m)), 0.001)
-    else:
-        widths = np.full(
-            len(per_m),
-            scan["narrowest_m"]
-            or max(NARROWEST_M, 2 ** np.floor(np.log2(LEAST_PROBABILITY / per_m.max()))),
-        )
-    parts: list[ScanPart] = [
-        {
-            "zeta_km": [float(a), float(b)],
-            "narrowest_m": float(width),
-            "scan_until": scan["scan_until"],
-            "start": start,
-            "whole_km": [float(edges[0]), float(edges[-1])],
-        }
-        for a, b, width in zip(edges[:-1], edges[1:], widths, strict=True)
-    ]
-    return {"parts": parts, "per_km": (1000 * per_m).tolist()}
+def _density(line: Line, families: list[Model], span: Span) -> tuple[Density, float]:
+    """With the most probability that any of them has beyond the span."""
+    edges = np.r_[-np.inf, np.linspace(*span, CELLS + 1), np.inf]
+    scores = (edges - line.encounter["zeta_km"]) / line.encounter["sigma_zeta_km"]
+    surveyed = [surveyed_masses(family, edges - family.origin_km) for family in families]
+    masses = np.array([*surveyed, normal_mass(scores[:-1], scores[1:])])
+    # On a slope, the density at a cell's end lies between its own mean and its neighbour's.
+    densest = maximum_filter1d(masses[:, 1:-1].max(axis=0).clip(1e-30), 3) / (edges[2] - edges[1])
+    outside = min(float(masses[:, [0, -1]].sum(axis=1).max()), 1.0)
+    return {"edges_km": edges[1:-1].tolist(), "per_km": densest.tolist()}, outside

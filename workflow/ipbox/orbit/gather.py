@@ -46,6 +46,7 @@ def _joined(pieces: list[FoundKeyhole], encounter: Regression) -> FoundKeyhole:
         whole["linear_position_km"], whole["linear_width_m"] = _place(linear)
         whole["relative_width_error"] = error_m / whole["linear_width_m"]
         whole["miss_earth_radii"] = min(piece["miss_earth_radii"] for piece in pieces)
+        whole["is_extrapolated"] = any(piece.get("is_extrapolated") for piece in pieces)
     return whole
 
 
@@ -74,11 +75,20 @@ def whole_keyholes(found: Iterable[FoundKeyhole], encounter: Regression) -> list
     return [_joined(run, encounter) for run in runs]
 
 
-def named(keyholes: Iterable[FoundKeyhole]) -> dict[str, FoundKeyhole]:
-    """By their date. On one date, all but the widest also get a number."""
+def named(keyholes: Iterable[FoundKeyhole], encounter: Regression) -> dict[str, FoundKeyhole]:
+    """By their date. On one date, all but the likeliest also get a number.
+
+    A deeper round finds only less likely keyholes, and renames none. A scan that ipbox 1.2 or
+    earlier stored has no rounds, and keeps the names that it had, which go by the width.
+    """
+
+    def rank(own: FoundKeyhole) -> tuple[str, float, float, float]:
+        likelihood = line_ip(own, encounter) if "round" in own else 0.0
+        return own["date"], own.get("round", 0), -likelihood, -own["width_m"]
+
     counts: Counter[str] = Counter()
     names = {}
-    for keyhole in sorted(keyholes, key=lambda own: (own["date"], -own["width_m"])):
+    for keyhole in sorted(keyholes, key=rank):
         date = keyhole["date"]
         counts[date] += 1
         names[date if counts[date] == 1 else f"{date}.{counts[date]}"] = keyhole
@@ -88,5 +98,5 @@ def named(keyholes: Iterable[FoundKeyhole]) -> dict[str, FoundKeyhole]:
 def gather(
     scans: Iterable[ScanRecord], encounter: Regression, on_moon: bool
 ) -> dict[str, FoundKeyhole]:
-    found = (scan.get("moon", []) if on_moon else scan["keyholes"] for scan in scans)
-    return named(whole_keyholes(chain.from_iterable(found), encounter))
+    found = (scan["moon"] if on_moon else scan["keyholes"] for scan in scans)
+    return named(whole_keyholes(chain.from_iterable(found), encounter), encounter)

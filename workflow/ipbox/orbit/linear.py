@@ -69,5 +69,6 @@ def agree(probability: float, second: float) -> bool:
     return abs(probability - second) <= AGREEMENT * probability
 
 
-def serves(line: Direction, at: Linearised, fitted: Array) -> bool:
+def holds_for(line: Direction, at: Linearised, fitted: Array) -> bool:
+    """Whether this line gives the impact its right probability, to first order."""
     return agree(line_probability(at, line), covariance_probability(at, fitted))

@@ -12,13 +12,14 @@ from ipbox.orbit.bplane import Approach, nearest_steps, on_bplane
 from ipbox.orbit.dynamics import (
     AU_KM,
     EARTH,
-    MOON,
     RADII_AU,
+    Impact,
     Propagation,
     Tangent,
     Track,
     body_state,
     date,
+    impact_of,
     initial_row,
 )
 from ipbox.orbit.records import Linearised
@@ -118,10 +119,9 @@ def linearised(approach: Approach, shifts_km: Array, z: Array) -> Linearised:
     }
 
 
-def close_approaches(solution: Solution, until: float) -> list[Approach]:
-    """Those of the nominal orbit to the Earth from its epoch on, and any impact on the Moon."""
+def close_approaches(solution: Solution, until: float) -> tuple[list[Approach], Impact | None]:
+    """Those of the nominal orbit to the Earth from its epoch on, and its impact on any body."""
     row = initial_row(solution.kind, solution.mean, solution.epoch)
     track = Propagation(solution.epoch, row[:6], row[6:]).track(until)
     close = perigees(track, row[6:], lambda _, a: a.distance_km < 1.5 * CLOSE_AU * AU_KM)
-    on_moon = perigees(track, row[6:], lambda _, a: a.hits, MOON)
-    return [a for a in close if a.distance_km < CLOSE_AU * AU_KM] + on_moon
+    return [a for a in close if a.distance_km < CLOSE_AU * AU_KM], impact_of(track)

@@ -1,13 +1,17 @@
 """What the orbit rules are given, and the records that they store."""
 
-from typing import NotRequired, TypedDict
+from pathlib import Path
+from typing import Literal, NotRequired, TypedDict, cast
 
 from ipbox.model.settings import ZetaMap
+from ipbox.storage.files import read_record
 
 # A path that comes this near a body's centre is an impact. The atmosphere is left out.
 EARTH_RADIUS_KM = 6378.137  # WGS 84, equatorial
 MOON_RADIUS_KM = 1737.4  # IAU, mean
 SAME_APPROACH_DAYS = 60.0  # two orbits that pass within this time share an approach
+
+Span = tuple[float, float]
 
 
 class Regression(ZetaMap):
@@ -55,6 +59,7 @@ class Space(TypedDict):
     line: Direction
     other_lines: list[Direction]  # that could have been chosen, the best first
     threats: list[Linearised]  # the nominal orbit's approaches at which an impact seems possible
+    is_poor: NotRequired[bool]  # whether the line misses part of the uncertainty at the scan's end
 
 
 class EncounterRow(Regression):
@@ -72,23 +77,44 @@ class ScanSettings(TypedDict):
     scan_until: int
     zeta_km: tuple[float, float] | None
     narrowest_m: float | None
-    least_probability: float | None
+    least_probability: float | Literal["auto"] | None
     shards: int
 
 
+class Widths(TypedDict):
+    """The narrowest keyhole that is sought in each cell of a range."""
+
+    edges_km: list[float]
+    narrowest_m: list[float]
+
+
 class ScanPart(TypedDict):
-    """One shard's task. Its range and its width are in the linear coordinate."""
+    """One shard's task. Its range and its widths are in the linear coordinate."""
 
     zeta_km: list[float]
-    narrowest_m: float
+    narrowest_m: float  # the least of its `widths`
     scan_until: int
     start: NotRequired[float]  # the time; by default, shortly before the encounter
     whole_km: NotRequired[list[float]]  # the range of all shards together
+    widths: NotRequired[Widths]
+    round: NotRequired[int]  # each round after 0 goes deeper
+
+
+class Density(TypedDict):
+    """In each cell, roughly the greatest probability density of the solution or of any member."""
+
+    edges_km: list[float]
+    per_km: list[float]
 
 
 class Plan(TypedDict):
+    """Of one round. Without parts, there is no such round."""
+
     parts: list[ScanPart]
-    per_km: list[float]  # in each part, roughly the greatest density of the solution or any member
+    density: NotRequired[Density]
+    least_probability: NotRequired[float]  # of a keyhole that this round is built to find
+    outside: NotRequired[float]  # roughly the most probability that lies beyond the range
+    per_km: NotRequired[list[float]]  # ipbox 1.1 and 1.2 have this density, one for each part
 
 
 class FoundKeyhole(TypedDict):
@@ -101,16 +127,48 @@ class FoundKeyhole(TypedDict):
     linear_position_km: float
     linear_width_m: float
     impact_speed_km_s: NotRequired[float | None]  # a scan of ipbox 1.1 or earlier has none
+    is_extrapolated: NotRequired[bool]  # one of ipbox 1.2 or earlier has neither of these
+    round: NotRequired[int]
+
+
+class Unmeasured(TypedDict):
+    """An impact on the Earth whose edges were not found. Its width is a guess."""
+
+    date: str
+    linear_position_km: float
+    linear_width_m: float
+
+
+class PlanetImpact(TypedDict):
+    """A stretch of the line that ends on a body other than the Earth and the Moon."""
+
+    body: str
+    date: str
+    inner_km: list[float]  # the first and the last orbit that were seen to hit
+    outer_km: list[float]  # and their neighbours
 
 
 class ScanRecord(TypedDict):
+    """Of one shard in one round. `stored_scan` fills in what earlier releases left out."""
+
     zeta_km: list[float]
+    round: int
     flights: int  # orbits propagated
-    keyholes: list[FoundKeyhole]
-    moon: NotRequired[list[FoundKeyhole]]
+    keyholes: list[FoundKeyhole]  # those that no earlier round found
+    moon: list[FoundKeyhole]
+    planets: list[PlanetImpact]
+    unmeasured: list[Unmeasured]
+    open_km: list[float]  # the lower end of each gap that could hide a narrower keyhole
+
+
+def stored_scan(path: str | Path) -> ScanRecord:
+    empty = {"round": 0, "moon": [], "planets": [], "unmeasured": [], "open_km": []}
+    return cast(ScanRecord, empty | read_record(path))
 
 
 AGREES, DIFFERS, OFF_LINE, UNCHECKED = "agrees", "differs", "off the line", "unchecked"
+POOR_LINE = "poor line"  # unchecked, on a line that is known not to hold for every impact
+FAILED = DIFFERS, OFF_LINE, POOR_LINE
 
 
 class Check(TypedDict):

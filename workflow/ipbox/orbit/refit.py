@@ -12,12 +12,11 @@ proof, and tests/orbit/test_slope.py tries it on solutions whose A2 is known.
 """
 
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 
 from ipbox.errors import InputError
-from ipbox.inputs.solution import A2_UNIT, Solution, noon
+from ipbox.inputs.solution import A2_UNIT, Solution
 from ipbox.model.physics import Array
 from ipbox.orbit import dynamics
 from ipbox.orbit.dynamics import Tangent, Track, earth_positions, joined, new_year, tangent_rows
@@ -48,15 +47,14 @@ def _both_ways(solution: Solution, rows: Array, first: float, last: float) -> Tr
 def estimated_arc(solution: Solution) -> tuple[float, float]:
     """The times at which the position's covariance is small, under the full dynamics.
 
-    After a long arc it stays small for decades. Then the arc is taken to reach up to this year.
+    After a long arc it stays small for decades. Then the arc is taken to reach up to `arc_year`.
     """
-    today = date.today()
-    now = max(noon(today), solution.epoch + 1)
+    now = max(new_year(solution.arc_year + 1), solution.epoch + 1)
     rows = tangent_rows(solution.kind, solution.mean, solution.epoch, solution.deviations)
     times, states = _both_ways(solution, rows, new_year(FIRST_YEAR), now)
     sds = np.linalg.norm(states[:, 1:, :3], axis=(1, 2))
     known, best = times[sds <= WELL_KNOWN * sds.min()], times[sds.argmin()]
-    latest = min(max(new_year(today.year), best + MARGIN_DAYS), times[-1])
+    latest = min(max(new_year(solution.arc_year), best + MARGIN_DAYS), times[-1])
     return float(max(known[0] - MARGIN_DAYS, times[0])), float(min(known[-1] + MARGIN_DAYS, latest))
 
 

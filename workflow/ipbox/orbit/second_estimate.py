@@ -13,6 +13,7 @@ import numpy as np
 
 from ipbox.inputs.solution import A2_UNIT, J2000_JD
 from ipbox.model.physics import Array
+from ipbox.orbit.depth import density_of, potential
 from ipbox.orbit.dynamics import EARTH, MOON, Tangent, new_year, tangent_rows
 from ipbox.orbit.gather import gather, impactor_sigma, line_ip, linear_ends
 from ipbox.orbit.line import Line
@@ -20,15 +21,16 @@ from ipbox.orbit.linear import (
     agree,
     axes,
     covariance_probability,
+    holds_for,
     likeliest_impactor,
     line_probability,
-    serves,
 )
 from ipbox.orbit.passes import jacobian, linearised, nearest_pass
 from ipbox.orbit.records import (
     AGREES,
     DIFFERS,
     OFF_LINE,
+    POOR_LINE,
     SAME_APPROACH_DAYS,
     UNCHECKED,
     Check,
@@ -113,7 +115,7 @@ def _unchecked(name: str, body: int, why: str) -> Check:
     }
 
 
-def check_keyhole(line: Line, space: Space, name: str, keyhole: FoundKeyhole, body: int) -> Check:
+def _compared(line: Line, space: Space, name: str, keyhole: FoundKeyhole, body: int) -> Check:
     impact, own = Impact(line, space, keyhole["impact_jd"] - J2000_JD, body), space["line"]
     start_km = own["sigma_km"] * impactor_sigma(
         linear_ends(keyhole), line.encounter["zeta_km"], own["sigma_km"]
@@ -132,7 +134,7 @@ def check_keyhole(line: Line, space: Space, name: str, keyhole: FoundKeyhole, bo
     if second is not None and agree(ip, second):
         return check | {"verdict": AGREES, "note": "", "ip_covariance": second, "at": at}
     # A second estimate that fails is no reason to doubt a line that holds to first order.
-    if serves(own, first, impact.fitted):
+    if holds_for(own, first, impact.fitted):
         if not agree(ip, line_probability(first, own)):
             return check | {"note": "its path across the disc is too curved to be linearised"}
         if second is None:
@@ -149,10 +151,19 @@ def check_keyhole(line: Line, space: Space, name: str, keyhole: FoundKeyhole, bo
     }
 
 
-def check_threat(line: Line, space: Space, threat: Linearised, least: float) -> Check | None:
+def check_keyhole(line: Line, space: Space, name: str, keyhole: FoundKeyhole, body: int) -> Check:
+    """On a poor line, a keyhole counts only if the second estimate confirms it."""
+    check = _compared(line, space, name, keyhole, body)
+    if check["verdict"] != UNCHECKED or not space.get("is_poor"):
+        return check
+    note = f"the line misses part of the orbit's later uncertainty, and {check['note']}"
+    return check | {"verdict": POOR_LINE, "note": note}
+
+
+def check_beside_line(line: Line, space: Space, possible: Linearised, least: float) -> Check | None:
     """An impact that seems possible from the nominal orbit. None if it holds less than `least`."""
-    impact, own = Impact(line, space, threat["time"], EARTH), space["line"]
-    at, converged = impact.settled(0 * impact.fitted, threat)
+    impact, own = Impact(line, space, possible["time"], EARTH), space["line"]
+    at, converged = impact.settled(0 * impact.fitted, possible)
     if (second := covariance_probability(at, impact.fitted)) <= least:
         return None
     z = likeliest_impactor(at, impact.fitted)
@@ -187,13 +198,11 @@ def check_threat(line: Line, space: Space, threat: Linearised, least: float) -> 
 
 def _leading(keyholes: Mapping[str, FoundKeyhole], line: Line, plan: Plan) -> list[str]:
     """Those that hold their share under the solution, or could under a member of the family."""
-    ends = [part["zeta_km"][1] for part in plan["parts"][:-1]]
-
-    def most(keyhole: FoundKeyhole) -> float:
-        shard = int(np.searchsorted(ends, keyhole["linear_position_km"]))
-        return plan["per_km"][shard] * keyhole["linear_width_m"]
-
-    weights = np.array([(line_ip(k, line.encounter), most(k)) for k in keyholes.values()])
+    density = density_of(plan)
+    assert density  # a line with a covariance comes with such a plan
+    weights = np.array(
+        [(line_ip(k, line.encounter), potential(density, k)) for k in keyholes.values()]
+    )
     least = LEAST_SHARE * weights.sum(axis=0)
     return [name for name, own in zip(keyholes, weights, strict=True) if (own > least).any()]
 
@@ -203,16 +212,18 @@ def _tasks(
 ) -> Iterator[Callable[[], Check | None]]:
     found = {body: gather(scans, line.encounter, body == MOON) for body in (EARTH, MOON)}
     for body, keyholes in found.items():
-        for name in _leading(keyholes, line, plan):
+        for name in keyholes if space.get("is_poor") else _leading(keyholes, line, plan):
             yield partial(check_keyhole, line, space, name, keyholes[name], body)
     fitted, end = np.array(space["fitted"]), new_year(plan["parts"][0]["scan_until"] + 1)
     times = np.array([keyhole["impact_jd"] - J2000_JD for keyhole in found[EARTH].values()])
     least = LEAST_SHARE * sum(line_ip(k, line.encounter) for k in found[EARTH].values())
-    for threat in space["threats"]:
-        is_new = threat["time"] < end and (abs(times - threat["time"]) > SAME_APPROACH_DAYS).all()
-        matters = covariance_probability(threat, fitted) > least
-        if is_new and matters and not serves(space["line"], threat, fitted):
-            yield partial(check_threat, line, space, threat, least)
+    for possible in space["threats"]:
+        is_new = (
+            possible["time"] < end and (abs(times - possible["time"]) > SAME_APPROACH_DAYS).all()
+        )
+        matters = covariance_probability(possible, fitted) > least
+        if is_new and matters and not holds_for(space["line"], possible, fitted):
+            yield partial(check_beside_line, line, space, possible, least)
 
 
 def checks(line: Line, plan: Plan, scans: Sequence[ScanRecord], job: int, jobs: int) -> list[Check]:

@@ -29,6 +29,7 @@ def stale_file(current: Scenario, study: Path, suspect: Callable[[Path], bool]) 
     if current.orbit:
         allowed["checksum"] = [manifest.checksum(current.orbit)]
         allowed |= {key: [current.settings["encounter"].get(key)] for key in ("year", "observed")}
+        allowed["arc_year"] = [current.arc_year]
     if not current.keyholes:
         scan = current.config.keyholes.model_dump(mode="json")
         allowed["scan"] = [{key: value for key, value in scan.items() if value}]

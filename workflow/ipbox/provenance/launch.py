@@ -8,15 +8,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ipbox.inputs.scenario import Scenario
-from ipbox.orbit.records import ScanPart
 from ipbox.paper import published
 from ipbox.sampling.reweighting import MOST_ROWS
 from ipbox.storage.csv_files import read_csv
-from ipbox.storage.files import read_record
-from ipbox.tables.answer import Findings, lead
-from ipbox.tables.ceilings import headlines, joined, meaning, verdict
+from ipbox.tables.answer import Findings, lead, unfound_part
+from ipbox.tables.ceilings import joined, meaning, verdict
+from ipbox.tables.completeness import coverage, nothing_found, planet_notes, scan_limits
 from ipbox.tables.selection import highest
-from ipbox.tables.solution import coverage
 from ipbox.tables.summary import result_table
 
 MOST_PRINTED_ROWS = 60
@@ -34,10 +32,6 @@ def reach_python_by_name() -> None:
         os.environ["PATH"] = os.pathsep.join([folder, os.environ.get("PATH", "")])
 
 
-def scan_part(study: Path, shard: int) -> ScanPart:
-    return read_record(study / "orbit/plan.json")["parts"][shard]
-
-
 def search_seconds(current: Scenario) -> float:
     """Roughly the longest that one search takes: 2 ns per row, member and mix of kernels."""
     config = current.config
@@ -47,29 +41,34 @@ def search_seconds(current: Scenario) -> float:
 
 
 def _two_ceilings(found: Findings) -> list[str]:
-    both = "   |   ".join(f"{own.number} {own.condition}" for own in headlines(found.whole))
-    said = verdict(found.whole, not found.band_failures)
+    both = "   |   ".join(f"{own.number} {own.condition}" for own in found.headlines(found.whole))
+    said = [*unfound_part(found), *verdict(found.whole, not found.band_failures)]
     return [lead(found), f"  {both}", *said, meaning(found.whole), ""]
 
 
 def closing_words(current: Scenario, study: Path, made: Sequence[str], has_both: bool) -> str:
     """`made` names what this run has brought up to date, and `has_both` whether each ceiling is."""
     rows = read_csv(study / "tables/impact_probability.csv")
-    notes, opening, scan = published.notes(current.settings), [], current.config.keyholes
+    notes, opening, scan = published.notes(current.settings), [], None
+    if not isinstance(current.config.keyholes, str):
+        (scan,), planets = (read_csv(study / f"tables/{name}.csv") for name in ("scan", "planets"))
+        notes += [
+            *planet_notes(planets),
+            coverage(scan),
+            " ".join(["Not covered:", *scan_limits(scan)]),
+        ]
     if has_both:
-        until = None if isinstance(scan, str) else scan.scan_until
         assumptions = read_csv(study / "tables/assumptions.csv")
-        found = Findings(rows, assumptions, [], [], until, current.config.asteroid.eccentricity)
+        found = Findings(rows, assumptions, [], [], scan, current.config.asteroid.eccentricity)
         rows, notes = joined(rows, assumptions), [*found.band_failures, *notes]
         opening = _two_ceilings(found) if found.is_bounded else []
-    if not isinstance(scan, str):
-        (encounter,) = read_csv(study / "tables/encounter.csv")
-        notes.append(coverage(read_record(study / "orbit/plan.json")["parts"], encounter))
     if len(rows) > MOST_PRINTED_ROWS:
         notes.append(f"Only the {MOST_PRINTED_ROWS} highest of {len(rows)} rows are shown.")
         rows = sorted(rows, key=highest, reverse=True)[:MOST_PRINTED_ROWS]
-    nothing = "\n".join(["The scan found no keyhole, so there is nothing to bound.", *notes])
-    text = result_table(rows, notes).text() if rows else nothing
+    if scan and not rows:
+        text = "\n".join([*nothing_found(scan), *notes])
+    else:
+        text = result_table(rows, notes).text()
     return "\n".join(
         ["", *opening, text, "", "The results are in", *(f"  {study / name}" for name in made), ""]
     )

@@ -11,18 +11,21 @@ from ipbox.storage.names import TOTAL
 from ipbox.tables.ceilings import (
     PAPERS_MODEL,
     SAME,
+    Headline,
     band_failures,
     costliest,
     headlines,
     joined,
     meaning,
+    unfound_pair,
     verdict,
     with_seasons,
 )
+from ipbox.tables.completeness import has_estimate, nothing_found, scan_limits
 from ipbox.tables.labels import MEASUREMENTS
 from ipbox.tables.results import MINOR_NOTE, NO_BOUNDS, WITHHELD, with_bounds
 from ipbox.tables.selection import ranked
-from ipbox.tables.summary import figure, shown
+from ipbox.tables.summary import figure, rounded_up, shown
 from ipbox.tables.units import megatons
 
 HELPS = 0.9  # a measurement must leave less than this share of the maximum
@@ -37,9 +40,9 @@ class Findings:
     assumptions: Sequence[Row]
     sensitivity: Sequence[Row]
     risk: Sequence[Row]
-    until: int | None  # the last year of its scan
+    scan: Row | None
     eccentricity: float
-    moon: Sequence[str] = ()  # what must be said of impacts there
+    elsewhere: Sequence[str] = ()  # what must be said of impacts on other bodies
 
     @property
     def whole(self) -> Row:
@@ -49,6 +52,11 @@ class Findings:
     @property
     def is_bounded(self) -> bool:
         return bool(self.results) and self.whole["ip_max_status"] != WITHHELD
+
+    def headlines(self, row: Row) -> list[Headline]:
+        if self.scan and has_estimate(self.scan):
+            return headlines(row, self.scan["ip_unfound"])
+        return headlines(row)
 
     @property
     def band_failures(self) -> list[str]:
@@ -78,22 +86,36 @@ def _without_bounds(found: Findings) -> list[str]:
 
 
 def _span(found: Findings) -> str:
-    return f"up to the end of {found.until}" if found.until else "through the given keyholes"
+    if not found.scan:
+        return "through the given keyholes"
+    among = "" if has_estimate(found.scan) else " through the keyholes found"
+    return f"up to the end of {found.scan['scan_until']:.0f}{among}"
 
 
 def lead(found: Findings) -> str:
     """The words before the two ceilings."""
     cases = distinct(found.results, "case")
     case = f", in the case “{found.whole['case']}”," if len(cases) > 1 else ""
-    return f"The probability of an impact {_span(found)}{case} is at most"
+    verb = "is estimated to be" if has_estimate(found.scan) else "is"
+    return f"The probability of an impact {_span(found)}{case} {verb} at most"
+
+
+def unfound_part(found: Findings) -> list[str]:
+    """How much of the two headlines is not a ceiling."""
+    if not (found.scan and has_estimate(found.scan)):
+        return []
+    first, second = map(rounded_up, unfound_pair(found.whole, found.scan["ip_unfound"]))
+    return [
+        f"Of these, {first} and {second} are an estimate for keyholes that the scan did not find, "
+        f"each under {found.scan['least_probability']:.1e}. The rest is the listed keyholes' "
+        "ceiling."
+    ]
 
 
 def how_high(found: Findings) -> list[str]:
     """What follows the two ceilings, or stands for them."""
-    if not found.results:
-        return [
-            f"The scan found no impact on the Earth {_span(found)}, so there is nothing to bound."
-        ]
+    if found.scan and not found.results:
+        return nothing_found(found.scan)
     if not found.is_bounded:
         return _without_bounds(found)
     whole, rows = found.whole, joined(found.results, found.assumptions)
@@ -101,8 +123,9 @@ def how_high(found: Findings) -> list[str]:
         ", but this study meets a limit of the model (see below)" if found.band_failures else ""
     )
     sentences = [
+        *unfound_part(found),
         *verdict(whole, not found.band_failures),
-        f"Both hold for every distribution in the assumed families{limits}.",
+        f"Both ceilings hold for every distribution in the assumed families{limits}.",
         meaning(whole),
         f"Under the paper's model, the worst distribution found gives {_value(whole, 'ip_max')}, "
         f"and the reference {_value(whole, 'ip_reference')}.",
@@ -110,7 +133,7 @@ def how_high(found: Findings) -> list[str]:
     ]
     widest = max(where(rows, keyhole=whole["keyhole"]), key=lambda row: row["ip_model_error"])
     if widest["ip_model_error"] > whole["ip_model_error"] or widest["ip_max"] > whole["ip_ceiling"]:
-        both = " and ".join(own.number for own in headlines(widest))
+        both = " and ".join(own.number for own in found.headlines(widest))
         sentences.append(f"The case “{widest['case']}” allows {both}.")
     if whole["keyhole"] == TOTAL and whole["ip_max"]:
         own = where(found.results, case=whole["case"])
@@ -215,11 +238,11 @@ def not_covered(found: Findings) -> list[str]:
         "Distributions outside the config's families, and a drift outside the band of the model's "
         "error. That band was tested on smooth spheres with a steady spin.",
         *found.band_failures,
-        "Impacts that the scan did not find: it is a search, not a proof. Its range follows the "
-        "paper's model and the orbit, and the model's error can take an asteroid beyond that."
-        if found.until
-        else "Impacts through any keyhole that is not in the given table.",
     ]
+    if found.scan:
+        sentences += scan_limits(found.scan)
+    else:
+        sentences.append("Impacts through any keyhole that is not in the given table.")
     if minor := distinct((row for row in found.results if MINOR_NOTE in row["note"]), "keyhole"):
         sentences.append(
             f"A check by samples of the {len(minor)} minor keyholes. The total includes them."
@@ -229,7 +252,7 @@ def not_covered(found: Findings) -> list[str]:
 
 def sections(found: Findings) -> dict[str, list[str]]:
     """Each question, and its sentences."""
-    answers = {"How high could the risk be?": [*how_high(found), *found.moon]}
+    answers = {"How high could the risk be?": [*how_high(found), *found.elsewhere]}
     if found.is_bounded and found.whole["ip_model_error"] > 0:
         answers["Which assumption costs most?"] = what_costs(found)
     if found.results and found.whole["ip_max"] > NEGLIGIBLE_IP:

@@ -43,9 +43,16 @@ def _odds(ceiling: float) -> str:
     return f"1 in {math.floor(1 / ceiling / unit) * unit:,.0f}"
 
 
-def headlines(row: Row) -> list[Headline]:
-    both = {"ip_ceiling": PAPERS_MODEL, "ip_model_error": WITH_ERROR}
-    return [Headline(rounded_up(row[key]), words, _odds(row[key])) for key, words in both.items()]
+def unfound_pair(row: Row, unfound: float) -> tuple[float, float]:
+    """For each ceiling. A drift that is weaker by the band's factor is denser by as much."""
+    return unfound, min(row["model_error"] * unfound, 1.0)
+
+
+def headlines(row: Row, unfound: float = 0.0) -> list[Headline]:
+    """With a scan's estimate of what it has not found."""
+    first, second = unfound_pair(row, unfound)
+    both = {PAPERS_MODEL: row["ip_ceiling"] + first, WITH_ERROR: row["ip_model_error"] + second}
+    return [Headline(rounded_up(min(ip, 1.0)), words, _odds(ip)) for words, ip in both.items()]
 
 
 def meaning(row: Row) -> str:
@@ -68,9 +75,11 @@ def verdict(row: Row, is_band_sound: bool) -> list[str]:
         proviso = (
             "" if is_band_sound else " That is only where the band holds: see its limits below."
         )
-        return [f"So these keyholes are ruled out, {how}.{proviso}"]
+        return [f"The listed keyholes are ruled out, {how}.{proviso}"]
     if papers < RULED_OUT_IP:
-        return ["Only the paper's model makes the risk vanish, so do not rely on the first number."]
+        return [
+            "Only the paper's model makes their risk vanish, so do not rely on the first number."
+        ]
     if with_error < papers:
         return ["Here the second argument is the sharper one, and it covers the paper's model too."]
     return []
@@ -94,7 +103,7 @@ def costliest(row: Row) -> list[str]:
     is_costly = row[first] > SAME * row["ip_ceiling"]
     return [
         f"{ASSUMPTIONS[subject][0]}." if is_costly else "None costs much.",
-        f"The ceiling of {rounded_up(row['ip_ceiling'])} becomes {said[first]}, "
+        f"The listed keyholes' ceiling of {rounded_up(row['ip_ceiling'])} becomes {said[first]}, "
         f"{said[others[0]]}, and {said[others[1]]}.",
         "Those for any shape keep the paper's model and the obliquity's family. No distribution "
         "need reach these ceilings.",
@@ -112,7 +121,7 @@ def band_failures(small_share: float, factor: float, eccentricity: float) -> lis
         )
     if eccentricity > TESTED_ECCENTRICITY:
         sentences.append(
-            f"The band of the model's error was tested up to an eccentricity of "
+            f"The band of the model's error passed its tests only up to an eccentricity of "
             f"{TESTED_ECCENTRICITY:g}, and this orbit has {eccentricity:g}."
         )
     if factor < TESTED_FACTOR:

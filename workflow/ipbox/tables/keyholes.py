@@ -6,11 +6,11 @@ import numpy as np
 
 from ipbox.errors import InputError
 from ipbox.orbit.gather import gather, line_ip
-from ipbox.orbit.linear import serves
+from ipbox.orbit.linear import holds_for
 from ipbox.orbit.records import (
-    AGREES,
-    DIFFERS,
+    FAILED,
     OFF_LINE,
+    POOR_LINE,
     UNCHECKED,
     Check,
     FoundKeyhole,
@@ -30,8 +30,9 @@ PLACE = (
     "linear_width_m",
 )
 CHECK = ("ip_orbit", "ip_covariance", "check", "note")
-KEYHOLE_COLUMNS = ("name", *PLACE, *CHECK, "km_per_a2", "impact_speed_km_s")
+KEYHOLE_COLUMNS = ("name", *PLACE, *CHECK, "km_per_a2", "impact_speed_km_s", "geometry")
 MOON_COLUMNS = ("date", *CHECK, "impact_jd", "linear_position_km", "linear_width_m")
+MEASURED, EXTRAPOLATED, LINEARISED = "measured", "extrapolated", "linearised"
 MINOR = "it holds under 1% of the total"
 NO_COVARIANCE = "its line was stored without the covariance; delete orbit/line.json"
 
@@ -40,9 +41,15 @@ def _row(
     keyhole: FoundKeyhole, encounter: Regression, check: Check | None, space: Space | None
 ) -> Row:
     row: Row = {**keyhole, "ip_orbit": line_ip(keyhole, encounter), "check": UNCHECKED}
+    if keyhole.get("is_extrapolated"):
+        row |= {"geometry": EXTRAPOLATED, "relative_width_error": None, "miss_earth_radii": None}
+    elif check and check["verdict"] == OFF_LINE:
+        row["geometry"] = LINEARISED
+    elif "is_extrapolated" in keyhole:
+        row["geometry"] = MEASURED
     if check is None:
         return row | {"note": MINOR if space else NO_COVARIANCE}
-    if check["verdict"] in (DIFFERS, OFF_LINE):
+    if check["verdict"] in FAILED:
         row["ip_orbit"] = None
     return row | {**check, "check": check["verdict"]}
 
@@ -51,7 +58,7 @@ def serving_year(space: Space, checks: Sequence[Check]) -> int | None:
     """That of another line which holds, to first order, for every impact that was checked."""
     fitted, impacts = np.array(space["fitted"]), [c["at"] for c in checks if c["at"]]
     for line in space["other_lines"]:
-        if line["year"] and all(serves(line, at, fitted) for at in impacts):
+        if line["year"] and all(holds_for(line, at, fitted) for at in impacts):
             return line["year"]
     return None
 
@@ -73,13 +80,14 @@ def keyhole_rows(
     rows += [
         _row(c["keyhole"], encounter, c, space) | {"name": c["name"]} for c in own if c["keyhole"]
     ]
-    failed = [row for row in rows if row["check"] not in (AGREES, UNCHECKED)]
+    failed = [row for row in rows if row["check"] in FAILED]
     better = serving_year(space, own) if space and failed else None
-    if better and year:
+    refuted = [row for row in failed if row["check"] != POOR_LINE]
+    if better and year and refuted:
         raise InputError(
             f"encounter.year: the line of {year} does not stand for the impact of "
-            f"{failed[0]['name']}: {failed[0]['note']}. The line of {better} does; set that year, "
-            "or leave the year out"
+            f"{refuted[0]['name']}: {refuted[0]['note']}. The line of {better} does; set that "
+            "year, or leave the year out"
         )
     for row in failed:
         row["note"] += f"; encounter.year: {better} should serve" if better else "; no line serves"

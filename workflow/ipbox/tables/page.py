@@ -10,7 +10,7 @@ from dataclasses import replace
 from ipbox.storage.csv_files import Row
 from ipbox.tables.answer import Findings, lead, not_covered, sections
 from ipbox.tables.assumptions import RUNGS, SEASONAL
-from ipbox.tables.ceilings import headlines, joined
+from ipbox.tables.ceilings import joined
 from ipbox.tables.render import Figure, Table
 from ipbox.tables.selection import ranked
 from ipbox.tables.summary import (
@@ -133,7 +133,7 @@ def _two_ceilings(found: Findings) -> str:
     cells = "".join(
         f"<div><strong>{_typeset(own.number)}</strong> {own.odds}<br>"
         f"{html.escape(own.condition)}</div>"
-        for own in headlines(found.whole)
+        for own in found.headlines(found.whole)
     )
     return (
         f'<p><strong>{html.escape(lead(found))}</strong></p>\n<div class="ceilings">{cells}</div>'

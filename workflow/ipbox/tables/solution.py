@@ -1,12 +1,7 @@
 """What must be said of the orbit's part: its line, its slope, its checks, and the Moon."""
 
-from collections.abc import Sequence
-
 from ipbox.inputs.derived import slope_factors
 from ipbox.model.settings import Checked, OrbitSummary, Settings
-from ipbox.orbit.records import EARTH_RADIUS_KM, ScanPart
-from ipbox.storage.csv_files import Row
-from ipbox.tables.units import length
 
 MOST_NAMED = 5
 LEAST_SHARE = 0.01  # of the total; a keyhole with less is not named as unchecked
@@ -87,18 +82,3 @@ def solution_notes(settings: Settings) -> list[str]:
     if settings["keyholes"]:
         notes += _checks(solution.get("checks", []))
     return notes + moon_notes(settings)
-
-
-def coverage(parts: Sequence[ScanPart], encounter: Row) -> str:
-    """What the scan looked for."""
-    low, high = parts[0]["zeta_km"][0], parts[-1]["zeta_km"][1]
-    scores = [(end - encounter["zeta_km"]) / encounter["sigma_zeta_km"] for end in (low, high)]
-    narrowest = length(min(part["narrowest_m"] for part in parts))
-    digits = 0 if high - low >= 10 else 3
-    return (
-        f"The scan covered {low:,.{digits}f} to {high:,.{digits}f} km on the line "
-        f"({scores[0]:+.1f} to {scores[1]:+.1f} sigma of the solution), impacts up to "
-        f"{parts[0]['scan_until']}, and keyholes from {narrowest} "
-        f"wide where the probability is densest. An impact comes within {EARTH_RADIUS_KM} km of "
-        "the Earth's centre."
-    )
