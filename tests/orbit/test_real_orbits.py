@@ -7,7 +7,7 @@ import pytest
 
 pytest.importorskip("assist", reason="run `make orbit`")
 
-from made_up import keyholes, line_of, scanned, sigmas
+from made_up import deepened, keyholes, line_of, scanned, sigmas
 
 import ipbox
 from ipbox import cli
@@ -15,9 +15,10 @@ from ipbox.errors import InputError
 from ipbox.inputs.orbit_file import read_solution
 from ipbox.orbit.bplane import on_bplane
 from ipbox.orbit.dynamics import EARTH, Propagation, date, new_year
-from ipbox.orbit.gather import line_ip
+from ipbox.orbit.gather import gather, line_ip
 from ipbox.orbit.passes import close_approaches
 from ipbox.orbit.second_estimate import check_keyhole, checks
+from ipbox.tables.completeness import planet_rows
 from ipbox.tables.keyholes import keyhole_rows
 from support import Folder, needs_files, real
 
@@ -32,7 +33,7 @@ def both_estimates(line, name, keyhole):
 def started(folder, name, *options):
     assert cli.main(["init", str(folder), "--orbit", str(real(name)), *options]) == 0
     study = Folder(folder)
-    study.edit("config/config.yaml", "shards: 8", "shards: 2")
+    study.edit("config/config.yaml", "auto, shards: 8", "1e-5, shards: 2")
     return study
 
 
@@ -132,6 +133,9 @@ def test_2024_bx1_hits_for_certain(tmp_path):
         [1, 1, 1], abs=1e-3
     )
     assert float(row["width_m"]) == pytest.approx(18_380e3, rel=0.01)
+    assert not any(job.startswith(("zeta_pbox", "sensitivity")) for job in study.planned())
+    study.run()
+    assert "at most" in (study.results / "summary.html").read_text()
 
 
 @pytest.mark.parametrize("epoch", ["ke0", "ke1"])
@@ -185,3 +189,57 @@ def test_a_slow_impact_of_2000_sg344_on_the_chosen_line():
     line = line_of(real("orbfit_2000sg344.eq1"), until=2071)
     found = keyholes(line, 2070, [3_002_000, 3_002_200], 1e4)["2070-09-17"]
     assert both_estimates(line, "", found) == pytest.approx([3.16e-4] * 2, rel=0.01)
+
+
+def test_a_keyhole_at_the_end_of_its_return_for_any_cut():
+    """Both ends of its gap are far from any approach but one, since the stretching is uneven."""
+    line = line_of(real("sbdb_apophis_199.json"), 2029)
+    for ends, shards in [((47421.0, 47421.14), 1), ((47420.93, 47421.11), 3)]:
+        found = keyholes(line, 2075, ends, 1 / 64, shards=shards)["2075-04-13"]
+        assert found["position_km"] == pytest.approx(47421.074, abs=0.002)
+        assert found["width_m"] == pytest.approx(0.045, abs=0.001)
+
+
+def test_a_deeper_round_keeps_the_flights_and_finds_what_one_deep_scan_does():
+    line, ends = line_of(real("sbdb_apophis_199.json"), 2029), (47436.0, 47444.0)
+    plans, records = deepened(line, 2060, ends, 1e-6 / 2e-5, 1e-6, shards=2)
+    (direct,) = scanned(line, 2060, ends, plans[-1]["parts"][0]["narrowest_m"])[1]
+    first, both = (gather(own, line.encounter, False) for own in (records[:2], records))
+    assert set(first) < set(both) == set(gather([direct], line.encounter, False))
+    assert {"2055-04-13", "2056-04-13", "2060-04-13"} <= set(both)
+    assert sum(own["flights"] for own in records[2:]) < direct["flights"]
+
+
+def test_an_unchecked_keyhole_of_bennu_on_a_poor_line_gets_no_bounds():
+    """The line of 2054 gives 2.13e-5 for an impact that has 2.37e-5."""
+    line = line_of(real("neocc_bennu.ke0"), 2054, 2182)
+    plan, scans = scanned(line, 2182, [5_859_654.1, 5_859_654.7], 1)
+    rows = keyhole_rows(scans, line.encounter, line.space, checks(line, plan, scans, 0, 1), 2054)
+    row = max(rows, key=lambda row: row["linear_width_m"])
+    assert (row["name"], row["check"], row["ip_orbit"]) == ("2182-09-24", "poor line", None)
+
+
+def test_an_impact_on_mars_is_reported_as_one(tmp_path, capsys):
+    path = real("mars-impactor.json")
+    assert cli.main(["init", str(tmp_path), "--orbit", str(path)]) == 0
+    assert "hits Mars on 2034-03-24" in capsys.readouterr().out
+    line = line_of(path, until=2050)
+    _, scans = scanned(line, 2050, sigmas(line, -4, 4), 1000)
+    (row,) = planet_rows(scans, line.encounter)
+    assert (row["body"], row["date"]) == ("Mars", "2034-03-24")
+    assert row["ip_orbit_least"] > 0.999
+
+
+def test_the_exercise_2026_pdc27():
+    """JPL gives 19% from the same astrometry, and Monte Carlo in adam_core 0.184 +- 0.004."""
+    line = line_of(real("pdc27_july31.ke0"), until=2038)
+    found = keyholes(line, 2038, sigmas(line, -3.5, 3.5), 1e6)["2038-07-10"]
+    assert both_estimates(line, "", found) == pytest.approx([0.1871] * 2, rel=0.002)
+
+
+def test_a_keyhole_that_reaches_far_beyond_the_scan_is_marked():
+    line = line_of(real("grazing-impactor.json"), until=2043)
+    _, scans = scanned(line, 2043, sigmas(line, -4, 4), 1000)
+    (row,) = keyhole_rows(scans, line.encounter, None, [], None)
+    assert (row["geometry"], row["miss_earth_radii"]) == ("extrapolated", None)
+    assert row["width_m"] == pytest.approx(21_753e3, rel=0.02)

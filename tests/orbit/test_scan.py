@@ -96,10 +96,28 @@ def test_no_close_approach_is_a_result(tmp_path):
     assert "found no keyhole" in output
     assert "No close approach gives a line" in output
     assert "6378.137 km" in output
+    (scan,) = study.table("scan")
+    assert [float(scan[key]) for key in ("least_probability", "keyholes")] == [1e-7, 0]
+    assert float(scan["ip_unfound"]) == pytest.approx(2e-7)
+    assert "The risk is not 0" in (study.results / "summary.html").read_text()
+    assert study.planned() == set()
     assert study.table("impact_probability") == study.table("moon") == []
     (study.results / "tables/keyholes.csv").unlink()
     assert "found no keyhole" in study.run("bounds")
     assert cli.main(["verify", str(study.results)]) == 0
+
+
+def test_a_deeper_config_keeps_the_earlier_rounds(tmp_path):
+    study = started(tmp_path / "s", oef(tmp_path, *NEAR_MISS, THIN), "--until", "2030")
+    target, flights = "results/made-up/tables/scan.csv", study.results / "orbit/flights/000.npz"
+    study.edit("config/config.yaml", "auto", "1e-5")
+    study.run(target)
+    made = flights.stat().st_mtime_ns
+    study.edit("config/config.yaml", "probability: 1e-5", "probability: 1e-6")
+    study.run(target)
+    (scan,) = study.table("scan")
+    assert (scan["least_probability"], scan["rounds"], scan["keyholes"]) == ("1e-06", "2", "1")
+    assert flights.stat().st_mtime_ns == made
 
 
 WIDE = [1e-5, 1e-8, 1e-7, 2e-3, 1e-7, 1e-6]  # the node, which spreads it across the line too

@@ -12,6 +12,7 @@ from made_up import line_of
 from ipbox.inputs.orbit_file import read_solution
 from ipbox.orbit.choice import choose_line
 from ipbox.orbit.dynamics import year_of
+from ipbox.orbit.refit import estimated_arc
 from support import needs_files, real
 
 pytestmark = [pytest.mark.slow, needs_files]
@@ -62,3 +63,9 @@ def test_known_slopes():
     assert least < 4.68 < most
     slope = line_of(real("orbfit_2000sg344.eq1"), 2028).encounter["km_per_a2"]
     assert slope == pytest.approx(22, rel=0.1)
+
+
+def test_an_estimated_arc_ends_with_the_configs_year():
+    solution = read_solution(real("neocc_didymos.ke0"))
+    ends = [year_of(estimated_arc(solution.observed(None, y))[1]) for y in (None, 2026, 2024)]
+    assert ends == [2026, 2026, 2024]
