@@ -19,7 +19,7 @@ LAYERS = [
         "inputs",
         "orbit",
     ),
-    *("tables", "figures", "paper", "provenance"),
+    *("findings", "tables", "figures", "paper", "provenance"),
 ]
 FACE = {"__init__", "api", "cli", "errors", "sources"}
 

@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ipbox.findings.ladder import RUNGS
 from ipbox.paper.reproduction import QUANTITIES
 from ipbox.storage.csv_files import Row, column, distinct, read_csv, where
-from ipbox.tables.assumptions import RUNGS
 from ipbox.tables.render import Table
 from ipbox.tables.summary import rounded_up
 

@@ -12,13 +12,13 @@ from scipy import optimize, stats
 import ipbox
 from ipbox.bounds.likeliest import likeliest
 from ipbox.bounds.optimum import optimise
+from ipbox.findings.posterior import variable_posteriors
 from ipbox.inputs import population
 from ipbox.inputs.solution import Property
 from ipbox.model.evidence import best_ratio_weights
 from ipbox.model.kernels import Uniform
 from ipbox.model.variables import Variable
 from ipbox.quadrature.integral import integrate, likelihood
-from ipbox.tables.posterior import variable_posteriors
 from scenarios import random_point
 from support import CONSTANTS, MEANS, ROOT, SMALL, Folder, around, model
 

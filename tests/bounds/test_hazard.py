@@ -7,7 +7,9 @@ from scipy import stats
 from ipbox.bounds.audit import audit
 from ipbox.bounds.hazard import hazard
 from ipbox.bounds.likeliest import checked_likeliest
-from ipbox.tables.risk import _from_family
+from ipbox.findings.records import Risk
+from ipbox.findings.risk import members_hazards
+from ipbox.tables.rows import risk_row
 from scenarios import narrow_scenario, with_evidence
 from support import CONSTANTS, MEANS, around, model, target
 
@@ -28,7 +30,10 @@ def megatons(diameter_m, density_g_cm3):
 
 
 def row_of(family, window, points=2**14):
-    return _from_family(hazard(family, target(family, *window), "c", 1, points), SPEED_KM_S, YEARS)
+    record = hazard(family, target(family, *window), "c", 1, points)
+    reference, most = members_hazards(record, SPEED_KM_S, YEARS)
+    own = {"reference": reference, "most": most, "ip_at_palermo_max": record["max"]["ip"]["value"]}
+    return risk_row(Risk("k", "", YEARS, (), None, None, SPEED_KM_S, **own))
 
 
 @pytest.mark.parametrize("evidence", ["none", {"a2": 0, "sigma": 1e6}])

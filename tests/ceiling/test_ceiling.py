@@ -7,9 +7,12 @@ from scipy.optimize import minimize_scalar
 
 import ipbox
 from ipbox.bounds import branching
+from ipbox.bounds.audit import CONFIRMED
 from ipbox.bounds.branching import ceiling
+from ipbox.bounds.invariants import OPEN
 from ipbox.ceiling.covers import covers
 from ipbox.ceiling.scale import Fineness, Scale
+from ipbox.findings.records import Bounds, Estimate, Result
 from ipbox.model.family import Point
 from ipbox.model.kernels import Constant, LogNormal, Normal, SplitNormal, Uniform
 from ipbox.model.physics import VARIABLES
@@ -192,9 +195,7 @@ def test_an_open_gap_is_said_aloud():
     with pytest.warns(UserWarning, match="the gap is open"):
         found = ipbox.load(ceiling={"budget": 1}).bound("2068")
     assert (found.gap, found.ceiling > 1.02 * found.value) == ("open", True)
-    row = {"keyhole": "k", "case": "c", "width_m": 1, "position_km": 1, "gap": "open", "note": ""}
-    for column in ("ip_reference", "ip_min", "ip_max"):
-        row |= {column: 1e-5, f"{column}_error": 1e-9, f"{column}_status": "confirmed"}
-    text = result_table([row | {"ip_ceiling": 2.001e-5, "ip_orbit": None}]).text()
+    own = Estimate(1e-5, 1e-9, CONFIRMED)
+    text = result_table([Result("k", "c", None, Bounds(own, own, own, 2.001e-5, OPEN))]).text()
     assert "1.00e-05 ‡  2.01e-05" in text
     assert "only the ceiling is a bound" in text

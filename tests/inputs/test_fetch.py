@@ -1,7 +1,10 @@
 """`ipbox init --asteroid`, against a server on loopback that stands in for both services."""
 
 import json
+import shutil
 import socket
+import ssl
+import subprocess
 import threading
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
@@ -18,8 +21,13 @@ ORBIT = (ROOT / "tests/stored/release-357c20c/config/orbit.json").read_bytes()  
 MATCHES = [{"pdes": "141P", "name": "141P/Machholz 2"}, {"pdes": "96P", "name": "96P/Machholz 1"}]
 
 
+def orbit_of(name, **more):
+    return json.dumps(json.loads(ORBIT) | {"object": {"des": name, **more}}).encode()
+
+
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
+        self.server.agent = self.headers["User-Agent"]
         self.server.asked.append(parse_qs(urlsplit(self.path).query))
         if self.server.reply is None:
             self.server.over.wait(30)
@@ -54,27 +62,39 @@ def init(folder, name, *options):
 
 @pytest.mark.parametrize(
     ("name", "file"),
-    [("2024 yr4", "2024YR4.ke0"), ("99942", "99942.ke0"), ("(99942) Apophis", "99942.ke0")],
+    [
+        *[(name, "2024YR4.ke0") for name in ("2024 yr4", "K24Y04R")],
+        *[
+            (name, "1981ET3.ke0")
+            for name in ("(1981 ET3)", "1981\N{NO-BREAK SPACE}ET\N{SUBSCRIPT THREE}")
+        ],
+        *[(name, "99942.ke0") for name in ("99942", "(99942) Apophis", "99942 Apophis (2004 MN4)")],
+        ("(410777) 2009 FD", "410777.ke0"),
+        ("A1955", "101955.ke0"),
+        ("1714 Sy", "1714.ke0"),
+        ("6344 P-L", "6344P-L.ke0"),
+    ],
 )
 def test_a_study_from_neocc(server, tmp_path, name, file):
+    server.reply = 200, orbit_of(file.removesuffix(".ke0")), 0
     assert init(tmp_path, name, "--source", "neocc") == 0
     assert server.asked == [{"file": [file]}]
-    assert (tmp_path / "config/orbit.ke0").read_bytes() == ORBIT
+    assert (tmp_path / "config/orbit.ke0").read_bytes() == server.reply[1]
     origin, now = json.loads((tmp_path / cli.ORIGIN).read_text()), datetime.now(UTC)
     assert (origin["source"], origin["asteroid"], origin["format_version"]) == ("NEOCC", name, 1)
     assert abs(now - datetime.fromisoformat(origin["fetched"])).total_seconds() < 600
     config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
     assert config["keyholes"]["scan_until"] == pytest.approx(now.year + 100, abs=1)
-    assert config["search"]["keyholes"] == 10
+    assert config["search"]["keyholes"] == 4
     assert abs(config["as_of"] - now.date()).days <= 1
 
 
 @needs_files
 def test_a_study_from_jpl(server, tmp_path):
     server.reply = 200, real("sbdb_2024yr4.json").read_bytes(), 0
-    assert init(tmp_path, "2024 YR4&x=#", "--until", "2050") == 0
+    assert init(tmp_path, "(2024 YR4)", "--until", "2050") == 0
     flags = {"cov": ["mat"], "full-prec": ["true"], "phys-par": ["true"]}
-    assert server.asked == [{"sstr": ["2024 YR4&x=#"], **flags}]
+    assert server.asked == [{"sstr": ["2024 YR4"], **flags}]
     config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
     assert (tmp_path / "config" / config["encounter"]["orbit"]).read_bytes() == server.reply[1]
     assert config["keyholes"]["scan_until"] == 2050
@@ -92,6 +112,10 @@ def test_a_study_from_jpl(server, tmp_path):
         ("neocc", (404, b"", 0), "not found"),
         ("neocc", (200, ORBIT[:900], 500), "broke off"),
         ("neocc", (200, b"no orbit", 0), "--source jpl"),
+        ("jpl", (429, b'{"message": "slow down"}', 0), "too many requests"),
+        ("jpl", (200, orbit_of("1", fullname="1 Ceres (A801 AA)"), 0), "one of the perturbers"),
+        ("jpl", (200, orbit_of("433", fullname="433 Eros (A898 PA)"), 0), "is another object"),
+        ("neocc", (200, orbit_of("433"), 0), "may be another object"),
         ("neocc", None, "timed out"),
     ],
 )
@@ -103,6 +127,50 @@ def test_a_failure_names_its_cause_and_writes_nothing(
     assert init(tmp_path / "study", "Machholz", "--source", source) == 1
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
+
+
+def test_a_number_is_not_taken_for_a_designations_year(server, tmp_path, capsys):
+    server.reply = 200, orbit_of("1981", fullname="1981 Midas (1973 EA)"), 0
+    assert init(tmp_path, "(1981 ET3)") == 1
+    assert "1981 Midas (1973 EA), which is another object" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", ["apophis", "2004 MN4", "2004 XX9", "(99942)"])
+def test_any_of_its_names_will_do_and_the_title_has_its_own(server, tmp_path, name):
+    more = {"fullname": "99942 Apophis (2004 MN4)", "des_alt": [{"des": "2004 XX9"}]}
+    server.reply = 200, orbit_of("99942", **more), 0
+    assert init(tmp_path, name, "--contact", "me@example.org") == 0
+    assert server.agent.endswith(" (me@example.org)")
+    config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
+    assert config["title"] == "(99942) Apophis"
+
+
+def test_a_name_stays_text_and_a_contact_one_line(server, tmp_path, capsys):
+    assert init(tmp_path, "a&x=#") == init(tmp_path, "a", "--contact", "me\r\nX: y") == 1
+    assert [asked["sstr"] for asked in server.asked] == [["a&x=#"]]
+    assert "expected an email address" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="no openssl")
+def test_an_untrusted_certificate(server, tmp_path, capsys, monkeypatch):
+    pem = str(tmp_path / "own.pem")
+    make = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=127.0.0.1"]
+    subprocess.run([*make, "-keyout", pem, "-out", pem + "2"], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(pem + "2", pem)
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as own:
+        own.socket = context.wrap_socket(own.socket, server_side=True)
+        threading.Thread(target=own.handle_request, daemon=True).start()
+        monkeypatch.setenv("IPBOX_JPL_URL", f"https://127.0.0.1:{own.server_port}/")
+        assert init(tmp_path / "study", "Apophis") == 1
+    assert "certificate is not trusted" in capsys.readouterr().err
+
+
+@needs_files
+def test_a_saved_perturber_is_refused_too(tmp_path, capsys):
+    options = ["--orbit", str(real("sbdb_ceres.json")), "--until", "2126"]
+    assert cli.main(["init", str(tmp_path), *options]) == 1
+    assert "Ceres is one of the perturbers" in capsys.readouterr().err
 
 
 def test_no_network(server, tmp_path, capsys, monkeypatch):

@@ -49,9 +49,10 @@ def test_weights_are_used(tmp_path, title, keys, is_log):
     assert not warnings
 
 
-def test_a_column_that_looks_like_weights_is_named_until_the_user_decides(tmp_path):
+def test_a_column_that_looks_like_weights_is_refused_until_the_user_decides(tmp_path):
     path = saved(tmp_path, norm_weight=POSTERIOR.pdf(PRIOR), logl=POSTERIOR.logpdf(PRIOR))
-    assert "norm_weight looks like weights, but is not used" in read(path)[1]
+    with pytest.raises(ipbox.InputError, match=r"norm_weight looks like .* weights: none"):
+        read(path)
     moments, warnings, _ = read(path, weights="none")
     assert moments == pytest.approx((2.5, 3 / 12**0.5), rel=0.01)
     assert not warnings

@@ -14,7 +14,9 @@ from ipbox.orbit.dynamics import AU_KM, EARTH, SUN, Propagation, body_state, gm,
 from ipbox.orbit.flights import read_flights, write_flights
 from ipbox.orbit.gather import gather
 from ipbox.orbit.line import LEAD_DAYS
+from ipbox.orbit.listing import listing
 from ipbox.orbit.scan import Scan
+from ipbox.tables.keyholes import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
 
 APPROACH = 11000.0  # 2030-02-12
 
@@ -73,6 +75,11 @@ def deepened(line, until, ends_km, per_km, least, shards=1):
             plans.append(plan)
             plan = deeper_plan(plan, records, line.encounter, scan)
     return plans, records
+
+
+def keyhole_table(scans, encounter, space, checks, year=None, body="keyholes"):
+    columns = MOON_COLUMNS if body == "moon" else KEYHOLE_COLUMNS
+    return keyhole_rows(listing(scans, encounter, space, checks, year)[body], columns)
 
 
 def sigmas(line, low, high):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ipbox.errors import InputError
+from ipbox.findings.coverage import coverage, other_planets
 from ipbox.inputs.scenario import load
 from ipbox.orbit.depth import deeper_plan, first_plan, potential, unfound
-from ipbox.tables.completeness import planet_rows, scan_row
 from support import DEFAULT
 
 ENCOUNTER = {"zeta_km": 0.0, "sigma_zeta_km": 1e4}
@@ -31,6 +31,10 @@ def record(probabilities, number=0, **more):
     keyholes = [keyhole(10.0 + 20 * i + 8 * number, p) for i, p in enumerate(probabilities)]
     own = {"round": number, "keyholes": keyholes, "unmeasured": [], "planets": [], "flights": 1}
     return own | {"open_km": np.geomspace(1, 9e3, 400).tolist()} | more
+
+
+def scan_row(*found):
+    return vars(coverage(*found))
 
 
 def rounds(probabilities, least, shards=4):
@@ -108,7 +112,7 @@ def test_an_impact_on_a_planet_is_joined_across_shards():
         return {"body": "Mars", "date": "2034-03-01", "inner_km": inner, "outer_km": outer}
 
     pieces = piece([-1e4, 0], [-2e4, 0]), piece([0, 1e4], [0, 2e4])
-    (row,) = planet_rows([record([], planets=[own]) for own in pieces], ENCOUNTER)
+    (row,) = map(vars, other_planets([record([], planets=[own]) for own in pieces], ENCOUNTER))
     assert [row["ip_orbit_least"], row["ip_orbit_most"]] == pytest.approx(
         [0.6827, 0.9545], abs=1e-4
     )

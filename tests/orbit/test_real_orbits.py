@@ -7,19 +7,18 @@ import pytest
 
 pytest.importorskip("assist", reason="run `make orbit`")
 
-from made_up import deepened, keyholes, line_of, scanned, sigmas
+from made_up import deepened, keyhole_table, keyholes, line_of, scanned, sigmas
 
 import ipbox
 from ipbox import cli
 from ipbox.errors import InputError
+from ipbox.findings.coverage import other_planets
 from ipbox.inputs.orbit_file import read_solution
 from ipbox.orbit.bplane import on_bplane
 from ipbox.orbit.dynamics import EARTH, Propagation, date, new_year
 from ipbox.orbit.gather import gather, line_ip
 from ipbox.orbit.passes import close_approaches
 from ipbox.orbit.second_estimate import check_keyhole, checks
-from ipbox.tables.completeness import planet_rows
-from ipbox.tables.keyholes import keyhole_rows
 from support import Folder, needs_files, real
 
 pytestmark = [pytest.mark.slow, needs_files]
@@ -156,7 +155,7 @@ def test_a_line_from_before_the_drift_took_over_is_found_out(caplog):
     found = checks(line, plan, scans, 0, 1)
     assert found[0]["ip_covariance"] == pytest.approx(2.62e-3, rel=0.01)
     with pytest.raises(InputError, match="The line of 2185 does"):
-        keyhole_rows(scans, line.encounter, line.space, found, 2015)
+        keyhole_table(scans, line.encounter, line.space, found, 2015)
 
 
 def test_an_impact_from_an_orbit_bound_to_the_earth():
@@ -214,7 +213,7 @@ def test_an_unchecked_keyhole_of_bennu_on_a_poor_line_gets_no_bounds():
     """The line of 2054 gives 2.13e-5 for an impact that has 2.37e-5."""
     line = line_of(real("neocc_bennu.ke0"), 2054, 2182)
     plan, scans = scanned(line, 2182, [5_859_654.1, 5_859_654.7], 1)
-    rows = keyhole_rows(scans, line.encounter, line.space, checks(line, plan, scans, 0, 1), 2054)
+    rows = keyhole_table(scans, line.encounter, line.space, checks(line, plan, scans, 0, 1), 2054)
     row = max(rows, key=lambda row: row["linear_width_m"])
     assert (row["name"], row["check"], row["ip_orbit"]) == ("2182-09-24", "poor line", None)
 
@@ -225,7 +224,7 @@ def test_an_impact_on_mars_is_reported_as_one(tmp_path, capsys):
     assert "hits Mars on 2034-03-24" in capsys.readouterr().out
     line = line_of(path, until=2050)
     _, scans = scanned(line, 2050, sigmas(line, -4, 4), 1000)
-    (row,) = planet_rows(scans, line.encounter)
+    (row,) = map(vars, other_planets(scans, line.encounter))
     assert (row["body"], row["date"]) == ("Mars", "2034-03-24")
     assert row["ip_orbit_least"] > 0.999
 
@@ -240,6 +239,12 @@ def test_the_exercise_2026_pdc27():
 def test_a_keyhole_that_reaches_far_beyond_the_scan_is_marked():
     line = line_of(real("grazing-impactor.json"), until=2043)
     _, scans = scanned(line, 2043, sigmas(line, -4, 4), 1000)
-    (row,) = keyhole_rows(scans, line.encounter, None, [], None)
+    (row,) = keyhole_table(scans, line.encounter, None, [], None)
     assert (row["geometry"], row["miss_earth_radii"]) == ("extrapolated", None)
     assert row["width_m"] == pytest.approx(21_753e3, rel=0.02)
+
+
+def test_an_impact_in_the_past_is_called_that(tmp_path):
+    study = started(tmp_path, "neodys_2018vp1.eq0", "--until", "2021")
+    study.edit("config/config.yaml", "\nas_of: ", "\nas_of: 2026-02-06  # ")
+    assert "The impact of 2020-11-02 lies in the past, before 2026-02-06" in study.run("bounds")

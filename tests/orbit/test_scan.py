@@ -5,7 +5,16 @@ import pytest
 
 pytest.importorskip("assist", reason="run `make orbit`")
 
-from made_up import APPROACH, keyholes, line_of, oef, scanned, share_that_hits, sigmas
+from made_up import (
+    APPROACH,
+    keyhole_table,
+    keyholes,
+    line_of,
+    oef,
+    scanned,
+    share_that_hits,
+    sigmas,
+)
 
 import ipbox
 from ipbox import cli
@@ -15,7 +24,6 @@ from ipbox.orbit.dynamics import AU_KM, EARTH, MOON, Propagation, body_state, in
 from ipbox.orbit.gather import line_ip
 from ipbox.orbit.passes import close_approaches
 from ipbox.orbit.second_estimate import checks
-from ipbox.tables.keyholes import keyhole_rows, moon_rows
 from support import Folder
 
 pytestmark = pytest.mark.slow
@@ -26,7 +34,7 @@ NEAR_MISS = [0, 0, 9000], [9, 4, 0]
 def tables(line, until, ends_km, narrowest_m, shards=1, year=None):
     plan, scans = scanned(line, until, ends_km, narrowest_m, shards)
     found = scans, line.encounter, line.space, checks(line, plan, scans, 0, 1)
-    return keyhole_rows(*found, year), moon_rows(*found)
+    return keyhole_table(*found, year), keyhole_table(*found, body="moon")
 
 
 def test_both_estimates_against_monte_carlo(tmp_path):

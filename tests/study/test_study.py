@@ -7,6 +7,7 @@ import json
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,10 +16,10 @@ import pytest
 
 import refresh_docs
 from check_values import BOUNDS, DENSITY_FIXED, REFERENCE, SEASONAL, close
+from ipbox.findings.records import Place, Result, read_findings
 from ipbox.provenance import manifest
-from ipbox.storage.csv_files import read_csv
 from ipbox.tables.render import latex_document
-from ipbox.tables.results import RESULT_COLUMNS
+from ipbox.tables.rows import RESULT_COLUMNS
 from ipbox.tables.summary import result_table
 from support import KEYHOLES, ROOT, Folder
 
@@ -204,9 +205,16 @@ def test_the_report(study):
 def test_the_latex_compiles_and_fits_the_page(study, tmp_path, scanned):
     path = study.results / "tables/all_tables.tex"
     if scanned:  # dates for names, and two more columns
-        more = {"keyhole": "2182-09-24.2", "position_km": -153140.19351, "ip_orbit": 2.4e-5}
+        more = {
+            "keyhole": "2182-09-24.2",
+            "place": Place(-153140.19351, 616.16),
+            "ip_orbit": 2.4e-5,
+        }
         more |= {"ip_covariance": 2.4e-5}
-        rows = [row | more for row in read_csv(study.results / "tables/impact_probability.csv")]
+        rows = [
+            replace(own, **more)
+            for own in read_findings(study.results / "findings/results.json", Result)
+        ]
         path = tmp_path / "scanned.tex"
         path.write_text(latex_document([result_table(rows * 10)]))
     command = ["pdflatex", "-halt-on-error", path]

@@ -1,64 +1,80 @@
 """The summary's sentences, its page and its figure, from made-up result tables."""
 
-import math
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 
+from ipbox.bounds.audit import CONFIRMED, ZERO
+from ipbox.bounds.invariants import CLOSED, NEGLIGIBLE
 from ipbox.errors import AuditError
 from ipbox.figures import bounds
+from ipbox.findings.ladder import with_ladders
+from ipbox.findings.records import (
+    Bounds,
+    Coverage,
+    Estimate,
+    Place,
+    Result,
+    Sensitivity,
+    read_findings,
+    write_findings,
+)
+from ipbox.model.checks import DIFFERS
 from ipbox.tables.answer import Findings, sections
-from ipbox.tables.assumptions import assumptions
+from ipbox.tables.article import sensitivity_table
 from ipbox.tables.page import page
-from ipbox.tables.results import RESULT_COLUMNS
+from ipbox.tables.printed import printed
+from ipbox.tables.rows import ladder_row, result_row
+from ipbox.tables.summary import result_table
 from ipbox.tables.units import length, position
 
+SCAN = Coverage(1e-7, 1, 4e-5, 0, 0.0, -1e3, 1e3, -5.0, 5.0, 1.0, 2125, 3, 100)
 
-def result(keyhole="k", least=0.0, most=1e-3, orbit=2e-4, **more):
-    row = dict.fromkeys(RESULT_COLUMNS, math.nan) | {"keyhole": keyhole, "case": "free"}
-    for key, value in {"ip_min": least, "ip_reference": (least + most) / 2, "ip_max": most}.items():
-        status = "confirmed" if value else "out of reach"
-        row |= {key: value, f"{key}_error": 1e-4 * value, f"{key}_status": status}
-    row |= {"position_km": 1e4, "width_m": 1.61936e7, "ip_orbit": orbit, "note": ""}
-    return row | {"ip_ceiling": 1.0101 * most, "gap": "closed"} | more
+
+def estimate(value):
+    return Estimate(value, 1e-4 * value, CONFIRMED if value else ZERO)
+
+
+def result(keyhole="k", least=0.0, most=1e-3, orbit=2e-4, gap=CLOSED, **more):
+    own = Bounds(*map(estimate, [(least + most) / 2, least, most]), 1.0101 * most, gap)
+    return Result(keyhole, "free", Place(1e4, 1.61936e7), own, ip_orbit=orbit, **more)
 
 
 def confirmed(value):
     return {"parameters": {}, "quadrature": {"value": value, "error": 1e-4 * value}}
 
 
-def ladder(rows, shape=1.5, dependence=6, model_error=None, small=0.0, factor=2.0):
+def ladder(results, shape=1.5, dependence=6, model_error=None, small=0.0, factor=2.0):
+    maxima = {own.keyhole: own.bounds.most.value for own in results if own.bounds}
     records = [
-        row
-        | {"ip_any_shape": shape * row["ip_max"], "ip_any_dependence": dependence * row["ip_max"]}
-        | {"ip_model_error": 3 * row["ip_max"] if model_error is None else model_error}
-        | {"model_error": factor, "small_body_share": small}
-        for row in rows
+        {"keyhole": name, "case": "free", "model_error": factor, "small_body_share": small}
+        | {"ip_any_shape": shape * most, "ip_any_dependence": dependence * most}
+        | {"ip_model_error": 3 * most if model_error is None else model_error}
+        for name, most in maxima.items()
     ]
     seasonal = [
-        row
-        | {
-            "reference": confirmed(row["ip_max"] / 2),
-            "maxima": {"free": confirmed(1.1 * row["ip_max"])},
+        {
+            "keyhole": name,
+            "reference": confirmed(most / 2),
+            "maxima": {"free": confirmed(1.1 * most)},
         }
-        for row in rows
+        for name, most in maxima.items()
     ]
-    return assumptions(rows, records, seasonal)
+    return with_ladders(results, records, seasonal)
 
 
-SCAN = {"scan_until": 2125, "least_probability": 1e-7, "ip_unfound": 4e-5}
-SCAN |= {"unmeasured": 0, "outside": 0}
-
-
-def findings(*rows, eccentricity=0.2, scan=None, **rungs):
+def findings(*results, eccentricity=0.2, scan=None, **rungs):
     fixed = {"diameter_m": 0.6, "cos_obliquity": 0.2, "geometric_albedo": 1.0}
-    sensitivity = [
-        result(rows[0]["keyhole"], most=1e-3 * ratio, fixed=name, ip_max_ratio=ratio)
-        for name, ratio in fixed.items()
+    sensitivities = [
+        Sensitivity(
+            results[0].keyhole, "free", name, estimate(0.0), estimate(1e-3 * share), share, True
+        )
+        for name, share in fixed.items()
     ]
-    return Findings(rows, ladder(rows, **rungs), sensitivity, [], scan, eccentricity)
+    return Findings(ladder(results, **rungs), eccentricity, scan, sensitivities, as_of="2026-02-01")
 
 
 def said(found):
@@ -100,17 +116,17 @@ def test_after_a_scan_both_include_what_it_did_not_find_and_are_called_estimates
     text = shown(findings(result(), scan=SCAN))
     assert re.search(r"2125 is estimated to be at most 1.06 . 10 .3 .* 3.0[89] . 10 .3", text)
     assert "are an estimate for keyholes that the scan did not find" in text
-    assert "beyond the range" not in text
-    text = shown(findings(result(), scan=SCAN | {"outside": 0.0234, "unmeasured": 2}))
+    assert "beyond the scan" not in text
+    text = shown(findings(result(), scan=replace(SCAN, outside=0.0234, unmeasured=2)))
     assert "about 2% of the asteroids pass there" in text
-    assert "includes 2 possible impact" in text
-    unknown = SCAN | {"ip_unfound": math.nan, "least_probability": math.nan}
+    assert "count in that: 2" in text
+    unknown = replace(SCAN, ip_unfound=None, least_probability=None)
     assert "through the keyholes found is at most 1.02" in shown(findings(result(), scan=unknown))
 
 
 @pytest.mark.parametrize("most", [0.0, 1.7e-93])
 def test_only_the_second_ceiling_rules_an_impact_out(most):
-    row = result(most=most, gap="negligible" if most else "closed")
+    row = result(most=most, gap=NEGLIGIBLE if most else CLOSED)
     text = shown(findings(row, model_error=2.5e-2))
     assert not re.search(r"ruled out|\bnil\b|exact|excluded|No asteroid", text)
     assert "Only the paper's model makes their risk vanish" in text
@@ -153,10 +169,10 @@ def test_a_maximum_above_the_second_ceiling_stops_the_run(ceiling, passed_by):
 
 
 def test_no_keyhole_is_an_answer_too():
-    text = said(Findings([], [], [], [], SCAN, 0.2))
+    text = said(Findings([], 0.2, SCAN))
     assert "no keyhole up to the end of 2125 with a probability above 1.0e-07" in text
     assert "not 0: what lies below is estimated at 4.00e-05" in text
-    assert "no keyhole" in bounds.draw([], []).axes[0].texts[0].get_text()
+    assert "no keyhole" in bounds.draw([]).axes[0].texts[0].get_text()
 
 
 @pytest.mark.parametrize(("shape", "dependence"), [(0.9, 6), (1.5, 0.9), (3, 2)])
@@ -166,8 +182,8 @@ def test_a_ladder_that_is_out_of_order_stops_the_run(shape, dependence):
 
 
 def test_a_ceiling_near_one_is_explained():
-    assert "little is left to assume" in ladder([result()], 900, 1000)[0]["note"]
-    assert not ladder([result()])[0]["note"]
+    assert "little is left to assume" in ladder_row(*ladder([result()], 900, 1000))["note"]
+    assert not ladder_row(*ladder([result()]))["note"]
 
 
 def test_the_page_needs_no_other_file_and_names_stay_text():
@@ -199,7 +215,7 @@ def test_the_figure_shows_every_keyhole_even_with_a_minimum_of_zero(count):
     maxima = np.geomspace(1e-3, 1e-10, count)
     rows = [result(f"k{i}", most=most, orbit=most / 3) for i, most in enumerate(maxima)]
     rows = [*rows[::-1], result("total", most=2e-2)]
-    figure = bounds.draw(rows, ladder(rows))
+    figure = bounds.draw(ladder(rows))
     bars = [
         segment[:, 0]
         for ax in figure.axes
@@ -211,3 +227,47 @@ def test_the_figure_shows_every_keyhole_even_with_a_minimum_of_zero(count):
     assert all(figure.axes[0].get_xlim()[0] < bar[0] < bar[1] for bar in bars)
     assert figure.axes[0].get_yticklabels()[0].get_text() == "total"
     assert figure.get_figheight() < 9
+
+
+def test_a_missing_value_is_an_empty_cell_and_never_a_small_one():
+    failed = Result(
+        "b", "free", Place(1, 1), None, ip_covariance=0.5, verdict=DIFFERS, reason="why"
+    )
+    found = findings(result("a", ip_covariance=2e-4), failed, Result("total", "free", None, None))
+    assert "1e-290" not in shown(found) + " ".join(printed(found, []))
+    assert "No bound on the whole risk can be given. For b, why." in shown(found)
+    assert result_row(failed)["ip_max"] is result_row(failed)["ip_orbit"] is None
+    assert "<1e-290" in result_table([result(orbit=0.0)]).text()
+    assert len(bounds.draw(found.results).axes[0].get_yticklabels()) == 3
+
+
+def test_no_words_decide_anything():
+    """A name or a reason may say whatever a note would."""
+    plain, odd = result(), result(reason=result_row(result(gap=NEGLIGIBLE))["note"] + " minor: §")
+    assert shown(findings(odd)) == shown(findings(plain))
+
+
+def test_the_ceiling_is_not_claimed_for_a_reference_outside_the_family():
+    inside, *_ = findings(result()).sensitivities
+    assert "ceiling holds for each" in sensitivity_table([inside]).text()
+    text = sensitivity_table([inside, replace(inside, is_inside=False)]).text()
+    assert "holds for each" not in text
+    assert "does not cover a reference that lies outside its family: Diameter" in text
+
+
+def test_without_sensitivities_no_measurement_is_called_useless():
+    found = replace(findings(result()), sensitivities=())
+    assert "Which measurement would help most?" not in sections(found)
+
+
+def test_an_impact_in_the_past_comes_first_and_is_not_a_present_risk():
+    found = findings(result("2020-11-02", past=("2020-11-02",)), scan=SCAN)
+    for text in shown(found), " ".join(printed(found, [])):
+        assert text.index("lies in the past, before 2026-02-01") < text.index("was estimated to be")
+    assert "in the past" not in shown(findings(result(), scan=SCAN))
+
+
+def test_findings_come_back_from_their_file_as_they_were(tmp_path):
+    results = ladder([result("2020-11-02", past=("2020-11-02",), verdict=DIFFERS)])
+    write_findings(tmp_path / "results.json", Result, results)
+    assert read_findings(tmp_path / "results.json", Result) == results

@@ -7,7 +7,8 @@ from ipbox.errors import InputError
 from ipbox.inputs import derived
 from ipbox.model.settings import targets
 from ipbox.orbit.gather import gather
-from ipbox.tables.keyholes import keyhole_rows
+from ipbox.orbit.listing import listing
+from ipbox.tables import keyholes as tables
 from support import CONSTANTS, model
 
 ENCOUNTER = {"zeta_km": 0.0, "sigma_zeta_km": 10.0}
@@ -18,6 +19,10 @@ def found(position_km, width_m, date="2060-04-12", day=0):
     row = {"date": date, "relative_width_error": 0, "impact_jd": day, "miss_earth_radii": 0}
     place = {"position_km": position_km, "width_m": width_m}
     return row | place | {f"linear_{key}": value for key, value in place.items()}
+
+
+def keyhole_rows(scans, *rest):
+    return tables.keyhole_rows(listing([own | {"moon": []} for own in scans], *rest)["keyholes"])
 
 
 def gathered(*shards):

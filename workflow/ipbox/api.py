@@ -31,6 +31,9 @@ from ipbox.ceiling.assumptions import Ceilings, Unassuming
 from ipbox.ceiling.model_error import ModelError
 from ipbox.ceiling.response_ranges import small_body_share
 from ipbox.errors import InputError
+from ipbox.findings.curves import zeta_members
+from ipbox.findings.ladder import above_maxima, ladder
+from ipbox.findings.results import orbit_probability
 from ipbox.inputs import fields, scenario
 from ipbox.inputs.fields import choice
 from ipbox.inputs.layers import Source
@@ -44,12 +47,10 @@ from ipbox.provenance.reopen import beyond_scan, reopen
 from ipbox.quadrature.integral import integrate, likelihood
 from ipbox.storage.csv_files import from_columns
 from ipbox.storage.names import TOTAL, slug
+from ipbox.storage.progress import log
 from ipbox.tables.article import families_table
-from ipbox.tables.assumptions import above_maxima, ladder
 from ipbox.tables.ceilings import band_failures
-from ipbox.tables.curves import zeta_members
-from ipbox.tables.evidence import orbit_probability
-from ipbox.tables.results import CUT_NOTE
+from ipbox.tables.rows import CUT_NOTE
 from ipbox.tables.summary import rounded_up
 
 if TYPE_CHECKING:
@@ -219,7 +220,7 @@ class Study:
         if gap(record, top) == OPEN:
             message = f"the gap is open: the maximum lies between {found.value:.3g} and {top:.3g}"
             warnings.warn(f"keyhole {keyhole}: {message}", stacklevel=2)
-        return replace(found, ceiling=top, gap=gap(record, top))
+        return replace(found, ceiling=top, gap=str(gap(record, top)))
 
     def _response_bound(
         self, family: Model, response: Response, target: Target, which: Which
@@ -277,7 +278,7 @@ class Study:
 def _checked(record: Confirmed, keyhole: str, quantity: str) -> Probability:
     row = audit_row(keyhole, "", quantity, record)
     require_agreement([row])
-    return Probability(row["value"], row["error"], row["status"], record["parameters"])
+    return Probability(row["value"], row["error"], str(row["status"]), record["parameters"])
 
 
 def _sources(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[Source]:
@@ -288,6 +289,8 @@ def _sources(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[Sour
 def _opened(checked: scenario.Scenario) -> Study:
     for message in checked.warnings:
         warnings.warn(message, stacklevel=3)
+    for reading in checked.readings:
+        log.warning(reading)
     return Study(checked)
 
 

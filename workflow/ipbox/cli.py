@@ -6,11 +6,13 @@ import json
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ipbox import __version__
 from ipbox.errors import InputError, IpboxError, StoredFileError
 from ipbox.inputs import orbit_file, starter
+from ipbox.inputs.designations import Designation
 from ipbox.inputs.fetch import SERVICES, fetch
 from ipbox.inputs.orbit_file import (
     LONGEST_RUN_OFF_AU,
@@ -146,15 +148,27 @@ def init(
         _write(folder, files | {Path("config", copy): orbit.read_bytes()})
 
 
-def init_by_name(folder: Path, name: str, source: str, year: int | None, until: int | None) -> None:
+def init_by_name(
+    folder: Path,
+    name: str,
+    source: str,
+    year: int | None,
+    until: int | None,
+    contact: str | None = None,
+) -> None:
     _require_new(folder, [*_common_files("README.md"), DEFAULT_CONFIG, ORIGIN])
-    found = fetch(name, source)
-    print(f"Fetched the orbit of {found.solution.name or name} from {found.origin['source']}.")
+    found = fetch(name, source, contact)
+    solution = found.solution
+    if not solution.designation.name and Designation.of(name).name:  # NEOCC's files have none
+        solution = replace(solution, full_name=name)
+    print(
+        f"Fetched the orbit of {solution.full_name or solution.name} from {found.origin['source']}."
+    )
     _warn(found.label, found.solution)
     if until is None:
         until = max(datetime.date.today().year + DEFAULT_YEARS, year or 0)
     copy, origin = f"orbit{found.suffix}", {"format_version": FORMAT_VERSION, **found.origin}
-    files = _orbit_study(found.label, copy, found.solution, year, until)
+    files = _orbit_study(found.label, copy, solution, year, until)
     files[Path("config", copy)] = found.content
     files[ORIGIN] = f"{json.dumps(origin, indent=1)}\n".encode()
     _write(folder, files)
@@ -206,6 +220,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         "--source", type=str.lower, choices=SERVICES, help="of --asteroid's orbit; jpl by default"
     )
     start.add_argument(
+        "--contact",
+        metavar="EMAIL",
+        help="sent with --asteroid's request, as JPL asks; or set IPBOX_CONTACT",
+    )
+    start.add_argument(
         "--until", type=int, metavar="YEAR", help="study every impact up to the end of this year"
     )
     start.add_argument(
@@ -221,9 +240,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
             verify(options.studies)
         elif options.asteroid is not None:
             source = options.source or "jpl"
-            init_by_name(options.folder, options.asteroid, source, options.year, options.until)
-        elif options.source:
-            raise InputError("--source needs --asteroid")
+            init_by_name(
+                options.folder,
+                options.asteroid,
+                source,
+                options.year,
+                options.until,
+                options.contact,
+            )
+        elif options.source or options.contact:
+            raise InputError(f"--{'source' if options.source else 'contact'} needs --asteroid")
         else:
             init(options.folder, options.orbit, options.year, options.until)
     except (IpboxError, OSError) as error:

@@ -2,7 +2,7 @@
 
 
 rule assumptions:
-    """Prove ceilings for any shape, any dependence and the model's error, for a batch of keyholes."""
+    """The ceilings for any shape, any dependence and the model's error, for a batch of keyholes."""
     input:
         derived,
         likelihood=LIKELIHOOD,
@@ -30,10 +30,11 @@ rule assumptions:
 rule assumptions_table:
     """The ladder of assumptions. Fails if a maximum exceeds a ceiling, or those are out of order."""
     input:
-        results=rules.result_tables.output.results,
+        results=rules.result_tables.output.findings,
         records=batches(rules.assumptions.output.record, targets),
         seasonal=each(rules.seasonal.output.record),
     output:
+        findings=findings("ladders"),
         table=reported(table("assumptions"), "Data", "assumptions", "assumptions.csv"),
     log:
         f"{OUT}/logs/assumptions_table.log",
@@ -83,10 +84,10 @@ rule risk_table:
     input:
         scenario=rules.scenario.output[0],
         orbit=ORBIT_INPUT,
-        encounter=table("encounter"),
-        keyholes=table("keyholes"),
+        listing=rules.derive_keyholes.output.listing,
         hazards=batches(rules.hazard.output.record, singles),
     output:
+        findings=findings("risks"),
         table=reported(table("risk"), "Data", "risk", "risk.csv"),
     log:
         f"{OUT}/logs/risk_table.log",
@@ -107,8 +108,7 @@ rule risk_table:
 rule bounds_figure:
     """The answer in one picture."""
     input:
-        results=rules.result_tables.output.results,
-        assumptions=rules.assumptions_table.output.table,
+        results=rules.assumptions_table.output.findings,
     output:
         figure("bounds", "The bounds"),
     log:
@@ -130,11 +130,10 @@ rule summary:
     """The answer on one page, with which the report opens too."""
     input:
         scenario=rules.scenario.output[0],
-        results=rules.result_tables.output.results,
-        assumptions=rules.assumptions_table.output.table,
-        sensitivity=given_keyholes([table("sensitivity")]),
-        risk=[table("risk")] if SCAN else [],
-        scan=rules.scan_tables.output if SCAN else [],
+        results=rules.assumptions_table.output.findings,
+        sensitivity=given_keyholes([findings("sensitivities")]),
+        risk=[findings("risks")] if SCAN else [],
+        scan=[findings("scan")] if SCAN else [],
         figure=f"{OUT}/figures/bounds.png",
     output:
         page=reported(f"{OUT}/summary.html", "Answer", "summary", "The summary"),

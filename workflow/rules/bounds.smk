@@ -105,7 +105,7 @@ rule search:
 
 
 rule ceiling:
-    """Prove a value that no member exceeds, and bring it close to the best member."""
+    """Find a value that no member exceeds, and bring it close to the best member."""
     input:
         likelihood=LIKELIHOOD,
     output:
@@ -233,8 +233,8 @@ rule zeta_pbox:
         runtime=minutes(300),
     params:
         model=model,
-        case=first_case,
-        keyholes=keyholes,
+        fixed=first_fixed,
+        places_km=places_km,
         job=job_of("zeta_pbox"),
     script:
         "../scripts/zeta_pbox.py"

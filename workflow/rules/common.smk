@@ -123,6 +123,11 @@ def table(name):
     return f"{OUT}/tables/{name}.csv"
 
 
+def findings(name):
+    """The typed records behind a table."""
+    return f"{OUT}/findings/{name}.json"
+
+
 def reported(path, category, caption, label):
     return report(
         path, category=category, caption=f"../report/{caption}.rst", labels={"item": label}

@@ -45,7 +45,7 @@ rule posterior_tables:
         runtime=minutes(120),
     params:
         model=model,
-        case=first_case,
+        fixed=first_fixed,
         job=job_of("posterior_tables"),
     script:
         "../scripts/posterior_tables.py"

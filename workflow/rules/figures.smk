@@ -47,7 +47,7 @@ rule zeta_figure:
     """The paper's Fig. 3."""
     input:
         scenario=rules.scenario.output[0],
-        results=rules.result_tables.output.results,
+        results=rules.result_tables.output.findings,
         pbox=rules.zeta_pbox.output.table,
         members=rules.pbox_tables.output.members,
     output:
@@ -70,7 +70,7 @@ rule zeta_figure:
 rule convergence_figure:
     """IDEA's convergence by run."""
     input:
-        results=rules.result_tables.output.results,
+        results=rules.result_tables.output.findings,
         table=rules.detail_tables.output.convergence,
     output:
         figure("convergence", "IDEA convergence"),
@@ -92,7 +92,7 @@ rule convergence_figure:
 rule sensitivity_figure:
     """Which measurement would lower the bound most."""
     input:
-        results=rules.result_tables.output.results,
+        results=rules.result_tables.output.findings,
         table=rules.detail_tables.output.sensitivity,
     output:
         figure("sensitivity", "Sensitivity"),

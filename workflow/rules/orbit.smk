@@ -112,6 +112,7 @@ rule scan_tables:
         plan=lambda wildcards: plan_of(rounds() - 1),
         scans=scans,
     output:
+        findings=findings("scan"),
         scan=reported(table("scan"), "Data", "scan", "scan.csv"),
         planets=table("planets"),
     log:
@@ -160,7 +161,8 @@ checkpoint derive_keyholes:
         scans=scans,
         checks=expand(rules.second_estimate.output.record, shard=CHECKS),
     output:
-        # First, since Snakemake asks only for that, and a study of ipbox 1.0 lacks it.
+        # First, since Snakemake asks only for that, and a study of an earlier release lacks it.
+        listing=f"{OUT}/orbit/keyholes.json",
         moon=table("moon"),
         table=table("keyholes"),
     log:

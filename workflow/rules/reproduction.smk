@@ -30,7 +30,7 @@ rule compare:
     """Each published number beside ours."""
     input:
         scenario=rules.scenario.output[0],
-        results=rules.result_tables.output.results,
+        results=rules.result_tables.output.findings,
     output:
         table=reported(table("comparison"), "Data", "comparison", "comparison.csv"),
         markdown=f"{OUT}/tables/comparison.md",

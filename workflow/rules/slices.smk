@@ -10,7 +10,7 @@ def derived(wildcards=None):
 
 @cache
 def _derived_scenario(stamps):
-    return explained(BASE.derived, FOLDER / "tables")
+    return explained(BASE.derived, FOLDER)
 
 
 def study():
@@ -18,7 +18,7 @@ def study():
     if not BASE.orbit:
         return BASE
     derived()
-    tables = [FOLDER / "tables" / name for name in ("encounter.csv", "keyholes.csv", "moon.csv")]
+    tables = [FOLDER / "tables/encounter.csv", FOLDER / "orbit/keyholes.json"]
     return _derived_scenario(tuple(path.exists() and path.stat().st_mtime_ns for path in tables))
 
 
@@ -37,6 +37,12 @@ def case(wildcards):
 
 def first_case(wildcards):
     return BASE.settings["cases"][0]
+
+
+# A job whose output is in the report gets no user's names, since Snakemake writes its parameters
+# into a script there without escaping them.
+def first_fixed(wildcards):
+    return first_case(wildcards)["fixed"]
 
 
 def cases(wildcards):
@@ -94,10 +100,11 @@ def leading():
     return {key: own for key, own in study().targets.items() if own["name"] in names}
 
 
-def keyholes(wildcards):
-    """All but the minor ones."""
+def places_km(wildcards):
+    """Of all keyholes but the minor ones."""
     minor = set(study().targets) - set(leading())
-    return [own for own in study().settings["keyholes"] if slug(own["name"]) not in minor]
+    listed = study().settings["keyholes"]
+    return [linear_place(own)[0] for own in listed if slug(own["name"]) not in minor]
 
 
 def each(pattern):

@@ -20,6 +20,7 @@ rule result_tables:
         ceilings=each(rules.ceiling.output.record),
         surveys=surveys,
     output:
+        findings=findings("results"),
         results=reported(
             table("impact_probability"), "Data", "impact_probability", "impact_probability.csv"
         ),
@@ -45,7 +46,7 @@ rule detail_tables:
     """The audit of every reported number, the sensitivities, and IDEA's progress."""
     input:
         scenario=rules.scenario.output[0],
-        results=rules.result_tables.output.results,
+        results=rules.result_tables.output.findings,
         references=each(rules.reference.output.record),
         bounds=each(rules.confirm.output.record),
         ceilings=each(rules.ceiling.output.record),
@@ -56,6 +57,7 @@ rule detail_tables:
         seasonal=each(rules.seasonal.output.record),
         searches=each(rules.search.output.record),
     output:
+        findings=findings("sensitivities"),
         audit=reported(table("audit"), "Data", "audit", "audit.csv"),
         sensitivity=reported(table("sensitivity"), "Data", "sensitivity", "sensitivity.csv"),
         convergence=table("convergence"),
@@ -78,7 +80,7 @@ rule pbox_tables:
     """The curves that the p-box figures draw."""
     input:
         scenario=rules.scenario.output[0],
-        results=rules.result_tables.output.results,
+        results=rules.result_tables.output.findings,
         parameters=rules.result_tables.output.parameters,
         pbox=rules.zeta_pbox.output.table,
     output:
@@ -104,10 +106,10 @@ rule paper_tables:
     """Tables 1 to 5 for readers, and one page with all tables for the report."""
     input:
         scenario=rules.scenario.output[0],
-        results=rules.result_tables.output.results,
+        results=rules.result_tables.output.findings,
         parameters=rules.result_tables.output.parameters,
         audit=rules.detail_tables.output.audit,
-        sensitivity=rules.detail_tables.output.sensitivity,
+        sensitivity=rules.detail_tables.output.findings,
         posterior=lambda wildcards: [table("posterior")] if has_posterior() else [],
         comparison=[table("comparison")] if IS_PAPER else [],
     output:

@@ -2,15 +2,23 @@
 
 from typing import Any
 
+from ipbox.findings.ladder import with_ladders
+from ipbox.findings.records import (
+    Result,
+    read_findings,
+    write_findings,
+)
 from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv, write_csv
+from ipbox.storage.csv_files import write_csv
 from ipbox.storage.files import read_record
-from ipbox.tables.assumptions import COLUMNS, assumptions
+from ipbox.tables import rows
 
 snakemake: Any
 
 with job(snakemake):
-    records = [own for path in snakemake.input.records for own in read_record(path)["ceilings"]]
-    seasonal = [read_record(path) for path in snakemake.input.seasonal]
-    rows = assumptions(read_csv(snakemake.input.results), records, seasonal)
-    write_csv(snakemake.output.table, rows, COLUMNS)
+    inputs = snakemake.input
+    records = [own for path in inputs.records for own in read_record(path)["ceilings"]]
+    seasonal = [read_record(path) for path in inputs.seasonal]
+    found = with_ladders(read_findings(inputs.results, Result), records, seasonal)
+    write_findings(snakemake.output.findings, Result, found)
+    write_csv(snakemake.output.table, map(rows.ladder_row, found), rows.LADDER_COLUMNS)

@@ -4,11 +4,11 @@ from typing import Any
 
 from ipbox.figures.bounds import draw
 from ipbox.figures.style import save
+from ipbox.findings.records import Result, read_findings
 from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv
 
 snakemake: Any
 
 with job(snakemake):
     inputs = snakemake.input
-    save(draw(read_csv(inputs.results), read_csv(inputs.assumptions)), snakemake.output)
+    save(draw(read_findings(inputs.results, Result)), snakemake.output)

@@ -2,16 +2,20 @@
 
 from typing import Any
 
+from ipbox.findings.records import Result, read_findings
 from ipbox.model.family import Model
 from ipbox.paper.reproduction import comparison, comparison_table
 from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv, write_csv
+from ipbox.storage.csv_files import write_csv
 from ipbox.storage.files import read_record, write_text
 
 snakemake: Any
 
 with job(snakemake):
-    settings, results = read_record(snakemake.input.scenario), read_csv(snakemake.input.results)
+    settings, results = (
+        read_record(snakemake.input.scenario),
+        read_findings(snakemake.input.results, Result),
+    )
     rows = comparison(Model.from_config(settings), settings["keyholes"], results)
     write_csv(snakemake.output.table, rows)
     write_text(snakemake.output.markdown, comparison_table(rows).markdown())

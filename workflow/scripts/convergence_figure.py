@@ -4,14 +4,14 @@ from typing import Any
 
 from ipbox.figures.convergence import draw
 from ipbox.figures.style import save
+from ipbox.findings.records import Result, read_findings
+from ipbox.findings.selection import leading, with_samples
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import read_csv
-from ipbox.tables.results import with_samples
-from ipbox.tables.selection import leading
 
 snakemake: Any
 
 with job(snakemake):
-    results = with_samples(read_csv(snakemake.input.results))
-    keyholes = leading(results) or [results[0]["keyhole"]]
+    results = with_samples(read_findings(snakemake.input.results, Result))
+    keyholes = leading(results) or [results[0].keyhole]
     save(draw(read_csv(snakemake.input.table), results, keyholes), snakemake.output)

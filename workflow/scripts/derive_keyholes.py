@@ -2,11 +2,12 @@
 
 from typing import Any
 
+from ipbox.orbit.listing import listing
 from ipbox.orbit.records import stored_scan
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record
-from ipbox.tables.keyholes import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows, moon_rows
+from ipbox.storage.files import read_record, write_record
+from ipbox.tables.keyholes import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
 
 snakemake: Any
 
@@ -14,6 +15,7 @@ with job(snakemake):
     inputs, outputs = snakemake.input, snakemake.output
     line, scans = read_record(inputs.line), list(map(stored_scan, inputs.scans))
     checks = [check for path in inputs.checks for check in read_record(path)["checks"]]
-    found = scans, line["encounter"], line.get("space"), checks
-    write_csv(outputs.table, keyhole_rows(*found, snakemake.params.year), KEYHOLE_COLUMNS)
-    write_csv(outputs.moon, moon_rows(*found), MOON_COLUMNS)
+    found = listing(scans, line["encounter"], line.get("space"), checks, snakemake.params.year)
+    write_record(outputs.listing, found)
+    write_csv(outputs.table, keyhole_rows(found["keyholes"]), KEYHOLE_COLUMNS)
+    write_csv(outputs.moon, keyhole_rows(found["moon"], MOON_COLUMNS), MOON_COLUMNS)

@@ -2,24 +2,35 @@
 
 from typing import Any
 
+from ipbox.findings.ladder import seasonal_audit_rows
+from ipbox.findings.records import (
+    Result,
+    Sensitivity,
+    read_findings,
+    write_findings,
+)
+from ipbox.findings.results import audit_rows, require_consistency, sensitivities
 from ipbox.provenance.job import job
 from ipbox.provenance.records import records_of
-from ipbox.storage.csv_files import read_csv, write_csv
+from ipbox.storage.csv_files import write_csv
 from ipbox.storage.files import read_record
-from ipbox.tables.assumptions import seasonal_audit_rows
-from ipbox.tables.results import audit_rows, convergence, require_consistency, sensitivity
+from ipbox.tables import rows
 
 snakemake: Any
 
 with job(snakemake):
-    inputs, outputs = snakemake.input, snakemake.output
+    inputs, outputs, settings = (
+        snakemake.input,
+        snakemake.output,
+        read_record(snakemake.input.scenario),
+    )
     fixed = [record for path in inputs.sensitivities for record in read_record(path)["bounds"]]
     references, bounds, ceilings = records_of(snakemake)
     bounds += fixed
-    rows = audit_rows(references, bounds) + seasonal_audit_rows(map(read_record, inputs.seasonal))
-    require_consistency(read_record(inputs.scenario), references, bounds, ceilings)
-    write_csv(outputs.audit, rows)
-    write_csv(
-        outputs.sensitivity, sensitivity(fixed, read_csv(inputs.results)), ["keyhole", "fixed"]
-    )
-    write_csv(outputs.convergence, convergence(map(read_record, inputs.searches)))
+    audit = audit_rows(references, bounds) + seasonal_audit_rows(map(read_record, inputs.seasonal))
+    require_consistency(settings, references, bounds, ceilings)
+    found = sensitivities(settings, fixed, read_findings(inputs.results, Result))
+    write_findings(outputs.findings, Sensitivity, found)
+    write_csv(outputs.audit, audit)
+    write_csv(outputs.sensitivity, map(rows.sensitivity_row, found), rows.SENSITIVITY_COLUMNS)
+    write_csv(outputs.convergence, rows.convergence(map(read_record, inputs.searches)))

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+from ipbox.findings.records import Result, Sensitivity, read_findings
 from ipbox.model.family import Model
 from ipbox.paper.published import notes
 from ipbox.paper.reproduction import comparison_table
@@ -18,7 +19,7 @@ snakemake: Any
 with job(snakemake):
     inputs, outputs = snakemake.input, snakemake.output
     settings = read_record(inputs.scenario)
-    results, parameters = read_csv(inputs.results), read_csv(inputs.parameters)
+    results, parameters = read_findings(inputs.results, Result), read_csv(inputs.parameters)
     tables = article.paper_tables(Model.from_config(settings), results, parameters, notes(settings))
     for table, path in zip(tables, outputs.tables, strict=True):
         table.save(Path(path))
@@ -26,7 +27,7 @@ with job(snakemake):
     write_text(outputs.latex, latex_document(tables))
     tables += [comparison_table(read_csv(path)) for path in inputs.comparison]
     tables += [
-        article.sensitivity_table(read_csv(inputs.sensitivity)),
+        article.sensitivity_table(read_findings(inputs.sensitivity, Sensitivity)),
         article.audit_table(read_csv(inputs.audit)),
         article.provenance_table({"seed": settings["seed"], **versions()}),
     ]

@@ -2,12 +2,13 @@
 
 from typing import Any
 
+from ipbox.findings import curves
+from ipbox.findings.records import Result, read_findings
 from ipbox.model.family import Model
 from ipbox.paper.published import published
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import read_csv, write_csv
 from ipbox.storage.files import read_record
-from ipbox.tables import curves
 
 snakemake: Any
 
@@ -15,7 +16,9 @@ with job(snakemake):
     inputs, outputs = snakemake.input, snakemake.output
     settings = read_record(inputs.scenario)
     family = Model.from_config(settings).fix(settings["cases"][0]["fixed"])
-    drawn = curves.members(family, read_csv(inputs.results), read_csv(inputs.parameters))
+    drawn = curves.members(
+        family, read_findings(inputs.results, Result), read_csv(inputs.parameters)
+    )
     write_csv(outputs.gaussian, curves.gaussian_pbox(published()["gaussian_example"]))
     write_csv(outputs.variables, curves.variable_pboxes(family, drawn))
     write_csv(outputs.members, curves.zeta_members(drawn, read_csv(inputs.pbox)))

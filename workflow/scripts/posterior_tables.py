@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from ipbox.findings.posterior import a2_curves, variable_posteriors
 from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import write_csv
-from ipbox.tables.posterior import a2_curves, variable_posteriors
 
 snakemake: Any
 

@@ -4,14 +4,14 @@ from typing import Any
 
 from ipbox.figures.sensitivity import draw
 from ipbox.figures.style import save
+from ipbox.findings.records import Result, read_findings
+from ipbox.findings.selection import leading, with_samples
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import read_csv
-from ipbox.tables.results import with_samples
-from ipbox.tables.selection import leading
 
 snakemake: Any
 
 with job(snakemake):
-    results = with_samples(read_csv(snakemake.input.results))
-    keyholes = dict.fromkeys([*leading(results), results[-1]["keyhole"]])  # the last is the union
+    results = with_samples(read_findings(snakemake.input.results, Result))
+    keyholes = dict.fromkeys([*leading(results), results[-1].keyhole])  # the last is the union
     save(draw(read_csv(snakemake.input.table), list(keyholes)), snakemake.output)

@@ -4,12 +4,18 @@ from pathlib import Path
 from typing import Any
 
 from ipbox import __version__
+from ipbox.findings.records import (
+    Coverage,
+    Result,
+    Risk,
+    Sensitivity,
+    read_findings,
+)
 from ipbox.paper.published import notes
 from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv
 from ipbox.storage.files import read_record, write_text
 from ipbox.tables.answer import Findings
-from ipbox.tables.completeness import coverage, planet_notes
+from ipbox.tables.completeness import covered, planet_notes
 from ipbox.tables.page import page
 from ipbox.tables.solution import moon_notes
 
@@ -19,17 +25,19 @@ with job(snakemake):
     inputs, settings = snakemake.input, read_record(snakemake.input.scenario)
     elsewhere, scan = moon_notes(settings), None
     said = [note for note in notes(settings) if note not in elsewhere]
-    if inputs.scan:
-        (scan,), planets = map(read_csv, inputs.scan)
-        said, elsewhere = [coverage(scan), *said], [*elsewhere, *planet_notes(planets)]
+    for path in inputs.scan:
+        (scan,) = read_findings(path, Coverage)
+        said.insert(0, covered(scan))
+        elsewhere += planet_notes(scan, settings.get("as_of", ""))
     found = Findings(
-        read_csv(inputs.results),
-        read_csv(inputs.assumptions),
-        [row for path in inputs.sensitivity for row in read_csv(path)],
-        [row for path in inputs.risk for row in read_csv(path)],
-        scan,
+        read_findings(inputs.results, Result),
         settings["asteroid"]["eccentricity"],
+        scan,
+        [own for path in inputs.sensitivity for own in read_findings(path, Sensitivity)],
+        [own for path in inputs.risk for own in read_findings(path, Risk)],
+        settings.get("as_of"),
         elsewhere,
     )
     png, facts = Path(inputs.figure).read_bytes(), {"ipbox": __version__, "seed": settings["seed"]}
-    write_text(snakemake.output.page, page(settings["name"], found, said, png, facts))
+    title = settings.get("title", settings["name"])
+    write_text(snakemake.output.page, page(title, found, said, png, facts))

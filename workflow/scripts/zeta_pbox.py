@@ -3,7 +3,6 @@
 from typing import Any
 
 from ipbox.bounds.zeta_pbox import envelope
-from ipbox.model.settings import linear_place
 from ipbox.provenance.family import family_of
 from ipbox.provenance.job import job
 from ipbox.storage.csv_files import from_columns, write_csv
@@ -12,5 +11,4 @@ snakemake: Any
 
 with job(snakemake):
     family = family_of(snakemake)
-    positions = [linear_place(keyhole)[0] for keyhole in snakemake.params.keyholes]
-    write_csv(snakemake.output.table, from_columns(envelope(family, positions)))
+    write_csv(snakemake.output.table, from_columns(envelope(family, snakemake.params.places_km)))

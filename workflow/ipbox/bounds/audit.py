@@ -1,15 +1,24 @@
 """What a pair of estimates allows us to report, and whether the two agree."""
 
 from collections.abc import Iterable
+from enum import StrEnum
 
 from ipbox.bounds.records import AuditRow, Confirmed, Integrated, Sampled, Verdict
 from ipbox.errors import AuditError
+from ipbox.quadrature.integral import FAINT
 
-CONFIRMED = "confirmed"  # the fresh samples' value, which the quadrature matches
-ZERO = "out of reach"  # exactly 0: no asteroid of this distribution passes the keyhole
-UNRESOLVED = "unresolved"  # from one estimator, because the other could not resolve it
-SURVEYED = "quadrature only"  # of a minor keyhole, for which no samples were drawn
-UNDERFLOW = "underflow"  # written as 0, and known only to be below its error
+
+class Status(StrEnum):
+    """What a reported probability is."""
+
+    CONFIRMED = "confirmed"  # the fresh samples' value, which the quadrature matches
+    ZERO = "out of reach"  # exactly 0: no asteroid of this distribution passes the keyhole
+    UNRESOLVED = "unresolved"  # from one estimator, because the other could not resolve it
+    SURVEYED = "quadrature only"  # of a minor keyhole, for which no samples were drawn
+    UNDERFLOW = "underflow"  # written as 0, and known only to be below its error
+
+
+CONFIRMED, ZERO, UNRESOLVED, SURVEYED, UNDERFLOW = Status
 
 FEWEST_EFFECTIVE = 200
 LARGEST_RELATIVE_ERROR = 0.02
@@ -17,6 +26,18 @@ LARGEST_RELATIVE_ERROR = 0.02
 STANDARD_ERRORS = 7
 QUADRATURE_ERRORS = 2
 RELATIVE_SLACK = 1e-4
+# By Markov's inequality, an unbiased estimate passes so many times the truth just as seldom.
+MARKOV = 230_000
+
+
+def _allowed_excess(fresh: Sampled, quadrature: Integrated) -> float:
+    """By how much too few samples may exceed the quadrature. They may fall short by anything.
+
+    Their own error may be far too small, so it is taken to be at least that of as many equal hits.
+    """
+    error = max(fresh["error"], fresh["value"] / max(fresh["ess"], 1) ** 0.5)
+    most = quadrature["value"] + quadrature["error"]
+    return max(min(STANDARD_ERRORS * error, MARKOV * most), FAINT)
 
 
 def audit(record: Confirmed) -> Verdict:
@@ -34,12 +55,13 @@ def audit(record: Confirmed) -> Verdict:
         status, reported = SURVEYED if integrated and not drawn else UNRESOLVED, quadrature
     else:
         status, reported = UNDERFLOW if quadrature["error"] else ZERO, quadrature
-    tolerance = (
-        (STANDARD_ERRORS * fresh["error"] if comparable else 0)
-        + QUADRATURE_ERRORS * quadrature["error"]
-        + RELATIVE_SLACK * quadrature["value"]
-    )
-    checked = comparable or (drawn and status == ZERO)
+    tolerance = QUADRATURE_ERRORS * quadrature["error"] + RELATIVE_SLACK * quadrature["value"]
+    if comparable:
+        tolerance += STANDARD_ERRORS * fresh["error"]
+    elif status != ZERO:
+        tolerance += _allowed_excess(fresh, quadrature)
+    is_denied = fresh["value"] - quadrature["value"] > tolerance
+    checked = comparable or is_denied or (drawn and status == ZERO)
     return {
         "value": min(reported["value"], 1.0),
         "error": reported["error"],

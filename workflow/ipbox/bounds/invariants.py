@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from enum import StrEnum
 from typing import NamedTuple
 
 from ipbox.bounds.audit import STANDARD_ERRORS, audit
@@ -11,7 +12,14 @@ from ipbox.errors import AuditError
 from ipbox.model.family import Model
 from ipbox.quadrature.integral import FAINT
 
-CLOSED, OPEN, NEGLIGIBLE = "closed", "open", "negligible"
+
+class Gap(StrEnum):
+    """Between a maximum and its ceiling."""
+
+    CLOSED, OPEN, NEGLIGIBLE = "closed", "open", "negligible"
+
+
+CLOSED, OPEN, NEGLIGIBLE = Gap
 NEGLIGIBLE_IP = 1e-20  # little effort goes into a gap below it
 CLOSED_GAP = 0.02  # a maximum this close to its ceiling is the bound
 AT_CUT = 1.02  # a likelihood within this factor of the least allowed
@@ -29,7 +37,7 @@ def number(label: str, record: Confirmed) -> Number:
     return Number(label, verdict["value"], verdict["error"])
 
 
-def gap(maximum: Confirmed, ceiling: float) -> str:
+def gap(maximum: Confirmed, ceiling: float) -> Gap:
     found = number("", maximum)
     if ceiling <= (1 + CLOSED_GAP) * (found.value or found.error):
         return CLOSED

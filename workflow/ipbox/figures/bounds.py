@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ipbox.figures.style import legend, literal, panels, remark, styled
+from ipbox.findings.records import Result
+from ipbox.findings.selection import ranked
 from ipbox.model.physics import Array
 from ipbox.storage.csv_files import Row, column, distinct, where
 from ipbox.storage.names import TOTAL
-from ipbox.tables.selection import ranked
+from ipbox.tables.rows import ladder_row, result_row
 
 MOST_NAMED = 16  # rows; beyond them, keyholes go by rank in a panel of their own
 MOST_CASES = 3
@@ -114,19 +116,21 @@ def _label(row: Row, cases: int) -> str:
     return name + (" (no bounds)" if math.isnan(row["ip_max"]) else "")
 
 
+def _row(result: Result) -> Row:
+    """Its cells in the two CSV tables. One that is empty is not drawn."""
+    row = ladder_row(result) | result_row(result) | {"ip_orbit": result.from_orbit}
+    return {key: math.nan if value is None else value for key, value in row.items()}
+
+
 @styled()
-def draw(results: Sequence[Row], assumptions: Sequence[Row]) -> Figure:
-    """The two tables have the same rows. Where the line fails, the second estimate stands in."""
+def draw(results: Sequence[Result]) -> Figure:
     if not results:
         figure, axes = panels(1, 1, 0.5)
         axes[0, 0].axis("off")
-        remark(axes[0, 0], "The scan found no keyhole, so there is nothing to bound.")
+        remark(axes[0, 0], "The scan found no keyhole above the depth that it reached.")
         return figure
-    rows = [
-        ladder | row | ({} if row["ip_orbit"] >= 0 else {"ip_orbit": row["ip_covariance"]})
-        for row, ladder in zip(results, assumptions, strict=True)
-    ]
-    cases, names = distinct(rows, "case")[:MOST_CASES], ranked(rows)
+    rows = list(map(_row, results))
+    cases, names = distinct(rows, "case")[:MOST_CASES], ranked(results)
     # A panel of ranks is only worth having for several keyholes.
     count = len(names) if len(names) * len(cases) <= 1.5 * MOST_NAMED else MOST_NAMED // len(cases)
     named = [where(rows, keyhole=name, case=case)[0] for name in names[:count] for case in cases]

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from ipbox.figures.style import GUIDE, NO_MAXIMUM, legend, line, literal, panels, remark, styled
+from ipbox.findings.records import Result
+from ipbox.findings.selection import cases_of
 from ipbox.storage.csv_files import Row, column, distinct, where
 
 MOST_CASES = 3
@@ -12,8 +14,9 @@ MOST_NAMED_RUNS = 5
 
 
 @styled()
-def draw(history: list[Row], results: list[Row], keyholes: Sequence[str]) -> Figure:
-    cases = distinct(results, "case")[:MOST_CASES]
+def draw(history: list[Row], results: list[Result], keyholes: Sequence[str]) -> Figure:
+    cases = cases_of(results)[:MOST_CASES]
+    maxima = {(own.keyhole, own.case): own.bounds.most.value for own in results if own.bounds}
     figure, axes = panels(len(keyholes), len(cases), 0.6 + 1.9 * len(keyholes), sharex=True)
     for row, keyhole in zip(axes, keyholes, strict=True):
         for ax, case in zip(row, cases, strict=True):
@@ -28,11 +31,10 @@ def draw(history: list[Row], results: list[Row], keyholes: Sequence[str]) -> Fig
                 x, y = column(restarts, "evaluations"), column(restarts, "best_ip")
                 ax.plot(x, y, "o", color=style["color"], fillstyle="none")
             ax.plot([], [], "ko", fillstyle="none", label="global restart")
-            (result,) = where(results, keyhole=keyhole, case=case)
-            ax.axhline(result["ip_max"], label="reported maximum", **GUIDE)
+            ax.axhline(maxima[keyhole, case], label="reported maximum", **GUIDE)
             title = f"{literal(keyhole, 20)}, {literal(case, 20)}"
             ax.set(title=title, xscale="log")
-            if not result["ip_max"]:
+            if not maxima[keyhole, case]:
                 ax.set(ylim=(0, None), yticks=[0])
                 remark(ax, NO_MAXIMUM)
         row[0].set_ylabel("Best IP on the search samples")

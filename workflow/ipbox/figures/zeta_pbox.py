@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ipbox.figures.style import BAND, GUIDE, legend, line, literal, panels, styled
+from ipbox.findings.selection import visible
 from ipbox.model.physics import Array
 from ipbox.storage.csv_files import Row, column, distinct, where
-from ipbox.tables.selection import visible
 
 YLABELS = {"pdf": "Probability density (km$^{-1}$)", "cdf": "Cumulative probability"}
 DECADES = (4, 12)  # the fewest and the most on a logarithmic axis

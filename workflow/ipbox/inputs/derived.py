@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ipbox.model.checks import Checked
 from ipbox.model.family import Model
-from ipbox.model.settings import Checked, Keyhole, OrbitSummary, linear_place
+from ipbox.model.settings import Keyhole, OrbitSummary, linear_place
 from ipbox.quadrature.chances import hit_chance
 from ipbox.storage.csv_files import Row
 
@@ -29,26 +30,29 @@ def _numbers(row: Row, *keys: str) -> list[float]:
     return [row[key] for key in keys if _number(row, key) is not None]
 
 
-def _checked(name: str, row: Row) -> Checked:
+def _checked(listed: Checked, name: str) -> Checked:
+    """Without the keyhole's geometry."""
     return {
         "name": name,
-        "ip_orbit": _number(row, "ip_orbit"),
-        "ip_covariance": _number(row, "ip_covariance"),
-        "note": row["note"],
+        "ip_orbit": listed["ip_orbit"],
+        "ip_covariance": listed["ip_covariance"],
+        "note": listed["note"],
+        "verdict": listed["verdict"],
+        "date": listed["date"],
     }
 
 
-def _slopes(encounter: Row, scanned: Sequence[Row]) -> list[float]:
+def _slopes(encounter: Row, scanned: Sequence[Checked]) -> list[float]:
     """The encounter's range, widened where the drift moves an impact by more or less than it."""
     if not (ends := _numbers(encounter, "least_km_per_a2", "most_km_per_a2")):
         return []
-    own = [slope for row in scanned for slope in _numbers(row, "km_per_a2")]
+    own = [slope for check in scanned if (slope := check["km_per_a2"]) is not None]
     shifts = [0.0, *(slope - encounter["km_per_a2"] for slope in own)]
     return [ends[0] + min(shifts), ends[1] + max(shifts), encounter["slope_effect"]]
 
 
-def summary(encounter: Row, scanned: Sequence[Row], moon: Sequence[Row]) -> OrbitSummary:
-    """From the rows of encounter.csv, and after a scan those of keyholes.csv and moon.csv."""
+def summary(encounter: Row, scanned: Sequence[Checked], moon: Sequence[Checked]) -> OrbitSummary:
+    """From the row of encounter.csv, and after a scan the checks of its keyholes."""
     arc = [encounter.get(key) for key in ("first_observed", "last_observed", "arc_source")]
     return OrbitSummary(
         mean_km=encounter["zeta_km"],
@@ -57,8 +61,8 @@ def summary(encounter: Row, scanned: Sequence[Row], moon: Sequence[Row]) -> Orbi
         slopes=_slopes(encounter, scanned),
         arc=[text for text in arc if isinstance(text, str)],
         has_encounter=_number(encounter, "xi_km") is not None,
-        checks=[_checked(row["name"], row) for row in scanned if "check" in row],
-        moon=[_checked(row["date"], row) for row in moon],
+        checks=[_checked(own, own["name"]) for own in scanned],
+        moon=[_checked(own, own["date"]) for own in moon],
     )
 
 
@@ -104,4 +108,4 @@ def withheld(keyhole: Keyhole, solution: OrbitSummary, uncovered: str | None) ->
     checks = solution.get("checks", [])
     failed = (c for c in checks if c["ip_orbit"] is None and c["name"] == keyhole["name"])
     reason = next((check["note"] for check in failed), uncovered)
-    return keyhole | {"withheld": reason} if reason else keyhole
+    return keyhole if reason is None else keyhole | {"withheld": reason}

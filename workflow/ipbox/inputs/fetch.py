@@ -2,7 +2,7 @@
 
 import json
 import os
-import re
+import ssl
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,7 +17,8 @@ from urllib.request import Request, urlopen
 
 from ipbox import __version__
 from ipbox.errors import InputError
-from ipbox.inputs.orbit_file import parse_solution
+from ipbox.inputs.designations import Designation
+from ipbox.inputs.orbit_file import PerturberError, parse_solution
 from ipbox.inputs.solution import Solution
 from ipbox.inputs.text import LARGEST_FILE_BYTES, decoded
 
@@ -37,16 +38,15 @@ class Fetched:
 
 
 def _jpl_query(name: str) -> dict[str, str]:
-    return {"sstr": name, "cov": "mat", "full-prec": "true", "phys-par": "true"}
+    asked = Designation.of(name)
+    search = str(asked.number or next(iter(asked.provisional), name))
+    return {"sstr": search, "cov": "mat", "full-prec": "true", "phys-par": "true"}
 
 
 def _neocc_query(name: str) -> dict[str, str]:
     """Its files go by the number, or else by the provisional designation without its space."""
-    if re.fullmatch(r"\d{4}[ _]?([A-Z]{2}\d*|P-L|T-\d)", name, re.IGNORECASE):
-        return {"file": re.sub("[ _]", "", name).upper() + ".ke0"}
-    if numbered := re.fullmatch(r"\(?(\d+)\)?( .*)?", name):
-        return {"file": f"{numbered[1]}.ke0"}
-    return {"file": f"{name.replace(' ', '')}.ke0"}
+    asked = Designation.of(name)
+    return {"file": f"{asked.number or next(iter(asked.provisional), name)}.ke0".replace(" ", "")}
 
 
 def _json(text: str) -> dict[str, Any]:
@@ -101,10 +101,19 @@ SERVICES = {
 }
 
 
-def _get(url: str) -> tuple[int, bytes]:
+def _user_agent(contact: str | None) -> str:
+    contact = (contact or os.getenv("IPBOX_CONTACT") or "").strip()
+    if not (contact.isascii() and contact.isprintable()) or set(contact) & set("()\\"):
+        raise InputError(
+            f"the contact is {contact!r}; expected an email address or a URL, in ASCII"
+        )
+    return f"ipbox/{__version__} ({contact})" if contact else f"ipbox/{__version__}"
+
+
+def _get(url: str, agent: str) -> tuple[int, bytes]:
     """The status and the body. A reply that only trickles in times out too."""
     deadline = time.monotonic() + TIMEOUT_S
-    request = Request(url, headers={"User-Agent": f"ipbox/{__version__}"})
+    request = Request(url, headers={"User-Agent": agent})
     try:
         reply = urlopen(request, timeout=TIMEOUT_S)
     except HTTPError as error:
@@ -120,20 +129,34 @@ def _get(url: str) -> tuple[int, bytes]:
         return reply.status, body
 
 
-def _download(label: str, url: str) -> tuple[int, bytes]:
+def _download(label: str, url: str, agent: str) -> tuple[int, bytes]:
     try:
-        return _get(url)
+        return _get(url, agent)
     except (OSError, HTTPException, ValueError) as error:
         cause = error.reason if isinstance(error, URLError) else error
-        what = (
-            f"timed out after {TIMEOUT_S:g} s"
-            if isinstance(cause, TimeoutError)
-            else f"the connection failed ({cause}); check the network"
-        )
+        if isinstance(cause, TimeoutError):
+            what = f"timed out after {TIMEOUT_S:g} s"
+        elif isinstance(cause, ssl.SSLCertVerificationError):
+            what = (
+                f"the server's certificate is not trusted ({cause.verify_message}). Behind a proxy "
+                "that signs its own, set SSL_CERT_FILE to its certificate"
+            )
+        else:
+            what = f"the connection failed ({cause}); check the network"
         raise InputError(f"{label}: {url}: {what}; {BY_HAND}") from None
 
 
-def fetch(name: str, source: str) -> Fetched:
+def _require_asked(name: str, solution: Solution, label: str) -> None:
+    if not (found := Designation.of(name).is_same(solution.designation)):
+        what = "which is another object" if found is False else "which may be another object"
+        sent = solution.full_name or solution.name or "an unnamed object"
+        raise InputError(
+            f"{label}: the reply is the orbit of {sent}, {what}. If that is the one you mean, ask "
+            "for it by this name"
+        )
+
+
+def fetch(name: str, source: str, contact: str | None = None) -> Fetched:
     """With one request. Raises InputError unless the reply is an orbit that ipbox can use."""
     service, variable = SERVICES[source], f"IPBOX_{source.upper()}_URL"
     address, name = os.getenv(variable) or service.address, " ".join(name.split())
@@ -143,7 +166,12 @@ def fetch(name: str, source: str) -> Fetched:
         raise InputError("--asteroid needs a name, as in '2024 YR4'")
     label = f"{name!r} at {service.title}"
     url = f"{address}?{urlencode(service.query(name), quote_via=quote)}"
-    status, content = _download(label, url)
+    status, content = _download(label, url, _user_agent(contact))
+    if status == HTTPStatus.TOO_MANY_REQUESTS:
+        raise InputError(
+            f"{label}: the service has had too many requests from this address (HTTP status 429); "
+            "wait, and then send one at a time, with --contact"
+        )
     text = decoded(content, label)
     if refusal := service.refusal(status, text):
         raise InputError(f"{label}: {refusal}")
@@ -154,8 +182,11 @@ def fetch(name: str, source: str) -> Fetched:
     try:
         solution = parse_solution(text, label)
     except InputError as error:
+        if isinstance(error, PerturberError):
+            raise
         (other,) = set(SERVICES) - {source}
         raise InputError(f"{error}. --source {other} asks for the other solution") from None
+    _require_asked(name, solution, label)
     signature = _json(text).get("signature")
     if isinstance(signature, dict) and signature.get("version") != JPL_VERSION:
         doubt = f"its format's version is {signature.get('version')}; ipbox knows {JPL_VERSION}"

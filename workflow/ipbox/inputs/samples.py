@@ -1,32 +1,46 @@
-"""A column of posterior samples and their weights, as samplers and NumPy save them."""
+"""Posterior samples from a sampler's table: which of its rows count, and with what weight.
+
+Rows are taken as equally weighted only if nothing in the file speaks against it. A column that
+might be a weight or a likelihood, and whose meaning is not certain, is a reason to refuse.
+"""
 
 import math
 import re
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ipbox.errors import InputError
-from ipbox.inputs.fields import suggestion
-from ipbox.inputs.numbers import decimal_marks, parse_number
-from ipbox.inputs.table_text import SEPARATORS, at_line, cells, is_data, titles
-from ipbox.inputs.text import read_text
+from ipbox.inputs.chain_table import ChainTable, any_float
+from ipbox.inputs.numbers import parse_number
 from ipbox.model.physics import Array
 
 FEWEST_SAMPLES = 20
-LARGEST_FILE_BYTES = 200_000_000
 UNWEIGHTED = "none"
 
 # These match a title's letters and digits, in lower case.
-_KIND = "(sample|posterior|importance)?"
+_KIND, _LOG = "(sample|posterior|importance)?", "(minus|neg|m)?2?(log|ln)"
 WEIGHT = re.compile(rf"{_KIND}(weights?|wts?|wgts?)|multiplicity")
-LOG_WEIGHT = re.compile(rf"{_KIND}(log|ln){_KIND}(weights?|wts?|wgts?|w)")
-LOOKS_LIKE_WEIGHT = re.compile(
-    r".*(weight|wgt|wt).*|(log10)?w\d*|(log|ln)(vol|x)|p|prob|probability|mult|counts?|freq(uency)?"
+LOG_WEIGHT = re.compile(rf"{_KIND}(log|ln){_KIND}(weights?|wts?|wgts?)")
+# UltraNest's logw is the prior volume alone, so it is a weight only where no likelihood is given.
+LOG_W = re.compile(r"(log|ln)w")
+LIKELIHOOD = re.compile(
+    rf".*(like(lihood)?|posterior)s?|post|(log10|{_LOG})(l|p|pr|like?\w*|post\w*|prob\w*|density|pdf)"
+    r"|2?n?ll|lp|.*chi(2|sq\w*)|loglbirth"
 )
+MAYBE_WEIGHT = re.compile(
+    r".*(weight|wgt|wt).*|(log|ln|log10)?w\d*|(log|ln)(vol|x|z)|p|pdf|prob|probability|mult"
+    r"|counts?|freq(uency)?|nlive|lpapprox|logg"
+)
+OF_MARKOV_CHAIN = re.compile(r"lp|(log|ln)prob(ability)?")  # Stan's and emcee's log posterior
+WARM_UP = re.compile(r"(is)?(warmup|burnin|tune|tuning)")
+COSMOSIS_CHAINS = ("emcee", "metropolis", "zeus", "kombine", "pymc")
+COSMOSIS_REWRITTEN = ("multinest", "polychord")  # their files end with the last `nsample` rows
+# Draws from a posterior in d dimensions have a log density about d / 2 below its peak.
+TYPICAL_DROP, FARTHEST_DROP = 10, 40  # beyond the number of columns: at the median, and at all
+DECADES = 4  # over which a column without a title must range to look like weights
 
 
 @dataclass(frozen=True)
@@ -40,62 +54,38 @@ class Samples:
         return float(self.weights.sum() ** 2 / (self.weights**2).sum())
 
 
-class SampleTable:
-    """The table in a file that has this column."""
-
-    def __init__(self, path: Path, column: str) -> None:
-        lines = read_text(path, LARGEST_FILE_BYTES).split("\n")
-        data = [i for i, line in enumerate(lines) if is_data(line)]
-        if not data:
-            raise InputError(f"{path} holds no samples")
-        # A header may be a comment above the data, as NumPy writes it.
-        tops = [*data[:100], *reversed(range(data[0]))]
-        headers = []
-        for top in tops:
-            first_row = next((lines[i] for i in data if i > top), "")
-            headers += [(top, own, titles(lines[top], own, first_row)) for own in SEPARATORS]
-        header = next((header for header in headers if column in header[2]), None)
-        if header is None:
-            near = [own for top, _, own in headers if top <= tops[0]]
-            known = max(near, key=lambda own: sum(t[:1].isalpha() for t in own), default=[])
-            raise InputError(f"{path}: no column is called {column}; {suggestion(column, known)}")
-        top, self._separator, self.titles = header
-        self.path, self._lines = path, {i: lines[i] for i in data if i > top}
-        if top not in data:  # NumPy does not make it follow the rows' separator
-            first_row = lines[data[0]]
-            fitting = (s for s in SEPARATORS if len(cells(first_row, s)) == len(self.titles))
-            self._separator = next(fitting, self._separator)
-
-    def numbers(self, title: str, parse: Callable[[str, str, set[str]], object]) -> Array:
-        if title not in self.titles:
-            advice = suggestion(title, self.titles)
-            raise InputError(f"{self.path}: no column is called {title}; {advice}")
-        if self.titles.count(title) > 1:
-            raise InputError(f"{self.path}: two columns are called {title}; keep one")
-        texts, values = {}, []
-        for index, line in self._lines.items():
-            with at_line(self.path, index):
-                row = cells(line, self._separator)
-                if len(row) != len(self.titles):
-                    raise ValueError(f"found {len(row)} cells under {len(self.titles)} headers")
-                texts[index] = row[self.titles.index(title)]
-        marks = decimal_marks(texts.values()) or (set() if self._separator == ";" else {"."})
-        for index, text in texts.items():
-            with at_line(self.path, index):
-                values.append(parse(title, text, marks))
-        return np.array(values, dtype=float)
+def _matching(pattern: re.Pattern[str], among: Iterable[str]) -> list[str]:
+    return [title for title in among if pattern.fullmatch(re.sub(r"[\W_]", "", title.lower()))]
 
 
-def _log_weight(title: str, cell: str, marks: set[str]) -> float:
-    """Of any size, as is a weight: samplers write -inf or -1e300 for a sample that has none."""
-    with suppress(ValueError):
-        if marks == {"."} and float(cell) < math.inf:
-            return float(cell)
-    return float(parse_number(title, cell, marks))
+def _not_counted(table: ChainTable) -> tuple[list[int], str]:
+    """The lines that the file itself marks as no draws from the posterior, and what they are."""
+    lines = list(table.rows)
+    ends = [
+        i for i, own in table.comments.items() if re.search(r"(?i)adaptation\W+terminated", own)
+    ]
+    if ends:
+        return [i for i in lines if i < ends[0]], "warm-up"
+    if table.setting("save_warmup") in ("1", "true"):
+        count, thin = (table.setting(key) or "" for key in ("num_warmup", "thin"))
+        if not count.isdigit():
+            raise InputError(f"{table.path}: it holds a warm-up of unknown length; give burn_in:")
+        return lines[: math.ceil(int(count) / (int(thin) if thin.isdigit() else 1))], "warm-up"
+    for title in _matching(WARM_UP, table.titles):
+        place = table.titles.index(title)
+        return [
+            i for i in lines if table.rows[i][place].lower() not in ("0", "0.0", "false")
+        ], "warm-up"
+    if (
+        table.setting("sampler") in COSMOSIS_REWRITTEN
+        and (table.setting("nsample") or "").isdigit()
+    ):
+        return lines[: -int(table.setting("nsample") or 0)], "earlier output"
+    return [], ""
 
 
 def _log_of_weight(title: str, cell: str, marks: set[str]) -> float:
-    weight = _log_weight(title, cell, marks)
+    weight = any_float(title, cell, marks)
     if weight < 0:
         raise ValueError(
             f"{title} is {cell}; for logarithms of weights, write log_weights: {title}"
@@ -103,46 +93,115 @@ def _log_of_weight(title: str, cell: str, marks: set[str]) -> float:
     return math.log(weight) if weight else -math.inf
 
 
-def _weights(table: SampleTable, title: str, is_log: bool) -> Array:
-    logs = table.numbers(title, _log_weight if is_log else _log_of_weight)
+def _weights(table: ChainTable, title: str, is_log: bool) -> Array:
+    logs = table.numbers(title, any_float if is_log else _log_of_weight)
     if not np.isfinite(logs).any():
         raise InputError(f"{table.path}: no sample has any weight in the column {title}")
     return np.exp(logs - logs.max())
 
 
-def _matching(pattern: re.Pattern[str], among: Sequence[str]) -> list[str]:
-    return [title for title in among if pattern.fullmatch(re.sub(r"[\W_]", "", title.lower()))]
+def _uncertain(table: ChainTable, doubt: str) -> InputError:
+    return InputError(
+        f"{table.path}: {doubt}, so it is not certain how the rows count. Write weights: COLUMN "
+        "for posterior weights, log_weights: COLUMN for their natural logarithms, or weights: "
+        f"{UNWEIGHTED} if the rows are equally weighted draws"
+    )
+
+
+def _is_ordered(values: Array) -> bool:
+    """As are the likelihoods of a nested sampler's points, but not a chain's."""
+    steps = np.diff(values)
+    return bool(steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.98)
+
+
+def _require_markov_chain(table: ChainTable, title: str, has_burn_in: bool) -> None:
+    """Its log posterior must be that of draws, and not of a grid, a prior or a warm-up."""
+    logs, room = table.loosely(title), len(table.titles)
+    if _is_ordered(logs) or logs.max() - np.median(logs) > TYPICAL_DROP + room:
+        raise _uncertain(table, f"its column {title} is unlike that of a Markov chain")
+    if logs.max() - logs.min() > FARTHEST_DROP + room and not has_burn_in:
+        raise InputError(
+            f"{table.path}: its column {title} falls so far below its peak that the rows seem to "
+            "include a warm-up; give burn_in: the number of rows to leave out, or 0"
+        )
+
+
+def _seems_weighty(values: Array, is_first: bool) -> bool:
+    """Whether a column without a title could hold weights or log likelihoods."""
+    is_whole = bool((values == np.rint(values)).all())
+    if _is_ordered(values):
+        return not is_whole  # whole numbers in order count the steps
+    if values.min() < 0:
+        return bool(np.median(values) < 0 and values.mean() < np.median(values))
+    is_scaled = min(abs(values.sum() - 1), abs(values.max() - 1)) < 0.01
+    return is_first or is_whole or is_scaled or values.min() < values.max() / 10**DECADES
+
+
+def _require_unweighted(table: ChainTable, column: str, has_burn_in: bool) -> None:
+    others = [own for own in table.titles if own != column]
+    if not table.is_named:
+        # GetDist, MultiNest and PolyChord begin each row with a weight and a likelihood.
+        is_third = table.titles.index(column) >= 2
+        for title in others:
+            values = table.loosely(title)
+            if values.size and np.ptp(values) and _seems_weighty(values, is_third and title == "1"):
+                raise _uncertain(table, f"its column {title} could hold weights or likelihoods")
+        return
+    suspects = dict.fromkeys([*_matching(MAYBE_WEIGHT, others), *_matching(LIKELIHOOD, others)])
+    suspects = {own: None for own in suspects if np.unique(table.loosely(own)).size > 1}
+    known = _matching(OF_MARKOV_CHAIN, suspects)
+    if table.setting("sampler") in COSMOSIS_CHAINS:
+        known += _matching(LIKELIHOOD, suspects)
+    doubtful = _matching(MAYBE_WEIGHT, suspects) if known else list(suspects)
+    if doubtful:
+        raise _uncertain(table, f"its column {doubtful[0]} looks like weights or a likelihood")
+    for title in known[-1:]:
+        _require_markov_chain(table, title, has_burn_in)
+
+
+def _weight_columns(table: ChainTable, column: str) -> dict[str, bool]:
+    """Those whose title makes them weights, and whether each holds logarithms."""
+    others = [title for title in table.titles if title != column]
+    found = dict.fromkeys(_matching(WEIGHT, others), False)
+    found |= dict.fromkeys(_matching(LOG_WEIGHT, others), True)
+    if not _matching(LIKELIHOOD, others):
+        found |= dict.fromkeys(_matching(LOG_W, others), True)
+    if found and (older := _matching(re.compile("old(log)?weight"), others)):
+        raise _uncertain(table, f"its weights may have to be multiplied by {older[0]}")
+    return found
 
 
 def read_samples(
-    path: Path, column: str, weights: str | None, log_weights: str | None
-) -> tuple[Samples, list[str]]:
-    """With warnings. Unless a column of weights is named, one under a usual name is taken."""
-    table = SampleTable(path, column)
+    path: Path, column: str, weights: str | None, log_weights: str | None, burn_in: int | None
+) -> tuple[Samples, str]:
+    """With the words that say which column, weights and rows were used."""
+    table = ChainTable(path, column)
+    column, total = table.title(column), len(table.rows)
+    lines, kind = (
+        _not_counted(table) if burn_in is None else (list(table.rows)[:burn_in], "burn_in")
+    )
+    for line in lines:
+        del table.rows[line]
     values = table.numbers(column, parse_number)
     if len(values) < FEWEST_SAMPLES or min(values) == max(values):
         raise InputError(f"{path}: a histogram needs at least {FEWEST_SAMPLES} samples that differ")
-    others, warnings = [title for title in table.titles if title != column], []
     if named := weights or log_weights:
-        is_log = {} if named.lower() == UNWEIGHTED else {named: not weights}
-    else:
-        is_log = dict.fromkeys(_matching(WEIGHT, others), False)
-        is_log |= dict.fromkeys(_matching(LOG_WEIGHT, others), True)
-        warnings = [
-            f"{path}: the column {title} looks like weights, but is not used; write weights: "
-            f"{title}, or log_weights: {title} for natural logarithms, or weights: {UNWEIGHTED}"
-            for title in ([] if is_log else _matching(LOOKS_LIKE_WEIGHT, others))
-        ]
+        is_log = {} if named.lower() == UNWEIGHTED else {table.title(named): not weights}
+    elif not (is_log := _weight_columns(table, column)):
+        _require_unweighted(table, column, burn_in is not None)
     first, *rest = [_weights(table, *own) for own in is_log.items()] or [np.ones(len(values))]
     if not all(np.allclose(first, other, rtol=0.01, atol=0.001) for other in rest):
         raise InputError(
             f"{path}: the columns {' and '.join(is_log)} give different weights; name one with "
             "weights: or log_weights:"
         )
-    samples = Samples(values, first)
+    samples, how = Samples(values, first), "equal weights"
+    for title, logarithmic in list(is_log.items())[:1]:
+        how = f"the {'log weights' if logarithmic else 'weights'} in column {title}"
     if samples.effective_size < FEWEST_SAMPLES:
         raise InputError(
-            f"{path}: with the weights in {next(iter(is_log))}, the samples count as only "
-            f"{samples.effective_size:.3g}; a histogram needs at least {FEWEST_SAMPLES}"
+            f"{path}: with {how}, the samples count as only {samples.effective_size:.3g}; a "
+            f"histogram needs at least {FEWEST_SAMPLES}"
         )
-    return samples, warnings
+    rows = f"{len(values)} of {total} rows, without the {kind}" if lines else f"all {total} rows"
+    return samples, f"column {column} of {path}, with {how}; {rows}"

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ipbox.errors import InputError
+from ipbox.inputs.designations import Designation
 from ipbox.inputs.solution import (
     ELEMENTS,
     FORCES,
@@ -93,6 +94,14 @@ def _arc(orbit: Any, unread: list[str]) -> tuple[float, float] | None:
         return None
 
 
+def _full_name(about: dict[str, Any]) -> str:
+    """Earlier designations of the same object come last."""
+    name = str(about.get("fullname") or about.get("shortname") or about.get("des") or "").strip()
+    others = [str(own) for entry in about.get("des_alt") or [] for own in entry.values()]
+    known = [own for own in others if own not in name and Designation.of(own).provisional]
+    return " ".join([name, *(f"({own})" for own in known)])
+
+
 def parse(reply: Any) -> Solution:
     orbit = reply["orbit"]
     _check_validity(orbit)
@@ -135,4 +144,5 @@ def parse(reply: Any) -> Solution:
         a_priori=(mean[0], deviations[0, 0]) if assumed else None,
         physical=_physical(reply.get("phys_par") or [], unread),
         unread=tuple(unread),
+        full_name=_full_name(about),
     )

@@ -40,6 +40,7 @@ from ipbox.model.settings import (
     targets,
 )
 from ipbox.storage.csv_files import Row, read_csv
+from ipbox.storage.files import read_record
 from ipbox.storage.names import slug
 
 _EXPECTED = {"missing": "this key is missing", "list_type": "expected a list, as in [a, b]"}
@@ -60,6 +61,7 @@ class Scenario:
     warnings: tuple[str, ...] = ()
     solution: OrbitSummary | None = None
     made_of: tuple[str, ...] = ()  # its files and settings, for messages
+    readings: tuple[str, ...] = ()  # which column, weights and rows each file of samples gave
     arc_year: int | None = None  # that of as_of, where the observed arc must be estimated
     is_certain: bool = False  # whether one keyhole holds the whole p-box and the solution
 
@@ -87,13 +89,14 @@ class Scenario:
     def cases(self) -> dict[str, Case]:
         return {slug(case["name"]): case for case in self.settings["cases"]}
 
-    def derived(self, tables: Path) -> Self:
+    def derived(self, study: Path) -> Self:
         """The scenario with the encounter, and perhaps the keyholes, that its orbit gave."""
-        (row,) = read_csv(tables / "encounter.csv")
+        (row,) = read_csv(study / "tables/encounter.csv")
         keyholes, scanned, moon = self.keyholes, [], []
         if not keyholes:
-            scanned, moon = (read_csv(tables / name) for name in ("keyholes.csv", "moon.csv"))
-            keyholes = read_keyholes(tables / "keyholes.csv") if scanned else ()
+            listing = read_record(study / "orbit/keyholes.json")
+            scanned, moon = listing["keyholes"], listing["moon"]
+            keyholes = read_keyholes(study / "tables/keyholes.csv") if scanned else ()
         year = self.config.encounter.year or int(row["year"])
         solution = derived.summary(row, scanned, moon)
         is_certain = any(derived.holds_all(own, row) for own in keyholes)
@@ -130,8 +133,11 @@ def _described(source: Source) -> str:
     return f"ipbox's default, Apophis ({source})" if packaged else str(source)
 
 
-def _with_histograms(layers: Layers) -> dict[str, object]:
-    """The section `variables`, with each file of samples replaced by its histogram."""
+def _with_histograms(layers: Layers, readings: list[str]) -> dict[str, object]:
+    """The section `variables`, with each file of samples replaced by its histogram.
+
+    How each was read is added to `readings`.
+    """
     variables = layers.data.get("variables")
     if not isinstance(variables, dict):
         return {}
@@ -142,10 +148,13 @@ def _with_histograms(layers: Layers) -> dict[str, object]:
             try:
                 given = Sampled.model_validate(entry)
                 path, column = layers.find((*key, "samples"), given.samples), given.column or name
-                samples, unused = read_samples(path, column, given.weights, given.log_weights)
+                samples, how = read_samples(
+                    path, column, given.weights, given.log_weights, given.burn_in
+                )
+                readings.append(f"{name}: {how}")
                 variables[name], strays = histogram(samples, given.bins, given.support)
                 where = f"{layers.place(key)}: {dotted(key)}"
-                layers.warnings += [f"{where}: {warning}" for warning in [*unused, *strays]]
+                layers.warnings += [f"{where}: {warning}" for warning in strays]
             except InputError:
                 raise
             except ValueError as error:
@@ -193,7 +202,7 @@ def load(
     A stored study's `keyholes` stand in for the table that the config names.
     """
     sources: list[Source] = [*files, *settings, *([values] if values else [])]
-    layers = Layers()
+    layers, readings = Layers(), list[str]()
     for source in sources:
         layers.add(source)
 
@@ -201,7 +210,7 @@ def load(
         return f"{layers.place(key)}: {dotted(key)}: {message}"
 
     try:
-        config = Config.model_validate(layers.data | _with_histograms(layers))
+        config = Config.model_validate(layers.data | _with_histograms(layers, readings))
     except ValidationError as error:
         raise InputError(located(*_invalid(error))) from None
 
@@ -247,7 +256,14 @@ def load(
     made_of = tuple(map(_described, [*sources, *layers.files]))
     warnings = [*layers.warnings, *warnings]
     scenario = Scenario(
-        config, tuple(keyholes or ()), orbit, tuple(warnings), None, made_of, arc_year
+        config,
+        tuple(keyholes or ()),
+        orbit,
+        tuple(warnings),
+        None,
+        made_of,
+        tuple(readings),
+        arc_year,
     )
     if config.sampling.scheme == "uniform" and not from_orbit:
         from ipbox.sampling.uniform_scheme import (

@@ -109,6 +109,7 @@ class Sampled(Section):
     support: Range | None = None
     weights: Name | None = None
     log_weights: Name | None = None
+    burn_in: Annotated[Whole, within(0, 1e9)] | None = None
 
     @model_validator(mode="after")
     def _one_column(self) -> Self:
@@ -151,10 +152,14 @@ class Sampling(Section):
         return self
 
 
+def _all(entry: Any) -> Any:
+    return None if str(entry).strip().lower() == "all" else entry
+
+
 class Search(Section):
     runs: Annotated[Whole, within(1, 1000)] = 4
     evaluations: Annotated[Whole, within(20, 1e6)] = 1500
-    keyholes: Annotated[Whole, within(1, 1e6)] | None = None
+    keyholes: Annotated[Annotated[Whole, within(1, 1e6)] | None, BeforeValidator(_all)] = None
 
 
 class Ceiling(Section):
@@ -190,6 +195,7 @@ class Config(Section):
         Whole, require(lambda v: v == 1, "1; a later one needs a newer ipbox")
     ] = 1
     name: Name
+    title: Name | None = None
     seed: Annotated[Whole, within(0, 1e30)]
     as_of: Day | None = None
     asteroid: Asteroid

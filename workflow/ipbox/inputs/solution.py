@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ipbox.errors import InputError
+from ipbox.inputs.designations import Designation
 from ipbox.model.physics import Array
 
 J2000_JD = 2451545
@@ -57,7 +58,19 @@ class Solution:
     a_priori: tuple[float, float] | None = None  # on A2: its mean and sd
     physical: dict[str, Property] = field(default_factory=dict)
     unread: tuple[str, ...] = ()  # what the file has, and could not be used
+    full_name: str = ""  # with each number, name and designation that the file gives
     arc_year: int = ARC_YEAR  # an arc that must be estimated ends by then
+
+    @property
+    def designation(self) -> Designation:
+        return Designation.of(self.full_name or self.name)
+
+    @property
+    def title(self) -> str:
+        """The number with the name, or else with the first provisional designation."""
+        own = self.designation
+        label = own.name or next(iter(own.provisional), "")
+        return f"({own.number}) {label}".strip() if own.number and label else label or self.name
 
     @property
     def has_a2(self) -> bool:

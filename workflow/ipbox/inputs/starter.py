@@ -16,6 +16,7 @@ CONFIG = """\
 # docs/configuration.md in ipbox describes every key.
 
 name: {name}
+title: {full_name}  # of the page; an OEF file gives only a number or a designation
 seed: 1
 as_of: {today}  # the Palermo and Torino scales count from this day, and no observation is later
 
@@ -90,6 +91,7 @@ def config(solution: Solution, orbit: str, year: int | None, until: int) -> str:
     return CONFIG.format(
         title=json.dumps(title),
         name=json.dumps(slug(title.replace(" ", "-"))[:100]),
+        full_name=json.dumps(solution.title[:100] or "An asteroid", ensure_ascii=False),
         today=date.today().isoformat(),
         a=a,
         e=e,

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, NotRequired, TypedDict
 
+from ipbox.model.checks import Checked
 from ipbox.storage.names import TOTAL
 
 MODEL_ERROR = 2.0  # roughness can double the drift (Rozitis and Green 2012)
@@ -69,15 +70,6 @@ class Measurement(TypedDict):
     least_likelihood: float
 
 
-class Checked(TypedDict):
-    """An impact's probability under the solution's Gaussian, computed twice."""
-
-    name: str
-    ip_orbit: float | None  # along the line; None where that is known to be wrong
-    ip_covariance: float | None
-    note: str  # empty where the two agree
-
-
 class OrbitSummary(TypedDict):
     """What an orbit file says by itself."""
 
@@ -128,6 +120,7 @@ class PaperScheme(TypedDict):
 class Settings(Physical):
     format_version: int
     name: str
+    title: NotRequired[str]
     seed: int
     as_of: NotRequired[str]
     encounter: Encounter

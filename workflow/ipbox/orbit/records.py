@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Literal, NotRequired, TypedDict, cast
 
+from ipbox.model.checks import Checked, Doubt, Verdict
 from ipbox.model.settings import ZetaMap
 from ipbox.storage.files import read_record
 
@@ -166,19 +167,26 @@ def stored_scan(path: str | Path) -> ScanRecord:
     return cast(ScanRecord, empty | read_record(path))
 
 
-AGREES, DIFFERS, OFF_LINE, UNCHECKED = "agrees", "differs", "off the line", "unchecked"
-POOR_LINE = "poor line"  # unchecked, on a line that is known not to hold for every impact
-FAILED = DIFFERS, OFF_LINE, POOR_LINE
-
-
 class Check(TypedDict):
     """The second estimate of a keyhole, or of an impact that the line passes by."""
 
     name: str
     on_moon: bool
-    verdict: str
-    note: str
+    verdict: Verdict
+    doubt: NotRequired[Doubt | None]
+    note: NotRequired[str]  # ipbox 1.2 and earlier stored words in place of the doubt
     ip_covariance: float | None
     km_per_a2: float | None  # the change of u that moves this impact as one unit of A2 does
     at: Linearised | None
     keyhole: FoundKeyhole | None  # only for an impact off the line
+
+
+class Listed(Checked):
+    """A whole keyhole with its check."""
+
+    keyhole: FoundKeyhole
+
+
+class Listing(TypedDict):
+    keyholes: list[Listed]
+    moon: list[Listed]

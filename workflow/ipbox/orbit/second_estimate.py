@@ -12,6 +12,15 @@ from functools import partial
 import numpy as np
 
 from ipbox.inputs.solution import A2_UNIT, J2000_JD
+from ipbox.model.checks import (
+    AGREES,
+    DIFFERS,
+    FARTHEST_SIGMA,
+    OFF_LINE,
+    POOR_LINE,
+    UNCHECKED,
+    Doubt,
+)
 from ipbox.model.physics import Array
 from ipbox.orbit.depth import density_of, potential
 from ipbox.orbit.dynamics import EARTH, MOON, Tangent, new_year, tangent_rows
@@ -27,12 +36,7 @@ from ipbox.orbit.linear import (
 )
 from ipbox.orbit.passes import jacobian, linearised, nearest_pass
 from ipbox.orbit.records import (
-    AGREES,
-    DIFFERS,
-    OFF_LINE,
-    POOR_LINE,
     SAME_APPROACH_DAYS,
-    UNCHECKED,
     Check,
     FoundKeyhole,
     Linearised,
@@ -42,7 +46,6 @@ from ipbox.orbit.records import (
 )
 
 LEAST_SHARE = 0.01  # of the total: a keyhole that holds this much is checked
-FARTHEST_SIGMA = 6.0  # beyond it, the least change of a sd changes a probability by many percent
 MOST_ROUNDS = 10
 # Newton's method has settled if its next step is this short, in sigma and in radii of the disc.
 SHORT_STEP, ON_TARGET = 0.05, 1.0
@@ -102,12 +105,12 @@ class Impact:
         )
 
 
-def _unchecked(name: str, body: int, why: str) -> Check:
+def _unchecked(name: str, body: int, doubt: Doubt | None) -> Check:
     return {
         "name": name,
         "on_moon": body == MOON,
         "verdict": UNCHECKED,
-        "note": why,
+        "doubt": doubt,
         "ip_covariance": None,
         "km_per_a2": None,
         "at": None,
@@ -122,8 +125,8 @@ def _compared(line: Line, space: Space, name: str, keyhole: FoundKeyhole, body: 
     )
     z = start_km * np.array(own["along"])
     if not (first := impact.linearised(z)):
-        return _unchecked(name, body, "propagated again in full, its orbit has no such approach")
-    check = _unchecked(name, body, f"it lies beyond {FARTHEST_SIGMA:g} sigma of the solution")
+        return _unchecked(name, body, Doubt.NO_APPROACH)
+    check = _unchecked(name, body, Doubt.FAR)
     check["km_per_a2"] = impact.km_per_a2(first)
     least_sigma = float(np.linalg.norm(likeliest_impactor(first, impact.fitted)))
     if min(abs(start_km) / own["sigma_km"], least_sigma) > FARTHEST_SIGMA:
@@ -132,20 +135,16 @@ def _compared(line: Line, space: Space, name: str, keyhole: FoundKeyhole, body: 
     (at, converged), ip = impact.settled(z, first), line_ip(keyhole, line.encounter)
     second = covariance_probability(at, impact.fitted) if converged else None
     if second is not None and agree(ip, second):
-        return check | {"verdict": AGREES, "note": "", "ip_covariance": second, "at": at}
+        return check | {"verdict": AGREES, "doubt": None, "ip_covariance": second, "at": at}
     # A second estimate that fails is no reason to doubt a line that holds to first order.
     if holds_for(own, first, impact.fitted):
         if not agree(ip, line_probability(first, own)):
-            return check | {"note": "its path across the disc is too curved to be linearised"}
+            return check | {"doubt": Doubt.CURVED}
         if second is None:
-            return check | {"note": "the search for its likeliest orbit did not converge"}
-    if second is None:
-        note = f"the line gives {ip:.3g}, which fails to first order; no second estimate converged"
-    else:
-        note = f"the line gives {ip:.3g}, but the whole covariance {second:.3g}"
+            return check | {"doubt": Doubt.NOT_CONVERGED}
     return check | {
         "verdict": DIFFERS,
-        "note": note,
+        "doubt": None,
         "ip_covariance": second,
         "at": at if converged else first,
     }
@@ -154,10 +153,8 @@ def _compared(line: Line, space: Space, name: str, keyhole: FoundKeyhole, body: 
 def check_keyhole(line: Line, space: Space, name: str, keyhole: FoundKeyhole, body: int) -> Check:
     """On a poor line, a keyhole counts only if the second estimate confirms it."""
     check = _compared(line, space, name, keyhole, body)
-    if check["verdict"] != UNCHECKED or not space.get("is_poor"):
-        return check
-    note = f"the line misses part of the orbit's later uncertainty, and {check['note']}"
-    return check | {"verdict": POOR_LINE, "note": note}
+    is_unsafe = check["verdict"] == UNCHECKED and space.get("is_poor")
+    return check | {"verdict": POOR_LINE} if is_unsafe else check
 
 
 def check_beside_line(line: Line, space: Space, possible: Linearised, least: float) -> Check | None:
@@ -185,10 +182,7 @@ def check_beside_line(line: Line, space: Space, possible: Linearised, least: flo
         "linear_width_m": width_m,
         "impact_speed_km_s": at.get("impact_speed_km_s"),
     }
-    why = f"gives {second:.3g}" if converged else "may allow it; that search did not converge"
-    return _unchecked(
-        at["date"], EARTH, f"the line passes it by, but the whole covariance {why}"
-    ) | {
+    return _unchecked(at["date"], EARTH, None) | {
         "verdict": OFF_LINE,
         "ip_covariance": second if converged else None,
         "at": at,

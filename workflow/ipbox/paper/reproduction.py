@@ -8,12 +8,14 @@ from scipy.optimize import brentq
 
 from ipbox.bounds.optimum import optimise
 from ipbox.bounds.records import SIGNS
+from ipbox.findings.records import Result
 from ipbox.model.family import Model
 from ipbox.model.settings import Keyhole, Settings
 from ipbox.paper.published import CALIBRATED, published
 from ipbox.quadrature.integral import integrate
 from ipbox.storage.csv_files import Row, where
 from ipbox.tables.render import Table
+from ipbox.tables.rows import result_row
 from ipbox.tables.summary import figure
 
 QUANTITIES = {
@@ -60,13 +62,13 @@ def slope_scan(model: Model, settings: Settings) -> list[Row]:
     return rows
 
 
-def comparison(model: Model, keyholes: Sequence[Keyhole], results: Sequence[Row]) -> list[Row]:
-    rows = []
+def comparison(model: Model, keyholes: Sequence[Keyhole], results: Sequence[Result]) -> list[Row]:
+    rows, cells = [], list(map(result_row, results))
     for entry in published()["values"]:
         place = {"keyhole": entry["keyhole"], "case": entry["case"]}
-        (result,) = where(results, **place)
+        (result,) = where(cells, **place)
         ours = {entry["quantity"]: result[entry["quantity"]]}
-        if entry["quantity"] == "ip_max" and entry["case"] == results[0]["case"]:
+        if entry["quantity"] == "ip_max" and entry["case"] == results[0].case:
             member = model.member(published()["maximisers"][entry["keyhole"]])
             windows = model.windows(k for k in keyholes if k["name"] == entry["keyhole"])
             ours["ip_at_published_maximiser"] = integrate(member, windows).value

@@ -8,9 +8,9 @@ from ipbox.storage.files import read_record
 
 
 def family_of(rule: Any) -> Model:
-    """From the job's `model`, its `case` if it has one, and under evidence its `likelihood`."""
+    """From the job's `model`, any `case` or `fixed`, and under evidence its `likelihood`."""
     family = Model.from_config(rule.params.model)
     for path in rule.input.likelihood:
         record: LikelihoodRecord = read_record(path)
         family = family.given(record["greatest"])
-    return family.fix(rule.params.get("case", {}).get("fixed", []))
+    return family.fix(rule.params.get("case", rule.params).get("fixed", []))

@@ -15,6 +15,7 @@ from ipbox import __version__
 from ipbox.errors import StoredFileError
 from ipbox.model.settings import (
     Settings,
+    linear_place,
     model_error,
     model_slice,
     sampling_slice,
@@ -26,7 +27,7 @@ from ipbox.storage.files import read_record, write_record
 FOLDER = "manifest"
 UNLISTED = (FOLDER, "logs", "benchmarks", "report.html")
 PACKAGES = ("snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "assist", "rebound")
-SEVERAL = ("keyholes", "targets")  # parameters that list some of their allowed values
+SEVERAL = ("keyholes", "targets", "places_km")  # parameters that list some of their allowed values
 VERSION = re.compile(r"^Version: (\S+)", re.MULTILINE)
 
 
@@ -105,7 +106,9 @@ def slices(settings: Settings) -> Slices:
         "target": targets(settings["keyholes"]),
         "case": settings["cases"],
         "cases": [settings["cases"]],
+        "fixed": [settings["cases"][0]["fixed"]],
         "keyholes": settings["keyholes"],
+        "places_km": [linear_place(own)[0] for own in settings["keyholes"]],
         "targets": targets(settings["keyholes"]),
         "fresh_points": [settings["sampling"]["fresh_points"]],
         "year": [settings["encounter"].get("year"), None],

@@ -1,13 +1,14 @@
-"""The answer in plain sentences, for summary.html. Each is read off the result tables."""
+"""The answer in plain sentences. docs/claims.md lists the fact behind each."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ipbox.bounds.invariants import NEGLIGIBLE_IP
+from ipbox.findings.records import Bounds, Coverage, Ladder, Result, Risk, Sensitivity
+from ipbox.findings.selection import ranked
 from ipbox.model.physics import SLOPE_FACTOR
-from ipbox.storage.csv_files import Row, distinct, where
-from ipbox.storage.names import TOTAL
 from ipbox.tables.ceilings import (
     PAPERS_MODEL,
     SAME,
@@ -15,219 +16,243 @@ from ipbox.tables.ceilings import (
     band_failures,
     costliest,
     headlines,
-    joined,
     meaning,
     unfound_pair,
     verdict,
     with_seasons,
 )
-from ipbox.tables.completeness import has_estimate, nothing_found, scan_limits
+from ipbox.tables.completeness import nothing_found, scan_limits
 from ipbox.tables.labels import MEASUREMENTS
-from ipbox.tables.results import MINOR_NOTE, NO_BOUNDS, WITHHELD, with_bounds
-from ipbox.tables.selection import ranked
-from ipbox.tables.summary import figure, rounded_up, shown
+from ipbox.tables.rows import AIMABLE
+from ipbox.tables.summary import plain, rounded_up
 from ipbox.tables.units import megatons
 
 HELPS = 0.9  # a measurement must leave less than this share of the maximum
 DOMINANT = 0.9  # of the total's maximum
 
 
+class Bounded(NamedTuple):
+    """A result that has all its numbers."""
+
+    result: Result
+    bounds: Bounds
+    ladder: Ladder
+
+
 @dataclass(frozen=True)
 class Findings:
-    """The rows of a study's tables. Those that it does not have are empty."""
+    """All that a study has found. What it does not have is empty."""
 
-    results: Sequence[Row]
-    assumptions: Sequence[Row]
-    sensitivity: Sequence[Row]
-    risk: Sequence[Row]
-    scan: Row | None
+    results: Sequence[Result]
     eccentricity: float
+    scan: Coverage | None = None
+    sensitivities: Sequence[Sensitivity] = ()
+    risks: Sequence[Risk] = ()
+    as_of: str | None = None
     elsewhere: Sequence[str] = ()  # what must be said of impacts on other bodies
 
-    @property
-    def whole(self) -> Row:
-        """The first case's row for all keyholes together, with the columns of both tables."""
-        return where(joined(self.results, self.assumptions), keyhole=ranked(self.results)[0])[0]
+    def of(self, keyhole: str) -> list[Result]:
+        return [own for own in self.results if own.keyhole == keyhole]
 
     @property
-    def is_bounded(self) -> bool:
-        return bool(self.results) and self.whole["ip_max_status"] != WITHHELD
+    def whole(self) -> Result:
+        """The first case's result for all keyholes together."""
+        return self.of(ranked(self.results)[0])[0]
 
-    def headlines(self, row: Row) -> list[Headline]:
-        if self.scan and has_estimate(self.scan):
-            return headlines(row, self.scan["ip_unfound"])
-        return headlines(row)
+    @property
+    def bounded(self) -> list[Bounded]:
+        """The same in each case; none if there is no keyhole, or some keyhole has no bounds."""
+        cases = self.of(self.whole.keyhole) if self.results else []
+        return [Bounded(own, own.bounds, own.ladder) for own in cases if own.bounds and own.ladder]
+
+    @property
+    def unfound(self) -> float | None:
+        return self.scan.ip_unfound if self.scan else None
+
+    def headlines(self, own: Bounded) -> list[Headline]:
+        return headlines(own.bounds, own.ladder, self.unfound)
 
     @property
     def band_failures(self) -> list[str]:
         """In any case of the study."""
-        rows = [row for row in self.assumptions if figure(row["ip_model_error"])]
-        if not rows:
+        if not (ladders := [own.ladder for own in self.results if own.ladder]):
             return []
-        small_share = max(row["small_body_share"] for row in rows)
-        return band_failures(small_share, rows[0]["model_error"], self.eccentricity)
+        small_share = max(own.small_body_share for own in ladders)
+        return band_failures(small_share, ladders[0].factor, self.eccentricity)
 
 
-def _value(row: Row, column: str) -> str:
-    return shown(row, column).removesuffix(" †")
+def in_the_past(found: Findings) -> list[str]:
+    """It comes before anything else."""
+    if not (found.results and (past := found.whole.past)):
+        return []
+    keyholes = {own.keyhole for own in found.results if not own.is_total}
+    what = f"The impact of {past[0]} lies" if len(past) == 1 else f"{len(past)} impacts lie"
+    rest = (
+        "it is no present risk" if len(past) == len(keyholes) else "the totals still include that"
+    )
+    return [
+        f"{what} in the past, before {found.as_of}. The numbers say what this orbit solution "
+        f"allowed in its time, and {rest}."
+    ]
 
 
 def _without_bounds(found: Findings) -> list[str]:
-    rows = where(found.results, case=found.whole["case"])
-    first = next(row for row in rows if row["ip_max_status"] == WITHHELD)
-    why = first["note"].removeprefix(f"{NO_BOUNDS}: ")
-    sentences = [f"No bound on the whole risk can be given. For {first['keyhole']}, {why}."]
-    known = (found.whole[key] for key in ("ip_orbit", "ip_covariance"))
-    if (orbit := next(filter(math.isfinite, known), None)) is not None:
+    own = [result for result in found.results if result.case == found.whole.case]
+    first = next(result for result in own if not result.bounds)
+    sentences = [f"No bound on the whole risk can be given. For {first.keyhole}, {first.reason}."]
+    if (orbit := found.whole.from_orbit) is not None:
         sentences.append(f"From the orbit alone, the impact probability is {orbit:.2e}.")
-    if with_bounds(rows):
-        sentences.append("The table has bounds for the other keyholes.")
+    if any(result.bounds for result in own):
+        sentences.append("The table has bounds for the keyholes that passed their check.")
     return sentences
-
-
-def _span(found: Findings) -> str:
-    if not found.scan:
-        return "through the given keyholes"
-    among = "" if has_estimate(found.scan) else " through the keyholes found"
-    return f"up to the end of {found.scan['scan_until']:.0f}{among}"
 
 
 def lead(found: Findings) -> str:
     """The words before the two ceilings."""
-    cases = distinct(found.results, "case")
-    case = f", in the case “{found.whole['case']}”," if len(cases) > 1 else ""
-    verb = "is estimated to be" if has_estimate(found.scan) else "is"
-    return f"The probability of an impact {_span(found)}{case} {verb} at most"
+    case = f", in the case “{found.whole.case}”," if len(found.bounded) > 1 else ""
+    verb = "was" if found.whole.past else "is"
+    if not found.scan:
+        return f"The probability of an impact through the given keyholes{case} is at most"
+    span = f"The probability of an impact up to the end of {found.scan.scan_until}"
+    if found.unfound is None:
+        return f"{span} through the keyholes found{case} {verb} at most"
+    return f"{span}{case} {verb} estimated to be at most"
 
 
-def unfound_part(found: Findings) -> list[str]:
-    """How much of the two headlines is not a ceiling."""
-    if not (found.scan and has_estimate(found.scan)):
-        return []
-    first, second = map(rounded_up, unfound_pair(found.whole, found.scan["ip_unfound"]))
-    return [
-        f"Of these, {first} and {second} are an estimate for keyholes that the scan did not find, "
-        f"each under {found.scan['least_probability']:.1e}. The rest is the listed keyholes' "
-        "ceiling."
+def after_ceilings(found: Findings) -> list[str]:
+    """How much of the two headlines is only an estimate, and whether an impact is ruled out."""
+    (_, bounds, ladder), sentences = found.bounded[0], []
+    if found.scan and found.unfound is not None:
+        first, second = map(rounded_up, unfound_pair(ladder, found.unfound))
+        sentences.append(
+            f"Of these, {first} and {second} are an estimate for keyholes that the scan did not "
+            f"find, each under {found.scan.least_probability:.1e}. The rest is the listed "
+            "keyholes' ceiling."
+        )
+    return sentences + verdict(bounds, ladder, not found.band_failures)
+
+
+def _other_cases(found: Findings) -> list[str]:
+    first, *others = found.bounded
+    higher = [
+        own
+        for own in others
+        if own.ladder.model_error > first.ladder.model_error
+        or own.bounds.most.value > first.bounds.ceiling
     ]
+    return [
+        f"The case “{own.result.case}” allows "
+        f"{' and '.join(headline.number for headline in found.headlines(own))}."
+        for own in sorted(higher, key=lambda own: -own.ladder.model_error)[:1]
+    ]
+
+
+def _highest_keyhole(found: Findings) -> list[str]:
+    whole, bounds, _ = found.bounded[0]
+    if not (whole.is_total and bounds.most.value):
+        return []
+    names = ranked([own for own in found.results if own.case == whole.case])[1:]
+    top = found.of(names[0])[0].bounds
+    assert top  # since the total has bounds
+    is_dominant = top.most.value > DOMINANT * bounds.most.value
+    alone = "nearly all of the maximum" if is_dominant else plain(top.most)
+    return [f"Of the {len(names)} keyholes, {names[0]} alone can give {alone} {PAPERS_MODEL}."]
 
 
 def how_high(found: Findings) -> list[str]:
     """What follows the two ceilings, or stands for them."""
     if found.scan and not found.results:
         return nothing_found(found.scan)
-    if not found.is_bounded:
+    if not found.bounded:
         return _without_bounds(found)
-    whole, rows = found.whole, joined(found.results, found.assumptions)
+    _, bounds, ladder = found.bounded[0]
     limits = (
-        ", but this study meets a limit of the model (see below)" if found.band_failures else ""
+        " But this study meets a limit of the model (see below)." if found.band_failures else ""
     )
-    sentences = [
-        *unfound_part(found),
-        *verdict(whole, not found.band_failures),
-        f"Both ceilings hold for every distribution in the assumed families{limits}.",
-        meaning(whole),
-        f"Under the paper's model, the worst distribution found gives {_value(whole, 'ip_max')}, "
-        f"and the reference {_value(whole, 'ip_reference')}.",
-        *with_seasons(whole),
+    return [
+        *after_ceilings(found),
+        "Both ceilings hold for every distribution in the assumed families; their numerical error "
+        f"is estimated, and included.{limits}",
+        meaning(ladder),
+        f"Under the paper's model, the worst distribution found gives {plain(bounds.most)}, "
+        f"and the reference {plain(bounds.reference)}.",
+        *with_seasons(ladder.seasonal),
+        *_other_cases(found),
+        *_highest_keyhole(found),
     ]
-    widest = max(where(rows, keyhole=whole["keyhole"]), key=lambda row: row["ip_model_error"])
-    if widest["ip_model_error"] > whole["ip_model_error"] or widest["ip_max"] > whole["ip_ceiling"]:
-        both = " and ".join(own.number for own in found.headlines(widest))
-        sentences.append(f"The case “{widest['case']}” allows {both}.")
-    if whole["keyhole"] == TOTAL and whole["ip_max"]:
-        own = where(found.results, case=whole["case"])
-        (top,) = where(own, keyhole=ranked(own)[1])
-        alone = (
-            "nearly all of the maximum"
-            if top["ip_max"] > DOMINANT * whole["ip_max"]
-            else _value(top, "ip_max")
-        )
-        sentences.append(
-            f"Of the {len(own) - 1} keyholes, {top['keyhole']} alone can give {alone} "
-            f"{PAPERS_MODEL}."
-        )
+
+
+def what_costs(own: Bounded) -> list[str]:
+    sentences = costliest(own.bounds, own.ladder)
+    if own.ladder.any_shape < own.bounds.ceiling:
+        sentences.append("Here that argument is the sharper one, and it covers the families too.")
+    if own.ladder.is_aimable:
+        sentences.append(f"With any dependence, {AIMABLE}.")
     return sentences
 
 
-def what_costs(found: Findings) -> list[str]:
-    whole = found.whole
-    sentences = costliest(whole)
-    if whole["ip_any_shape"] < whole["ip_ceiling"]:
-        sentences.append("Here that argument is the sharper one, and it covers the families too.")
-    (note,) = distinct(where(found.assumptions, keyhole=whole["keyhole"])[:1], "note")
-    return [*sentences, f"With any dependence, {note}."] if note else sentences
+def _orbit_decides(own: Bounded) -> bool:
+    highest, orbit = max(own.bounds.ceiling, own.ladder.model_error), own.result.ip_orbit
+    return orbit is not None and highest / SAME < orbit < SAME * own.bounds.least.value
 
 
-def _orbit_decides(whole: Row) -> bool:
-    highest = max(whole["ip_ceiling"], whole["ip_model_error"])
-    return bool(highest / SAME < whole["ip_orbit"] < SAME * whole["ip_min"])
-
-
-def what_decides(found: Findings) -> list[str]:
-    whole = found.whole
-    low, high, orbit = _value(whole, "ip_min"), _value(whole, "ip_max"), whole["ip_orbit"]
-    low = "next to nothing" if 0 < whole["ip_min"] < NEGLIGIBLE_IP else low
-    if _orbit_decides(whole):
-        return [
-            f"The orbit. By itself it gives {orbit:.2e}, and {PAPERS_MODEL} the physical "
-            f"properties only move that between {low} and {high}."
-        ]
-    if whole["ip_max"] < SAME * whole["ip_min"]:
-        sentences = [
-            "Under the paper's model, the choice among the distributions hardly matters: they "
-            f"give {low} to {high}."
-        ]
+def what_decides(own: Bounded) -> list[str]:
+    least, most, orbit = own.bounds.least, own.bounds.most, own.result.ip_orbit
+    low = "next to nothing" if 0 < least.value < NEGLIGIBLE_IP else plain(least)
+    span = f"{PAPERS_MODEL} the distributions found give {low} to {plain(most)}"
+    if _orbit_decides(own):
+        return [f"The orbit. By itself it gives {orbit:.2e}, and {span}."]
+    if most.value < SAME * least.value:
+        sentences = [f"The choice among the distributions hardly matters: {span}."]
     else:
-        sentences = [
-            "The physics. The asteroid's properties set its Yarkovsky drift, and "
-            f"{PAPERS_MODEL} their distributions give anything from {low} to {high}."
-        ]
-    if math.isfinite(orbit):
+        sentences = [f"The physics. The asteroid's properties set its Yarkovsky drift, and {span}."]
+    if orbit is not None:
         sentences.append(f"The astrometry alone, with no physical model, gives {orbit:.2e}.")
     return sentences
 
 
 def what_helps(found: Findings) -> list[str]:
-    whole = found.whole
-    if _orbit_decides(whole):
-        return ["More astrometry. No physical measurement would change the probability much."]
-    rows = [
-        r for r in where(found.sensitivity, keyhole=whole["keyhole"]) if r["ip_max_ratio"] < HELPS
-    ]
-    if not rows:
-        return [
-            "Under the paper's model, no one variable at its reference distribution would lower "
-            "the maximum by a tenth."
-        ]
-    best, *others = sorted(rows, key=lambda row: row["ip_max_ratio"])
-    known = "estimate" if best["fixed"] == SLOPE_FACTOR else "reference distribution"
-    sentences = [
-        f"That of {MEASUREMENTS[best['fixed']]}. If it confirmed the {known}, the maximum "
-        f"{PAPERS_MODEL} would fall to {_value(best, 'ip_max')}."
-    ]
-    return sentences + [
-        f"Next comes {MEASUREMENTS[row['fixed']]}, with {_value(row, 'ip_max')}."
-        for row in others[:1]
+    """Nothing, if no sensitivity was computed."""
+    if _orbit_decides(found.bounded[0]):
+        return ["More astrometry. The physical distributions change the probability little."]
+    tried = [own for own in found.sensitivities if own.keyhole == found.whole.keyhole]
+    helping = [own for own in tried if own.share is not None and own.share < HELPS]
+    if not helping:
+        none = (
+            f"Under the paper's model, none of the {len(tried)} variables tried would lower the "
+            "maximum by a tenth at its reference distribution."
+        )
+        return [none] if tried else []
+    best, *others = sorted(helping, key=lambda own: own.most.value)
+    known = "estimate" if best.fixed == SLOPE_FACTOR else "reference distribution"
+    return [
+        f"That of {MEASUREMENTS[best.fixed]}. If it confirmed the {known}, the maximum found "
+        f"{PAPERS_MODEL} would fall to {plain(best.most)}.",
+        *(f"Next comes {MEASUREMENTS[own.fixed]}, with {plain(own.most)}." for own in others[:1]),
     ]
 
 
-def how_hazardous(found: Findings) -> list[str]:
+def how_hazardous(risks: Sequence[Risk]) -> list[str]:
     """Palermo values add up as powers of ten."""
-    rated = [row for row in found.risk if math.isfinite(row["palermo_orbit"])]
-    bounded = [row for row in found.risk if math.isfinite(row["palermo_max"])]
+    rated = [(own.palermo_orbit, own) for own in risks if own.palermo_orbit is not None]
+    bounded = [
+        (own.most.palermo, own.keyhole, own.most)
+        for own in risks
+        if own.most and own.most.palermo is not None
+    ]
     sentences = []
     if rated:
-        cumulative = math.log10(sum(10 ** row["palermo_orbit"] for row in rated))
+        cumulative = math.log10(sum(10**palermo for palermo, _ in rated))
+        _, top = max(rated, key=lambda pair: pair[0])
         sentences.append(
-            f"By Sentry's conventions the energy is {megatons(rated[0]['energy_mt'])} Mt, and the "
-            f"cumulative Palermo value {cumulative:.2f}, counted from {rated[0]['as_of']}."
+            f"By Sentry's conventions the energy is {megatons(top.energy_mt)} Mt, and the listed "
+            f"keyholes' cumulative Palermo value {cumulative:.2f}, counted from {top.as_of}."
         )
     if bounded:
-        worst = max(bounded, key=lambda row: row["palermo_max"])
+        palermo, keyhole, worst = max(bounded, key=lambda own: own[0])
         sentences.append(
-            f"Over the families and {PAPERS_MODEL}, {worst['keyhole']} alone can reach "
-            f"{worst['palermo_max']:.2f}, with impactors of {megatons(worst['energy_max_mt'])} Mt."
+            f"Over the families and {PAPERS_MODEL}, {keyhole} alone can reach {palermo:.2f}, with "
+            f"impactors of {megatons(worst.energy_mt)} Mt."
         )
     return sentences
 
@@ -243,21 +268,20 @@ def not_covered(found: Findings) -> list[str]:
         sentences += scan_limits(found.scan)
     else:
         sentences.append("Impacts through any keyhole that is not in the given table.")
-    if minor := distinct((row for row in found.results if MINOR_NOTE in row["note"]), "keyhole"):
-        sentences.append(
-            f"A check by samples of the {len(minor)} minor keyholes. The total includes them."
-        )
+    if minor := {own.keyhole for own in found.results if own.bounds and own.bounds.is_minor}:
+        included = " The total includes them." if found.bounded else ""
+        sentences.append(f"A check by samples of the {len(minor)} minor keyholes.{included}")
     return sentences
 
 
 def sections(found: Findings) -> dict[str, list[str]]:
-    """Each question, and its sentences."""
+    """Each question that has an answer, and its sentences."""
     answers = {"How high could the risk be?": [*how_high(found), *found.elsewhere]}
-    if found.is_bounded and found.whole["ip_model_error"] > 0:
-        answers["Which assumption costs most?"] = what_costs(found)
-    if found.results and found.whole["ip_max"] > NEGLIGIBLE_IP:
-        answers["What decides it?"] = what_decides(found)
-        answers["Which measurement would help most?"] = what_helps(found)
-    if hazardous := how_hazardous(found):
-        answers["How great is the hazard?"] = hazardous
-    return answers
+    for whole in found.bounded[:1]:
+        if whole.ladder.model_error > 0:
+            answers["Which assumption costs most?"] = what_costs(whole)
+        if whole.bounds.most.value > NEGLIGIBLE_IP:
+            answers["What decides it?"] = what_decides(whole)
+            answers["Which measurement would help most?"] = what_helps(found)
+    answers["How great is the hazard?"] = how_hazardous(found.risks)
+    return {question: sentences for question, sentences in answers.items() if sentences}

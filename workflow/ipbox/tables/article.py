@@ -4,14 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ipbox.findings.records import Result, Sensitivity
+from ipbox.findings.selection import cases_of, maximiser, with_samples
 from ipbox.model.family import Model
 from ipbox.model.kernel import Interval
 from ipbox.model.variables import WEIGHT_NAMES, Variable
-from ipbox.storage.csv_files import Row, distinct
+from ipbox.storage.csv_files import Row
 from ipbox.tables.labels import LABELS, label
 from ipbox.tables.render import Figure, Table
-from ipbox.tables.results import with_samples
-from ipbox.tables.selection import maximiser
 from ipbox.tables.summary import figure, result_table, shown
 
 MOST_LISTED_BINS = 12  # more are left to scenario.json and optimal_parameters.csv
@@ -76,16 +76,16 @@ def _references(model: Model) -> Table:
     return Table("Reference distributions.", ["Variable", "Family", "Parameters"], rows)
 
 
-def _optima(model: Model, results: Sequence[Row], parameters: Sequence[Row]) -> Table:
+def _optima(model: Model, results: Sequence[Result], parameters: Sequence[Row]) -> Table:
     members = {
-        f"{row['keyhole']} max., {row['case']}": (
-            model.member(maximiser(parameters, row["keyhole"], row["case"]))
-            if row["ip_max"]
+        f"{own.keyhole} max., {case}": (
+            model.member(maximiser(parameters, own.keyhole, case))
+            if own.bounds.most.value
             else None
         )
-        for case in distinct(results, "case")
-        for row in results
-        if row["case"] == case
+        for case in cases_of(results)
+        for own in results
+        if own.case == case and own.bounds
     }
     rows = [
         [label(name), *(describe(m.variables[name]) if m else "any" for m in members.values())]
@@ -96,7 +96,7 @@ def _optima(model: Model, results: Sequence[Row], parameters: Sequence[Row]) -> 
 
 
 def paper_tables(
-    model: Model, results: Sequence[Row], parameters: Sequence[Row], notes: Sequence[str]
+    model: Model, results: Sequence[Result], parameters: Sequence[Row], notes: Sequence[str]
 ) -> list[Table]:
     return [
         families_table(model),
@@ -107,21 +107,26 @@ def paper_tables(
     ]
 
 
-def sensitivity_table(rows: Sequence[Row]) -> Table:
+def sensitivity_table(found: Sequence[Sensitivity]) -> Table:
+    outside = dict.fromkeys(LABELS[own.fixed][0] for own in found if not own.is_inside)
+    covered = "The first case's ceiling holds for each of them."
+    if outside:
+        names = ", ".join(outside)
+        covered = f"The ceiling does not cover a reference that lies outside its family: {names}."
     return Table(
         "The bounds with one more variable held at its reference distribution.",
         ["Keyhole", "Fixed", "IP min.", "IP max.", "Share of the maximum left"],
         [
             [
-                r["keyhole"],
-                LABELS[r["fixed"]][0],
-                shown(r, "ip_min"),
-                shown(r, "ip_max"),
-                figure(r["ip_max_ratio"], ".1%"),
+                own.keyhole,
+                LABELS[own.fixed][0],
+                shown(own.least),
+                shown(own.most),
+                figure(own.share, ".1%"),
             ]
-            for r in rows
+            for own in found
         ],
-        ["These are the best members found. The first case's ceiling holds for each of them."],
+        [f"These are the best members found. {covered}" if found else "None were computed."],
     )
 
 
@@ -143,7 +148,7 @@ def posterior_table(rows: Sequence[Row]) -> Table:
 
 def audit_table(rows: Sequence[Row]) -> Table:
     return Table(
-        "Every reported number, computed twice.",
+        "Each reported probability, from each estimator that computed it.",
         [
             "Keyhole",
             "Case",

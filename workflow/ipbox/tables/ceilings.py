@@ -1,27 +1,17 @@
-"""The two ceilings in words: under the paper's model of the drift, and allowing for its error.
-
-The rows here are those of impact_probability.csv, `joined` with those of assumptions.csv.
-"""
+"""The two ceilings in words: under the paper's model of the drift, and allowing for its error."""
 
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
+from ipbox.findings.records import Bounds, Ladder, Seasonal
 from ipbox.model.response import FEWEST_SKINS, TESTED_ECCENTRICITY, TESTED_FACTOR
-from ipbox.storage.csv_files import Row
-from ipbox.tables.assumptions import NO_MEMBER
-from ipbox.tables.summary import rounded_up, shown
+from ipbox.tables.summary import plain, rounded_up
 
 RULED_OUT_IP = 1e-9  # only a ceiling that allows for the model's error may say so
 SAME = 1.25  # probabilities within this factor tell the same story
 FEW_SMALL = 1e-3  # a lesser share of small bodies is not worth a sentence
 
 PAPERS_MODEL, WITH_ERROR = "under the paper's model", "allowing for the model's error"
-ASSUMPTIONS = {  # each ceiling, what it does without, and how
-    "ip_model_error": ("The model of the drift", WITH_ERROR),
-    "ip_any_shape": ("The distributions' shapes", "with any shapes inside their p-boxes"),
-    "ip_any_dependence": ("The variables' independence", "with any shapes and any dependence"),
-}
 
 
 class Headline(NamedTuple):
@@ -30,9 +20,10 @@ class Headline(NamedTuple):
     odds: str
 
 
-def joined(results: Sequence[Row], assumptions: Sequence[Row]) -> list[Row]:
-    """The two tables have the same rows."""
-    return [own | row for row, own in zip(results, assumptions, strict=True)]
+class Rung(NamedTuple):
+    ceiling: float
+    assumption: str  # that it does without
+    condition: str
 
 
 def _odds(ceiling: float) -> str:
@@ -43,29 +34,29 @@ def _odds(ceiling: float) -> str:
     return f"1 in {math.floor(1 / ceiling / unit) * unit:,.0f}"
 
 
-def unfound_pair(row: Row, unfound: float) -> tuple[float, float]:
+def unfound_pair(ladder: Ladder, unfound: float) -> tuple[float, float]:
     """For each ceiling. A drift that is weaker by the band's factor is denser by as much."""
-    return unfound, min(row["model_error"] * unfound, 1.0)
+    return unfound, min(ladder.factor * unfound, 1.0)
 
 
-def headlines(row: Row, unfound: float = 0.0) -> list[Headline]:
-    """With a scan's estimate of what it has not found."""
-    first, second = unfound_pair(row, unfound)
-    both = {PAPERS_MODEL: row["ip_ceiling"] + first, WITH_ERROR: row["ip_model_error"] + second}
+def headlines(bounds: Bounds, ladder: Ladder, unfound: float | None) -> list[Headline]:
+    """With a scan's estimate of what it has not found, if there is one."""
+    first, second = (0, 0) if unfound is None else unfound_pair(ladder, unfound)
+    both = {PAPERS_MODEL: bounds.ceiling + first, WITH_ERROR: ladder.model_error + second}
     return [Headline(rounded_up(min(ip, 1.0)), words, _odds(ip)) for words, ip in both.items()]
 
 
-def meaning(row: Row) -> str:
+def meaning(ladder: Ladder) -> str:
     return (
         "The paper's model (Tardioli et al. 2020) has only the diurnal Yarkovsky term. Its error "
-        f"is a band of drifts: the seasonal term too, a factor of up to {row['model_error']:g} "
+        f"is a band of drifts: the seasonal term too, a factor of up to {ladder.factor:g} "
         "either way on each term, and any longitude of the pole."
     )
 
 
-def verdict(row: Row, is_band_sound: bool) -> list[str]:
+def verdict(bounds: Bounds, ladder: Ladder, is_band_sound: bool) -> list[str]:
     """Whether an impact through these keyholes is ruled out, where either ceiling suggests so."""
-    papers, with_error = row["ip_ceiling"], row["ip_model_error"]
+    papers, with_error = bounds.ceiling, ladder.model_error
     if with_error < RULED_OUT_IP:
         how = (
             f"to under 1 in {1 / RULED_OUT_IP:,.0f}"
@@ -85,26 +76,33 @@ def verdict(row: Row, is_band_sound: bool) -> list[str]:
     return []
 
 
-def with_seasons(row: Row) -> list[str]:
-    if row["ip_max_seasonal_status"] == NO_MEMBER:
+def with_seasons(own: Seasonal | None) -> list[str]:
+    if own is None:
+        return []
+    if own.most is None:
         return ["With the seasonal term, no member was found that fits the measured A2."]
-    most, reference = (shown(row, f"ip_{name}_seasonal") for name in ("max", "reference"))
-    sentence = f"With the seasonal term they give {most} and {reference}."
-    return [sentence.replace(" †", "")]
+    return [f"With the seasonal term they give {plain(own.most)} and {plain(own.reference)}."]
 
 
-def costliest(row: Row) -> list[str]:
+def costliest(bounds: Bounds, ladder: Ladder) -> list[str]:
     """The assumption without which the ceiling rises most, and then the others."""
-    first, *others = sorted(ASSUMPTIONS, key=lambda key: -row[key])
+    drift = Rung(ladder.model_error, "The model of the drift", WITH_ERROR)
+    shape = Rung(
+        ladder.any_shape, "The distributions' shapes", "with any shapes inside their p-boxes"
+    )
+    dependence = Rung(
+        ladder.any_dependence, "The variables' independence", "with any shapes and any dependence"
+    )
+    rungs = sorted([drift, shape, dependence], key=lambda own: -own.ceiling)
     # Any dependence includes any shape, so it leads only by what it adds to that.
-    added = row["ip_any_dependence"] * row["ip_ceiling"] > row["ip_any_shape"] ** 2
-    subject = "ip_any_shape" if first == "ip_any_dependence" and not added else first
-    said = {key: f"{rounded_up(row[key])} {ASSUMPTIONS[key][1]}" for key in ASSUMPTIONS}
-    is_costly = row[first] > SAME * row["ip_ceiling"]
+    adds = dependence.ceiling * bounds.ceiling > shape.ceiling**2
+    subject = shape if rungs[0] is dependence and not adds else rungs[0]
+    first, second, third = (f"{rounded_up(own.ceiling)} {own.condition}" for own in rungs)
+    is_costly = rungs[0].ceiling > SAME * bounds.ceiling
     return [
-        f"{ASSUMPTIONS[subject][0]}." if is_costly else "None costs much.",
-        f"The listed keyholes' ceiling of {rounded_up(row['ip_ceiling'])} becomes {said[first]}, "
-        f"{said[others[0]]}, and {said[others[1]]}.",
+        f"{subject.assumption}." if is_costly else "None costs much.",
+        f"The listed keyholes' ceiling of {rounded_up(bounds.ceiling)} becomes {first}, {second}, "
+        f"and {third}.",
         "Those for any shape keep the paper's model and the obliquity's family. No distribution "
         "need reach these ceilings.",
     ]

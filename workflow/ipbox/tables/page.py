@@ -2,24 +2,22 @@
 
 import base64
 import html
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from ipbox.storage.csv_files import Row
-from ipbox.tables.answer import Findings, lead, not_covered, sections
-from ipbox.tables.assumptions import RUNGS, SEASONAL
-from ipbox.tables.ceilings import joined
+from ipbox.findings.records import Result, Risk
+from ipbox.findings.selection import ranked
+from ipbox.tables.answer import Findings, in_the_past, lead, not_covered, sections
 from ipbox.tables.render import Figure, Table
-from ipbox.tables.selection import ranked
+from ipbox.tables.rows import CAVEATS, risk_row
 from ipbox.tables.summary import (
     FROM_ORBIT,
     PLACE,
-    ceiling,
     figure,
     name_and_place,
     result_table,
+    rounded_up,
     shown,
 )
 from ipbox.tables.units import megatons
@@ -98,30 +96,28 @@ def _picked(table: Table, titles: Sequence[str]) -> Table:
     return replace(table, header=header, rows=rows)
 
 
-def _bounds_table(rows: Sequence[Row]) -> Table:
+def _bounds_table(results: Sequence[Result]) -> Table:
     """The two ceilings first. The second estimate shows only where the line fails."""
-    rows = [row | {"ip_covariance": None} if row["ip_orbit"] >= 0 else row for row in rows]
+    results = [own if own.ip_orbit is None else replace(own, ip_covariance=None) for own in results]
     titles = ["Keyhole", "Case", "IP ceiling", "With model error", "IP max.", "IP ref.", "IP min."]
-    table = _picked(result_table(rows), [*titles, *FROM_ORBIT.values()])
+    table = _picked(result_table(results), [*titles, *FROM_ORBIT])
     return replace(
         table, caption="Each keyhole's two ceilings, and its range under the paper's model."
     )
 
 
-def _assumptions_table(rows: Sequence[Row]) -> Table:
-    def seasonal(row: Row, key: str) -> Figure:
-        return shown(row, key) if figure(row[key]) else Figure("")
+def _assumptions_table(results: Sequence[Result]) -> Table:
+    def cells(own: Result) -> list[Figure]:
+        if not (ladder := own.ladder):
+            return [Figure("")] * 4
+        both = (
+            (ladder.seasonal.reference, ladder.seasonal.most) if ladder.seasonal else (None, None)
+        )
+        return [*map(shown, both), rounded_up(ladder.any_shape), rounded_up(ladder.any_dependence)]
 
     titles = ["Keyhole", "Case", *PLACE, "Seasonal ref.", "Seasonal max."]
     titles += ["Any shape", "Any dependence"]
-    lines = [
-        [
-            *name_and_place(row),
-            *(seasonal(row, key) for key in SEASONAL),
-            *(ceiling(row[rung]) for rung in RUNGS),
-        ]
-        for row in rows
-    ]
+    lines = [[*name_and_place(own), *cells(own)] for own in results]
     notes = [
         "Seasonal: the reference and the best member found, with the seasonal term.",
         "Any shape and any dependence are ceilings under the paper's model.",
@@ -133,14 +129,14 @@ def _two_ceilings(found: Findings) -> str:
     cells = "".join(
         f"<div><strong>{_typeset(own.number)}</strong> {own.odds}<br>"
         f"{html.escape(own.condition)}</div>"
-        for own in found.headlines(found.whole)
+        for own in found.headlines(found.bounded[0])
     )
     return (
         f'<p><strong>{html.escape(lead(found))}</strong></p>\n<div class="ceilings">{cells}</div>'
     )
 
 
-def _risk_table(rows: Sequence[Row]) -> Table:
+def _risk_table(risks: Sequence[Risk]) -> Table:
     columns = {
         "Sigma": ("sigma_vi", ".3f"),
         "Impact speed (km/s)": ("v_impact_km_s", ".2f"),
@@ -152,10 +148,11 @@ def _risk_table(rows: Sequence[Row]) -> Table:
         "Energy there (Mt)": ("energy_max_mt", ""),
     }
 
-    def cell(value: float, form: str) -> Figure:
-        return figure(value, form) if form or math.isnan(value) else Figure(megatons(value))
+    def cell(value: float | None, form: str) -> Figure:
+        return figure(value, form) if form else Figure(megatons(value))
 
-    notes = dict.fromkeys(note for row in rows for note in row["note"].split("; ") if note)
+    rows = list(map(risk_row, risks))
+    notes = dict.fromkeys(CAVEATS[caveat] for own in risks for caveat in own.caveats)
     return Table(
         "The hazard, by Sentry's conventions and over the families.",
         ["Keyhole", *columns],
@@ -177,10 +174,11 @@ def page(
     """`notes` must be said beside any result of this study. `facts` are its seed and versions."""
     title = f"Impact risk: {html.escape(name)}"
     parts = [f"<h1>{title}</h1>"]
+    parts += [f"<p><strong>{html.escape(past)}</strong></p>" for past in in_the_past(found)]
     for i, (question, (first, *rest)) in enumerate(sections(found).items()):
         parts.append(f"<h2>{question}</h2>")
         opening = _typeset(first)
-        if i == 0 and found.is_bounded:
+        if i == 0 and found.bounded:
             parts.append(_two_ceilings(found))
         elif i == 0:
             opening = f"<strong>{opening}</strong>"
@@ -193,15 +191,10 @@ def page(
 
     names = ranked(found.results)
     listed = names[:MOST_KEYHOLES]
-
-    def in_order(rows: Sequence[Row]) -> list[Row]:
-        return [row for keyhole in listed for row in rows if row["keyhole"] == keyhole]
-
-    if found.results:
-        both = in_order(joined(found.results, found.assumptions))
-        parts += [_table(_bounds_table(both)), _table(_assumptions_table(both))]
-    if found.risk:
-        parts.append(_table(_risk_table(in_order(found.risk))))
+    if results := [own for keyhole in listed for own in found.of(keyhole)]:
+        parts += [_table(_bounds_table(results)), _table(_assumptions_table(results))]
+    if risks := [own for keyhole in listed for own in found.risks if own.keyhole == keyhole]:
+        parts.append(_table(_risk_table(risks)))
     if left_out := len(names) - len(listed):
         parts.append(
             f'<p class="small">The {left_out} lower keyholes are in the folder tables.</p>'

@@ -1,7 +1,8 @@
 """What must be said of the orbit's part: its line, its slope, its checks, and the Moon."""
 
 from ipbox.inputs.derived import slope_factors
-from ipbox.model.settings import Checked, OrbitSummary, Settings
+from ipbox.model.checks import AGREES, FAILED, UNCHECKED, Checked
+from ipbox.model.settings import OrbitSummary, Settings
 
 MOST_NAMED = 5
 LEAST_SHARE = 0.01  # of the total; a keyhole with less is not named as unchecked
@@ -18,10 +19,11 @@ def _slope(settings: Settings, solution: OrbitSummary) -> str:
         f"The solution has no A2, so its slope, {encounter['km_per_a2']:.3g}, is only known to lie "
         f"between {least:.3g} and {most:.3g}."
     )
-    if "slope_factors" in encounter:
+    has_bounds = [("withheld" not in own) for own in settings["keyholes"]]
+    if "slope_factors" in encounter and any(has_bounds):
         note += " The bounds and the ceiling cover that range."
-    elif settings["keyholes"] and not any("withheld" in own for own in settings["keyholes"]):
-        note += " That changes no keyhole's probability by 1%."
+    elif has_bounds and all(has_bounds):
+        note += " For a plausible drift, that changes no keyhole's probability by 1%."
     if not slope_factors(encounter["km_per_a2"], [least, most]):
         note += " A scan's own range allows only for the stated slope."
     if (arc := solution.get("arc")) and arc[2] == "estimated":
@@ -35,10 +37,11 @@ def _slope(settings: Settings, solution: OrbitSummary) -> str:
 def _checks(checks: list[Checked]) -> list[str]:
     if not checks:
         return ["The keyholes are unchecked: only those of a scan get a second estimate."]
-    agreeing = [own for own in checks if not own["note"]]
-    least = LEAST_SHARE * sum(own["ip_orbit"] or 0 for own in checks)
-    unchecked = [own for own in checks if own["note"] and own["ip_orbit"] is not None]
-    named = [f"{c['name']} ({c['note']})" for c in unchecked if (c["ip_orbit"] or 0) >= least]
+    agreeing = [own for own in checks if own["verdict"] == AGREES]
+    known = [(own, ip) for own in checks if (ip := own["ip_orbit"]) is not None]
+    least = LEAST_SHARE * sum(ip for _, ip in known)
+    unchecked = [(own, ip) for own, ip in known if own["verdict"] == UNCHECKED]
+    named = [f"{own['name']} ({own['note']})" for own, ip in unchecked if ip >= least]
     note = (
         f"For {len(agreeing)} of {len(checks)} keyholes, a second estimate from the whole "
         "covariance agrees with IP orbit to 3%."
@@ -55,13 +58,18 @@ def moon_notes(settings: Settings) -> list[str]:
         return []
 
     def described(impact: Checked) -> str:
-        if impact["ip_orbit"] is None:
+        if impact["verdict"] in FAILED:
             return f"{impact['name']}: {impact['note']}"
-        return f"{impact['ip_orbit']:.3g} on {impact['name']}" + (
-            " (unchecked)" if impact["note"] else ""
-        )
+        unchecked = " (unchecked)" if impact["verdict"] == UNCHECKED else ""
+        past = " (in the past)" if impact["date"] < settings.get("as_of", "") else ""
+        return f"{impact['ip_orbit']:.3g} on {impact['name']}{unchecked}{past}"
 
-    ordered = sorted(impacts, key=lambda own: -(own["ip_orbit"] or own["ip_covariance"] or 0))
+    def rank(impact: Checked) -> float:
+        """One whose probability is not known comes first."""
+        known = (ip for ip in (impact["ip_orbit"], impact["ip_covariance"]) if ip is not None)
+        return -next(known, 1.0)
+
+    ordered = sorted(impacts, key=rank)
     return [
         f"It may hit the Moon, with a probability from the orbit alone of "
         f"{_listed(list(map(described, ordered)))}. That is in moon.csv, and no part of the total."

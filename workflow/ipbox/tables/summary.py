@@ -1,4 +1,4 @@
-"""The result table as readers see it: in the terminal, and as the paper's Table 3."""
+"""The result table as readers see it: in the terminal, on the page, and as the paper's Table 3."""
 
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
@@ -6,139 +6,133 @@ from typing import Any
 
 from ipbox.bounds.audit import CONFIRMED, UNDERFLOW, UNRESOLVED, ZERO
 from ipbox.bounds.invariants import CLOSED, NEGLIGIBLE, OPEN
-from ipbox.storage.csv_files import Row
-from ipbox.storage.names import TOTAL
+from ipbox.findings.records import Bounds, Estimate, Result
 from ipbox.tables.render import Figure, Table, WithUnit
-from ipbox.tables.results import (
-    CUT_NOTE,
-    MINOR_NOTE,
-    NO_BOUNDS,
-    RULED_OUT_NOTE,
-    WITHHELD,
-    with_bounds,
-)
+from ipbox.tables.rows import WITHHELD, why_withheld
 from ipbox.tables.units import length, position
 
-BOUNDS = ("ip_reference", "ip_min", "ip_max")
-FROM_ORBIT = {"ip_orbit": "IP orbit", "ip_covariance": "IP covariance"}
 PLACE = WithUnit("Width", "Width (m)"), WithUnit("Position", "Position (km)")
+FROM_ORBIT = "IP orbit", "IP covariance"
 
 
 def figure(value: Any, form: str = ".6g") -> Figure:
+    """A missing value is an empty cell."""
     return Figure("" if value is None or value != value else format(value, form))
 
 
-def probability(value: float, error: float, status: str) -> Figure:
-    """Three digits at most, and never a bare number for one that is not confirmed."""
-    if status == ZERO:
-        return Figure("0")
-    if status == UNDERFLOW:
-        return Figure(f"<{error:.0e}")
-    if status == UNRESOLVED and error > value:
-        return Figure(f"<{value + error:.0e} †")
-    return Figure(f"{value:.1e} †" if status == UNRESOLVED else f"{value:.2e}")
+def plain(own: Estimate) -> str:
+    """Three digits at most, and fewer for one that is not confirmed."""
+    if own.status == ZERO:
+        return "0"
+    if own.status == UNDERFLOW:
+        return f"<{own.error:.0e}"
+    if own.status == UNRESOLVED and own.error > own.value:
+        return f"<{own.value + own.error:.0e}"
+    return f"{own.value:.1e}" if own.status == UNRESOLVED else f"{own.value:.2e}"
 
 
-def shown(row: Row, column: str) -> Figure:
-    return probability(row[column], row[f"{column}_error"], row[f"{column}_status"])
+def shown(own: Estimate | None) -> Figure:
+    """In a table, with its mark."""
+    if own is None:
+        return Figure("")
+    return Figure(f"{plain(own)} †" if own.status == UNRESOLVED else plain(own))
 
 
-def rounded_up(ceiling: float) -> Figure:
+def rounded_up(ceiling: float | None) -> Figure:
     """So that it is still a ceiling."""
+    if ceiling is None:
+        return Figure("")
     upwards = Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(float(ceiling)))
     return Figure(f"{float(upwards):.2e}" if upwards else "0")
 
 
-def ceiling(value: float) -> Figure:
-    """Empty where the bounds are withheld."""
-    return rounded_up(value) if figure(value) else Figure("")
-
-
-def _legend(rows: Sequence[Row]) -> list[str]:
-    """For the rows that have bounds."""
-    cells = [(row, column) for row in rows for column in BOUNDS]
-    errors = [r[f"{c}_error"] / r[c] for r, c in cells if r[f"{c}_status"] == CONFIRMED]
-    own = (
-        [f"Standard errors are at most {100 * max(*errors, 1e-5):.2g}% of each value."]
-        if errors
-        else []
-    )
-    if any(row[f"{column}_status"] == UNRESOLVED for row, column in cells):
-        own.append(
-            "† From one estimator alone: the other cannot resolve this value (see audit.csv)."
-        )
-    if any(row[f"{column}_status"] == ZERO for row, column in cells):
-        own.append("0: under the paper's model and that distribution, the keyhole is out of reach.")
-    own.append(
+def _legend(results: Sequence[Result]) -> list[str]:
+    """Each sentence, with the fact that calls for it."""
+    if not (bounds := [own.bounds for own in results if own.bounds]):
+        return []
+    estimates = [one for own in bounds for one in (own.reference, own.least, own.most)]
+    errors = [own.error / own.value for own in estimates if own.status == CONFIRMED]
+    statuses, gaps = {own.status for own in estimates}, {own.gap for own in bounds}
+    which = "each value" if statuses <= {CONFIRMED, ZERO, UNDERFLOW} else "each confirmed value"
+    sentences = {
+        f"Standard errors are at most {100 * max([*errors, 1e-5]):.2g}% of {which}.": errors,
+        "† From one estimator alone: the other cannot resolve this value "
+        "(see audit.csv).": UNRESOLVED in statuses,
+        "0: under the paper's model and that distribution, the keyhole is out of reach.": ZERO
+        in statuses,
         "IP max. is the best member found; under the paper's model, no member of the family "
-        "exceeds IP ceiling."
-    )
-    if any(MINOR_NOTE in row["note"] for row in rows):
-        own.append(
-            "* A minor keyhole: from the quadrature alone, with a ceiling that is valid but not "
-            "tightened. Raise search.keyholes to include it."
-        )
-    if any(row["gap"] == OPEN for row in rows):
-        own.append(
-            "‡ The gap is open: the maximum lies between this value and the ceiling, so only the "
-            "ceiling is a bound. A larger ceiling.budget may close it."
-        )
-    if any(row["gap"] == NEGLIGIBLE for row in rows):
-        own.append("‡ The paper's model leaves less than 1e-20, so the gap was left open.")
-    if any(row["keyhole"] == TOTAL for row in rows):
-        own.append("total: any of the keyholes under one shared distribution, not a sum of bounds.")
-    if any(CUT_NOTE in row["note"] for row in rows):
-        own.append("§ Decided by least_likelihood: the evidence only just allows this member.")
-    if any(RULED_OUT_NOTE in row["note"] for row in rows):
-        own.append("The evidence rules out the reference, so it may lie outside the bounds.")
-    return own if rows else []
+        "exceeds IP ceiling, in which the lattice's error is estimated.": True,
+        "* A minor keyhole: from the quadrature alone, with a ceiling that is valid but not "
+        "tightened. Raise search.keyholes to include it.": any(own.is_minor for own in bounds),
+        "‡ The gap is open: the maximum lies between this value and the ceiling, so only the "
+        "ceiling is a bound. A larger ceiling.budget may close it.": OPEN in gaps,
+        "‡ The paper's model leaves less than 1e-20, so the gap was left open.": NEGLIGIBLE in gaps,
+        "total: any of the keyholes under one shared distribution, not a sum of bounds.": any(
+            own.is_total and own.bounds for own in results
+        ),
+        "§ Decided by least_likelihood: the evidence only just allows this member.": any(
+            own.at_cut for own in bounds
+        ),
+        "The evidence rules out the reference, or only just allows it, so it may lie outside the "
+        "bounds.": not all(own.is_reference_kept for own in bounds),
+    }
+    return [sentence for sentence, applies in sentences.items() if applies]
 
 
-def _reasons(rows: Sequence[Row]) -> list[str]:
+def _reasons(results: Sequence[Result]) -> list[str]:
     """Why bounds are withheld; each reason once."""
     names: dict[str, dict[str, None]] = {}
-    for row in rows:
-        if row["ip_max_status"] == WITHHELD:
-            names.setdefault(row["note"].removeprefix(NO_BOUNDS), {})[row["keyhole"]] = None
-    return [f"No bounds for {', '.join(own)}{why}." for why, own in names.items()]
+    for own in results:
+        if not own.bounds:
+            names.setdefault(why_withheld(own), {})[own.keyhole] = None
+    return [f"No bounds for {', '.join(own)}: {why}." for why, own in names.items()]
 
 
-def _bounds(row: Row) -> list[str]:
-    if row["ip_max_status"] == WITHHELD:
+def _bounds(own: Bounds | None) -> list[str]:
+    if own is None:
         return [WITHHELD, *[Figure("")] * 3]
-    marks = {column: " §" if f"{column} {CUT_NOTE}" in row["note"] else "" for column in BOUNDS}
-    marks["ip_max"] += "" if row["gap"] == CLOSED else " ‡"
-    numbers = [Figure(shown(row, column) + marks[column]) for column in BOUNDS]
-    return [*numbers, rounded_up(row["ip_ceiling"])]
+    least, most = (" §" if which in own.at_cut else "" for which in ("min", "max"))
+    most += "" if own.gap == CLOSED else " ‡"
+    marked = Figure(shown(own.least) + least), Figure(shown(own.most) + most)
+    return [shown(own.reference), *marked, rounded_up(own.ceiling)]
 
 
-def name_and_place(row: Row) -> list[str]:
-    name = row["keyhole"] + (" *" if MINOR_NOTE in row["note"] else "")
-    width_m, km = row["width_m"], row["position_km"]
-    if not figure(width_m):
-        return [name, row["case"], Figure(""), Figure("")]
+def _from_orbit(value: float | None) -> Figure:
+    """A Gaussian's tail is never 0, but it can be too small to represent."""
+    return Figure("<1e-290") if value == 0 else figure(value, ".2e")
+
+
+def name_and_place(own: Result) -> list[str]:
+    name = own.keyhole + (" *" if own.bounds and own.bounds.is_minor else "")
+    if own.place is None:
+        return [name, own.case, Figure(""), Figure("")]
+    width_m, km = own.place.width_m, own.place.position_km
     width = WithUnit(length(width_m), figure(width_m))
-    return [name, row["case"], width, WithUnit(position(km, width_m), figure(round(km, 5), ".10g"))]
+    return [name, own.case, width, WithUnit(position(km, width_m), figure(round(km, 5), ".10g"))]
 
 
-def result_table(rows: Sequence[Row], notes: Sequence[str] = ()) -> Table:
-    """From the rows of impact_probability.csv. Any `ip_model_error` in them gets a column."""
-    from_orbit = [key for key in FROM_ORBIT if any(figure(row.get(key)) for row in rows)]
-    own = [*_legend(with_bounds(rows)), *_reasons(rows)]
-    if from_orbit:
-        own.append("IP orbit is from the astrometry alone, with no physical model.")
-
-    second = {"ip_model_error": "With model error"} if rows and "ip_model_error" in rows[0] else {}
-
-    def line(row: Row) -> list[str]:
-        orbit = [figure(row[key], ".2e") if row[key] else Figure("<1e-290") for key in from_orbit]
-        return [*name_and_place(row), *_bounds(row), *(ceiling(row[key]) for key in second), *orbit]
-
-    header = ["Keyhole", "Case", *PLACE, "IP ref.", "IP min.", "IP max."]
+def result_table(results: Sequence[Result], notes: Sequence[str] = ()) -> Table:
+    """The second ceiling and the orbit's probabilities get a column if any result has them."""
+    optional = {
+        "With model error": [
+            rounded_up(own.ladder.model_error if own.ladder else None) for own in results
+        ],
+        FROM_ORBIT[0]: [_from_orbit(own.ip_orbit) for own in results],
+        FROM_ORBIT[1]: [_from_orbit(own.ip_covariance) for own in results],
+    }
+    columns = {title: cells for title, cells in optional.items() if any(cells)}
+    said = [*_legend(results), *_reasons(results)]
+    if set(FROM_ORBIT) & set(columns):
+        said.append("IP orbit is from the astrometry alone, with no physical model.")
+    if past := list(dict.fromkeys(own.keyhole for own in results if own.past and not own.is_total)):
+        said.append(f"In the past, before the config's as_of: {', '.join(past)}.")
     return Table(
         "Impact probability (IP): its reference value and its bounds over the family.",
-        [*header, "IP ceiling", *second.values(), *(FROM_ORBIT[key] for key in from_orbit)],
-        [line(row) for row in rows],
-        [*own, *notes],
+        ["Keyhole", "Case", *PLACE, "IP ref.", "IP min.", "IP max.", "IP ceiling", *columns],
+        [
+            [*name_and_place(own), *_bounds(own.bounds), *(cells[i] for cells in columns.values())]
+            for i, own in enumerate(results)
+        ],
+        [*said, *notes],
         most_columns=10,
     )

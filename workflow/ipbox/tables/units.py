@@ -24,7 +24,9 @@ def position(km: float, width_m: float) -> str:
     return f"{_decimals(km, max(math.ceil(math.log10(10_000 / width_m)), 0))} km"
 
 
-def megatons(energy_mt: float) -> str:
-    """To three digits."""
+def megatons(energy_mt: float | None) -> str:
+    """To three digits; empty if it is not known."""
+    if energy_mt is None:
+        return ""
     rounded = float(f"{energy_mt:.3g}")
     return f"{rounded:,.0f}" if rounded >= 1000 else f"{rounded:g}"

@@ -6,19 +6,20 @@ import numpy as np
 
 from ipbox.bounds.records import SIGNS
 from ipbox.bounds.zeta_pbox import SLIT, curves
+from ipbox.findings.records import Result
+from ipbox.findings.selection import leading, maximiser, visible
 from ipbox.model.family import Model
 from ipbox.model.kernels import Normal
 from ipbox.model.physics import Array
 from ipbox.model.variables import UNBOUNDED
 from ipbox.storage.csv_files import Row, column, from_columns
-from ipbox.tables.selection import leading, maximiser, visible
 
 POINTS = 301
 
 
-def members(model: Model, results: Sequence[Row], parameters: Sequence[Row]) -> dict[str, Model]:
+def members(model: Model, results: Sequence[Result], parameters: Sequence[Row]) -> dict[str, Model]:
     """The distributions that the figures draw, by their label."""
-    case = results[0]["case"]
+    case = results[0].case
     maxima = {
         f"{k} maximum": model.member(maximiser(parameters, k, case)) for k in leading(results)
     }
