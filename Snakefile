@@ -31,6 +31,7 @@ rule all:
         rules.risk_table.output if SCAN else [],
         rules.bounds_figure.output,
         rules.summary.output,
+        if_observable(rules.observations_figure.output),
         given_keyholes(
             rules.detail_tables.output,
             rules.paper_tables.output,

@@ -81,7 +81,11 @@ def test_a_study_from_neocc(server, tmp_path, name, file):
     assert server.asked == [{"file": [file]}]
     assert (tmp_path / "config/orbit.ke0").read_bytes() == server.reply[1]
     origin, now = json.loads((tmp_path / cli.ORIGIN).read_text()), datetime.now(UTC)
-    assert (origin["source"], origin["asteroid"], origin["format_version"]) == ("NEOCC", name, 1)
+    assert (origin["source"], origin["asteroid"], origin["format_version"]) == (
+        "NEOCC",
+        " ".join(name.split()),
+        1,
+    )
     assert abs(now - datetime.fromisoformat(origin["fetched"])).total_seconds() < 600
     config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
     assert config["keyholes"]["scan_until"] == pytest.approx(now.year + 100, abs=1)

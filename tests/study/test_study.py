@@ -60,6 +60,16 @@ def test_each_maximum_is_within_a_percent_of_its_ceiling(study):
         assert results.ip_ceiling[keyhole, case] > expected
 
 
+def test_what_an_observation_could_show(study):
+    table, ladder = read(study, "observations"), read(study, "assumptions", "keyhole", "case")
+    assert table.observation.tolist() == ["prograde", "retrograde", *["position"] * 6]
+    assert table.ip_max_seasonal[1] == pytest.approx(
+        ladder.ip_max_seasonal["total", "free"], rel=0.02
+    )
+    assert table.cleared_least[2:].is_monotonic_increasing
+    assert "nine times in ten" in (study.results / "summary.html").read_text()
+
+
 def test_the_ladder_of_assumptions(study):
     ladder = read(study, "assumptions", "keyhole", "case")
     results = read(study, "impact_probability", "keyhole", "case")

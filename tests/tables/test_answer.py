@@ -16,9 +16,14 @@ from ipbox.findings.records import (
     Bounds,
     Coverage,
     Estimate,
+    Observations,
     Place,
+    Position,
     Result,
+    Sense,
     Sensitivity,
+    Spin,
+    SpinStatus,
     read_findings,
     write_findings,
 )
@@ -85,7 +90,7 @@ def test_where_the_physics_decides():
     text = said(findings(result()))
     assert "With the seasonal term they give 1.10e-03 and 5.00e-04" in text
     assert "The physics." in text
-    assert "That of the spin axis" in text
+    assert "If the spin axis had its reference" in text
     assert "albedo" not in text
 
 
@@ -100,7 +105,9 @@ def test_where_the_orbit_decides():
 def shown(found):
     texts, parser = [], HTMLParser()
     parser.handle_data = texts.append
-    parser.feed(page("k", found, [], b"", {}).partition("<main")[2])
+    parser.feed(
+        page("k", found, [], {"bounds": b"", "observations": b""}, {}).partition("<main")[2]
+    )
     return " ".join(" ".join(texts).split())
 
 
@@ -191,7 +198,7 @@ def test_the_page_needs_no_other_file_and_names_stay_text():
     parser = HTMLParser()
     parser.handle_starttag = lambda tag, attributes: tags.append((tag, dict(attributes)))
     parser.handle_data = texts.append
-    parser.feed(page(name, findings(result(name)), [name], b"png", {"seed": 1}))
+    parser.feed(page(name, findings(result(name)), [name], {"bounds": b"png"}, {"seed": 1}))
     assert not {"script", "link", "a"} & {tag for tag, _ in tags}
     assert [own["src"] for _, own in tags if "src" in own] == ["data:image/png;base64,cG5n"]
     assert {name, "16,194 km"} <= set(texts)
@@ -257,7 +264,7 @@ def test_the_ceiling_is_not_claimed_for_a_reference_outside_the_family():
 
 def test_without_sensitivities_no_measurement_is_called_useless():
     found = replace(findings(result()), sensitivities=())
-    assert "Which measurement would help most?" not in sections(found)
+    assert "Which variable matters most?" not in sections(found)
 
 
 def test_an_impact_in_the_past_comes_first_and_is_not_a_present_risk():
@@ -271,3 +278,21 @@ def test_findings_come_back_from_their_file_as_they_were(tmp_path):
     results = ladder([result("2020-11-02", past=("2020-11-02",), verdict=DIFFERS)])
     write_findings(tmp_path / "results.json", Result, results)
     assert read_findings(tmp_path / "results.json", Result) == results
+
+
+def test_a_precision_is_promised_only_where_the_floor_allows_it():
+    def text(floor, orbit_sigma_km=0.0):
+        coarse, fine = Position(100, 1, 0.95, 0.92, 1, 0.8), Position(10, 0.1, 0.99, 0.95, 1, floor)
+        spins = (
+            Spin(Sense.PROGRADE, SpinStatus.EXCLUDED),
+            Spin(Sense.RETROGRADE, SpinStatus.POSSIBLE, estimate(1e-3), 3e-3),
+        )
+        own = Observations((coarse, fine), spins, orbit_sigma_km)
+        return shown(replace(findings(result(), scan=SCAN), observations=own))
+
+    assert "family's member, measure the place along the line to 10 km, or 0.1" in text(0.91)
+    assert "at least 89%" in text(0.899)
+    assert "already excludes a prograde spin" in text(0.91)
+    assert "Keyholes that the scan did not find would remain" in text(0.91)
+    assert "A2 alone will not do" in text(0.91, 50)
+    assert "A2 alone" not in text(0.91, 5)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from pydantic import ValidationError
 
 from ipbox.bounds.audit import audit_row, require_agreement
 from ipbox.bounds.branching import ceiling
@@ -33,15 +34,16 @@ from ipbox.ceiling.response_ranges import small_body_share
 from ipbox.errors import InputError
 from ipbox.findings.curves import zeta_members
 from ipbox.findings.ladder import above_maxima, ladder
+from ipbox.findings.observations import observations
 from ipbox.findings.results import orbit_probability
-from ipbox.inputs import fields, scenario
+from ipbox.inputs import fields, scenario, schema
 from ipbox.inputs.fields import choice
 from ipbox.inputs.layers import Source
 from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
 from ipbox.model.family import Model, Parameters
 from ipbox.model.physics import Array
 from ipbox.model.response import LinearTheory, Response, UsersResponse
-from ipbox.model.settings import Target, linear_place, model_error
+from ipbox.model.settings import Target, linear_place, model_error, sigmas_km
 from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
 from ipbox.provenance.reopen import beyond_scan, reopen
 from ipbox.quadrature.integral import integrate, likelihood
@@ -50,6 +52,7 @@ from ipbox.storage.names import TOTAL, slug
 from ipbox.storage.progress import log
 from ipbox.tables.article import families_table
 from ipbox.tables.ceilings import band_failures
+from ipbox.tables.observations import observation_rows
 from ipbox.tables.rows import CUT_NOTE
 from ipbox.tables.summary import rounded_up
 
@@ -252,6 +255,29 @@ class Study:
         found = Unassuming(family).ceilings(family.windows(target["keyholes"]))
         most = bound(family, target, "max", *NO_SAMPLES)
         return Ceilings(*ladder(number("ip_max", most), *found, keyhole))
+
+    def observations(
+        self, sigma_km: float | Sequence[float] | None = None, case: str | None = None
+    ) -> "DataFrame":
+        """What a position or the sense of rotation could show, as in observations.csv."""
+        from pandas import DataFrame
+
+        names = [own["name"] for own in self._settings["keyholes"]]
+        target = self._target(names[0] if len(names) == 1 else TOTAL)
+        try:
+            asked = schema.Observations.model_validate({"sigma_km": sigma_km}).sigma_km
+        except ValidationError:
+            raise InputError(
+                f"sigma_km: found {sigma_km!r}; expected km, from 1e-6 to 1e9"
+            ) from None
+        found = observations(
+            self._family(case),
+            target,
+            asked or sigmas_km(self._settings),
+            model_error(self._settings),
+            self._sampling,
+        )
+        return DataFrame(observation_rows(found))
 
     def _envelope(self, case: str | None) -> dict[str, Array]:
         return envelope(

@@ -126,6 +126,58 @@ rule bounds_figure:
         "../scripts/bounds_figure.py"
 
 
+rule observations:
+    """What a position, or the sense of rotation, could show of all keyholes together."""
+    input:
+        derived,
+        likelihood=LIKELIHOOD,
+    output:
+        findings=findings("observations"),
+    log:
+        f"{OUT}/logs/observations.log",
+    benchmark:
+        f"{OUT}/benchmarks/observations.tsv"
+    priority: 1
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        mem_mb=memory(500),
+        runtime=minutes(300 + 2 * FRESH_SECONDS),
+    params:
+        model=model,
+        case=first_case,
+        target=lambda wildcards: whole(),
+        sigmas_km=sigmas_km(BASE.settings),
+        model_error=model_error(BASE.settings),
+        seed=BASE.config.seed,
+        fresh_points=SAMPLING.fresh_points,
+        job=job_of("observations"),
+    script:
+        "../scripts/observations.py"
+
+
+rule observations_figure:
+    """Their table and their figure."""
+    input:
+        findings=rules.observations.output.findings,
+    output:
+        table=reported(table("observations"), "Data", "observations", "observations.csv"),
+        figure=figure("observations", "What an observation could show"),
+    log:
+        f"{OUT}/logs/observations_figure.log",
+    benchmark:
+        f"{OUT}/benchmarks/observations_figure.tsv"
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        mem_mb=memory(300),
+        runtime=minutes(5),
+    params:
+        job=job_of("observations_figure"),
+    script:
+        "../scripts/observations_figure.py"
+
+
 rule summary:
     """The answer on one page, with which the report opens too."""
     input:
@@ -134,7 +186,11 @@ rule summary:
         sensitivity=given_keyholes([findings("sensitivities")]),
         risk=[findings("risks")] if SCAN else [],
         scan=[findings("scan")] if SCAN else [],
-        figure=f"{OUT}/figures/bounds.png",
+        observations=if_observable([findings("observations")]),
+        figures=lambda wildcards: [
+            f"{OUT}/figures/bounds.png",
+            *if_observable([f"{OUT}/figures/observations.png"])(wildcards),
+        ],
     output:
         page=reported(f"{OUT}/summary.html", "Answer", "summary", "The summary"),
     log:

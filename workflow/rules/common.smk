@@ -18,7 +18,14 @@ if (LIBRARY / "ipbox").is_dir():
 from ipbox.errors import InputError, IpboxError
 from ipbox.inputs.packaged import PACKAGE
 from ipbox.inputs.scenario import load
-from ipbox.model.settings import linear_place, model_error, sampling_slice, search_slice
+from ipbox.model.settings import (
+    linear_place,
+    model_error,
+    sampling_slice,
+    search_slice,
+    sigmas_km,
+    whole_target,
+)
 from ipbox.paper import published
 from ipbox.provenance import guard, launch, manifest, sources
 from ipbox.provenance.code import backdate, code_checksum

@@ -90,7 +90,7 @@ rule convergence_figure:
 
 
 rule sensitivity_figure:
-    """Which measurement would lower the bound most."""
+    """Which variable would lower the maximum most."""
     input:
         results=rules.result_tables.output.findings,
         table=rules.detail_tables.output.sensitivity,

@@ -135,6 +135,15 @@ def unless_certain(*outputs):
     return lambda wildcards: [] if study().is_certain else given_keyholes(*outputs)(wildcards)
 
 
+def whole():
+    return whole_target(study().settings["keyholes"])
+
+
+def if_observable(files):
+    """They need bounds on the whole risk, and an impact that is not certain."""
+    return lambda wildcards: list(files) if whole() and not study().is_certain else []
+
+
 def has_posterior():
     return LIKELIHOOD and not study().is_certain
 

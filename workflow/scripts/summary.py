@@ -6,6 +6,7 @@ from typing import Any
 from ipbox import __version__
 from ipbox.findings.records import (
     Coverage,
+    Observations,
     Result,
     Risk,
     Sensitivity,
@@ -37,7 +38,9 @@ with job(snakemake):
         [own for path in inputs.risk for own in read_findings(path, Risk)],
         settings.get("as_of"),
         elsewhere,
+        next((read_findings(path, Observations)[0] for path in inputs.observations), None),
     )
-    png, facts = Path(inputs.figure).read_bytes(), {"ipbox": __version__, "seed": settings["seed"]}
+    pngs = {path.stem: path.read_bytes() for path in map(Path, inputs.figures)}
+    facts = {"ipbox": __version__, "seed": settings["seed"]}
     title = settings.get("title", settings["name"])
-    write_text(snakemake.output.page, page(title, found, said, png, facts))
+    write_text(snakemake.output.page, page(title, found, said, pngs, facts))

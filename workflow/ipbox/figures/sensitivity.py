@@ -1,4 +1,4 @@
-"""Which measurement would lower the bound most."""
+"""Which variable would lower the maximum most, if it had its reference distribution."""
 
 from collections.abc import Sequence
 

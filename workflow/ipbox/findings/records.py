@@ -175,6 +175,48 @@ class Coverage:
     planets: tuple[OtherPlanet, ...] = ()
 
 
+@dataclass(frozen=True)
+class Position:
+    """The chance that an observation of this precision clears the asteroid."""
+
+    sigma_km: float
+    sigma_a2: float
+    cleared_reference: float
+    cleared_least: float  # the least and the greatest that were found in the family
+    cleared_most: float
+    cleared_floor: float  # no member has less
+
+
+class Sense(StrEnum):
+    PROGRADE, RETROGRADE = "prograde", "retrograde"
+
+
+class SpinStatus(StrEnum):
+    POSSIBLE = "possible"
+    EXCLUDED = "excluded by the evidence"
+    NOT_IN_FAMILY = "not in the family"
+    NO_FAMILY = "needs its own family"  # some members have that sense, and others cannot
+
+
+@dataclass(frozen=True)
+class Spin:
+    """The bounds, if the asteroid is found to rotate in this sense."""
+
+    sense: Sense
+    status: SpinStatus
+    most: Estimate | None = None  # with the seasonal term
+    model_error: float | None = None
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Of all keyholes together, in one case."""
+
+    positions: tuple[Position, ...]  # the coarsest first
+    spins: tuple[Spin, ...]
+    orbit_sigma_km: float  # of u, which is left if A2 is known
+
+
 def write_findings(path: str | Path, kind: type[Record], records: Sequence[Record]) -> None:
     adapter = TypeAdapter(kind)
     listed = [adapter.dump_python(own, mode="json") for own in records]

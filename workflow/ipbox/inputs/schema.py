@@ -3,6 +3,7 @@
 from functools import partial
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter, model_validator
 
 from ipbox.inputs.families import MOST_BINS, family_name, variable
@@ -166,6 +167,17 @@ class Ceiling(Section):
     budget: Annotated[Whole, within(1, 1e6)] = 1000
 
 
+class Observations(Section):
+    sigma_km: (
+        Annotated[
+            list[Annotated[Number, within(1e-6, 1e9)]],
+            Field(min_length=1, max_length=30),
+            BeforeValidator(lambda own: own if np.ndim(own) else [own]),
+        ]
+        | None
+    ) = None
+
+
 class PaperScheme(Section):
     seeds: Annotated[Whole, within(2, 100)] = 6
     uniform_points: list[Annotated[Whole, within(1e3, 1e15)]] = [10**9, 10**10, 10**11, 10**12]
@@ -208,6 +220,7 @@ class Config(Section):
     sampling: Sampling = Field(default={}, validate_default=True)
     search: Search = Field(default={}, validate_default=True)
     ceiling: Ceiling = Field(default={}, validate_default=True)
+    observations: Observations | None = None
     paper_scheme: PaperScheme = Field(default={}, validate_default=True)
 
     @model_validator(mode="after")

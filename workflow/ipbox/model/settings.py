@@ -132,6 +132,7 @@ class Settings(Physical):
     sampling: Sampling
     search: Search
     ceiling: CeilingSettings
+    observations: NotRequired[dict[str, list[float] | None]]
     paper_scheme: PaperScheme
 
 
@@ -153,6 +154,17 @@ def model_slice(settings: Settings) -> ModelSlice:
 def model_error(settings: Settings) -> float:
     """The factor of the band in Eq. P3."""
     return settings.get("model_error", MODEL_ERROR)
+
+
+def sigmas_km(settings: Settings) -> list[float] | None:
+    """The precisions of a position that the config asks about, if it does."""
+    return settings.get("observations", {}).get("sigma_km")
+
+
+def whole_target(keyholes: Sequence[Keyhole]) -> Target | None:
+    """All keyholes together; None unless there are some, and each gets bounds."""
+    is_whole = keyholes and not any("withheld" in own for own in keyholes)
+    return targets(keyholes)[-1] if is_whole else None
 
 
 def sampling_slice(settings: Settings) -> SamplingSlice:

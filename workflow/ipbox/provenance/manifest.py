@@ -20,6 +20,7 @@ from ipbox.model.settings import (
     model_slice,
     sampling_slice,
     search_slice,
+    sigmas_km,
     targets,
 )
 from ipbox.storage.files import read_record, write_record
@@ -100,6 +101,7 @@ def slices(settings: Settings) -> Slices:
         "seed": [settings["seed"]],
         "model": [model_slice(settings)],
         "model_error": [model_error(settings)],
+        "sigmas_km": [sigmas_km(settings)],
         "sampling": [sampling_slice(settings)],
         "search": [search_slice(settings)],
         "ceiling": [settings.get("ceiling")],

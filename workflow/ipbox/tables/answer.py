@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from ipbox.bounds.invariants import NEGLIGIBLE_IP
-from ipbox.findings.records import Bounds, Coverage, Ladder, Result, Risk, Sensitivity
+from ipbox.findings.records import Bounds, Coverage, Ladder, Observations, Result, Risk, Sensitivity
 from ipbox.findings.selection import ranked
 from ipbox.model.physics import SLOPE_FACTOR
 from ipbox.tables.ceilings import (
@@ -23,11 +23,13 @@ from ipbox.tables.ceilings import (
 )
 from ipbox.tables.completeness import nothing_found, scan_limits
 from ipbox.tables.labels import MEASUREMENTS
+from ipbox.tables.observations import what_would_show
 from ipbox.tables.rows import AIMABLE
 from ipbox.tables.summary import plain, rounded_up
 from ipbox.tables.units import megatons
 
 HELPS = 0.9  # a measurement must leave less than this share of the maximum
+OBSERVATION = "What could an observation show?"
 DOMINANT = 0.9  # of the total's maximum
 
 
@@ -50,6 +52,7 @@ class Findings:
     risks: Sequence[Risk] = ()
     as_of: str | None = None
     elsewhere: Sequence[str] = ()  # what must be said of impacts on other bodies
+    observations: Observations | None = None
 
     def of(self, keyhole: str) -> list[Result]:
         return [own for own in self.results if own.keyhole == keyhole]
@@ -214,7 +217,7 @@ def what_decides(own: Bounded) -> list[str]:
 def what_helps(found: Findings) -> list[str]:
     """Nothing, if no sensitivity was computed."""
     if _orbit_decides(found.bounded[0]):
-        return ["More astrometry. The physical distributions change the probability little."]
+        return ["None much. More astrometry would help, rather than a physical measurement."]
     tried = [own for own in found.sensitivities if own.keyhole == found.whole.keyhole]
     helping = [own for own in tried if own.share is not None and own.share < HELPS]
     if not helping:
@@ -224,11 +227,12 @@ def what_helps(found: Findings) -> list[str]:
         )
         return [none] if tried else []
     best, *others = sorted(helping, key=lambda own: own.most.value)
-    known = "estimate" if best.fixed == SLOPE_FACTOR else "reference distribution"
+    known = "estimated value" if best.fixed == SLOPE_FACTOR else "reference distribution"
     return [
-        f"That of {MEASUREMENTS[best.fixed]}. If it confirmed the {known}, the maximum found "
-        f"{PAPERS_MODEL} would fall to {plain(best.most)}.",
+        f"If {MEASUREMENTS[best.fixed]} had its {known}, the maximum found {PAPERS_MODEL} would "
+        f"fall to {plain(best.most)}.",
         *(f"Next comes {MEASUREMENTS[own.fixed]}, with {plain(own.most)}." for own in others[:1]),
+        "That is a sensitivity, not a forecast: a measurement might as well find the worst case.",
     ]
 
 
@@ -282,6 +286,8 @@ def sections(found: Findings) -> dict[str, list[str]]:
             answers["Which assumption costs most?"] = what_costs(whole)
         if whole.bounds.most.value > NEGLIGIBLE_IP:
             answers["What decides it?"] = what_decides(whole)
-            answers["Which measurement would help most?"] = what_helps(found)
+            answers["Which variable matters most?"] = what_helps(found)
+    if found.observations:
+        answers[OBSERVATION] = what_would_show(found.observations, found.scan is not None)
     answers["How great is the hazard?"] = how_hazardous(found.risks)
     return {question: sentences for question, sentences in answers.items() if sentences}

@@ -20,7 +20,7 @@ MEASUREMENTS = {  # as a sentence names them
     "rotation_period_h": "the rotation period",
     "cos_obliquity": "the spin axis",
     "model_factor": "the Yarkovsky model's error",
-    "slope_factor": "the drift's effect on the orbit, from a fit that includes A2",
+    "slope_factor": "the drift's effect on the orbit",
 }
 
 

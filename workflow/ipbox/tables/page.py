@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from ipbox.findings.records import Result, Risk
 from ipbox.findings.selection import ranked
-from ipbox.tables.answer import Findings, in_the_past, lead, not_covered, sections
+from ipbox.tables.answer import OBSERVATION, Findings, in_the_past, lead, not_covered, sections
 from ipbox.tables.render import Figure, Table
 from ipbox.tables.rows import CAVEATS, risk_row
 from ipbox.tables.summary import (
@@ -168,10 +168,21 @@ def _risk_table(risks: Sequence[Risk]) -> Table:
     )
 
 
+def _image(png: bytes, what: str) -> str:
+    return f'<img alt="{what}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+
+
 def page(
-    name: str, found: Findings, notes: Sequence[str], png: bytes, facts: Mapping[str, object]
+    name: str,
+    found: Findings,
+    notes: Sequence[str],
+    pngs: Mapping[str, bytes],
+    facts: Mapping[str, object],
 ) -> str:
-    """`notes` must be said beside any result of this study. `facts` are its seed and versions."""
+    """`notes` must be said beside any result of this study. `facts` are its seed and versions.
+
+    `pngs` has the figure of the bounds, and that of any observations.
+    """
     title = f"Impact risk: {html.escape(name)}"
     parts = [f"<h1>{title}</h1>"]
     parts += [f"<p><strong>{html.escape(past)}</strong></p>" for past in in_the_past(found)]
@@ -183,11 +194,12 @@ def page(
         elif i == 0:
             opening = f"<strong>{opening}</strong>"
         parts.append(f"<p>{' '.join([opening, *map(_typeset, rest)])}</p>")
+        if question == OBSERVATION:
+            parts.append(_image(pngs["observations"], "The chance of clearing, against precision"))
     limits = "".join(f"<li>{_typeset(sentence)}" for sentence in not_covered(found))
     parts.append(f"<h2>What was not covered?</h2>\n<ul>{limits}</ul>")
     parts += [f'<p class="small">{_typeset(note)}</p>' for note in notes]
-    source = "data:image/png;base64," + base64.b64encode(png).decode()
-    parts.append(f'<img alt="The bounds of each keyhole, on a logarithmic axis" src="{source}">')
+    parts.append(_image(pngs["bounds"], "The bounds of each keyhole, on a logarithmic axis"))
 
     names = ranked(found.results)
     listed = names[:MOST_KEYHOLES]
