@@ -89,7 +89,7 @@ def test_a_study_from_neocc(server, tmp_path, name, file):
     assert abs(now - datetime.fromisoformat(origin["fetched"])).total_seconds() < 600
     config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
     assert config["keyholes"]["scan_until"] == pytest.approx(now.year + 100, abs=1)
-    assert config["search"]["keyholes"] == 4
+    assert config["search"]["keyholes"] == 2
     assert abs(config["as_of"] - now.date()).days <= 1
 
 

@@ -16,9 +16,8 @@ SCANS = {  # each one's file, its last year, and the depth of its last round
     "Apophis, JPL 199": ("sbdb_apophis_199.json", 2080, 1e-7),
     "Bennu, NEOCC": ("neocc_bennu.ke0", 2185, 1e-7),
     "2024 YR4, JPL": ("sbdb_2024yr4.json", 2125, 1e-7),
-    "2009 FD": ("orbfit_2009fd.fel", 2196, 1e-6),
-    "2000 SG344": ("orbfit_2000sg344.eq1", 2075, 1e-6),
-    "2018 VP1": ("neodys_2018vp1.eq0", 2060, 1e-6),
+    "2000 SG344": ("orbfit_2000sg344.eq1", 2072, 1e-6),
+    "2018 VP1": ("neodys_2018vp1.eq0", 2040, 1e-6),
 }
 
 

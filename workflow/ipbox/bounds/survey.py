@@ -17,6 +17,7 @@ from ipbox.quadrature.integral import integrate_all, likelihood
 from ipbox.storage.progress import progress
 
 BUDGET = 1  # for the ceiling of the whole family as one box
+SLIGHT_SHARE = 1e-3  # of the highest maximum: a keyhole with less is minor in any case
 
 
 def clustered(model: Model, targets: Sequence[Target]) -> Iterator[tuple[list[Target], Windows]]:
@@ -76,6 +77,7 @@ def survey(model: Model, cases: Sequence[Case], targets: Sequence[Target]) -> Su
 
 
 def highest(bounds: Iterable[BoundsRecord], count: int) -> list[str]:
-    """The keyholes with the greatest maxima, in any case."""
-    ordered = sorted(bounds, key=lambda own: (-own["max"]["quadrature"]["value"], own["keyhole"]))
-    return list(dict.fromkeys(record["keyhole"] for record in ordered))[:count]
+    """The keyholes with the greatest maxima, in any case; but none that changes no digit."""
+    maxima = sorted((-own["max"]["quadrature"]["value"], own["keyhole"]) for own in bounds)
+    names = (name for value, name in maxima if value <= SLIGHT_SHARE * maxima[0][0])
+    return list(dict.fromkeys(names))[:count]

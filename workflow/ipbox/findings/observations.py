@@ -88,7 +88,8 @@ def position(family: Model, target: Target, sigma_km: float, seed: int, points: 
     require_order(target["name"], ordered(number(what, most), Number("its ceiling", top)))
     usual, worst, best = (1 - estimate_of(own).value for own in (reference, most, least))
     floor = max(min(1 - top, worst), 0.0)
-    return Position(sigma_km, sigma_km / abs(family.km_per_a2), usual, worst, best, floor)
+    sigma_a2 = float(f"{sigma_km / abs(family.km_per_a2):.9g}")
+    return Position(sigma_km, sigma_a2, usual, worst, best, floor)
 
 
 def _on_side(kernel: Kernel, side: Interval) -> tuple[Kernel, Interval]:

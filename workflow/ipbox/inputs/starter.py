@@ -42,7 +42,7 @@ cases:
   - {{name: free, fixed: []}}
 
 sampling: {{points: 32768, shards: 1, fresh_points: 65536}}
-search: {{runs: 2, keyholes: 4}}  # the lower keyholes get the quadrature alone
+search: {{runs: 2, keyholes: 2}}  # the lower keyholes get the quadrature alone
 ceiling: {{budget: 1000}}  # raise it where the table says that a gap is open
 """
 

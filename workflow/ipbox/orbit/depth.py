@@ -22,7 +22,7 @@ from ipbox.orbit.records import Density, Plan, Regression, ScanPart, ScanRecord,
 
 AUTO = "auto"
 FIRST_DEPTH, LAST_AUTO_DEPTH = 1e-5, 1e-7  # each round goes ten times deeper
-SMALL_SHARE = 0.1  # of the keyholes found: `auto` stops once less than this may lie below
+SMALL_SHARE = 0.2  # of the keyholes found: `auto` stops once less than this may lie below
 MANY_KEYHOLES = 100  # or once it has more than these
 EXPONENT = 2 / 3
 BELOW = round(EXPONENT / (1 - EXPONENT))  # the 2 of Eq. S1
