@@ -149,6 +149,13 @@ def test_any_of_its_names_will_do_and_the_title_has_its_own(server, tmp_path, na
     assert config["title"] == "(99942) Apophis"
 
 
+def test_neoccs_file_has_only_a_number_so_the_title_is_what_was_asked(server, tmp_path):
+    server.reply = 200, orbit_of("410777"), 0
+    assert init(tmp_path, "(410777) 2009 FD", "--source", "neocc") == 0
+    config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
+    assert config["title"] == "(410777) 2009 FD"
+
+
 def test_a_name_stays_text_and_a_contact_one_line(server, tmp_path, capsys):
     assert init(tmp_path, "a&x=#") == init(tmp_path, "a", "--contact", "me\r\nX: y") == 1
     assert [asked["sstr"] for asked in server.asked] == [["a&x=#"]]

@@ -6,7 +6,6 @@ import json
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 from ipbox import __version__
@@ -115,12 +114,17 @@ def _try_line(solution: Solution, year: int | None, until: int) -> None:
 
 
 def _orbit_study(
-    label: Path | str, copy: str, solution: Solution, year: int | None, until: int | None
+    label: Path | str,
+    copy: str,
+    solution: Solution,
+    title: str,
+    year: int | None,
+    until: int | None,
 ) -> dict[Path, bytes]:
     """All files but the orbit's, whose name beside the config is `copy`."""
     until = _checked_years(solution, year, until)
     require_one_line(label, solution, year)
-    config = starter.config(solution, copy, year, until)
+    config = starter.config(solution, copy, title, year, until)
     _try_line(solution, year, until)
     return _common_files("README.md") | {DEFAULT_CONFIG: config.encode()}
 
@@ -144,7 +148,11 @@ def init(
     if year is None and until is None:
         _list_approaches(orbit, solution)
     else:
-        files = _orbit_study(orbit, copy, solution, year, until)
+        # An OEF file has only the number, but its own name often says more.
+        title = (
+            f"{solution.title}, from {orbit.name}" if solution.title.isdecimal() else solution.title
+        )
+        files = _orbit_study(orbit, copy, solution, title, year, until)
         _write(folder, files | {Path("config", copy): orbit.read_bytes()})
 
 
@@ -159,16 +167,13 @@ def init_by_name(
     _require_new(folder, [*_common_files("README.md"), DEFAULT_CONFIG, ORIGIN])
     found = fetch(name, source, contact)
     solution = found.solution
-    if not solution.designation.name and Designation.of(name).name:  # NEOCC's files have none
-        solution = replace(solution, full_name=name)
-    print(
-        f"Fetched the orbit of {solution.full_name or solution.name} from {found.origin['source']}."
-    )
+    title = Designation.of(name).title if solution.title.isdecimal() else solution.title
+    print(f"Fetched the orbit of {title} from {found.origin['source']}.")
     _warn(found.label, found.solution)
     if until is None:
         until = max(datetime.date.today().year + DEFAULT_YEARS, year or 0)
     copy, origin = f"orbit{found.suffix}", {"format_version": FORMAT_VERSION, **found.origin}
-    files = _orbit_study(found.label, copy, solution, year, until)
+    files = _orbit_study(found.label, copy, solution, title, year, until)
     files[Path("config", copy)] = found.content
     files[ORIGIN] = f"{json.dumps(origin, indent=1)}\n".encode()
     _write(folder, files)

@@ -62,3 +62,11 @@ class Designation:
         if self.name and other.name:
             verdicts.append(_letters(self.name) == _letters(other.name))
         return all(verdicts) if verdicts else None
+
+    @property
+    def title(self) -> str:
+        """The number with the name, or else with the first provisional designation."""
+        label = self.name or next(iter(self.provisional), "")
+        return (
+            f"({self.number}) {label}" if self.number and label else label or str(self.number or "")
+        )

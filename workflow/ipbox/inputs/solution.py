@@ -67,10 +67,7 @@ class Solution:
 
     @property
     def title(self) -> str:
-        """The number with the name, or else with the first provisional designation."""
-        own = self.designation
-        label = own.name or next(iter(own.provisional), "")
-        return f"({own.number}) {label}".strip() if own.number and label else label or self.name
+        return self.designation.title
 
     @property
     def has_a2(self) -> bool:

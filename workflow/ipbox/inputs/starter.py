@@ -16,7 +16,7 @@ CONFIG = """\
 # docs/configuration.md in ipbox describes every key.
 
 name: {name}
-title: {full_name}  # of the page; an OEF file gives only a number or a designation
+title: {full_name}  # of the page
 seed: 1
 as_of: {today}  # the Palermo and Torino scales count from this day, and no observation is later
 
@@ -66,7 +66,7 @@ def _encounter(solution: Solution, orbit: str, year: int | None) -> str:
     return text if solution.has_a2 or solution.arc else ARC_ADVICE + text
 
 
-def config(solution: Solution, orbit: str, year: int | None, until: int) -> str:
+def config(solution: Solution, orbit: str, title: str, year: int | None, until: int) -> str:
     """`orbit` is the file's name beside the config."""
     if not {"diameter", "H"} & {*solution.physical}:
         advice = (
@@ -87,11 +87,13 @@ def config(solution: Solution, orbit: str, year: int | None, until: int) -> str:
         )
         evidence = f"evidence: none  # {why}"
     a, e, *_ = solution.keplerian()
-    title = " ".join(solution.name.split()) or "an asteroid"
+    name = " ".join(solution.name.split()) or "an asteroid"
     return CONFIG.format(
-        title=json.dumps(title),
-        name=json.dumps(slug(title.replace(" ", "-"))[:100]),
-        full_name=json.dumps(solution.title[:100] or "An asteroid", ensure_ascii=False),
+        title=json.dumps(name),
+        name=json.dumps(slug(name.replace(" ", "-"))[:100]),
+        full_name=json.dumps(
+            "".join(filter(str.isprintable, title))[:100] or name, ensure_ascii=False
+        ),
         today=date.today().isoformat(),
         a=a,
         e=e,

@@ -202,7 +202,7 @@ def _orbit_decides(own: Bounded) -> bool:
 def what_decides(own: Bounded) -> list[str]:
     least, most, orbit = own.bounds.least, own.bounds.most, own.result.ip_orbit
     low = "next to nothing" if 0 < least.value < NEGLIGIBLE_IP else plain(least)
-    span = f"{PAPERS_MODEL} the distributions found give {low} to {plain(most)}"
+    span = f"{PAPERS_MODEL} the distributions found give from {low} to {plain(most)}"
     if _orbit_decides(own):
         return [f"The orbit. By itself it gives {orbit:.2e}, and {span}."]
     if most.value < SAME * least.value:
