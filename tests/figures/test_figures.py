@@ -4,8 +4,11 @@ import math
 
 from matplotlib.image import imread
 
+from ipbox.bounds.audit import ZERO
+from ipbox.bounds.invariants import CLOSED
 from ipbox.figures import convergence, keyholes, sensitivity
 from ipbox.figures.style import NO_MAXIMUM, panels, save, styled
+from ipbox.findings.records import Bounds, Estimate, Result
 
 
 def texts(figure):
@@ -21,7 +24,9 @@ def test_no_share_of_a_maximum_of_zero():
 def test_no_negative_probabilities_on_an_axis():
     row = {"keyhole": "k", "case": "free"}
     step = {"bound": "max", "run": 1, "evaluations": 1, "best_ip": 0.0, "step": "start"}
-    figure = convergence.draw([row | step], [row | {"ip_max": 0.0}], ["k"])
+    zero = Estimate(0.0, 0.0, ZERO)
+    result = Result("k", "free", None, Bounds(zero, zero, zero, 0.0, CLOSED))
+    figure = convergence.draw([row | step], [result], ["k"])
     assert texts(figure) == [NO_MAXIMUM]
     assert figure.axes[0].get_ylim()[0] == 0
 

@@ -176,3 +176,11 @@ def test_saved_chains_give_their_probability_and_say_what_was_used(caplog):
     )
     found = study("samples-settings-lines.txt").impact_probability("2068").value
     assert found == pytest.approx(9.8e-7, rel=0.05)
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#NAME?"])
+def test_a_spreadsheets_error_is_no_comment(tmp_path, cell):
+    lines = [NAME, *map(str, DRAWN[:50]), cell]
+    (tmp_path / "chain.csv").write_text("\n".join(lines))
+    with pytest.raises(ipbox.InputError, match="line 52"):
+        read(tmp_path / "chain.csv")

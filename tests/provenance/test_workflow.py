@@ -24,10 +24,11 @@ FIGURES = {
         f"{n}_figure"
         for n in ("gaussian", "variables", "zeta", "convergence", "sensitivity", "bounds")
     ),
+    "observations_figure",
 }
 TABLES = {"assumptions_table", *(f"{n}_tables" for n in ("result", "detail", "pbox", "paper"))}
-SUMMARIES = FIGURES | TABLES | {"zeta_pbox", "assumptions"}
-STEPS = ("sample", "reference", "search", "ceiling", "confirm", "sensitivity")
+SUMMARIES = FIGURES | TABLES | {"zeta_pbox", "assumptions", "observations"}
+STEPS = ("sample", "reference", "search", "ceiling", "confirm", "seasonal", "sensitivity")
 SHARD = "samples/2068/001.parquet"
 
 
@@ -68,8 +69,8 @@ def test_editing_the_physics_reruns_all_that_depends_on_it(study):
 
 def test_more_runs_draw_no_new_shards(study):
     study.edit("test.yaml", "runs: 2", "runs: 3")
-    redone = steps("2036", "2068", "total", rules=["search", "confirm"])
-    assert study.planned() == redone | FIGURES | TABLES | {"scenario"}
+    redone = steps("2036", "2068", "total", rules=["search", "confirm", "seasonal"])
+    assert study.planned() == redone | FIGURES - {"observations_figure"} | TABLES | {"scenario"}
 
 
 def test_deleting_the_figures_rebuilds_only_them(study, finished):

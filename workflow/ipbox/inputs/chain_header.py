@@ -16,7 +16,7 @@ from ipbox.inputs.table_text import SEPARATORS, cells, is_data, titles
 from ipbox.inputs.text import read_text
 
 MOST_SETTINGS = 100  # lines above the header that are not comments
-COMMENT = re.compile(r'\s*"?#')
+COMMENT = re.compile(r'\s*"?#(?!N/A|NV\b|[A-Z/0]+[!?])')  # but not a spreadsheet's #DIV/0!
 NUMERIC = re.compile(r"(?i)[+\-\u2212]?([\d.,]*\d\.?([ed]?[+-]?\d+)?|inf(inity)?|nan)|")
 
 
@@ -107,6 +107,8 @@ def find_header(path: Path, lines: list[str], column: str) -> Header:
     ]
     if fitting and column.isdigit():
         return fitting[0]
+    if len(data) == 1:
+        raise InputError(f"{path} holds no samples")
     if fitting or first != data[0]:
         raise _not_found(path, column, lines[fitting[0].line if fitting else data[0]], first, count)
     if own := _getdist_titles(path, count):
