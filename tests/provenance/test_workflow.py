@@ -235,7 +235,7 @@ def test_the_uniform_scheme_and_the_papers_experiment(tmp_path):
     study.edit("config/keyholes.csv", "2036,46115.5,616.16\n", "")
     study.run("bounds")
     tables = {path.name for path in (study.results / "tables").iterdir()}
-    assert tables == {"impact_probability.csv", "optimal_parameters.csv"}
+    assert tables == {"impact_probability.csv", "optimal_parameters.csv", "assumptions.csv"}
     rows = pd.read_parquet(study.results / "samples/2068")
     assert rows.log_weight.nunique() == 1
     assert (rows.zeta_km - 47447.1).abs().max() <= 2.25 / 2000 + 1e-10
