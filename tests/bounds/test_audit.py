@@ -36,6 +36,14 @@ def test_a_small_error_from_few_samples_is_not_believed():
     assert agrees(0.8e-3, 1e-3, 1e-7, 150) is None
 
 
+def test_the_scatter_of_the_quadratures_own_points_counts_as_a_standard_error():
+    record = {"quadrature": {"value": 1.0e-6, "error": 3e-8}, "scatter": 3e-8}
+    verdicts = [
+        audit(record | {"fresh": {"value": x, "error": 1e-9, "ess": 4e3}}) for x in (9e-7, 7e-7)
+    ]
+    assert [own["agree"] for own in verdicts] == [True, False]
+
+
 def test_chance_alone_does_not_fail_a_small_sample():
     records = [confirm(model().reference(), TARGET, seed, 64) for seed in range(10)]
     assert all(audit(record)["agree"] is None for record in records)

@@ -200,13 +200,13 @@ def test_a_keyhole_at_the_end_of_its_return_for_any_cut():
 
 
 def test_a_deeper_round_keeps_the_flights_and_finds_what_one_deep_scan_does():
-    line, ends = line_of(real("sbdb_apophis_199.json"), 2029), (47436.0, 47444.0)
-    plans, records = deepened(line, 2060, ends, 1e-6 / 2e-5, 1e-6, shards=2)
+    line, ends = line_of(real("sbdb_apophis_199.json"), 2029), (47440.5, 47442.0)
+    plans, records = deepened(line, 2060, ends, 5e-3, 1e-7)
     (direct,) = scanned(line, 2060, ends, plans[-1]["parts"][0]["narrowest_m"])[1]
-    first, both = (gather(own, line.encounter, False) for own in (records[:2], records))
-    assert set(first) < set(both) == set(gather([direct], line.encounter, False))
-    assert {"2055-04-13", "2056-04-13", "2060-04-13"} <= set(both)
-    assert sum(own["flights"] for own in records[2:]) < direct["flights"]
+    first, every = (gather(own, line.encounter, False) for own in (records[:1], records))
+    assert set(first) < set(every) == set(gather([direct], line.encounter, False))
+    assert {"2055-04-13", "2056-04-13", "2060-04-13"} <= set(every)
+    assert records[-1]["flights"] < direct["flights"]
 
 
 def test_an_unchecked_keyhole_of_bennu_on_a_poor_line_gets_no_bounds():

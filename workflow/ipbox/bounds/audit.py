@@ -56,6 +56,7 @@ def audit(record: Confirmed) -> Verdict:
     else:
         status, reported = UNDERFLOW if quadrature["error"] else ZERO, quadrature
     tolerance = QUADRATURE_ERRORS * quadrature["error"] + RELATIVE_SLACK * quadrature["value"]
+    tolerance += (STANDARD_ERRORS - QUADRATURE_ERRORS) * record.get("scatter", 0.0)
     if comparable:
         tolerance += STANDARD_ERRORS * fresh["error"]
     elif status != ZERO:

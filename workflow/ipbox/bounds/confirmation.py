@@ -49,6 +49,8 @@ def confirm(
         "parameters": member.named_values(),
         "quadrature": {"value": integral.value, "error": integral.error},
     }
+    if integral.scatter:
+        record["scatter"] = integral.scatter
 
     def attempt(defensive: float, guide: Guide | None, glance: bool = False) -> Sampled:
         count = min(points, GLANCE_POINTS) if glance else points

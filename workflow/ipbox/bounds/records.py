@@ -43,6 +43,7 @@ class Confirmed(TypedDict):
     parameters: Parameters
     fresh: NotRequired[Sampled]  # a minor keyhole has the quadrature alone
     quadrature: Integrated
+    scatter: NotRequired[float]  # the part of its error that is a standard error
     likelihood_share: NotRequired[float]  # under evidence: its E[L] over the family's greatest
     search: NotRequired[float]
     runs: NotRequired[int]

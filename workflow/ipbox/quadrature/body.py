@@ -184,4 +184,4 @@ def integrate_response(member: Model, windows: Windows, cubes: Array) -> Integra
         is_enough = level and error <= max(TOLERANCE * best, scatter)
         if is_enough or len(SIDES) * body.lattice.size > FINE_NODES[0]:
             break
-    return Integral(min(best, 1.0), min(max(error + scatter, SMALLEST), 1.0))
+    return Integral(min(best, 1.0), min(max(error + scatter, SMALLEST), 1.0), min(scatter, 1.0))

@@ -27,6 +27,7 @@ SMALLEST = 1e-290  # below this, products of masses underflow
 class Integral:
     value: float
     error: float
+    scatter: float = 0.0  # the part of the error that is a standard error, of random points
 
 
 def _sums(distribution: Array, chances: Chances) -> Array:
