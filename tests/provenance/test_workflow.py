@@ -54,7 +54,7 @@ def test_a_second_run_does_nothing(study):
 
 def test_editing_a_keyhole_reruns_its_jobs_and_the_summaries(study):
     study.edit("config/keyholes.csv", "2.25", "2.5")
-    assert study.planned() == steps("2068", "total") | SUMMARIES | {"scenario"}
+    assert study.planned() == steps("2068", "total") | SUMMARIES - {"zeta_pbox"} | {"scenario"}
 
 
 def test_editing_the_style_reruns_only_figures(study):

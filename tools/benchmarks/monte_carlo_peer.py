@@ -9,7 +9,7 @@ from adam_core.dynamics.impacts import CollisionConditions, calculate_impacts
 from adam_core.orbits import Orbits
 from adam_core.time import Timestamp
 
-from benchmarks.setting import ACCURACY, ORBITS, duration, timed, times
+from benchmarks.setting import ACCURACY, ORBITS, duration, on_one_core, times
 from ipbox.inputs.orbit_file import read_solution
 from ipbox.inputs.solution import J2000_JD, Solution
 from ipbox.model.kernel import normal_mass
@@ -88,10 +88,10 @@ def measure() -> Table:
     rows = []
     for name, problem in PROBLEMS.items():
         solution = read_solution(ORBITS / problem.file)
-        ours, ip = timed(scanned, solution, problem)
+        ours, ip = on_one_core(scanned, solution, problem)
         needed = (1 - ip) / ip / ACCURACY**2
         batches = int(np.ceil(needed / BATCH)) if needed < MOST_CLONES else 1
-        seconds, count = timed(hits, solution, problem.until, batches)
+        seconds, count = on_one_core(hits, solution, problem.until, batches)
         clones = batches * BATCH
         if clones >= needed:
             method, theirs = f"adam_core, {clones:,} clones", f"{count / clones:.4g}"
@@ -103,4 +103,4 @@ def measure() -> Table:
             [name, method, theirs, duration(seconds), times(seconds / ours)],
         ]
     header = ["Asteroid", "Method", "Probability", "Time", "ipbox is faster by"]
-    return Table("From the orbit alone to 1%, on one core: one run.", header, rows)
+    return Table("From the orbit alone to 1%, in the processor's time: one run.", header, rows)

@@ -35,6 +35,13 @@ def timed(function: Callable[..., Result], *arguments: Any) -> tuple[float, Resu
     return time.perf_counter() - start, result
 
 
+def on_one_core(function: Callable[..., Result], *arguments: Any) -> tuple[float, Result]:
+    """The processor's time, over all threads."""
+    start = time.process_time()
+    result = function(*arguments)
+    return time.process_time() - start, result
+
+
 def repeated(function: Callable[[], object], repeats: int = 7) -> Array:
     return np.array([timed(function)[0] for _ in range(repeats)])
 
