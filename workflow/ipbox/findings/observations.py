@@ -16,7 +16,7 @@ import numpy as np
 
 from ipbox.bounds.audit import audit_row, require_agreement
 from ipbox.bounds.branching import ceiling
-from ipbox.bounds.confirmation import confirm
+from ipbox.bounds.confirmation import NO_SAMPLES, confirm
 from ipbox.bounds.extremes import bound, response_bound
 from ipbox.bounds.invariants import Number, number, ordered, require_order
 from ipbox.bounds.optimum import optimise
@@ -39,6 +39,7 @@ CLEAR = 5.0
 RUNGS, MOST_STEPS = 6, 30  # of the ladder of precisions: 1, 3, 10 and so on, in A2
 WORTHWHILE = 0.1  # the reference's chance of being cleared, at which that ladder begins
 MOST_POINTS = 2**13  # fresh samples: these probabilities are large, and easy to confirm
+NO_DIGIT = 1e-9  # a lesser chance of not being cleared does not show in that of being cleared
 SIDES: dict[Sense, Interval] = {Sense.PROGRADE: (0.0, 1.0), Sense.RETROGRADE: (-1.0, 0.0)}
 LEAST_SHARE = 1e-9  # of a kernel: with less on one side, it does not have that sense
 
@@ -76,14 +77,14 @@ def _audited(name: str, quantity: str, record: Confirmed) -> Confirmed:
 def position(family: Model, target: Target, sigma_km: float, seed: int, points: int) -> Position:
     blurred, widened = observed(family, target, sigma_km)
     fresh, what = (seed, min(points, MOST_POINTS)), f"not cleared at {sigma_km:.3g} km"
-    reference, least, most = (
-        _audited(target["name"], what, record)
-        for record in (
-            confirm(blurred.reference(), widened, *fresh),
-            bound(blurred, widened, "min", *fresh),
-            bound(blurred, widened, "max", *fresh),
-        )
+    reference, most = (
+        confirm(blurred.reference(), widened, *fresh),
+        bound(blurred, widened, "max", *fresh),
     )
+    for record in reference, most:
+        if max(estimate_of(record).value, record["quadrature"]["value"]) > NO_DIGIT:
+            _audited(target["name"], what, record)
+    least = bound(blurred, widened, "min", *NO_SAMPLES)
     top = ceiling(blurred, blurred.windows(widened["keyholes"]), BUDGET, most)["value"]
     require_order(target["name"], ordered(number(what, most), Number("its ceiling", top)))
     usual, worst, best = (1 - estimate_of(own).value for own in (reference, most, least))
