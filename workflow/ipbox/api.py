@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from ipbox.bounds.audit import audit_row, require_agreement
+from ipbox.bounds.audit import audited
 from ipbox.bounds.branching import ceiling
 from ipbox.bounds.confirmation import NO_SAMPLES, confirm
 from ipbox.bounds.extremes import bound, response_bound
@@ -302,8 +302,7 @@ class Study:
 
 
 def _checked(record: Confirmed, keyhole: str, quantity: str) -> Probability:
-    row = audit_row(keyhole, "", quantity, record)
-    require_agreement([row])
+    row = audited(keyhole, quantity, record)
     return Probability(row["value"], row["error"], str(row["status"]), record["parameters"])
 
 

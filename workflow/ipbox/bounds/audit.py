@@ -94,3 +94,10 @@ def require_agreement(rows: Iterable[AuditRow]) -> None:
     ]
     if failures:
         raise AuditError("\n".join(["the two estimators disagree beyond their errors:", *failures]))
+
+
+def audited(keyhole: str, quantity: str, record: Confirmed) -> AuditRow:
+    """Of one value. Raises AuditError if its two estimators disagree."""
+    row = audit_row(keyhole, "", quantity, record)
+    require_agreement([row])
+    return row

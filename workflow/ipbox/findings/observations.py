@@ -14,13 +14,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipbox.bounds.audit import audit_row, require_agreement
+from ipbox.bounds.audit import audited
 from ipbox.bounds.branching import ceiling
 from ipbox.bounds.confirmation import NO_SAMPLES, confirm
 from ipbox.bounds.extremes import bound, response_bound
 from ipbox.bounds.invariants import Number, number, ordered, require_order
 from ipbox.bounds.optimum import optimise
-from ipbox.bounds.records import Confirmed
 from ipbox.bounds.responses import likelihood, optimise_response
 from ipbox.bounds.survey import BUDGET
 from ipbox.ceiling.model_error import ModelError
@@ -69,11 +68,6 @@ def precisions_km(family: Model, target: Target) -> list[float]:
     return steps[:RUNGS]  # it all but surely hits
 
 
-def _audited(name: str, quantity: str, record: Confirmed) -> Confirmed:
-    require_agreement([audit_row(name, "", quantity, record)])
-    return record
-
-
 def position(family: Model, target: Target, sigma_km: float, seed: int, points: int) -> Position:
     blurred, widened = observed(family, target, sigma_km)
     fresh, what = (seed, min(points, MOST_POINTS)), f"not cleared at {sigma_km:.3g} km"
@@ -83,7 +77,7 @@ def position(family: Model, target: Target, sigma_km: float, seed: int, points: 
     )
     for record in reference, most:
         if max(estimate_of(record).value, record["quadrature"]["value"]) > NO_DIGIT:
-            _audited(target["name"], what, record)
+            audited(target["name"], what, record)
     least = bound(blurred, widened, "min", *NO_SAMPLES)
     top = ceiling(blurred, blurred.windows(widened["keyholes"]), BUDGET, most)["value"]
     require_order(target["name"], ordered(number(what, most), Number("its ceiling", top)))
@@ -159,7 +153,8 @@ def spin(
         record = response_bound(seasonal, target, "max", seed, points, given.parameters(start))
     if record is None:
         return Spin(sense, SpinStatus.EXCLUDED, None, top)
-    most = number(f"ip_max_seasonal if {sense}", _audited(name, sense, record))
+    audited(name, sense, record)
+    most = number(f"ip_max_seasonal if {sense}", record)
     return Spin(sense, SpinStatus.POSSIBLE, estimate_of(record), above_maxima([most], top, name))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
-from ipbox.bounds.audit import Status, audit_row, require_agreement
+from ipbox.bounds.audit import Status, audited
 from ipbox.bounds.invariants import CLOSED_GAP, is_kept, number, ordered, require_order
 from ipbox.bounds.records import Hazard, HazardRecord
 from ipbox.findings.records import Caveat, MembersHazard, Risk
@@ -51,8 +51,7 @@ def members_hazards(record: HazardRecord, speed_km_s: float, years: float) -> li
     members: dict[str, Hazard] = {"reference": record["reference"], "max": record["max"]}
     found = []
     for member, own in members.items():
-        verdict = audit_row(record["keyhole"], "", f"palermo_{member}", own["weighted"])
-        require_agreement([verdict])
+        verdict = audited(record["keyhole"], f"palermo_{member}", own["weighted"])
         weighted, ip = verdict["value"], own["ip"]["value"]
         energy_mt = (
             largest_mt * (weighted / ip) ** (1 / hazard.ENERGY_EXPONENT)

@@ -65,6 +65,11 @@ def read_csv(path: str | Path) -> list[Row]:
         ]
 
 
+def with_columns(row: Row, columns: Iterable[str]) -> Row:
+    """Just these, in this order. One that the row lacks is empty."""
+    return {name: row.get(name) for name in columns}
+
+
 def where(rows: Iterable[Row], **wanted: Any) -> list[Row]:
     return [row for row in rows if all(row[key] == value for key, value in wanted.items())]
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from ipbox.model.checks import OFF_LINE
 from ipbox.orbit.records import Listed
-from ipbox.storage.csv_files import Row
+from ipbox.storage.csv_files import Row, with_columns
 
 PLACE = (
     "position_km",
@@ -33,4 +33,4 @@ def keyhole_rows(listed: Iterable[Listed], columns: Iterable[str] = KEYHOLE_COLU
     rows: list[Row] = [
         {**own["keyhole"], **own, "check": own["verdict"], **_geometry(own)} for own in listed
     ]
-    return [{column: row.get(column) for column in columns} for row in rows]
+    return [with_columns(row, columns) for row in rows]

@@ -3,7 +3,7 @@
 import math
 
 from ipbox.findings.records import Observations, Position, Spin, SpinStatus
-from ipbox.storage.csv_files import Row
+from ipbox.storage.csv_files import Row, with_columns
 from ipbox.tables.ceilings import WITH_ERROR
 from ipbox.tables.summary import plain, rounded_up
 from ipbox.tables.units import length
@@ -26,7 +26,7 @@ def observation_rows(found: Observations) -> list[Row]:
         for own in found.spins
     ]
     rows += [{"observation": "position", **vars(own)} for own in found.positions]
-    return [{column: row.get(column) for column in COLUMNS} for row in rows]
+    return [with_columns(row, COLUMNS) for row in rows]
 
 
 def _km(sigma_km: float) -> str:

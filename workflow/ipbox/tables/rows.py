@@ -18,7 +18,7 @@ from ipbox.findings.records import (
     Sensitivity,
 )
 from ipbox.model.checks import UNCHECKED
-from ipbox.storage.csv_files import Row
+from ipbox.storage.csv_files import Row, with_columns
 from ipbox.tables.evidence import UNUSED
 
 BOUNDS = ("ip_reference", "ip_min", "ip_max")
@@ -119,10 +119,6 @@ def _bounds_notes(bounds: Bounds) -> list[str]:
     return notes
 
 
-def _only(row: Row, columns: Iterable[str]) -> Row:
-    return {column: row.get(column) for column in columns}
-
-
 def result_row(result: Result, is_a2_unused: bool = False) -> Row:
     row = vars(result) | (asdict(result.place) if result.place else {})
     if bounds := result.bounds:
@@ -139,7 +135,7 @@ def result_row(result: Result, is_a2_unused: bool = False) -> Row:
         notes.append(
             "it includes an impact before as_of" if result.is_total else "it lies before as_of"
         )
-    return _only(row | {"note": "; ".join(notes)}, RESULT_COLUMNS)
+    return with_columns(row | {"note": "; ".join(notes)}, RESULT_COLUMNS)
 
 
 def ladder_row(result: Result) -> Row:
@@ -156,7 +152,7 @@ def ladder_row(result: Result) -> Row:
     if ladder and (own := ladder.seasonal):
         row |= _cells({SEASONAL[0]: own.reference})
         row |= _cells({SEASONAL[1]: own.most}) if own.most else {f"{SEASONAL[1]}_status": NO_MEMBER}
-    return _only(row, LADDER_COLUMNS)
+    return with_columns(row, LADDER_COLUMNS)
 
 
 def sensitivity_row(own: Sensitivity) -> Row:
@@ -165,7 +161,7 @@ def sensitivity_row(own: Sensitivity) -> Row:
     if not own.is_inside:
         notes.append("this reference lies outside the family, so ip_ceiling does not cover it")
     row = vars(own) | _cells(estimates) | {"note": "; ".join(notes), "ip_max_ratio": own.share}
-    return _only(row, SENSITIVITY_COLUMNS)
+    return with_columns(row, SENSITIVITY_COLUMNS)
 
 
 def risk_row(risk: Risk) -> Row:
@@ -174,7 +170,7 @@ def risk_row(risk: Risk) -> Row:
         if own:
             row |= {f"energy_{name}_mt": own.energy_mt, f"palermo_{name}": own.palermo}
             row[f"palermo_{name}_status"] = own.status
-    return _only(row, RISK_COLUMNS)
+    return with_columns(row, RISK_COLUMNS)
 
 
 def scan_row(scan: Coverage) -> Row:
