@@ -4,13 +4,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-import rebound
 
 from ipbox.inputs.orbit_file import read_solution
-from ipbox.orbit import dynamics
 from ipbox.orbit.choice import choose_line
 from ipbox.orbit.depth import deeper_plan, first_plan
-from ipbox.orbit.dynamics import AU_KM, EARTH, SUN, Propagation, body_state, gm, initial_row, tracks
+from ipbox.orbit.dynamics import (
+    AU_KM,
+    EARTH,
+    Propagation,
+    body_state,
+    elements_of,
+    initial_row,
+    tracks,
+)
 from ipbox.orbit.flights import read_flights, write_flights
 from ipbox.orbit.gather import gather
 from ipbox.orbit.line import LEAD_DAYS
@@ -28,14 +34,7 @@ def oef(folder, offset_km, velocity_km_s, sds, days_before=400.0, body=EARTH):
     """
     state = body_state(body, APPROACH) + np.r_[offset_km, 86400 * np.array(velocity_km_s)] / AU_KM
     epoch = APPROACH - days_before
-    state = Propagation(APPROACH, state, np.zeros(3)).go_to(epoch) - body_state(SUN, epoch)
-    cos, sin = np.cos(dynamics.OBLIQUITY_J2000), np.sin(dynamics.OBLIQUITY_J2000)
-    (x, y, z), (vx, vy, vz) = state.reshape(2, 3) @ [[1, 0, 0], [0, cos, -sin], [0, sin, cos]]
-    two_body = rebound.Simulation()
-    two_body.add(m=gm(SUN))
-    two_body.add(x=x, y=y, z=z, vx=vx, vy=vy, vz=vz)
-    o = two_body.particles[1].orbit(primary=two_body.particles[0])
-    elements = [o.a, o.e, *np.degrees([o.inc, o.Omega, o.omega, o.M]) % 360]
+    elements = elements_of(Propagation(APPROACH, state, np.zeros(3)).go_to(epoch), epoch)
     path = folder / "made-up.ke0"
     path.write_text(
         "format = 'OEF2.0'\nEND_OF_HEADER\nmade-up\n"

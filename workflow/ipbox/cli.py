@@ -105,7 +105,7 @@ def _checked_years(solution: Solution, year: int | None, until: int | None) -> i
 def _try_line(solution: Solution, year: int | None, until: int) -> None:
     """Refuse now what the study's first job would, and say which line that will take."""
     if not orbit_file.has_extra():
-        print("The line was not tried: the study needs the extra `orbit`, which is not installed.")
+        print(f"The line was not tried: {orbit_file.NEEDS_EXTRA}.")
         return
     from ipbox.orbit.choice import choose_line, described
 
@@ -141,7 +141,7 @@ def init(
         if year is not None or until is not None:
             options = "--year and --until need" if until else "--year needs"
             raise InputError(f"{options} --orbit or --asteroid")
-        _write(folder, _common_files("*"))
+        _write(folder, _common_files("*.*"))
         return
     solution, copy = read_solution(orbit), "orbit" + slug("x" + orbit.suffix)[1:]
     _warn(orbit, solution)
@@ -154,6 +154,17 @@ def init(
         )
         files = _orbit_study(orbit, copy, solution, title, year, until)
         _write(folder, files | {Path("config", copy): orbit.read_bytes()})
+
+
+def init_example(folder: Path) -> None:
+    own = {
+        Path("config", path.name): path.read_bytes()
+        for path in sorted(study_folder().glob("config/example/*.*"))
+    }
+    print("Exemplum is a fictitious asteroid, made for ipbox's tutorial.")
+    if not orbit_file.has_extra():
+        print(f"Before you run it: {orbit_file.NEEDS_EXTRA}.")
+    _write(folder, _common_files("README.md") | own)
 
 
 def init_by_name(
@@ -211,10 +222,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     start = commands.add_parser(
-        "init", help="write a study: the default one, or that of an asteroid or an orbit file"
+        "init", help="write a study: of Apophis in 2013, the example, an asteroid or an orbit file"
     )
     start.add_argument("folder", type=Path, metavar="DIR")
     given = start.add_mutually_exclusive_group()
+    given.add_argument(
+        "--example", action="store_true", help="the fictitious asteroid of the tutorial"
+    )
     given.add_argument(
         "--asteroid", metavar="NAME", help=f"fetch its orbit, and study {DEFAULT_YEARS} years"
     )
@@ -255,6 +269,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             )
         elif options.source or options.contact:
             raise InputError(f"--{'source' if options.source else 'contact'} needs --asteroid")
+        elif options.example and options.year is None and options.until is None:
+            init_example(options.folder)
         else:
             init(options.folder, options.orbit, options.year, options.until)
     except (IpboxError, OSError) as error:

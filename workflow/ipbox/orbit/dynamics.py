@@ -20,6 +20,8 @@ from ipbox.orbit.records import EARTH_RADIUS_KM, MOON_RADIUS_KM
 
 AU_KM = AU_M / 1000
 OBLIQUITY_J2000 = np.radians(84381.448 / 3600)  # of JPL's ecliptic
+_COS, _SIN = np.cos(OBLIQUITY_J2000), np.sin(OBLIQUITY_J2000)
+TO_EQUATOR = np.array([[1, 0, 0], [0, _COS, -_SIN], [0, _SIN, _COS]])
 J2000 = datetime(2000, 1, 1, 12)
 SUN, VENUS, EARTH, MOON, MARS = 0, 2, 3, 4, 5
 NAMES = ("the Sun", "Mercury", "Venus", "the Earth", "the Moon", "Mars", "Jupiter", "Saturn")
@@ -122,10 +124,18 @@ def initial_row(kind: str, parameters: Array, epoch: float) -> Array:
     # A time of perihelion belongs to the ephemeris' own mass of the Sun.
     phase = {"T": parameters[5]} if kind == "cometary" else {"M": anomaly}
     two_body.add(a=a, e=e, inc=inclination, Omega=node, omega=peri, **phase)
-    cos, sin = np.cos(OBLIQUITY_J2000), np.sin(OBLIQUITY_J2000)
-    to_equator = np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
-    heliocentric = (_state(two_body.particles[1]).reshape(2, 3) @ to_equator.T).ravel()
+    heliocentric = (_state(two_body.particles[1]).reshape(2, 3) @ TO_EQUATOR.T).ravel()
     return np.r_[heliocentric + body_state(SUN, epoch), a1, a2, a3]
+
+
+def elements_of(state: Array, epoch: float) -> Array:
+    """The inverse: a, e, and in degrees i, the node, the perihelion and the mean anomaly."""
+    (x, y, z), (vx, vy, vz) = (state - body_state(SUN, epoch)).reshape(2, 3) @ TO_EQUATOR
+    two_body = rebound.Simulation()
+    two_body.add(m=gm(SUN))
+    two_body.add(x=x, y=y, z=z, vx=vx, vy=vy, vz=vz)
+    orbit = two_body.particles[1].orbit(primary=two_body.particles[0])
+    return np.r_[orbit.a, orbit.e, np.degrees([orbit.inc, orbit.Omega, orbit.omega, orbit.M]) % 360]
 
 
 def tangent_rows(kind: str, parameters: Array, epoch: float, changes: Array) -> Array:
