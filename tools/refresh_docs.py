@@ -34,7 +34,9 @@ def _headline(comparison: list[Row], results: list[Row]) -> Table:
     for result in where(results, case="free")[:-1]:
         for row in where(comparison, case="free", keyhole=result["keyhole"]):
             if row["quantity"] in ("ip_reference", "ip_max"):
-                theirs = f"{row['published']:.1e}" + " (fitted)" * (row["fitted"] == "True")
+                theirs = f"{row['published']:.1e}" + (
+                    " (fitted)" if row["fitted"] == "True" else ""
+                )
                 rows.append(
                     [row["keyhole"], QUANTITIES[row["quantity"]], f"{row['ours']:.2e}", theirs]
                 )

@@ -64,7 +64,7 @@ def draw(variable: Mapping[str, Any], values: Mapping[str, float], uniform: Arra
     if variable["family"] == "constant":
         return np.full_like(uniform, values["value"])
     if variable["family"] == "bins":
-        edges = np.linspace(*variable["support"], len(values) + 1)
+        edges = np.linspace(variable["support"][0], variable["support"][1], len(values) + 1)
         law = stats.rv_histogram((list(values.values()), edges), density=False)
     elif variable["family"] == "lognormal":
         variance = math.log1p((values["sd"] / values["mean"]) ** 2)

@@ -81,7 +81,7 @@ def impactor() -> Array:
 
 
 def covariance(parameters: Array) -> Array:
-    """Of the elements, and of A2 in its unit: the inverse of a least-squares fit's normal matrix."""
+    """Of the elements, and of A2 in its unit: the inverse of the fit's normal matrix."""
     changes = np.r_[np.eye(9)[3:], [A2_UNIT * np.eye(9)[0]]]
     tangent = Tangent(EPOCH, tangent_rows("keplerian", parameters, EPOCH, changes))
     rows = [np.eye(7)[-1:] / A_PRIORI_SD]

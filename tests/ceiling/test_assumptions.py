@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from ipbox.ceiling import drift_pbox
-from ipbox.ceiling.assumptions import Unassuming
+from ipbox.ceiling.assumptions import DistributionFree
 from ipbox.ceiling.drift_pbox import MASSES, SCORES, variable_pbox
 from ipbox.model.physics import OBLIQUITY
 from ipbox.quadrature.integral import integrate, likelihood
@@ -90,7 +90,7 @@ def test_no_distribution_inside_the_pboxes_passes(seed, evidence):
         for a, b in windows
     )
     family = with_evidence(family, windows, rng) if evidence else family
-    shape, free = Unassuming(family).ceilings(windows)
+    shape, free = DistributionFree(family).ceilings(windows)
     assert 0 <= shape <= free <= 1
     boxes, tried = inner_pboxes(family, rng), 0
     del boxes[OBLIQUITY]
@@ -128,7 +128,7 @@ def test_the_pboxes_hold_the_members_and_every_coupling(seed):
 
 @cache
 def default():
-    return model(), Unassuming(model())
+    return model(), DistributionFree(model())
 
 
 @pytest.mark.parametrize(
@@ -158,14 +158,14 @@ def test_two_lognormals_against_closed_forms():
     split = share * np.linspace(0.001, 0.999, 999)
     makarov = (0.1 * stats.norm.isf(split) + 0.2 * stats.norm.isf(share - split)).min()
     for which, shift in enumerate([np.hypot(0.1, 0.2) * z, makarov]):
-        found = Unassuming(family).ceilings(((1e3 * median_km, median_km * np.exp(shift)),))
+        found = DistributionFree(family).ceilings(((1e3 * median_km, median_km * np.exp(shift)),))
         assert share <= found[which] <= 1.03 * share
 
 
 def test_without_any_density_a_keyhole_within_reach_is_hit_for_certain():
     density = {"family": "normal", "mean": [2, 2.4], "sd": 0.01, "support": [1, 3]}
     family = model(variables=CONSTANTS | {"density_g_cm3": density | {"reference": {"mean": 2}}})
-    unassuming, drift_km = Unassuming(family), float(family.drift_km(MEANS))
+    unassuming, drift_km = DistributionFree(family), float(family.drift_km(MEANS))
     assert unassuming.ceilings(around(drift_km, 0.01)) == pytest.approx([1, 1])
     assert unassuming.ceilings(around(-drift_km, 0.01)) == (0, 0)
     assert MASSES.sum() == pytest.approx(1)

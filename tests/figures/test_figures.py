@@ -6,9 +6,10 @@ from matplotlib.image import imread
 
 from ipbox.bounds.audit import ZERO
 from ipbox.bounds.invariants import CLOSED
-from ipbox.figures import convergence, keyholes, sensitivity
+from ipbox.figures import convergence, keyholes, sensitivity, variable_pboxes
 from ipbox.figures.style import NO_MAXIMUM, panels, save, styled
 from ipbox.findings.records import Bounds, Estimate, Result
+from ipbox.model.physics import FACTORS, VARIABLES
 
 
 def texts(figure):
@@ -37,6 +38,14 @@ def test_keyholes_beyond_the_axis_are_counted():
     members = [place | {"curve": "reference", "pdf": 0.3} for place in places]
     found = [{"name": f"k{x}", "position_km": x, "width_m": 1.0 + x} for x in (0.5, 90.0)]
     assert texts(keyholes.draw(pbox, members, found, 2029, False))[0].endswith("1 of 2")
+
+
+def test_both_factors_get_a_panel_beside_the_seven_variables():
+    curves = [{"curve": c, "x": x, "pdf": 1.0} for c in ("min", "max", "reference") for x in (0, 1)]
+    rows = [own | {"variable": name} for name in (*VARIABLES, *FACTORS) for own in curves]
+    axes = variable_pboxes.draw(rows).axes
+    assert [ax.get_xlabel() != "" for ax in axes] == [True] * 9 + [False] * 3
+    assert axes[9].get_legend()
 
 
 def test_a_long_label_stays_inside_the_png_that_follows_a_pdf(tmp_path):

@@ -147,7 +147,7 @@ def test_a_scan_that_finds_nothing_is_a_result(tmp_path, targets):
 @needs_extra
 @pytest.mark.slow
 def test_a_solution_without_a2_has_a_range_of_slopes(tmp_path):
-    """Drift grows with the square of the time, so an earlier pin gives a greater slope."""
+    """Drift grows with the square of the time, so an earlier start gives a greater slope."""
     orbit = solution() | {"model_pars": [], "first_obs": "2004-03-15", "last_obs": "2015-01-03"}
     orbit["covariance"] |= {"labels": list(ELEMENTS), "data": np.diag([1e-22] * 6).tolist()}
     found = line_of(saved(tmp_path, orbit)).encounter

@@ -86,7 +86,7 @@ def test_an_unchecked_keyhole_on_a_poor_line_gets_no_bounds_and_the_run_goes_on(
 def test_without_a_line_that_serves_only_the_second_estimate_is_given():
     first, minor = rows("differs", [0.0, 1.0], 2030)
     assert (first["ip_orbit"], first["ip_covariance"]) == (None, 0.5)
-    assert first["note"] == "why; no line serves"
+    assert first["note"] == "why; no line holds for it"
     assert (minor["check"], minor["ip_covariance"]) == ("unchecked", None)
     assert minor["ip_orbit"] == pytest.approx(1e-3 * stats.norm.pdf(20, 0, 10))
     keyholes = [derived.withheld(row, {"checks": [first, minor]}, None) for row in (first, minor)]

@@ -28,7 +28,7 @@ from ipbox.bounds.invariants import (
 from ipbox.bounds.likeliest import checked_likeliest
 from ipbox.bounds.records import SIGNS, Confirmed, Which
 from ipbox.bounds.zeta_pbox import envelope
-from ipbox.ceiling.assumptions import Ceilings, Unassuming
+from ipbox.ceiling.assumptions import Ceilings, DistributionFree
 from ipbox.ceiling.model_error import ModelError
 from ipbox.ceiling.response_ranges import small_body_share
 from ipbox.errors import InputError
@@ -252,7 +252,7 @@ class Study:
     def assumptions(self, keyhole: str, case: str | None = None) -> Ceilings:
         """The ceilings for any shape of the physical variables, and for any dependence too."""
         family, target = self._family(case), self._target(keyhole)
-        found = Unassuming(family).ceilings(family.windows(target["keyholes"]))
+        found = DistributionFree(family).ceilings(family.windows(target["keyholes"]))
         most = bound(family, target, "max", *NO_SAMPLES)
         return Ceilings(*ladder(number("ip_max", most), *found, keyhole))
 

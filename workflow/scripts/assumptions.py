@@ -3,7 +3,7 @@
 from typing import Any
 
 from ipbox.bounds.records import AssumptionsRecord
-from ipbox.ceiling.assumptions import Unassuming
+from ipbox.ceiling.assumptions import DistributionFree
 from ipbox.ceiling.model_error import ModelError
 from ipbox.ceiling.response_ranges import small_body_share
 from ipbox.provenance.family import family_of
@@ -17,7 +17,7 @@ with job(snakemake):
     params, model, records = snakemake.params, family_of(snakemake), []
     for case in params.cases:
         family = model.fix(case["fixed"])
-        unassuming, banded = Unassuming(family), ModelError(family, params.model_error)
+        unassuming, banded = DistributionFree(family), ModelError(family, params.model_error)
         small = small_body_share(family)
         for target in progress(params.targets, "keyholes"):
             windows = model.windows(target["keyholes"])

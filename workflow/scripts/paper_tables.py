@@ -12,7 +12,8 @@ from ipbox.provenance.manifest import versions
 from ipbox.storage.csv_files import read_csv
 from ipbox.storage.files import read_record, write_text
 from ipbox.tables import article
-from ipbox.tables.render import html_document, latex_document
+from ipbox.tables.html_text import html_document, html_table
+from ipbox.tables.render import latex_document
 
 snakemake: Any
 
@@ -31,4 +32,4 @@ with job(snakemake):
         article.audit_table(read_csv(inputs.audit)),
         article.provenance_table({"seed": settings["seed"], **versions()}),
     ]
-    write_text(outputs.html, html_document(settings["name"], tables))
+    write_text(outputs.html, html_document(settings["name"], map(html_table, tables)))

@@ -12,7 +12,7 @@ from ipbox.findings.records import (
     Sensitivity,
     read_findings,
 )
-from ipbox.paper.published import notes
+from ipbox.paper.published import caveats
 from ipbox.provenance.job import job
 from ipbox.storage.files import read_record, write_text
 from ipbox.tables.answer import Findings
@@ -24,8 +24,7 @@ snakemake: Any
 
 with job(snakemake):
     inputs, settings = snakemake.input, read_record(snakemake.input.scenario)
-    elsewhere, scan = moon_notes(settings), None
-    said = [note for note in notes(settings) if note not in elsewhere]
+    said, elsewhere, scan = caveats(settings), moon_notes(settings), None
     for path in inputs.scan:
         (scan,) = read_findings(path, Coverage)
         said.insert(0, covered(scan))

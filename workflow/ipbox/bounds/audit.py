@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from enum import StrEnum
 
-from ipbox.bounds.records import AuditRow, Confirmed, Integrated, Sampled, Verdict
+from ipbox.bounds.records import Audited, AuditRow, Confirmed, Integrated, Sampled
 from ipbox.errors import AuditError
-from ipbox.quadrature.integral import FAINT
+from ipbox.quadrature.integral import LEAST_SOUGHT
 
 
 class Status(StrEnum):
@@ -14,11 +14,11 @@ class Status(StrEnum):
     CONFIRMED = "confirmed"  # the fresh samples' value, which the quadrature matches
     ZERO = "out of reach"  # exactly 0: no asteroid of this distribution passes the keyhole
     UNRESOLVED = "unresolved"  # from one estimator, because the other could not resolve it
-    SURVEYED = "quadrature only"  # of a minor keyhole, for which no samples were drawn
+    QUADRATURE_ONLY = "quadrature only"  # of a minor keyhole, for which no samples were drawn
     UNDERFLOW = "underflow"  # written as 0, and known only to be below its error
 
 
-CONFIRMED, ZERO, UNRESOLVED, SURVEYED, UNDERFLOW = Status
+CONFIRMED, ZERO, UNRESOLVED, QUADRATURE_ONLY, UNDERFLOW = Status
 
 FEWEST_EFFECTIVE = 200
 LARGEST_RELATIVE_ERROR = 0.02
@@ -37,10 +37,10 @@ def _allowed_excess(fresh: Sampled, quadrature: Integrated) -> float:
     """
     error = max(fresh["error"], fresh["value"] / max(fresh["ess"], 1) ** 0.5)
     most = quadrature["value"] + quadrature["error"]
-    return max(min(STANDARD_ERRORS * error, MARKOV * most), FAINT)
+    return max(min(STANDARD_ERRORS * error, MARKOV * most), LEAST_SOUGHT)
 
 
-def audit(record: Confirmed) -> Verdict:
+def audit(record: Confirmed) -> Audited:
     """One row of the audit, from the record that `confirm` or `bound` gives."""
     drawn, quadrature = "fresh" in record, record["quadrature"]
     fresh = record.get("fresh", Sampled(value=0.0, error=0.0, ess=0.0))
@@ -52,7 +52,7 @@ def audit(record: Confirmed) -> Verdict:
     if comparable and sampled:
         status, reported = CONFIRMED if integrated else UNRESOLVED, fresh
     elif quadrature["value"] > 0:
-        status, reported = SURVEYED if integrated and not drawn else UNRESOLVED, quadrature
+        status, reported = QUADRATURE_ONLY if integrated and not drawn else UNRESOLVED, quadrature
     else:
         status, reported = UNDERFLOW if quadrature["error"] else ZERO, quadrature
     tolerance = QUADRATURE_ERRORS * quadrature["error"] + RELATIVE_SLACK * quadrature["value"]

@@ -9,7 +9,7 @@ from ipbox.bounds.records import Confirmed, Sampled
 from ipbox.bounds.responses import integrate, likelihood
 from ipbox.model.family import Model
 from ipbox.model.settings import Target
-from ipbox.quadrature.integral import FAINT, impactors
+from ipbox.quadrature.integral import LEAST_SOUGHT, impactors
 from ipbox.sampling.conditioned import normalised, sampler_for
 from ipbox.sampling.estimate import estimate
 from ipbox.sampling.keyhole_scheme import Guide
@@ -20,7 +20,7 @@ from ipbox.storage.progress import log
 
 REPLICATES = 16
 NO_SAMPLES = 0, 0  # a seed, and a number of points
-GLANCE_POINTS = 2**12
+NULL_CHECK_POINTS = 2**12  # where the quadrature finds next to nothing
 DEFENSIVE, GUIDED_DEFENSIVE = 0.02, 0.5  # shares of a proposal that are not adapted
 
 
@@ -40,7 +40,7 @@ def confirm(
     two disagree, the samples are drawn once more, guided by the quadrature. Their weights still
     owe nothing to it, so a fault in either estimator still shows.
 
-    Where the quadrature finds less than FAINT, a small sample only checks that nothing is there.
+    Below LEAST_SOUGHT, a small sample only checks that nothing is there.
     With 0 `points`, or no variable to solve for, there are no samples at all.
     """
     windows = member.windows(target["keyholes"])
@@ -52,10 +52,10 @@ def confirm(
     if integral.scatter:
         record["scatter"] = integral.scatter
 
-    def attempt(defensive: float, guide: Guide | None, glance: bool = False) -> Sampled:
-        count = min(points, GLANCE_POINTS) if glance else points
+    def attempt(defensive: float, guide: Guide | None, thorough: bool = True) -> Sampled:
+        count = points if thorough else min(points, NULL_CHECK_POINTS)
         rng = stream(seed, "fresh" if guide is None else "guided", target["name"])
-        sampler = sampler_for(member, windows, rng, defensive, guide, glance)
+        sampler = sampler_for(member, windows, rng, defensive, guide, thorough)
         replicates = sampler.replicates(count, count, REPLICATES, rng)
         replicates = normalised(
             member, replicates, (count, count, REPLICATES), rng, defensive, guide
@@ -73,7 +73,7 @@ def confirm(
         return {"value": fresh.value, "error": fresh.error, "ess": fresh.ess}
 
     if points and (member.evidence or solvable(member)):
-        record["fresh"] = attempt(DEFENSIVE, None, glance=integral.value < FAINT)
+        record["fresh"] = attempt(DEFENSIVE, None, thorough=integral.value >= LEAST_SOUGHT)
     if audit(record)["agree"] is False:
         log.info("the estimators disagree; drawing again, where the quadrature finds the hits")
         # Under another response it gives no histograms, and the draw is only more defensive.

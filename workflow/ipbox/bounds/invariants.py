@@ -10,7 +10,7 @@ from ipbox.bounds.pattern_search import FAR_TAIL
 from ipbox.bounds.records import BoundsRecord, Ceiling, Confirmed
 from ipbox.errors import AuditError
 from ipbox.model.family import Model
-from ipbox.quadrature.integral import FAINT
+from ipbox.quadrature.integral import LEAST_SOUGHT
 
 
 class Gap(StrEnum):
@@ -50,7 +50,7 @@ def ordered(low: Number, high: Number, slack: float = ROUNDING) -> Iterator[str]
     # Far in a tail, a search is only held to the logarithm of its value.
     if slack > ROUNDING and 0 < most < FAR_TAIL:
         most = FAR_TAIL * math.pow(most / FAR_TAIL, 0.9)
-    if low.value > (max(most, FAINT) if slack > ROUNDING else most):
+    if low.value > (max(most, LEAST_SOUGHT) if slack > ROUNDING else most):
         yield f"{low.label} is {low.value:.6g}, above {high.label}, {high.value:.6g}"
 
 

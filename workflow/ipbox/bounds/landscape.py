@@ -10,7 +10,7 @@ from ipbox.model.family import Model, Point, Windows
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.quadrature.chances import Chances
 from ipbox.quadrature.grid import Grid
-from ipbox.quadrature.integral import FAINT, SMALLEST, roughness, shifted
+from ipbox.quadrature.integral import LEAST_SOUGHT, SMALLEST, roughness, shifted
 
 Masses = dict[str, Array]  # for each variable, a row of cell masses for each of its kernels
 
@@ -28,9 +28,9 @@ def best_of(found: Iterable[Found], sign: int) -> Found:
     return max(found, key=lambda own: sign * own.value)
 
 
-def is_faint(value: float, sign: int) -> bool:
+def can_stop(value: float, sign: int) -> bool:
     """Whether a search may end here: a maximum that has no slope, or a minimum as good as 0."""
-    return value <= (SMALLEST if sign > 0 else FAINT)
+    return value <= (SMALLEST if sign > 0 else LEAST_SOUGHT)
 
 
 class Landscape:

@@ -18,7 +18,7 @@ from ipbox.model.physics import Array
 from ipbox.quadrature.chances import Chances
 from ipbox.quadrature.integral import SMALLEST
 
-MOST_ROUNDS = 10
+MOST_ROUNDS, CUT_ROUNDS = 10, 3
 GAIN = 1e-5  # a round with a smaller relative gain is the last
 MARGIN = 1.001  # over the least likelihood that is allowed, for the error of this lattice
 SLACK = 1e-5  # by which a member may miss that, in the logarithm
@@ -100,6 +100,28 @@ def slsqp(model: Model, slopes: Gradients, point: Point, sign: int, gain: float 
         options={"ftol": gain, "maxiter": 40},
     )
     return at(found.x)
+
+
+def inside_cut(
+    family: Model,
+    found: Found,
+    likelihood: Callable[[Model], float],
+    optimise: Callable[[Model, Point], Found],
+    margin: float = 1.0,
+) -> Found:
+    """A search's likelihood is a little off, so its optimum may lie just where it is ruled out.
+
+    Then the cut is moved by that error, which the exact `likelihood` shows, and the optimum is
+    sought again in that stricter family.
+    """
+    stricter = family
+    for _ in range(CUT_ROUNDS):
+        short = family.floor / max(likelihood(family.at(found.point)), SMALLEST)
+        if not 1 < short < 2:
+            break
+        stricter = family.with_floor(margin * short * stricter.floor)
+        found = optimise(stricter, found.point)
+    return found
 
 
 def local_optimum(landscape: Landscape, start: Point, chances: Chances, sign: int) -> Found:

@@ -1,4 +1,4 @@
-"""Multi-start: survey members from all over the family, and optimise from the best few."""
+"""Multi-start: try members from all over the family, and optimise from the best few."""
 
 from collections.abc import Iterable
 
@@ -22,7 +22,7 @@ Curves = tuple[Array, Array]  # for the hits, and for the likelihood
 class Multistart:
     """Random members, most of them near the family's corners, and any that are `known`.
 
-    Each member's distribution of A2 is kept, so that it serves any keyhole by one dot product.
+    Each member's distribution of A2 is kept, so that any keyhole costs one dot product.
     """
 
     def __init__(self, landscape: Landscape, known: Iterable[Point] = ()) -> None:
@@ -60,7 +60,7 @@ class Multistart:
         part = slice(used[0], used[-1] + 1) if len(used) else slice(0)
         return np.array([curves[which][:, part] @ flat[part] for _, curves in self._members])
 
-    def survey(self, chances: Chances, sign: int) -> tuple[Array, Array]:
+    def probabilities(self, chances: Chances, sign: int) -> tuple[Array, Array]:
         """Each member's probability with its best obliquity weights, and those weights."""
         hits, floor = self._by_kernel(chances, 0), self._model.floor
         likelihoods = (
@@ -76,19 +76,19 @@ class Multistart:
         member, _ = self._members[index]
         return Point(member.unit, member.weights | {OBLIQUITY: obliquity[index]})
 
-    def flanks(self, chances: Chances) -> list[Point]:
+    def extreme_drifts(self, chances: Chances) -> list[Point]:
         """The members with the weakest and the strongest drift, and their best obliquity weights.
 
         A member can miss a keyhole on either side, so a minimum may lie near either of them.
         """
-        size, (_, obliquity) = self.landscape.grid.lattice.size, self.survey(chances, -1)
+        size, (_, obliquity) = self.landscape.grid.lattice.size, self.probabilities(chances, -1)
         nodes = np.r_[np.tile(np.arange(size), len(SIDES)), np.zeros(len(SIDES))]
         drifts = [(curves @ nodes).mean() for _, (_, curves) in self._members]
         return [self._start(i, obliquity) for i in np.argsort(drifts)[[0, -1]]]
 
     def optimum(self, chances: Chances, sign: int, starts: int) -> Found:
         """From the best members; but first the best of each set of weights, which are basins."""
-        values, obliquity = self.survey(chances, sign)
+        values, obliquity = self.probabilities(chances, sign)
         ordered = [self._start(i, obliquity) for i in np.argsort(-sign * values, kind="stable")]
         weights = np.array([np.concatenate(list(point.weights.values())) for point in ordered])
         leaders = sorted(np.unique(weights, axis=0, return_index=True)[1].tolist())

@@ -13,22 +13,20 @@ from copy import copy
 
 import numpy as np
 
-from ipbox.bounds.landscape import Found, Landscape, best_of, is_faint
-from ipbox.bounds.local import local_optimum
+from ipbox.bounds.landscape import Found, Landscape, best_of, can_stop
+from ipbox.bounds.local import inside_cut, local_optimum
 from ipbox.bounds.multistart import Multistart
 from ipbox.bounds.pattern_search import is_close, own_value, pattern_search
 from ipbox.bounds.targeting import is_narrow, targeted_members
 from ipbox.model.evidence import is_ruled_out
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.spread import narrowest_spread, smearing
-from ipbox.quadrature.chances import Chances
 from ipbox.quadrature.integral import ROUGH, SMALLEST, likelihood
 
 STARTS = 3  # of the multi-start, from which a local optimisation runs
 TARGETED_MEMBERS = 16
 LEVELS = (1, 2, 3)  # of the finer lattices; each halves the step
-CUT_ROUNDS = 3
-SETTLED = 1e-4  # a smaller relative gain ends the refinement
+LEAST_GAIN = 1e-4  # a smaller relative gain ends the refinement
 BLURRED = 2e-3  # between a member's value on the family's lattice and on its own
 SLIGHT = 0.05  # of the narrowest member's sd
 TAIL_SDS = 2  # typical of a keyhole's distance from a member's middle
@@ -41,23 +39,10 @@ def _multistart(
 ) -> list[Found]:
     chances, members = landscape.grid.chances(windows), Multistart(landscape, known)
     found = [members.optimum(chances, sign, STARTS)]
-    if sign < 0 and not is_faint(found[0].value, sign):
-        found += [local_optimum(landscape, end, chances, sign) for end in members.flanks(chances)]
-    return found
-
-
-def _inside_cut(landscape: Landscape, chances: Chances, sign: int, found: Found) -> Found:
-    """A lattice's likelihood is a little off, so its optimum may lie just where it is ruled out.
-
-    Then the cut is moved by that error, and the optimum sought again.
-    """
-    model, moved = landscape.model, copy(landscape)
-    for _ in range(CUT_ROUNDS):
-        short = model.floor / max(likelihood(model.at(found.point)), SMALLEST)
-        if not 1 < short < 2:
-            break
-        moved.model = moved.model.with_floor(short * moved.model.floor)
-        found = local_optimum(moved, found.point, chances, sign)
+    if sign < 0 and not can_stop(found[0].value, sign):
+        found += [
+            local_optimum(landscape, end, chances, sign) for end in members.extreme_drifts(chances)
+        ]
     return found
 
 
@@ -65,7 +50,7 @@ def _refined(landscape: Landscape, windows: Windows, sign: int, found: Found) ->
     """The optimum with its value extrapolated to a step of 0, and whether a lattice resolves it."""
     chances, correction = landscape.grid.chances(windows), 1.0
     for level in LEVELS:
-        if is_faint(found.value, sign) or not landscape.grid.can_refine:
+        if can_stop(found.value, sign) or not landscape.grid.can_refine:
             break
         landscape = Landscape(landscape.model, windows, level)
         chances = landscape.grid.chances(windows)
@@ -73,36 +58,47 @@ def _refined(landscape: Landscape, windows: Windows, sign: int, found: Found) ->
         correction = np.clip(before / found.value, 0.1, 10) ** (1 / 3)  # Richardson's
         found = local_optimum(landscape, found.point, chances, sign)
         is_smooth = landscape.roughness(found.point, chances) <= ROUGH
-        if is_smooth and is_close(found.value, before, SETTLED):
+        if is_smooth and is_close(found.value, before, LEAST_GAIN):
             break
-    if not is_faint(found.value, sign):
-        found = _inside_cut(landscape, chances, sign, found)
-    resolved = is_faint(found.value, sign) or landscape.roughness(found.point, chances) <= ROUGH
+
+    def again(stricter: Model, start: Point) -> Found:
+        moved = copy(landscape)
+        moved.model = stricter
+        return local_optimum(moved, start, chances, sign)
+
+    if not can_stop(found.value, sign):
+        found = inside_cut(landscape.model, found, likelihood, again)
+    resolved = can_stop(found.value, sign) or landscape.roughness(found.point, chances) <= ROUGH
     return Found(correction * found.value, found.point), resolved
 
 
 def _optimum(
     model: Model, windows: Windows, sign: int, starts: Sequence[Point]
 ) -> tuple[Found, list[float]]:
-    landscape, known = Landscape(model, windows), [model.locate(model.references)]
-    if is_narrow(model, windows):
-        known += targeted_members(model, windows, sign, TARGETED_MEMBERS)
+    landscape, reference = Landscape(model, windows), model.locate(model.references)
+    is_aimed = is_narrow(model, windows)
+    targeted = targeted_members(model, windows, sign, TARGETED_MEMBERS) if is_aimed else []
+
+    # Stages 1 to 3, on lattices that all members share.
     chances = landscape.grid.chances(windows)
     ends = [local_optimum(landscape, start, chances, sign) for start in starts]
-    coarse = best_of([*ends, *_multistart(landscape, windows, sign, known)], sign)
+    coarse = best_of([*ends, *_multistart(landscape, windows, sign, [reference, *targeted])], sign)
     shortfalls = [abs(end - coarse.value) / max(end, coarse.value, SMALLEST) for end, _ in ends]
     fine, resolved = _refined(landscape, windows, sign, coarse)
 
-    # Trust the family's lattice only if its optimum holds up with a lattice for each member.
-    # A slight smearing of the constants moves the value by as much, but not the optimum.
+    # That optimum stands only if it keeps its value on a lattice of its own, and beats the members
+    # that the shared lattice may have blurred. A slight smearing of the constants moves the value
+    # by as much, but not the optimum.
     smeared = smearing(model, windows)
     is_slight = smeared < SLIGHT
     tolerance = BLURRED + (TAIL_SDS * smeared if is_slight else 0)
     is_fine = STEPS_PER_SD * landscape.grid.lattice.step < narrowest_spread(model, windows)
-    doubtful = known[:1] if resolved and is_slight and is_fine else known
-    own = best_of((own_value(model, windows, p, sign) for p in [fine.point, *doubtful]), sign)
+    rivals = [reference] if resolved and is_slight and is_fine else [reference, *targeted]
+    own = best_of((own_value(model, windows, p, sign) for p in [fine.point, *rivals]), sign)
     if resolved and own.point is fine.point and is_close(own.value, fine.value, tolerance):
         return own, shortfalls
+
+    # Stage 4.
     own = best_of([own, *(own_value(model, windows, start, sign) for start in starts)], sign)
     return pattern_search(model, windows, sign, own, EVALUATIONS), shortfalls
 

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ipbox.bounds.landscape import Found, is_faint
-from ipbox.bounds.targeting import heaviest, middle_drift, movers, retargeted
+from ipbox.bounds.landscape import Found, can_stop
+from ipbox.bounds.targeting import heaviest, location_axes, middle_drift, retargeted
 from ipbox.model.evidence import KEPT, ranked
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.spread import narrowest_spread, travels
@@ -61,10 +61,10 @@ def _moves(model: Model, windows: Windows, point: Point) -> list[_Move]:
     spread, travel = narrowest_spread(model.at(point), windows), travels(model)
     for (name, k), slots in model.free.items():
         for _, axis in slots if point.weights[name][k] > 0 else []:
-            moving = axis in movers(model, {name: k})
+            moving = axis in location_axes(model, {name: k})
             step = min(spread / max(travel[name], 1e-300), 1) if moving else 1
             moves.append(_Move(axis, False, step, SHORTEST * step))
-            if step < 1 and k == choice[name] and len(movers(model, choice)) > 1:
+            if step < 1 and k == choice[name] and len(location_axes(model, choice)) > 1:
                 moves.append(_Move(axis, True, 1, SHORTEST_ON_RIDGE))
     return moves
 
@@ -97,7 +97,7 @@ def pattern_search(
     """
     best = start
     moves = _moves(model, windows, best.point)
-    while moves and evaluations > 0 and not is_faint(best.value, sign):
+    while moves and evaluations > 0 and not can_stop(best.value, sign):
         move, before, matters = moves.pop(0), best.value, False
         for neighbour in _neighbours(model, best.point, move):
             trial, evaluations = value(model, windows, neighbour, sign), evaluations - 1

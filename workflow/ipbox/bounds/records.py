@@ -125,7 +125,7 @@ class SeasonalRecord(TypedDict):
     maxima: dict[str, Confirmed | None]  # by case; None if the evidence left no member
 
 
-class Verdict(TypedDict):
+class Audited(TypedDict):
     """What may be reported of one probability, and why. These are columns of audit.csv."""
 
     value: float
@@ -143,5 +143,5 @@ class Verdict(TypedDict):
     runs_agreeing: int | None
 
 
-class AuditRow(Place, Verdict):
+class AuditRow(Place, Audited):
     quantity: str

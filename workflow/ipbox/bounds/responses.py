@@ -2,7 +2,7 @@
 
 quadrature/body.py gives a member's probability as a mean over points of the surface variables. On
 one fixed set of points that is a smooth function of the family's parameters, and takes under a
-millisecond. So the search is the usual one: survey members from all over the family, and optimise
+millisecond. So the search is the usual one: try members from all over the family, and optimise
 locally from the best few. Where the family's lattice blurs its members, a pattern search follows.
 """
 
@@ -12,8 +12,8 @@ from itertools import product
 
 import numpy as np
 
-from ipbox.bounds.landscape import Found, best_of, is_faint
-from ipbox.bounds.local import MOST_ROUNDS, slsqp
+from ipbox.bounds.landscape import Found, best_of, can_stop
+from ipbox.bounds.local import MOST_ROUNDS, inside_cut, slsqp
 from ipbox.bounds.pattern_search import is_close, pattern_search
 from ipbox.bounds.targeting import is_narrow, targeted_members
 from ipbox.model.evidence import best_ratio_weights, is_ruled_out, ranked
@@ -22,7 +22,7 @@ from ipbox.model.physics import Array
 from ipbox.model.response import SURFACE
 from ipbox.quadrature import integral
 from ipbox.quadrature.body import BodyLattice, Strata, body_step, integrate_response
-from ipbox.quadrature.integral import SMALLEST, Integral
+from ipbox.quadrature.integral import Integral
 from ipbox.sampling.seeds import stream
 from ipbox.sampling.sobol import sobol
 
@@ -30,12 +30,11 @@ REPLICATES, POINTS = 16, 2**12  # of Sobol points, for a value that is reported
 SEARCH_POINTS = 2**12, 2**15  # the fewest and the most
 PER_KERNEL = 2**8  # points, for a variable with many bins
 SEARCH_NODES = 2000  # at most
-SURVEYED, TARGETED, STARTS = 48, 16, 3  # members
+RANDOM, TARGETED, STARTS = 48, 16, 3  # members
 DIFFERENCE = 1e-6  # in the unit box, for a gradient
 GAIN = 1e-3  # a round with a smaller relative gain is the last
 BLURRED = 0.02  # between a member's value on the family's lattice and on its own
 EVALUATIONS = 300  # at most, in the pattern search
-CUT_ROUNDS = 3
 CUT_MARGIN, ROUGH_CUT = 1.002, 1.02  # over the least likelihood, for the error of a search's points
 
 
@@ -160,7 +159,7 @@ def _local_optimum(landscape: ResponseLandscape, found: Found, sign: int, is_wid
     """SLSQP, in turns with a search of each kernel's whole range if that `is_wide`."""
     for _ in range(MOST_ROUNDS):
         before = found.value
-        if not (is_faint(before, sign) or is_ruled_out(before)):
+        if not (can_stop(before, sign) or is_ruled_out(before)):
             moved = slsqp(landscape.model, landscape.gradients, found.point, sign, GAIN / 100)
             found = best_of([found, landscape.with_best_weights(moved, sign)], sign)
         before = found.value
@@ -172,16 +171,10 @@ def _local_optimum(landscape: ResponseLandscape, found: Found, sign: int, is_wid
     return found
 
 
-def _surveyed(model: Model, windows: Windows, sign: int) -> list[Point]:
+def _start_points(model: Model, windows: Windows, sign: int) -> list[Point]:
     """Random members, most of them near the family's corners; narrow ones aimed at the windows."""
-    rng, variables = stream(0, "response pool"), model.variables
-    points = [
-        Point(
-            np.clip(rng.uniform(-1, 2, model.dimension), 0, 1),
-            {n: v.best_weights(rng.random(len(v.kernels))) for n, v in variables.items()},
-        )
-        for _ in range(SURVEYED if model.dimension else 1)
-    ]
+    rng = stream(0, "response pool")
+    points = [model.random_point(rng) for _ in range(RANDOM if model.dimension else 1)]
     if sign > 0 and is_narrow(model, windows):
         points += targeted_members(model, windows, sign, TARGETED)
     return points
@@ -202,19 +195,6 @@ def _own_value(model: Model, windows: Windows, point: Point, sign: int) -> Found
     return Found(float(ranked(hits, likely, model.floor, sign)), point)
 
 
-def _inside_cut(landscape: ResponseLandscape, found: Found, sign: int) -> Found:
-    """The search's likelihood is a little off, so its optimum may lie just beyond the cut."""
-    model = landscape.model
-    for _ in range(CUT_ROUNDS):
-        short = model.floor / max(likelihood(model.at(found.point)), SMALLEST)
-        if not 1 < short < 2:
-            break
-        landscape.model = model.with_floor(CUT_MARGIN * short * landscape.model.floor)
-        moved = slsqp(landscape.model, landscape.gradients, found.point, sign, GAIN / 100)
-        found = landscape.with_best_weights(moved, sign)
-    return found
-
-
 def optimise_response(
     model: Model, windows: Windows, sign: int, known: Sequence[Point] = ()
 ) -> Point | None:
@@ -223,10 +203,19 @@ def optimise_response(
     None if the evidence rules out every member that was met.
     """
     landscape, known = ResponseLandscape(model, windows), [*known, model.locate(model.references)]
-    pool = [landscape.with_best_weights(p, sign) for p in known + _surveyed(model, windows, sign)]
+    pool = [
+        landscape.with_best_weights(p, sign) for p in known + _start_points(model, windows, sign)
+    ]
     ordered = sorted({own.value: own for own in pool}.values(), key=lambda own: -sign * own.value)
     found = best_of((_local_optimum(landscape, own, sign, False) for own in ordered[:STARTS]), sign)
-    found = _inside_cut(landscape, _local_optimum(landscape, found, sign, True), sign)
+    found = _local_optimum(landscape, found, sign, True)
+
+    def again(stricter: Model, start: Point) -> Found:
+        landscape.model = stricter
+        moved = slsqp(stricter, landscape.gradients, start, sign, GAIN / 100)
+        return landscape.with_best_weights(moved, sign)
+
+    found = inside_cut(model, found, likelihood, again, CUT_MARGIN)
     best = best_of((_own_value(model, windows, p, sign) for p in [found.point, *known]), sign)
     if not is_close(best.value, found.value, BLURRED):
         points = [best.point, *(own.point for own in pool)]

@@ -1,6 +1,6 @@
 """Many keyholes, bounded together from the quadrature alone. That also tells which ones lead.
 
-Keyholes that lie so close that no member tells them apart form a cluster. One search serves a
+Keyholes that lie so close that no member tells them apart form a cluster. One search covers a
 whole cluster, and one lattice gives a member's probability for all of its keyholes.
 """
 

@@ -39,7 +39,7 @@ def middle_drift(model: Model, units: Array, choice: Choice) -> Array:
     )
 
 
-def movers(model: Model, choice: Choice) -> list[int]:
+def location_axes(model: Model, choice: Choice) -> list[int]:
     """The axes of the unit box that move the middle."""
     return [
         axis
@@ -76,7 +76,7 @@ def retargeted(model: Model, point: Point, drift_km: float, last: int | None = N
     """The member moved to this drift: first along axes that are not at a bound, then the rest."""
     choice = heaviest(point)
     axes = sorted(
-        movers(model, choice), key=lambda axis: (axis == last, point.unit[axis] in (0, 1))
+        location_axes(model, choice), key=lambda axis: (axis == last, point.unit[axis] in (0, 1))
     )
     return Point(_solved(model, point.unit, choice, axes, drift_km), point.weights)
 
@@ -94,21 +94,19 @@ def targeted_members(model: Model, windows: Windows, sign: int, tries: int) -> l
         places = np.r_[least, ends[1:-1].reshape(-1, 2).mean(axis=1), most]
     for place in np.unique(places):
         for attempt in range(-(-tries // len(places))):
-            unit = np.clip(rng.uniform(-1, 2, model.dimension), 0, 1)
+            unit, weights = (start := model.random_point(rng)).unit, start.weights
             for (name, k), slots in model.free.items():
                 for i, axis in slots:
                     if i in model.variables[name].kernels[k].spreads and attempt % 4 < 3:
                         unit[axis] = 0
-            weights = {
-                name: variable.best_weights(rng.random(len(variable.kernels)))
-                for name, variable in model.variables.items()
-            }
-            choice = heaviest(Point(unit, weights))
-            unit = _solved(model, unit, choice, rng.permutation(movers(model, choice)), place)
+            choice = heaviest(start)
+            unit = _solved(
+                model, unit, choice, rng.permutation(location_axes(model, choice)), place
+            )
             # A mixture's lighter kernels may reach the same place on their own.
             for name, k in model.free:
                 if k != choice[name]:
                     other = choice | {name: k}
-                    unit = _solved(model, unit, other, movers(model, {name: k}), place)
+                    unit = _solved(model, unit, other, location_axes(model, {name: k}), place)
             points.append(Point(unit, weights))
     return points

@@ -19,7 +19,7 @@ from ipbox.quadrature.integral import SMALLEST, integrate_all
 from ipbox.storage.progress import progress
 
 POINTS = 72
-TAIL = 1e-3  # the most probability that any surveyed member has beyond either end of the range
+TAIL = 1e-3  # the most that any member of the multi-start has beyond either end of the range
 STARTS = 2  # of local optimisation, at each zeta
 TARGETED, EVALUATIONS = 4, 30  # starts and budget of a pattern search, at each zeta
 STEPS_PER_SD = 4  # with fewer, the family's lattice does not show its narrowest member
@@ -32,7 +32,7 @@ def _multistart(model: Model, windows: Windows) -> Multistart:
     return Multistart(Landscape(model, windows), [likeliest_point(model)])
 
 
-def _survey(model: Model) -> tuple[Multistart, float, float]:
+def _members_and_reach(model: Model) -> tuple[Multistart, float, float]:
     low, high = map(float, model.drift_range_km(model.box(GAUSSIAN_REACH)))
     low, high = low - 6 * model.sigma_km, high + 6 * model.sigma_km
     return _multistart(model, ((-np.inf, 1e-6 * max(-low, high)),)), low, high
@@ -47,10 +47,10 @@ def _crossing(beyond: Callable[[float], bool], inside: float, outside: float) ->
 
 def offsets(model: Model, count: int = POINTS) -> Array:
     """Values of zeta minus the origin that cover the p-box, densest where its pdf is high."""
-    members, low, high = _survey(model)
+    members, low, high = _members_and_reach(model)
 
     def extreme(start: float, end: float, sign: int) -> float:
-        values, _ = members.survey(members.landscape.grid.chances(((start, end),)), sign)
+        values, _ = members.probabilities(members.landscape.grid.chances(((start, end),)), sign)
         return float(sign * (sign * values).max())
 
     first = _crossing(lambda z: extreme(-np.inf, z, 1) < TAIL, high, low)
@@ -62,11 +62,14 @@ def offsets(model: Model, count: int = POINTS) -> Array:
     return np.asarray(np.interp(np.linspace(pace[0], pace[-1], count), pace, even))
 
 
-def surveyed_masses(model: Model, edges: Array) -> Array:
+def greatest_masses(model: Model, edges: Array) -> Array:
     """Roughly the greatest probability of any member between each two offsets."""
-    members = _survey(model)[0]
+    members = _members_and_reach(model)[0]
     return np.array(
-        [members.survey(members.landscape.grid.chances((w,)), 1)[0].max() for w in pairwise(edges)]
+        [
+            members.probabilities(members.landscape.grid.chances((w,)), 1)[0].max()
+            for w in pairwise(edges)
+        ]
     )
 
 
@@ -94,9 +97,8 @@ def _local_optima(members: Multistart, events: list[Windows], sign: int, what: s
         if found[-1].value > SMALLEST:
             members.add(found[-1].point)
     for i, chance in enumerate(chances):
-        if (sign * members.survey(chance, sign)[0]).max() > sign * found[i].value * (
-            1 + sign * 1e-5
-        ):
+        best = (sign * members.probabilities(chance, sign)[0]).max()
+        if best > sign * found[i].value * (1 + sign * 1e-5):
             found[i] = members.optimum(chance, sign, 1)
     return [point for _, point in found]
 

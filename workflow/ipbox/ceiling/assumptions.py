@@ -7,16 +7,15 @@ chance of a hit in each cell of s. Then each slice of the p-box takes its best c
 Under evidence, the same is done for L (h - c) in place of h, and Eq. C5 makes it a probability.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
 
 from ipbox.ceiling import drift_pbox
 from ipbox.ceiling.drift_pbox import MASSES, PBox, variable_pbox
-from ipbox.ceiling.reach import FLOOR_MARGIN
+from ipbox.ceiling.ratio import least_ceiling
 from ipbox.ceiling.steps import Steps, best_chances, drift_edges, excess
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, Kernel
@@ -41,7 +40,7 @@ def _slices(kernel: Kernel) -> list[tuple[float, float, float]]:
     """Ranges of cos(gamma) that hold every member, each with its probability."""
     if isinstance(kernel, Constant | Uniform):
         return [(*kernel.span(np.inf), 1.0)]
-    own = variable_pbox(Variable(kernel.family, (kernel,), ((1.0, 1.0),)))
+    own = variable_pbox(Variable.of(kernel))
     parts = (np.reshape(x, (SLICES, -1)) for x in (own.low, own.high, MASSES))
     return [(low[0], high[-1], masses.sum()) for low, high, masses in zip(*parts, strict=True)]
 
@@ -96,10 +95,10 @@ def _corners(obliquity: Variable, given_kernel: Array) -> Iterator[Array]:
     if corners := obliquity.vertices(MOST_CORNERS):
         yield from (given_kernel @ weights for weights in corners)
     else:
-        yield (obliquity.best_weights(given_kernel) * given_kernel).sum(axis=1)
+        yield obliquity.greatest_mean(given_kernel)
 
 
-class Unassuming:
+class DistributionFree:
     """The two ceilings of one family, for any windows."""
 
     def __init__(self, model: Model) -> None:
@@ -121,31 +120,15 @@ class Unassuming:
         chances = best_chances(edges, windows, model.sigma_km)
 
         @cache
-        def bounds(level: float) -> list[float]:
+        def means(level: float) -> list[float]:
+            """Eq. C6 for either p-box."""
             steps = excess(model, edges, chances, level)
             given = np.array([_over_obliquity(k, steps, full_km) for k in obliquity.kernels]).T
             curves = [Steps(self._edges, g) for g in _corners(obliquity, given) if g.max() > 0]
-            means = [
+            return [
                 max((float(MASSES @ c.greatest(own.low, own.high)) for c in curves), default=0.0)
                 for own in self._pboxes
             ]
-            floor = FLOOR_MARGIN * model.floor if model.evidence else 1
-            return [level + max(mean, 0) / floor for mean in means]
 
-        levels = [0.0, float(chances.max())]
-        for which, highest in enumerate(np.minimum(bounds(0.0), levels[1])):
-            if model.evidence and highest > 0:
-                levels.append(_best_level(bounds, which, highest, model.floor))
-        return Ceilings(*np.min([bounds(level) for level in levels], axis=0).tolist())
-
-
-def _best_level(
-    bounds: Callable[[float], list[float]], which: int, highest: float, floor: float
-) -> float:
-    """Every level gives a valid ceiling in Eq. C5. The lowest is within a factor `floor` of it."""
-    found = minimize_scalar(
-        lambda x: bounds(highest * np.exp(x))[which] / highest,
-        bounds=(np.log(floor), 0),
-        options={"xatol": 0.001},
-    )
-    return float(highest * np.exp(found.x))
+        dependence = min(least_ceiling(model, lambda c: means(c)[1]), float(chances.max()))
+        return Ceilings(min(least_ceiling(model, lambda c: means(c)[0]), dependence), dependence)

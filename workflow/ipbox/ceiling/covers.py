@@ -63,28 +63,30 @@ class NetCover(Cover):
 
     @classmethod
     def around(cls, net: Net, points: Array, widths: Array) -> Self:
-        """The lemma of docs/ceiling.md, for each mesh of the net."""
+        """Eq. C2, for each mesh: a cell of the net, with members at its corners."""
         logs = net.log_shapes(points) + np.log(widths)
         logs -= logs.max(axis=-1, keepdims=True)
         logs -= np.log(np.exp(logs).sum(axis=-1, keepdims=True))
         masses = np.exp(logs) * (logs > -700)  # numbers below 1e-308 are slow
         axes = [i for i, size in enumerate(logs.shape[:-1]) if size > 1]
 
-        def by_mesh(reduce: np.ufunc, x: Array) -> Array:
+        def over_corners(reduce: np.ufunc, x: Array) -> Array:
+            """From a value at each member to one for each mesh."""
             for axis in axes:
                 x = np.swapaxes(x, 0, axis)
                 x = np.swapaxes(reduce(x[1:], x[:-1]), 0, axis)
             return x
 
-        def worst_mesh(x: Array) -> Array:
+        def least_around(x: Array) -> Array:
+            """And back: each member gets the least of the meshes that it touches."""
             for axis in axes:
                 x = np.swapaxes(x, 0, axis)
                 x = np.swapaxes(np.r_[x[:1], np.minimum(x[1:], x[:-1]), x[-1:]], 0, axis)
             return x
 
-        spread = by_mesh(np.maximum, logs) - by_mesh(np.minimum, logs)
-        lower = masses * worst_mesh(np.exp(-(spread**2) / 8 - net.bend))
-        kept = worst_mesh(by_mesh(np.minimum, lower.sum(axis=-1, keepdims=True)))
+        spread = over_corners(np.maximum, logs) - over_corners(np.minimum, logs)
+        lower = masses * least_around(np.exp(-(spread**2) / 8 - net.bend))  # Hoeffding's lemma
+        kept = least_around(over_corners(np.minimum, lower.sum(axis=-1, keepdims=True)))
         return cls(points, None, *(x.reshape(-1, len(points)) for x in (lower, masses / kept)))
 
     def on_lattice(self, spline: csr_array) -> Self:

@@ -90,7 +90,7 @@ def variable_pbox(variable: Variable) -> PBox:
 
     def greatest_cdf(direction: int) -> Array:
         cdfs = np.stack([m[:, ::direction].cumsum(axis=1).max(axis=0) for m in masses], axis=-1)
-        return (variable.best_weights(cdfs) * cdfs).sum(axis=-1)
+        return variable.greatest_mean(cdfs)
 
     return PBox.of_cdfs(edges[:-1], greatest_cdf(1), edges[:0:-1], greatest_cdf(-1))
 

@@ -10,15 +10,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ipbox.ceiling.reach import FLOOR_MARGIN, density_ceiling
-from ipbox.ceiling.recursion import (
-    CELLS_PER_SD,
-    LARGEST_STEP,
-    MOST_VALUES,
-    STEPS_PER_SD,
-    lattice_allowance,
-    order_of,
-)
+from ipbox.ceiling.ratio import least_ceiling
+from ipbox.ceiling.reach import density_ceiling
+from ipbox.ceiling.recursion import CELLS_PER_SD, Narrowest, lattice_allowance, order_of
 from ipbox.ceiling.response_ranges import response_ranges
 from ipbox.ceiling.scale import Fineness, Scale
 from ipbox.ceiling.stage import Table, stage, stage_work
@@ -26,14 +20,11 @@ from ipbox.ceiling.steps import best_chances, cells_between, drift_edges, excess
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import OBLIQUITY, POWERS, Array
-from ipbox.model.spread import spreads
-from ipbox.quadrature.body import body_of, telling_range
+from ipbox.quadrature.body import body_of, sensitive_range
 from ipbox.quadrature.chances import Chances, chances
 from ipbox.quadrature.lattice import Lattice
 
 RINGS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20, GAUSSIAN_REACH])
-MOST_LEVELS, BISECTIONS = 12, 3  # for the level in Eq. C5
-LEVEL_GAIN = 0.005  # of the ceiling; a level that could gain less is not tried
 CUT_SDS = 11  # beyond them, a member has under 1e-27
 
 Bound = Callable[[float], Array]  # from a level c, at least E[L (h - c)] in each cell of g
@@ -55,7 +46,7 @@ class BodyRecursion:
         self._scales = {name: Scale(POWERS[name] / fineness.step, 0.0) for name in order}
         self._nodes = {n: s.nodes(model.hull(n, fineness.sds)) for n, s in self._scales.items()}
         width = sum(last - first for first, last in self._nodes.values()) + 3
-        low, high = (round(end / fineness.step) for end in telling_range(model, windows))
+        low, high = (round(end / fineness.step) for end in sensitive_range(model, windows))
         self._lattice = Lattice(fineness.step, low - width, high - low + 2 * width + 1)
         per_node = sum(
             stage_work(body[n], last - first) for n, (first, last) in self._nodes.items()
@@ -97,24 +88,17 @@ def _recursions(model: Model, windows: Windows) -> list[tuple[BodyRecursion, lis
 
     Each comes with the shifts of log|g| at which Eq. C3, or else Eq. C4, needs its value.
     """
-    body = body_of(model).variables
-    *lesser, widest = sorted(own for name, own in spreads(model, -1).items() if name in body)
-    smoothing = np.hypot.reduce([model.blur_km / np.abs(windows).max(), *lesser])
-    spread = float(np.hypot(smoothing, widest))
-    if spread < 1e-9:
-        return []
-    step = LARGEST_STEP / 2 ** max(np.ceil(np.log2(LARGEST_STEP * STEPS_PER_SD[1] / spread)), 0)
 
-    def on_lattice(coarseness: int) -> BodyRecursion:
+    def on_lattice(step: float, coarseness: int) -> BodyRecursion:
         fineness = Fineness(step * coarseness, CELLS_PER_SD / coarseness, CUT_SDS)
         return BodyRecursion(model, windows, fineness)
 
-    while on_lattice(1).work > MOST_VALUES:
-        step *= 2
-        if step * STEPS_PER_SD[0] > spread:
-            return []
-    shifts = [0.0] if smoothing >= STEPS_PER_SD[0] * step else [-2 * step, 0.0, 2 * step]
-    return [(on_lattice(1), shifts), (on_lattice(2), shifts), (on_lattice(4), [0.0])]
+    narrowest = Narrowest.of(model, windows, body_of(model).variables)
+    if not (step := narrowest.step(lambda step: on_lattice(step, 1).work)):
+        return []
+    shifts = [0.0] if narrowest.is_smooth(step) else [-2 * step, 0.0, 2 * step]
+    fine, coarse, coarsest = (on_lattice(step, coarseness) for coarseness in (1, 2, 4))
+    return [(fine, shifts), (coarse, shifts), (coarsest, [0.0])]
 
 
 def _without_lattice(model: Model, windows: Windows, edges: Array) -> tuple[Bound, float]:
@@ -156,9 +140,7 @@ class ModelError:
         means = np.array(
             [own.masses @ range_maxima(in_cells, own.first, own.last) for own in self._ranges]
         )
-        return float(
-            (self._model.variables[OBLIQUITY].best_weights(means) * means).sum(axis=1).max()
-        )
+        return float(self._model.variables[OBLIQUITY].greatest_mean(means).max())
 
     def _shifted_means(self, recursion: BodyRecursion, shifts: list[float], level: float) -> Array:
         g, u = recursion.at_nodes(level)
@@ -178,36 +160,4 @@ class ModelError:
                 mean = min(mean, float(values[0][len(values[0]) // 2] + allowance + tail))
             return mean
 
-        if not model.evidence:
-            return min(bound(0.0), highest)
-        return min(_least_ratio(bound, FLOOR_MARGIN * model.floor), highest)
-
-
-def _least_ratio(bound: Callable[[float], float], floor: float) -> float:
-    """Eq. C5 at a good level c. Any level gives a valid ceiling.
-
-    M(c) is convex and falls no faster than c rises. So secant steps from 0 approach its root from
-    below, and the ceiling falls until M is flatter than the `floor`. Bisection does the rest.
-    """
-    ceilings = {}
-
-    def tried(level: float) -> float:
-        mean = bound(level)
-        ceilings[level] = level + max(mean, 0) / floor
-        return mean
-
-    before, mean = 0.0, tried(0.0)
-    level = mean
-    while mean > 0 and len(ceilings) < MOST_LEVELS:
-        own = tried(level)
-        slope = (mean - own) / (level - before)
-        if ceilings[level] <= (1 + LEVEL_GAIN) * level or slope <= floor:
-            break
-        before, mean, level = level, own, level + own / slope
-    for _ in range(BISECTIONS):
-        levels, best = sorted(ceilings), min(ceilings, key=ceilings.__getitem__)
-        beside = levels[max(levels.index(best) - 1, 0) : levels.index(best) + 2]
-        farthest = max(beside, key=lambda level: abs(level - best))
-        if abs(farthest - best) > LEVEL_GAIN * ceilings[best]:
-            tried((best + farthest) / 2)
-    return min(ceilings.values())
+        return min(least_ceiling(model, bound), highest)

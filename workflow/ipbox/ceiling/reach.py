@@ -14,7 +14,6 @@ from ipbox.quadrature.chances import hit_chance
 SCORES = np.array([2, 3, 4, 5, 6, 8, 11, 15, 20, 27, GAUSSIAN_REACH])
 PIECES = np.sinh(np.linspace(-1, 1, 801) * np.arcsinh(GAUSSIAN_REACH))  # of the likelihood
 ROUNDING = 1e-13  # of a drift
-FLOOR_MARGIN = 0.995  # on Z0 in Eq. C5, for the quadrature's error in a member's likelihood
 
 
 def best_chance(low: Array, high: Array, windows: Windows, sigma_km: float) -> Array:
@@ -28,6 +27,15 @@ def best_chance(low: Array, high: Array, windows: Windows, sigma_km: float) -> A
     # Nor can windows hold more than one window of their joint width.
     half = sum(b - a for a, b in windows) / (2 * sigma_km)
     return np.minimum(np.sum(parts, axis=0), normal_mass(-half, half))
+
+
+def times_likelihood(model: Model, low_km: Array, high_km: Array, values: Array) -> Array:
+    """At least L times each value, for any drift between its low and high; L is 1 by default."""
+    low, high = np.sort([low_km / model.km_per_a2, high_km / model.km_per_a2], axis=0)
+    measured = model.evidence.a2 if model.evidence else 0.0
+    nearest = model.log_likelihood(np.clip(measured, low, high))
+    farthest = np.minimum(model.log_likelihood(low), model.log_likelihood(high))
+    return values * np.exp(np.where(values > 0, nearest, farthest))
 
 
 def density_ceiling(model: Model, windows: Windows) -> float:
@@ -51,8 +59,7 @@ def reach_ceiling(model: Model, windows: Windows) -> float:
     for kernel in obliquity.kernels:
         low, high = model.drift_range_km(hulls | {OBLIQUITY: np.array(kernel.hull(SCORES))})
         chances.append(best_chance(low, high, windows, model.sigma_km))
-    gains = np.stack(chances, axis=-1)
-    inside = (obliquity.best_weights(gains) * gains).sum(axis=-1)
+    inside = obliquity.greatest_mean(np.stack(chances, axis=-1))
     return min(float((inside + model.tail(SCORES)).min()), density_ceiling(model, windows))
 
 
@@ -67,8 +74,6 @@ def reach_excess(model: Model, windows: Windows, level: float) -> float:
     marks = np.r_[-np.inf, slope * evidence.a2 + abs(slope) * evidence.sigma * PIECES, np.inf]
     edges = np.clip(marks, low, high)
     starts, ends = edges[:, :-1], edges[:, 1:]
-    excess = best_chance(starts, ends, windows, model.sigma_km) - level
-    nearest = evidence.log_likelihood(np.clip(slope * evidence.a2, starts, ends) / slope)
-    farthest = np.minimum(*(evidence.log_likelihood(x / slope) for x in (starts, ends)))
-    inside = (excess * np.exp(np.where(excess > 0, nearest, farthest))).max(axis=1)
+    above = best_chance(starts, ends, windows, model.sigma_km) - level
+    inside = times_likelihood(model, starts, ends, above).max(axis=1)
     return float((inside + model.tail(SCORES) * (1 + abs(level))).min())

@@ -4,7 +4,10 @@ That can only raise the expectation. It raises it least if the variables with th
 the least choice are innermost, since they smooth the function that the others see.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,11 +24,11 @@ from ipbox.quadrature.terms import smallest_cosine
 
 THERMAL_STAGE = "thermal"
 LARGEST_STEP = 0.02
-STEPS_PER_SD = (4, 8)  # of the narrowest member's log|A2|: the fewest that serve, and the first try
+FEWEST_STEPS, FIRST_STEPS = 4, 8  # in an sd of the narrowest member's log|A2|
 MOST_VALUES = 3e7  # in one recursion
 CELLS_PER_SD = 4.0
 NEGLECTED = 1e-4  # of the value sought: the most that is cut off in the tails
-SETTLED = 0.1  # two lattices that differ by more do not resolve the family
+MOST_CHANGE = 0.1  # two lattices that differ by more do not resolve the family
 TREND, EDGE = 1.5, 4.0  # Eqs. C3 and C4
 
 
@@ -36,6 +39,36 @@ class Recursed:
     change: float  # from the lattice of twice the step
     work: float  # in values computed
     step: float
+
+
+class Narrowest(NamedTuple):
+    """The narrowest member's sd of log|A2|, which decides how fine a lattice must be."""
+
+    sd: float
+    smoothing: float  # the part of it that rounds off any hard edge of the widest term
+
+    @classmethod
+    def of(cls, model: Model, windows: Windows, names: Iterable[str]) -> Self:
+        """From these variables, and the blur of the orbit error and the evidence."""
+        *lesser, widest = sorted(map(spreads(model, -1).__getitem__, names))
+        smoothing = np.hypot.reduce([model.blur_km / max(np.abs(windows).max(), 1e-300), *lesser])
+        return cls(float(np.hypot(smoothing, widest)), float(smoothing))
+
+    def is_smooth(self, step: float) -> bool:
+        """Whether Eq. C3 applies, and not Eq. C4."""
+        return self.smoothing >= FEWEST_STEPS * step
+
+    def step(self, work: Callable[[float], float], largest: float = np.inf) -> float:
+        """The step that is asked for, doubled until its `work` fits; 0 if that is too coarse."""
+        if self.sd < 1e-9:
+            return 0.0
+        halvings = max(np.ceil(np.log2(LARGEST_STEP * FIRST_STEPS / self.sd)), 0)
+        step = min(largest, float(LARGEST_STEP / 2**halvings))
+        while work(step) > MOST_VALUES:
+            step *= 2
+            if step * FEWEST_STEPS > self.sd:
+                return 0.0
+        return step
 
 
 def order_of(model: Model) -> list[str]:
@@ -116,15 +149,15 @@ def lattice_allowance(fine: Array, coarse: Array, coarsest: Array, scale: float)
 
     Under evidence the values may be near 0, so a `scale` joins them in judging that.
     """
-    if (fine - coarse)[len(fine) // 2] > SETTLED * (np.abs(fine).max() + scale):
+    if (fine - coarse)[len(fine) // 2] > MOST_CHANGE * (np.abs(fine).max() + scale):
         return np.inf
     return (_smooth_allowance if len(fine) == 1 else _edge_allowance)(fine, coarse, coarsest)
 
 
 def recurse(
-    model: Model, windows: Windows, sought: float, step: float, level: float = 0
+    model: Model, windows: Windows, sought: float, largest_step: float, level: float = 0
 ) -> Recursed | None:
-    """Eqs. C1 to C4, good for values near `sought`, at this step if it is fine enough and fits.
+    """Eqs. C1 to C4, good for values near `sought`, on a lattice at least that fine if it fits.
 
     None if no lattice that fits resolves the narrowest member.
     """
@@ -132,26 +165,17 @@ def recurse(
     tails = model.tail(scores) * (1 + abs(level))
     cut = min(int((tails > NEGLECTED * sought).sum()), len(scores) - 1)
     sds, order = float(scores[cut]), order_of(model)
-    blur = model.blur_km / max(np.abs(windows).max(), 1e-300)
-    *lesser, widest = sorted(spreads(model, -1).values())
-    smoothing = np.hypot.reduce([blur, *lesser])  # of any hard edge that the widest term has
-    spread = np.hypot(smoothing, widest)
-    if spread < 1e-9:
-        return None
-    halvings = max(np.ceil(np.log2(LARGEST_STEP * STEPS_PER_SD[1] / spread)), 0)
-    step = min(step, LARGEST_STEP / 2**halvings)
+    narrowest = Narrowest.of(model, windows, model.variables)
 
-    def is_smooth(step: float) -> bool:
-        return bool(smoothing >= STEPS_PER_SD[0] * step)
-
+    @cache
     def on_lattice(step: float, coarseness: int) -> Recursion:
         fineness = Fineness(step * coarseness, CELLS_PER_SD / coarseness, sds)
-        return Recursion(model, windows, fineness, order, 0 if is_smooth(step) else 2 // coarseness)
+        shifts = 0 if narrowest.is_smooth(step) else 2 // coarseness
+        return Recursion(model, windows, fineness, order, shifts)
 
-    while (fine := on_lattice(step, 1)).work > MOST_VALUES:
-        step *= 2
-        if step * STEPS_PER_SD[0] > spread:
-            return None
+    if not (step := narrowest.step(lambda step: on_lattice(step, 1).work, largest_step)):
+        return None
+    fine = on_lattice(step, 1)
     coarser = [on_lattice(step, coarseness) for coarseness in (2, 4)]
     values = fine.run(level)[::2]
     coarse, coarsest = (recursion.run(level) for recursion in coarser)

@@ -67,7 +67,7 @@ def _slices(model: Model) -> tuple[list[Slices], list[Slices]]:
         Sliceable(period, period.mapped(lambda hours: np.log(hours) / 4)),
     ]
     kernels = model.variables[OBLIQUITY].kernels
-    pboxes = [variable_pbox(Variable(own.family, (own,), ((1.0, 1.0),))) for own in kernels]
+    pboxes = [variable_pbox(Variable.of(own)) for own in kernels]
     cosines = [Sliceable(own, own.mapped(lambda cosine: 3 * cosine)) for own in pboxes]
     size = FINEST_SLICE
     while True:

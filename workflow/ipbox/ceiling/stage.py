@@ -38,8 +38,7 @@ def best_mixture(variable: Variable, greatest: Callable[[Kernel], list[Array]]) 
     if all(low == high for low, high in variable.weights):
         return np.sum([weight * bounds[kernel] for kernel, weight in variable.active()], axis=0)
     unused = np.zeros_like(next(iter(bounds.values())))
-    gains = np.stack([bounds.get(kernel, unused) for kernel in variable.kernels], axis=-1)
-    return (variable.best_weights(gains) * gains).sum(axis=-1)
+    return variable.greatest_mean(np.stack([bounds.get(k, unused) for k in variable.kernels], -1))
 
 
 @lru_cache(maxsize=128)
@@ -65,7 +64,7 @@ def _slide(cover: Cover, values: Array, count: int) -> Array:
         pairs = list(zip(values, cover.masses.reshape(sides, count), strict=True))
         return np.array([sum(np.correlate(v[row], m) for v, m in pairs) for row in range(rows)])
     runs = sliding_window_view(values, nodes - count + 1, axis=2).transpose(0, 2, 1, 3)
-    axis, parts = 2 + (runs.shape[3] > rows), -(-runs.size // AT_ONCE)
+    axis, parts = 3 if runs.shape[3] > rows else 2, -(-runs.size // AT_ONCE)
     bounds = [
         cover.greatest(part.reshape(sides * count, -1)).reshape(part.shape[2:])
         for part in np.array_split(runs, min(parts, runs.shape[axis]), axis)
@@ -123,7 +122,7 @@ def stage(
         bounds = []
         for cover, first, count, sides in _on_lattice(kernel, scale, fineness, sided):
             values = table.nodes(wanted[0] + first, wanted[1] - wanted[0] + count)
-            values = values.reshape(1 + sided, -1, values.shape[1])[sides]
+            values = values.reshape(2 if sided else 1, -1, values.shape[1])[sides]
             if isinstance(cover, RingCover):
                 bounds.append(_slide_rings(cover, values, scale, first, wanted[1] - wanted[0] + 1))
             else:

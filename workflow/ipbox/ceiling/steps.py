@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipbox.ceiling.reach import best_chance
+from ipbox.ceiling.reach import best_chance, times_likelihood
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import normal_mass
 from ipbox.model.physics import Array
@@ -81,8 +81,4 @@ def best_chances(edges: Array, windows: Windows, sigma_km: float) -> Array:
 
 def excess(model: Model, edges: Array, chances: Array, level: float) -> Steps:
     """At least L (h - `level`) in each cell of the drift. Without evidence, L is 1."""
-    a2 = np.sort(np.c_[edges[:-1], edges[1:]] / model.km_per_a2).T
-    measured = model.evidence.a2 if model.evidence else 0.0
-    nearest = model.log_likelihood(np.clip(measured, *a2))
-    farthest = np.minimum(model.log_likelihood(a2[0]), model.log_likelihood(a2[1]))
-    return Steps(edges, (chances - level) * np.exp(np.where(chances > level, nearest, farthest)))
+    return Steps(edges, times_likelihood(model, edges[:-1], edges[1:], chances - level))

@@ -1,5 +1,6 @@
-"""The recursion through the four thermal variables, by way of the plane of a and w.
+"""The recursion through the four thermal variables.
 
+They enter A2 only through a = log(1 - A) and w = log(Gamma sqrt(2 pi / P)), a plane of nodes.
 The period and the thermal inertia add to w, and choose for each a. Then the albedo and the slope
 parameter choose, the inner one for each value of the outer one.
 """
@@ -18,10 +19,6 @@ from ipbox.model.physics import ALBEDO, INERTIA, PERIOD, SLOPE, Array, bond_albe
 from ipbox.quadrature.lattice import Axis, spline_matrix
 
 BULK_SDS = 1  # beyond them, the nodes of a grow apart
-
-
-def _bond(values: dict[str, Array]) -> Array:
-    return bond_albedo(values[SLOPE], values[ALBEDO])
 
 
 class ThermalStage:
@@ -81,7 +78,8 @@ class ThermalStage:
         def greatest(kernel: Kernel) -> list[Array]:
             bounds = []
             for cover in covers(kernel, self._scales[inner], fineness):
-                bond = _bond({inner: cover.points[:, None], outer: known})
+                pair = {inner: cover.points[:, None], outer: known}
+                bond = bond_albedo(pair[SLOPE], pair[ALBEDO])
                 # A node beyond the outer one's hull may lie where nothing is absorbed.
                 positions = self._axis.position(np.log(np.maximum(1 - bond, 1e-9))) - self._a[0]
                 values = spline_matrix(positions.ravel(), len(given_a)) @ given_a
@@ -94,6 +92,11 @@ class ThermalStage:
         ).values
 
     def __call__(self, table: Table, positions: Array, wanted: tuple[int, int]) -> Table:
+        """An *output* is one row of the table, at one of the `wanted` shifts of log|A2|.
+
+        The table is first read at each node of the plane, which gives an array by a, output and
+        w. The spin's stages remove w, and then the albedo's remove a.
+        """
         first, last = Scale(1).nodes((positions.min(), positions.max()))
         outputs, count = wanted[1] - wanted[0] + 1, last - first + 1
         values = table.nodes(wanted[0] + first, outputs + count - 1)

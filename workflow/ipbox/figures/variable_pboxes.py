@@ -1,5 +1,7 @@
 """The paper's Fig. 2: each variable's p-box, with the reference and the maximising members."""
 
+from string import ascii_lowercase
+
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
@@ -19,10 +21,13 @@ def axis_label(name: str) -> str:
 
 @styled()
 def draw(rows: list[Row]) -> Figure:
-    figure, axes = panels(3, 3, 5.8)
     used = len(distinct(rows, "variable"))
+    lines = used // 3 + 1  # with a panel to spare for the legend
+    figure, axes = panels(lines, 3, 5.8 * lines / 3)
     entries: dict[str, Artist] = {}
-    for ax, letter, name in zip(axes.flat, "abcdefgh", distinct(rows, "variable"), strict=False):
+    for ax, letter, name in zip(
+        axes.flat, ascii_lowercase, distinct(rows, "variable"), strict=False
+    ):
         own = where(rows, variable=name)
         low, high, *members = (where(own, curve=curve) for curve in distinct(own, "curve"))
         constant = np.isnan(low[0]["pdf"])

@@ -63,7 +63,9 @@ def variable_pboxes(family: Model, drawn: Mapping[str, Model]) -> list[Row]:
         jumps = np.ravel([k.span(np.inf) for v in (variable, *shown.values()) for k in v.kernels])
         beside = (jumps[:, None] + 1e-9 * (high - low) * np.array([-1, 1])).ravel()
         peaks = [np.linspace(*k.span(3.3), 61) for v in shown.values() for k, _ in v.active()]
-        x = np.concatenate([np.linspace(low, high, POINTS), *peaks * (variable.family != "bins")])
+        x = np.linspace(low, high, POINTS)
+        if variable.family != "bins":
+            x = np.concatenate([x, *peaks])
         margin = 1e-6 * (high - low)
         x = np.union1d(
             x[~np.isin(x, jumps)], beside[(beside > low - margin) & (beside < high + margin)]

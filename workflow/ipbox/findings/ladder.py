@@ -13,21 +13,22 @@ SEASONAL = ("ip_reference_seasonal", "ip_max_seasonal")
 NEAR_ONE = 0.5
 
 
-def ladder(maximum: Number, shape: float, dependence: float, keyhole: str) -> tuple[float, float]:
-    """The two ceilings. Raises AuditError if the maximum exceeds one, or they are out of order."""
-    first, second = Number(RUNGS[0], shape), Number(RUNGS[1], dependence)
-    require_order(
-        keyhole, [*ordered(maximum, first), *ordered(maximum, second), *ordered(first, second)]
-    )
-    # Where a ceiling is exact, the samples' noise can lift the maximum just above it.
-    return max(shape, maximum.value), max(shape, dependence, maximum.value)
-
-
-def above_maxima(maxima: list[Number], ceiling: float, keyhole: str) -> float:
-    """Likewise for `ip_model_error`, which covers the paper's response and the seasonal one."""
-    top = Number("ip_model_error", ceiling)
+def above_maxima(
+    maxima: list[Number], ceiling: float, keyhole: str, label: str = "ip_model_error"
+) -> float:
+    """The ceiling. Raises AuditError if one of the maxima exceeds it beyond its error."""
+    top = Number(label, ceiling)
     require_order(keyhole, [line for maximum in maxima for line in ordered(maximum, top)])
+    # Where a ceiling is exact, the samples' noise can lift a maximum just above it.
     return max(ceiling, *(maximum.value for maximum in maxima))
+
+
+def ladder(maximum: Number, shape: float, dependence: float, keyhole: str) -> tuple[float, float]:
+    """Likewise for these two, of which the second covers the first."""
+    return (
+        above_maxima([maximum], shape, keyhole, RUNGS[0]),
+        above_maxima([maximum, Number(RUNGS[0], shape)], dependence, keyhole, RUNGS[1]),
+    )
 
 
 def seasonal_audit_rows(records: Iterable[SeasonalRecord]) -> list[AuditRow]:

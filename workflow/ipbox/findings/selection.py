@@ -6,6 +6,8 @@ from collections.abc import Iterable, Sequence
 from ipbox.findings.records import Result
 from ipbox.storage.csv_files import Row
 
+MOST_DRAWN = 4
+
 
 def with_samples(results: Iterable[Result]) -> list[Result]:
     """Those of the leading keyholes and the total."""
@@ -19,10 +21,10 @@ def highest(result: Result) -> float:
     return math.inf if result.from_orbit is None else result.from_orbit
 
 
-def leading(results: Sequence[Result], most: int = 4) -> list[str]:
+def leading(results: Sequence[Result]) -> list[str]:
     """The keyholes that figures single out: the highest maxima of the first case, in order."""
     first = [r for r in with_samples(results) if r.case == results[0].case and not r.is_total]
-    top = sorted(filter(highest, first), key=highest, reverse=True)[:most]
+    top = sorted(filter(highest, first), key=highest, reverse=True)[:MOST_DRAWN]
     return [own.keyhole for own in first if own in top]
 
 

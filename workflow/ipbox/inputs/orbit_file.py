@@ -29,7 +29,7 @@ WHERE = (
 
 
 class PerturberError(InputError):
-    """No other solution of this object would serve either."""
+    """No other solution of this object would do either."""
 
 
 def _parse(text: str) -> Solution:

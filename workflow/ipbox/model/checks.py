@@ -76,4 +76,4 @@ def reason(verdict: Verdict, doubt: Doubt | None, on_line: float, second: float 
 
 
 def remedy(better_year: int | None) -> str:
-    return f"encounter.year: {better_year} should serve" if better_year else "no line serves"
+    return f"encounter.year: {better_year} should hold" if better_year else "no line holds for it"

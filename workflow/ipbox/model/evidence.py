@@ -39,7 +39,12 @@ def ratio(hits: Real, likelihood: Real) -> Array:
 
 
 def ranked(hits: Real, likelihood: Real, floor: float, sign: int) -> Array:
-    """Eq. 11 for a search. Members that are ruled out rank last, in order of likelihood."""
+    """Eq. 11 for a search, with a penalty that puts ruled-out members last.
+
+    So that one number orders all members, a ruled-out one gets a value that no probability has:
+    under 1e-292 when maximising, and 2 or more when minimising. Among those, a likelier member is
+    better, which leads a search back. The power 0.01 keeps that order within a double's range.
+    """
     nearness = np.clip(ratio(likelihood, floor), 1e-300, 1) ** 0.01
     last = RULED_OUT[sign] * nearness**sign
     return np.where(

@@ -101,7 +101,7 @@ class Model:
         """The family in which an impact counts by (its energy over the largest body's)^0.8.
 
         Its "probability" is the mean of that weight times the hit (Eq. 12). The largest body has
-        the `hazard_scales`, so the mean stays below 1, and every search and estimator serves it.
+        the `hazard_scales`, so the mean stays below 1, and every search and estimator applies.
         """
         both = self.variables, self.references
         scales = {name: max(own[name].span(8)[1] for own in both) for name in HAZARD_POWERS}
@@ -165,6 +165,12 @@ class Model:
     def centre(self) -> Point:
         weights = {n: v.best_weights(np.zeros(len(v.kernels))) for n, v in self.variables.items()}
         return Point(np.full(self.dimension, 0.5), weights)
+
+    def random_point(self, rng: np.random.Generator) -> Point:
+        """Most of its parameters are at an end of their interval, as an optimum's are."""
+        unit = np.clip(rng.uniform(-1, 2, self.dimension), 0, 1)
+        weights = {n: v.best_weights(rng.random(len(v.kernels))) for n, v in self.variables.items()}
+        return Point(unit, weights)
 
     def locate(self, member: Mapping[str, Variable]) -> Point:
         """The point nearest to a member's variables: the member itself, if the family holds it."""

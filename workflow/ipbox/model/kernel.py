@@ -143,7 +143,7 @@ class Kernel(ABC):
         return self
 
     def grid(self, *counts: int) -> Array:
-        """Members on a grid, one per row. The last count serves all remaining parameters."""
+        """Members on a grid, one per row. The last count is for all remaining parameters."""
         return _grid(self.bounds, counts)
 
     def pdf_envelope(self, x: Array, sign: int) -> Array:

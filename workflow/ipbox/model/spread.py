@@ -48,7 +48,10 @@ def _effects(model: Model, sizes: dict[str, float], sign: int) -> dict[str, floa
 
 def spreads(model: Model, sign: int) -> dict[str, float]:
     """Roughly each variable's sd of log|A2|, in the narrowest (sign -1) or the widest member."""
-    sds = {name: variable.sd_range()[sign > 0] for name, variable in model.variables.items()}
+    sds = {
+        name: variable.sd_range()[1 if sign > 0 else 0]
+        for name, variable in model.variables.items()
+    }
     return _effects(model, sds, sign)
 
 

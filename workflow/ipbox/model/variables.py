@@ -40,6 +40,10 @@ class Variable:
     weights: tuple[Interval, ...]
 
     @classmethod
+    def of(cls, kernel: Kernel) -> Self:
+        return cls(kernel.family, (kernel,), ((1.0, 1.0),))
+
+    @classmethod
     def from_config(cls, entry: Entry) -> Self:
         """Build from one resolved entry of `variables`."""
         family = entry["family"]
@@ -125,6 +129,10 @@ class Variable:
         # Rounding must not leave a trace of weight where the optimum has exactly none.
         np.put_along_axis(extra, order, np.where(share < 1e-14, 0, share), axis=-1)
         return np.asarray(low + extra)
+
+    def greatest_mean(self, values: Array) -> Array:
+        """Of the kernels' values along the last axis, over the allowed weights."""
+        return np.asarray((self.best_weights(values) * values).sum(axis=-1))
 
     def active(self) -> list[tuple[Kernel, float]]:
         """The kernels that can have weight, each with the most that it can have."""
@@ -238,4 +246,4 @@ class Variable:
     def pdf_envelope(self, x: Array, sign: int) -> Array:
         """The greatest (sign 1) or least density of any member at each x."""
         pdfs = np.stack([kernel.pdf_envelope(x, sign) for kernel in self.kernels], axis=-1)
-        return np.asarray((self.best_weights(sign * pdfs) * pdfs).sum(axis=-1))
+        return np.abs(self.greatest_mean(sign * pdfs))

@@ -40,8 +40,8 @@ from ipbox.orbit.records import EARTH_RADIUS_KM, Linearised, Regression, Space
 from ipbox.orbit.refit import Refit, refit
 from ipbox.storage.progress import log
 
-SETTLED_CORRELATION = 0.999  # with the end; at 3.5 sigma the rest costs 1% of a probability
-ROOM = 0.25  # of the pinned orbits' range: what the refit's own slope gets on either side, at least
+LEAST_CORRELATION = 0.999  # with the end; at 3.5 sigma the rest costs 1% of a probability
+ROOM = 0.25  # of the osculating orbits' range: the least on either side of the refit's slope
 REACH_SIGMAS, LEAST_POSSIBLE = 7.0, 1e-9  # of an approach at which an impact counts as possible
 TOO_WIDE = "Such an orbit needs a Monte Carlo method, or more observations"
 
@@ -118,7 +118,7 @@ class Nominal:
 
         def rank(own: Candidate) -> tuple[float, bool]:
             lost = sum(p for at, p in impacts if not holds_for(own.direction, at, self.fitted))
-            return round(lost / (total or 1), 2), own.correlation(self.end) < SETTLED_CORRELATION
+            return round(lost / (total or 1), 2), own.correlation(self.end) < LEAST_CORRELATION
 
         # An approach among the observations may lie between two epochs of one solution.
         observed = self.refit.arc[1] if self.refit else -np.inf
@@ -148,7 +148,7 @@ class Nominal:
         slope, sds = own.gradient[0] / self.typical_a2, np.linalg.norm(self.deviations[1:], axis=0)
         used = sds > 0
         basis = self.deviations[1:, used] / sds[used]
-        beside = (self.refit.pinned - self.refit.estimate)[:, used] / sds[used]
+        beside = (self.refit.osculating - self.refit.estimate)[:, used] / sds[used]
         slopes = slope + np.linalg.solve(basis.T, beside.T).T @ own.gradient[1:]
         room = ROOM * np.ptp(np.r_[slope, slopes])
         return [min(slope - room, slopes.min()), max(slope + room, slopes.max())]
@@ -182,8 +182,8 @@ class Nominal:
             "fitted": self.fitted.tolist(),
             "line": own.direction,
             "other_lines": [other.direction for other in others if other is not own],
-            "threats": self.possible_impacts(),
-            "is_poor": own.correlation(self.end) < SETTLED_CORRELATION,
+            "possible_impacts": self.possible_impacts(),
+            "is_poor": own.correlation(self.end) < LEAST_CORRELATION,
         }
         per_a2 = slope * own.along @ self.deviations
         return Line(
@@ -217,7 +217,7 @@ def choose_line(solution: Solution, year: int | None, until: int | None = None) 
         flaw = chosen.too_wide
     if flaw:
         raise InputError(f"one line cannot stand for this orbit's uncertainty: {flaw}. {TOO_WIDE}")
-    if year and until and (share := chosen.correlation(nominal.end)) < SETTLED_CORRELATION:
+    if year and until and (share := chosen.correlation(nominal.end)) < LEAST_CORRELATION:
         log.warning(
             "Warning: the line of %d holds only %.1f%% of the orbit's uncertainty in %d, so "
             "the scan may miss later impacts, and a keyhole gets no bounds without a second "

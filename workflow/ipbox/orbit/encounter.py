@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ipbox.bounds.likeliest import checked_likeliest
-from ipbox.bounds.zeta_pbox import offsets, surveyed_masses
+from ipbox.bounds.zeta_pbox import greatest_masses, offsets
 from ipbox.errors import InputError
 from ipbox.inputs.derived import slope_factors
 from ipbox.model.family import Model
@@ -140,8 +140,8 @@ def _density(line: Line, families: list[Model], span: Span) -> tuple[Density, fl
     """With the most probability that any of them has beyond the span."""
     edges = np.r_[-np.inf, np.linspace(*span, CELLS + 1), np.inf]
     scores = (edges - line.encounter["zeta_km"]) / line.encounter["sigma_zeta_km"]
-    surveyed = [surveyed_masses(family, edges - family.origin_km) for family in families]
-    masses = np.array([*surveyed, normal_mass(scores[:-1], scores[1:])])
+    of_members = [greatest_masses(family, edges - family.origin_km) for family in families]
+    masses = np.array([*of_members, normal_mass(scores[:-1], scores[1:])])
     # On a slope, the density at a cell's end lies between its own mean and its neighbour's.
     densest = maximum_filter1d(masses[:, 1:-1].max(axis=0).clip(1e-30), 3) / (edges[2] - edges[1])
     outside = min(float(masses[:, [0, -1]].sum(axis=1).max()), 1.0)

@@ -35,9 +35,10 @@ class Line:
 
     @classmethod
     def from_record(cls, record: Any) -> Self:
-        return cls(
-            **{field.name: record[field.name] for field in fields(cls) if field.name in record}
-        )
+        known = {field.name: record[field.name] for field in fields(cls) if field.name in record}
+        if "threats" in (space := known.get("space") or {}):  # its name up to ipbox 1.3
+            known["space"] = space | {"possible_impacts": space["threats"]}
+        return cls(**known)
 
     def start(self, linear_km: float) -> Array:
         """The state and the accelerations at this u, at the epoch."""

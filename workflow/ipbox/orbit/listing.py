@@ -47,7 +47,7 @@ def listing(
     checks: Sequence[Check],
     year: int | None,
 ) -> Listing:
-    """Raises InputError if the config's `year` gives a line that fails, and another would serve."""
+    """Raises InputError if the config's `year` gives a line that fails, and another would hold."""
     absent = Doubt.MINOR if space else Doubt.NO_COVARIANCE
 
     def of_body(on_moon: bool) -> list[Listed]:

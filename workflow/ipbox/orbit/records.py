@@ -59,7 +59,7 @@ class Space(TypedDict):
     fitted: list[float]  # 1 for each deviation, but 0 for an A2 that the solution lacks
     line: Direction
     other_lines: list[Direction]  # that could have been chosen, the best first
-    threats: list[Linearised]  # the nominal orbit's approaches at which an impact seems possible
+    possible_impacts: list[Linearised]  # to first order, at the nominal orbit's approaches
     is_poor: NotRequired[bool]  # whether the line misses part of the uncertainty at the scan's end
 
 

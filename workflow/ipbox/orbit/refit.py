@@ -4,10 +4,10 @@ Had A2 been in the model, the fit would have changed the other parameters too, s
 asteroid where it was seen. A solution without A2 does not say how, and neither does it list its
 observations. So the change is estimated, by a refit to made-up positions over the observed arc.
 
-Its range is that of orbits *pinned* at any one time of the arc, with the same state as the solution
-there and a drift from then on. Along the track, a drift grows as t^2 and a fit takes out a straight
-line, so without close approaches every refit lies between the pins at the arc's ends. With them
-a refit can lie outside all pins, so the range always leaves room around the estimate. That is no
+Its range is that of the drifting orbits that osculate the solution at any one time of the arc: they
+have its state there. Along the track, a drift grows as t^2 and a fit takes out a straight line, so
+without close approaches every refit lies between those that osculate at the arc's ends. With them
+a refit can lie outside all, so the range always leaves room around the estimate. That is no
 proof, and tests/orbit/test_slope.py tries it on solutions whose A2 is known.
 """
 
@@ -33,7 +33,7 @@ class Refit:
 
     arc: tuple[float, float]
     estimate: Array
-    pinned: Array  # a row for each time of the arc
+    osculating: Array  # a row for each time of the arc
 
 
 def _both_ways(solution: Solution, rows: Array, first: float, last: float) -> Track:
@@ -92,5 +92,7 @@ def refit(solution: Solution) -> Refit:
     absorbed = np.linalg.lstsq(design.reshape(-1, len(solution.deviations)), misses.ravel())[0]
 
     # The last six deviations move the elements alone, so they can match any one state.
-    pins = np.linalg.solve(partials[..., -6:], drift[..., None])[..., 0]
-    return Refit(arc, unit - absorbed @ solution.deviations, unit - pins @ solution.deviations[-6:])
+    shifts = np.linalg.solve(partials[..., -6:], drift[..., None])[..., 0]
+    return Refit(
+        arc, unit - absorbed @ solution.deviations, unit - shifts @ solution.deviations[-6:]
+    )

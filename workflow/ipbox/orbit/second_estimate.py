@@ -47,14 +47,14 @@ from ipbox.orbit.records import (
 
 LEAST_SHARE = 0.01  # of the total: a keyhole that holds this much is checked
 MOST_ROUNDS = 10
-# Newton's method has settled if its next step is this short, in sigma and in radii of the disc.
+# Newton's method has converged if its next step is this short, in sigma and in radii of the disc.
 SHORT_STEP, ON_TARGET = 0.05, 1.0
 # Rounding can keep an orbit out of the narrowest keyholes. Then the probability must repeat itself.
 SAME_PROBABILITY, NEAR_TARGET = 0.003, 20.0
 
 
 @dataclass(frozen=True)
-class Impact:
+class SharedApproach:
     """One approach, which orbits near an impactor share."""
 
     line: Line
@@ -76,7 +76,7 @@ class Impact:
         approach = nearest_pass((times, states[:, 0]), rows[0, 6:], first, last, self.body)
         return linearised(approach, jacobian(track, rows, approach), z) if approach else None
 
-    def settled(self, z: Array, at: Linearised) -> tuple[Linearised, bool]:
+    def newton(self, z: Array, at: Linearised) -> tuple[Linearised, bool]:
         """Newton's last linearisation, and whether it converged. A stray step is halved."""
         before, damping = np.nan, 1.0
         for _ in range(MOST_ROUNDS):
@@ -119,7 +119,7 @@ def _unchecked(name: str, body: int, doubt: Doubt | None) -> Check:
 
 
 def _compared(line: Line, space: Space, name: str, keyhole: FoundKeyhole, body: int) -> Check:
-    impact, own = Impact(line, space, keyhole["impact_jd"] - J2000_JD, body), space["line"]
+    impact, own = SharedApproach(line, space, keyhole["impact_jd"] - J2000_JD, body), space["line"]
     start_km = own["sigma_km"] * impactor_sigma(
         linear_ends(keyhole), line.encounter["zeta_km"], own["sigma_km"]
     )
@@ -132,7 +132,7 @@ def _compared(line: Line, space: Space, name: str, keyhole: FoundKeyhole, body: 
     if min(abs(start_km) / own["sigma_km"], least_sigma) > FARTHEST_SIGMA:
         return check
 
-    (at, converged), ip = impact.settled(z, first), line_ip(keyhole, line.encounter)
+    (at, converged), ip = impact.newton(z, first), line_ip(keyhole, line.encounter)
     second = covariance_probability(at, impact.fitted) if converged else None
     if second is not None and agree(ip, second):
         return check | {"verdict": AGREES, "doubt": None, "ip_covariance": second, "at": at}
@@ -159,8 +159,8 @@ def check_keyhole(line: Line, space: Space, name: str, keyhole: FoundKeyhole, bo
 
 def check_beside_line(line: Line, space: Space, possible: Linearised, least: float) -> Check | None:
     """An impact that seems possible from the nominal orbit. None if it holds less than `least`."""
-    impact, own = Impact(line, space, possible["time"], EARTH), space["line"]
-    at, converged = impact.settled(0 * impact.fitted, possible)
+    impact, own = SharedApproach(line, space, possible["time"], EARTH), space["line"]
+    at, converged = impact.newton(0 * impact.fitted, possible)
     if (second := covariance_probability(at, impact.fitted)) <= least:
         return None
     z = likeliest_impactor(at, impact.fitted)
@@ -211,7 +211,7 @@ def _tasks(
     fitted, end = np.array(space["fitted"]), new_year(plan["parts"][0]["scan_until"] + 1)
     times = np.array([keyhole["impact_jd"] - J2000_JD for keyhole in found[EARTH].values()])
     least = LEAST_SHARE * sum(line_ip(k, line.encounter) for k in found[EARTH].values())
-    for possible in space["threats"]:
+    for possible in space["possible_impacts"]:
         is_new = (
             possible["time"] < end and (abs(times - possible["time"]) > SAME_APPROACH_DAYS).all()
         )

@@ -10,7 +10,7 @@ from ipbox.model.family import Parameters
 from ipbox.model.physics import FACTOR
 from ipbox.model.settings import Settings, model_slice
 from ipbox.tables.evidence import evidence_notes
-from ipbox.tables.solution import solution_notes
+from ipbox.tables.solution import moon_notes, solution_notes
 
 CALIBRATED = (
     "The slope km_per_a2 is calibrated: the paper does not give it, so it was fitted to the "
@@ -58,9 +58,14 @@ def is_paper(settings: Settings) -> bool:
     return _same(settings, published()["scenario"]) and not extended
 
 
-def notes(settings: Settings) -> list[str]:
-    """What must be said beside any result of this scenario."""
+def caveats(settings: Settings) -> list[str]:
+    """Of the calibration, the evidence and the orbit."""
     ours, theirs = settings["encounter"], published()["scenario"]["encounter"]
     calibrated = all(_same(ours.get(k), theirs.get(k)) for k in ("year", "km_per_a2"))
     others = evidence_notes(settings) + solution_notes(settings)
     return [CALIBRATED, *others] if calibrated else others
+
+
+def notes(settings: Settings) -> list[str]:
+    """What must be said beside any result of this scenario."""
+    return caveats(settings) + moon_notes(settings)

@@ -1,6 +1,6 @@
 """All that ipbox needs of Snakemake beyond its documented interface, in one place.
 
-Any release of Snakemake may change these. What only serves the terminal is then left out. What
+Any release of Snakemake may change these. What is only for the terminal is then left out. What
 decides which study is run, or keeps old results from passing for new ones, stops the run instead.
 """
 

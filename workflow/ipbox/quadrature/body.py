@@ -20,10 +20,10 @@ from ipbox.model.physics import Array
 from ipbox.model.response import SURFACE
 from ipbox.model.variables import Variable
 from ipbox.quadrature.chances import Chances, chances
-from ipbox.quadrature.integral import SHIFTS, SMALLEST, Integral, unsteady
+from ipbox.quadrature.integral import SHIFTS, SMALLEST, Integral, aliasing_error
 from ipbox.quadrature.lattice import Lattice, spline_shares
 from ipbox.quadrature.resolution import FINE_NODES, coarse_step
-from ipbox.quadrature.terms import SIDES, PowerTerm, geometric, harmless_drift_km
+from ipbox.quadrature.terms import SIDES, PowerTerm, geometric, negligible_drift_km
 
 KNOTS, LOG_CELL = 8, 0.02  # the refinement and the width of cells, in which a quantile is linear
 TOLERANCE = 5e-4  # of a probability: a lattice's error below it needs no finer one
@@ -37,13 +37,13 @@ def body_of(model: Model) -> Model:
     return replace(model, variables={n: v for n, v in model.variables.items() if n not in SURFACE})
 
 
-def telling_range(model: Model, windows: Windows) -> tuple[float, float]:
+def sensitive_range(model: Model, windows: Windows) -> tuple[float, float]:
     """The range of log|A2| outside which neither the hit nor the likelihood depends on it."""
     slope = abs(model.km_per_a2)
     far = (np.abs(windows).max() + GAUSSIAN_REACH * model.sigma_km) / slope
     if evidence := model.evidence:
         far = max(far, abs(evidence.a2) + GAUSSIAN_REACH * evidence.sigma)
-    return float(np.log(harmless_drift_km(model, windows) / slope)), float(np.log(far))
+    return float(np.log(negligible_drift_km(model, windows) / slope)), float(np.log(far))
 
 
 class BodyLattice:
@@ -56,7 +56,7 @@ class BodyLattice:
         self.terms = {n: PowerTerm(model, n, step, refinement) for n in body_of(model).variables}
         deposits = [term.deposit for term in self.terms.values()]
         width, room = sum(own.size - 1 for own in deposits), len(SHIFTS)
-        low, high = (round(end / step) for end in telling_range(model, windows))
+        low, high = (round(end / step) for end in sensitive_range(model, windows))
         of_a2 = Lattice(step, low - width - room, high - low + 2 * (width + room) + 1)
         self._chances = chances(model, windows, of_a2)
         first = of_a2.first - sum(own.first for own in deposits)
@@ -85,14 +85,14 @@ class BodyLattice:
 
 def body_step(model: Model, windows: Windows, most_nodes: int) -> float:
     """A step that resolves the narrowest member's whole drift, if so many nodes allow it."""
-    low, high = telling_range(model, windows)
+    low, high = sensitive_range(model, windows)
     return max(coarse_step(replace(model, response=None)), (high - low) / most_nodes)
 
 
 @lru_cache(maxsize=64)
 def _edges(kernel: Kernel) -> Array:
     """Cells that resolve every member, and for a positive variable its logarithm too."""
-    knots = Variable(kernel.family, (kernel,), ((1.0, 1.0),)).knots(KNOTS)
+    knots = Variable.of(kernel).knots(KNOTS)
     low, high = knots[[0, -1]]
     if not 0 <= low < high:
         return knots
@@ -180,7 +180,7 @@ def integrate_response(member: Model, windows: Windows, cubes: Array) -> Integra
         values, scatter = _on_lattice(body, member, g, weights, len(cubes))
         own = float(values[len(SHIFTS) // 2])
         best = own * float(np.clip(own / before, 1e-3, 1e3)) ** (1 / 3) if before else own
-        error, before = abs(best - own) + float(unsteady(values)), own
+        error, before = abs(best - own) + float(aliasing_error(values)), own
         is_enough = level and error <= max(TOLERANCE * best, scatter)
         if is_enough or len(SIDES) * body.lattice.size > FINE_NODES[0]:
             break

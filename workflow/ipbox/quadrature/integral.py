@@ -19,7 +19,7 @@ ROUGH_FLOOR = 1e-30  # a rough probability below this is only an order of magnit
 SHIFTS = range(-MARGIN, MARGIN + 1)  # in steps, over which a probability must be smooth
 ROUGH = 0.02  # a greater `roughness` means an edge or a peak that the lattice does not resolve
 SKEW = 0.2  # six deposits with third moments up to 0.048, over 3!, times 4 from extrapolating
-FAINT = 1e-100  # no search or sample is spent on a smaller probability
+LEAST_SOUGHT = 1e-100  # no search or sample is spent on a smaller probability
 SMALLEST = 1e-290  # below this, products of masses underflow
 
 
@@ -49,7 +49,7 @@ def roughness(values: Array) -> Array:
     return np.abs(np.diff(np.log(np.maximum(values, SMALLEST)), 2)).max(axis=-1)
 
 
-def unsteady(values: Array) -> Array:
+def aliasing_error(values: Array) -> Array:
     """The error that the change between two levels can miss, from the values at SHIFTS.
 
     A deposit's third moment depends on where a mass falls between two nodes, which extrapolation
@@ -114,7 +114,9 @@ def integrate_all(
         extrapolated = own * change ** (1 / 3)
         # The first extrapolation has no earlier one to go by, but its own correction.
         first = (level == 1) & ~was_rough[going]
-        error[going] = np.abs(extrapolated - np.where(first, own, best[going])) + unsteady(values)
+        error[going] = np.abs(extrapolated - np.where(first, own, best[going])) + aliasing_error(
+            values
+        )
         raw[going], best[going] = own, extrapolated
         was_rough[going] = roughness(values[:, 1:-1]) > ROUGH
         if level >= halvings:

@@ -36,25 +36,25 @@ class PowerTerm:
         self.deposit = deposit_line(POWERS[name] * np.log(self.edges) / step)
 
 
-def harmless_drift_km(model: Model, windows: Windows) -> float:
+def negligible_drift_km(model: Model, windows: Windows) -> float:
     """A drift below this is as good as none, for the hit and for the likelihood."""
     ends = np.abs(np.array(windows, dtype=float))
     nearest = ends[ends > 0].min(initial=np.inf)
-    harmless = max(nearest - GAUSSIAN_REACH * model.sigma_km, 1e-5 * model.sigma_km)
+    negligible = max(nearest - GAUSSIAN_REACH * model.sigma_km, 1e-5 * model.sigma_km)
     if model.sigma_km > 0 and ends.min() == 0:
-        harmless = 1e-5 * model.sigma_km
+        negligible = 1e-5 * model.sigma_km
     if evidence := model.evidence:
         clear = max(abs(evidence.a2) - GAUSSIAN_REACH * evidence.sigma, 1e-3 * evidence.sigma)
-        harmless = min(harmless, clear * abs(model.km_per_a2))
-    return float(harmless)
+        negligible = min(negligible, clear * abs(model.km_per_a2))
+    return float(negligible)
 
 
 def smallest_cosine(model: Model, windows: Windows) -> float:
     """Below this |cos(gamma)|, even the strongest drift is too small to matter."""
-    harmless = harmless_drift_km(model, windows)
+    negligible = negligible_drift_km(model, windows)
     _, strongest = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {OBLIQUITY: (1, 1)})
     largest = max(map(abs, model.variables[OBLIQUITY].span())) or 1.0
-    return min(float(harmless / abs(model.km_per_a2 * strongest)), largest) / 2
+    return min(float(negligible / abs(model.km_per_a2 * strongest)), largest) / 2
 
 
 class ObliquityTerm:

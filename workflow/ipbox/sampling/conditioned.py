@@ -20,7 +20,7 @@ from ipbox.sampling.estimate import NORMALISING
 from ipbox.sampling.keyhole_scheme import Densities, Guide, KeyholeSampler
 from ipbox.sampling.pivot import ORBIT_ERROR, PIVOTS
 from ipbox.sampling.proposal import Proposal
-from ipbox.sampling.window_sampler import Pilot, Rows, fitted_pilot
+from ipbox.sampling.window_sampler import Pilot, Rows, WindowSampler
 
 EVERYWHERE = ((-np.inf, np.inf),)
 SCORES = np.sinh(np.linspace(-1, 1, 241) * np.arcsinh(GAUSSIAN_REACH))
@@ -90,6 +90,11 @@ class ConditionedSampler(KeyholeSampler):
         defensive: float,
         thorough: bool,
     ) -> Pilot:
+        """The keyhole sampler, on a stand-in problem whose impactors have a drift that follows f.
+
+        Its keyhole is a slit at the median of f, and its orbit error is distributed as f mirrored
+        about that slit. `_weighed` then divides the slit out, and draws the true orbit error.
+        """
         assert self.model.evidence
         (window,) = windows
         edges, log_f = _tabulated(self.model, self.model.evidence, window)
@@ -114,18 +119,18 @@ class ConditionedSampler(KeyholeSampler):
         )
         slit = ((centre - half, centre + half),)
         densities = densities | {ORBIT_ERROR: density}
-        pilot = fitted_pilot(blurred, slit, densities, rng, defensive, thorough, pivots)
+        pilot = WindowSampler.fit(blurred, slit, densities, rng, defensive, thorough, pivots)
         scale = top + np.log(masses.sum() / (2 * half))
-        return pilot._replace(log_total=pilot.log_total + scale, keyhole=window)
+        return pilot._replace(log_total=pilot.log_total + scale, true_window=window)
 
     def _weighed(self, pilot: Pilot, rows: Rows, rng: np.random.Generator) -> Rows:
-        assert pilot.keyhole
+        assert pilot.true_window
         drift, sigma = self.model.drift_km(rows), self.model.sigma_km
-        chance = log_hit_chance(drift, pilot.keyhole, sigma)
+        chance = log_hit_chance(drift, pilot.true_window, sigma)
         rows["log_weight"] += chance - np.log(np.ptp(pilot.sampler.windows))
         del rows[ORBIT_ERROR]
         if sigma > 0:  # the orbit error, given the hit
-            lesser, greater, side = _log_tails(drift, pilot.keyhole, sigma)
+            lesser, greater, side = _log_tails(drift, pilot.true_window, sigma)
             u = rng.uniform(1e-12, 1 - 1e-12, len(drift))
             rows[ORBIT_ERROR] = (
                 side * sigma * ndtri_exp(np.logaddexp(lesser + np.log(u), greater + np.log1p(-u)))
@@ -139,10 +144,10 @@ def sampler_for(
     rng: np.random.Generator,
     defensive: float,
     guide: Guide | None = None,
-    glance: bool = False,
+    thorough: bool = True,
 ) -> KeyholeSampler:
     return (ConditionedSampler if model.evidence else KeyholeSampler)(
-        model, windows, rng, defensive, guide, glance
+        model, windows, rng, defensive, guide, thorough
     )
 
 

@@ -14,7 +14,7 @@ from ipbox.sampling.lattice_rule import LatticeRule, power
 from ipbox.sampling.pivot import ORBIT_ERROR
 from ipbox.sampling.proposal import Proposal, tabulate
 from ipbox.sampling.sobol import sobol
-from ipbox.sampling.window_sampler import EFFICIENT, Pilot, Rows, fitted_pilot, orbit_error
+from ipbox.sampling.window_sampler import EFFICIENT, Pilot, Rows, WindowSampler, orbit_error
 
 Densities = dict[str, Proposal]
 Guide = Callable[[Windows], dict[str, tuple[Array, Array]]]  # a histogram for each variable
@@ -49,7 +49,7 @@ class KeyholeSampler:
     whatever the pilot suggests, which bounds the weights.
 
     Two options change the proposals, and so the variance, but never the expectation. A `guide`
-    says where a window's impactors lie. A `glance` tries only the first pivot.
+    says where a window's impactors lie. Unless `thorough`, only the first pivot is tried.
     """
 
     def __init__(
@@ -59,7 +59,7 @@ class KeyholeSampler:
         rng: np.random.Generator,
         defensive: float,
         guide: Guide | None = None,
-        glance: bool = False,
+        thorough: bool = True,
     ) -> None:
         self.model = model
         densities = {
@@ -71,13 +71,12 @@ class KeyholeSampler:
             densities[ORBIT_ERROR] = tabulate(orbit_error(model))
         runs = self._clusters(windows)
         found = [
-            self._pilot(run, densities, rng, defensive, len(runs) == 1 and not glance)
-            for run in runs
+            self._pilot(run, densities, rng, defensive, len(runs) == 1 and thorough) for run in runs
         ]
         least = max(pilot.log_total for pilot in found) + np.log(MINOR)
         for i, run in enumerate(runs):
             # Of several clusters, only those that matter try further pivots.
-            matters = len(runs) > 1 and not glance and (guide or found[i].log_total >= least)
+            matters = len(runs) > 1 and thorough and (guide or found[i].log_total >= least)
             if matters and found[i].efficiency <= EFFICIENT:
                 found[i] = self._pilot(run, densities, rng, defensive, True)
             if guide:
@@ -103,7 +102,7 @@ class KeyholeSampler:
         defensive: float,
         thorough: bool,
     ) -> Pilot:
-        return fitted_pilot(self.model, windows, densities, rng, defensive, thorough)
+        return WindowSampler.fit(self.model, windows, densities, rng, defensive, thorough)
 
     def _weighed(self, pilot: Pilot, rows: Rows, rng: np.random.Generator) -> Rows:
         """The rows with the density of the orbit error in their weight."""

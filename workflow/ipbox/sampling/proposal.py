@@ -105,8 +105,7 @@ def tabulate(*variables: Variable) -> Proposal:
     envelopes = []
     for variable in variables:
         tops = [k.masses(edges, *k.grid(33, 5).T[..., None]).max(axis=0) for k in variable.kernels]
-        gains = np.stack(tops, axis=-1)
-        envelopes.append((variable.best_weights(gains) * gains).sum(axis=-1))
+        envelopes.append(variable.greatest_mean(np.stack(tops, axis=-1)))
     envelope = np.max(envelopes, axis=0)
     return Proposal(edges, envelope / envelope.sum())
 

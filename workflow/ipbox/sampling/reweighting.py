@@ -9,7 +9,7 @@ change of its coefficients times the features' sums under the first member.
 """
 
 from collections.abc import Iterable, Mapping
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -176,9 +176,8 @@ class Reweighter:
                     terms += kernel.log_pdf(x[rows], *values)
                 terms.clip(least, -least, out=terms)
                 sums[:, b, wanted] += np.exp(terms, out=terms) @ features[wanted, rows].T
-        return sums[..., wanted] * (
-            sums[..., 1:2] > 2 * np.exp(least) * np.diff(self._starts)[:, None]
-        )
+        is_above_clip = sums[..., 1:2] > 2 * np.exp(least) * np.diff(self._starts)[:, None]
+        return np.where(is_above_clip, sums[..., wanted], 0.0)
 
     @property
     def difference_step(self) -> float:
@@ -216,7 +215,8 @@ class Reweighter:
                 operands += [] if i == skip else [weights[name], [0, i + 1]]
             return np.asarray(np.einsum(*operands, [0] if skip is None else [0, skip + 1]))
 
-        for i in list(range(len(names))) * min(len(names), 2):
+        sweeps = 2 if len(names) > 1 else 1
+        for _, i in product(range(sweeps), range(len(names))):
             both = contract(hits, i), contract(likelihoods, i)
             weights[names[i]] = best_ratio_weights(
                 variables[names[i]], *both, self.model.floor, sign

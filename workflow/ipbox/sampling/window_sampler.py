@@ -39,7 +39,7 @@ def orbit_error(model: Model) -> Variable:
     """The Gaussian orbit uncertainty, as one more variable whose distribution is known."""
     reach = GAUSSIAN_REACH * model.sigma_km
     normal = Normal(((0, 0), (model.sigma_km, model.sigma_km)), (-reach, reach))
-    return Variable(normal.family, (normal,), ((1, 1),))
+    return Variable.of(normal)
 
 
 def _effective(weights: Array) -> float:
@@ -50,7 +50,7 @@ class Pilot(NamedTuple):
     sampler: "WindowSampler"
     efficiency: float = 0.0
     log_total: float = -np.inf  # of the probability under the densities
-    keyhole: Interval | None = None  # under evidence, what the sampler's own window stands for
+    true_window: Interval | None = None  # under evidence, what the sampler's own window stands for
 
     def guided(self, histograms: dict[str, tuple[Array, Array]]) -> "Pilot":
         proposals = {
@@ -75,15 +75,24 @@ class WindowSampler:
         densities: dict[str, Proposal],
         rng: np.random.Generator,
         defensive: float,
-        pivots: Sequence[str],
+        thorough: bool,
+        pivots: Sequence[str] = PIVOTS,
     ) -> Pilot:
-        """Choose the pivot and adapt the proposals on pilot points, which are then discarded."""
+        """Choose the pivot and adapt the proposals on pilot points, which are then discarded.
+
+        Unless `thorough`, only the first pivot that can be solved for is tried.
+        """
+        low, high = windows[0][0], windows[-1][1]
+        if OBLIQUITY in densities and model.sigma_km == 0 and low * high > 0 and not model.response:
+            # Only one sense of rotation drifts towards these windows.
+            halves = densities[OBLIQUITY].halves(0)
+            densities = densities | {OBLIQUITY: halves[-1 if low * model.km_per_a2 > 0 else 0]}
         start = {name: with_floor(density) for name, density in densities.items()}
-        first, *others = (cls(model, windows, pivot, start) for pivot in pivots)
+        first, *others = (cls(model, windows, pivot, start) for pivot in solvable(model, pivots))
         if not model.reaches(windows):
             return Pilot(first)
         best = first._adapted(densities, rng)
-        for sampler in others:
+        for sampler in others if thorough else ():
             quick = sampler.pivot in (*POWERS, ORBIT_ERROR)
             if best.efficiency > (1 / PREFERENCE if quick else EFFICIENT / 10):
                 break
@@ -148,24 +157,3 @@ class WindowSampler:
         values, cells = ({n: x.take(hit) for n, x in rows.items()} for rows in (values, cells))
         log_density = sum(p.log_densities.take(cells[n]) for n, p in self.proposals.items())
         return values, cells, np.log(count * (chance / shares[chosen])[hit]) - log_density
-
-
-def fitted_pilot(
-    model: Model,
-    windows: Windows,
-    densities: dict[str, Proposal],
-    rng: np.random.Generator,
-    defensive: float,
-    thorough: bool,
-    pivots: Sequence[str] = PIVOTS,
-) -> Pilot:
-    """Unless `thorough`, only the first pivot is tried."""
-    low, high = windows[0][0], windows[-1][1]
-    if OBLIQUITY in densities and model.sigma_km == 0 and low * high > 0 and not model.response:
-        # Only one sense of rotation drifts towards these windows.
-        halves = densities[OBLIQUITY].halves(0)
-        densities = densities | {OBLIQUITY: halves[-1 if low * model.km_per_a2 > 0 else 0]}
-    pivots = solvable(model, pivots)
-    return WindowSampler.fit(
-        model, windows, densities, rng, defensive, pivots if thorough else pivots[:1]
-    )

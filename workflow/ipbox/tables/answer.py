@@ -273,15 +273,19 @@ def not_covered(found: Findings) -> list[str]:
     else:
         sentences.append("Impacts through any keyhole that is not in the given table.")
     if minor := {own.keyhole for own in found.results if own.bounds and own.bounds.is_minor}:
-        included = " The total includes them." if found.bounded else ""
-        sentences.append(f"A check by samples of the {len(minor)} minor keyholes.{included}")
+        which, them = (
+            (f"{len(minor)} minor keyholes", "them") if len(minor) > 1 else ("minor keyhole", "it")
+        )
+        included = f" The total includes {them}." if found.bounded else ""
+        sentences.append(f"A check by samples of the {which}.{included}")
     return sentences
 
 
 def sections(found: Findings) -> dict[str, list[str]]:
     """Each question that has an answer, and its sentences."""
     answers = {"How high could the risk be?": [*how_high(found), *found.elsewhere]}
-    for whole in found.bounded[:1]:
+    if found.bounded:
+        whole = found.bounded[0]
         if whole.ladder.model_error > 0:
             answers["Which assumption costs most?"] = what_costs(whole)
         if whole.bounds.most.value > NEGLIGIBLE_IP:

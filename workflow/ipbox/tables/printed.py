@@ -14,7 +14,8 @@ MOST_ROWS = 60
 def printed(found: Findings, notes: Sequence[str]) -> list[str]:
     """Its lines. The two ceilings lead, where the results have both."""
     lines, said, results = in_the_past(found), [*found.band_failures, *notes], found.results
-    for whole in found.bounded[:1]:
+    if found.bounded:
+        whole = found.bounded[0]
         both = "   |   ".join(f"{own.number} {own.condition}" for own in found.headlines(whole))
         lines += [lead(found), f"  {both}", *after_ceilings(found), meaning(whole.ladder), ""]
     if scan := found.scan:

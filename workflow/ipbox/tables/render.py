@@ -1,6 +1,5 @@
-"""One table for readers, written as CSV, Markdown, LaTeX, HTML or terminal text."""
+"""One table for readers, written as CSV, Markdown, LaTeX or terminal text."""
 
-import html
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -55,11 +54,6 @@ class Table:
         notes = map(for_markdown, self.notes)
         return "\n\n".join([f"**{for_markdown(self.caption)}**", body, *notes]) + "\n"
 
-    def html(self) -> str:
-        body = tabulate(self.rows, self.header, tablefmt="html", disable_numparse=True)
-        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
-        return f"<h2>{html.escape(self.caption)}</h2>\n{body}\n{notes}\n"
-
     def _pages(self) -> Iterator[list[list[str]]]:
         step = self.most_columns - 1
         for left in range(1, len(self.header), step):
@@ -112,7 +106,7 @@ def _latex_cell(cell: str) -> str:
 def _latex_layout(lines: list[list[str]]) -> tuple[str, str]:
     """The largest type in which plain columns fit the page; else the long columns of text wrap."""
     columns = list(zip(*lines, strict=True))
-    lengths = [max(len(c) + 2.5 * bool(POWER.search(c)) for c in cells) for cells in columns]
+    lengths = [max(len(c) + (2.5 if POWER.search(c) else 0) for c in cells) for cells in columns]
     for size, digit, space in SIZES:
         room = (PAGE_WIDTH_PT - 2 * space * len(columns)) / digit
         style = (
@@ -136,16 +130,3 @@ def latex_document(tables: Sequence[Table]) -> str:
         r"\begin{document}",
     ]
     return "\n".join([*preamble, *(table.latex() for table in tables), r"\end{document}", ""])
-
-
-def html_document(title: str, tables: Sequence[Table]) -> str:
-    style = (
-        "body{font:15px sans-serif;margin:2em auto;max-width:70em;padding:0 1em}"
-        "h2{font-size:1em;margin-top:2.5em}table{border-collapse:collapse}"
-        "th,td{padding:.25em .8em;text-align:left;border-bottom:1px solid #ccc}p{color:#444}"
-    )
-    head = f'<meta charset="utf-8"><title>{html.escape(title)}</title><style>{style}</style>'
-    body = "".join(table.html() for table in tables)
-    return (
-        f'<!doctype html>\n<html lang="en">{head}\n<h1>{html.escape(title)}</h1>\n{body}</html>\n'
-    )

@@ -89,4 +89,4 @@ def solution_notes(settings: Settings) -> list[str]:
         notes.append(_slope(settings, solution))
     if settings["keyholes"]:
         notes += _checks(solution.get("checks", []))
-    return notes + moon_notes(settings)
+    return notes

@@ -1,0 +1,129 @@
+"""The ceiling of one box, just tight enough to tell whether the box lies below a goal.
+
+Each corner is bounded on its own: by its reach if that is low enough, and else by the recursion.
+Both give an `Excess`, the M(c) of Eq. C5, which ceiling/ratio.py turns into a probability. Without
+evidence the level c is 0, and the two are the same number. docs/ceiling.md has the proofs.
+"""
+
+from dataclasses import dataclass, field, replace
+
+from ipbox.bounds.boxes import Box, Refinement, corners, weights_of
+from ipbox.ceiling.ratio import as_probability
+from ipbox.ceiling.reach import reach_ceiling, reach_excess
+from ipbox.ceiling.recursion import recurse
+from ipbox.model.family import Model, Windows
+from ipbox.quadrature.integral import likelihood
+
+VALUES_PER_UNIT = 2e6  # a recursion costs one unit of the budget, and one more for so many values
+REACH_COST, LIKELIHOOD_COST = 0.15, 1.0
+ROOM = 0.2  # of the gap that is sought: how far the level lies below the goal
+NEAR_CUT = 3.0  # lower levels are tried if the likelihood is within this factor of the floor
+TRUSTED_ERROR = 1 / 3  # of a value: the most that an estimate allows for its lattice
+
+
+@dataclass(frozen=True, order=True)
+class Bound:
+    """On a probability. The last two are for the box's `Hints`."""
+
+    ceiling: float
+    estimate: float
+    refinement: Refinement | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True, order=True)
+class Excess:
+    """The same on E[L (h - c)], which is no probability, and can be negative."""
+
+    most: float
+    estimate: float
+    refinement: Refinement | None = field(default=None, compare=False)
+
+    def bound(self, family: Model, level: float) -> Bound:
+        ceiling, estimate = (as_probability(family, level, m) for m in (self.most, self.estimate))
+        return Bound(ceiling, estimate, self.refinement)
+
+
+@dataclass
+class Bounder:
+    """It counts what it has `spent` of the budget."""
+
+    windows: Windows
+    found: float  # the best member's probability
+    goal: float  # a little above that: a box below it needs no more work
+    spent: float = 0.0
+
+    def level(self, family: Model) -> float:
+        """Below the goal, to leave room: members with no likelihood keep M at about 0."""
+        return self.goal - ROOM * (self.goal - self.found) if family.evidence else 0.0
+
+    def _excess(self, corner: Model, step: float, level: float) -> Excess:
+        self.spent += REACH_COST
+        if evidence := corner.evidence:
+            reach = reach_excess(corner, self.windows, level)
+            floor, typical = evidence.floor, (evidence.floor * evidence.greatest) ** 0.5  # of E[L]
+        else:
+            reach, floor, typical = reach_ceiling(corner, self.windows), 1.0, 1.0
+        enough = (self.goal - level) * floor  # the M at which Eq. C5 gives the goal
+        if reach <= enough:
+            return Excess(reach, reach)
+        found = recurse(corner, self.windows, self.goal * floor, step, level)
+        if found is None:
+            return Excess(reach, reach)
+        self.spent += 1 + found.work / VALUES_PER_UNIT
+
+        # A finer lattice can remove the allowance, and a cut the rest of the distance to the goal.
+        allowance = min(found.allowance, TRUSTED_ERROR * (abs(found.value) + level * floor))
+        rest = max(found.value - enough, (self.goal - self.found) * typical / 2)
+        finer = Refinement(found.step / 2, max(allowance, -found.change / 2) > rest)
+        return Excess(
+            min(reach, found.value + found.allowance),
+            min(reach, found.value + allowance),
+            finer if found.step <= step else None,  # else even this step was too much work
+        )
+
+    def at_level(self, box: Box, level: float) -> Bound:
+        """From all corners, closed ones too, since Eq. C5 needs one level for their mixtures."""
+        excesses = (self._excess(own, box.hints.step, level) for own in corners(box.family))
+        return max(excesses).bound(box.family, level)
+
+    def _is_near_cut(self, corner: Model) -> bool:
+        self.spent += LIKELIHOOD_COST
+        return likelihood(corner.at(corner.centre()), rough=True) < NEAR_CUT * corner.floor
+
+    def _at_lower_level(self, box: Box) -> tuple[Bound, float]:
+        """The best of up to three levels, and its drop below the goal.
+
+        Members that are ruled out, but hit often, keep M above 0. At a lower level the allowed
+        members add to M instead, and they are the ones for which Eq. C5 is tight.
+        """
+        first, tried = box.hints.level_drop, {}
+        for drop in (first, 2 * first, first / 2):
+            tried[drop] = self.at_level(box, self.goal * (1 - drop))
+            if tried[drop].ceiling <= self.goal or tried[drop] < tried[first]:
+                break
+        best = min(tried, key=tried.__getitem__)
+        return tried[best], best
+
+    def bounded(self, box: Box) -> Box:
+        """The box with a ceiling of its own, in place of the one that it inherited.
+
+        A corner that met the goal is not bounded again. Under evidence, it counts with that goal
+        and not with its own ceiling. That still holds beside corners that are bounded later,
+        because neither the level nor its distance from the goal ever falls.
+        """
+        family, hints, level = box.family, box.hints, self.level(box.family)
+        closed = {k: box.closed[k] for k in map(weights_of, corners(family)) if k in box.closed}
+        highest, highest_corner = Bound(0.0, 0.0), family
+        for corner in box.open_corners():
+            own = self._excess(corner, hints.step, level).bound(family, level)
+            if own.ceiling <= self.goal:
+                closed[weights_of(corner)] = self.goal if family.evidence else own.ceiling
+            if own > highest:
+                highest, highest_corner = own, corner
+        ceiling = max([highest.ceiling, *closed.values()])
+        if family.evidence and ceiling > self.goal and self._is_near_cut(highest_corner):
+            lower, drop = self._at_lower_level(box)
+            ceiling, highest = min(ceiling, lower.ceiling), min(highest, lower)
+            hints = replace(hints, level_drop=drop)
+        hints = replace(hints, estimate=highest.estimate, refinement=highest.refinement)
+        return Box(family, min(ceiling, box.ceiling), closed, hints)
