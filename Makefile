@@ -7,10 +7,11 @@ BIN := .venv/bin
 PINS := pyproject.toml workflow/constraints.txt
 INSTALL := $(BIN)/python -m pip install --quiet --constraint workflow/constraints.txt --editable
 PYTEST := $(BIN)/pytest --numprocesses auto --dist loadfile
-QUICK := not end_to_end and not slow and not slurm
+FAST := not slow and not slurm and not conda
+QUICK := $(FAST) and not end_to_end
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: study resume report verify test test-all test-quick test-oldest test-slurm lint orbit slurm bench sweep band-sweep heat drifts docs
+.PHONY: study resume report verify test test-all test-quick test-oldest test-slurm test-conda lint orbit slurm bench sweep band-sweep heat drifts whole-chain docs
 
 study: .venv/core
 	$(SNAKEMAKE) $(ARGS)
@@ -26,9 +27,9 @@ report: study
 verify: .venv/core
 	$(BIN)/ipbox verify
 
-# The quick tests, and the default study from end to end.
+# The quick tests, the default study's bounds, and after `make orbit` the example's.
 test: .venv/dev
-	$(PYTEST) -m "not slow and not slurm"
+	$(PYTEST) -m "$(FAST)"
 
 test-all: test
 	$(PYTEST) -m "slow and not slurm"
@@ -46,6 +47,9 @@ test-oldest:
 
 test-slurm: .venv/dev .venv/slurm
 	$(BIN)/pytest -m slurm -rs
+
+test-conda: .venv/dev
+	$(BIN)/pytest -m conda
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -74,6 +78,10 @@ heat: .venv/core
 # The starting families against measured drifts; writes its table into docs/orbit.md.
 drifts: .venv/core
 	OMP_NUM_THREADS=1 $(BIN)/python tools/measured_drifts.py
+
+# The example against plain Monte Carlo; writes its table into docs/validation.md.
+whole-chain: .venv/orbit
+	OMP_NUM_THREADS=1 $(BIN)/python tools/whole_chain.py
 
 # Refreshes the numbers and figures that README.md and docs/ show.
 docs: .venv/core

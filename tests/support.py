@@ -7,9 +7,11 @@ import re
 import shutil
 import subprocess
 import sys
+import zipfile
 from importlib.util import find_spec
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 
@@ -36,8 +38,18 @@ SMALL = {
     "search": {"runs": 2, "evaluations": 200},
 }
 
-needs_extra = pytest.mark.skipif(not find_spec("assist"), reason="run `make orbit`")
-needs_files = pytest.mark.skipif(not (SHARED / "orbits").exists(), reason="no real orbit files")
+NO_EXTRA = "the orbit step (run `make orbit`, a download of 750 MB)"
+needs_extra = pytest.mark.skipif(not find_spec("assist"), reason=NO_EXTRA)
+needs_files = pytest.mark.skipif(
+    not all((SHARED / name).is_dir() for name in ("orbits", "faults", "inputs")),
+    reason="others' files, which ipbox does not ship (see docs/development.md)",
+)
+
+
+def needs(program):
+    return pytest.mark.skipif(
+        not shutil.which(program), reason=f"those that call {program} (install it)"
+    )
 
 
 def real(name):
@@ -61,6 +73,21 @@ def target(family, *windows):
         for a, b in windows
     ]
     return {"name": "test", "keyholes": keyholes}
+
+
+def installed_wheel(base):
+    """The environment in which `ipbox` is a wheel of this checkout, installed under `base`."""
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", base / "dist"]
+    subprocess.run(build, cwd=ROOT, check=True)
+    (wheel,) = (base / "dist").iterdir()
+    assert not any("__pycache__" in name for name in zipfile.ZipFile(wheel).namelist())
+    install = ["install", "--quiet", "--no-deps", "--no-index", "--target", base / "site", wheel]
+    subprocess.run([sys.executable, "-m", "pip", *install], check=True)
+    programs = [base / "site/bin", Path(sys.executable).parent, os.environ["PATH"]]
+    return os.environ | {
+        "PYTHONPATH": str(base / "site"),
+        "PATH": os.pathsep.join(map(str, programs)),
+    }
 
 
 class Folder:
@@ -115,6 +142,10 @@ class Folder:
     def table(self, name):
         with open(self.results / "tables" / f"{name}.csv", encoding="utf-8") as file:
             return list(csv.DictReader(file))
+
+    def frame(self, name, *index):
+        table = pd.read_csv(self.results / f"tables/{name}.csv", dtype={"keyhole": str})
+        return table.set_index(list(index)).sort_index() if index else table
 
     def checksums(self):
         files = [path for path in self.results.rglob("*") if path.is_file()]

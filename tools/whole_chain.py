@@ -96,12 +96,12 @@ def a2(body: Mapping[str, Array], asteroid: Mapping[str, float], is_seasonal: bo
     return 4 * absorbed / 9 * force * response * constants.day**2 / constants.au
 
 
-def orbits_given(solution: Solution, drifts: Array, rng: np.random.Generator) -> Array:
+def orbits_given(solution: Solution, a2s: Array, rng: np.random.Generator) -> Array:
     """Draw each from the whole Gaussian, and move it along the regression on A2 to its own."""
     covariance = solution.deviations.T @ solution.deviations
-    z = rng.standard_normal((len(drifts), len(solution.deviations)))
+    z = rng.standard_normal((len(a2s), len(solution.deviations)))
     free = solution.mean + z @ solution.deviations
-    return free + np.outer(drifts - free[:, 0], covariance[0] / covariance[0, 0])
+    return free + np.outer(a2s - free[:, 0], covariance[0] / covariance[0, 0])
 
 
 def _hits(solution: Solution, orbits: Array, until: float) -> int:
@@ -111,15 +111,20 @@ def _hits(solution: Solution, orbits: Array, until: float) -> int:
     return sum(impact.body == EARTH for impact in impacts if impact)
 
 
-def count_hits(folder: Path, trial: Trial, flights: int, rng: np.random.Generator) -> int:
-    settings = read_record(folder / "results/example/scenario.json")
-    (scan,) = read_csv(folder / "results/example/tables/scan.csv")
-    solution, until = read_solution(folder / "config/orbit.ke0"), int(scan["scan_until"])
+def drifts(study: Path, trial: Trial, count: int, rng: np.random.Generator) -> Array:
+    settings = read_record(study / "scenario.json")
     body = {
-        name: draw(variable, trial.parameters[name], rng.random(flights))
+        name: draw(variable, trial.parameters[name], rng.random(count))
         for name, variable in settings["variables"].items()
     }
-    orbits = orbits_given(solution, a2(body, settings["asteroid"], trial.is_seasonal), rng)
+    return a2(body, settings["asteroid"], trial.is_seasonal)
+
+
+def count_hits(folder: Path, trial: Trial, flights: int, rng: np.random.Generator) -> int:
+    study = folder / "results/example"
+    (scan,) = read_csv(study / "tables/scan.csv")
+    solution, until = read_solution(folder / "config/orbit.ke0"), int(scan["scan_until"])
+    orbits = orbits_given(solution, drifts(study, trial, flights, rng), rng)
     groups = np.array_split(orbits, math.ceil(flights / TOGETHER))
     with Pool() as pool:
         return sum(pool.starmap(_hits, [(solution, own, new_year(until + 1)) for own in groups], 1))

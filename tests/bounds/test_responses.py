@@ -172,6 +172,7 @@ def test_a_response_that_cannot_be_used(drift, message):
         ipbox.load().impact_probability("2068", drift=drift)
 
 
+@pytest.mark.slow
 def test_a_response_with_which_the_evidence_leaves_no_member():
     study = ipbox.load(evidence={"a2": -30, "sigma": 1})
     with pytest.raises(ipbox.InputError, match="fits the measured A2"):
@@ -196,6 +197,7 @@ def test_it_is_zero_only_beyond_the_bands_reach():
     assert ModelError(family, 2).ceiling(around(3 * strongest, 1000)) == 0
 
 
+@pytest.mark.slow
 def test_the_factor_comes_from_the_config():
     ceilings = [ipbox.load(**k).model_error("2036") for k in ({}, {"model_error": 3})]
     with pytest.warns(UserWarning, match="model_error below"):
@@ -205,6 +207,7 @@ def test_the_factor_comes_from_the_config():
         ipbox.load(model_error=0.5)
 
 
+@pytest.mark.slow
 def test_it_covers_a_range_of_slopes_and_the_total():
     family = model(encounter={"sigma_km": 3.6})
     windows = family.windows(KEYHOLES.values())
@@ -229,6 +232,7 @@ def test_no_response_of_the_band_passes_the_ceiling(seed):
     assert not found.disagreeing
 
 
+@pytest.mark.slow
 def test_the_worst_response_reaches_the_check_value():
     """So the trials above are strong ones."""
     family = model()

@@ -8,8 +8,11 @@ from scipy.optimize import minimize_scalar
 import ipbox
 from ipbox.bounds import branching
 from ipbox.bounds.audit import CONFIRMED
+from ipbox.bounds.bounding import REACH_COST, Bounder
+from ipbox.bounds.boxes import Box, corners
 from ipbox.bounds.branching import ceiling
 from ipbox.bounds.invariants import OPEN
+from ipbox.bounds.likeliest import likeliest
 from ipbox.ceiling.covers import covers
 from ipbox.ceiling.scale import Fineness, Scale
 from ipbox.findings.records import Bounds, Estimate, Result
@@ -20,7 +23,7 @@ from ipbox.model.variables import Variable
 from ipbox.quadrature.integral import integrate
 from ipbox.tables.summary import result_table
 from scenarios import narrow_scenario, random_point
-from support import CONSTANTS, MEANS, around, model
+from support import CONSTANTS, KEYHOLES, MEANS, around, model
 
 DRIFT_KM = float(model().drift_km(MEANS))  # about -518
 KERNELS = [
@@ -199,3 +202,19 @@ def test_an_open_gap_is_said_aloud():
     text = result_table([Result("k", "c", None, Bounds(own, own, own, 2.001e-5, OPEN))]).text()
     assert "1.00e-05 ‡  2.01e-05" in text
     assert "only the ceiling is a bound" in text
+
+
+def test_under_evidence_only_a_corner_that_met_its_goal_is_not_bounded_again():
+    """One that missed it has an M at a lower level, which says too little about its mixtures."""
+    family = model(evidence={"a2": -20, "sigma": 22})
+    family = family.given(likeliest(family)["greatest"])
+    windows = family.windows([KEYHOLES["2068"]])
+    first = Bounder(windows, 1e-5, 1.01e-5).bounded(Box(family))
+    assert first.closed == dict.fromkeys(first.closed, 1.01e-5)
+    assert 0 < len(first.open_corners()) < len(corners(family))
+
+    later = Bounder(windows, first.ceiling, 1.01 * first.ceiling)
+    second = later.bounded(first)
+    assert later.spent >= REACH_COST * len(first.open_corners())
+    assert not second.open_corners()
+    assert first.closed.items() <= second.closed.items()

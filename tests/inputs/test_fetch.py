@@ -1,12 +1,10 @@
 """`ipbox init --asteroid`, against a server on loopback that stands in for both services."""
 
 import json
-import shutil
 import socket
 import ssl
 import subprocess
 import threading
-from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
@@ -15,7 +13,7 @@ import yaml
 
 from ipbox import cli
 from ipbox.inputs import fetch, orbit_file
-from support import ROOT, needs_files, real
+from support import ROOT, needs, needs_files, real
 
 ORBIT = (ROOT / "tests/stored/release-357c20c/config/orbit.json").read_bytes()  # any format will do
 MATCHES = [{"pdes": "141P", "name": "141P/Machholz 2"}, {"pdes": "96P", "name": "96P/Machholz 1"}]
@@ -30,7 +28,7 @@ class Handler(BaseHTTPRequestHandler):
         self.server.agent = self.headers["User-Agent"]
         self.server.asked.append(parse_qs(urlsplit(self.path).query))
         if self.server.reply is None:
-            self.server.over.wait(30)
+            self.server.over.wait()
             return
         status, body, missing = self.server.reply
         self.send_response(status)
@@ -50,6 +48,7 @@ def server(monkeypatch):
         for name in ("IPBOX_JPL_URL", "IPBOX_NEOCC_URL"):
             monkeypatch.setenv(name, f"http://127.0.0.1:{own.server_port}/orbit")
         monkeypatch.setenv("no_proxy", "*")
+        monkeypatch.setattr(fetch, "TIMEOUT_S", 86400)  # however busy the machine is
         monkeypatch.setattr(orbit_file, "has_extra", lambda: False)  # so the line is not tried
         yield own
         own.over.set()
@@ -80,17 +79,17 @@ def test_a_study_from_neocc(server, tmp_path, name, file):
     assert init(tmp_path, name, "--source", "neocc") == 0
     assert server.asked == [{"file": [file]}]
     assert (tmp_path / "config/orbit.ke0").read_bytes() == server.reply[1]
-    origin, now = json.loads((tmp_path / cli.ORIGIN).read_text()), datetime.now(UTC)
+    origin = json.loads((tmp_path / cli.ORIGIN).read_text())
     assert (origin["source"], origin["asteroid"], origin["format_version"]) == (
         "NEOCC",
         " ".join(name.split()),
         1,
     )
-    assert abs(now - datetime.fromisoformat(origin["fetched"])).total_seconds() < 600
+    assert origin["fetched"] == "2026-02-06T12:00:00+00:00"
     config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
-    assert config["keyholes"]["scan_until"] == pytest.approx(now.year + 100, abs=1)
+    assert config["keyholes"]["scan_until"] == 2126
     assert config["search"]["keyholes"] == 2
-    assert abs(config["as_of"] - now.date()).days <= 1
+    assert str(config["as_of"]) == "2026-02-06"
 
 
 @needs_files
@@ -127,7 +126,8 @@ def test_a_failure_names_its_cause_and_writes_nothing(
     server, tmp_path, capsys, monkeypatch, source, reply, message
 ):
     server.reply = reply
-    monkeypatch.setattr(fetch, "TIMEOUT_S", 30 if reply else 0.1)
+    if reply is None:
+        monkeypatch.setattr(fetch, "TIMEOUT_S", 0.1)
     assert init(tmp_path / "study", "Machholz", "--source", source) == 1
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
@@ -162,7 +162,7 @@ def test_a_name_stays_text_and_a_contact_one_line(server, tmp_path, capsys):
     assert "expected an email address" in capsys.readouterr().err
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="no openssl")
+@needs("openssl")
 def test_an_untrusted_certificate(server, tmp_path, capsys, monkeypatch):
     pem = str(tmp_path / "own.pem")
     make = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=127.0.0.1"]

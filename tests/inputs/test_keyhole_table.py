@@ -2,7 +2,7 @@ import pytest
 
 from ipbox.errors import InputError
 from ipbox.inputs.keyhole_table import read_keyholes
-from support import KEYHOLES, SHARED
+from support import KEYHOLES, SHARED, needs_files
 
 CLEAN = "name,position_km,width_m\n2036,46115.5,616.16\n2068,47447.1,2.25\n"
 EXPECTED = tuple(KEYHOLES.values())
@@ -95,7 +95,7 @@ def test_a_name_in_an_unknown_code_page_is_not_guessed(read):
         read(HEADER + "é,1,1\n", "cp1252")
 
 
-@pytest.mark.skipif(not SHARED.exists(), reason="no shared inputs")
+@needs_files
 @pytest.mark.parametrize("name", ["clean.csv", "excel-european.csv", "pasted-from-paper.txt"])
 def test_saved_files(name):
     assert read_keyholes(SHARED / "inputs" / name) == EXPECTED

@@ -5,7 +5,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-pytest.importorskip("assist", reason="run `make orbit`")
+from support import NO_EXTRA
+
+pytest.importorskip("assist", reason=NO_EXTRA)
 
 from ipbox.orbit.bundles import STAGE_DAYS, Bundles
 from ipbox.orbit.dynamics import AU_KM, EARTH, Propagation, body_state, tracks

@@ -74,7 +74,7 @@ def test_another_asteroids_config_and_a_missing_extra(tmp_path, monkeypatch):
         orbit_file.check_orbit(path, 1.126, 0.2, 2029)
     monkeypatch.setattr(orbit_file, "find_spec", lambda name: None)
     with pytest.raises(InputError, match="make orbit"):
-        orbit_file.check_orbit(path, 0.9223, 0.1912, 2029)
+        orbit_file.require_extra()
 
 
 @needs_extra

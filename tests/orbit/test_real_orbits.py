@@ -5,7 +5,9 @@ import re
 import numpy as np
 import pytest
 
-pytest.importorskip("assist", reason="run `make orbit`")
+from support import NO_EXTRA
+
+pytest.importorskip("assist", reason=NO_EXTRA)
 
 from made_up import deepened, keyhole_table, keyholes, line_of, scanned, sigmas
 

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
-pytest.importorskip("assist", reason="run `make orbit`")
+from support import NO_EXTRA
+
+pytest.importorskip("assist", reason=NO_EXTRA)
 
 from made_up import (
     APPROACH,

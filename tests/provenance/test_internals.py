@@ -9,6 +9,7 @@ import pytest
 
 from ipbox import IpboxError
 from ipbox.provenance import internals
+from ipbox.provenance.code import dependencies
 from ipbox.provenance.internals import Internals
 from ipbox.provenance.terminal import OneLinePerJob
 from support import ROOT
@@ -22,6 +23,7 @@ BARE = Internals(SimpleNamespace())
         lambda: BARE.invocation({}),
         lambda: BARE.with_prefix("results"),
         BARE.runs_jobs,
+        BARE.uses_conda,
         BARE.overlooking_option,
         lambda: BARE.is_tracked(ROOT),
     ],
@@ -47,3 +49,12 @@ def test_the_rules_leave_snakemakes_inner_workings_to_that_module():
     )
     assert set(re.findall(r"\bworkflow\.(\w+)", rules)) == {"snakefile"}
     assert f"snakemake=={internals.TESTED}" in (ROOT / "workflow/constraints.txt").read_text()
+
+
+def test_each_job_that_propagates_has_the_extra_under_conda():
+    rules = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
+    jobs = re.findall(r'envs/(\w+)\.yaml.*?"\.\./(scripts/\w+\.py)"', rules, re.S)
+    assert len(jobs) >= len(list(ROOT.glob("workflow/scripts/*.py")))
+    for environment, script in jobs:
+        modules = {path.name for path in dependencies(ROOT / "workflow" / script)}
+        assert (environment == "orbit") == ("dynamics.py" in modules), script

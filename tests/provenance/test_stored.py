@@ -4,8 +4,10 @@ import csv
 import os
 import shutil
 
+import pandas as pd
 import pytest
 
+import ipbox
 from ipbox.inputs.scenario import load
 from ipbox.model.family import Model
 from ipbox.provenance import manifest
@@ -15,6 +17,16 @@ from ipbox.storage.files import FORMAT_VERSION, read_record
 from support import DEFAULT, ROOT, Folder, needs_extra
 
 RELEASE = ROOT / "tests/stored/release-357c20c"  # from `ipbox init --orbit`, with evidence
+LATER = ROOT / "tests/stored/release-dcd6600"  # likewise, with a minor keyhole and the hazard
+
+
+def thawed(release, tmp_path):
+    study = Folder(shutil.copytree(release, tmp_path / "study"))
+    study.results = study.path / "results/frozen"
+    (study.results / "tables/impact_probability.csv").unlink()
+    for path in study.path.rglob("*"):
+        os.utime(path, (1.7e9, 1.7e9))  # git keeps no dates
+    return study
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -45,11 +57,7 @@ def test_a_study_from_an_orbit_file_opens():
 @pytest.mark.parametrize("options", [[], ["--forceall"]])
 def test_that_study_runs_on_and_keeps_its_columns_and_values(tmp_path, options):
     """First from its stored scan, and then from its config alone."""
-    study = Folder(shutil.copytree(RELEASE, tmp_path / "study"))
-    study.results = study.path / "results/frozen"
-    (study.results / "tables/impact_probability.csv").unlink()
-    for path in study.path.rglob("*"):
-        os.utime(path, (1.7e9, 1.7e9))  # git keeps no dates
+    study = thawed(RELEASE, tmp_path)
     output = study.run("bounds", *options)
     assert ("stored without the covariance" in output) == (not options)
     for name in ("encounter", "keyholes", "optimal_parameters", "impact_probability"):
@@ -62,4 +70,31 @@ def test_that_study_runs_on_and_keeps_its_columns_and_values(tmp_path, options):
     (risk,) = study.table("risk")
     assert ("stored without the speed" in risk["note"]) == (not risk["energy_mt"]) == (not options)
     assert (study.results / "summary.html").exists()
+    assert manifest.verify(study.results)[1] == []
+
+
+def test_a_study_with_minor_keyholes_opens_and_gives_its_stored_values():
+    folder = LATER / "results/frozen"
+    assert manifest.verify(folder)[:2] == (39, [])
+    study, stored = ipbox.open_study(folder), pd.read_csv(folder / "tables/assumptions.csv")
+    assert study.keyholes == list(stored.keyhole)
+    row = stored.iloc[0]
+    assert study.bound(row.keyhole).ceiling == pytest.approx(row.ip_ceiling, rel=1e-3)
+    shape, dependence = study.assumptions(row.keyhole)
+    assert [shape, dependence] == pytest.approx([row.ip_any_shape, row.ip_any_dependence], 0.02)
+
+
+@needs_extra
+@pytest.mark.slow
+@pytest.mark.parametrize("options", ["", "--forcerun=second_estimate", "--forceall"])
+def test_it_runs_on_too_and_keeps_every_table_and_column(tmp_path, options):
+    """From its stored records, from its stored line and scan, and from its config alone."""
+    study = thawed(LATER, tmp_path)
+    study.run(*options.split())
+    for path in (LATER / "results/frozen/tables").iterdir():
+        old, new = pd.read_csv(path), study.frame(path.stem)
+        assert list(new)[: len(list(old))] == list(old), path.name
+        for key in {"ip_orbit", "ip_ceiling", "ip_any_shape", "palermo_orbit"} & {*old}:
+            assert list(new[key]) == pytest.approx(list(old[key]), rel=0.02), (path.name, key)
+    assert "allowing for the model" in (study.results / "summary.html").read_text()
     assert manifest.verify(study.results)[1] == []

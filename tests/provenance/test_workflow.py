@@ -7,7 +7,6 @@ import resource
 import shutil
 import signal
 import subprocess
-import time
 
 import pandas as pd
 import pyarrow.parquet as pq
@@ -112,7 +111,7 @@ def test_reinstalling_reruns_nothing_but_editing_a_script_does(study):
 
 
 def test_killed_runs_resume_to_the_same_bytes_on_any_number_of_cores(finished, tmp_path):
-    """Each kill comes at a random moment after some more jobs have finished."""
+    """Each kill comes once some more jobs have finished, while the other core is at work."""
     study, rng, done = Folder(tmp_path, SMALL), random.Random(1), {}
     for _ in range(4):
         options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
@@ -122,7 +121,6 @@ def test_killed_runs_resume_to_the_same_bytes_on_any_number_of_cores(finished, t
             said, wanted = "", rng.randint(3, 5)
             while len(re.findall(r"(?m)^\[\d+/\d+\]", said)) < wanted:
                 said += next(run.stdout)
-            time.sleep(rng.random())
             os.killpg(run.pid, signal.SIGKILL)
         for path in study.results.glob("samples/*/*.parquet"):
             pq.read_table(path)

@@ -1,13 +1,9 @@
 """A researcher's own study, with awkward names, from an installed wheel outside the checkout."""
 
 import csv
-import os
 import re
-import shutil
 import subprocess
-import sys
 import tomllib
-import zipfile
 
 import pytest
 import yaml
@@ -16,7 +12,7 @@ from packaging.requirements import Requirement
 import ipbox
 from ipbox import cli
 from ipbox.storage import names
-from support import CONSTANTS, ROOT, SMALL, Folder
+from support import CONSTANTS, ROOT, SMALL, Folder, installed_wheel, needs
 
 pytestmark = pytest.mark.slow
 
@@ -52,13 +48,7 @@ SETTINGS = SMALL | {
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     base = tmp_path_factory.mktemp("installed")
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", base / "dist"]
-    subprocess.run(build, cwd=ROOT, check=True)
-    (wheel,) = (base / "dist").iterdir()
-    assert not any("__pycache__" in name for name in zipfile.ZipFile(wheel).namelist())
-    install = ["install", "--quiet", "--no-deps", "--no-index", "--target", base / "site", wheel]
-    subprocess.run([sys.executable, "-m", "pip", *install], check=True)
-    env = os.environ | {"PYTHONPATH": str(base / "site")}
+    env = installed_wheel(base)
     subprocess.run([base / "site/bin/ipbox", "init", base / "my study"], env=env, check=True)
 
     folder = Folder(base / "my study", SETTINGS)
@@ -98,7 +88,7 @@ def test_names_never_become_formulas_or_markup(study):
         assert "<b>" not in (study.results / "tables" / name).read_text(encoding="utf-8")
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
+@needs("pdflatex")
 def test_names_never_break_latex(study, tmp_path):
     command = ["pdflatex", "-halt-on-error", study.results / "tables/all_tables.tex"]
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
@@ -121,11 +111,12 @@ def test_init_overwrites_nothing(tmp_path, capsys):
 
 def test_the_packaging_files_are_in_step():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    own, jobs = (
+    own, jobs, orbit_jobs = (
         yaml.safe_load((ROOT / name).read_text())["dependencies"][-1]["pip"]
-        for name in ("environment.yml", "workflow/envs/ipbox.yaml")
+        for name in ("environment.yml", "workflow/envs/ipbox.yaml", "workflow/envs/orbit.yaml")
     )
     assert own == [*jobs, "."]
+    assert orbit_jobs == [*jobs, *project["optional-dependencies"]["orbit"]]
     pinned = (ROOT / "workflow/constraints.txt").read_text().lower().replace("_", "-").splitlines()
     for group in [jobs, *project["optional-dependencies"].values()]:
         assert set(group) <= set(pinned)

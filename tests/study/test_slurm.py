@@ -55,7 +55,7 @@ def wait_until(ready, folder):
 def slurm(tmp_path_factory):
     """The environment in which Slurm's commands reach a cluster of this one machine."""
     if os.geteuid() or not all(map(shutil.which, ["munged", "slurmctld", "slurmd"])):
-        pytest.skip("needs root, and Debian's slurm-wlm and munge")
+        pytest.skip("Slurm (be root, and install Debian's slurm-wlm and munge)")
     folder = tmp_path_factory.mktemp("slurm")
     (folder / "key").write_bytes(os.urandom(128))
     (folder / "key").chmod(0o600)

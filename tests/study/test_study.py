@@ -15,15 +15,14 @@ import pyarrow.parquet as pq
 import pytest
 
 import refresh_docs
-from check_values import BOUNDS, DENSITY_FIXED, REFERENCE, SEASONAL, close
+from check_values import BOUNDS, DENSITY_FIXED, close
 from ipbox.findings.records import Place, Result, read_findings
 from ipbox.provenance import manifest
 from ipbox.tables.render import latex_document
-from ipbox.tables.rows import RESULT_COLUMNS
 from ipbox.tables.summary import result_table
-from support import KEYHOLES, ROOT, Folder
+from support import KEYHOLES, ROOT, Folder, needs
 
-pytestmark = pytest.mark.end_to_end
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -34,34 +33,14 @@ def study(tmp_path_factory):
     return folder
 
 
-def read(study, name, *index):
-    table = pd.read_csv(study.results / f"tables/{name}.csv", dtype={"keyhole": str})
-    return table.set_index(list(index)).sort_index() if index else table
-
-
-def test_the_check_values(study):
-    results = read(study, "impact_probability", "keyhole", "case")
-    for keyhole, case, which, expected in BOUNDS:
-        assert results.loc[(keyhole, case), f"ip_{which}"] == close(expected)
-        assert results.loc[(keyhole, case), "ip_reference"] == close(REFERENCE[keyhole])
-    assert 0 < results.loc[("2036", "fixed-obliquity"), "ip_min"] < 1e-30
-    fixed = read(study, "sensitivity", "keyhole", "fixed")
+def test_the_sensitivities_check_values(study):
+    fixed = study.frame("sensitivity", "keyhole", "fixed")
     for keyhole, expected in DENSITY_FIXED.items():
         assert fixed.loc[(keyhole, "density_g_cm3"), "ip_max"] == close(expected)
 
 
-def test_each_maximum_is_within_a_percent_of_its_ceiling(study):
-    results = read(study, "impact_probability", "keyhole", "case")
-    assert (results.ip_ceiling / results.ip_max).between(1, 1.01).all()
-    assert list(read(study, "impact_probability")) == RESULT_COLUMNS
-    assert results.ip_orbit.isna().all()
-    assert set(results.gap) == {"closed"}
-    for keyhole, case, _, expected in BOUNDS:
-        assert results.ip_ceiling[keyhole, case] > expected
-
-
 def test_what_an_observation_could_show(study):
-    table, ladder = read(study, "observations"), read(study, "assumptions", "keyhole", "case")
+    table, ladder = study.frame("observations"), study.frame("assumptions", "keyhole", "case")
     assert table.observation.tolist() == ["prograde", "retrograde", *["position"] * 6]
     assert table.ip_max_seasonal[1] == pytest.approx(
         ladder.ip_max_seasonal["total", "free"], rel=0.02
@@ -70,30 +49,10 @@ def test_what_an_observation_could_show(study):
     assert "nine times in ten" in (study.results / "summary.html").read_text()
 
 
-def test_the_ladder_of_assumptions(study):
-    ladder = read(study, "assumptions", "keyhole", "case")
-    results = read(study, "impact_probability", "keyhole", "case")
-    assert ladder.ip_max.equals(results.ip_max)
-    assert (ladder.ip_max < ladder.ip_any_shape).all()
-    assert (ladder.ip_any_shape <= ladder.ip_any_dependence).all()
-    assert 6.10e-5 < ladder.ip_any_shape["2036", "free"] < 1.03 * 7.41e-5
-
-
-def test_the_seasonal_term_and_the_models_error(study):
-    rows = read(study, "assumptions", "keyhole", "case")
-    for name in KEYHOLES:
-        row, (reference, most, reached, trial) = rows.loc[name, "free"], SEASONAL[name]
-        assert row.ip_reference_seasonal == pytest.approx(reference, rel=0.005)
-        assert row.ip_max_seasonal == pytest.approx(most, rel=0.005)
-        assert reached <= row.ip_model_error <= 1.25 * trial
-    assert set(rows.ip_max_seasonal_status) == {"confirmed"}
-    assert (rows.ip_ceiling < rows.ip_max_seasonal).all()
-
-
 def test_the_summary_gives_the_totals_ceilings(study):
-    ceiling = read(study, "impact_probability", "keyhole", "case").ip_ceiling["total", "free"]
+    ceiling = study.frame("impact_probability", "keyhole", "case").ip_ceiling["total", "free"]
     page = (study.results / "summary.html").read_text()
-    second = read(study, "assumptions", "keyhole", "case").ip_model_error["total", "free"]
+    second = study.frame("assumptions", "keyhole", "case").ip_model_error["total", "free"]
     shown = re.findall(r"<strong><span[^>]*>([\d.]+).*?&minus;(\d+)", page)
     printed = re.search(r"at most\n +(\S+) under the paper's.*\| +(\S+) allowing", study.output)
     assert [float(f"{digits}e-{power}") for digits, power in shown] == [
@@ -104,15 +63,8 @@ def test_the_summary_gives_the_totals_ceilings(study):
     assert "calibrated" in page
 
 
-def test_the_total_is_not_the_sum_of_the_bounds(study):
-    free = read(study, "impact_probability", "case", "keyhole").loc["free"]
-    parts = free.drop("total")
-    assert parts.ip_max.max() < free.ip_max["total"] < 0.9 * parts.ip_max.sum()
-    assert free.ip_reference["total"] == close(parts.ip_reference.sum())
-
-
 def test_the_audit_covers_every_number(study):
-    audit = read(study, "audit")
+    audit = study.frame("audit")
     assert len(audit) == 3 * (1 + 2 * 2 + 7 * 2 + 3)
     assert audit.agree.all()
     searched = audit[(audit.quantity == "ip_max") & (audit.keyhole != "total")]
@@ -121,7 +73,7 @@ def test_the_audit_covers_every_number(study):
 
 
 def test_the_pbox_meets_each_maximum_and_holds_the_members(study):
-    pbox, members = read(study, "zeta_pbox", "zeta_km"), read(study, "zeta_members")
+    pbox, members = study.frame("zeta_pbox", "zeta_km"), study.frame("zeta_members")
     for name, _, _, expected in BOUNDS[:2]:
         keyhole = KEYHOLES[name]
         assert pbox.pdf_max[keyhole["position_km"]] * keyhole["width_m"] / 1000 == close(expected)
@@ -134,10 +86,10 @@ def test_the_pbox_meets_each_maximum_and_holds_the_members(study):
 
 
 def test_the_reproduction(study):
-    assert read(study, "calibration").fitted_km_per_a2[0] == pytest.approx(13.81, abs=0.005)
-    comparison = read(study, "comparison")
+    assert study.frame("calibration").fitted_km_per_a2[0] == pytest.approx(13.81, abs=0.005)
+    comparison = study.frame("comparison")
     assert comparison[comparison.fitted].published.tolist() == [5e-9]
-    assert set(read(study, "slope_sensitivity").km_per_a2) == {11, 11.08, 12, 13, 13.8, 14, 15}
+    assert set(study.frame("slope_sensitivity").km_per_a2) == {11, 11.08, 12, 13, 13.8, 14, 15}
 
 
 def test_shards_describe_themselves(study):
@@ -159,7 +111,7 @@ def test_the_recipe_in_the_results_readme(study, monkeypatch):
     monkeypatch.chdir(study.path)
     names = {}
     exec(recipe, names)
-    reported = read(study, "impact_probability", "keyhole", "case").ip_reference["2068", "free"]
+    reported = study.frame("impact_probability", "keyhole", "case").ip_reference["2068", "free"]
     assert names["ip"] == pytest.approx(reported, rel=1e-8)
 
 
@@ -171,10 +123,11 @@ def test_the_results_readme_explains_every_table_and_figure(study):
 
 def test_it_ends_with_the_table_and_a_second_run_does_nothing(study):
     assert re.search(r"2036 +free +616.16 m +46,115.5 km +4.95e-09 +0 +4.82e-05", study.output)
-    assert "results/apophis-2013/figures" in study.output[-400:]
-    is_progress = re.compile(r"[\w/-]+: ").match  # of which a slow machine prints more
-    assert sum(not is_progress(line) for line in study.output.splitlines()) < 110
-    assert "Study apophis-2013" in study.output[:400]
+    assert "results/apophis-2013/figures" in study.output.partition("The results are in")[2]
+    jobs = len(list(study.results.glob("logs/**/*.log")))
+    assert f"[{jobs + 1}/{jobs + 1}] " in study.output  # a line for each job, and for the target
+    assert "jobid" not in study.output
+    assert "Study apophis-2013" in study.output.partition("[1/")[0]
     assert "Nothing to be done" in study.run()
     assert manifest.verify(study.results)[1] == []
 
@@ -210,7 +163,7 @@ def test_the_report(study):
         assert expected in report
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="no pdflatex")
+@needs("pdflatex")
 @pytest.mark.parametrize("scanned", [False, True])
 def test_the_latex_compiles_and_fits_the_page(study, tmp_path, scanned):
     path = study.results / "tables/all_tables.tex"

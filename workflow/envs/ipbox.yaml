@@ -1,7 +1,6 @@
 # The jobs' environment under --sdm conda. ipbox.post-deploy.sh adds ipbox itself.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip

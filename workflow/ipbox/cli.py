@@ -1,7 +1,6 @@
 """The command `ipbox`: start a study, or check a stored one."""
 
 import argparse
-import datetime
 import json
 import sys
 from collections.abc import Iterable, Sequence
@@ -10,7 +9,7 @@ from pathlib import Path
 
 from ipbox import __version__
 from ipbox.errors import InputError, IpboxError, StoredFileError
-from ipbox.inputs import orbit_file, starter
+from ipbox.inputs import clock, orbit_file, starter
 from ipbox.inputs.designations import Designation
 from ipbox.inputs.fetch import SERVICES, fetch
 from ipbox.inputs.orbit_file import (
@@ -109,7 +108,7 @@ def _try_line(solution: Solution, year: int | None, until: int) -> None:
         return
     from ipbox.orbit.choice import choose_line, described
 
-    solution = solution.observed(None, datetime.date.today().year)  # the year of the config's as_of
+    solution = solution.observed(None, clock.now().year)  # the year of the config's as_of
     print(described(choose_line(solution, year, until)))
 
 
@@ -182,7 +181,7 @@ def init_by_name(
     print(f"Fetched the orbit of {title} from {found.origin['source']}.")
     _warn(found.label, found.solution)
     if until is None:
-        until = max(datetime.date.today().year + DEFAULT_YEARS, year or 0)
+        until = max(clock.now().year + DEFAULT_YEARS, year or 0)
     copy, origin = f"orbit{found.suffix}", {"format_version": FORMAT_VERSION, **found.origin}
     files = _orbit_study(found.label, copy, solution, title, year, until)
     files[Path("config", copy)] = found.content

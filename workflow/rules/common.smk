@@ -16,6 +16,7 @@ if (LIBRARY / "ipbox").is_dir():
     os.environ.update(PYTHONPATH=os.pathsep.join(search_path))
 
 from ipbox.errors import InputError, IpboxError
+from ipbox.inputs.orbit_file import require_extra
 from ipbox.inputs.packaged import PACKAGE
 from ipbox.inputs.scenario import load
 from ipbox.model.settings import (
@@ -52,6 +53,8 @@ INVOCATION = explained(INTERNALS.invocation, config)
 IS_MODULE = INVOCATION.is_module
 explained(sources.refuse_repeated_flags, [] if IS_MODULE else sys.argv)
 BASE = explained(lambda: load(sources.sources(INVOCATION)))
+if BASE.orbit and not explained(INTERNALS.uses_conda):
+    explained(require_extra)
 OUT = f"results/{slug(BASE.config.name)}"
 FOLDER = explained(INTERNALS.with_prefix, OUT)
 IS_PAPER = published.is_paper(BASE.settings)

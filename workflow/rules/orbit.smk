@@ -1,4 +1,4 @@
-# From an orbit solution to the encounter and its keyholes. They need the extra `orbit`.
+# From an orbit solution to the encounter and its keyholes. Those that propagate need the extra `orbit`.
 
 ORBIT_INPUT = local(str(BASE.orbit)) if BASE.orbit else []
 SCANS, FLIGHTS = f"{OUT}/orbit/scan/{{shard}}.json", f"{OUT}/orbit/flights/{{shard}}.npz"
@@ -15,7 +15,7 @@ rule propagate:
     benchmark:
         f"{OUT}/benchmarks/propagate.tsv"
     conda:
-        "../envs/ipbox.yaml"
+        "../envs/orbit.yaml"
     resources:
         mem_mb=memory(300),
         runtime=minutes(60),
@@ -42,7 +42,7 @@ checkpoint derive_encounter:
     benchmark:
         f"{OUT}/benchmarks/derive_encounter.tsv"
     conda:
-        "../envs/ipbox.yaml"
+        "../envs/orbit.yaml"
     resources:
         mem_mb=memory(400),
         runtime=minutes(60),
@@ -70,7 +70,7 @@ rule scan:
     benchmark:
         f"{OUT}/benchmarks/scan/{{shard}}.tsv"
     conda:
-        "../envs/ipbox.yaml"
+        "../envs/orbit.yaml"
     resources:
         mem_mb=memory(300),
         runtime=minutes(300 + 3600 / SCAN.get("shards", 1)),
@@ -143,7 +143,7 @@ rule second_estimate:
     benchmark:
         f"{OUT}/benchmarks/second_estimate/{{shard}}.tsv"
     conda:
-        "../envs/ipbox.yaml"
+        "../envs/orbit.yaml"
     resources:
         mem_mb=memory(300),
         runtime=minutes(600),

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from datetime import UTC
 from http import HTTPStatus
 from http.client import HTTPException
 from typing import Any
@@ -17,6 +17,7 @@ from urllib.request import Request, urlopen
 
 from ipbox import __version__
 from ipbox.errors import InputError
+from ipbox.inputs import clock
 from ipbox.inputs.designations import Designation
 from ipbox.inputs.orbit_file import PerturberError, parse_solution
 from ipbox.inputs.solution import Solution
@@ -191,6 +192,6 @@ def fetch(name: str, source: str, contact: str | None = None) -> Fetched:
     if isinstance(signature, dict) and signature.get("version") != JPL_VERSION:
         doubt = f"its format's version is {signature.get('version')}; ipbox knows {JPL_VERSION}"
         solution = replace(solution, unread=(*solution.unread, doubt))
-    now = datetime.now(UTC).isoformat(timespec="seconds")
+    now = clock.now().astimezone(UTC).isoformat(timespec="seconds")
     origin = {"asteroid": name, "source": service.title, "url": url, "fetched": now}
     return Fetched(label, service.suffix, content, solution, origin)

@@ -97,7 +97,7 @@ def require_one_line(path: Path | str, solution: Solution, year: int | None) -> 
 def check_orbit(
     path: Path, semimajor_axis_au: float, eccentricity: float, year: int | None
 ) -> Solution:
-    """Refuse an unusable file, another asteroid's config or a missing extra."""
+    """Refuse an unusable file, or another asteroid's config."""
     solution = read_solution(path)
     a, e, *_ = solution.keplerian()
     if max(abs(semimajor_axis_au / a - 1), abs(eccentricity - e)) > ORBIT_TOLERANCE:
@@ -106,5 +106,4 @@ def check_orbit(
             f"set asteroid: {{semimajor_axis_au: {a:.4f}, eccentricity: {e:.4f}}}"
         )
     require_one_line(path, solution, year)
-    require_extra()
     return solution

@@ -1,9 +1,9 @@
 """The config of a new study of any asteroid, from its orbit solution."""
 
 import json
-from datetime import date
 
 from ipbox.errors import InputError
+from ipbox.inputs import clock
 from ipbox.inputs.population import variables
 from ipbox.inputs.solution import Solution
 from ipbox.storage.names import slug
@@ -94,7 +94,7 @@ def config(solution: Solution, orbit: str, title: str, year: int | None, until: 
         full_name=json.dumps(
             "".join(filter(str.isprintable, title))[:100] or name, ensure_ascii=False
         ),
-        today=date.today().isoformat(),
+        today=clock.now().date().isoformat(),
         a=a,
         e=e,
         encounter=_encounter(solution, orbit, year),

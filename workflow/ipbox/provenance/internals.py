@@ -81,6 +81,11 @@ class Internals:
     def forces_all(self) -> bool:
         return bool(self._needed("dag_settings.forceall"))
 
+    def uses_conda(self) -> bool:
+        """Whether each job gets an environment of its own, under --sdm conda."""
+        methods = self._needed("deployment_settings.deployment_method")
+        return any("conda" in str(method).lower() for method in methods)
+
     def overlooking_option(self) -> str | None:
         """One under which Snakemake would not rerun a job whose config has changed."""
         if self._needed("touch"):

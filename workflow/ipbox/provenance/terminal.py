@@ -11,6 +11,8 @@ CHATTER = (
     "host:",
     "Building DAG",
     "Updating checkpoint",
+    "Activating conda",
+    "Conda environments: ignored",
 )
 
 

@@ -1,0 +1,1 @@
+ipbox.post-deploy.sh
