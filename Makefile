@@ -63,30 +63,32 @@ orbit slurm: %: .venv/%
 bench: .venv/bench .venv/orbit
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m benchmarks $(ARGS)
 
-# Random scenarios with narrow members; writes its summary into docs/ceiling.md.
+# The next five write their tables into docs/validation.md.
+# Random scenarios with narrow members.
 sweep: .venv/core
 	OMP_NUM_THREADS=1 $(BIN)/python tools/sweep.py $(SWEEP)
 
-# Tries to pass the ceiling over the model's error; writes its summary into docs/physics.md.
+# Tries to pass the ceiling over the model's error.
 band-sweep: .venv/core
 	OMP_NUM_THREADS=1 $(BIN)/python tools/band_sweep.py 100 90
 
-# The band against the heat equation, on random spheres; writes its table into docs/physics.md.
+# The band against the heat equation, on random spheres.
 heat: .venv/core
 	OMP_NUM_THREADS=1 $(BIN)/python tools/heat_equation.py
 
-# The starting families against measured drifts; writes its table into docs/orbit.md.
+# The starting families against measured drifts.
 drifts: .venv/core
 	OMP_NUM_THREADS=1 $(BIN)/python tools/measured_drifts.py
 
-# The example against plain Monte Carlo; writes its table into docs/validation.md.
+# The example against plain Monte Carlo.
 whole-chain: .venv/orbit
 	OMP_NUM_THREADS=1 $(BIN)/python tools/whole_chain.py
 
 # Refreshes the numbers and figures that README.md and docs/ show.
-docs: .venv/core
+docs: .venv/orbit
 	$(SNAKEMAKE) all paper_scheme
 	$(SNAKEMAKE) --configfile config/apophis-evidence.yaml
+	$(SNAKEMAKE) --configfile config/example/config.yaml
 	$(BIN)/python tools/refresh_docs.py
 
 .venv/core: $(PINS)

@@ -132,7 +132,7 @@ def main(first: int, count: int) -> None:
     rows = [[key, plain[key], measured[key]] for key in plain]
     table = Table("Random scenarios.", ["Outcome", "Without evidence", "With evidence"], rows)
     print(table.text())
-    replace_block("docs/physics.md", "sweep", table.markdown())
+    replace_block("docs/validation.md", "band-sweep", table.markdown())
 
 
 if __name__ == "__main__":

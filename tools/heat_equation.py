@@ -151,7 +151,7 @@ def main() -> None:
     rows = [[key, *(column[key] for column in columns)] for key in columns[0]]
     table = Table("The linear theory against the heat equation.", ["", *POPULATIONS], rows)
     print(table.text())
-    replace_block("docs/physics.md", "spheres", table.markdown())
+    replace_block("docs/validation.md", "spheres", table.markdown())
 
 
 if __name__ == "__main__":

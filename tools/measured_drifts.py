@@ -79,7 +79,7 @@ def main() -> None:
         [f"Of {len(timed)} known periods, {outside} lie outside the support that H alone gives."],
     )
     print(table.text())
-    replace_block("docs/orbit.md", "drifts", table.markdown())
+    replace_block("docs/validation.md", "drifts", table.markdown())
 
 
 if __name__ == "__main__":

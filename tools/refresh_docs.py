@@ -1,4 +1,4 @@
-"""`make docs`: copy the default study's numbers and figures into README.md and docs/."""
+"""`make docs`: copy the studies' numbers and figures into README.md and docs/."""
 
 import shutil
 from pathlib import Path
@@ -6,20 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from ipbox.findings.ladder import RUNGS
-from ipbox.paper.reproduction import QUANTITIES
 from ipbox.storage.csv_files import Row, column, distinct, read_csv, where
 from ipbox.tables.render import Table
 from ipbox.tables.summary import rounded_up
 
 ROOT = Path(__file__).parents[1]
-FIGURES = (
-    "bounds",
-    "fig2_variable_pboxes",
-    "fig3_zeta_pbox",
-    "sensitivity",
-    "slope_sensitivity",
-    "paper_scheme",
-)
+BOUNDS = {"Reference": "ip_reference", "Maximum": "ip_max", "Ceiling": "ip_ceiling"}
+FIGURES = {  # by study: the prefix of its files in docs/figures, and their names
+    "apophis-2013": ("", ["bounds", "fig3_zeta_pbox", "slope_sensitivity", "paper_scheme"]),
+    "example": ("example_", ["bounds", "fig2_variable_pboxes", "fig3_zeta_pbox", "observations"]),
+}
 
 
 def replace_block(page: str, name: str, text: str) -> None:
@@ -29,67 +25,28 @@ def replace_block(page: str, name: str, text: str) -> None:
     (ROOT / page).write_text(before + opening + text + after, "utf-8")
 
 
-def _headline(comparison: list[Row], results: list[Row]) -> Table:
-    rows = []
-    for result in where(results, case="free")[:-1]:
-        for row in where(comparison, case="free", keyhole=result["keyhole"]):
-            if row["quantity"] in ("ip_reference", "ip_max"):
-                theirs = f"{row['published']:.1e}" + (
-                    " (fitted)" if row["fitted"] == "True" else ""
-                )
-                rows.append(
-                    [row["keyhole"], QUANTITIES[row["quantity"]], f"{row['ours']:.2e}", theirs]
-                )
-        rows.append([result["keyhole"], "ceiling", rounded_up(result["ip_ceiling"]), ""])
-        second = rounded_up(result["ip_model_error"])
-        rows.append([result["keyhole"], "ceiling, allowing for the model's error", second, ""])
-    return Table(
-        "Apophis, 2013 scenario", ["Keyhole", "Impact probability", "ipbox", "Paper"], rows
-    )
+def _keyhole_table(caption: str, rows: list[Row], columns: dict[str, str]) -> Table:
+    """`columns` has each title, and its key. Ceilings are rounded up."""
+
+    def cell(row: Row, key: str) -> str:
+        is_ceiling = key in ("ip_ceiling", "ip_model_error", *RUNGS)
+        return rounded_up(row[key]) if is_ceiling else f"{row[key]:.2e}"
+
+    lines = [[row["keyhole"], *(cell(row, key) for key in columns.values())] for row in rows]
+    return Table(caption, ["Keyhole", *columns], lines)
 
 
-def _ladder(rows: list[Row]) -> Table:
-    ceilings = {"Family": "ip_ceiling", "Any shape": RUNGS[0], "Any dependence": RUNGS[1]}
-    lines = [
-        [
-            row["keyhole"],
-            f"{row['ip_reference']:.2e}",
-            *(rounded_up(row[key]) for key in ceilings.values()),
-        ]
-        for row in where(rows, case="free")
-    ]
-    return Table(
-        "Apophis, 2013 scenario, obliquity free.", ["Keyhole", "Reference", *ceilings], lines
-    )
-
-
-def _responses(rows: list[Row]) -> Table:
-    values = {"Reference": "ip_reference", "Maximum": "ip_max"}
-    lines = [
-        [
-            row["keyhole"],
-            *(f"{row[key]:.2e}; {row[f'{key}_seasonal']:.2e}" for key in values.values()),
-            *(rounded_up(row[key]) for key in ("ip_ceiling", "ip_model_error")),
-        ]
-        for row in where(rows, case="free")
-    ]
-    header = [f"{title}: paper's; seasonal" for title in values]
-    header = ["Keyhole", *header, "Ceiling, paper's model", "Ceiling, with its error"]
-    return Table("Apophis, 2013 scenario, obliquity free.", header, lines)
-
-
-def _slopes(rows: list[Row]) -> Table:
-    series = [("ip_reference", "free", "reference"), ("ip_max", "free", "maximum")]
-    columns = {
-        f"{keyhole} {label}": column(where(rows, keyhole=keyhole, case=case), key)
-        for keyhole in distinct(rows, "keyhole")
-        for key, case, label in series
-    }
-    lines = [
-        [f"{slope:g}", *(f"{values[i]:.2e}" for values in columns.values())]
-        for i, slope in enumerate(distinct(rows, "km_per_a2"))
-    ]
-    return Table("The results at other slopes, obliquity free.", ["Slope", *columns], lines)
+def _headline(rows: list[Row], comparison: list[Row]) -> Table:
+    ours = _keyhole_table("", rows[:-1], BOUNDS | {"With model error": "ip_model_error"})
+    lines = []
+    for keyhole, reference, most, *ceilings in ours.rows:
+        theirs = (
+            where(comparison, keyhole=keyhole, case="free", quantity=key)[0]["published"]
+            for key in ("ip_reference", "ip_max")
+        )
+        pairs = (f"{own} ({ip:.1e})" for own, ip in zip((reference, most), theirs, strict=True))
+        lines.append([keyhole, *pairs, *ceilings])
+    return Table("Apophis in 2013, with the paper's values in brackets.", ours.header, lines)
 
 
 def _schemes(rows: list[Row]) -> Table:
@@ -114,36 +71,38 @@ def _schemes(rows: list[Row]) -> Table:
 
 def blocks(study: Path) -> dict[tuple[str, str], str]:
     """The text for each page and block, from the default target's tables."""
-    tables, page = study / "tables", "docs/reproduction.md"
+    tables = study / "tables"
     (calibration,) = read_csv(tables / "calibration.csv")
+    free = where(read_csv(tables / "assumptions.csv"), case="free")
+    others = {"Any shape": RUNGS[0], "Any dependence": RUNGS[1]}
+    others |= {"Seasonal maximum": "ip_max_seasonal", "With model error": "ip_model_error"}
+    ladder = _keyhole_table("Apophis in 2013.", free, BOUNDS | others)
     return {
-        ("README.md", "headline"): _headline(
-            *(read_csv(tables / f"{n}.csv") for n in ("comparison", "assumptions"))
-        ).markdown(),
-        ("docs/ceiling.md", "ladder"): _ladder(read_csv(tables / "assumptions.csv")).markdown(),
-        ("docs/physics.md", "ladder"): _responses(read_csv(tables / "assumptions.csv")).markdown(),
-        (page, "comparison"): (tables / "comparison.md").read_text("utf-8"),
-        (page, "bounds"): (tables / "table3_bounds.md").read_text("utf-8"),
-        (page, "slopes"): _slopes(read_csv(tables / "slope_sensitivity.csv")).markdown(),
-        (page, "calibration"): f"The fit gives {calibration['fitted_km_per_a2']:.2f}, and the "
-        f"study uses {calibration['used_km_per_a2']:g}.\n",
+        ("README.md", "headline"): _headline(free, read_csv(tables / "comparison.csv")).markdown(),
+        ("docs/assumptions.md", "ladder"): ladder.markdown(),
+        ("docs/validation.md", "comparison"): (tables / "comparison.md").read_text("utf-8"),
+        ("docs/reproduction.md", "calibration"): "The fit gives "
+        f"{calibration['fitted_km_per_a2']:.2f}, and the study uses "
+        f"{calibration['used_km_per_a2']:g}.\n",
     }
 
 
-def main(study: Path) -> None:
-    for (page, name), text in blocks(study).items():
+def main(results: Path) -> None:
+    for (page, name), text in blocks(results / "apophis-2013").items():
         replace_block(page, name, text)
-    schemes = _schemes(read_csv(study / "tables/paper_scheme.csv"))
+    schemes = _schemes(read_csv(results / "apophis-2013/tables/paper_scheme.csv"))
     replace_block("docs/reproduction.md", "schemes", schemes.markdown())
-    for name in FIGURES:
-        shutil.copyfile(study / f"figures/{name}.png", ROOT / f"docs/figures/{name}.png")
-    example = study.with_name("apophis-evidence")
-    replace_block(
-        "docs/evidence.md", "evidence", (example / "tables/table3_bounds.md").read_text("utf-8")
+    rows = where(read_csv(results / "apophis-evidence/tables/impact_probability.csv"), case="free")
+    evidence = _keyhole_table(
+        "Apophis, given A2 = -55.9 ± 22.", rows, {"Orbit alone": "ip_orbit"} | BOUNDS
     )
-    for name in ("a2_posterior", "variable_posteriors"):
-        shutil.copyfile(example / f"figures/{name}.png", ROOT / f"docs/figures/{name}.png")
+    replace_block("docs/validation.md", "evidence", evidence.markdown())
+    for study, (prefix, names) in FIGURES.items():
+        for name in names:
+            shutil.copyfile(
+                results / study / f"figures/{name}.png", ROOT / f"docs/figures/{prefix}{name}.png"
+            )
 
 
 if __name__ == "__main__":
-    main(ROOT / "results/apophis-2013")
+    main(ROOT / "results")

@@ -113,7 +113,7 @@ def main(first: int, count: int, budget: int) -> None:
         [[key, plain[key], measured[key]] for key in plain],
     )
     print(table.text())
-    replace_block("docs/ceiling.md", "sweep", table.markdown())
+    replace_block("docs/validation.md", "sweep", table.markdown())
 
 
 if __name__ == "__main__":

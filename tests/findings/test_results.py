@@ -1,12 +1,16 @@
 """From the stored records to typed results."""
 
+import pytest
+
 from ipbox.bounds.confirmation import NO_SAMPLES
 from ipbox.bounds.extremes import bound
 from ipbox.bounds.survey import highest, survey
 from ipbox.findings.results import results, sensitivities
 from ipbox.inputs.scenario import load
 from ipbox.model.family import Model
-from support import DEFAULT, needs_files, real
+from ipbox.storage.files import read_record
+from ipbox.tables.evidence import evidence_notes
+from support import DEFAULT, ROOT, needs_files, real
 
 
 @needs_files
@@ -38,3 +42,19 @@ def test_keyholes_that_share_a_search_keep_their_own_maxima():
         own = bound(family, target, "max", *NO_SAMPLES)["quadrature"]["value"]
         assert 0.95 * own < shared["max"]["quadrature"]["value"] < 1.001 * own < top["value"]
     assert highest(found["bounds"], 3) == ["b", "a"]
+
+
+@pytest.mark.parametrize("evidence", ["none", {"a2": -50, "sigma": 5, "least_likelihood": 0.01}])
+def test_a_second_estimate_stands_only_beside_the_value_that_it_checks(evidence):
+    folder = ROOT / "tests/stored/release-dcd6600/results/frozen"
+    settings = read_record(folder / "scenario.json") | {"evidence": evidence}
+    settings["keyholes"] = [own for own in settings["keyholes"] if own["name"] == "2041-10-18"]
+    for check in settings["solution"]["checks"]:
+        check |= {"verdict": "agrees", "date": check["name"]}
+    paths = ["reference/2041-10-18", "bounds/2041-10-18/free", "ceilings/2041-10-18/free"]
+    (result,) = results(settings, *([read_record(folder / f"{own}.json")] for own in paths))
+    if evidence == "none":
+        assert result.ip_covariance == pytest.approx(result.ip_orbit, rel=0.01)
+    else:
+        assert (result.ip_covariance, result.ip_orbit < 1e-5) == (None, True)
+        assert "from that measurement too" in evidence_notes(settings)[-1]

@@ -39,4 +39,4 @@ replace_block(PAGE, "hardware", hardware())
 for name in sys.argv[1:] or BENCHMARKS:
     table = BENCHMARKS[name]()
     print(table.caption, table.text(), "", sep="\n", flush=True)
-    replace_block("docs/scan.md" if name == "depth" else PAGE, name, table.markdown())
+    replace_block("docs/validation.md" if name == "depth" else PAGE, name, table.markdown())

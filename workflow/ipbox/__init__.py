@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from ipbox.api import Probability, Study, load, open_study
     from ipbox.ceiling.assumptions import Ceilings
 
-__version__ = "1.3.0"
+__version__ = "1.4.0"
 __all__ = [
     "AuditError",
     "Ceilings",

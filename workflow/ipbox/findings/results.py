@@ -19,7 +19,7 @@ from ipbox.bounds.records import (
 from ipbox.findings.records import Bounds, Place, Result, Sensitivity, estimate_of
 from ipbox.model.checks import DOUBTS, UNCHECKED, Doubt, Verdict
 from ipbox.model.family import Model, Windows
-from ipbox.model.settings import Keyhole, Settings
+from ipbox.model.settings import Keyhole, Settings, overrides_orbit
 from ipbox.quadrature.chances import hit_chance
 from ipbox.storage.names import TOTAL
 
@@ -61,7 +61,7 @@ def require_consistency(
 def orbit_probability(settings: Settings, model: Model, windows: Windows) -> float | None:
     """With no physical model: from the evidence, or else from the orbit solution's Gaussian."""
     solution, evidence = settings.get("solution"), model.evidence
-    if evidence and not (solution and solution["measured"] == [evidence.a2, evidence.sigma]):
+    if evidence and (overrides_orbit(settings) or not solution):
         drift_km = model.km_per_a2 * evidence.a2
         sd_km = float(np.hypot(model.km_per_a2 * evidence.sigma, model.sigma_km))
     elif solution:
@@ -84,10 +84,13 @@ def _from_orbit(settings: Settings, model: Model, name: str, keyholes: list[Keyh
         return replace(found, verdict=UNCHECKED, reason=DOUBTS[Doubt.NOT_SCANNED])
     checks = [known[keyhole["name"]] for keyhole in keyholes]
     seconds = [c["ip_covariance"] for c in checks if c["ip_covariance"] is not None]
+    has_failed = any(check["ip_orbit"] is None for check in checks)
+    # The second estimate is of the file's Gaussian, so it is none of another measurement's value.
+    has_second = len(seconds) == len(checks) and (has_failed or not overrides_orbit(settings))
     return replace(
         found,
-        ip_orbit=None if any(check["ip_orbit"] is None for check in checks) else ip_orbit,
-        ip_covariance=min(sum(seconds), 1.0) if len(seconds) == len(checks) else None,
+        ip_orbit=None if has_failed else ip_orbit,
+        ip_covariance=min(sum(seconds), 1.0) if has_second else None,
         verdict=Verdict(checks[0]["verdict"]) if place else None,
         reason=checks[0]["note"] if place else "",
         past=tuple(check["name"] for check in checks if check["date"] < settings.get("as_of", "")),

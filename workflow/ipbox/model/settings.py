@@ -188,3 +188,11 @@ def is_curved(settings: Settings) -> bool:
     origin_km = settings["encounter"]["origin_km"]
     places = [(k["position_km"], linear_place(k)[0]) for k in settings["keyholes"]]
     return any(abs(true - u) > 1e-3 * min(abs(u - origin_km), abs(u)) for true, u in places)
+
+
+def overrides_orbit(settings: Settings) -> bool:
+    """Whether the evidence is another measurement than the orbit file's own."""
+    given = settings.get("evidence")
+    if "solution" not in settings or not isinstance(given, dict):
+        return False
+    return settings["solution"]["measured"] != [given["a2"], given["sigma"]]

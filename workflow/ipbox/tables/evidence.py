@@ -1,6 +1,6 @@
 """What the tables say about a measured A2."""
 
-from ipbox.model.settings import Settings
+from ipbox.model.settings import Settings, overrides_orbit
 
 UNUSED = "the orbit's measured A2 was not used; add `evidence: orbit` to condition on it"
 
@@ -23,8 +23,14 @@ def evidence_notes(settings: Settings) -> list[str]:
         ]
     if isinstance(given := settings.get("evidence", "none"), str):
         return []
-    return [
+    notes = [
         f"Conditioned on the measured A2 = {given['a2']:.4g} ± {given['sigma']:.3g} "
         f"(1e-15 au/day^2), over members with at least {given['least_likelihood']:g} of the "
         "greatest likelihood."
     ]
+    if overrides_orbit(settings):
+        notes.append(
+            "IP orbit is from that measurement too. The second estimate, keyholes.csv and the "
+            "hazard by Sentry's conventions are of the orbit file alone."
+        )
+    return notes

@@ -44,7 +44,7 @@ def _checks(checks: list[Checked]) -> list[str]:
     named = [f"{own['name']} ({own['note']})" for own, ip in unchecked if ip >= least]
     note = (
         f"For {len(agreeing)} of {len(checks)} keyholes, a second estimate from the whole "
-        "covariance agrees with IP orbit to 3%."
+        "covariance agrees with the line's to 3%."
     )
     if named:
         note += f" Unchecked: {_listed(named)}."
