@@ -9,6 +9,7 @@ from support import NO_EXTRA
 
 pytest.importorskip("assist", reason=NO_EXTRA)
 
+from ipbox.orbit.arrivals import Arrivals
 from ipbox.orbit.bundles import STAGE_DAYS, Bundles
 from ipbox.orbit.dynamics import AU_KM, EARTH, Propagation, body_state, tracks
 
@@ -64,3 +65,14 @@ def test_tracks_end_where_those_propagated_in_full_do(line, alike):
         assert (np.diff(times) > 0).all()
         miss, per_km = (np.linalg.norm((x[-1] - own[-1])[:3]) * AU_KM for x in (states, beside))
         assert miss < 1e-3 * per_km
+
+
+def test_on_a_line_with_a_kink_an_arrival_does_not_depend_on_those_before_it():
+    def exact(places, time):
+        return np.outer(np.abs(places - 1e5) ** 1.5 / 1e3, np.ones(9)) / AU_KM
+
+    kinked, places = SimpleNamespace(arrivals=exact), np.linspace(0.6e5, 1.4e5, 101)
+    busy = Arrivals(kinked, SPAN, START)
+    found = np.array([busy(u) for u in places])
+    assert np.array_equal(found, [Arrivals(kinked, SPAN, START)(u) for u in places])
+    assert np.abs(found - exact(places, START)).max() * AU_KM < 10

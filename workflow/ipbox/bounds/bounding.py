@@ -71,7 +71,8 @@ class Bounder:
             return Excess(reach, reach)
         self.spent += 1 + found.work / VALUES_PER_UNIT
 
-        # A finer lattice can remove the allowance, and a cut the rest of the distance to the goal.
+        # All but the ceiling is a hint. A finer lattice can remove the allowance, and only a cut
+        # the `rest` of the way to the goal. That counts as at least half of the gap that is sought.
         allowance = min(found.allowance, TRUSTED_ERROR * (abs(found.value) + level * floor))
         rest = max(found.value - enough, (self.goal - self.found) * typical / 2)
         finer = Refinement(found.step / 2, max(allowance, -found.change / 2) > rest)
@@ -107,9 +108,9 @@ class Bounder:
     def bounded(self, box: Box) -> Box:
         """The box with a ceiling of its own, in place of the one that it inherited.
 
-        A corner that met the goal is not bounded again. Under evidence, it counts with that goal
-        and not with its own ceiling. That still holds beside corners that are bounded later,
-        because neither the level nor its distance from the goal ever falls.
+        A corner that met the goal is not bounded again. Under evidence it counts with that goal,
+        c + d for its level c. A mixture of such corners has at most the greatest c plus the
+        greatest d. That is the latest goal, since neither c nor d ever falls.
         """
         family, hints, level = box.family, box.hints, self.level(box.family)
         closed = {k: box.closed[k] for k in map(weights_of, corners(family)) if k in box.closed}

@@ -2,8 +2,8 @@
 
 A box is the family with narrower intervals. Its *corners* are the families in which the bins'
 frequencies and the mixtures' weights are at a vertex of their allowed set, while the other
-parameters keep their intervals. A probability is linear in each variable's weights, so a bound at
-every corner holds for the box.
+parameters keep their intervals. A probability is linear in each variable's weights, and so under
+evidence is the mean in Eq. C5. Hence a bound at every corner holds for the box.
 """
 
 import math

@@ -42,6 +42,7 @@ class Branching:
 
     @property
     def goal(self) -> float:
+        """Neither the best value nor the gap that is sought ever falls; `Bounder` relies on it."""
         return max(
             (1 + (CLOSE_GAP if self.spent <= FINE_EFFORT else FAIR_GAP)) * self.value, SMALLEST
         )
@@ -125,7 +126,7 @@ class Branching:
         if not self._family.evidence or highest <= max(goal, NEGLIGIBLE_IP):
             return highest
         for box in sorted(boxes, key=lambda box: -box.ceiling):
-            # Raise the goal, ever faster, until this box meets it too.
+            # Raise the goal until this box meets it, doubling the rise in its logarithm.
             own = box.ceiling
             while own > goal:
                 bounder = Bounder(self._windows, self.value, goal)

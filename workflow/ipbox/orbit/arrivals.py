@@ -2,12 +2,11 @@
 
 It saves the years before the encounter, and their rounding noise. The line is cut into segments,
 and in each a Chebyshev polynomial gives the state as a function of u. A segment is halved while an
-orbit propagated in full departs from its polynomial. All shards cut the line alike, so they agree
-on where a keyhole lies.
+orbit propagated in full departs from its polynomial. Where halving does not help, orbits are
+propagated in full. The cuts depend on nothing but u, so all shards and rounds agree on each orbit.
 """
 
 import math
-from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,11 +17,10 @@ from ipbox.orbit.dynamics import AU_KM
 from ipbox.orbit.line import Line
 from ipbox.orbit.records import Span
 
-SEGMENTS, MOST_HALVINGS = 8, 40  # of the whole range; of one segment
+SEGMENTS, MOST_HALVINGS = 8, 6  # of the whole range; of one segment
 NODES = np.cos(np.linspace(0, np.pi, 5))
 TESTED_AT = -0.4  # where in a segment, from -1 to 1
 RELATIVE_TOLERANCE, TOLERANCE_KM = 1e-5, 5.0  # of the segment's length; in any case
-WORTH_HALVING = 2 * len(NODES)  # orbits, which had to be propagated in full in one segment
 
 
 @dataclass(frozen=True)
@@ -42,7 +40,6 @@ class Arrivals:
     def __init__(self, line: Line, whole_km: Span, time: float) -> None:
         self._line, self._whole, self._time = line, whole_km, time
         self._segments: dict[Span, Segment] = {}
-        self._in_full: Counter[Span] = Counter()
 
     def _fitted(self, span: Span) -> Segment:
         places = np.asarray(np.interp(np.r_[NODES, TESTED_AT], [-1, 1], span))
@@ -53,15 +50,15 @@ class Arrivals:
         return Segment(span, tested, coefficients, bool(error_km < tolerance_km))
 
     def segment(self, linear_km: float) -> Segment:
-        """The widest exact one that holds this u; or one that is not yet worth halving."""
+        """The widest exact one that holds this u; or else the narrowest."""
         first, last = self._whole
-        for halvings in range(MOST_HALVINGS):
+        for halvings in range(MOST_HALVINGS + 1):
             length = (last - first) / SEGMENTS / 2**halvings
             index = math.floor((linear_km - first) / length) - (linear_km == last)
             span = first + index * length, first + (index + 1) * length
             if span not in self._segments:
                 self._segments[span] = self._fitted(span)
-            if self._segments[span].is_exact or self._in_full[span] < WORTH_HALVING:
+            if self._segments[span].is_exact:
                 break
         return self._segments[span]
 
@@ -70,5 +67,4 @@ class Arrivals:
         segment = self.segment(linear_km)
         if segment.is_exact:
             return segment.at(linear_km)
-        self._in_full[segment.span] += 1
         return np.asarray(self._line.arrivals(np.array([linear_km]), self._time)[0])

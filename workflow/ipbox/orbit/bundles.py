@@ -2,8 +2,8 @@
 
 Until a close approach tears them apart, the states of neighbours at one time are an analytic
 function of u, so a polynomial through Chebyshev nodes converges geometrically. Its last two
-coefficients then estimate the error. Over the first, which is the change per half of the range,
-they give that error as a shift in u. A bundle ends at the last stage in which this shift is
+coefficients then estimate the error. Divided by the linear one, which is the change per half of the
+range, they give that error as a shift in u. A bundle ends at the last stage in which this shift is
 tolerable, and its halves may go on from there as bundles of their own.
 
 So the bundles form a binary tree over each segment of arrivals.py. An orbit follows the branch that
@@ -57,7 +57,10 @@ def _half(span: Span, linear_km: float) -> Span:
 
 
 class Bundles:
-    """All bundles stop at the same stages, so orbits from any of them can propagate on together."""
+    """All bundles stop at the same stages, so orbits from any of them can propagate on together.
+
+    From the time `light_from`, relativity comes from the Sun alone.
+    """
 
     def __init__(
         self, arrivals: Arrivals, times: Span, light_from: float, tolerance: float, error_km: float

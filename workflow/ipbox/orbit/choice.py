@@ -104,8 +104,9 @@ class Nominal:
 
     def possible_impacts(self) -> list[Linearised]:
         """The approaches at which, to first order, the solution's Gaussian reaches the Earth."""
+        at_nominal = np.zeros_like(self.fitted)
         found = [
-            linearised(own.approach, own.shifts_km, 0 * self.fitted)
+            linearised(own.approach, own.shifts_km, at_nominal)
             for own in self.passes
             if own.approach and not own.too_long
         ]

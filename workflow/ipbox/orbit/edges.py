@@ -176,15 +176,18 @@ def bracket_edges(
         for part in np.array_split(trials, len(trials) // len(SECTIONS)):
             known |= dict(zip(part.tolist(), propagate(part), strict=True))
 
+    def is_scan_end(u: float) -> bool:
+        return u == whole[0] or u == whole[1]
+
     def edge(inside: float, outside: float, other: float) -> float:
         if np.isfinite(outside):
             return (inside + outside) / 2
-        if inside not in whole:
+        if not is_scan_end(inside):
             return inside
         return _continued(propagate, [sum(whole) - inside, other], inside)
 
     low, high = edge(run[0], below, run[-1]), edge(run[-1], above, run[0])
     miss = min(abs(a.place) / a.radius_km for u in run if (a := known[u]))
     likeliest = known[min(run, key=lambda u: abs(u - nominal_km))] or first
-    is_extrapolated = run[0] in whole or run[-1] in whole
+    is_extrapolated = is_scan_end(run[0]) or is_scan_end(run[-1])
     return Edges(low, high, sum(b - a for a, b in gaps) / 2, likeliest, miss, is_extrapolated)

@@ -30,6 +30,7 @@ from ipbox.orbit.records import (
     Unmeasured,
 )
 from ipbox.orbit.returns import Gap, Resolution, partners, roundest
+from ipbox.storage.progress import log
 
 BASELINE_KM = 1.0  # at least, for the slope of the true zeta
 
@@ -101,8 +102,9 @@ class Scan:
             ends = self._part["zeta_km"]
             places = sorted([*ends, *self._resolution.first_places(*ends)])
         while places:
-            busy = {own.linear_km for own in self.flights} - (self._inherited - self._was_open)
-            self._propagator.bundles.prepare(places, list(busy))
+            # The flights of this round, and those beside its open gaps, show where more will crowd.
+            crowd = {own.linear_km for own in self.flights} - (self._inherited - self._was_open)
+            self._propagator.bundles.prepare(places, list(crowd))
             self.flights += self._propagator.flights(np.array(places), np.inf, ROUGH)
             self.flights.sort(key=lambda own: own.linear_km)
             new = set(places)
@@ -188,6 +190,8 @@ class Scan:
                 self._unmeasured.append(
                     {"date": date(time), "linear_position_km": u, "linear_width_m": 1000 * width_km}
                 )
+            else:
+                log.warning("An impact on the Moon on %s could not be measured.", date(time))
             return
         if edges and edges.high_km > edges.low_km:  # else only the shard's border hits
             self._found[body].append(self._keyhole(edges))
