@@ -32,4 +32,5 @@ with job(snakemake):
         article.audit_table(read_csv(inputs.audit)),
         article.provenance_table({"seed": settings["seed"], **versions()}),
     ]
-    write_text(outputs.html, html_document(settings["name"], map(html_table, tables)))
+    title = settings.get("title", settings["name"])
+    write_text(outputs.html, html_document(title, map(html_table, tables)))
