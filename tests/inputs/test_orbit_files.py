@@ -95,7 +95,6 @@ def test_refusals(read, text, message):
 def initialised(folder, orbit, year, monkeypatch):
     monkeypatch.setattr(orbit_file, "has_extra", lambda: False)
     assert cli.main(["init", str(folder), "--orbit", str(orbit), "--until", str(year)]) == 0
-    monkeypatch.setattr(orbit_file, "has_extra", lambda: True)
     study = load([folder / "config/config.yaml"])
     assert not study.warnings
     return study.settings
@@ -127,8 +126,7 @@ def test_init_writes_the_asteroids_own_study(tmp_path, monkeypatch):
         ({"observed": ["2021-01-01", "3500-01-01"]}, {"scan_until": 2060}, "1600 to 2600"),
     ],
 )
-def test_an_encounter_without_a_year(tmp_path, monkeypatch, encounter, keyholes, message):
-    monkeypatch.setattr(orbit_file, "has_extra", lambda: True)
+def test_an_encounter_without_a_year(tmp_path, encounter, keyholes, message):
     (path := tmp_path / "orbit.ke0").write_text(OEF)
     settings = {"encounter": encounter | {"orbit": path}, "keyholes": keyholes}
     with pytest.raises(InputError, match=message):

@@ -77,6 +77,14 @@ def test_another_asteroids_config_and_a_missing_extra(tmp_path, monkeypatch):
         orbit_file.require_extra()
 
 
+def test_without_the_extra_a_run_stops_before_any_job(tmp_path):
+    encounter = {"year": 2029, "orbit": str(saved(tmp_path, solution()))}
+    study = Folder(tmp_path, SMALL | {"encounter": encounter})
+    study.edit("workflow/ipbox/inputs/orbit_file.py", '("assist", ', '("not_installed", ')
+    assert "make orbit" in study.run(succeed=False)
+    assert not (tmp_path / "results").exists()
+
+
 @needs_extra
 def test_no_close_approach_in_that_year(tmp_path):
     with pytest.raises(InputError, match="no close approach to the Earth in 2027"):

@@ -17,11 +17,11 @@ with job(snakemake):
     params, model, records = snakemake.params, family_of(snakemake), []
     for case in params.cases:
         family = model.fix(case["fixed"])
-        unassuming, banded = DistributionFree(family), ModelError(family, params.model_error)
+        any_shape, banded = DistributionFree(family), ModelError(family, params.model_error)
         small = small_body_share(family)
         for target in progress(params.targets, "keyholes"):
             windows = model.windows(target["keyholes"])
-            shape, dependence = unassuming.ceilings(windows)
+            shape, dependence = any_shape.ceilings(windows)
             record = AssumptionsRecord(
                 keyhole=target["name"],
                 case=case["name"],

@@ -94,7 +94,8 @@ def targeted_members(model: Model, windows: Windows, sign: int, tries: int) -> l
         places = np.r_[least, ends[1:-1].reshape(-1, 2).mean(axis=1), most]
     for place in np.unique(places):
         for attempt in range(-(-tries // len(places))):
-            unit, weights = (start := model.random_point(rng)).unit, start.weights
+            start = model.random_point(rng)
+            unit, weights = start.unit, start.weights
             for (name, k), slots in model.free.items():
                 for i, axis in slots:
                     if i in model.variables[name].kernels[k].spreads and attempt % 4 < 3:

@@ -114,9 +114,8 @@ def integrate_all(
         extrapolated = own * change ** (1 / 3)
         # The first extrapolation has no earlier one to go by, but its own correction.
         first = (level == 1) & ~was_rough[going]
-        error[going] = np.abs(extrapolated - np.where(first, own, best[going])) + aliasing_error(
-            values
-        )
+        error[going] = np.abs(extrapolated - np.where(first, own, best[going]))
+        error[going] += aliasing_error(values)
         raw[going], best[going] = own, extrapolated
         was_rough[going] = roughness(values[:, 1:-1]) > ROUGH
         if level >= halvings:

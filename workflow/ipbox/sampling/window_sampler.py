@@ -88,11 +88,12 @@ class WindowSampler:
             halves = densities[OBLIQUITY].halves(0)
             densities = densities | {OBLIQUITY: halves[-1 if low * model.km_per_a2 > 0 else 0]}
         start = {name: with_floor(density) for name, density in densities.items()}
-        first, *others = (cls(model, windows, pivot, start) for pivot in solvable(model, pivots))
+        pivots = solvable(model, pivots) if thorough else solvable(model, pivots)[:1]
+        first, *others = (cls(model, windows, pivot, start) for pivot in pivots)
         if not model.reaches(windows):
             return Pilot(first)
         best = first._adapted(densities, rng)
-        for sampler in others if thorough else ():
+        for sampler in others:
             quick = sampler.pivot in (*POWERS, ORBIT_ERROR)
             if best.efficiency > (1 / PREFERENCE if quick else EFFICIENT / 10):
                 break
