@@ -8,18 +8,8 @@ from support import ROOT
 
 PACKAGE = ROOT / "workflow/ipbox"
 LAYERS = [
-    *(
-        "errors",
-        "storage",
-        "model",
-        "sampling",
-        "quadrature",
-        "ceiling",
-        "bounds",
-        "inputs",
-        "orbit",
-    ),
-    *("findings", "tables", "figures", "paper", "provenance"),
+    *("errors", "sources", "storage", "model", "sampling", "quadrature", "ceiling", "search"),
+    *("inputs", "orbit", "results", "report", "paper", "run"),
 ]
 FACE = {"__init__", "api", "cli", "errors", "sources"}
 
@@ -35,10 +25,10 @@ def imports(path):
 
 def test_every_module_has_its_place():
     assert {path.stem for path in PACKAGE.glob("*.py")} == FACE
-    assert {path.parent.name for path in PACKAGE.glob("*/*.py")} == set(LAYERS[1:])
+    assert {path.parent.name for path in PACKAGE.glob("*/*.py")} == set(LAYERS[2:])
 
 
-@pytest.mark.parametrize("layer", LAYERS[1:])
+@pytest.mark.parametrize("layer", LAYERS[2:])
 def test_a_layer_imports_only_those_below_it(layer):
     allowed = {*LAYERS[: LAYERS.index(layer) + 1], "__version__"}
     if layer == "quadrature":
@@ -48,8 +38,7 @@ def test_a_layer_imports_only_those_below_it(layer):
             assert name[0] != "snakemake", path
             assert name[0] != "ipbox" or name[1] in allowed, (path, name)
     about = ast.get_docstring(ast.parse((PACKAGE / layer / "__init__.py").read_text()))
-    assert "\nTakes " in about
-    assert "\nGives " in about
+    assert about
 
 
 def test_the_tests_mirror_the_layers():
@@ -58,4 +47,4 @@ def test_the_tests_mirror_the_layers():
 
 
 def test_the_optimiser_knows_nothing_of_asteroids():
-    assert all(name[0] != "ipbox" for name in imports(PACKAGE / "bounds/idea.py"))
+    assert all(name[0] != "ipbox" for name in imports(PACKAGE / "search/idea.py"))

@@ -9,16 +9,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ipbox.bounds.audit import CONFIRMED, audit
-from ipbox.bounds.confirmation import confirm
-from ipbox.bounds.extremes import response_bound
-from ipbox.bounds.responses import integrate, likelihood
 from ipbox.ceiling.model_error import ModelError
 from ipbox.model.family import Model, Windows
 from ipbox.model.physics import INERTIA, OBLIQUITY, Array, Asteroid, Values
 from ipbox.model.response import POLE_TERM, LinearTheory, Response
-from ipbox.quadrature.body import BodyLattice, body_step
-from ipbox.tables.render import Table
+from ipbox.quadrature.response import BodyLattice, body_step
+from ipbox.report.render import Table
+from ipbox.results.audit import CONFIRMED, audit
+from ipbox.results.confirmation import confirm, response_bound
+from ipbox.search.responses import integrate, likelihood
 from refresh_docs import replace_block
 from scenarios import narrow_scenario, random_point, with_evidence
 

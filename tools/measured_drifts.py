@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import yaml
 
-from ipbox.bounds.confirmation import NO_SAMPLES
-from ipbox.bounds.extremes import bound
-from ipbox.inputs import population, scenario
+from ipbox.inputs import scenario
+from ipbox.inputs import starter as population
 from ipbox.inputs.solution import A2_UNIT, Property
 from ipbox.model.family import Model
 from ipbox.model.physics import PERIOD
 from ipbox.model.settings import Keyhole
 from ipbox.quadrature.integral import integrate
-from ipbox.tables.render import Table
+from ipbox.report.render import Table
+from ipbox.results.confirmation import NO_SAMPLES, bound
 from refresh_docs import ROOT, replace_block
 
 MEASURED = ROOT.parent / "shared/orbits/jpl_measured_a2_2025-10.csv"

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ipbox.findings.ladder import RUNGS
-from ipbox.storage.csv_files import Row, column, distinct, read_csv, where
-from ipbox.tables.render import Table
-from ipbox.tables.summary import rounded_up
+from ipbox.report.render import Table
+from ipbox.report.result_table import rounded_up
+from ipbox.results.bounds import RUNGS
+from ipbox.storage.files import Row, column, distinct, read_csv, where
 
 ROOT = Path(__file__).parents[1]
 BOUNDS = {"Reference": "ip_reference", "Maximum": "ip_max", "Ceiling": "ip_ceiling"}

@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ipbox.bounds.likeliest import likeliest
-from ipbox.inputs.packaged import study_folder
 from ipbox.inputs.scenario import load
-from ipbox.model.evidence import Evidence
-from ipbox.model.family import Model, Point, Windows
+from ipbox.model.family import Evidence, Model, Point, Windows
 from ipbox.model.physics import OBLIQUITY
 from ipbox.model.settings import Entry, Keyhole, Target
+from ipbox.search.optimum import likeliest
+from ipbox.sources import study_folder
 
 SUPPORTS = {
     "diameter_m": (80, 900),

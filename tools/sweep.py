@@ -11,16 +11,23 @@ from functools import partial
 
 import numpy as np
 
-from ipbox.bounds.audit import audit, audit_row, require_agreement
-from ipbox.bounds.branching import ceiling
-from ipbox.bounds.confirmation import confirm
-from ipbox.bounds.extremes import bound
-from ipbox.bounds.invariants import CLOSED, breaches, gap, require_order
-from ipbox.bounds.likeliest import is_allowed
-from ipbox.bounds.records import SIGNS, BoundsRecord
 from ipbox.errors import AuditError
 from ipbox.quadrature.integral import integrate, likelihood
-from ipbox.tables.render import Table
+from ipbox.report.render import Table
+from ipbox.results.audit import (
+    CLOSED,
+    audit,
+    audit_row,
+    breaches,
+    gap,
+    require_agreement,
+    require_order,
+)
+from ipbox.results.confirmation import bound, confirm
+from ipbox.results.records import BoundsRecord
+from ipbox.search.branch_and_bound import ceiling
+from ipbox.search.optimum import is_allowed
+from ipbox.search.records import SIGNS
 from refresh_docs import replace_block
 from scenarios import narrow_scenario, random_point, with_evidence
 

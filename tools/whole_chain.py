@@ -26,9 +26,8 @@ from ipbox.inputs.solution import Solution
 from ipbox.model.family import Parameters
 from ipbox.model.physics import Array
 from ipbox.orbit.dynamics import EARTH, impact_of, initial_row, new_year, tracks
-from ipbox.storage.csv_files import read_csv, where
-from ipbox.storage.files import read_record
-from ipbox.tables.render import Table
+from ipbox.report.render import Table
+from ipbox.storage.files import read_csv, read_record, where
 from refresh_docs import replace_block
 
 HITS = 400  # expected in each row, for a standard error of 5%

@@ -17,6 +17,7 @@ from scipy.optimize import newton
 
 from ipbox.inputs.solution import A2_UNIT
 from ipbox.model.physics import DAY_S, Array
+from ipbox.orbit.bplane import nearest_pass
 from ipbox.orbit.dynamics import (
     AU_KM,
     EARTH,
@@ -30,7 +31,6 @@ from ipbox.orbit.dynamics import (
     new_year,
     tangent_rows,
 )
-from ipbox.orbit.passes import nearest_pass
 
 # Times are days since J2000, and A2 is in 1e-15 au/day^2.
 EPOCH, IMPACT = new_year(2026), new_year(2041) + 290

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ipbox.ceiling import drift_pbox
-from ipbox.ceiling.assumptions import DistributionFree
-from ipbox.ceiling.drift_pbox import MASSES, SCORES, variable_pbox
+from ipbox.ceiling import pbox as drift_pbox
+from ipbox.ceiling.distribution_free import DistributionFree
+from ipbox.ceiling.pbox import MASSES, SCORES, variable_pbox
 from ipbox.model.physics import OBLIQUITY
 from ipbox.quadrature.integral import integrate, likelihood
 from scenarios import narrow_scenario, random_point, with_evidence

@@ -6,22 +6,19 @@ from scipy import special, stats
 from scipy.optimize import minimize_scalar
 
 import ipbox
-from ipbox.bounds import branching
-from ipbox.bounds.audit import CONFIRMED
-from ipbox.bounds.bounding import REACH_COST, Bounder
-from ipbox.bounds.boxes import Box, corners
-from ipbox.bounds.branching import ceiling
-from ipbox.bounds.invariants import OPEN
-from ipbox.bounds.likeliest import likeliest
-from ipbox.ceiling.covers import covers
-from ipbox.ceiling.scale import Fineness, Scale
-from ipbox.findings.records import Bounds, Estimate, Result
+from ipbox.ceiling.covers import Fineness, Scale, covers
 from ipbox.model.family import Point
 from ipbox.model.kernels import Constant, LogNormal, Normal, SplitNormal, Uniform
 from ipbox.model.physics import VARIABLES
 from ipbox.model.variables import Variable
 from ipbox.quadrature.integral import integrate
-from ipbox.tables.summary import result_table
+from ipbox.report.result_table import result_table
+from ipbox.results.audit import CONFIRMED, OPEN
+from ipbox.results.findings import Bounds, Estimate, Result
+from ipbox.search import branch_and_bound as branching
+from ipbox.search.boxes import REACH_COST, Bounder, Box, corners
+from ipbox.search.branch_and_bound import ceiling
+from ipbox.search.optimum import likeliest
 from scenarios import narrow_scenario, random_point
 from support import CONSTANTS, KEYHOLES, MEANS, around, model
 

@@ -10,8 +10,8 @@ import ipbox
 from ipbox.inputs.scenario import load
 from ipbox.model.kernels import SplitNormal
 from ipbox.quadrature.integral import integrate
-from ipbox.sampling.reweighting import Reweighter, thinned
 from ipbox.sampling.search_sample import draw_shard
+from ipbox.search.reweighting import Reweighter, thinned
 from support import CONSTANTS, DEFAULT, KEYHOLES, MEANS, around, model, target
 
 SPLIT = {

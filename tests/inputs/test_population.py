@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import measured_drifts
-from ipbox.inputs import population
+from ipbox.inputs import starter as population
 from ipbox.model.physics import DIAMETER, OBLIQUITY, PERIOD, diameter_m
 from support import needs_files
 

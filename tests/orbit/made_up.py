@@ -18,11 +18,10 @@ from ipbox.orbit.dynamics import (
     tracks,
 )
 from ipbox.orbit.flights import read_flights, write_flights
-from ipbox.orbit.gather import gather
+from ipbox.orbit.keyholes import gather, listing
 from ipbox.orbit.line import LEAD_DAYS
-from ipbox.orbit.listing import listing
 from ipbox.orbit.scan import Scan
-from ipbox.tables.keyholes import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
+from ipbox.report.rows import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
 
 APPROACH = 11000.0  # 2030-02-12
 

@@ -9,8 +9,7 @@ from support import NO_EXTRA
 
 pytest.importorskip("assist", reason=NO_EXTRA)
 
-from ipbox.orbit.arrivals import Arrivals
-from ipbox.orbit.bundles import STAGE_DAYS, Bundles
+from ipbox.orbit.bundles import STAGE_DAYS, Arrivals, Bundles
 from ipbox.orbit.dynamics import AU_KM, EARTH, Propagation, body_state, tracks
 
 START, END = 100.0, 100.0 + 4 * STAGE_DAYS

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ipbox.errors import InputError
-from ipbox.findings.coverage import coverage, other_planets
 from ipbox.inputs.scenario import load
 from ipbox.orbit.depth import deeper_plan, first_plan, potential, unfound
+from ipbox.results.coverage import coverage, other_planets
 from support import DEFAULT
 
 ENCOUNTER = {"zeta_km": 0.0, "sigma_zeta_km": 1e4}

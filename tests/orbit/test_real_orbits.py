@@ -14,13 +14,12 @@ from made_up import deepened, keyhole_table, keyholes, line_of, scanned, sigmas
 import ipbox
 from ipbox import cli
 from ipbox.errors import InputError
-from ipbox.findings.coverage import other_planets
 from ipbox.inputs.orbit_file import read_solution
-from ipbox.orbit.bplane import on_bplane
+from ipbox.orbit.bplane import close_approaches, on_bplane
 from ipbox.orbit.dynamics import EARTH, Propagation, date, new_year
-from ipbox.orbit.gather import gather, line_ip
-from ipbox.orbit.passes import close_approaches
+from ipbox.orbit.keyholes import gather, line_ip
 from ipbox.orbit.second_estimate import check_keyhole, checks
+from ipbox.results.coverage import other_planets
 from support import Folder, needs_files, real
 
 pytestmark = [pytest.mark.slow, needs_files]

@@ -22,9 +22,9 @@ import ipbox
 from ipbox import cli
 from ipbox.errors import InputError
 from ipbox.inputs.orbit_file import read_solution
+from ipbox.orbit.bplane import close_approaches
 from ipbox.orbit.dynamics import AU_KM, EARTH, MOON, Propagation, body_state, initial_row
-from ipbox.orbit.gather import line_ip
-from ipbox.orbit.passes import close_approaches
+from ipbox.orbit.keyholes import line_ip
 from ipbox.orbit.second_estimate import checks
 from support import Folder
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from ipbox.sampling.points import BITS, directions, sobol
 from ipbox.sampling.proposal import Proposal
-from ipbox.sampling.sobol import BITS, directions, sobol
 
 
 def test_sobol_points_are_scipys_before_their_scramble():

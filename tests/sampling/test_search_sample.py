@@ -6,11 +6,11 @@ from scipy import special, stats
 
 from ipbox.model.family import Point
 from ipbox.quadrature.integral import integrate
-from ipbox.sampling import lattice_rule
+from ipbox.sampling import points as lattice_rule
 from ipbox.sampling.estimate import estimate
-from ipbox.sampling.lattice_rule import LatticeRule, generator
-from ipbox.sampling.reweighting import Reweighter, thinned
+from ipbox.sampling.points import LatticeRule, generator
 from ipbox.sampling.search_sample import draw_shard
+from ipbox.search.reweighting import Reweighter, thinned
 from support import KEYHOLES, model, target
 
 

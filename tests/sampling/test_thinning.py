@@ -7,7 +7,7 @@ from scipy import stats
 from ipbox.errors import InputError
 from ipbox.quadrature.integral import integrate
 from ipbox.sampling.estimate import estimate
-from ipbox.sampling.uniform_scheme import UniformSampler
+from ipbox.sampling.search_sample import UniformSampler
 from support import CONSTANTS, KEYHOLES, model
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from check_values import BOUNDS, REFERENCE, SEASONAL, close
-from ipbox.tables.rows import RESULT_COLUMNS
+from ipbox.report.rows import RESULT_COLUMNS
 from support import KEYHOLES, Folder
 
 pytestmark = pytest.mark.end_to_end

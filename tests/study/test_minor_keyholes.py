@@ -2,7 +2,7 @@
 
 import pytest
 
-from ipbox.provenance import manifest
+from ipbox.run import manifest
 from support import SMALL, Folder
 
 pytestmark = pytest.mark.slow

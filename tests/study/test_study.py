@@ -16,10 +16,10 @@ import pytest
 
 import refresh_docs
 from check_values import BOUNDS, DENSITY_FIXED, close
-from ipbox.findings.records import Place, Result, read_findings
-from ipbox.provenance import manifest
-from ipbox.tables.render import latex_document
-from ipbox.tables.summary import result_table
+from ipbox.report.render import latex_document
+from ipbox.report.result_table import result_table
+from ipbox.results.findings import Place, Result, read_findings
+from ipbox.run import manifest
 from support import KEYHOLES, ROOT, Folder, needs
 
 pytestmark = pytest.mark.slow

@@ -7,10 +7,10 @@ from pathlib import Path
 from benchmarks.runs import scan_only
 from benchmarks.setting import ORBITS
 from ipbox.orbit.depth import potential, unfound
-from ipbox.orbit.gather import gather
+from ipbox.orbit.keyholes import gather
 from ipbox.orbit.records import stored_scan
+from ipbox.report.render import Table
 from ipbox.storage.files import read_record
-from ipbox.tables.render import Table
 
 SCANS = {  # each one's file, its last year, and the depth of its last round
     "Apophis, JPL 199": ("sbdb_apophis_199.json", 2080, 1e-7),

@@ -17,12 +17,12 @@ from ipbox.orbit.choice import choose_line
 from ipbox.orbit.depth import first_plan
 from ipbox.orbit.dynamics import EARTH, new_year, tangent_rows
 from ipbox.orbit.encounter import CELLS, ORBIT_SIGMAS
-from ipbox.orbit.gather import gather, line_ip
+from ipbox.orbit.keyholes import gather, line_ip
 from ipbox.orbit.line import LEAD_DAYS
 from ipbox.orbit.records import EARTH_RADIUS_KM, Density, ScanSettings
 from ipbox.orbit.scan import Scan
 from ipbox.orbit.second_estimate import check_keyhole
-from ipbox.tables.render import Table
+from ipbox.report.render import Table
 
 BATCH = 500  # clones in one call
 MOST_CLONES = 50_000  # if more are needed, the time of one batch is scaled

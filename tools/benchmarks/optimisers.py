@@ -8,15 +8,14 @@ import pygmo
 from scipy.optimize import differential_evolution
 
 from benchmarks.setting import ACCURACY, FAMILY, KEYHOLES, STUDY, maximum, search_rows, windows
-from ipbox.bounds.idea import Objective, Settings, minimise
-from ipbox.bounds.landscape import Landscape
-from ipbox.bounds.local import local_optimum
-from ipbox.bounds.search import FLOOR, SETTINGS
 from ipbox.model.family import Point
 from ipbox.model.physics import Array
 from ipbox.quadrature.integral import integrate
-from ipbox.sampling.reweighting import Reweighter
-from ipbox.tables.render import Table
+from ipbox.report.render import Table
+from ipbox.search.idea import Objective, Settings, minimise
+from ipbox.search.landscape import Landscape
+from ipbox.search.local import local_optimum
+from ipbox.search.reweighting import FLOOR, SETTINGS, Reweighter
 
 SEEDS, STANDARD_SEEDS = range(100, 200), range(200)
 SAMPLES = 25  # search samples, which the seeds share

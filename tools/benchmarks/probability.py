@@ -18,13 +18,12 @@ from benchmarks.setting import (
     times,
     windows,
 )
-from ipbox.bounds.landscape import Landscape
-from ipbox.bounds.multistart import Multistart
-from ipbox.bounds.optimum import STARTS
 from ipbox.model.family import Model, Point
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.quadrature.integral import integrate, integrate_all
-from ipbox.tables.render import Table
+from ipbox.report.render import Table
+from ipbox.search.landscape import Landscape
+from ipbox.search.optimum import STARTS, Multistart
 
 SEEDS = 20
 

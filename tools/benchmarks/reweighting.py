@@ -4,10 +4,10 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.setting import FAMILY, KEYHOLES, ranged, repeated, search_rows, times
-from ipbox.bounds.idea import Settings
 from ipbox.model.physics import OBLIQUITY, Array, Real
-from ipbox.sampling.reweighting import BLOCK_VALUES, Reweighter
-from ipbox.tables.render import Table
+from ipbox.report.render import Table
+from ipbox.search.idea import Settings
+from ipbox.search.reweighting import BLOCK_VALUES, Reweighter
 
 ROUNDS = 9
 

@@ -8,16 +8,16 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ipbox.bounds.optimum import optimise
-from ipbox.inputs.packaged import study_folder
 from ipbox.inputs.scenario import load
 from ipbox.model.family import Model, Windows
 from ipbox.model.physics import Array
 from ipbox.model.settings import sampling_slice
 from ipbox.quadrature.integral import integrate
-from ipbox.sampling.reweighting import thinned
+from ipbox.sampling.points import stream
 from ipbox.sampling.search_sample import draw_shard
-from ipbox.sampling.seeds import stream
+from ipbox.search.optimum import optimise
+from ipbox.search.reweighting import thinned
+from ipbox.sources import study_folder
 from refresh_docs import ROOT
 
 Result = TypeVar("Result")

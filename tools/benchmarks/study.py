@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.runs import Run, cold, started
 from benchmarks.setting import ORBITS, STUDY, duration
+from ipbox.report.render import Table
 from ipbox.storage.names import TOTAL
-from ipbox.tables.render import Table
 from refresh_docs import ROOT
 
 ASTEROIDS = {  # each one's file, and the last year

@@ -6,11 +6,11 @@ The public API is what this module exports; docs/python.md describes it.
 from typing import TYPE_CHECKING, Any
 
 from ipbox.errors import AuditError, InputError, IpboxError
-from ipbox.inputs.packaged import snakefile
+from ipbox.sources import snakefile
 
 if TYPE_CHECKING:
     from ipbox.api import Probability, Study, load, open_study
-    from ipbox.ceiling.assumptions import Ceilings
+    from ipbox.ceiling.distribution_free import Ceilings
 
 __version__ = "1.4.0"
 __all__ = [

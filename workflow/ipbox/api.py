@@ -11,50 +11,36 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from pydantic import ValidationError
 
-from ipbox.bounds.audit import audited
-from ipbox.bounds.branching import ceiling
-from ipbox.bounds.confirmation import NO_SAMPLES, confirm
-from ipbox.bounds.extremes import bound, response_bound
-from ipbox.bounds.invariants import (
-    AT_CUT,
-    OPEN,
-    Number,
-    gap,
-    is_kept,
-    number,
-    ordered,
-    require_order,
-)
-from ipbox.bounds.likeliest import checked_likeliest
-from ipbox.bounds.records import SIGNS, Confirmed, Which
-from ipbox.bounds.zeta_pbox import envelope
-from ipbox.ceiling.assumptions import Ceilings, DistributionFree
-from ipbox.ceiling.model_error import ModelError
-from ipbox.ceiling.response_ranges import small_body_share
+from ipbox.ceiling.distribution_free import Ceilings, DistributionFree
+from ipbox.ceiling.model_error import ModelError, small_body_share
 from ipbox.errors import InputError
-from ipbox.findings.curves import zeta_members
-from ipbox.findings.ladder import above_maxima, ladder
-from ipbox.findings.observations import observations
-from ipbox.findings.results import orbit_probability
 from ipbox.inputs import fields, scenario, schema
 from ipbox.inputs.fields import choice
 from ipbox.inputs.layers import Source
-from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
-from ipbox.model.family import Model, Parameters
+from ipbox.model.family import AT_CUT, Model, Parameters
 from ipbox.model.physics import Array
 from ipbox.model.response import LinearTheory, Response, UsersResponse
 from ipbox.model.settings import Target, linear_place, model_error, sigmas_km
 from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
-from ipbox.provenance.reopen import beyond_scan, reopen
 from ipbox.quadrature.integral import integrate, likelihood
-from ipbox.storage.csv_files import from_columns
+from ipbox.report.article import families_table
+from ipbox.report.result_table import rounded_up
+from ipbox.report.rows import CUT_NOTE
+from ipbox.report.statements import band_failures, observation_rows
+from ipbox.results.audit import OPEN, Number, audited, gap, is_kept, number, ordered, require_order
+from ipbox.results.bounds import above_maxima, ladder, orbit_probability
+from ipbox.results.confirmation import NO_SAMPLES, bound, confirm, response_bound
+from ipbox.results.curves import zeta_members
+from ipbox.results.observations import observations
+from ipbox.run.reopen import beyond_scan, reopen
+from ipbox.search.branch_and_bound import ceiling
+from ipbox.search.optimum import checked_likeliest
+from ipbox.search.records import SIGNS, Confirmed, Which
+from ipbox.search.zeta_pbox import envelope
+from ipbox.sources import DEFAULT_CONFIG, study_folder
+from ipbox.storage.files import from_columns
 from ipbox.storage.names import TOTAL, slug
 from ipbox.storage.progress import log
-from ipbox.tables.article import families_table
-from ipbox.tables.ceilings import band_failures
-from ipbox.tables.observations import observation_rows
-from ipbox.tables.rows import CUT_NOTE
-from ipbox.tables.summary import rounded_up
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -292,13 +278,13 @@ class Study:
 
     def plot_pbox(self, case: str | None = None) -> "Figure":
         """The p-box of zeta with the reference distribution and the keyholes."""
-        from ipbox.figures.zeta_pbox import draw
+        from ipbox.report.pbox_figures import draw_zeta_pbox
 
         table = from_columns(self._envelope(case))
         members = zeta_members({"reference": self._model.reference()}, table)
         keyholes = {k["name"]: linear_place(k)[0] for k in self._settings["keyholes"]}
         year = self._settings["encounter"]["year"]
-        return draw(table, members, keyholes, list(keyholes)[:4], year)
+        return draw_zeta_pbox(table, members, keyholes, list(keyholes)[:4], year)
 
 
 def _checked(record: Confirmed, keyhole: str, quantity: str) -> Probability:

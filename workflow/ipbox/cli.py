@@ -10,18 +10,13 @@ from pathlib import Path
 from ipbox import __version__
 from ipbox.errors import InputError, IpboxError, StoredFileError
 from ipbox.inputs import clock, orbit_file, starter
-from ipbox.inputs.designations import Designation
 from ipbox.inputs.fetch import SERVICES, fetch
-from ipbox.inputs.orbit_file import (
-    LONGEST_RUN_OFF_AU,
-    read_solution,
-    require_one_line,
-)
-from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
+from ipbox.inputs.orbit_file import LONGEST_RUN_OFF_AU, read_solution, require_one_line
 from ipbox.inputs.scenario import load
-from ipbox.inputs.solution import Solution
-from ipbox.provenance import manifest
-from ipbox.provenance.guard import stale_file
+from ipbox.inputs.solution import Designation, Solution
+from ipbox.run import manifest
+from ipbox.run.start import stale_file
+from ipbox.sources import DEFAULT_CONFIG, study_folder
 from ipbox.storage.files import FORMAT_VERSION
 from ipbox.storage.names import slug
 
@@ -69,8 +64,8 @@ def _list_approaches(orbit: Path, solution: Solution) -> None:
     """Those that one line can stand for."""
     require_one_line(orbit, solution, None)
     orbit_file.require_extra()
+    from ipbox.orbit.bplane import close_approaches
     from ipbox.orbit.dynamics import AU_KM, NAMES, date, new_year
-    from ipbox.orbit.passes import close_approaches
 
     lines, (approaches, impact) = [], close_approaches(solution, new_year(LAST_LISTED_YEAR + 1))
     for approach in approaches:

@@ -15,24 +15,28 @@ if (LIBRARY / "ipbox").is_dir():
     search_path = filter(None, [sys.path[0], os.getenv("PYTHONPATH")])
     os.environ.update(PYTHONPATH=os.pathsep.join(search_path))
 
-from ipbox.errors import InputError, IpboxError
+from ipbox.errors import InputError
+from ipbox.errors import IpboxError
 from ipbox.inputs.orbit_file import require_extra
-from ipbox.inputs.packaged import PACKAGE
+from ipbox.sources import PACKAGE
 from ipbox.inputs.scenario import load
-from ipbox.model.settings import (
-    linear_place,
-    model_error,
-    sampling_slice,
-    search_slice,
-    sigmas_km,
-    whole_target,
-)
+from ipbox.model.settings import linear_place
+from ipbox.model.settings import model_error
+from ipbox.model.settings import sampling_slice
+from ipbox.model.settings import search_slice
+from ipbox.model.settings import sigmas_km
+from ipbox.model.settings import whole_target
 from ipbox.paper import published
-from ipbox.provenance import guard, launch, manifest, sources
-from ipbox.provenance.code import backdate, code_checksum
-from ipbox.provenance.internals import Internals
+from ipbox.run import start as guard
+from ipbox.run import start as launch
+from ipbox.run import manifest
+from ipbox.run import config_sources as sources
+from ipbox.run.code import backdate
+from ipbox.run.code import code_checksum
+from ipbox.run.internals import Internals
 from ipbox.storage.files import read_record
-from ipbox.storage.names import TOTAL, slug
+from ipbox.storage.names import TOTAL
+from ipbox.storage.names import slug
 
 
 def explained(function, *arguments):

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from ipbox.bounds.records import AssumptionsRecord
-from ipbox.ceiling.assumptions import DistributionFree
-from ipbox.ceiling.model_error import ModelError
-from ipbox.ceiling.response_ranges import small_body_share
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.ceiling.distribution_free import DistributionFree
+from ipbox.ceiling.model_error import ModelError, small_body_share
+from ipbox.results.records import AssumptionsRecord
+from ipbox.run.job import family_of, job
 from ipbox.storage.files import write_record
 from ipbox.storage.progress import progress
 

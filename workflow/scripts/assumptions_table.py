@@ -2,16 +2,11 @@
 
 from typing import Any
 
-from ipbox.findings.ladder import with_ladders
-from ipbox.findings.records import (
-    Result,
-    read_findings,
-    write_findings,
-)
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record
-from ipbox.tables import rows
+from ipbox.report import rows
+from ipbox.results.bounds import with_ladders
+from ipbox.results.findings import Result, read_findings, write_findings
+from ipbox.run.job import job
+from ipbox.storage.files import read_record, write_csv
 
 snakemake: Any
 

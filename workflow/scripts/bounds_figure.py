@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from ipbox.figures.bounds import draw
-from ipbox.figures.style import save
-from ipbox.findings.records import Result, read_findings
-from ipbox.provenance.job import job
+from ipbox.report.answer_figures import draw_bounds
+from ipbox.report.style import save
+from ipbox.results.findings import Result, read_findings
+from ipbox.run.job import job
 
 snakemake: Any
 
 with job(snakemake):
     inputs = snakemake.input
-    save(draw(read_findings(inputs.results, Result)), snakemake.output)
+    save(draw_bounds(read_findings(inputs.results, Result)), snakemake.output)

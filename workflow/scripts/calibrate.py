@@ -4,9 +4,8 @@ from typing import Any
 
 from ipbox.model.family import Model
 from ipbox.paper.reproduction import calibration, slope_scan
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record
+from ipbox.run.job import job
+from ipbox.storage.files import read_record, write_csv
 
 snakemake: Any
 

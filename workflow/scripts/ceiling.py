@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from ipbox.bounds.branching import ceiling
-from ipbox.bounds.records import CeilingRecord
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.results.records import CeilingRecord
+from ipbox.run.job import family_of, job
+from ipbox.search.branch_and_bound import ceiling
 from ipbox.storage.files import write_record
 
 snakemake: Any

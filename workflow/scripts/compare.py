@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from ipbox.findings.records import Result, read_findings
 from ipbox.model.family import Model
 from ipbox.paper.reproduction import comparison, comparison_table
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record, write_text
+from ipbox.results.findings import Result, read_findings
+from ipbox.run.job import job
+from ipbox.storage.files import read_record, write_csv, write_text
 
 snakemake: Any
 

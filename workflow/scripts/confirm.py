@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ipbox.bounds.extremes import bound
-from ipbox.bounds.records import SIGNS, CeilingRecord, SearchRecord
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.results.confirmation import bound
+from ipbox.results.records import CeilingRecord, SearchRecord
+from ipbox.run.job import family_of, job
+from ipbox.search.records import SIGNS
 from ipbox.storage.files import read_record, write_record
 from ipbox.storage.progress import progress
 

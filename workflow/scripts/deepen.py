@@ -4,7 +4,7 @@ from typing import Any
 
 from ipbox.orbit.depth import deeper_plan
 from ipbox.orbit.records import stored_scan
-from ipbox.provenance.job import job
+from ipbox.run.job import job
 from ipbox.storage.files import read_record, write_record
 
 snakemake: Any

@@ -4,9 +4,8 @@ from typing import Any
 
 from ipbox.orbit.encounter import derive_encounter, family
 from ipbox.orbit.line import Line
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record, write_record
+from ipbox.run.job import job
+from ipbox.storage.files import read_record, write_csv, write_record
 
 snakemake: Any
 

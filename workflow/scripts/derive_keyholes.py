@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from ipbox.orbit.listing import listing
+from ipbox.orbit.keyholes import listing
 from ipbox.orbit.records import stored_scan
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record, write_record
-from ipbox.tables.keyholes import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
+from ipbox.report.rows import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
+from ipbox.run.job import job
+from ipbox.storage.files import read_record, write_csv, write_record
 
 snakemake: Any
 

@@ -2,19 +2,11 @@
 
 from typing import Any
 
-from ipbox.findings.ladder import seasonal_audit_rows
-from ipbox.findings.records import (
-    Result,
-    Sensitivity,
-    read_findings,
-    write_findings,
-)
-from ipbox.findings.results import audit_rows, require_consistency, sensitivities
-from ipbox.provenance.job import job
-from ipbox.provenance.records import records_of
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record
-from ipbox.tables import rows
+from ipbox.report import rows
+from ipbox.results.bounds import audit_rows, require_consistency, seasonal_audit_rows, sensitivities
+from ipbox.results.findings import Result, Sensitivity, read_findings, write_findings
+from ipbox.run.job import job, records_of
+from ipbox.storage.files import read_record, write_csv
 
 snakemake: Any
 

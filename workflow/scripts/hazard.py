@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ipbox.bounds.hazard import hazard, minor_hazards
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.results.risk import keyhole_hazard, minor_hazards
+from ipbox.run.job import family_of, job
 from ipbox.storage.files import write_record
 from ipbox.storage.progress import progress
 
@@ -14,7 +13,7 @@ with job(snakemake):
     params, family, case = snakemake.params, family_of(snakemake), snakemake.params.case["name"]
     leading = [own for own in params.targets if own["name"] in params.leading]
     records = [
-        hazard(family, target, case, params.seed, params.fresh_points)
+        keyhole_hazard(family, target, case, params.seed, params.fresh_points)
         for target in progress(leading, "keyholes")
     ]
     records += minor_hazards(family, [own for own in params.targets if own not in leading], case)

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from ipbox.figures.keyholes import draw
-from ipbox.figures.style import save
 from ipbox.model.settings import is_curved
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv
-from ipbox.storage.files import read_record
+from ipbox.report.pbox_figures import draw_keyholes
+from ipbox.report.style import save
+from ipbox.run.job import job
+from ipbox.storage.files import read_csv, read_record
 
 snakemake: Any
 
@@ -15,6 +14,8 @@ with job(snakemake):
     inputs, settings = snakemake.input, read_record(snakemake.input.scenario)
     keyholes, year = settings["keyholes"], settings["encounter"]["year"]
     save(
-        draw(read_csv(inputs.pbox), read_csv(inputs.members), keyholes, year, is_curved(settings)),
+        draw_keyholes(
+            read_csv(inputs.pbox), read_csv(inputs.members), keyholes, year, is_curved(settings)
+        ),
         snakemake.output,
     )

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ipbox.bounds.likeliest import checked_likeliest
 from ipbox.model.family import Model
-from ipbox.provenance.job import job
+from ipbox.run.job import job
+from ipbox.search.optimum import checked_likeliest
 from ipbox.storage.files import write_record
 
 snakemake: Any

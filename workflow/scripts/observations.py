@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from ipbox.findings.observations import observations
-from ipbox.findings.records import Observations, write_findings
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.results.findings import Observations, write_findings
+from ipbox.results.observations import observations
+from ipbox.run.job import family_of, job
 
 snakemake: Any
 

@@ -2,16 +2,16 @@
 
 from typing import Any
 
-from ipbox.figures.observations import draw
-from ipbox.figures.style import save
-from ipbox.findings.records import Observations, read_findings
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
-from ipbox.tables.observations import observation_rows
+from ipbox.report.answer_figures import draw_observations
+from ipbox.report.statements import observation_rows
+from ipbox.report.style import save
+from ipbox.results.findings import Observations, read_findings
+from ipbox.run.job import job
+from ipbox.storage.files import write_csv
 
 snakemake: Any
 
 with job(snakemake):
     (found,) = read_findings(snakemake.input.findings, Observations)
     write_csv(snakemake.output.table, observation_rows(found))
-    save(draw(found.positions), snakemake.output.figure)
+    save(draw_observations(found.positions), snakemake.output.figure)

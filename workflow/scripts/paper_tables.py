@@ -3,17 +3,15 @@
 from pathlib import Path
 from typing import Any
 
-from ipbox.findings.records import Result, Sensitivity, read_findings
 from ipbox.model.family import Model
 from ipbox.paper.published import notes
 from ipbox.paper.reproduction import comparison_table
-from ipbox.provenance.job import job
-from ipbox.provenance.manifest import versions
-from ipbox.storage.csv_files import read_csv
-from ipbox.storage.files import read_record, write_text
-from ipbox.tables import article
-from ipbox.tables.html_text import html_document, html_table
-from ipbox.tables.render import latex_document
+from ipbox.report import article
+from ipbox.report.render import html_document, html_table, latex_document
+from ipbox.results.findings import Result, Sensitivity, read_findings
+from ipbox.run.job import job
+from ipbox.run.manifest import versions
+from ipbox.storage.files import read_csv, read_record, write_text
 
 snakemake: Any
 

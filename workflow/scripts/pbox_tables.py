@@ -2,13 +2,12 @@
 
 from typing import Any
 
-from ipbox.findings import curves
-from ipbox.findings.records import Result, read_findings
 from ipbox.model.family import Model
 from ipbox.paper.published import published
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv, write_csv
-from ipbox.storage.files import read_record
+from ipbox.results import curves
+from ipbox.results.findings import Result, read_findings
+from ipbox.run.job import job
+from ipbox.storage.files import read_csv, read_record, write_csv
 
 snakemake: Any
 

@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from ipbox.figures.posterior import draw_a2, draw_variables
-from ipbox.figures.style import save
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv
+from ipbox.report.pbox_figures import draw_a2, draw_variables
+from ipbox.report.style import save
+from ipbox.run.job import job
+from ipbox.storage.files import read_csv
 
 snakemake: Any
 

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from ipbox.findings.posterior import a2_curves, variable_posteriors
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
+from ipbox.results.curves import a2_curves, variable_posteriors
+from ipbox.run.job import family_of, job
+from ipbox.storage.files import write_csv
 
 snakemake: Any
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ipbox.inputs.orbit_file import read_solution
 from ipbox.orbit.choice import choose_line
-from ipbox.provenance.job import job
+from ipbox.run.job import job
 from ipbox.storage.files import write_record
 
 snakemake: Any

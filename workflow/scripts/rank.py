@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ipbox.bounds.survey import highest
-from ipbox.provenance.job import job
+from ipbox.results.survey import highest
+from ipbox.run.job import job
 from ipbox.storage.files import read_record, write_record
 
 snakemake: Any

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from ipbox.bounds.confirmation import confirm
-from ipbox.bounds.records import ReferenceRecord
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.results.confirmation import confirm
+from ipbox.results.records import ReferenceRecord
+from ipbox.run.job import family_of, job
 from ipbox.sampling.estimate import estimate
 from ipbox.sampling.shards import read_shards
 from ipbox.storage.files import write_record

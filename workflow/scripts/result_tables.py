@@ -2,17 +2,12 @@
 
 from typing import Any
 
-from ipbox.findings.records import (
-    Result,
-    write_findings,
-)
-from ipbox.findings.results import audit_rows, require_consistency, results
-from ipbox.provenance.job import job
-from ipbox.provenance.records import records_of
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record
-from ipbox.tables import rows
-from ipbox.tables.evidence import is_unused
+from ipbox.report import rows
+from ipbox.report.notes import is_unused
+from ipbox.results.bounds import audit_rows, keyhole_results, require_consistency
+from ipbox.results.findings import Result, write_findings
+from ipbox.run.job import job, records_of
+from ipbox.storage.files import read_record, write_csv
 
 snakemake: Any
 
@@ -21,7 +16,7 @@ with job(snakemake):
     references, bounds, ceilings = records_of(snakemake)
     audit_rows(references, bounds)
     require_consistency(settings, references, bounds, ceilings)
-    found = results(settings, references, bounds, ceilings)
+    found = keyhole_results(settings, references, bounds, ceilings)
     write_findings(outputs.findings, Result, found)
     lines = [rows.result_row(own, is_unused(settings)) for own in found]
     write_csv(outputs.results, lines, rows.RESULT_COLUMNS)

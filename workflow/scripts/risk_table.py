@@ -3,16 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from ipbox.findings.records import (
-    Risk,
-    write_findings,
-)
-from ipbox.findings.risk import risks
 from ipbox.inputs.orbit_file import read_solution
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record
-from ipbox.tables import rows
+from ipbox.report import rows
+from ipbox.results.findings import Risk, write_findings
+from ipbox.results.risk import risks
+from ipbox.run.job import job
+from ipbox.storage.files import read_record, write_csv
 
 snakemake: Any
 

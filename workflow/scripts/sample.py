@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from ipbox.model.family import Model
-from ipbox.provenance import manifest
-from ipbox.provenance.job import job
+from ipbox.run import manifest
+from ipbox.run.job import job
 from ipbox.sampling.search_sample import draw_shard
 from ipbox.sampling.shards import ORIGIN, write_shard
 from ipbox.storage.progress import progress

@@ -6,7 +6,7 @@ from ipbox.orbit.flights import read_flights, write_flights
 from ipbox.orbit.line import Line
 from ipbox.orbit.records import stored_scan
 from ipbox.orbit.scan import Scan
-from ipbox.provenance.job import job
+from ipbox.run.job import job
 from ipbox.storage.files import read_record, write_record
 
 snakemake: Any

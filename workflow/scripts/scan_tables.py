@@ -2,16 +2,12 @@
 
 from typing import Any
 
-from ipbox.findings.coverage import coverage
-from ipbox.findings.records import (
-    Coverage,
-    write_findings,
-)
 from ipbox.orbit.records import stored_scan
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record
-from ipbox.tables import rows
+from ipbox.report import rows
+from ipbox.results.coverage import coverage
+from ipbox.results.findings import Coverage, write_findings
+from ipbox.run.job import job
+from ipbox.storage.files import read_record, write_csv
 
 snakemake: Any
 

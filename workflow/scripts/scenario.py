@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ipbox.provenance.job import job
+from ipbox.run.job import job
 from ipbox.storage.files import write_record
 
 snakemake: Any

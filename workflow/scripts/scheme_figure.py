@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ipbox.figures.paper_scheme import draw
-from ipbox.figures.style import save
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv
+from ipbox.report.method_figures import draw_paper_scheme
+from ipbox.report.style import save
+from ipbox.run.job import job
+from ipbox.storage.files import read_csv
 
 snakemake: Any
 
 with job(snakemake):
-    save(draw(read_csv(snakemake.input.table)), snakemake.output)
+    save(draw_paper_scheme(read_csv(snakemake.input.table)), snakemake.output)

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import write_csv
-from ipbox.storage.files import read_record
+from ipbox.run.job import job
+from ipbox.storage.files import read_record, write_csv
 
 snakemake: Any
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from ipbox.model.family import Model
-from ipbox.paper.scheme_trials import trials
-from ipbox.provenance.job import job
+from ipbox.paper.reproduction import trials
+from ipbox.run.job import job
 from ipbox.storage.files import write_record
 
 snakemake: Any

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from ipbox.bounds.records import SIGNS
-from ipbox.bounds.search import search
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.run.job import family_of, job
 from ipbox.sampling.estimate import with_role
-from ipbox.sampling.reweighting import Reweighter, thinned
-from ipbox.sampling.seeds import stream
+from ipbox.sampling.points import stream
 from ipbox.sampling.shards import read_shards
+from ipbox.search.records import SIGNS
+from ipbox.search.reweighting import Reweighter, search, thinned
 from ipbox.storage.files import write_record
 from ipbox.storage.progress import progress
 

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ipbox.bounds.seasonal import seasonal
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.results.confirmation import seasonal
+from ipbox.run.job import family_of, job
 from ipbox.storage.files import read_record, write_record
 from ipbox.storage.progress import progress
 

@@ -5,7 +5,7 @@ from typing import Any
 from ipbox.orbit.line import Line
 from ipbox.orbit.records import stored_scan
 from ipbox.orbit.second_estimate import checks
-from ipbox.provenance.job import job
+from ipbox.run.job import job
 from ipbox.storage.files import read_record, write_record
 
 snakemake: Any

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from ipbox.bounds.extremes import bound
-from ipbox.bounds.likeliest import is_allowed
-from ipbox.bounds.records import SIGNS
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.results.confirmation import bound
+from ipbox.run.job import family_of, job
+from ipbox.search.optimum import is_allowed
+from ipbox.search.records import SIGNS
 from ipbox.storage.files import write_record
 from ipbox.storage.progress import progress
 

@@ -4,21 +4,14 @@ from pathlib import Path
 from typing import Any
 
 from ipbox import __version__
-from ipbox.findings.records import (
-    Coverage,
-    Observations,
-    Result,
-    Risk,
-    Sensitivity,
-    read_findings,
-)
 from ipbox.paper.published import caveats
-from ipbox.provenance.job import job
+from ipbox.report.answer import Findings
+from ipbox.report.notes import moon_notes
+from ipbox.report.page import page
+from ipbox.report.statements import covered, planet_notes
+from ipbox.results.findings import Coverage, Observations, Result, Risk, Sensitivity, read_findings
+from ipbox.run.job import job
 from ipbox.storage.files import read_record, write_text
-from ipbox.tables.answer import Findings
-from ipbox.tables.completeness import covered, planet_notes
-from ipbox.tables.page import page
-from ipbox.tables.solution import moon_notes
 
 snakemake: Any
 

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from ipbox.bounds.survey import survey
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
+from ipbox.results.survey import survey
+from ipbox.run.job import family_of, job
 from ipbox.storage.files import write_record
 
 snakemake: Any

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from ipbox.figures.style import save
-from ipbox.figures.variable_pboxes import draw
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv
+from ipbox.report.pbox_figures import draw_variable_pboxes
+from ipbox.report.style import save
+from ipbox.run.job import job
+from ipbox.storage.files import read_csv
 
 snakemake: Any
 
 with job(snakemake):
-    save(draw(read_csv(snakemake.input.table)), snakemake.output)
+    save(draw_variable_pboxes(read_csv(snakemake.input.table)), snakemake.output)

@@ -2,14 +2,12 @@
 
 from typing import Any
 
-from ipbox.figures.style import save
-from ipbox.figures.zeta_pbox import draw
-from ipbox.findings.records import Result, read_findings
-from ipbox.findings.selection import leading
 from ipbox.model.settings import is_curved, linear_place
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import read_csv
-from ipbox.storage.files import read_record
+from ipbox.report.pbox_figures import draw_zeta_pbox
+from ipbox.report.style import save
+from ipbox.results.findings import Result, leading, read_findings
+from ipbox.run.job import job
+from ipbox.storage.files import read_csv, read_record
 
 snakemake: Any
 
@@ -18,7 +16,7 @@ with job(snakemake):
     keyholes = {keyhole["name"]: linear_place(keyhole)[0] for keyhole in settings["keyholes"]}
     named, year = leading(read_findings(inputs.results, Result)), settings["encounter"]["year"]
     save(
-        draw(
+        draw_zeta_pbox(
             read_csv(inputs.pbox),
             read_csv(inputs.members),
             keyholes,

@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from ipbox.bounds.zeta_pbox import envelope
-from ipbox.provenance.family import family_of
-from ipbox.provenance.job import job
-from ipbox.storage.csv_files import from_columns, write_csv
+from ipbox.run.job import family_of, job
+from ipbox.search.zeta_pbox import envelope
+from ipbox.storage.files import from_columns, write_csv
 
 snakemake: Any
 

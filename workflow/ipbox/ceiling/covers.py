@@ -1,9 +1,12 @@
-"""Bounds on the greatest E[U(X)] over one kernel's members, with none left out between a net's.
+"""Where a variable's values fall on a lattice, and cells that are fine enough for both.
+
+Bounds on the greatest E[U(X)] over one kernel's members, with none left out between a net's.
 
 A cover names the `points` at which it needs U. It is then given those values, or values at the
 nodes of a lattice and the `spline` that takes nodes to points. Each column is one U.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -12,10 +15,62 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from ipbox.ceiling.scale import Fineness, Scale
-from ipbox.model.kernel import Kernel, Net
+from ipbox.model.kernel import Interval, Kernel, Net
 from ipbox.model.kernels import Uniform
-from ipbox.model.physics import Array
+from ipbox.model.physics import Array, Real
+
+
+@dataclass(frozen=True)
+class Fineness:
+    step: float  # of the lattice
+    per_sd: float  # cells in a standard deviation of the narrowest member, at least
+    sds: float  # where members are cut off
+
+
+@dataclass(frozen=True)
+class Scale:
+    """A value x lies at `factor` x nodes or, with a `floor`, at `factor` log(max(|x|, floor))."""
+
+    factor: float
+    floor: float | None = None
+
+    def position(self, x: Real) -> Array:
+        return self.factor * np.asarray(
+            x if self.floor is None else np.log(np.maximum(np.abs(x), self.floor))
+        )
+
+    def between(self, ends: Interval, offset: float = 0) -> Interval:
+        """The least and the greatest position of values between these ends."""
+        positions = self.position(np.array([*ends, np.clip(0, *ends)])) + offset
+        return float(positions.min()), float(positions.max())
+
+    def nodes(self, ends: Interval) -> tuple[int, int]:
+        """The first and the last node that values between these ends can touch."""
+        low, high = self.between(ends)
+        return math.floor(low) - 1, math.ceil(high) + 1
+
+    def marks(self, ends: Interval) -> Array:
+        """Values from end to end, at most one node apart, and 0 if the scale has two sides."""
+        low, high = ends
+        if self.floor is None:
+            return np.linspace(low, high, int(np.ceil((high - low) * abs(self.factor))) + 1)
+        parts = [np.array([low, high, np.clip(0, low, high)])]
+        for side, near, far in [(1, low, high), (-1, -high, -low)]:
+            near = max(near, self.floor)
+            if near < far:
+                count = int(np.ceil(np.log(far / near) * abs(self.factor))) + 1
+                parts.append(side * np.geomspace(near, far, count))
+        return np.unique(np.concatenate(parts))
+
+    def edges(self, ends: Interval, wanted: Array) -> Array:
+        """Cell edges that vary smoothly, and are as dense as both the marks and those `wanted`."""
+        marks = self.marks(ends)
+        both = np.union1d(marks, wanted)
+        paces = [np.diff(np.interp(both, x, np.arange(len(x)))) for x in (marks, wanted)]
+        pace = np.r_[0, np.cumsum(np.hypot(*paces))]
+        edges = np.interp(np.linspace(0, pace[-1], int(np.ceil(pace[-1])) + 1), pace, both)
+        return np.union1d(edges, [] if self.floor is None else [np.clip(0, *ends)])
+
 
 NET_MEMBERS = 200  # at most, for an octave of spreads
 NET_VALUES = 300_000  # members times cells

@@ -11,14 +11,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ipbox.ceiling.scale import Fineness, Scale
-from ipbox.ceiling.stage import Table, stage, stage_work
-from ipbox.ceiling.thermal_stage import ThermalStage
+from ipbox.ceiling.covers import Fineness, Scale
+from ipbox.ceiling.stages import Table, ThermalStage, stage, stage_work
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import OBLIQUITY, POWERS, THERMAL, Array
 from ipbox.model.spread import spreads
-from ipbox.quadrature.chances import chances
+from ipbox.quadrature.grid import chances
 from ipbox.quadrature.lattice import Lattice
 from ipbox.quadrature.terms import smallest_cosine
 

@@ -10,11 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ipbox.model.checks import Checked
 from ipbox.model.family import Model
-from ipbox.model.settings import Keyhole, OrbitSummary, linear_place
-from ipbox.quadrature.chances import hit_chance
-from ipbox.storage.csv_files import Row
+from ipbox.model.settings import Checked, Keyhole, OrbitSummary, linear_place
+from ipbox.quadrature.grid import hit_chance
+from ipbox.storage.files import Row
 
 SLOPE_MATTERS = 0.01  # of a keyhole's probability
 NEGLIGIBLE = 1e-20  # a change in a probability

@@ -18,9 +18,8 @@ from urllib.request import Request, urlopen
 from ipbox import __version__
 from ipbox.errors import InputError
 from ipbox.inputs import clock
-from ipbox.inputs.designations import Designation
 from ipbox.inputs.orbit_file import PerturberError, parse_solution
-from ipbox.inputs.solution import Solution
+from ipbox.inputs.solution import Designation, Solution
 from ipbox.inputs.text import LARGEST_FILE_BYTES, decoded
 
 TIMEOUT_S = 30.0

@@ -6,11 +6,11 @@ from decimal import Decimal
 from pathlib import Path
 
 from ipbox.errors import InputError
-from ipbox.inputs import fields, table_text
-from ipbox.inputs.numbers import decimal_marks, parse_number
-from ipbox.inputs.table_text import SEPARATORS, at_line, is_data
-from ipbox.inputs.table_text import cells as split
-from ipbox.inputs.text import read_text
+from ipbox.inputs import fields
+from ipbox.inputs import text as table_text
+from ipbox.inputs.fields import decimal_marks, parse_number
+from ipbox.inputs.text import SEPARATORS, at_line, is_data, read_text
+from ipbox.inputs.text import cells as split
 from ipbox.model.settings import Keyhole
 from ipbox.storage.names import TOTAL, from_spreadsheet, slug
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ipbox.errors import InputError
-from ipbox.inputs.designations import Designation
 from ipbox.inputs.solution import (
     ELEMENTS,
     FORCES,
+    Designation,
     Property,
     Solution,
     days,

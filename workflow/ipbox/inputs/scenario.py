@@ -10,15 +10,14 @@ from typing import Any, Self
 from pydantic import ValidationError
 
 from ipbox.errors import InputError
-from ipbox.inputs import derived, plausibility
+from ipbox.inputs import derived
+from ipbox.inputs import families as plausibility
 from ipbox.inputs.families import outside_family
 from ipbox.inputs.fields import KeyProblem
-from ipbox.inputs.histogram import histogram
 from ipbox.inputs.keyhole_table import read_keyholes
 from ipbox.inputs.layers import Key, Layers, Source, dotted
 from ipbox.inputs.orbit_file import check_orbit
-from ipbox.inputs.packaged import DEFAULT_CONFIG, study_folder
-from ipbox.inputs.samples import read_samples
+from ipbox.inputs.samples import histogram, read_samples
 from ipbox.inputs.schema import (
     Config,
     DerivedEncounter,
@@ -39,8 +38,8 @@ from ipbox.model.settings import (
     model_slice,
     targets,
 )
-from ipbox.storage.csv_files import Row, read_csv
-from ipbox.storage.files import read_record
+from ipbox.sources import DEFAULT_CONFIG, study_folder
+from ipbox.storage.files import Row, read_csv, read_record
 from ipbox.storage.names import slug
 
 _EXPECTED = {"missing": "this key is missing", "list_type": "expected a list, as in [a, b]"}
@@ -266,9 +265,7 @@ def load(
         arc_year,
     )
     if config.sampling.scheme == "uniform" and not from_orbit:
-        from ipbox.sampling.uniform_scheme import (
-            UniformSampler,  # slow to import, and seldom needed
-        )
+        from ipbox.sampling.search_sample import UniformSampler
 
         for target in scenario.targets.values():
             UniformSampler(model, model.windows(target["keyholes"])).check(config.sampling.points)

@@ -1,4 +1,7 @@
-"""The p-box of a scenario, the map from its variables to zeta, and the keyholes on that axis."""
+"""A measured A2, and the best weights for a probability that is conditioned on it (Eq. 11).
+
+The p-box of a scenario, the map from its variables to zeta, and the keyholes on that axis.
+"""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -7,7 +10,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ipbox.model.evidence import Evidence
 from ipbox.model.hazard import HAZARD_POWERS
 from ipbox.model.kernel import Interval
 from ipbox.model.physics import (
@@ -18,11 +20,35 @@ from ipbox.model.physics import (
     Array,
     Asteroid,
     Box,
+    Real,
     Values,
 )
 from ipbox.model.response import Response, a2_per_response
 from ipbox.model.settings import Keyhole, ModelSlice, Settings, linear_place
 from ipbox.model.variables import Variable
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Members whose E[L] is below `floor` are ruled out. `greatest` is the family's highest."""
+
+    a2: float
+    sigma: float
+    least_likelihood: float
+    greatest: float = 0.0  # until it is known
+
+    @property
+    def floor(self) -> float:
+        return self.least_likelihood * self.greatest
+
+    def log_likelihood(self, a2: Real) -> Array:
+        """log L of Eq. 11."""
+        return np.asarray(-0.5 * ((a2 - self.a2) / self.sigma) ** 2)
+
+
+def ratio(hits: Real, likelihood: Real) -> Array:
+    return np.asarray(hits / np.maximum(likelihood, 1e-300))
+
 
 Parameters = dict[str, dict[str, float]]  # variable, then parameter
 Windows = tuple[Interval, ...]  # disjoint ranges of zeta minus the origin, in km
@@ -271,3 +297,6 @@ class Model:
             if any(a < high and low < b for a, b in windows):
                 return True
         return False
+
+
+AT_CUT = 1.02  # a likelihood within this factor of the least allowed

@@ -9,8 +9,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ipbox.model.gaussian import Gaussian, net_counts
-from ipbox.model.kernel import Interval, Kernel, Net, normal_mass
+from ipbox.model.kernel import Gaussian, Interval, Kernel, Net, net_counts, normal_mass
 from ipbox.model.physics import Array, Real
 
 

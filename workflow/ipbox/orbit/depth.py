@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ipbox.model.physics import Array
-from ipbox.orbit.gather import gather, linear_ends
+from ipbox.orbit.keyholes import gather, linear_ends
 from ipbox.orbit.records import Density, Plan, Regression, ScanPart, ScanRecord, ScanSettings
 
 AUTO = "auto"

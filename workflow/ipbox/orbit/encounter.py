@@ -5,8 +5,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from ipbox.bounds.likeliest import checked_likeliest
-from ipbox.bounds.zeta_pbox import greatest_masses, offsets
 from ipbox.errors import InputError
 from ipbox.inputs.derived import slope_factors
 from ipbox.model.family import Model
@@ -18,6 +16,8 @@ from ipbox.orbit.depth import AUTO, first_plan
 from ipbox.orbit.dynamics import EARTH, MOON, MOON_REGION_AU, RADII_AU, Track, date, tracks, year_of
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.orbit.records import Density, EncounterRow, Plan, ScanSettings, Span
+from ipbox.search.optimum import checked_likeliest
+from ipbox.search.zeta_pbox import greatest_masses, offsets
 
 LARGEST_NONLINEARITY = 0.01  # of the farthest drift, for keyholes that are given in zeta
 ORBIT_SIGMAS = 3.5  # of the solution's own Gaussian, which the range covers too

@@ -14,9 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from ipbox.model.physics import Array
-from ipbox.orbit.arrivals import Arrivals
 from ipbox.orbit.bplane import Approach, approaches
-from ipbox.orbit.bundles import Bundles
+from ipbox.orbit.bundles import Arrivals, Bundles
 from ipbox.orbit.dynamics import Impact, Propagation, Track, impact_of
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.orbit.records import SAME_APPROACH_DAYS, Span

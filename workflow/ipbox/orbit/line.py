@@ -13,8 +13,8 @@ import numpy as np
 
 from ipbox.errors import IpboxError
 from ipbox.model.physics import Array
+from ipbox.orbit.bplane import nearest_pass
 from ipbox.orbit.dynamics import Propagation, Track, date, initial_row
-from ipbox.orbit.passes import nearest_pass
 from ipbox.orbit.records import Regression, Space
 
 LEAD_DAYS = 60.0  # propagations are picked up this long before the encounter

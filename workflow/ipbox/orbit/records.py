@@ -3,8 +3,7 @@
 from pathlib import Path
 from typing import Literal, NotRequired, TypedDict, cast
 
-from ipbox.model.checks import Checked, Doubt, Verdict
-from ipbox.model.settings import ZetaMap
+from ipbox.model.settings import Checked, Doubt, Verdict, ZetaMap
 from ipbox.storage.files import read_record
 
 # A path that comes this near a body's centre is an impact. The atmosphere is left out.

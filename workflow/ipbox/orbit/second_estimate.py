@@ -12,7 +12,8 @@ from functools import partial
 import numpy as np
 
 from ipbox.inputs.solution import A2_UNIT, J2000_JD
-from ipbox.model.checks import (
+from ipbox.model.physics import Array
+from ipbox.model.settings import (
     AGREES,
     DIFFERS,
     FARTHEST_SIGMA,
@@ -21,10 +22,10 @@ from ipbox.model.checks import (
     UNCHECKED,
     Doubt,
 )
-from ipbox.model.physics import Array
+from ipbox.orbit.bplane import jacobian, linearised, nearest_pass
 from ipbox.orbit.depth import density_of, potential
 from ipbox.orbit.dynamics import EARTH, MOON, Tangent, new_year, tangent_rows
-from ipbox.orbit.gather import gather, impactor_sigma, line_ip, linear_ends
+from ipbox.orbit.keyholes import gather, impactor_sigma, line_ip, linear_ends
 from ipbox.orbit.line import Line
 from ipbox.orbit.linear import (
     agree,
@@ -34,7 +35,6 @@ from ipbox.orbit.linear import (
     likeliest_impactor,
     line_probability,
 )
-from ipbox.orbit.passes import jacobian, linearised, nearest_pass
 from ipbox.orbit.records import (
     SAME_APPROACH_DAYS,
     Check,

@@ -9,8 +9,7 @@ import yaml
 from ipbox.model.family import Parameters
 from ipbox.model.physics import FACTOR
 from ipbox.model.settings import Settings, model_slice
-from ipbox.tables.evidence import evidence_notes
-from ipbox.tables.solution import moon_notes, solution_notes
+from ipbox.report.notes import evidence_notes, moon_notes, solution_notes
 
 CALIBRATED = (
     "The slope km_per_a2 is calibrated: the paper does not give it, so it was fitted to the "

@@ -1,22 +1,30 @@
-"""Our results beside the paper's, the calibration of the slope, and what hangs on it."""
+"""Our results beside the paper's, the calibration of the slope, and what hangs on it.
 
-from collections.abc import Sequence
+How a sampling scheme scatters, and how far an optimiser exploits the noise of its samples.
+"""
+
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
 
-from ipbox.bounds.optimum import optimise
-from ipbox.bounds.records import SIGNS
-from ipbox.findings.records import Result
 from ipbox.model.family import Model
-from ipbox.model.settings import Keyhole, Settings
+from ipbox.model.settings import Keyhole, SamplingSlice, Settings, Target
 from ipbox.paper.published import CALIBRATED, published
 from ipbox.quadrature.integral import integrate
-from ipbox.storage.csv_files import Row, where
-from ipbox.tables.render import Table
-from ipbox.tables.rows import result_row
-from ipbox.tables.summary import figure
+from ipbox.report.render import Table
+from ipbox.report.result_table import figure
+from ipbox.report.rows import result_row
+from ipbox.results.findings import Result
+from ipbox.sampling.estimate import log_terms
+from ipbox.sampling.impactors import Rows
+from ipbox.sampling.points import stream
+from ipbox.sampling.search_sample import draw_shard
+from ipbox.search.optimum import optimise
+from ipbox.search.records import SIGNS
+from ipbox.search.reweighting import Reweighter, search, thinned
+from ipbox.storage.files import Row, where
 
 QUANTITIES = {
     "ip_reference": "reference",
@@ -100,3 +108,39 @@ def comparison_table(rows: Sequence[Row]) -> Table:
         ],
         [CALIBRATED],
     )
+
+
+def trials(
+    family: Model,
+    target: Target,
+    sizes: Mapping[str, list[int]],
+    seed: int,
+    evaluations: int,
+) -> list[Row]:
+    """For each scheme and number of points: draw once, and maximise on that sample alone."""
+    family = replace(family, evidence=None)  # the paper's scheme has none
+    windows = family.windows(target["keyholes"])
+    best = family.at(optimise(family, windows, SIGNS["max"])[0])
+    true_max = integrate(best, windows).value
+    rows = []
+    for scheme, points in ((s, n) for s, counts in sizes.items() for n in counts):
+        hits, at_maximiser = 0, 0.0
+
+        def tallied(replicate: Rows) -> Rows:
+            nonlocal hits, at_maximiser
+            hits += len(replicate["log_weight"])
+            at_maximiser += float(np.exp(log_terms(best, replicate)).sum())
+            return replicate
+
+        rng = stream(seed, "experiment", scheme, points)
+        sampling = SamplingSlice(scheme=scheme, points=points, shards=1)
+        _, replicates = draw_shard(family, target, sampling, int(rng.integers(2**62)), 0)
+        reweighter = Reweighter(family, thinned(family, map(tallied, replicates), rng))
+        run = search(reweighter, SIGNS["max"], evaluations, rng)
+        rows.append(
+            {"keyhole": target["name"], "scheme": scheme, "points": points, "seed": seed}
+            | {"hits": hits, "ip_true_max": true_max, "ip_at_true_maximiser": at_maximiser}
+            | {"ip_maximised": run["ip"]}
+            | {"ip_true_at_found": integrate(family.member(run["parameters"]), windows).value}
+        )
+    return rows

@@ -6,12 +6,13 @@ from itertools import compress, count
 
 import numpy as np
 
-from ipbox.model.evidence import ratio
-from ipbox.model.family import SLIT, Model, Windows
+from ipbox.model.family import SLIT, Model, Windows, ratio
 from ipbox.model.physics import OBLIQUITY, Array
-from ipbox.quadrature.chances import MARGIN, Chances
-from ipbox.quadrature.grid import Grid
-from ipbox.quadrature.resolution import coarse_step
+from ipbox.quadrature.grid import MARGIN, Chances, Grid
+from ipbox.quadrature.terms import coarse_step
+
+FAR_TAIL = 1e-12  # below it, only the first digits of a probability's logarithm matter
+NEGLIGIBLE_IP = 1e-20  # little effort goes into a gap below it
 
 TOLERANCE = 2e-4
 ROUGH_TOLERANCE = 0.05  # the first extrapolation's correction, which leaves about its square

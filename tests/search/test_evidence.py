@@ -1,0 +1,259 @@
+"""A measured A2 as evidence, and the model factor."""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from scipy import optimize, stats
+
+import ipbox
+from ipbox.inputs import starter as population
+from ipbox.inputs.solution import Property
+from ipbox.model.kernels import Uniform
+from ipbox.model.variables import Variable
+from ipbox.quadrature.integral import integrate, likelihood
+from ipbox.results.curves import variable_posteriors
+from ipbox.search.optimum import likeliest, optimise
+from ipbox.search.ranking import best_ratio_weights
+from scenarios import random_point
+from support import CONSTANTS, MEANS, ROOT, SMALL, Folder, around, model
+
+EXAMPLE = ROOT / "config/apophis-evidence.yaml"
+SLOPE, A2 = 13.8, float(model().asteroid.a2(MEANS))
+GAUSSIAN = {"family": "normal", "mean": -0.5, "sd": 0.05, "support": [-1, 1]}
+
+
+def given(a2, sigma, **settings):
+    return ipbox.load(EXAMPLE, evidence={"a2": a2, "sigma": sigma}, **settings)
+
+
+@pytest.mark.slow
+def test_the_check_values_at_the_reference():
+    """From two independent computations for 2068, and from one, good to 1%, for 2036."""
+    study = ipbox.load(EXAMPLE)
+    assert study.impact_probability("2068").value == pytest.approx(4.867e-6, rel=1e-3)
+    assert study.impact_probability("2036").value == pytest.approx(1.27e-13, rel=1e-2)
+    assert study.orbit_probability("2068") == pytest.approx(1.1301e-6, rel=1e-4)
+    assert study.orbit_probability("2036") == pytest.approx(6.083e-7, rel=1e-3)
+    assert ipbox.load(evidence="none").orbit_probability("2068") is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keyhole", "case", "expected", "accuracy"),
+    [
+        ("2068", "free", 1.660e-5, 1e-3),
+        ("2068", "fixed-obliquity", 1.485e-5, 1e-3),
+        ("2036", "free", 1.85e-8, 1e-2),
+        ("2036", "fixed-obliquity", 1.67e-8, 1e-2),
+    ],
+)
+def test_the_check_values_of_the_maxima(keyhole, case, expected, accuracy):
+    found = ipbox.load(EXAMPLE).bound(keyhole, "max", case)
+    assert found.value == pytest.approx(expected, rel=accuracy)
+    assert found.value < found.ceiling < 1.02 * found.value
+
+
+@pytest.mark.parametrize("sigma_km", [0, 3])
+@pytest.mark.parametrize("sigma", [0.01, 1, 8])
+def test_a_gaussian_prior_has_a_gaussian_posterior(tmp_path, sigma, sigma_km):
+    prior_sd, a2 = -0.05 * A2, 0.5 * A2 + 2
+    weight = prior_sd**2 / (prior_sd**2 + sigma**2)
+    mean = SLOPE * (0.5 * A2 + 2 * weight)
+    zeta = stats.norm(mean, np.hypot(SLOPE * sigma * weight**0.5, sigma_km))
+    low, high = zeta.ppf([0.9, 0.93])
+    table = f"name,position_km,width_m\nk,{47659.24 + (low + high) / 2},{1000 * (high - low)}"
+    (tmp_path / "k.csv").write_text(table)
+    study = ipbox.load(
+        variables=CONSTANTS | {"cos_obliquity": GAUSSIAN},
+        encounter={"sigma_km": sigma_km},
+        evidence={"a2": a2, "sigma": sigma},
+        keyholes=tmp_path / "k.csv",
+        sampling={"fresh_points": 2**14},
+    )
+    found = study.impact_probability("k")
+    assert (found.value, found.status) == (pytest.approx(0.03, rel=2e-3), "confirmed")
+
+
+def test_the_posterior_of_a_variable_in_closed_form():
+    evidence = {"a2": 0.6 * A2, "sigma": -0.05 * A2}
+    member = model(variables=CONSTANTS | {"cos_obliquity": GAUSSIAN}, evidence=evidence)
+    assert likelihood(member) == pytest.approx(np.exp(-1) / 2**0.5, rel=1e-3)
+    summaries, densities = variable_posteriors(member)
+    (row,) = (row for row in summaries if row["variable"] == "cos_obliquity")
+    assert (row["mean_after"], row["sd_after"]) == pytest.approx((-0.55, 0.05 / 2**0.5), rel=2e-3)
+    table = pd.DataFrame(densities)
+    expected = stats.norm.pdf(table.x, -0.55, 0.05 / 2**0.5)
+    assert table.after.to_numpy() == pytest.approx(expected, abs=0.03)
+
+
+@pytest.mark.slow
+def test_a_very_wide_measurement_changes_nothing():
+    study = ipbox.load(evidence={"a2": -50, "sigma": 1e6})
+    assert study.impact_probability("2068").value == pytest.approx(2.2568e-6, rel=1e-3)
+    assert study.bound("2036").value == pytest.approx(4.8167e-5, rel=1e-3)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*least_likelihood")
+def test_a_very_sharp_measurement_gives_the_orbits_own_probability():
+    study = given(-20.5, 0.0103)
+    expected = pytest.approx(study.orbit_probability("2068"), rel=2e-3)
+    high = study.bound("2068")
+    assert [high.value, study.bound("2068", "min").value] == [expected] * 2
+    assert high.gap == "closed"
+
+
+@pytest.mark.slow
+def test_keyholes_that_the_measurement_excludes():
+    """JPL 220's A2 on the line of JPL 199 puts the 2068 keyhole over 20 sigma away."""
+    study = given(-29.018, 0.186)
+    for keyhole in ("2036", "2068"):
+        with warnings.catch_warnings(action="ignore"):
+            assert study.bound(keyhole).ceiling < 1e-20
+        assert study.impact_probability(keyhole).value < 1e-20
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("least", [0.01, 0.5])
+def test_a_bound_at_the_cut_in_closed_form(tmp_path, least):
+    """Each member is one A2, so the best is as near the keyhole as the measurement allows."""
+    (tmp_path / "k.csv").write_text(f"name,position_km,width_m\nk,{47659.24 + SLOPE * -42},2")
+    density = {"family": "constant", "value": [1.5, 3], "reference": {"value": 2.2}}
+    study = ipbox.load(
+        variables=CONSTANTS | {"density_g_cm3": density},
+        encounter={"sigma_km": 20},
+        evidence={"a2": -37, "sigma": 1, "least_likelihood": least},
+        keyholes=tmp_path / "k.csv",
+    )
+    with pytest.warns(UserWarning, match="ip_max is decided by least_likelihood"):
+        found = study.bound("k")
+    expected = 0.002 * stats.norm.pdf(SLOPE * (5 - np.sqrt(-2 * np.log(least))), 0, 20)
+    assert found.value == pytest.approx(expected, rel=3e-3)
+    assert expected < found.ceiling < 1.02 * expected
+
+
+@pytest.mark.slow
+def test_no_allowed_member_lies_outside_the_bounds():
+    study = given(-45, 3, variables=SMALL["variables"], ceiling={"budget": 200})
+    with warnings.catch_warnings(action="ignore"):
+        low, high = (study.bound("2036", which) for which in ("min", "max"))
+    family, rng, kept = study._model, np.random.default_rng(0), 0
+    for _ in range(60):
+        member = family.at(random_point(family, rng))
+        if likelihood(member, rough=True) > family.floor:
+            value = integrate(member, around(46123.575 - 47681.2, 611.9))
+            assert value.value <= high.ceiling
+            assert low.value <= 1.01 * value.value + value.error
+            kept += 1
+    assert kept > 10
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_best_weights_of_a_ratio_solve_its_linear_programme(seed):
+    """Charnes and Cooper's: with y = w / w.z and t = 1 / w.z, the ratio is y.n."""
+    rng = np.random.default_rng(seed)
+    inside = rng.dirichlet(np.ones(rng.integers(2, 7)))
+    low, high = inside * rng.random() * (seed % 2), inside + (1 - inside) * rng.random()
+    kernels = (Uniform(((0, 0), (1, 1)), (0, 1)),) * len(inside)
+    variable = Variable("mixture", kernels, tuple(zip(low, high, strict=True)))
+    hits, likelihoods = rng.random((2, len(inside))) ** 3
+    floor, sign, eye = inside @ likelihoods, rng.choice([-1, 1]), np.eye(len(inside))
+    oracle = optimize.linprog(
+        np.r_[-sign * hits, 0],
+        A_ub=np.r_[np.c_[eye, -high], np.c_[-eye, low]],
+        b_ub=np.zeros(2 * len(inside)),
+        A_eq=[np.r_[likelihoods, 0], np.r_[np.ones(len(inside)), -1]],
+        b_eq=[1, 0],
+        bounds=[(0, None)] * len(inside) + [(0, 1 / floor)],
+    )
+    weights = best_ratio_weights(variable, hits, likelihoods, floor, sign)
+    assert weights @ likelihoods >= floor * (1 - 1e-12)
+    assert weights @ hits / (weights @ likelihoods) == pytest.approx(-sign * oracle.fun, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("a2", "advice"), [(30, "cos_obliquity have the other sign"), (-3000, "model_factor above 1")]
+)
+def test_a_family_that_conflicts_with_the_measurement(a2, advice):
+    retrograde = {"family": "uniform", "low": -1, "high": -0.5}
+    with pytest.raises(
+        ipbox.InputError, match=rf"runs from {a2 - 3} to {a2 + 3} .* from -\d.*{advice}"
+    ):
+        given(a2, 1, variables={"cos_obliquity": retrograde})
+
+
+def test_the_model_factor():
+    factor = {"family": "uniform", "low": 1, "high": 1.5}
+    study = ipbox.load(encounter={"km_per_a2": 11.08}, variables={"model_factor": factor})
+    found = [study.impact_probability(keyhole).value for keyhole in ("2036", "2068")]
+    assert found == pytest.approx([1.788e-8, 2.413e-6], rel=1e-3)
+    assert "model_factor" not in ipbox.load().impact_probability("2068").parameters
+
+
+@pytest.mark.slow
+def test_a_constant_factor_is_another_slope():
+    factor = {"family": "constant", "value": [1, 13.8 / 11.08], "reference": {"value": 1}}
+    found = ipbox.load(encounter={"km_per_a2": 11.08}, variables={"model_factor": factor}).bound(
+        "2036"
+    )
+    assert found.value == pytest.approx(4.8167e-5, rel=1e-3)
+    assert found.gap == "closed"
+
+
+@pytest.mark.slow
+def test_the_workflow_and_the_readmes_recipe(tmp_path, monkeypatch):
+    factor = {"model_factor": {"family": "uniform", "low": 1, "high": 1.3}}
+    settings = SMALL | {
+        "evidence": {"a2": -20, "sigma": 4},
+        "variables": SMALL["variables"] | factor,
+        "sampling": SMALL["sampling"] | {"points": 2**17},
+    }
+    study = Folder(tmp_path, settings | {"encounter": {"sigma_km": 2}})
+    study.edit("config/keyholes.csv", "2036,46115.5,616.16\n", "")
+    output = study.run()
+    assert "Conditioned on the measured A2 = -20 ± 4" in output
+    (row,), (audit,) = (
+        study.table("impact_probability"),
+        [r for r in study.table("audit") if r["quantity"] == "ip_max"],
+    )
+    assert float(row["ip_orbit"]) == pytest.approx(
+        2.25e-3 * stats.norm.pdf(-212.14, -276, 55.236), rel=1e-3
+    )
+    assert float(audit["search_value"]) == pytest.approx(float(row["ip_max"]), rel=0.1)
+    pbox = pd.read_csv(study.results / "tables/zeta_pbox.csv").set_index("zeta_km")
+    assert pbox.pdf_max[47447.1] * 2.25e-3 == pytest.approx(float(row["ip_max"]), rel=0.01)
+    assert len(study.table("posterior")) == 8
+    assert (study.results / "figures/variable_posteriors.pdf").exists()
+
+    rows = pd.read_parquet(study.results / "fresh/2068/reference.parquet")
+    assert (rows.zeta_km[rows.normalising == 0] - 47447.1).abs().max() <= 2.25 / 2000 + 1e-9
+    reference = model(variables=settings["variables"]).reference()
+    logs = rows.log_weight + sum(
+        v.log_pdf(rows[n].to_numpy()) for n, v in reference.variables.items()
+    )
+    names = {"np": np, "rows": rows, "terms": np.exp(logs), "a2": -20, "sigma": 4}
+    exec(
+        re.findall(r"```python\n(.*?)```", (ROOT / "results/README.md").read_text(), re.S)[1], names
+    )
+    assert names["ip"] == pytest.approx(float(row["ip_reference"]), rel=1e-8)
+
+
+@pytest.mark.slow
+def test_a_maximum_right_at_the_cut_is_not_lost():
+    """Bennu from H alone. The best member has the reference's period, so the two maxima are one."""
+    family = model(
+        asteroid={"semimajor_axis_au": 1.12639, "eccentricity": 0.20375},
+        encounter={"origin_km": 9423448, "km_per_a2": 199803.75, "sigma_km": 45875},
+        evidence={"a2": -46.0478, "sigma": 0.24055},
+        variables=yaml.safe_load(population.variables({"H": Property(20.604, 20.604)})),
+    )
+    family, window = family.given(likeliest(family)["greatest"]), around(-9077058, 12149)
+    whole, smaller = (
+        own.at(optimise(own, window, 1)[0]) for own in (family, family.fix(["rotation_period_h"]))
+    )
+    assert likelihood(whole) == pytest.approx(family.floor, rel=0.002)
+    assert integrate(whole, window).value > 0.999 * integrate(smaller, window).value

@@ -1,0 +1,117 @@
+"""Optima that are hard to find, and the checks between them."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from ipbox.model.family import Point
+from ipbox.quadrature.integral import integrate
+from ipbox.results.audit import audit, breaches
+from ipbox.results.confirmation import bound, confirm
+from ipbox.search import optimum
+from ipbox.search.branch_and_bound import ceiling
+from ipbox.search.optimum import optimise
+from ipbox.search.zeta_pbox import envelope
+from scenarios import narrow_scenario, with_evidence
+from support import CONSTANTS, MEANS, around, model
+
+DRIFT_KM = float(model().drift_km(MEANS))  # about -518
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "which"), [(33, None), (42, "max")])
+def test_a_lost_way_to_hit_and_a_cusp_stop_no_run(seed, which):
+    family, target, windows, _ = narrow_scenario(seed)
+    found = audit(
+        bound(family, target, which, seed, 2**15)
+        if which
+        else confirm(family.reference(), target, seed, 2**15)
+    )
+    assert found["agree"]
+    assert found["value"] < ceiling(family, windows, 100)["value"]
+
+
+@pytest.mark.slow
+def test_a_minimum_on_the_far_side_of_the_keyholes():
+    """The best starts all drift too far, but the minimum is where the drift is weakest."""
+    family, _, windows, _ = narrow_scenario(1167)
+    smaller = family.fix(["diameter_m"])
+    whole, part = (integrate(f.at(optimise(f, windows, -1)[0]), windows) for f in (family, smaller))
+    assert family.holds(smaller)
+    assert whole.value < part.value
+
+
+@pytest.mark.parametrize(
+    ("numbers", "breach"),
+    [
+        ((1, 2, 5, 6, 1.5, 4), None),
+        ((1, 2, 1.5, 6, 1, 1.5), "ip_reference is 0.02, above ip_max of c"),
+        ((3, 2, 5, 6, 3, 4), "ip_min of c is 0.03, above ip_reference"),
+        ((1, 2, 5, 4, 1.5, 3), "ip_max of c is 0.05, above ip_ceiling"),
+        ((1, 2, 5, 6, 1.5, 5.5), "ip_max of c with diameter_m fixed is 0.055, above ip_max of c"),
+        ((1, 2, 5, 6, 0.5, 4), "ip_min of c is 0.01, above ip_min of c with"),
+    ],
+)
+def test_numbers_out_of_order_are_a_breach(numbers, breach):
+    both = [{"value": x / 100, "error": 1e-7, "ess": 1e4} for x in numbers]
+    low, reference, high, top, least, most = ({"fresh": x, "quadrature": x} for x in both)
+    whole = {"keyhole": "k", "case": "c", "min": low, "max": high}
+    part = whole | {"fixed": "diameter_m", "min": least, "max": most}
+    bounds = [(model(), whole), (model().fix(["diameter_m"]), part)]
+    found = " ".join(breaches(reference, bounds, {"c": top["fresh"]}))
+    assert breach in found if breach else not found
+
+
+@pytest.mark.slow
+def test_the_pbox_of_a_narrow_family():
+    """Between the extreme drifts, some member's peak lies at each zeta."""
+    diameter = {"family": "constant", "value": [270, 385], "reference": {"value": 272}}
+    family = model(variables=CONSTANTS | {"diameter_m": diameter}, encounter={"sigma_km": 0.05})
+    table = envelope(family, count=12)
+    inside = (table["offset_km"] > DRIFT_KM * 325 / 270) & (
+        table["offset_km"] < DRIFT_KM * 325 / 385
+    )
+    assert inside.sum() > 8
+    assert table["pdf_max"][inside] == pytest.approx(stats.norm.pdf(0, 0, 0.05), rel=3e-3)
+    assert table["cdf_max"][inside] == pytest.approx(1)
+    assert table["cdf_min"][inside] == pytest.approx(0)
+
+
+@pytest.mark.slow
+def test_a_steep_tail_needs_no_pattern_search(monkeypatch):
+    family = model(encounter={"sigma_km": 3.6, "km_per_a2": 11.08}).fix(["diameter_m"])
+    monkeypatch.setattr(optimum, "pattern_search", lambda *_: pytest.fail("it ran"))
+    point, _ = optimise(family, around(2278, 1), 1)
+    best = integrate(family.at(point), around(2278, 1)).value
+    for step in (-0.05, 0.05):
+        for unit in (point.unit + step * np.eye(family.dimension)).clip(0, 1):
+            moved = family.at(Point(unit, point.weights))
+            assert integrate(moved, around(2278, 1)).value < 1.002 * best
+
+
+@pytest.mark.slow
+def test_a_maximum_at_the_cut_is_not_lost_to_the_lattices_error():
+    """On the family's lattice it is just allowed, and on its own just ruled out."""
+    family, _, windows, rng = narrow_scenario(1144)
+    family = with_evidence(family, windows, rng)
+    found = ceiling(family, windows, 200)
+    assert found["found"] < found["value"] < 1.3 * found["found"]
+
+
+@pytest.mark.slow
+def test_the_best_basin_has_other_weights_than_the_best_start():
+    family, _, windows, _ = narrow_scenario(1190)
+    found = ceiling(family, windows, 200)
+    assert found["found"] < found["value"] < 1.02 * found["found"]
+
+
+@pytest.mark.slow
+def test_a_minimum_whose_weights_must_move_along_the_cut():
+    """A smaller family's minimum is also a member of the whole."""
+    family, _, windows, rng = narrow_scenario(1128)
+    family = with_evidence(family, windows, rng)
+    whole, smaller = (
+        integrate(own.at(optimise(own, windows, -1)[0]), windows).value
+        for own in (family, family.fix(["log10_thermal_inertia"]))
+    )
+    assert whole < smaller < 1.02e-4
