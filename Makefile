@@ -27,7 +27,7 @@ report: study
 verify: .venv/core
 	$(BIN)/ipbox verify
 
-# The quick tests, the default study's bounds, and after `make orbit` the example's.
+# The quick tests and the default study.
 test: .venv/dev
 	$(PYTEST) -m "$(FAST)"
 

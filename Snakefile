@@ -32,12 +32,12 @@ rule all:
         rules.bounds_figure.output,
         rules.summary.output,
         if_observable(rules.observations_figure.output),
-        given_keyholes(
+        if_bounded(
             rules.detail_tables.output,
             rules.paper_tables.output,
             rules.convergence_figure.output,
         ),
-        unless_certain(
+        if_uncertain(
             rules.pbox_tables.output,
             rules.gaussian_figure.output,
             rules.variables_figure.output,
@@ -64,6 +64,9 @@ rule paper_scheme:
 rule encounter:
     input:
         encounter_table,
+
+
+print_sources()
 
 
 onsuccess:

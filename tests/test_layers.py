@@ -9,7 +9,7 @@ from support import ROOT
 PACKAGE = ROOT / "workflow/ipbox"
 LAYERS = [
     *("errors", "sources", "storage", "model", "sampling", "quadrature", "ceiling", "search"),
-    *("inputs", "orbit", "results", "report", "paper", "run"),
+    *("inputs", "orbit", "results", "report", "paper", "run", "jobs"),
 ]
 FACE = {"__init__", "api", "cli", "errors", "sources"}
 

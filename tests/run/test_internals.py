@@ -9,8 +9,8 @@ import pytest
 
 from ipbox import IpboxError
 from ipbox.run import internals
-from ipbox.run.code import dependencies
-from ipbox.run.internals import Internals, OneLinePerJob
+from ipbox.run.internals import Internals
+from ipbox.run.terminal import OneLinePerJob
 from support import ROOT
 
 BARE = Internals(SimpleNamespace())
@@ -20,11 +20,10 @@ BARE = Internals(SimpleNamespace())
     "call",
     [
         lambda: BARE.invocation({}),
-        lambda: BARE.with_prefix("results"),
-        BARE.runs_jobs,
+        BARE.plans_jobs,
         BARE.uses_conda,
         BARE.overlooking_option,
-        lambda: BARE.is_tracked(ROOT),
+        lambda: BARE.has_record_of(ROOT),
     ],
 )
 def test_what_is_needed_stops_the_run_with_advice(call):
@@ -32,13 +31,7 @@ def test_what_is_needed_stops_the_run_with_advice(call):
         call()
 
 
-def test_what_serves_the_terminal_is_left_out():
-    logger = logging.Logger("test")
-    logger.addHandler(handler := logging.StreamHandler())
-    handler.name = "DefaultStreamHandler"
-    BARE.shorten_terminal(logger)
-    assert not handler.filters
-    assert not BARE.needed_rule("result_tables")
+def test_a_log_record_of_another_form_reaches_the_terminal():
     assert OneLinePerJob(io.StringIO()).filter(logging.makeLogRecord({"event": "job_info"}))
 
 
@@ -48,12 +41,3 @@ def test_the_rules_leave_snakemakes_inner_workings_to_that_module():
     )
     assert set(re.findall(r"\bworkflow\.(\w+)", rules)) == {"snakefile"}
     assert f"snakemake=={internals.TESTED}" in (ROOT / "workflow/constraints.txt").read_text()
-
-
-def test_each_job_that_propagates_has_the_extra_under_conda():
-    rules = "".join(path.read_text() for path in ROOT.glob("workflow/rules/*.smk"))
-    jobs = re.findall(r'envs/(\w+)\.yaml.*?"\.\./(scripts/\w+\.py)"', rules, re.S)
-    assert len(jobs) >= len(list(ROOT.glob("workflow/scripts/*.py")))
-    for environment, script in jobs:
-        modules = {path.name for path in dependencies(ROOT / "workflow" / script)}
-        assert (environment == "orbit") == ("dynamics.py" in modules), script

@@ -2,6 +2,7 @@
 
 import csv
 import os
+import re
 import shutil
 
 import pandas as pd
@@ -10,6 +11,7 @@ import pytest
 import ipbox
 from ipbox.inputs.scenario import load
 from ipbox.model.family import Model
+from ipbox.results.findings import Result, read_findings
 from ipbox.run import manifest
 from ipbox.sampling.estimate import estimate
 from ipbox.sampling.shards import read_shards
@@ -18,12 +20,14 @@ from support import DEFAULT, ROOT, Folder, needs_extra
 
 RELEASE = ROOT / "tests/stored/release-357c20c"  # from `ipbox init --orbit`, with evidence
 LATER = ROOT / "tests/stored/release-dcd6600"  # likewise, with a minor keyhole and the hazard
+NEWEST = ROOT / "tests/stored/release-060e06b"  # likewise, with evidence and findings/
 
 
-def thawed(release, tmp_path):
+def thawed(release, tmp_path, lost="tables/impact_probability.csv"):
+    """A copy of the study that lacks one file, so that a run has something to do."""
     study = Folder(shutil.copytree(release, tmp_path / "study"))
     study.results = study.path / "results/frozen"
-    (study.results / "tables/impact_probability.csv").unlink()
+    (study.results / lost).unlink(missing_ok=True)
     for path in study.path.rglob("*"):
         os.utime(path, (1.7e9, 1.7e9))  # git keeps no dates
     return study
@@ -36,41 +40,46 @@ def test_every_format_version_opens(version):
     assert manifest.verify(study)[1] == []
     settings = read_record(study / "scenario.json")
     assert load([DEFAULT, folder / "config.yaml"]).settings["variables"] == settings["variables"]
-    found = estimate(
+    sampled = estimate(
         Model.from_config(settings).reference(), read_shards(study.glob("samples/*/*"))
     )
-    assert found.value == pytest.approx(read_record(study / "reference/2068.json")["search"])
+    assert sampled.value == pytest.approx(read_record(study / "reference/2068.json")["search"])
 
 
 def test_a_study_from_an_orbit_file_opens():
     study = RELEASE / "results/frozen"
     assert manifest.verify(study)[:2] == (18, [])
     model = Model.from_config(read_record(study / "scenario.json"))
-    found = estimate(model.reference(), read_shards(study.glob("fresh/*/reference.parquet")))
-    assert found.value == pytest.approx(
+    sampled = estimate(model.reference(), read_shards(study.glob("fresh/*/reference.parquet")))
+    assert sampled.value == pytest.approx(
         read_record(study / "reference/2036-04-13.json")["fresh"]["value"]
     )
 
 
 @needs_extra
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [[], ["--forceall"]])
-def test_that_study_runs_on_and_keeps_its_columns_and_values(tmp_path, options):
+def test_that_study_runs_on_and_keeps_its_columns_and_values(tmp_path):
     """First from its stored scan, and then from its config alone."""
     study = thawed(RELEASE, tmp_path)
-    output = study.run("bounds", *options)
-    assert ("stored without the covariance" in output) == (not options)
-    for name in ("encounter", "keyholes", "optimal_parameters", "impact_probability"):
-        lines = (RELEASE / f"results/frozen/tables/{name}.csv").read_text().splitlines()
-        old, new = next(csv.DictReader(lines)), study.table(name)[0]
-        assert list(new)[: len(old)] == list(old)
-    for key in ("position_km", "width_m", "ip_reference", "ip_max", "ip_orbit"):
-        assert float(new[key]) == pytest.approx(float(old[key]), rel=0.02)
-    study.run()
-    (risk,) = study.table("risk")
-    assert ("stored without the speed" in risk["note"]) == (not risk["energy_mt"]) == (not options)
+
+    def assert_as_stored(is_rescanned):
+        for name in ("encounter", "keyholes", "optimal_parameters", "impact_probability"):
+            lines = (RELEASE / f"results/frozen/tables/{name}.csv").read_text().splitlines()
+            old, new = next(csv.DictReader(lines)), study.table(name)[0]
+            assert list(new)[: len(old)] == list(old)
+        for key in ("position_km", "width_m", "ip_reference", "ip_max", "ip_orbit"):
+            assert float(new[key]) == pytest.approx(float(old[key]), rel=0.02)
+        (risk,) = study.table("risk")
+        assert bool(risk["energy_mt"]) == is_rescanned
+        assert ("stored without the speed" in risk["note"]) != is_rescanned
+
+    assert "stored without the covariance" in study.run()
+    assert_as_stored(is_rescanned=False)
     assert (study.results / "summary.html").exists()
     assert manifest.verify(study.results)[1] == []
+    output = study.run("bounds", "results/frozen/tables/risk.csv", "--forceall")
+    assert "stored without the covariance" not in output
+    assert_as_stored(is_rescanned=True)
 
 
 def test_a_study_with_minor_keyholes_opens_and_gives_its_stored_values():
@@ -84,17 +93,54 @@ def test_a_study_with_minor_keyholes_opens_and_gives_its_stored_values():
     assert [shape, dependence] == pytest.approx([row.ip_any_shape, row.ip_any_dependence], 0.02)
 
 
-@needs_extra
-@pytest.mark.slow
-@pytest.mark.parametrize("options", ["", "--forcerun=second_estimate", "--forceall"])
-def test_it_runs_on_too_and_keeps_every_table_and_column(tmp_path, options):
-    """From its stored records, from its stored line and scan, and from its config alone."""
-    study = thawed(LATER, tmp_path)
-    study.run(*options.split())
-    for path in (LATER / "results/frozen/tables").iterdir():
+def assert_keeps_tables(release, study, tolerance):
+    """Every stored table keeps its columns, and the values that no samples enter."""
+    exact = {"ip_orbit", "ip_ceiling", "ip_any_shape", "ip_model_error", "palermo_orbit"}
+    for path in release.glob("results/frozen/tables/*.csv"):
         old, new = pd.read_csv(path), study.frame(path.stem)
         assert list(new)[: len(list(old))] == list(old), path.name
-        for key in {"ip_orbit", "ip_ceiling", "ip_any_shape", "palermo_orbit"} & {*old}:
-            assert list(new[key]) == pytest.approx(list(old[key]), rel=0.02), (path.name, key)
+        for key in exact & {*old}:
+            expected = pytest.approx(list(old[key]), rel=tolerance, nan_ok=True)
+            assert list(new[key]) == expected, (path.name, key)
+
+
+@needs_extra
+@pytest.mark.slow
+def test_it_runs_on_too_and_keeps_every_table_and_column(tmp_path):
+    """From its stored records, and then from its stored line and scan."""
+    study = thawed(LATER, tmp_path)
+    study.run()
+    assert_keeps_tables(LATER, study, 0.02)
     assert "allowing for the model" in (study.results / "summary.html").read_text()
     assert manifest.verify(study.results)[1] == []
+    study.run("bounds", "--forcerun=second_estimate")
+    assert_keeps_tables(LATER, study, 0.02)
+
+
+def test_a_study_with_findings_opens_and_gives_its_stored_values():
+    folder = NEWEST / "results/frozen"
+    assert manifest.verify(folder).problems == []
+    stored = pd.read_csv(folder / "tables/assumptions.csv")
+    results = read_findings(folder / "findings/ladders.json", Result)
+    assert [result.ladder.model_error for result in results] == pytest.approx(
+        list(stored.ip_model_error)
+    )
+    assert ipbox.open_study(folder).keyholes == list(stored.keyhole)
+
+
+@needs_extra
+@pytest.mark.slow
+def test_it_runs_on_with_the_same_rules_files_and_values(tmp_path):
+    """Its page from its stored findings, and then everything from its config alone."""
+    study = thawed(NEWEST, tmp_path, lost="summary.html")
+    study.run()
+    assert "allowing for the model" in (study.results / "summary.html").read_text()
+    assert manifest.verify(study.results).problems == []
+    shutil.rmtree(study.results)
+    study.run()
+    assert_keeps_tables(NEWEST, study, 0.002)
+    assert manifest.verify(study.results).problems == []
+    paths = (NEWEST / "paths.txt").read_text().split()
+    assert [path for path in paths if not (study.results / path).exists()] == []
+    rules = re.findall(r"(?m)^\w+", study.run("--list-rules"))
+    assert set((NEWEST / "rules.txt").read_text().split()) <= set(rules)

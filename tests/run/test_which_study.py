@@ -88,8 +88,8 @@ def test_the_snakefiles_own_config_lies_under_the_command_lines(study):
     lines = 'configfile: "a.yaml"\nconfig["search"]["evaluations"] = 99\ninclude:'
     study.edit("Snakefile", "include:", lines)
     snakemake(study.path, "results/2068.10/scenario.json", "--configfile", "b.yaml")
-    found = saved(study.path, "2068.10")
-    assert (found["seed"], found["search"]) == (4, {"runs": 2, "evaluations": 99})
+    scenario = saved(study.path, "2068.10")
+    assert (scenario["seed"], scenario["search"]) == (4, {"runs": 2, "evaluations": 99})
 
 
 def test_a_configfile_that_comes_too_late(study):

@@ -13,6 +13,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from ipbox import cli
+from ipbox.errors import StoredFileError
+from ipbox.run import manifest
+from ipbox.run.job import Job, checked_inputs
 from support import SMALL, Folder
 
 pytestmark = pytest.mark.slow
@@ -45,10 +48,6 @@ def finished(tmp_path_factory):
 @pytest.fixture
 def study(finished, tmp_path):
     return finished.copy(tmp_path / "copy")
-
-
-def test_a_second_run_does_nothing(study):
-    assert study.planned() == set()
 
 
 def test_editing_a_keyhole_reruns_its_jobs_and_the_summaries(study):
@@ -102,11 +101,12 @@ def test_no_option_passes_old_results_for_an_edited_config(study, option):
     assert "IP max." not in output
 
 
-def test_reinstalling_reruns_nothing_but_editing_a_script_does(study):
+def test_only_a_change_of_code_reruns_a_job(study):
+    """Each module gets a new date, a comment, other line numbers and another docstring."""
     for path in study.path.glob("workflow/**/*.py"):
-        path.touch()
+        path.write_text("# A comment.\n\n" + path.read_text().replace('"""', '"""Reworded. ', 1))
     assert study.planned() == set()
-    study.edit("workflow/scripts/zeta_figure.py", "Draw the", "Draw our")
+    study.edit("workflow/ipbox/jobs/figures.py", "linear_place(keyhole)[0]", "0")
     assert study.planned() == {"zeta_figure"}
 
 
@@ -153,12 +153,25 @@ def rewrite(path, scale=1.0, **metadata):
     ],
 )
 def test_a_bad_shard_is_named_and_refused(study, damage, cause, capsys):
+    config = manifest.checked_entry(study.results, study.results / "search/2068/free.json")[
+        "config"
+    ]
+    search = Job(study.results, config, {}, {"shards": [study.results / SHARD]}, {})
+    assert list(checked_inputs(search)) == [SHARD]
     damage(study.results / SHARD)
     assert cli.main(["verify", str(study.results)]) == 1
     assert SHARD in capsys.readouterr().out
+    with pytest.raises(StoredFileError, match=f"{SHARD}: {cause}"):
+        checked_inputs(search)
+
+
+def test_a_failed_job_shows_its_own_message_and_not_its_command(study):
+    rewrite(study.results / SHARD, scale=1.001)
     output = study.run(succeed=False)
-    assert f"{SHARD}: {cause}" in output
+    assert f"{SHARD}: changed since it was written" in output
+    assert re.search(r"Error in rule \w+; see results/small/logs/", output)
     assert "Traceback" not in output
+    assert "semimajor_axis_au" not in output
 
 
 def test_a_deleted_shard_is_remade(study, finished, capsys):
@@ -214,7 +227,7 @@ def test_a_planted_fault_fails_the_audit_and_says_where(tmp_path):
 def test_a_search_that_ends_below_the_reference_stops_the_run(study):
     study.edit("workflow/ipbox/results/confirmation.py", "SIGNS[which], model", "-1, model")
     study.edit("config/keyholes.csv", "2036,46115.5,616.16\n", "")
-    output = study.run("bounds", succeed=False)
+    output = study.run("results/small/tables/impact_probability.csv", succeed=False)
     assert re.search(r"keyhole 2068: ip_reference is \S+, above ip_max of free", output)
     assert not (study.results / "tables/impact_probability.csv").exists()
 

@@ -1,45 +1,112 @@
-"""The asteroid that ships with ipbox: the orbit step from end to end, and the whole chain."""
+"""The asteroid that ships with ipbox, from its orbit file to its page.
 
+It is run once, by following the tutorial as it is written, from a wheel outside the checkout.
+"""
+
+import re
 import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
-from ipbox import cli
-from ipbox.inputs import orbit_file
 from ipbox.inputs.orbit_file import read_solution
-from support import ROOT, Folder, needs_extra
+from support import ROOT, Folder, installed_wheel, needs_extra
 
-HITS = 20  # expected in each trial
+pytestmark = [pytest.mark.slow, needs_extra]
+
+PAGE = (ROOT / "docs/tutorial.md").read_text()
+BLOCKS = re.findall(r"```(\w+)\n(.*?)```", PAGE, re.S)
+PROBABILITY = re.compile(r"\d\.\d+e-\d+")
+LAST_DIGIT = 0.015  # which another processor may round the other way
+HITS = 20  # expected in each trial of the Monte Carlo
+
+
+def assert_shows(output, quoted):
+    """Word for word but for spaces and last digits. Three dots stand for any text."""
+    parts = [r"\s+".join(map(re.escape, part.split())) for part in quoted.split("...")]
+    pattern = re.sub(r"\d\\\.\d+e\\-\d+", lambda _: f"({PROBABILITY.pattern})", ".*?".join(parts))
+    match = re.fullmatch(rf"\s*{pattern}\s*", output, re.S)
+    assert match, f"expected\n{quoted}\nfound\n{output[-4000:]}"
+    expected = list(map(float, PROBABILITY.findall(quoted)))
+    assert list(map(float, match.groups())) == pytest.approx(expected, rel=LAST_DIGIT, abs=0)
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    path = tmp_path_factory.mktemp("example")
-    assert cli.main(["init", str(path), "--example"]) == 0
+def followed(tmp_path_factory):
+    """The study's folder, and for each step what it printed and what the page quotes."""
+    folder = tmp_path_factory.mktemp("tutorial")
+    env, steps = installed_wheel(folder), []
+
+    def output(command, **options):
+        streams = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        done = subprocess.run(command, cwd=folder, env=env, **streams, **options)
+        assert done.returncode == 0, done.stdout
+        return done.stdout
+
+    for language, text in BLOCKS:
+        if language == "pycon":
+            typed = re.findall(r"(?m)^>>> (.*\n)", text)
+            session = "import sys\nfor line in sys.stdin: exec(compile(line, '', 'single'))"
+            printed = output([sys.executable, "-c", session], input="".join(typed))
+            # A job that is slow also tells how far it has come.
+            printed = re.sub(r"(?m)^found .*, ceiling .*\n", "", printed)
+            steps.append((printed, re.sub(r"(?m)^>>> .*\n", "", text)))
+        elif language == "console":
+            for command, quoted in re.findall(r"(?m)^\$ (.*)\n((?:[^$].*\n)*)", text):
+                if command.startswith("cd "):
+                    folder /= command.removeprefix("cd ")
+                else:
+                    steps.append((output(command, shell=True), quoted))
+    return folder, steps
+
+
+@pytest.fixture(scope="module")
+def study(followed):
+    path, steps = followed
     folder = Folder(path)
     folder.results = path / "results/example"
-    folder.output = folder.run("bounds")
+    (folder.output,) = (printed for printed, _ in steps if "The results are in" in printed)
     return folder
 
 
-def test_init_says_what_it_is_and_what_it_needs(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(orbit_file, "has_extra", lambda: False)
-    assert cli.main(["init", str(tmp_path), "--example", "--until", "2050"]) == 1
-    assert not list(tmp_path.iterdir())
-    assert cli.main(["init", str(tmp_path), "--example"]) == 0
-    said = capsys.readouterr().out
-    assert "fictitious" in said
-    assert "750 MB" in said
-    for name in ("config.yaml", "orbit.ke0", "design.py"):
-        assert "FICTITIOUS" in (tmp_path / "config" / name).read_text()
-    assert cli.main(["init", str(tmp_path), "--example"]) == 1
+def test_each_step_prints_what_is_quoted(followed):
+    folder, steps = followed
+    assert len(steps) == 5
+    for printed, quoted in steps:
+        assert_shows(printed, quoted)
+    (excerpt,) = (text for language, text in BLOCKS if language == "yaml")
+    assert excerpt in (folder / "config/config.yaml").read_text()
 
 
-@needs_extra
-@pytest.mark.end_to_end
+def test_the_text_repeats_only_numbers_and_files_that_the_steps_gave(followed):
+    folder, steps = followed
+    prose = re.sub(r"```.*?```", "", PAGE, flags=re.S)
+    assert set(PROBABILITY.findall(prose)) <= {
+        number for _, quoted in steps for number in PROBABILITY.findall(quoted)
+    }
+    for name in re.findall(r"`((?:results|config)/\S+)`", prose):
+        assert (folder / name).exists()
+    assert "If the spin axis had" in (folder / "results/example/summary.html").read_text()
+
+
+def test_the_readme_opens_with_the_same_commands_and_numbers(followed):
+    readme = (ROOT / "README.md").read_text()
+    commands = re.findall(r"(?m)^(.+?)(?: +#.*)?$", re.search(r"```sh\n(.*?)```", readme, re.S)[1])
+    assert commands[:2] == ["make", "make test"]
+    assert all(command in PAGE for command in commands[2:])
+    tables = followed[0] / "results/example/tables"
+    orbit = pd.read_csv(tables / "impact_probability.csv").ip_orbit.iloc[-1]
+    total = pd.read_csv(tables / "assumptions.csv").iloc[-1]
+    shown = re.search(r"alone gives (\S+)%.*up to (\S+)%, or (\S+)%", readme).groups()
+    assert [float(percent) / 100 for percent in shown] == pytest.approx(
+        [orbit, total.ip_ceiling, total.ip_model_error], rel=0.03
+    )
+    assert f"show {shown[0]}%" in PAGE
+
+
 def test_the_scan_finds_the_impact_from_which_the_orbit_was_designed(study):
     """The design flies backwards from the impact, with no line and no scan."""
     keyhole = study.frame("keyholes", "name").loc["2041-10-18"]
@@ -51,8 +118,6 @@ def test_the_scan_finds_the_impact_from_which_the_orbit_was_designed(study):
     assert keyhole.ip_covariance == pytest.approx(keyhole.ip_orbit, rel=0.005)
 
 
-@needs_extra
-@pytest.mark.end_to_end
 def test_the_physics_decides_its_risk(study):
     total = study.frame("impact_probability", "keyhole").loc["total"]
     assert total.ip_min < 1e-9 < total.ip_orbit < total.ip_reference / 3 < total.ip_max / 6
@@ -61,8 +126,6 @@ def test_the_physics_decides_its_risk(study):
     assert "Warning" not in study.output
 
 
-@needs_extra
-@pytest.mark.slow
 def test_the_script_makes_the_orbit_that_ships(tmp_path):
     with open(tmp_path / "again.ke0", "w") as file:
         subprocess.run([sys.executable, ROOT / "config/example/design.py"], stdout=file, check=True)
@@ -72,8 +135,6 @@ def test_the_script_makes_the_orbit_that_ships(tmp_path):
     assert np.linalg.norm(again.deviations, axis=0) == pytest.approx(sds, rel=1e-3, abs=0)
 
 
-@needs_extra
-@pytest.mark.slow
 def test_the_whole_chain_against_plain_monte_carlo(study):
     """Chance alone fails each of the five comparisons for one seed in a thousand."""
     import whole_chain
@@ -87,8 +148,6 @@ def test_the_whole_chain_against_plain_monte_carlo(study):
     assert abs(counted - expected) < 3.3 * expected**0.5
 
 
-@needs_extra
-@pytest.mark.slow
 def test_its_bodies_without_their_flights_and_the_values_in_the_docs(study):
     """With the keyhole taken from the scan, a million bodies check all the rest to 1%."""
     import whole_chain

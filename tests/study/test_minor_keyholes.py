@@ -33,7 +33,7 @@ def test_minor_keyholes_keep_their_numbers_and_store_no_samples(tmp_path):
     assert few["narrow"]["ip_max_status"] == "quadrature only"
 
     study.edit("test.yaml", "keyholes: 2", "keyholes: 4")
-    study.run()
+    study.run("results/small/tables/impact_probability.csv")
     assert by_keyhole(study, "impact_probability")["narrow"]["ip_max_status"] == "confirmed"
     for name, full in by_keyhole(study, "impact_probability").items():
         for key in ("ip_reference", "ip_max"):

@@ -11,10 +11,9 @@ from packaging.requirements import Requirement
 
 import ipbox
 from ipbox import cli
+from ipbox.inputs import orbit_file
 from ipbox.storage import names
 from support import CONSTANTS, ROOT, SMALL, Folder, installed_wheel, needs
-
-pytestmark = pytest.mark.slow
 
 NAMES = ["../../up", "=1+1 & 50%_$x${y}<b>|#[ζ]", "2068.10"]
 SETTINGS = SMALL | {
@@ -60,6 +59,7 @@ def study(tmp_path_factory):
     return folder
 
 
+@pytest.mark.slow
 def test_it_runs_the_wheels_rules_and_writes_only_under_results(study):
     assert {path.name for path in study.path.parent.iterdir()} == {"dist", "site", "my study"}
     made = {path.name for path in study.path.iterdir()} - {".snakemake"}
@@ -68,6 +68,7 @@ def test_it_runs_the_wheels_rules_and_writes_only_under_results(study):
     assert cli.main(["verify", str(study.results)]) == 0
 
 
+@pytest.mark.slow
 def test_wide_narrow_overlapping_and_unreachable_keyholes(study):
     wide, narrow, far, total = study.table("impact_probability")
     for row in (wide, narrow, total):
@@ -78,9 +79,10 @@ def test_wide_narrow_overlapping_and_unreachable_keyholes(study):
     assert "out of reach" in far["note"]
 
 
+@pytest.mark.slow
 def test_names_never_become_formulas_or_markup(study):
-    found = [names.from_spreadsheet(row["keyhole"]) for row in study.table("impact_probability")]
-    assert found == [*NAMES, "total"]
+    written = [names.from_spreadsheet(row["keyhole"]) for row in study.table("impact_probability")]
+    assert written == [*NAMES, "total"]
     for path in study.results.glob("tables/*.csv"):
         for row in csv.reader(path.read_text(encoding="utf-8").splitlines()):
             assert not any(re.match(r"[=+@]|-\D", cell) for cell in row), path
@@ -89,6 +91,7 @@ def test_names_never_become_formulas_or_markup(study):
 
 
 @needs("pdflatex")
+@pytest.mark.slow
 def test_names_never_break_latex(study, tmp_path):
     command = ["pdflatex", "-halt-on-error", study.results / "tables/all_tables.tex"]
     assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
@@ -109,13 +112,26 @@ def test_init_overwrites_nothing(tmp_path, capsys):
     assert [path.name for path in tmp_path.rglob("*.*")] == ["keyholes.csv"]
 
 
+def test_init_says_what_the_example_is_and_needs(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(orbit_file, "has_extra", lambda: False)
+    assert cli.main(["init", str(tmp_path), "--example", "--until", "2050"]) == 1
+    assert not list(tmp_path.iterdir())
+    assert cli.main(["init", str(tmp_path), "--example"]) == 0
+    said = capsys.readouterr().out
+    assert "fictitious" in said
+    assert "750 MB" in said
+    for name in ("config.yaml", "orbit.ke0", "design.py"):
+        assert "FICTITIOUS" in (tmp_path / "config" / name).read_text()
+    assert cli.main(["init", str(tmp_path), "--example"]) == 1
+
+
 def test_the_packaging_files_are_in_step():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    own, jobs, orbit_jobs = (
+    whole, jobs, orbit_jobs = (
         yaml.safe_load((ROOT / name).read_text())["dependencies"][-1]["pip"]
         for name in ("environment.yml", "workflow/envs/ipbox.yaml", "workflow/envs/orbit.yaml")
     )
-    assert own == [*jobs, "."]
+    assert whole == [*jobs, "."]
     assert orbit_jobs == [*jobs, *project["optional-dependencies"]["orbit"]]
     pinned = (ROOT / "workflow/constraints.txt").read_text().lower().replace("_", "-").splitlines()
     for group in [jobs, *project["optional-dependencies"].values()]:

@@ -21,7 +21,7 @@ def test_a_name_never_becomes_an_element(tmp_path):
     study.run("--report", "report.html")
     for path in tmp_path / "report.html", study.results / "summary.html":
         attributes, parser = [], HTMLParser()
-        parser.handle_starttag = lambda _, own, seen=attributes: seen.extend(own)
+        parser.handle_starttag = lambda _, pairs, seen=attributes: seen.extend(pairs)
         parser.feed(text := path.read_text())
         assert ("id", "marker") not in attributes
         assert MARKUP not in text

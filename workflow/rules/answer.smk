@@ -4,7 +4,7 @@
 rule assumptions:
     """The ceilings for any shape, any dependence and the model's error, for a batch of keyholes."""
     input:
-        derived,
+        orbit_tables=orbit_tables,
         likelihood=LIKELIHOOD,
     output:
         record=f"{OUT}/assumptions/{{shard}}.json",
@@ -15,16 +15,17 @@ rule assumptions:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(300),
+        **limits(memory_mb=400, seconds=300),
     params:
-        model=model,
-        cases=cases,
-        targets=batch(targets),
-        model_error=model_error(BASE.settings),
-        job=job_of("assumptions"),
-    script:
-        "../scripts/assumptions.py"
+        **job(
+            "bounds.assumptions",
+            model=model,
+            cases=CASES,
+            targets=batch(targets),
+            model_error=model_error(BASE.settings),
+        ),
+    shell:
+        RUN_JOB
 
 
 rule assumptions_table:
@@ -35,7 +36,7 @@ rule assumptions_table:
         seasonal=each(rules.seasonal.output.record),
     output:
         findings=findings("ladders"),
-        table=reported(table("assumptions"), "Data", "assumptions", "assumptions.csv"),
+        table=reported_table("assumptions"),
     log:
         f"{OUT}/logs/assumptions_table.log",
     benchmark:
@@ -43,18 +44,17 @@ rule assumptions_table:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("assumptions_table"),
-    script:
-        "../scripts/assumptions_table.py"
+        **job("tables.assumptions_table"),
+    shell:
+        RUN_JOB
 
 
 rule hazard:
     """Weigh each impact by its energy, and search the first case's family for the greatest mean."""
     input:
-        ranking,
+        ranking=ranking,
         likelihood=LIKELIHOOD,
     output:
         record=f"{OUT}/hazard/{{shard}}.json",
@@ -65,30 +65,31 @@ rule hazard:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(300 + 20 * FRESH_SECONDS),
+        **limits(memory_mb=500, seconds=300 + 20 * FRESH_SECONDS),
     params:
-        model=model,
-        case=first_case,
-        targets=batch(singles),
-        leading=lambda wildcards: [own["name"] for own in leading().values()],
-        seed=BASE.config.seed,
-        fresh_points=SAMPLING.fresh_points,
-        job=job_of("hazard"),
-    script:
-        "../scripts/hazard.py"
+        **job(
+            "bounds.hazard",
+            model=model,
+            case=CASES[0],
+            targets=batch(single_keyholes),
+            leading=lambda wildcards: [target["name"] for target in leading().values()],
+            seed=BASE.config.seed,
+            fresh_points=SAMPLING.fresh_points,
+        ),
+    shell:
+        RUN_JOB
 
 
 rule risk_table:
     """Energies, and Palermo and Torino values. Fails if the two estimators disagree on one."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
         orbit=ORBIT_INPUT,
         listing=rules.derive_keyholes.output.listing,
-        hazards=batches(rules.hazard.output.record, singles),
+        hazards=batches(rules.hazard.output.record, single_keyholes),
     output:
         findings=findings("risks"),
-        table=reported(table("risk"), "Data", "risk", "risk.csv"),
+        table=reported_table("risk"),
     log:
         f"{OUT}/logs/risk_table.log",
     benchmark:
@@ -96,13 +97,11 @@ rule risk_table:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        checksum=BASE.orbit and manifest.checksum(BASE.orbit),
-        job=job_of("risk_table"),
-    script:
-        "../scripts/risk_table.py"
+        **job("tables.risk_table", checksum=BASE.orbit and manifest.checksum(BASE.orbit)),
+    shell:
+        RUN_JOB
 
 
 rule bounds_figure:
@@ -110,7 +109,7 @@ rule bounds_figure:
     input:
         results=rules.assumptions_table.output.findings,
     output:
-        figure("bounds", "The bounds"),
+        figure=figure("bounds", "The bounds"),
     log:
         f"{OUT}/logs/bounds_figure.log",
     benchmark:
@@ -118,18 +117,17 @@ rule bounds_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("bounds_figure"),
-    script:
-        "../scripts/bounds_figure.py"
+        **job("figures.bounds_figure"),
+    shell:
+        RUN_JOB
 
 
 rule observations:
     """What a position, or the sense of rotation, could show of all keyholes together."""
     input:
-        derived,
+        orbit_tables=orbit_tables,
         likelihood=LIKELIHOOD,
     output:
         findings=findings("observations"),
@@ -141,19 +139,20 @@ rule observations:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(300 + 2 * FRESH_SECONDS),
+        **limits(memory_mb=500, seconds=300 + 2 * FRESH_SECONDS),
     params:
-        model=model,
-        case=first_case,
-        target=lambda wildcards: whole(),
-        sigmas_km=sigmas_km(BASE.settings),
-        model_error=model_error(BASE.settings),
-        seed=BASE.config.seed,
-        fresh_points=SAMPLING.fresh_points,
-        job=job_of("observations"),
-    script:
-        "../scripts/observations.py"
+        **job(
+            "bounds.observations",
+            model=model,
+            case=CASES[0],
+            target=whole_risk,
+            sigmas_km=sigmas_km(BASE.settings),
+            model_error=model_error(BASE.settings),
+            seed=BASE.config.seed,
+            fresh_points=SAMPLING.fresh_points,
+        ),
+    shell:
+        RUN_JOB
 
 
 rule observations_figure:
@@ -161,7 +160,7 @@ rule observations_figure:
     input:
         findings=rules.observations.output.findings,
     output:
-        table=reported(table("observations"), "Data", "observations", "observations.csv"),
+        table=reported_table("observations"),
         figure=figure("observations", "What an observation could show"),
     log:
         f"{OUT}/logs/observations_figure.log",
@@ -170,20 +169,19 @@ rule observations_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("observations_figure"),
-    script:
-        "../scripts/observations_figure.py"
+        **job("figures.observations_figure"),
+    shell:
+        RUN_JOB
 
 
 rule summary:
     """The answer on one page, with which the report opens too."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
         results=rules.assumptions_table.output.findings,
-        sensitivity=given_keyholes([findings("sensitivities")]),
+        sensitivity=if_bounded([findings("sensitivities")]),
         risk=[findings("risks")] if SCAN else [],
         scan=[findings("scan")] if SCAN else [],
         observations=if_observable([findings("observations")]),
@@ -200,9 +198,8 @@ rule summary:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("summary"),
-    script:
-        "../scripts/summary.py"
+        **job("tables.summary"),
+    shell:
+        RUN_JOB

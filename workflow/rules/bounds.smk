@@ -4,9 +4,9 @@
 rule scenario:
     """Save the resolved scenario with the results."""
     input:
-        derived,
+        orbit_tables=orbit_tables,
     output:
-        f"{OUT}/scenario.json",
+        record=f"{OUT}/scenario.json",
     log:
         f"{OUT}/logs/scenario.log",
     benchmark:
@@ -14,13 +14,11 @@ rule scenario:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        settings=lambda wildcards: study().settings,
-        job=job_of("scenario"),
-    script:
-        "../scripts/scenario.py"
+        **job("tables.scenario", settings=lambda wildcards: scenario().settings),
+    shell:
+        RUN_JOB
 
 
 rule sample:
@@ -36,16 +34,17 @@ rule sample:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(SAMPLE_SECONDS),
+        **limits(memory_mb=400, seconds=SAMPLE_SECONDS),
     params:
-        model=model,
-        target=target,
-        sampling=sampling_slice(BASE.settings),
-        seed=BASE.config.seed,
-        job=job_of("sample"),
-    script:
-        "../scripts/sample.py"
+        **job(
+            "bounds.sample",
+            model=model,
+            target=target,
+            sampling=sampling_slice(BASE.settings),
+            seed=BASE.config.seed,
+        ),
+    shell:
+        RUN_JOB
 
 
 rule reference:
@@ -63,17 +62,18 @@ rule reference:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(SAMPLE_SECONDS * SAMPLING.shards + FRESH_SECONDS),
+        **limits(memory_mb=500, seconds=SAMPLE_SECONDS * SAMPLING.shards + FRESH_SECONDS),
     params:
-        model=model,
-        target=target,
-        sampling=sampling_slice(BASE.settings),
-        seed=BASE.config.seed,
-        fresh_points=SAMPLING.fresh_points,
-        job=job_of("reference"),
-    script:
-        "../scripts/reference.py"
+        **job(
+            "bounds.reference",
+            model=model,
+            target=target,
+            sampling=sampling_slice(BASE.settings),
+            seed=BASE.config.seed,
+            fresh_points=SAMPLING.fresh_points,
+        ),
+    shell:
+        RUN_JOB
 
 
 rule search:
@@ -90,18 +90,19 @@ rule search:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(launch.search_seconds(BASE)),
+        **limits(memory_mb=500, seconds=search_seconds()),
     params:
-        model=model,
-        target=target,
-        case=case,
-        sampling=sampling_slice(BASE.settings),
-        search=search_slice(BASE.settings),
-        seed=BASE.config.seed,
-        job=job_of("search"),
-    script:
-        "../scripts/search.py"
+        **job(
+            "bounds.search",
+            model=model,
+            target=target,
+            case=case,
+            sampling=sampling_slice(BASE.settings),
+            search=search_slice(BASE.settings),
+            seed=BASE.config.seed,
+        ),
+    shell:
+        RUN_JOB
 
 
 rule ceiling:
@@ -118,16 +119,17 @@ rule ceiling:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(1200),
-        runtime=minutes(0.06 * BASE.config.ceiling.budget),
+        **limits(memory_mb=1200, seconds=0.06 * BASE.config.ceiling.budget),
     params:
-        model=model,
-        target=target,
-        case=case,
-        ceiling=BASE.settings["ceiling"],
-        job=job_of("ceiling"),
-    script:
-        "../scripts/ceiling.py"
+        **job(
+            "bounds.ceiling",
+            model=model,
+            target=target,
+            case=case,
+            ceiling=BASE.settings["ceiling"],
+        ),
+    shell:
+        RUN_JOB
 
 
 rule confirm:
@@ -147,17 +149,18 @@ rule confirm:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(10 + 2 * FRESH_SECONDS),
+        **limits(memory_mb=500, seconds=10 + 2 * FRESH_SECONDS),
     params:
-        model=model,
-        target=target,
-        case=case,
-        seed=BASE.config.seed,
-        fresh_points=SAMPLING.fresh_points,
-        job=job_of("confirm"),
-    script:
-        "../scripts/confirm.py"
+        **job(
+            "bounds.confirm",
+            model=model,
+            target=target,
+            case=case,
+            seed=BASE.config.seed,
+            fresh_points=SAMPLING.fresh_points,
+        ),
+    shell:
+        RUN_JOB
 
 
 rule seasonal:
@@ -174,17 +177,18 @@ rule seasonal:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(400),
-        runtime=minutes((10 + 2 * FRESH_SECONDS) * len(BASE.cases)),
+        **limits(memory_mb=400, seconds=(10 + 2 * FRESH_SECONDS) * len(BASE.cases)),
     params:
-        model=model,
-        target=target,
-        cases=cases,
-        seed=BASE.config.seed,
-        fresh_points=SAMPLING.fresh_points,
-        job=job_of("seasonal"),
-    script:
-        "../scripts/seasonal.py"
+        **job(
+            "bounds.seasonal",
+            model=model,
+            target=target,
+            cases=CASES,
+            seed=BASE.config.seed,
+            fresh_points=SAMPLING.fresh_points,
+        ),
+    shell:
+        RUN_JOB
 
 
 rule sensitivity:
@@ -201,26 +205,27 @@ rule sensitivity:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(60 + 14 * FRESH_SECONDS),
+        **limits(memory_mb=500, seconds=60 + 14 * FRESH_SECONDS),
     params:
-        model=model,
-        target=target,
-        case=first_case,
-        seed=BASE.config.seed,
-        fresh_points=SAMPLING.fresh_points,
-        job=job_of("sensitivity"),
-    script:
-        "../scripts/sensitivity.py"
+        **job(
+            "bounds.sensitivity",
+            model=model,
+            target=target,
+            case=CASES[0],
+            seed=BASE.config.seed,
+            fresh_points=SAMPLING.fresh_points,
+        ),
+    shell:
+        RUN_JOB
 
 
 rule zeta_pbox:
     """Optimise the pdf and the cdf of zeta over the first case's family, at each zeta."""
     input:
-        ranking,
+        ranking=ranking,
         likelihood=LIKELIHOOD,
     output:
-        table=reported(table("zeta_pbox"), "Data", "zeta_pbox", "zeta_pbox.csv"),
+        table=reported_table("zeta_pbox"),
     log:
         f"{OUT}/logs/zeta_pbox.log",
     benchmark:
@@ -229,12 +234,8 @@ rule zeta_pbox:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(300),
+        **limits(memory_mb=500, seconds=300),
     params:
-        model=model,
-        fixed=first_fixed,
-        places_km=places_km,
-        job=job_of("zeta_pbox"),
-    script:
-        "../scripts/zeta_pbox.py"
+        **job("bounds.zeta_pbox", model=model, fixed=CASES[0]["fixed"], places_km=places_km),
+    shell:
+        RUN_JOB

@@ -4,7 +4,7 @@
 rule likelihood:
     """The family's greatest likelihood, which sets the cut. Stops if the two conflict."""
     input:
-        derived,
+        orbit_tables=orbit_tables,
     output:
         record=f"{OUT}/likelihood.json",
     log:
@@ -14,24 +14,21 @@ rule likelihood:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        model=model,
-        cases=cases,
-        job=job_of("likelihood"),
-    script:
-        "../scripts/likelihood.py"
+        **job("bounds.likelihood", model=model, cases=CASES),
+    shell:
+        RUN_JOB
 
 
 rule posterior_tables:
     """A2 and each variable, before the measurement and after it."""
     input:
-        derived,
+        orbit_tables=orbit_tables,
         likelihood=LIKELIHOOD,
     output:
         a2=table("a2_posterior"),
-        summary=reported(table("posterior"), "Data", "posterior", "posterior.csv"),
+        summary=reported_table("posterior"),
         densities=table("variable_posteriors"),
     log:
         f"{OUT}/logs/posterior_tables.log",
@@ -41,14 +38,11 @@ rule posterior_tables:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(120),
+        **limits(memory_mb=500, seconds=120),
     params:
-        model=model,
-        fixed=first_fixed,
-        job=job_of("posterior_tables"),
-    script:
-        "../scripts/posterior_tables.py"
+        **job("bounds.posterior_tables", model=model, fixed=CASES[0]["fixed"]),
+    shell:
+        RUN_JOB
 
 
 rule posterior_figures:
@@ -66,9 +60,8 @@ rule posterior_figures:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("posterior_figures"),
-    script:
-        "../scripts/posterior_figures.py"
+        **job("figures.posterior_figures"),
+    shell:
+        RUN_JOB

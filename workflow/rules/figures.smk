@@ -6,7 +6,7 @@ rule gaussian_figure:
     input:
         table=rules.pbox_tables.output.gaussian,
     output:
-        figure("fig1_gaussian_pbox", "Fig. 1: a Gaussian p-box"),
+        figure=figure("fig1_gaussian_pbox", "Fig. 1: a Gaussian p-box"),
     log:
         f"{OUT}/logs/gaussian_figure.log",
     benchmark:
@@ -14,12 +14,11 @@ rule gaussian_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("gaussian_figure"),
-    script:
-        "../scripts/gaussian_figure.py"
+        **job("figures.gaussian_figure"),
+    shell:
+        RUN_JOB
 
 
 rule variables_figure:
@@ -27,7 +26,7 @@ rule variables_figure:
     input:
         table=rules.pbox_tables.output.variables,
     output:
-        figure("fig2_variable_pboxes", "Fig. 2: the physical variables"),
+        figure=figure("fig2_variable_pboxes", "Fig. 2: the physical variables"),
     log:
         f"{OUT}/logs/variables_figure.log",
     benchmark:
@@ -35,23 +34,22 @@ rule variables_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("variables_figure"),
-    script:
-        "../scripts/variables_figure.py"
+        **job("figures.variables_figure"),
+    shell:
+        RUN_JOB
 
 
 rule zeta_figure:
     """The paper's Fig. 3."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
         results=rules.result_tables.output.findings,
         pbox=rules.zeta_pbox.output.table,
         members=rules.pbox_tables.output.members,
     output:
-        figure("fig3_zeta_pbox", "Fig. 3: the p-box of zeta"),
+        figure=figure("fig3_zeta_pbox", "Fig. 3: the p-box of zeta"),
     log:
         f"{OUT}/logs/zeta_figure.log",
     benchmark:
@@ -59,12 +57,11 @@ rule zeta_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("zeta_figure"),
-    script:
-        "../scripts/zeta_figure.py"
+        **job("figures.zeta_figure"),
+    shell:
+        RUN_JOB
 
 
 rule convergence_figure:
@@ -73,7 +70,7 @@ rule convergence_figure:
         results=rules.result_tables.output.findings,
         table=rules.detail_tables.output.convergence,
     output:
-        figure("convergence", "IDEA convergence"),
+        figure=figure("convergence", "IDEA convergence"),
     log:
         f"{OUT}/logs/convergence_figure.log",
     benchmark:
@@ -81,12 +78,11 @@ rule convergence_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(5),
+        **limits(memory_mb=500),
     params:
-        job=job_of("convergence_figure"),
-    script:
-        "../scripts/convergence_figure.py"
+        **job("figures.convergence_figure"),
+    shell:
+        RUN_JOB
 
 
 rule sensitivity_figure:
@@ -95,7 +91,7 @@ rule sensitivity_figure:
         results=rules.result_tables.output.findings,
         table=rules.detail_tables.output.sensitivity,
     output:
-        figure("sensitivity", "Sensitivity"),
+        figure=figure("sensitivity", "Sensitivity"),
     log:
         f"{OUT}/logs/sensitivity_figure.log",
     benchmark:
@@ -103,22 +99,21 @@ rule sensitivity_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("sensitivity_figure"),
-    script:
-        "../scripts/sensitivity_figure.py"
+        **job("figures.sensitivity_figure"),
+    shell:
+        RUN_JOB
 
 
 rule keyholes_figure:
     """The keyholes by year and width, over the p-box of zeta."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
         pbox=rules.zeta_pbox.output.table,
         members=rules.pbox_tables.output.members,
     output:
-        figure("keyholes", "Keyholes"),
+        figure=figure("keyholes", "Keyholes"),
     log:
         f"{OUT}/logs/keyholes_figure.log",
     benchmark:
@@ -126,9 +121,8 @@ rule keyholes_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("keyholes_figure"),
-    script:
-        "../scripts/keyholes_figure.py"
+        **job("figures.keyholes_figure"),
+    shell:
+        RUN_JOB

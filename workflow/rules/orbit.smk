@@ -17,17 +17,18 @@ rule propagate:
     conda:
         "../envs/orbit.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(60),
+        **limits(seconds=60),
     params:
-        year=BASE.config.encounter.year,
-        until=SCAN.get("scan_until"),
-        observed=lambda wildcards: BASE.settings["encounter"].get("observed"),
-        arc_year=BASE.arc_year,
-        checksum=BASE.orbit and manifest.checksum(BASE.orbit),
-        job=job_of("propagate"),
-    script:
-        "../scripts/propagate.py"
+        **job(
+            "orbit.propagate",
+            year=BASE.config.encounter.year,
+            until=SCAN.get("scan_until"),
+            observed=BASE.settings["encounter"].get("observed"),
+            arc_year=BASE.arc_year,
+            checksum=BASE.orbit and manifest.checksum(BASE.orbit),
+        ),
+    shell:
+        RUN_JOB
 
 
 checkpoint derive_encounter:
@@ -44,16 +45,17 @@ checkpoint derive_encounter:
     conda:
         "../envs/orbit.yaml"
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(60),
+        **limits(memory_mb=400, seconds=60),
     params:
-        settings=lambda wildcards: {key: BASE.settings[key] for key in ("asteroid", "variables")},
-        evidence=BASE.model.get("evidence"),
-        scan=SCAN,
-        model_error=model_error(BASE.settings),
-        job=job_of("derive_encounter"),
-    script:
-        "../scripts/derive_encounter.py"
+        **job(
+            "orbit.derive_encounter",
+            settings={key: BASE.settings[key] for key in ("asteroid", "variables")},
+            evidence=BASE.model.get("evidence"),
+            scan=SCAN,
+            model_error=model_error(BASE.settings),
+        ),
+    shell:
+        RUN_JOB
 
 
 rule scan:
@@ -61,7 +63,7 @@ rule scan:
     input:
         line=rules.propagate.output.line,
         scans=lambda wildcards: scans_before(round_of(wildcards)),
-        flights=lambda wildcards: of_round(round_of(wildcards) - 1, FLIGHTS),
+        flights=lambda wildcards: files_of_round(round_of(wildcards) - 1, FLIGHTS),
     output:
         record=SCANS,
         flights=FLIGHTS,
@@ -72,13 +74,11 @@ rule scan:
     conda:
         "../envs/orbit.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(300 + 3600 / SCAN.get("shards", 1)),
+        **limits(seconds=300 + 3600 / SCAN.get("shards", 1)),
     params:
-        part=scan_part,
-        job=job_of("scan"),
-    script:
-        "../scripts/scan.py"
+        **job("orbit.scan", part=scan_part),
+    shell:
+        RUN_JOB
 
 
 checkpoint deepen:
@@ -96,24 +96,22 @@ checkpoint deepen:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        scan=SCAN,
-        job=job_of("deepen"),
-    script:
-        "../scripts/deepen.py"
+        **job("orbit.deepen", scan=SCAN),
+    shell:
+        RUN_JOB
 
 
 rule scan_tables:
     """Estimate what lies below the scan's depth, and list impacts on other planets."""
     input:
         line=rules.propagate.output.line,
-        plan=lambda wildcards: plan_of(rounds() - 1),
+        plan=lambda wildcards: plan_of(round_count() - 1),
         scans=scans,
     output:
         findings=findings("scan"),
-        scan=reported(table("scan"), "Data", "scan", "scan.csv"),
+        scan=reported_table("scan"),
         planets=table("planets"),
     log:
         f"{OUT}/logs/scan_tables.log",
@@ -122,12 +120,11 @@ rule scan_tables:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("scan_tables"),
-    script:
-        "../scripts/scan_tables.py"
+        **job("orbit.scan_tables"),
+    shell:
+        RUN_JOB
 
 
 rule second_estimate:
@@ -145,13 +142,11 @@ rule second_estimate:
     conda:
         "../envs/orbit.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(600),
+        **limits(seconds=600),
     params:
-        jobs=len(CHECKS),
-        job=job_of("second_estimate"),
-    script:
-        "../scripts/second_estimate.py"
+        **job("orbit.second_estimate", jobs=len(CHECKS)),
+    shell:
+        RUN_JOB
 
 
 checkpoint derive_keyholes:
@@ -172,13 +167,11 @@ checkpoint derive_keyholes:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        year=BASE.config.encounter.year,
-        job=job_of("derive_keyholes"),
-    script:
-        "../scripts/derive_keyholes.py"
+        **job("orbit.derive_keyholes", year=BASE.config.encounter.year),
+    shell:
+        RUN_JOB
 
 
 # A checkpoint is not rerun for a missing second output, unless a target asks for it.

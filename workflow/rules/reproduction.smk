@@ -4,12 +4,10 @@
 rule calibrate:
     """Solve for the slope, and compute the results at other slopes."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
     output:
-        calibration=reported(table("calibration"), "Data", "calibration", "calibration.csv"),
-        slopes=reported(
-            table("slope_sensitivity"), "Data", "slope_sensitivity", "slope_sensitivity.csv"
-        ),
+        calibration=reported_table("calibration"),
+        slopes=reported_table("slope_sensitivity"),
     log:
         f"{OUT}/logs/calibrate.log",
     benchmark:
@@ -18,21 +16,20 @@ rule calibrate:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(20),
+        **limits(memory_mb=400, seconds=20),
     params:
-        job=job_of("calibrate"),
-    script:
-        "../scripts/calibrate.py"
+        **job("paper.calibrate"),
+    shell:
+        RUN_JOB
 
 
 rule compare:
     """Each published number beside ours."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
         results=rules.result_tables.output.findings,
     output:
-        table=reported(table("comparison"), "Data", "comparison", "comparison.csv"),
+        table=reported_table("comparison"),
         markdown=f"{OUT}/tables/comparison.md",
     log:
         f"{OUT}/logs/compare.log",
@@ -41,12 +38,11 @@ rule compare:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(400),
-        runtime=minutes(5),
+        **limits(memory_mb=400),
     params:
-        job=job_of("compare"),
-    script:
-        "../scripts/compare.py"
+        **job("paper.compare"),
+    shell:
+        RUN_JOB
 
 
 rule slope_figure:
@@ -55,7 +51,7 @@ rule slope_figure:
         calibration=rules.calibrate.output.calibration,
         slopes=rules.calibrate.output.slopes,
     output:
-        figure("slope_sensitivity", "Slope"),
+        figure=figure("slope_sensitivity", "Slope"),
     log:
         f"{OUT}/logs/slope_figure.log",
     benchmark:
@@ -63,18 +59,17 @@ rule slope_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("slope_figure"),
-    script:
-        "../scripts/slope_figure.py"
+        **job("figures.slope_figure"),
+    shell:
+        RUN_JOB
 
 
 rule scheme_trials:
     """One seed of the experiment: draw under each scheme, and maximise on those samples."""
     input:
-        derived,
+        orbit_tables=orbit_tables,
     output:
         record=f"{OUT}/paper_scheme/{{keyhole}}/{{trial}}.json",
     log:
@@ -84,24 +79,27 @@ rule scheme_trials:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(600),
-        runtime=minutes(60),
+        **limits(memory_mb=600, seconds=60),
     params:
-        model=model,
-        target=target,
-        case=first_case,
-        sizes={scheme: BASE.settings["paper_scheme"][f"{scheme}_points"] for scheme in SCHEMES},
-        evaluations=BASE.config.search.evaluations,
-        seed=BASE.config.seed,
-        job=job_of("scheme_trials"),
-    script:
-        "../scripts/scheme_trials.py"
+        **job(
+            "paper.scheme_trials",
+            model=model,
+            target=target,
+            case=CASES[0],
+            sizes={
+                scheme: BASE.settings["paper_scheme"][f"{scheme}_points"] for scheme in SCHEMES
+            },
+            evaluations=BASE.config.search.evaluations,
+            seed=BASE.config.seed,
+        ),
+    shell:
+        RUN_JOB
 
 
 rule scheme_table:
     """All trials in one table."""
     input:
-        trials,
+        trials=trials,
     output:
         table=table("paper_scheme"),
     log:
@@ -111,12 +109,11 @@ rule scheme_table:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("scheme_table"),
-    script:
-        "../scripts/scheme_table.py"
+        **job("paper.scheme_table"),
+    shell:
+        RUN_JOB
 
 
 rule scheme_figure:
@@ -124,7 +121,7 @@ rule scheme_figure:
     input:
         table=rules.scheme_table.output.table,
     output:
-        figure("paper_scheme", "Sampling schemes"),
+        figure=figure("paper_scheme", "Sampling schemes"),
     log:
         f"{OUT}/logs/scheme_figure.log",
     benchmark:
@@ -132,9 +129,8 @@ rule scheme_figure:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("scheme_figure"),
-    script:
-        "../scripts/scheme_figure.py"
+        **job("figures.scheme_figure"),
+    shell:
+        RUN_JOB

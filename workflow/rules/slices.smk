@@ -1,114 +1,124 @@
 # The functions that hand each rule its slice of the scenario, and its input files.
+#
+# Which keyholes a study has is not always known at the start. With an orbit file, checkpoints
+# derive the encounter and scan for keyholes; with many keyholes, another picks the leading ones.
+# A function that asks for an unfinished checkpoint makes Snakemake run that, and then ask again.
+#
+# A *target* is what gets bounds: one keyhole, or the total of all of them.
+
+KEYHOLES_PER_BATCH, MOST_BATCHES = 4, 4  # for the jobs that take several keyholes each
+SHARDS_PER_ROUND = 1000  # of the scan, at most; the second round's begin at this number
 
 
-def derived(wildcards=None):
-    """The tables that an orbit file must give before the rest of the study is known."""
+def orbit_tables(wildcards=None):
+    """Return the tables that an orbit file must give before the rest of the study is known."""
     steps = ["derive_encounter"] if BASE.orbit else []
     steps += ["derive_keyholes"] if SCAN else []
     return [getattr(checkpoints, step).get().output.table for step in steps]
 
 
 @cache
-def _derived_scenario(stamps):
-    return explained(BASE.derived, FOLDER)
+def _scenario_from_orbit(dates):
+    """Read the orbit's tables into the scenario. Their `dates` only renew the cached result."""
+    return explained(BASE.derived, folder())
 
 
-def study():
-    """The whole scenario. With an orbit file, Snakemake asks again once the checkpoints have run."""
+def scenario():
+    """Return the whole scenario, with the encounter and the keyholes that an orbit file gives."""
     if not BASE.orbit:
         return BASE
-    derived()
-    tables = [FOLDER / "tables/encounter.csv", FOLDER / "orbit/keyholes.json"]
-    return _derived_scenario(tuple(path.exists() and path.stat().st_mtime_ns for path in tables))
+    orbit_tables()
+    tables = [folder() / "tables/encounter.csv", folder() / "orbit/keyholes.json"]
+    return _scenario_from_orbit(tuple(path.exists() and path.stat().st_mtime_ns for path in tables))
 
 
-# Snakemake would expand braces in a plain string under `params`, but not in a function's result.
 def model(wildcards):
-    return study().model
+    """Return the part of the scenario that defines its family of distributions."""
+    return scenario().model
 
 
 def target(wildcards):
-    return study().targets[wildcards.keyhole]
+    """Return the target whose folder the wildcard `keyhole` names."""
+    return scenario().targets[wildcards.keyhole]
 
 
 def case(wildcards):
+    """Return the case whose file the wildcard `case` names."""
     return BASE.cases[wildcards.case]
 
 
-def first_case(wildcards):
-    return BASE.settings["cases"][0]
-
-
-# A job whose output is in the report gets no user's names, since Snakemake writes its parameters
-# into a script there without escaping them.
-def first_fixed(wildcards):
-    return first_case(wildcards)["fixed"]
-
-
-def cases(wildcards):
-    return BASE.settings["cases"]
-
-
 def targets():
-    return list(study().targets.values())
+    """Return the keyholes that get bounds, and their total if it does."""
+    return list(scenario().targets.values())
 
 
-def singles():
-    """The keyholes that get bounds, without their total."""
-    return [own for own in targets() if own["name"] != TOTAL]
+def single_keyholes():
+    """Return the targets without the total."""
+    return [target for target in targets() if target["name"] != TOTAL]
 
 
-def _batch_count(among):
-    return min(math.ceil(len(among()) / 4), MOST_BATCHES)
+def whole_risk(wildcards=None):
+    """Return the target of all keyholes together, or None unless each of them gets bounds."""
+    return whole_target(scenario().settings["keyholes"])
 
 
-def batch(among):
-    """One job's share of these targets: neighbours on the line, which can share a search."""
+def _batch_count(list_targets):
+    """Return the number of jobs among which these targets are shared."""
+    return min(math.ceil(len(list_targets()) / KEYHOLES_PER_BATCH), MOST_BATCHES)
+
+
+def batch(list_targets):
+    """Return a function that gives one job its targets: neighbours, which can share a search."""
 
     def share(wildcards):
-        ordered = sorted(among(), key=lambda own: linear_place(own["keyholes"][0]))
-        first, last = (
-            (int(wildcards.shard) + step) * len(ordered) // _batch_count(among) for step in (0, 1)
-        )
-        return ordered[first:last]
+        ordered = sorted(list_targets(), key=lambda target: linear_place(target["keyholes"][0]))
+        shard, count = int(wildcards.shard), _batch_count(list_targets)
+        return ordered[shard * len(ordered) // count : (shard + 1) * len(ordered) // count]
 
     return share
 
 
-def batches(pattern, among):
-    return lambda wildcards: [pattern.format(shard=f"{i:03d}") for i in range(_batch_count(among))]
+def batches(pattern, list_targets):
+    """Return a function that lists the pattern's file for each batch of these targets."""
+    return lambda wildcards: [
+        pattern.format(shard=f"{shard:03d}") for shard in range(_batch_count(list_targets))
+    ]
 
 
-def has_minor():
-    return len(singles()) > (MOST_LEADING or math.inf)
+def has_minor_keyholes():
+    """Tell whether there are more keyholes than `search.keyholes` allows to lead."""
+    return len(single_keyholes()) > (MOST_LEADING or math.inf)
 
 
 def surveys(wildcards):
-    return batches(rules.survey.output.record, singles)(wildcards) if has_minor() else []
+    """Return the survey's records, which only a study with minor keyholes has."""
+    if not has_minor_keyholes():
+        return []
+    return batches(rules.survey.output.record, single_keyholes)(wildcards)
 
 
 def ranking(wildcards=None):
-    """The files that say which keyholes there are, and which of them lead."""
-    return derived() + ([checkpoints.rank.get().output.record] if has_minor() else [])
+    """Return the files that say which keyholes there are, and last which of them lead."""
+    return orbit_tables() + ([checkpoints.rank.get().output.record] if has_minor_keyholes() else [])
 
 
 def leading():
-    """The targets that get shards, IDEA and fresh samples, by their folder's name."""
-    if not has_minor():
-        return study().targets
+    """Return the targets that get shards, IDEA and fresh samples, by their folder's name."""
+    if not has_minor_keyholes():
+        return scenario().targets
     names = [*explained(read_record, ranking()[-1])["keyholes"], TOTAL]
-    return {key: own for key, own in study().targets.items() if own["name"] in names}
+    return {key: target for key, target in scenario().targets.items() if target["name"] in names}
 
 
 def places_km(wildcards):
-    """Of all keyholes but the minor ones."""
-    minor = set(study().targets) - set(leading())
-    listed = study().settings["keyholes"]
-    return [linear_place(own)[0] for own in listed if slug(own["name"]) not in minor]
+    """Return the places on the line of all keyholes but the minor ones."""
+    minor = set(scenario().targets) - set(leading())
+    keyholes = scenario().settings["keyholes"]
+    return [linear_place(keyhole)[0] for keyhole in keyholes if slug(keyhole["name"]) not in minor]
 
 
 def each(pattern):
-    """The pattern's files for every leading keyhole, case and shard."""
+    """Return a function that lists the pattern's files for every leading target, case and shard."""
 
     def files(wildcards):
         values = {"keyhole": list(leading()), "case": list(BASE.cases), "shard": SHARDS}
@@ -119,77 +129,89 @@ def each(pattern):
 
 
 def shards(wildcards):
+    """Return every Parquet file of the study, so that a deleted one is made again."""
     patterns = [rules.sample.output.shard, rules.reference.output.fresh, *rules.confirm.output[1:]]
     return [path for pattern in patterns for path in each(pattern)(wildcards)]
 
 
-def given_keyholes(*outputs):
-    """Files that can be made only if a keyhole gets bounds; a scan may find none."""
-    return lambda wildcards: (
-        [path for files in outputs for path in files] if study().targets else []
-    )
+def if_bounded(*outputs):
+    """Return a function that lists these outputs if some keyhole gets bounds; a scan may find none."""
+    return lambda wildcards: [path for files in outputs for path in files] if targets() else []
 
 
-def unless_certain(*outputs):
-    """Likewise; and where every orbit hits, the p-box and the sensitivities have nothing to show."""
-    return lambda wildcards: [] if study().is_certain else given_keyholes(*outputs)(wildcards)
+def if_uncertain(*outputs):
+    """Return a function that lists these outputs if some keyhole gets bounds and some orbits miss.
 
-
-def whole():
-    return whole_target(study().settings["keyholes"])
+    Where every orbit hits, the p-box and the sensitivities have nothing to show.
+    """
+    return lambda wildcards: [] if scenario().is_certain else if_bounded(*outputs)(wildcards)
 
 
 def if_observable(files):
-    """They need bounds on the whole risk, and an impact that is not certain."""
-    return lambda wildcards: list(files) if whole() and not study().is_certain else []
+    """Return a function that lists these files if the whole risk has bounds and is not certain."""
+    return lambda wildcards: list(files) if whole_risk() and not scenario().is_certain else []
 
 
 def has_posterior():
-    return LIKELIHOOD and not study().is_certain
+    """Tell whether the study shows what a measured A2 did to the variables."""
+    return LIKELIHOOD and not scenario().is_certain
 
 
 def trials(wildcards):
+    """Return the sampling experiment's records, one for each leading keyhole and seed."""
     names = [name for name in leading() if name != TOTAL]
     seeds = range(BASE.config.paper_scheme.seeds)
     return expand(rules.scheme_trials.output.record, keyhole=names, trial=seeds)
 
 
+# A scan runs in rounds, each deeper than the last. A round's plan cuts the line into parts, with
+# one shard for each. The scan ends with the first plan that has no parts.
+
+
 def round_of(wildcards):
+    """Return the round, counted from 0, to which a shard of the scan belongs."""
     return int(wildcards.shard) // SHARDS_PER_ROUND
 
 
 def plan_of(number):
-    """The plan of that round of the scan, once its checkpoint has run."""
+    """Return the path of that round's plan, once its checkpoint has run."""
     step = checkpoints.deepen.get(round=number) if number else checkpoints.derive_encounter.get()
     return step.output.plan
 
 
 def parts_of(number):
+    """Return the parts of that round's plan. Before the first round there are none."""
     return explained(read_record, plan_of(number))["parts"] if number >= 0 else []
 
 
 def scan_part(wildcards):
+    """Return the part of the line that one shard scans."""
     return parts_of(round_of(wildcards))[int(wildcards.shard) % SHARDS_PER_ROUND]
 
 
-def of_round(number, pattern):
+def files_of_round(number, pattern):
+    """Return the pattern's file for each shard of that round."""
     first = number * SHARDS_PER_ROUND
     return [pattern.format(shard=f"{first + i:03d}") for i in range(len(parts_of(number)))]
 
 
 def scans_before(number):
-    return [path for earlier in range(number) for path in of_round(earlier, SCANS)]
+    """Return the records of all shards of the rounds before that one."""
+    return [path for earlier in range(number) for path in files_of_round(earlier, SCANS)]
 
 
-def rounds():
+def round_count():
+    """Return the number of rounds that the scan needed."""
     return next(number for number in itertools.count() if not parts_of(number))
 
 
 def scans(wildcards):
-    return scans_before(rounds())
+    """Return the records of the whole scan."""
+    return scans_before(round_count())
 
 
 def encounter_table(wildcards):
+    """Return the encounter's table, or refuse if the study has no orbit file to derive it from."""
     if not BASE.orbit:
         explained(refuse, "the target encounter needs encounter: {orbit: FILE}")
     return rules.derive_encounter.output.table

@@ -4,7 +4,7 @@
 rule survey:
     """Bound a batch of keyholes from the quadrature alone."""
     input:
-        derived,
+        orbit_tables=orbit_tables,
         likelihood=LIKELIHOOD,
     output:
         record=f"{OUT}/survey/{{shard}}.json",
@@ -15,21 +15,17 @@ rule survey:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(900),
+        **limits(memory_mb=500, seconds=900),
     params:
-        model=model,
-        cases=cases,
-        targets=batch(singles),
-        job=job_of("survey"),
-    script:
-        "../scripts/survey.py"
+        **job("bounds.survey", model=model, cases=CASES, targets=batch(single_keyholes)),
+    shell:
+        RUN_JOB
 
 
 checkpoint rank:
     """Name the keyholes with the highest maxima. The survey's records stand for the rest."""
     input:
-        surveys,
+        surveys=surveys,
     output:
         record=f"{OUT}/survey/leading.json",
     log:
@@ -39,10 +35,8 @@ checkpoint rank:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        most=MOST_LEADING,
-        job=job_of("rank"),
-    script:
-        "../scripts/rank.py"
+        **job("bounds.rank", most=MOST_LEADING),
+    shell:
+        RUN_JOB

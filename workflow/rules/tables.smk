@@ -14,19 +14,15 @@ PAPER_TABLES = [
 rule result_tables:
     """The bounds, and the parameters that give them."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
         references=each(rules.reference.output.record),
         bounds=each(rules.confirm.output.record),
         ceilings=each(rules.ceiling.output.record),
         surveys=surveys,
     output:
         findings=findings("results"),
-        results=reported(
-            table("impact_probability"), "Data", "impact_probability", "impact_probability.csv"
-        ),
-        parameters=reported(
-            table("optimal_parameters"), "Data", "optimal_parameters", "optimal_parameters.csv"
-        ),
+        results=reported_table("impact_probability"),
+        parameters=reported_table("optimal_parameters"),
     log:
         f"{OUT}/logs/result_tables.log",
     benchmark:
@@ -34,32 +30,31 @@ rule result_tables:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("result_tables"),
-    script:
-        "../scripts/result_tables.py"
+        **job("tables.result_tables"),
+    shell:
+        RUN_JOB
 
 
 rule detail_tables:
     """The audit of every reported number, the sensitivities, and IDEA's progress."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
         results=rules.result_tables.output.findings,
         references=each(rules.reference.output.record),
         bounds=each(rules.confirm.output.record),
         ceilings=each(rules.ceiling.output.record),
         surveys=surveys,
         sensitivities=lambda wildcards: (
-            [] if study().is_certain else each(rules.sensitivity.output.record)(wildcards)
+            [] if scenario().is_certain else each(rules.sensitivity.output.record)(wildcards)
         ),
         seasonal=each(rules.seasonal.output.record),
         searches=each(rules.search.output.record),
     output:
         findings=findings("sensitivities"),
-        audit=reported(table("audit"), "Data", "audit", "audit.csv"),
-        sensitivity=reported(table("sensitivity"), "Data", "sensitivity", "sensitivity.csv"),
+        audit=reported_table("audit"),
+        sensitivity=reported_table("sensitivity"),
         convergence=table("convergence"),
     log:
         f"{OUT}/logs/detail_tables.log",
@@ -68,18 +63,17 @@ rule detail_tables:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(30),
+        **limits(memory_mb=500, seconds=30),
     params:
-        job=job_of("detail_tables"),
-    script:
-        "../scripts/detail_tables.py"
+        **job("tables.detail_tables"),
+    shell:
+        RUN_JOB
 
 
 rule pbox_tables:
     """The curves that the p-box figures draw."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
         results=rules.result_tables.output.findings,
         parameters=rules.result_tables.output.parameters,
         pbox=rules.zeta_pbox.output.table,
@@ -94,18 +88,17 @@ rule pbox_tables:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(500),
-        runtime=minutes(60),
+        **limits(memory_mb=500, seconds=60),
     params:
-        job=job_of("pbox_tables"),
-    script:
-        "../scripts/pbox_tables.py"
+        **job("tables.pbox_tables"),
+    shell:
+        RUN_JOB
 
 
 rule paper_tables:
     """Tables 1 to 5 for readers, and one page with all tables for the report."""
     input:
-        scenario=rules.scenario.output[0],
+        scenario=rules.scenario.output.record,
         results=rules.result_tables.output.findings,
         parameters=rules.result_tables.output.parameters,
         audit=rules.detail_tables.output.audit,
@@ -124,9 +117,8 @@ rule paper_tables:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        mem_mb=memory(300),
-        runtime=minutes(5),
+        **limits(),
     params:
-        job=job_of("paper_tables"),
-    script:
-        "../scripts/paper_tables.py"
+        **job("tables.paper_tables"),
+    shell:
+        RUN_JOB

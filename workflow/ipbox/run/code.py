@@ -1,52 +1,102 @@
-"""Checksums of a script and the library behind it, so that editing a module reruns its users.
+"""A checksum of the code behind each job, so that only a change of that code reruns it.
 
-Snakemake watches a script's date, but neither its content nor what it imports.
+Snakemake reruns a job whose parameters have changed, but knows nothing of the library that the
+job calls. So each job gets one more parameter: a checksum of its function in `jobs/`, of every
+module that it imports, directly or not, and of the data files that those modules name.
+
+The checksum is of the syntax trees, without docstrings. Comments, layout and the files' dates are
+no part of a tree, so rewording, reformatting or reinstalling reruns nothing.
+
+This relies on two conventions, which tests/run/test_code.py checks. A package's `__init__.py`
+holds no code, and a data file is named as `Path(__file__).with_name("name")`.
 """
 
+import ast
 import hashlib
-import os
-import re
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 from ipbox.sources import PACKAGE
 
-LONG_AGO = 946_684_800  # 2000-01-01
-IMPORT = re.compile(r"^\s*from ipbox((?:\.\w+)*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+class Source(NamedTuple):
+    """What matters of one file for the cache."""
+
+    checksum: str
+    needs: frozenset[Path]  # the library's modules that it imports, and the data files it names
+
+
+def _is_docstring(node: object) -> bool:
+    """Tell whether a statement is only a string, which does nothing when it runs."""
+    return isinstance(node, ast.Expr) and isinstance(getattr(node.value, "value", None), str)
+
+
+def _files_named(node: ast.AST, folder: Path) -> list[Path]:
+    """Return the files to which one node of a module in `folder` may refer. Some may not exist.
+
+    In `from ipbox.a import b`, the module can be either `a` or `a.b`, so both are listed.
+    """
+    match node:
+        case ast.Call(ast.Attribute(attr="with_name"), [ast.Constant(str(name))]):
+            return [folder / name]
+        case ast.Import(names):
+            modules = [alias.name for alias in names]
+        case ast.ImportFrom(str(parent), names):
+            modules = [parent, *(f"{parent}.{alias.name}" for alias in names)]
+        case _:
+            return []
+    ours = [module.removeprefix("ipbox.") for module in modules if module.startswith("ipbox.")]
+    return [PACKAGE / f"{module.replace('.', '/')}.py" for module in ours]
+
+
+def _summarise(tree: ast.Module, folder: Path) -> Source:
+    """Remove the docstrings from a module's tree, and return its checksum and its needs."""
+    needs: set[Path] = set()
+    for node in ast.walk(tree):
+        if isinstance(body := getattr(node, "body", None), list):
+            body[:] = [statement for statement in body if not _is_docstring(statement)]
+        needs.update(path for path in _files_named(node, folder) if path.is_file())
+    return Source(hashlib.sha256(ast.dump(tree).encode()).hexdigest(), frozenset(needs))
 
 
 @cache
-def _imported(path: Path) -> set[Path]:
-    """The modules that a file imports, and the data files that a module names."""
-    if path.suffix != ".py":
-        return set()
-    text = path.read_text(encoding="utf-8")
-    found = {path.with_name(name) for name in re.findall(r'with_name\("([\w.]+)"\)', text)}
-    for module, names in IMPORT.findall(text):
-        base = PACKAGE.joinpath(*module.split("."))
-        found |= {base / f"{name}.py" for name in re.findall(r"\w+", names)}
-        found |= {base.with_suffix(".py")} if module else set()
-    return {file for file in found if file.is_file()}
+def _source(path: Path) -> Source:
+    """Summarise a whole module, or a data file, of which every byte counts."""
+    if path.suffix == ".py":
+        return _summarise(ast.parse(path.read_bytes()), path.parent)
+    return Source(hashlib.sha256(path.read_bytes()).hexdigest(), frozenset())
 
 
-def dependencies(script: Path) -> set[Path]:
-    found: set[Path] = set()
-    pending = set(_imported(script))
+@cache
+def _job_source(function: str) -> Source:
+    """Summarise a module of `jobs/` as one job sees it: without the other jobs' functions.
+
+    Those are the public functions other than this one. A job must not call them.
+    """
+    module, name = function.split(".")
+    path = PACKAGE / "jobs" / f"{module}.py"
+    tree = ast.parse(path.read_bytes())
+    tree.body = [
+        node
+        for node in tree.body
+        if not isinstance(node, ast.FunctionDef) or node.name == name or node.name.startswith("_")
+    ]
+    return _summarise(tree, path.parent)
+
+
+def dependencies(function: str) -> set[Path]:
+    """Return every file of the library that a job, such as "orbit.scan", can run or read."""
+    reached: set[Path] = set()
+    pending = set(_job_source(function).needs)
     while pending:
-        found |= pending
-        pending = {other for path in pending for other in _imported(path)} - found
-    return found
+        reached |= pending
+        pending = {need for path in pending for need in _source(path).needs} - reached
+    return reached
 
 
 @cache
-def code_checksum(script: Path) -> str:
-    contents = (path.read_bytes() for path in [script, *sorted(dependencies(script))])
-    return hashlib.sha256(b"".join(contents)).hexdigest()[:16]
-
-
-def backdate(script: Path) -> None:
-    """Leave it to the checksum to say when a script has changed: an install gives it a new date."""
-    if script.stat().st_mtime > LONG_AGO:
-        with suppress(OSError):  # docs/running.md says what to do for a read-only install
-            os.utime(script, (LONG_AGO, LONG_AGO))
+def code_checksum(function: str) -> str:
+    """Return a short text that changes whenever the code of a job, such as "orbit.scan", does."""
+    sources = [_job_source(function), *map(_source, sorted(dependencies(function)))]
+    return hashlib.sha256("".join(source.checksum for source in sources).encode()).hexdigest()[:16]

@@ -1,7 +1,9 @@
-"""Where a run's config comes from. docs/configuration.md states the rule.
+"""Find the files and settings from which a run's config is made, in the order in which they apply.
 
-Snakemake's `config` decides. But it has lost the text of names and the lines of keys, so the files
-behind it are read again, and only what they do not explain is taken from the mapping itself.
+Snakemake's mapping `config` decides what is run. But YAML has turned a name such as 2068.10 into a
+number there, and an error could not say in which file and line a key stands. So the files behind
+the mapping are read again, and only what they do not explain is taken from the mapping itself.
+docs/configuration.md states the rule for users.
 """
 
 import filecmp
@@ -13,51 +15,65 @@ from ipbox.errors import InputError
 from ipbox.inputs.layers import Source
 from ipbox.sources import DEFAULT_CONFIG, study_folder
 
-FLAGS = {"--config": "--config", "-C": "--config", "--configfile": "--configfile"}
-
 
 @dataclass(frozen=True)
 class Invocation:
-    """What Snakemake knows when it reads our Snakefile."""
+    """What Snakemake knows at the moment when it reads our Snakefile."""
 
-    snakefile: Path  # the one that was run, or the module's
+    folder: Path  # of the Snakefile that was run, or in a module of the module's
     is_module: bool
     files: Sequence[Path]  # of `configfile:` lines, and then of the command line
-    settings: Sequence[str]  # of --config
+    settings: Sequence[str]  # of --config, as typed
     explained: Mapping[str, object]  # what those make together, as Snakemake reads them
-    config: Mapping[str, object]
+    config: Mapping[str, object]  # which Python code in a Snakefile may have changed since
 
 
 def refuse_repeated_flags(arguments: Sequence[str]) -> None:
-    """Snakemake keeps only the last of each, also for the jobs that it sends to a cluster."""
-    words = [word.partition("=")[0] for word in arguments]
-    flags = [FLAGS.get("--configfile" if w.startswith("--configf") else w) for w in words]
-    for flag, values in [("--config", "a=1 b=2"), ("--configfile", "a.yaml b.yaml")]:
-        if flags.count(flag) > 1:
+    """Raise InputError if the command line has --config or --configfile twice.
+
+    Snakemake would silently keep only the last, also for the jobs that it sends to a cluster.
+    """
+    flags = [argument.partition("=")[0] for argument in arguments]
+    uses = [
+        ("--config", "a=1 b=2", sum(flag in ("--config", "-C") for flag in flags)),
+        ("--configfile", "a.yaml b.yaml", sum(flag.startswith("--configf") for flag in flags)),
+    ]
+    for flag, example, count in uses:
+        if count > 1:
             raise InputError(
                 f"{flag} is given twice, and Snakemake would keep only the last; "
-                f"put all values after one flag, as in {flag} {values}"
+                f"put all values after one flag, as in {flag} {example}"
             )
 
 
-def _base(run: Invocation) -> Path:
-    """The study's own config/config.yaml, or else the packaged one."""
-    home = run.snakefile.parent
-    home = home.parent if home.name == "workflow" else home
+def _base_config(run: Invocation) -> Path:
+    """Return the file over which all others are laid: the study's config/config.yaml, or ipbox's.
+
+    A study's config lies in the working folder or beside its Snakefile. If both have one and they
+    differ, the user must name one. A module ignores the working folder, which is its parent's.
+    """
+    home = run.folder.parent if run.folder.name == "workflow" else run.folder
     folders = [] if run.is_module else [Path.cwd()]
     if home.resolve() != study_folder().resolve():
         folders.append(home)
-    own = [folder / DEFAULT_CONFIG for folder in folders if (folder / DEFAULT_CONFIG).is_file()]
-    named = [path for path in own if any(path.samefile(file) for file in run.files)]
-    if len(own) > 1 and not named and not filecmp.cmp(own[0], own[1], shallow=False):
+    candidates = [path for folder in folders if (path := folder / DEFAULT_CONFIG).is_file()]
+    for path in candidates:
+        if any(path.samefile(named) for named in run.files):
+            return path
+    if len(candidates) > 1 and not filecmp.cmp(candidates[0], candidates[1], shallow=False):
         raise InputError(
-            f"both {own[0]} and {own[1]} could be this study's config; name one with --configfile"
+            f"both {candidates[0]} and {candidates[1]} could be this study's config; "
+            "name one with --configfile"
         )
-    return [*named, *own[::-1], study_folder() / DEFAULT_CONFIG][0]
+    return candidates[-1] if candidates else study_folder() / DEFAULT_CONFIG
 
 
 def _unexplained(config: object, explained: object) -> object:
-    """The part of `config` that is new. KeyError if it lacks something that the files have."""
+    """Return the part of a nested `config` that `explained` lacks, or has with another value.
+
+    Raises KeyError if `explained` has a key that `config` lacks, since `config` cannot then have
+    been made from it.
+    """
     if not (isinstance(config, Mapping) and isinstance(explained, Mapping)):
         return config
     if lost := explained.keys() - config.keys():
@@ -69,17 +85,25 @@ def _unexplained(config: object, explained: object) -> object:
     }
 
 
-def sources(run: Invocation) -> list[Source]:
-    """What is laid over one another, from the first to the last."""
-    layers: list[Source] = [*run.files, *run.settings]
+def config_sources(run: Invocation) -> list[Source]:
+    """Return the files, settings and mappings that make the config. Later ones override earlier.
+
+    Paths within the working folder are made relative, since messages show them.
+    """
+    overlays: list[Source] = [*run.files, *run.settings]
     try:
-        rest = _unexplained(run.config, run.explained)
+        from_python = _unexplained(run.config, run.explained)
     except KeyError:  # a module's config, which is not made of its parent's files
-        layers, rest = [], run.config
-    base, here = _base(run), Path.cwd()
-    if layers and isinstance(layers[0], Path) and layers[0].samefile(base):
-        del layers[0]
-    layers = [base, *layers, *([rest] if rest and isinstance(rest, Mapping) else [])]
+        overlays, from_python = [], run.config
+    base = _base_config(run)
+    if overlays and isinstance(overlays[0], Path) and overlays[0].samefile(base):
+        del overlays[0]
+    if from_python and isinstance(from_python, Mapping):
+        overlays.append(from_python)
+    here = Path.cwd()
     return [
-        s.relative_to(here) if isinstance(s, Path) and s.is_relative_to(here) else s for s in layers
+        source.relative_to(here)
+        if isinstance(source, Path) and source.is_relative_to(here)
+        else source
+        for source in [base, *overlays]
     ]

@@ -1,111 +1,166 @@
-"""What surrounds every rule's script: its log, checks of its inputs, and its manifest entries.
+"""The frame around every job: its log, the check of its inputs, and its manifest entries.
 
-The family that a job works on.
+Each rule's shell command runs this module, and pipes two lines of JSON into it: the job's config,
+and its files. `snakemake --printshellcmds` shows that command, so one job can be repeated by hand
+under a debugger or a profiler.
 
-The records from which a job makes the result tables.
+The rules use `shell:` and not `script:` for two reasons. A script would import Snakemake, which
+takes longer than the work of many jobs. And Snakemake reruns a script whenever its date changes,
+so that a new install of the same code would repeat every scan.
 """
 
 import ctypes
 import gc
+import json
 import logging
 import re
 import resource
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from ipbox.errors import IpboxError, StoredFileError
-from ipbox.model.family import Model
-from ipbox.results.records import BoundsRecord, CeilingRecord, ReferenceRecord
 from ipbox.run import manifest
-from ipbox.search.records import LikelihoodRecord
-from ipbox.storage.files import read_record
+from ipbox.storage.files import read_record, write_record
 from ipbox.storage.progress import log
 
-M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # from malloc.h
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # options of glibc's mallopt, from malloc.h
 
 
-def _checked_inputs(
-    study: Path, paths: Iterable[Path], config: dict[str, object]
-) -> dict[str, str]:
+@dataclass(frozen=True)
+class Job:
+    """One job of a rule. Its files go by the names that the rule gives them."""
+
+    study: Path  # the folder results/NAME
+    config: Mapping[str, Any]  # the slice of the scenario on which this job depends
+    wildcards: Mapping[str, str]
+    inputs: Mapping[str, Sequence[Path]]  # a name may stand for any number of files
+    outputs: Mapping[str, Sequence[Path]]
+
+    def input(self, name: str) -> Path:
+        """Return the path of an input that is exactly one file."""
+        (path,) = self.inputs[name]
+        return path
+
+    def output(self, name: str) -> Path:
+        """Return the path of an output that is exactly one file."""
+        (path,) = self.outputs[name]
+        return path
+
+    def read(self, name: str) -> Any:
+        """Return the JSON record in an input that is exactly one file."""
+        return read_record(self.input(name))
+
+    def read_all(self, name: str) -> list[Any]:
+        """Return the JSON record in each file of an input."""
+        return [read_record(path) for path in self.inputs[name]]
+
+    def gather(self, name: str, key: str) -> list[Any]:
+        """Join the lists that the records of an input hold under `key`, as after work in shards."""
+        return [item for record in self.read_all(name) for item in record[key]]
+
+    def write(self, name: str, record: Mapping[str, object]) -> None:
+        """Store a record as JSON in an output."""
+        write_record(self.output(name), record)
+
+
+def checked_inputs(job: Job) -> dict[str, str]:
+    """Return the checksum of each input that another job wrote, by its path within the study.
+
+    Raises StoredFileError if a file is not as that job left it, or if a shard was drawn under
+    other settings than this job's. The user's own files, such as the orbit's, are not checked.
+    """
     checksums = {}
-    for path in (path for path in paths if path.is_relative_to(study)):
+    for path in (path for paths in job.inputs.values() for path in paths):
+        if not path.is_relative_to(job.study):
+            continue
         try:
             if path.suffix == ".parquet":
-                from ipbox.sampling.shards import check_shard
+                from ipbox.sampling.shards import check_shard  # most jobs need no pyarrow
 
-                check_shard(path, config)
-            checksums[path.relative_to(study).as_posix()] = manifest.check(study, path)["sha256"]
+                check_shard(path, job.config)
+            entry = manifest.checked_entry(job.study, path)
         except StoredFileError as error:
             raise StoredFileError(f"{error}. Delete it and run again to have it remade.") from None
+        checksums[path.relative_to(job.study).as_posix()] = entry["sha256"]
     return checksums
 
 
 def peak_memory_mb() -> float:
-    """This program's own. On Linux, `ru_maxrss` may still be that of the one that started it."""
+    """Return the most memory that this process has held.
+
+    On Linux, `ru_maxrss` can be inherited from the parent process, so /proc is asked first.
+    """
     status = Path("/proc/self/status")
-    if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text("latin-1"))):
-        return int(found[1]) / 2**10
-    unit = 2**20 if sys.platform == "darwin" else 2**10
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    if status.exists() and (match := re.search(r"VmHWM:\s*(\d+)", status.read_text("latin-1"))):
+        return int(match[1]) / 2**10
+    units_per_mb = 2**20 if sys.platform == "darwin" else 2**10
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / units_per_mb
 
 
 def _keep_freed_memory() -> None:
-    """Else glibc hands each large array back to the system, and faults its pages in again."""
+    """Tell glibc to reuse freed memory, which makes work on large temporary arrays faster.
+
+    By default it hands each such array back to the system, and must then fault its pages in again.
+    """
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(M_MMAP_THRESHOLD, 2**25)
         mallopt(M_TRIM_THRESHOLD, 2**26)
 
 
-@contextmanager
-def job(rule: Any) -> Iterator[Path]:
-    """Run a script's body, given Snakemake's description of the job. Yields the study's folder."""
-    gc.freeze()  # collecting the imported modules at exit would take a tenth of a short job
-    _keep_freed_memory()
-    config = dict(rule.params.items())
-    study, config["code"] = Path(config["job"]["folder"]), config.pop("job")["code"]
-    terminal, name = logging.StreamHandler(), "/".join([rule.rule, *rule.wildcards])
-    terminal.setLevel(logging.WARNING)
-    terminal.setFormatter(logging.Formatter(name.replace("%", "%%") + ": %(message)s"))
+def _start_log(path: str, label: str) -> None:
+    """Send all messages to the job's log, and its warnings also to the terminal, behind `label`."""
     logging.basicConfig(
-        filename=rule.log[0], filemode="w", format="%(asctime)s %(message)s", encoding="utf-8"
+        filename=path, filemode="w", format="%(asctime)s %(message)s", encoding="utf-8"
     )
     logging.captureWarnings(True)
+    terminal = logging.StreamHandler()
+    terminal.setLevel(logging.WARNING)
+    terminal.setFormatter(logging.Formatter(label.replace("%", "%%") + ": %(message)s"))
     log.addHandler(terminal)
     log.setLevel(logging.INFO)
+
+
+def run(work: Callable[[Job], None], job: Job) -> None:
+    """Check the job's inputs, do its `work`, and enter its outputs in the manifest."""
+    log.info("started")
+    input_checksums = checked_inputs(job)
+    work(job)
+    outputs = [path for paths in job.outputs.values() for path in paths]
+    manifest.enter(job.study, outputs, input_checksums, job.config)
+    log.info("wrote %s", ", ".join(map(str, outputs)))
+    log.info("peak memory %d MB", peak_memory_mb())
+
+
+def main(log_path: str) -> int:
+    """Run the job that standard input describes, and return the process's exit status.
+
+    An error whose message explains it reaches the terminal as that one line. Any other is a bug,
+    and keeps its traceback.
+    """
+    config, files = map(json.loads, sys.stdin)
+    inputs, outputs = (
+        {name: [Path(path) for path in paths] for name, paths in files[kind].items()}
+        for kind in ("inputs", "outputs")
+    )
+    job = Job(Path(files["study"]), config, files["wildcards"], inputs, outputs)
+    module, function = files["function"].split(".")
+    _keep_freed_memory()
+    _start_log(log_path, "/".join([function, *job.wildcards.values()]))
     try:
-        log.info("started")
-        inputs = _checked_inputs(study, map(Path, rule.input), config)
-        yield study
-        manifest.enter(study, map(Path, rule.output), inputs, config)
-        log.info("wrote %s", ", ".join(rule.output))
-        log.info("peak memory %d MB", peak_memory_mb())
+        run(getattr(import_module(f"ipbox.jobs.{module}"), function), job)
     except (IpboxError, OSError) as error:
         log.error("error: %s", error)
-        sys.exit(1)
+        return 1
     except Exception:
         log.info("failed", exc_info=True)
         raise
+    gc.freeze()  # collecting the imported modules at exit would take a tenth of a short job
+    return 0
 
 
-def family_of(rule: Any) -> Model:
-    """From the job's `model`, any `case` or `fixed`, and under evidence its `likelihood`."""
-    family = Model.from_config(rule.params.model)
-    for path in rule.input.likelihood:
-        record: LikelihoodRecord = read_record(path)
-        family = family.given(record["greatest"])
-    return family.fix(rule.params.get("case", rule.params).get("fixed", []))
-
-
-def records_of(rule: Any) -> tuple[list[ReferenceRecord], list[BoundsRecord], list[CeilingRecord]]:
-    """Those of the leading keyholes' own jobs, and then the survey's of all other keyholes."""
-    surveys = [read_record(path) for path in rule.input.surveys]
-
-    def of_kind(kind: str) -> list[Any]:
-        own = [read_record(path) for path in rule.input[kind]]
-        leading = {record["keyhole"] for record in own}
-        return own + [r for part in surveys for r in part[kind] if r["keyhole"] not in leading]
-
-    return of_kind("references"), of_kind("bounds"), of_kind("ceilings")
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -1,15 +1,18 @@
-"""A study's manifest: for each stored file, its checksum, its inputs, its config and versions.
+"""A study's manifest: for each stored file, its checksum, its inputs, its config and the versions.
 
-A job writes the entries of its own outputs, so a file that is changed later is never taken in.
+Each job writes the entries of its own outputs, as `manifest/PATH.json`. Later jobs check their
+inputs against those entries, so a file that was changed in between is never taken in. `verify`
+checks a whole study in the same way, for the command `ipbox verify`.
 """
 
 import hashlib
 import platform
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, NamedTuple, TypedDict
 
 from ipbox import __version__
 from ipbox.errors import StoredFileError
@@ -26,61 +29,80 @@ from ipbox.model.settings import (
 from ipbox.storage.files import read_record, write_record
 
 FOLDER = "manifest"
-UNLISTED = (FOLDER, "logs", "benchmarks", "report.html")
+UNLISTED = (FOLDER, "logs", "benchmarks", "report.html")  # what a study holds without entries
 PACKAGES = ("snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "assist", "rebound")
-SEVERAL = ("keyholes", "targets", "places_km")  # parameters that list some of their allowed values
-VERSION = re.compile(r"^Version: (\S+)", re.MULTILINE)
+LISTS = ("keyholes", "targets", "places_km")  # a job gets several of the values allowed for these
+SECTIONS = ("settings", "scan")  # a job may get only some of the keys of these
+
+AllowedValues = dict[str, Sequence[Any]]  # for each key of a job's config, what it may hold
 
 
-Slices = dict[str, Sequence[Any]]  # for each parameter of a job, the values that it may have
-
-
-class Listing(TypedDict):
-    """One file's entry."""
+class ManifestEntry(TypedDict):
+    """How one stored file was made."""
 
     sha256: str
     inputs: dict[str, str]  # each input's path in the study, and its checksum
-    config: dict[str, Any]  # the job's parameters
+    config: dict[str, Any]  # the job's slice of the scenario, and the checksum of its code
     versions: dict[str, str]
 
 
+class Verification(NamedTuple):
+    """What `verify` has found in a study."""
+
+    files: int
+    problems: list[str]
+    version_changes: list[str]  # these are no fault, but can explain a change in the last digits
+
+
+@cache
 def versions() -> dict[str, str]:
-    found = {"ipbox": __version__, "python": platform.python_version()}
+    """Return the versions of ipbox, of Python, and of those of PACKAGES that are installed."""
+    installed = {"ipbox": __version__, "python": platform.python_version()}
     for package in PACKAGES:
         for distribution in metadata.distributions(name=package):
             # `distribution.version` would parse the whole description, in every job.
-            listed = VERSION.search(distribution.read_text("METADATA") or "")
-            found.setdefault(package, listed[1] if listed else distribution.version)
-    return found
+            match = re.search(r"(?m)^Version: (\S+)", distribution.read_text("METADATA") or "")
+            installed.setdefault(package, match[1] if match else distribution.version)
+    return installed
 
 
 def checksum(path: Path) -> str:
+    """Return the SHA-256 of a file's bytes."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _entry(study: Path, path: Path) -> Path:
+def entry_path(study: Path, path: Path) -> Path:
+    """Return where the manifest keeps the entry of a stored file."""
     return study / FOLDER / f"{path.relative_to(study)}.json"
+
+
+def listed_files(study: Path) -> list[Path]:
+    """Return the path of every file that has an entry, whether or not the file still exists."""
+    entries = sorted((study / FOLDER).rglob("*.json"))
+    return [study / entry.relative_to(study / FOLDER).with_suffix("") for entry in entries]
 
 
 def enter(
     study: Path, outputs: Iterable[Path], inputs: Mapping[str, str], config: Mapping[str, object]
 ) -> None:
-    common = {"inputs": inputs, "config": config, "versions": versions()}
+    """Write the entries of one job's outputs, given its inputs' checksums and its config."""
+    shared = {"inputs": inputs, "config": config, "versions": versions()}
     for path in outputs:
-        write_record(_entry(study, path), {"sha256": checksum(path), **common})
+        write_record(entry_path(study, path), {"sha256": checksum(path), **shared})
 
 
 def remove(study: Path, path: Path) -> None:
+    """Delete a stored file together with its entry."""
     path.unlink()
-    _entry(study, path).unlink(missing_ok=True)
+    entry_path(study, path).unlink(missing_ok=True)
 
 
-def check(study: Path, path: Path) -> Listing:
-    """The file's entry, once the file is known to be the one that its rule wrote."""
-    if not _entry(study, path).exists():
+def checked_entry(study: Path, path: Path) -> ManifestEntry:
+    """Return a file's entry. Raises StoredFileError unless the file is as its job wrote it."""
+    if not entry_path(study, path).exists():
         raise StoredFileError(f"{path}: not in the manifest")
-    entry = read_record(_entry(study, path))
+    entry = read_record(entry_path(study, path))
     if not path.exists():
         raise StoredFileError(f"{path}: missing")
     if checksum(path) != entry["sha256"]:
@@ -88,15 +110,11 @@ def check(study: Path, path: Path) -> Listing:
     return entry
 
 
-def entries(study: Path, wanted: Callable[[Path], bool]) -> Iterator[tuple[Path, Listing]]:
-    """Each wanted file that exists, with its entry."""
-    for entry in sorted((study / FOLDER).rglob("*.json")):
-        path = study / entry.relative_to(study / FOLDER).with_suffix("")
-        if path.exists() and wanted(path):
-            yield path, read_record(entry)
+def allowed_values(settings: Settings) -> AllowedValues:
+    """Return each value that the rules could hand a job under this scenario, by its key.
 
-
-def slices(settings: Settings) -> Slices:
+    A key can have several, since there is a job for each keyhole and for each case.
+    """
     return {
         "seed": [settings["seed"]],
         "model": [model_slice(settings)],
@@ -110,7 +128,7 @@ def slices(settings: Settings) -> Slices:
         "cases": [settings["cases"]],
         "fixed": [settings["cases"][0]["fixed"]],
         "keyholes": settings["keyholes"],
-        "places_km": [linear_place(own)[0] for own in settings["keyholes"]],
+        "places_km": [linear_place(keyhole)[0] for keyhole in settings["keyholes"]],
         "targets": targets(settings["keyholes"]),
         "fresh_points": [settings["sampling"]["fresh_points"]],
         "year": [settings["encounter"].get("year"), None],
@@ -118,62 +136,59 @@ def slices(settings: Settings) -> Slices:
     }
 
 
-def changed(entry: Listing, allowed: Slices) -> str | None:
-    """The first of a job's parameters that has none of its allowed values."""
+def changed_key(entry: ManifestEntry, allowed: AllowedValues) -> str | None:
+    """Return the first key under which a file's job had a value that is not allowed, if any.
+
+    A key without allowed values is not judged: before a scan, no keyhole is known.
+    """
     for key, values in allowed.items():
         if key not in entry["config"] or not values:
             continue
-        own = entry["config"][key]
-        if key in ("settings", "scan"):  # only the keys that both have
-            if found := [k for k, value in (own or {}).items() if values[0].get(k, value) != value]:
-                return str(found[0])
-        elif any(one not in values for one in (own if key in SEVERAL else [own])):
+        stored = entry["config"][key]
+        if key in SECTIONS:
+            for inner_key, value in (stored or {}).items():
+                if values[0].get(inner_key, value) != value:
+                    return str(inner_key)
+        elif any(value not in values for value in (stored if key in LISTS else [stored])):
             return key
     return None
 
 
-def is_dropped(entry: Listing, allowed: Slices) -> bool:
-    """Whether the file is of a keyhole or a case that the scenario no longer has."""
-    return any(
-        entry["config"][key]["name"] not in [value["name"] for value in allowed[key]]
-        for key in ("target", "case")
-        if key in entry["config"]
-    )
+def _why_outdated(study: Path, entry: ManifestEntry, scenario: Settings | None) -> str | None:
+    """Say what an intact file was made from, if that is no longer part of the study."""
+    for name, input_checksum in entry["inputs"].items():
+        input_entry = entry_path(study, study / name)
+        if not input_entry.exists() or read_record(input_entry)["sha256"] != input_checksum:
+            return f"an earlier {name}"
+    if scenario and (key := changed_key(entry, allowed_values(scenario))):
+        return f"another {key} than scenario.json has"
+    return None
 
 
-def _outdated(study: Path, entry: Listing, scenario: Settings | None) -> Iterator[str]:
-    for name, digest in entry["inputs"].items():
-        source = _entry(study, study / name)
-        if not source.exists() or read_record(source)["sha256"] != digest:
-            yield f"an earlier {name}"
-    if scenario and (key := changed(entry, slices(scenario))):
-        yield f"another {key} than scenario.json has"
-
-
-def verify(study: Path) -> tuple[int, list[str], list[str]]:
-    """The number of files, what is wrong with them, and the versions that have changed since."""
-    files = {p for p in study.rglob("[!.]*") if p.is_file()}
-    files = {p for p in files if p.relative_to(study).parts[0] not in UNLISTED}
-    folder = study / FOLDER
-    files |= {study / p.relative_to(folder).with_suffix("") for p in folder.rglob("*.json")}
-    saved = study / "scenario.json"
-    problems, changes, installed = [], set(), versions()
+def verify(study: Path) -> Verification:
+    """Check that every file of a study is present, intact, and made from the files now there."""
+    files = {
+        path
+        for path in study.rglob("[!.]*")
+        if path.is_file() and path.relative_to(study).parts[0] not in UNLISTED
+    }.union(listed_files(study))
+    problems, version_changes, scenario = [], set(), None
     try:
-        scenario = read_record(saved) if saved.exists() else None
+        if (study / "scenario.json").exists():
+            scenario = read_record(study / "scenario.json")
     except StoredFileError as error:
-        scenario, problems = None, [str(error)]
+        problems.append(str(error))
     for path in sorted(files):
         try:
-            entry = check(study, path)
-            problems += [f"{path}: made from {why}" for why in _outdated(study, entry, scenario)][
-                :1
-            ]
+            entry = checked_entry(study, path)
+            if source := _why_outdated(study, entry, scenario):
+                problems.append(f"{path}: made from {source}")
         except StoredFileError as error:
             problems.append(str(error))
             continue
-        changes |= {
-            f"{package} was {version}, and is now {installed.get(package, 'absent')}"
+        version_changes |= {
+            f"{package} was {version}, and is now {versions().get(package, 'absent')}"
             for package, version in entry["versions"].items()
-            if installed.get(package) != version
+            if versions().get(package) != version
         }
-    return len(files), problems, sorted(changes)
+    return Verification(len(files), problems, sorted(version_changes))

@@ -1,4 +1,4 @@
-"""The scenario of a stored study, under other assumptions, on the keyholes that it has."""
+"""Open the scenario of a stored study again, under other assumptions but with the same keyholes."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,43 +11,61 @@ from ipbox.model.family import Model
 from ipbox.search.zeta_pbox import offsets
 from ipbox.storage.files import read_record
 
-FIXED = ("encounter", "keyholes")
+FIXED_KEYS = ("encounter", "keyholes")  # only a run of the workflow can change these
 
 
 def reopen(folder: Path, overlays: Sequence[Source]) -> Scenario:
-    path, layers = folder / "scenario.json", Layers()
+    """Return the scenario that is stored in `folder`, with the `overlays` laid over it.
+
+    The stored settings pass through the same checks as any config. Raises InputError if the folder
+    holds no study, or if an overlay would change the encounter or the keyholes.
+    """
+    path = folder / "scenario.json"
     if not path.is_file():
         near = sorted([*folder.glob("*/scenario.json"), *folder.glob("results/*/scenario.json")])
         advice = (
             f"did you mean {near[0].parent}?" if near else "give results/NAME of a finished run"
         )
         raise InputError(f"{path} does not exist; {advice}")
+    changes = Layers()
     for source in overlays:
-        layers.add(source)
-    if given := [key for key in FIXED if key in layers.data]:
-        raise InputError(f"{given[0]}: that of a stored study cannot change; run the workflow")
+        changes.add(source)
+    for key in FIXED_KEYS:
+        if key in changes.data:
+            raise InputError(f"{key}: that of a stored study cannot change; run the workflow")
+
     stored = read_record(path)
     solution, encounter = stored.pop("solution", None), stored["encounter"]
-    keyholes = [{k: v for k, v in own.items() if k != "withheld"} for own in stored["keyholes"]]
+    # `on_line` decides anew which keyholes have their bounds withheld.
+    keyholes = [
+        {key: value for key, value in keyhole.items() if key != "withheld"}
+        for keyhole in stored["keyholes"]
+    ]
     stored["keyholes"] = str(path)
-    if solution:  # an orbit's numbers need not be within the limits of a config's
-        stored["encounter"] = {"year": encounter["year"], "origin_km": 0, "km_per_a2": 1}
-        stored["encounter"]["sigma_km"] = 1
-    checked = load([stored, *overlays], keyholes=keyholes)
-    checked = replace(checked, made_of=(str(path), *checked.made_of[1:]))
-    return checked.on_line(encounter, encounter["year"], solution) if solution else checked
+    if solution:
+        # An orbit's numbers need not lie within the limits of a config's. So harmless ones pass
+        # the checks, and `on_line` puts the true ones back.
+        harmless = {"origin_km": 0, "km_per_a2": 1, "sigma_km": 1}
+        stored["encounter"] = {"year": encounter["year"], **harmless}
+    scenario = load([stored, *overlays], keyholes=keyholes)
+    scenario = replace(scenario, made_of=(str(path), *scenario.made_of[1:]))
+    return scenario.on_line(encounter, encounter["year"], solution) if solution else scenario
 
 
 def beyond_scan(folder: Path, family: Model) -> str | None:
-    """A warning, if the family's p-box reaches past the range that was scanned for keyholes."""
+    """Return a warning if the family's p-box reaches past the range that the stored scan covered.
+
+    A keyhole out there was never looked for. Returns None if all is covered or nothing was scanned.
+    """
     plan = folder / "orbit/plan.json"
     if not (parts := read_record(plan)["parts"] if plan.exists() else None):
         return None
-    low, high = parts[0]["zeta_km"][0], parts[-1]["zeta_km"][1]
-    first, last = family.origin_km + offsets(family, 2)
-    if low <= first and last <= high:
+    scanned_low, scanned_high = parts[0]["zeta_km"][0], parts[-1]["zeta_km"][1]
+    low, high = family.origin_km + offsets(family, 2)
+    if scanned_low <= low and high <= scanned_high:
         return None
     return (
-        f"these families reach from {first:,.1f} to {last:,.1f} km on the line, but the scan "
-        f"covered {low:,.1f} to {high:,.1f} km; any keyholes outside are missing from the total"
+        f"these families reach from {low:,.1f} to {high:,.1f} km on the line, but the scan covered "
+        f"{scanned_low:,.1f} to {scanned_high:,.1f} km; any keyholes outside are missing from the "
+        "total"
     )

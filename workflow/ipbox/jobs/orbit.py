@@ -1,0 +1,91 @@
+"""The jobs that lead from an orbit file to the encounter and its keyholes."""
+
+from dataclasses import asdict
+
+from ipbox.orbit.records import ScanRecord, stored_scan
+from ipbox.run.job import Job
+from ipbox.storage.files import write_csv
+
+
+def _scans(job: Job) -> list[ScanRecord]:
+    """Return the records of all the scan's shards that this job is given."""
+    return [stored_scan(path) for path in job.inputs["scans"]]
+
+
+def propagate(job: Job) -> None:
+    """Choose the line of orbits that stands for the solution's uncertainty."""
+    from ipbox.inputs.orbit_file import read_solution
+    from ipbox.orbit.choice import choose_line
+
+    config = job.config
+    solution = read_solution(job.input("orbit")).observed(config["observed"], config["arc_year"])
+    job.write("line", asdict(choose_line(solution, config["year"], config["until"])))
+
+
+def derive_encounter(job: Job) -> None:
+    """Write the encounter's table, and plan the first round of the scan."""
+    from ipbox.orbit import encounter
+    from ipbox.orbit.line import Line
+
+    config, line = job.config, Line.from_record(job.read("line"))
+    family = encounter.family(line, config["settings"], config["evidence"])
+    row, plan = encounter.derive_encounter(
+        line, family, config["scan"] or None, config["model_error"]
+    )
+    write_csv(job.output("table"), [row])
+    job.write("plan", plan)
+
+
+def scan(job: Job) -> None:
+    """Find the keyholes in one range of the line, and keep its flights for a deeper round."""
+    from ipbox.orbit.flights import read_flights, write_flights
+    from ipbox.orbit.line import Line
+    from ipbox.orbit.scan import Scan
+
+    line, part = Line.from_record(job.read("line")), job.config["part"]
+    earlier_flights = read_flights(job.inputs["flights"], part["zeta_km"])
+    shard = Scan(line, part, _scans(job), earlier_flights)
+    job.write("record", shard.run())
+    write_flights(job.output("flights"), shard.flights)
+
+
+def deepen(job: Job) -> None:
+    """Plan the scan's next round. The plan has no parts if the scan is deep enough."""
+    from ipbox.orbit.depth import deeper_plan
+
+    encounter = job.read("line")["encounter"]
+    job.write("plan", deeper_plan(job.read("plan"), _scans(job), encounter, job.config["scan"]))
+
+
+def scan_tables(job: Job) -> None:
+    """Tabulate what the scan covered and may have missed, and its impacts on other planets."""
+    from ipbox.report import rows
+    from ipbox.results.coverage import coverage
+    from ipbox.results.findings import Coverage, write_findings
+
+    covered = coverage(job.read("plan"), _scans(job), job.read("line")["encounter"])
+    write_findings(job.output("findings"), Coverage, [covered])
+    write_csv(job.output("scan"), [rows.scan_row(covered)])
+    write_csv(job.output("planets"), map(vars, covered.planets), rows.PLANET_COLUMNS)
+
+
+def second_estimate(job: Job) -> None:
+    """Check this job's share of the keyholes against the solution's whole covariance."""
+    from ipbox.orbit.line import Line
+    from ipbox.orbit.second_estimate import checks
+
+    line, shard = Line.from_record(job.read("line")), int(job.wildcards["shard"])
+    share = checks(line, job.read("plan"), _scans(job), shard, job.config["jobs"])
+    job.write("record", {"checks": share})
+
+
+def derive_keyholes(job: Job) -> None:
+    """Gather the scan into an ordinary keyhole table, and into another for the Moon."""
+    from ipbox.orbit.keyholes import listing
+    from ipbox.report.rows import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
+
+    line, checks = job.read("line"), job.gather("checks", "checks")
+    listed = listing(_scans(job), line["encounter"], line.get("space"), checks, job.config["year"])
+    job.write("listing", listed)
+    write_csv(job.output("table"), keyhole_rows(listed["keyholes"]), KEYHOLE_COLUMNS)
+    write_csv(job.output("moon"), keyhole_rows(listed["moon"], MOON_COLUMNS), MOON_COLUMNS)

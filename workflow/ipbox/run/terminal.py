@@ -1,0 +1,108 @@
+"""What a run shows on the terminal: its sources, one line for each job, and then the answer.
+
+Snakemake's own log file keeps all the detail.
+"""
+
+import logging
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any, TextIO
+
+from ipbox.inputs.scenario import Scenario
+from ipbox.paper import published
+from ipbox.report.answer import Findings, printed
+from ipbox.results.findings import Coverage, Result, read_findings
+
+HIDDEN_EVENTS = (
+    *("job_info", "job_started", "job_finished", "progress"),
+    *("group_info", "run_info", "resources_info", "workflow_started"),
+)
+HIDDEN_MESSAGES = (
+    "Select jobs",
+    "Using shell",
+    "Assuming unrestricted",
+    "host:",
+    "Building DAG",
+    "Updating checkpoint",
+    "Activating conda",
+    "Conda environments: ignored",
+)
+# How Snakemake quotes the command of a failed job, which holds the job's whole config.
+FAILED_COMMAND = re.compile(r"Command '.*ipbox\.run\.job.*' ((?:returned|died) .*)")
+
+
+def opening_words(scenario: Scenario, study: Path) -> str:
+    """Return the text that says which study is about to run, and which files it is made of."""
+    title = f"Study {scenario.config.name}, written to {study}, from"
+    return "\n  ".join([title, *scenario.made_of, *scenario.readings])
+
+
+def closing_words(scenario: Scenario, study: Path, jobs: Collection[str]) -> str:
+    """Return the table of results, and where to find their files.
+
+    `jobs` names the functions behind this run's targets, which must include
+    "tables.result_tables". Only their outputs are read, since any other may be out of date.
+    """
+    config, scan = scenario.config, None
+    findings = "ladders" if "tables.assumptions_table" in jobs else "results"
+    results = read_findings(study / f"findings/{findings}.json", Result)
+    if not isinstance(config.keyholes, str) and (study / "findings/scan.json").exists():
+        (scan,) = read_findings(study / "findings/scan.json", Coverage)
+    answer = Findings(results, config.asteroid.eccentricity, scan, as_of=config.as_of)
+    lines = printed(answer, published.notes(scenario.settings))
+    made = ["summary.html", "tables", "figures"] if "tables.summary" in jobs else ["tables"]
+    paths = [f"  {study / name}" for name in made]
+    return "\n".join(["", *lines, "", "The results are in", *paths, ""])
+
+
+class OneLinePerJob(logging.Filter):
+    """A filter for Snakemake's terminal that prints "[3/54] sample 2036 000" as each job ends.
+
+    It hides the rest of Snakemake's account of its jobs. Warnings and errors pass, but for the
+    long command of a failed job, which would bury that job's own message.
+    """
+
+    def __init__(self, stream: TextIO) -> None:
+        super().__init__()
+        self._stream = stream
+        self._job_names: dict[int, str] = {}
+        self._last_finished = ""
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        """Tell whether Snakemake may print this record. One of an unknown form always passes."""
+        try:
+            return self._passes(record)
+        except AttributeError:
+            return True
+
+    def _passes(self, record: Any) -> bool:
+        """Follow the jobs' events, print our line in place of Snakemake's, and judge the record."""
+        event = str(getattr(record, "event", "")).rpartition(".")[2].lower()
+        if event == "job_info":
+            self._job_names[record.jobid] = " ".join([record.rule_name, *record.wildcards.values()])
+        elif event == "job_finished":
+            self._last_finished = self._job_names.get(record.job_id, "")
+        elif event == "progress":
+            return self._instead(f"[{record.done}/{record.total}] {self._last_finished}")
+        elif event == "job_error" and "ipbox.run.job" in (record.shellcmd or ""):
+            return self._instead(f"Error in rule {record.rule_name}; see {', '.join(record.log)}")
+        elif failure := FAILED_COMMAND.search(str(record.msg)):
+            return self._instead(f"A job {failure[1]}")
+        elif record.levelno > logging.INFO:
+            return True
+        return event not in HIDDEN_EVENTS and not str(record.msg).startswith(HIDDEN_MESSAGES)
+
+    def _instead(self, line: str) -> bool:
+        """Print a line in place of a record, and return False so that the record is dropped."""
+        print(line, file=self._stream, flush=True)
+        return False
+
+
+def shorten(logger: logging.Logger) -> None:
+    """Put `OneLinePerJob` on the terminal's handler, unless --verbose asks for every message."""
+    for handler in logger.handlers:
+        is_terminal = handler.name == "DefaultStreamHandler"
+        is_verbose = logger.isEnabledFor(logging.DEBUG)
+        if is_terminal and not is_verbose and isinstance(handler, logging.StreamHandler):
+            handler.addFilter(OneLinePerJob(handler.stream))
