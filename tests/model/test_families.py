@@ -1,3 +1,5 @@
+"""The kernels and the best weights, against SciPy and closed forms."""
+
 import numpy as np
 import pytest
 from scipy import stats

@@ -28,8 +28,8 @@ FD = Asteroid(1.16267, 0.49274, 0.9)
 )
 def test_the_check_values(sphere, d_rho, expected):
     (d, s), c = heat_equation.terms(sphere), sphere.cosine
-    found = np.array([heat_equation.response(sphere), d * c, d * c - s * (1 - c**2)]) / d_rho
-    assert found == pytest.approx(expected, rel=0.01)
+    a2 = np.array([heat_equation.response(sphere), d * c, d * c - s * (1 - c**2)]) / d_rho
+    assert a2 == pytest.approx(expected, rel=0.01)
 
 
 @pytest.mark.parametrize("seed", range(1000, 1012))

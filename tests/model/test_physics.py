@@ -1,3 +1,5 @@
+"""The formula for A2 against independent values, and its range against random points."""
+
 import numpy as np
 import pytest
 
@@ -5,6 +7,7 @@ from ipbox.model.physics import VARIABLES, Asteroid
 from support import MEANS, model
 
 APOPHIS = Asteroid(0.9223, 0.1912, 0.9)
+FAMILY = model()
 
 
 def test_a2_at_the_reference_means():
@@ -20,8 +23,8 @@ def test_bennu_is_near_its_measured_acceleration():
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_range_of_a2_is_tight(seed):
-    rng, family = np.random.default_rng(seed), model()
-    box = {name: tuple(np.sort(rng.uniform(*family.support(name), 2))) for name in VARIABLES}
+    rng = np.random.default_rng(seed)
+    box = {name: tuple(np.sort(rng.uniform(*FAMILY.support(name), 2))) for name in VARIABLES}
     values = {
         name: np.clip(rng.uniform(2 * a - b, 2 * b - a, 10**5), a, b)
         for name, (a, b) in box.items()

@@ -36,8 +36,8 @@ def test_every_row_of_sentrys_from_its_own_energy():
     rows = list(csv.DictReader(real("sentry_2026-02.csv").read_text().splitlines()))
     assert len(rows) > 300
     for row in rows:
-        own = float(row["ip"]), float(row["energy"]), years_until(row["date"][:10])
-        assert hazard.palermo(*own) == pytest.approx(float(row["ps"]), abs=0.02)
+        impact = float(row["ip"]), float(row["energy"]), years_until(row["date"][:10])
+        assert hazard.palermo(*impact) == pytest.approx(float(row["ps"]), abs=0.02)
 
 
 @pytest.mark.parametrize(

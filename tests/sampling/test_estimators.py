@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.optimize import brentq
 
 from ipbox.quadrature.integral import integrate
 from ipbox.results.audit import audit
@@ -15,6 +16,7 @@ DRIFT_KM = float(model().drift_km(MEANS))  # about -518
 
 
 def assert_both_give(expected, member, *windows, slack=1e-5):
+    """Check both estimators against a value whose own relative error is at most `slack`."""
     row = audit(confirm(member, target(member, *windows), seed=3, points=2**15))
     assert row["status"] == "confirmed"
     assert row["agree"]
@@ -27,6 +29,7 @@ def assert_both_give(expected, member, *windows, slack=1e-5):
 
 
 def only(name, entry, **settings):
+    """Return the member in which just one variable has a distribution."""
     return model(variables=CONSTANTS | {name: entry}, **settings).reference()
 
 
@@ -90,11 +93,19 @@ def test_a_normal_drift_with_orbit_uncertainty(sigma_km):
 )
 def test_one_thermal_variable_alone(name, ends, window):
     member = only(name, {"family": "uniform", "low": ends[0], "high": ends[1]})
-    count = 4 * 10**6
-    values = ends[0] + np.ptp(ends) * (np.arange(count) + 0.5) / count
-    drift = member.drift_km(MEANS | {name: values})
-    share = np.mean((window[0] < drift) & (drift < window[1]))
-    assert_both_give(share, member, window, slack=4 / count / share)
+
+    def drift_km(value):
+        return member.drift_km(MEANS | {name: value})
+
+    # The drift enters or leaves the window only where it crosses one of the window's ends.
+    grid, cuts = np.linspace(*ends, 1001), list(ends)
+    for end_km in window:
+        for i in np.flatnonzero(np.diff(drift_km(grid) > end_km)):
+            cuts.append(brentq(lambda x, km: drift_km(x) - km, grid[i], grid[i + 1], (end_km,)))
+    cuts = np.sort(cuts)
+    between_km = drift_km((cuts[1:] + cuts[:-1]) / 2)
+    hits = (window[0] < between_km) & (between_km < window[1])
+    assert_both_give(np.diff(cuts)[hits].sum() / np.ptp(ends), member, window)
 
 
 def test_the_full_model_against_plain_monte_carlo():
@@ -144,8 +155,10 @@ def test_the_standard_error_matches_the_scatter_between_seeds():
     member = model().reference()
     windows = member.windows([KEYHOLES["2068"]])
     truth = integrate(member, windows).value
-    found = [confirm(member, target(member, *windows), seed, 2**12)["fresh"] for seed in range(30)]
-    scores = [(fresh["value"] - truth) / fresh["error"] for fresh in found]
+    samples = [
+        confirm(member, target(member, *windows), seed, 2**12)["fresh"] for seed in range(30)
+    ]
+    scores = [(fresh["value"] - truth) / fresh["error"] for fresh in samples]
     assert abs(np.mean(scores)) < 0.7
     assert 0.6 < np.std(scores) < 1.6
 
@@ -162,8 +175,9 @@ def test_search_samples_pass_the_keyhole_and_cover_a_reference_outside_the_famil
         assert rows["zeta_km"] == pytest.approx(
             47659.24 + 13.8 * family.asteroid.a2(rows), abs=1e-9
         )
-    found, truth = estimate(family.reference(), replicates), integrate(family.reference(), windows)
-    assert found.value == pytest.approx(truth.value, rel=0.1)
+    sampled = estimate(family.reference(), replicates)
+    truth = integrate(family.reference(), windows)
+    assert sampled.value == pytest.approx(truth.value, rel=0.1)
 
 
 def test_a_family_has_no_single_probability():

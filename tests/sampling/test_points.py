@@ -4,14 +4,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ipbox.sampling.points import BITS, directions, sobol
+from ipbox.sampling.points import SOBOL_BITS, sobol, sobol_directions
 from ipbox.sampling.proposal import Proposal
 
 
 def test_sobol_points_are_scipys_before_their_scramble():
-    plain = stats.qmc.Sobol(len(directions()), scramble=False, bits=BITS).random_base2(14)
+    plain = stats.qmc.Sobol(len(sobol_directions()), scramble=False, bits=SOBOL_BITS).random_base2(
+        14
+    )
     # In Gray code order, point 2^(k+1) - 1 is direction k alone.
-    assert (directions()[:, :14] / 2**BITS == plain[2 ** np.arange(1, 15) - 1].T).all()
+    assert (sobol_directions()[:, :14] / 2**SOBOL_BITS == plain[2 ** np.arange(1, 15) - 1].T).all()
 
 
 def test_scrambled_points_fill_every_stratum_and_each_is_uniform():

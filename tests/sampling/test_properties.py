@@ -1,14 +1,17 @@
-"""What must hold in any scenario, on seeded random ones."""
+"""What must hold in any scenario, on seeded random ones and on some that are hard to sample."""
 
 import copy
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from ipbox.quadrature.integral import integrate
 from ipbox.results.audit import audit
-from ipbox.results.confirmation import bound
+from ipbox.results.confirmation import confirm
 from ipbox.sampling.estimate import estimate
 from ipbox.sampling.search_sample import draw_shard
 from ipbox.search import reweighting
@@ -21,13 +24,17 @@ from support import CONSTANTS, MEANS, around, model, target
 pytestmark = pytest.mark.slow
 
 SEEDS = range(12)
-SEVERAL_WAYS_TO_HIT = [111, 122, 149, 159, 194, 218, 442, 489]  # a sampler can lose one of them
-SLACK = 2e-3
+SEVERAL_WAYS_TO_HIT = yaml.safe_load(
+    Path(__file__).with_name("several_ways_to_hit.yaml").read_text()
+)
+SLACK = 2e-3  # the relative accuracy of an optimum
 
 
 def random_kernel(rng, low, high, families):
-    def interval(a, b):
-        ends = sorted(low + (high - low) * rng.uniform(a, b, 2))
+    """Return the config entry of one of these families, somewhere between low and high."""
+
+    def interval(first_share, last_share):
+        ends = sorted(low + (high - low) * rng.uniform(first_share, last_share, 2))
         return ends if rng.random() < 0.7 else [ends[0]] * 2
 
     family = rng.choice(families)
@@ -41,7 +48,8 @@ def random_kernel(rng, low, high, families):
     return {"family": str(family), **parameters, "reference": reference}
 
 
-def random_scenario(seed):
+@cache
+def _random_scenario(seed):
     rng, variables = np.random.default_rng(seed), {}
     spread = ["normal", "lognormal", "uniform"]
     for name, support in SUPPORTS.items():
@@ -73,42 +81,72 @@ def random_scenario(seed):
     return settings, family, family.windows(target(family, *keyholes)["keyholes"]), rng
 
 
+def random_scenario(seed):
+    """Return a scenario's settings, family and windows, and a generator that a test may use up."""
+    settings, family, windows, rng = _random_scenario(seed)
+    return copy.deepcopy(settings), family, windows, copy.deepcopy(rng)
+
+
+def best_member(family, windows, sign):
+    return family.member_at(optimise(family, windows, sign)[0])
+
+
 def extreme(family, windows, sign):
-    member = family.at(optimise(family, windows, sign)[0])
-    return integrate(member, windows).value
+    """Return the greatest (sign 1) or the least probability over a family."""
+    return integrate(best_member(family, windows, sign), windows).value
 
 
-@pytest.mark.parametrize("seed", [*SEEDS, *SEVERAL_WAYS_TO_HIT])
-def test_the_estimators_agree_on_bounds_that_hold_every_member(seed):
-    _, family, windows, rng = random_scenario(seed)
-    low, high = (
-        audit(bound(family, target(family, *windows), w, seed, 2**14)) for w in ("min", "max")
-    )
+@cache
+def optimum_of(seed, sign):
+    """Return a random scenario's best member and its probability, which several tests share."""
+    _, family, windows, _ = random_scenario(seed)
+    member = best_member(family, windows, sign)
+    return member, integrate(member, windows).value
+
+
+def assert_bounds_are_confirmed_and_hold(family, windows, optima, seed, rng):
+    """Check the members of least and of greatest probability: on samples, and against others."""
+    low, high = (audit(confirm(member, target(family, *windows), seed, 2**14)) for member in optima)
     assert high["agree"]
     assert low["agree"] is not False
-    members = [family.at(random_point(family, rng)) for _ in range(5)]
+    members = [family.member_at(random_point(family, rng)) for _ in range(5)]
     for member in [family.reference(), *members]:
         value = integrate(member, windows).value
-        assert (
-            low["quadrature_value"] * (1 - SLACK) <= value <= high["quadrature_value"] * (1 + SLACK)
-        )
+        assert low["quadrature_value"] * (1 - SLACK) <= value
+        assert value <= high["quadrature_value"] * (1 + SLACK)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_the_estimators_agree_on_bounds_that_hold_every_member(seed):
+    _, family, windows, rng = random_scenario(seed)
+    optima = [optimum_of(seed, sign)[0] for sign in (-1, 1)]
+    assert_bounds_are_confirmed_and_hold(family, windows, optima, seed, rng)
+
+
+@pytest.mark.parametrize("case", SEVERAL_WAYS_TO_HIT, ids=lambda case: case["seed"])
+def test_no_way_to_hit_is_lost(case):
+    family, windows = model(**case["settings"]), tuple(map(tuple, case["windows"]))
+    optima = [best_member(family, windows, sign) for sign in (-1, 1)]
+    rng = np.random.default_rng(0)
+    assert_bounds_are_confirmed_and_hold(family, windows, optima, case["seed"], rng)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_widening_an_interval_never_narrows_the_bounds(seed):
     _, family, windows, rng = random_scenario(seed)
     narrow = family.fix(rng.choice(list(family.variables), 2, replace=False))
-    assert extreme(family, windows, 1) >= extreme(narrow, windows, 1) * (1 - SLACK)
-    assert extreme(family, windows, -1) <= extreme(narrow, windows, -1) * (1 + SLACK)
+    (_, least), (_, greatest) = optimum_of(seed, -1), optimum_of(seed, 1)
+    assert greatest >= extreme(narrow, windows, 1) * (1 - SLACK)
+    assert least <= extreme(narrow, windows, -1) * (1 + SLACK)
 
 
 @pytest.mark.parametrize("seed", SEEDS[:6])
 def test_mirroring_changes_nothing(seed):
     settings, family, windows, _ = random_scenario(seed)
     flipped = tuple((-high, -low) for low, high in reversed(windows))
-    expected = pytest.approx(extreme(family, windows, 1), rel=SLACK, abs=0)
+    _, greatest = optimum_of(seed, 1)
+    expected = pytest.approx(greatest, rel=SLACK, abs=0)
     assert extreme(replace(family, km_per_a2=-family.km_per_a2), flipped, 1) == expected
-    settings = copy.deepcopy(settings)
     obliquity = settings["variables"]["cos_obliquity"]
     if obliquity["family"] == "bins":
         obliquity["frequencies"].reverse()
@@ -129,12 +167,16 @@ def test_the_matrix_product_equals_the_plain_sum(seed):
     point = random_point(family, rng)
 
     def plain(point):
+        """Sum the rows for one member, whose constants keep the blur that a search sees."""
         variables = {
-            name: v.at(
-                [family.values(name, k, point.unit) for k in range(len(v.kernels))],
+            name: variable.member_at(
+                [
+                    family.kernel_parameters(name, k, point.unit)
+                    for k in range(len(variable.kernels))
+                ],
                 point.weights[name],
             )
-            for name, v in family.variables.items()
+            for name, variable in family.variables.items()
         }
         return estimate(replace(family, variables=variables), rows).value
 
@@ -160,7 +202,7 @@ def test_the_zeta_pbox_holds_every_member(seed):
     _, family, _, rng = random_scenario(seed)
     table = envelope(family, count=10)
     for _ in range(4):
-        member = family.at(random_point(family, rng))
+        member = family.member_at(random_point(family, rng))
         for kind, values in curves(member, table["offset_km"], 1e-5).items():
             assert np.all(values <= 1.01 * table[f"{kind}_max"] + 1e-30)
             assert np.all(values >= 0.99 * table[f"{kind}_min"] - 1e-30)

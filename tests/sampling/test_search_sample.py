@@ -6,15 +6,15 @@ from scipy import special, stats
 
 from ipbox.model.family import Point
 from ipbox.quadrature.integral import integrate
-from ipbox.sampling import points as lattice_rule
 from ipbox.sampling.estimate import estimate
-from ipbox.sampling.points import LatticeRule, generator
+from ipbox.sampling.points import KEYHOLE_POWER, LatticeRule, best_generator
 from ipbox.sampling.search_sample import draw_shard
 from ipbox.search.reweighting import Reweighter, thinned
 from support import KEYHOLES, model, target
 
 
 def bump_power(sd):
+    """Return the power spectrum of a Gaussian bump on the unit interval."""
     return np.exp(-((2 * np.pi * sd * np.arange(50)) ** 2))
 
 
@@ -27,13 +27,15 @@ def search_rows(family, windows, points, seed=1, shards=2):
 def test_each_component_is_the_best_that_a_plain_search_finds():
     prime, powers = 211, [bump_power(sd) for sd in (0.03, 0.06, 0.1)]
     k, x = np.arange(1, 2**14)[:, None], np.arange(prime) / prime
-    spectra = [np.r_[p[1:], np.zeros(2**14 - 50)] + lattice_rule.UNSEEN / k.T**2 for p in powers]
-    c = 1 + 2 * np.vstack(spectra) @ np.cos(2 * np.pi * k * x)
-    z, product = generator(prime, powers), np.ones(prime)
-    for own, component in zip(c, z, strict=True):
-        variances = [product @ own[np.arange(prime) * a % prime] for a in range(1, prime)]
+    spectra = [np.r_[p[1:], np.zeros(2**14 - 50)] + KEYHOLE_POWER / k.T**2 for p in powers]
+    autocorrelations = 1 + 2 * np.vstack(spectra) @ np.cos(2 * np.pi * k * x)
+    generator, product = best_generator(prime, powers), np.ones(prime)
+    for autocorrelation, component in zip(autocorrelations, generator, strict=True):
+        variances = [
+            product @ autocorrelation[np.arange(prime) * a % prime] for a in range(1, prime)
+        ]
         assert variances[component - 1] == pytest.approx(min(variances), rel=1e-6)
-        product = product * own[np.arange(prime) * component % prime]
+        product = product * autocorrelation[np.arange(prime) * component % prime]
 
 
 def test_it_sums_a_product_of_bumps_far_better_than_sobol_points():
@@ -52,7 +54,7 @@ def test_it_sums_a_product_of_bumps_far_better_than_sobol_points():
 
 @pytest.mark.parametrize("total", [1, 4, 7, 100, 1000])
 def test_any_number_of_points_is_distinct_and_each_is_uniform(total, monkeypatch):
-    monkeypatch.setattr(lattice_rule, "LARGEST", 128)
+    monkeypatch.setattr("ipbox.sampling.points.LARGEST_RULE", 128)
     rng = np.random.default_rng(0)
     rules = [LatticeRule.build(total, [bump_power(0.1)] * 2, rng) for _ in range(60)]
     points = rules[0].points(range(total))
@@ -80,7 +82,7 @@ def test_the_narrowest_members_are_summed_to_under_a_percent():
         )
         for _ in range(4):
             value, point = reweighter.best(rng.random(10) * ([1, 0] * 5), 1)
-            errors.append(value / integrate(family.at(point), windows).value - 1)
+            errors.append(value / integrate(family.member_at(point), windows).value - 1)
     assert np.sqrt(np.mean(np.square(errors))) < 0.01
 
 
@@ -90,9 +92,9 @@ def test_members_close_by_have_the_slopes_of_the_plain_sum():
     reweighter = Reweighter(family, thinned(family, rows, rng))
     step = reweighter.difference_step
     units = rng.random(10) + np.vstack([np.zeros(10), step * np.eye(10)])
-    found, weights = reweighter.extremes(units, 1)
-    own = {name: rows[0] for name, rows in weights.items()}
-    plain = [estimate(family.at(Point(unit, own)), rows).value for unit in units]
-    slopes = [np.log(np.divide(values[1:], values[0])) / step for values in (found, plain)]
+    reweighted, weights = reweighter.extremes(units, 1)
+    first_weights = {name: by_member[0] for name, by_member in weights.items()}
+    plain = [estimate(family.member_at(Point(unit, first_weights)), rows).value for unit in units]
+    slopes = [np.log(np.divide(values[1:], values[0])) / step for values in (reweighted, plain)]
     assert slopes[0] == pytest.approx(slopes[1], abs=1e-3)
     assert np.abs(slopes[1]).max() > 0.1

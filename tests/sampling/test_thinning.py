@@ -35,17 +35,18 @@ def test_thinning_has_the_distribution_of_hit_or_miss(windows, settings):
 
 
 def test_a_trillion_points():
-    broad = {
-        name: {"family": "uniform", "low": low, "high": high}
-        for name in model().variables
-        for low, high in [model().support(name)]
-    }
+    default, broad = model(), {}
+    for name in default.variables:
+        low, high = default.support(name)
+        broad[name] = {"family": "uniform", "low": low, "high": high}
     family = model(variables=broad)
     windows = family.windows([KEYHOLES["2068"]])
     rng = np.random.default_rng(1)
-    found = estimate(family, UniformSampler(family, windows).replicates(10**12, 10**12, 4, rng))
-    assert found.value == pytest.approx(integrate(family, windows).value, rel=4 / found.ess**0.5)
-    assert found.ess == pytest.approx(1e12 * found.value)
+    sampled = estimate(family, UniformSampler(family, windows).replicates(10**12, 10**12, 4, rng))
+    assert sampled.value == pytest.approx(
+        integrate(family, windows).value, rel=4 / sampled.ess**0.5
+    )
+    assert sampled.ess == pytest.approx(1e12 * sampled.value)
 
 
 def test_refuses_more_hits_than_a_disk_holds():

@@ -1,6 +1,8 @@
-"""A measured A2, and the best weights for a probability that is conditioned on it (Eq. 11).
+"""`Model`: a family of joint distributions of the variables, with the map from them to zeta.
 
-The p-box of a scenario, the map from its variables to zeta, and the keyholes on that axis.
+This is the object that the estimators, the searches and the ceilings all work on. It is immutable,
+so a case, a box of branch and bound, or a single member is just another `Model`. The package's
+docstring explains the words: family, member, kernel, Point, windows, evidence and floor.
 """
 
 from collections.abc import Iterable, Mapping
@@ -27,38 +29,74 @@ from ipbox.model.response import Response, a2_per_response
 from ipbox.model.settings import Keyhole, ModelSlice, Settings, linear_place
 from ipbox.model.variables import Variable
 
+Parameters = dict[str, dict[str, float]]  # a member's values, by variable and then by parameter
+Windows = tuple[Interval, ...]  # sorted, disjoint ranges of zeta minus the origin, in km
+
+# The peak chance of passing through the keyhole of `Model.evidence_as_keyhole`. It is so small that
+# the keyhole's width adds next to nothing to the measurement's error.
+EVIDENCE_SLIT = 1e-4
+AT_CUT = 1.02  # a member whose likelihood is within this factor of the floor counts as on it
+LARGEST_BODY_SDS = 8  # in a hazard, the largest body is so many standard deviations out
+
+SLIT = EVIDENCE_SLIT  # ALIAS
+
 
 @dataclass(frozen=True)
 class Evidence:
-    """Members whose E[L] is below `floor` are ruled out. `greatest` is the family's highest."""
+    """A measured A2, on which every member's probability is conditioned (Eq. 11).
+
+    A member that makes the measurement next to impossible has a meaningless conditional
+    probability. So members whose likelihood E[L] is below the `floor` are ruled out.
+
+    Attributes
+    ----------
+    a2, sigma
+        The measured value and its Gaussian error, in 1e-15 au/day^2.
+    least_likelihood
+        The floor, as a share of `greatest`.
+    greatest
+        The greatest E[L] of any member of the whole family. It takes a search to find. Until
+        then it is 0, which rules out nothing.
+    """
 
     a2: float
     sigma: float
     least_likelihood: float
-    greatest: float = 0.0  # until it is known
+    greatest: float = 0.0
 
     @property
     def floor(self) -> float:
+        """The least likelihood E[L] of a member that is not ruled out."""
         return self.least_likelihood * self.greatest
 
     def log_likelihood(self, a2: Real) -> Array:
-        """log L of Eq. 11."""
+        """Return log L of Eq. 11 for a true A2. L is scaled to be 1 at the measured value."""
         return np.asarray(-0.5 * ((a2 - self.a2) / self.sigma) ** 2)
 
 
-def ratio(hits: Real, likelihood: Real) -> Array:
+def safe_ratio(hits: Real, likelihood: Real) -> Array:
+    """Return E[L h] / E[L] of Eq. 11, or any such ratio, with 0 / 0 taken as 0.
+
+    Both sums underflow for a member that is far from the evidence.
+    """
     return np.asarray(hits / np.maximum(likelihood, 1e-300))
 
 
-Parameters = dict[str, dict[str, float]]  # variable, then parameter
-Windows = tuple[Interval, ...]  # disjoint ranges of zeta minus the origin, in km
-
-SLIT = 1e-4
+ratio = safe_ratio  # ALIAS
 
 
 @dataclass(frozen=True)
 class Point:
-    """A place in the paper's parameter space J: `Model.free` in the unit box, and the weights."""
+    """A member of a family, as an optimiser sees it: a place in the paper's parameter space J.
+
+    Attributes
+    ----------
+    unit
+        Each free parameter's place in its interval, from 0 to 1. `Model.free` gives their order.
+    weights
+        For each variable, the weight of each of its kernels. They are kept apart from `unit`
+        because their best values are solved for, not searched.
+    """
 
     unit: Array
     weights: dict[str, Array]
@@ -66,7 +104,27 @@ class Point:
 
 @dataclass(frozen=True)
 class Model:
-    """A family of joint distributions of the variables, and so of zeta."""
+    """A family of joint distributions of the independent variables, and so of zeta.
+
+    By Eq. 3, zeta = `origin_km` + `km_per_a2` * A2 + a Gaussian error of `sigma_km`. A model in
+    which every interval is a point is a member, and only a member has an impact probability.
+
+    Attributes
+    ----------
+    asteroid
+        The known properties, with the paper's formula for A2.
+    origin_km, km_per_a2, sigma_km
+        Where zeta lies without any drift, how far one unit of A2 moves it, and the standard
+        deviation that the orbit's uncertainty adds.
+    variables, references
+        Each variable's family, and its reference distribution, by name.
+    evidence
+        The measured A2, if there is one.
+    hazard_scales
+        Empty, unless impacts are weighted by their energy; see `for_hazard`.
+    response
+        A function that replaces the paper's diurnal formula, if there is one.
+    """
 
     asteroid: Asteroid
     origin_km: float
@@ -75,21 +133,23 @@ class Model:
     variables: dict[str, Variable]
     references: dict[str, Variable]
     evidence: Evidence | None = None
-    hazard_scales: dict[str, float] = field(default_factory=dict)  # see `for_hazard`
-    response: Response | None = None  # in place of the paper's diurnal formula
+    hazard_scales: dict[str, float] = field(default_factory=dict)
+    response: Response | None = None
 
     @classmethod
     def from_config(cls, config: ModelSlice | Settings) -> Self:
-        """Build from the resolved `asteroid`, `encounter`, `variables` and `evidence`."""
-        entries, encounter = config["variables"], config["encounter"]
+        """Return the whole family of a resolved scenario.
+
+        An uncertain slope becomes one more variable: a constant factor on A2 whose value lies in
+        an interval. Every search and ceiling then covers it with no code of its own.
+        """
+        entries = config["variables"]
+        encounter = config["encounter"]
         if factors := encounter.get("slope_factors"):
             constant = {"family": "constant", "value": factors, "reference": {"value": 1.0}}
-            entries = entries | {SLOPE_FACTOR: constant | {"support": None}}
-        variables = {
-            name: Variable.from_config(entries[name])
-            for name in (*VARIABLES, *FACTORS)
-            if name in entries
-        }
+            entries = entries | {SLOPE_FACTOR: constant}
+        names = [name for name in (*VARIABLES, *FACTORS) if name in entries]
+        variables = {name: Variable.from_config(entries[name]) for name in names}
         measured = config.get("evidence")
         return cls(
             Asteroid(**config["asteroid"]),
@@ -97,191 +157,191 @@ class Model:
             encounter["km_per_a2"],
             encounter["sigma_km"],
             variables,
-            {name: variables[name].reference(entries[name]) for name in variables},
-            Evidence(**measured) if isinstance(measured, dict) else None,
+            references={name: variables[name].reference(entries[name]) for name in names},
+            evidence=Evidence(**measured) if isinstance(measured, dict) else None,
         )
 
-    def given(self, greatest_likelihood: float) -> Self:
-        """With the family's greatest E[L], which decides what the evidence rules out."""
-        evidence = self.evidence and replace(self.evidence, greatest=greatest_likelihood)
-        return replace(self, evidence=evidence)
-
-    @property
-    def floor(self) -> float:
-        """The least E[L] of a member that is not ruled out."""
-        return self.evidence.floor if self.evidence else 0.0
-
-    def with_floor(self, floor: float) -> Self:
-        return self.given(floor / self.least_likelihood)
-
-    @property
-    def least_likelihood(self) -> float:
-        """The floor over the family's greatest E[L]."""
-        return self.evidence.least_likelihood if self.evidence else 0.0
-
-    def log_likelihood(self, a2: Array) -> Array | float:
-        """log L of Eq. 11. No evidence is a likelihood of 1."""
-        return self.evidence.log_likelihood(a2) if self.evidence else 0.0
-
-    def for_hazard(self) -> Self:
-        """The family in which an impact counts by (its energy over the largest body's)^0.8.
-
-        Its "probability" is the mean of that weight times the hit (Eq. 12). The largest body has
-        the `hazard_scales`, so the mean stays below 1, and every search and estimator applies.
-        """
-        both = self.variables, self.references
-        scales = {name: max(own[name].span(8)[1] for own in both) for name in HAZARD_POWERS}
-        return replace(self, hazard_scales=scales)
-
-    def log_hazard(self, name: str, x: Array) -> Array:
-        """One of the `hazard_scales`' variables' part of that weight."""
-        return np.asarray(HAZARD_POWERS[name] * np.log(x / self.hazard_scales[name]))
-
-    def measurement(self) -> tuple[Self, Windows]:
-        """The evidence as a narrow keyhole, blurred by its error. Its IP is E[L] times `SLIT`."""
-        assert self.evidence
-        centre = self.evidence.a2 * self.km_per_a2
-        sd = self.evidence.sigma * abs(self.km_per_a2)
-        half = SLIT * sd * (np.pi / 2) ** 0.5
-        measured = replace(self, sigma_km=sd, evidence=None, hazard_scales={})
-        return measured, ((centre - half, centre + half),)
-
-    @property
-    def blur_km(self) -> float:
-        """The least scale on which the chance of a hit or the likelihood changes."""
-        return min(self.sigma_km, self.measurement()[0].sigma_km if self.evidence else np.inf)
-
-    def fix(self, names: Iterable[str]) -> Self:
-        """The smaller family with these variables held at their reference distribution."""
-        return replace(self, variables=self.variables | {n: self.references[n] for n in names})
-
-    def reference(self) -> Self:
-        return self.fix(self.variables).member({})
+    # Members and smaller families
 
     def member(self, parameters: Mapping[str, Mapping[str, float]]) -> Self:
-        """The single joint distribution with these parameters."""
-        variables = {n: v.member(parameters.get(n, {})) for n, v in self.variables.items()}
+        """Return the single joint distribution with these `Parameters`.
+
+        Parameters that are fixed may be left out. The member is its own reference, so that a
+        sample drawn for it is not spread over the family's reference too.
+        """
+        variables = {
+            name: variable.member(parameters.get(name, {}))
+            for name, variable in self.variables.items()
+        }
         return replace(self, variables=variables, references=variables)
 
-    @cached_property
-    def free(self) -> dict[tuple[str, int], list[tuple[int, int]]]:
-        """For each (variable, kernel) with intervals: its (parameter, axis of the unit box)."""
-        free: dict[tuple[str, int], list[tuple[int, int]]] = {}
-        axis = 0
-        for name, variable in self.variables.items():
-            for k, kernel in enumerate(variable.kernels):
-                for i, (low, high) in enumerate(kernel.bounds):
-                    if low < high:
-                        free.setdefault((name, k), []).append((i, axis))
-                        axis += 1
-        return free
+    def named_values(self) -> Parameters:
+        """Return a single member's parameters by name, in the form that `member` takes."""
+        return {name: variable.named_values() for name, variable in self.variables.items()}
 
-    @property
-    def dimension(self) -> int:
-        return sum(map(len, self.free.values()))
+    def reference(self) -> Self:
+        """Return the single distribution in which every variable has its reference."""
+        return self.fix(self.variables).member({})
 
-    def values(self, name: str, k: int, unit: Array) -> list[Array]:
-        """One kernel's parameters at a point of the unit box, or at each row of points."""
-        bounds = self.variables[name].kernels[k].bounds
-        values = [np.full(unit.shape[:-1], low) for low, _ in bounds]
-        for i, axis in self.free.get((name, k), []):
-            values[i] = (1 - unit[..., axis]) * bounds[i][0] + unit[..., axis] * bounds[i][1]
-        return values
+    def fix(self, names: Iterable[str]) -> Self:
+        """Return the family with these variables held at their reference distribution: a case."""
+        fixed = {name: self.references[name] for name in names}
+        return replace(self, variables=self.variables | fixed)
 
-    def centre(self) -> Point:
-        weights = {n: v.best_weights(np.zeros(len(v.kernels))) for n, v in self.variables.items()}
-        return Point(np.full(self.dimension, 0.5), weights)
+    def with_variable(self, name: str, **changes: Any) -> Self:
+        """Return the family in which one variable has other `kernels` or other `weights`."""
+        variable = replace(self.variables[name], **changes)
+        return replace(self, variables=self.variables | {name: variable})
 
-    def random_point(self, rng: np.random.Generator) -> Point:
-        """Most of its parameters are at an end of their interval, as an optimum's are."""
-        unit = np.clip(rng.uniform(-1, 2, self.dimension), 0, 1)
-        weights = {n: v.best_weights(rng.random(len(v.kernels))) for n, v in self.variables.items()}
-        return Point(unit, weights)
+    changed = with_variable  # ALIAS
 
-    def locate(self, member: Mapping[str, Variable]) -> Point:
-        """The point nearest to a member's variables: the member itself, if the family holds it."""
-        unit, weights = np.zeros(self.dimension), {}
-        for (name, k), slots in self.free.items():
-            for i, axis in slots:
-                low, high = self.variables[name].kernels[k].bounds[i]
-                unit[axis] = (member[name].kernels[k].bounds[i][0] - low) / (high - low)
-        for name, variable in self.variables.items():
-            own, (low, high) = np.array(member[name].weights)[:, 0], np.array(variable.weights).T
-            inside = ((low <= own) & (own <= high)).all()
-            weights[name] = own if inside else variable.best_weights(own)
-        return Point(unit.clip(0, 1), weights)
+    def contains(self, other: "Model") -> bool:
+        """Return whether every member of the other family is a member of this one.
 
-    def holds(self, other: "Model") -> bool:
-        """Whether each member of the other family is one of this."""
+        Both must come from one scenario, so that only the intervals need to be compared.
+        """
         return all(
-            low <= ends[0] and ends[1] <= high
+            low <= other_low and other_high <= high
             for name, variable in self.variables.items()
-            for (low, high), ends in zip(
+            for (low, high), (other_low, other_high) in zip(
                 variable.intervals().values(),
                 other.variables[name].intervals().values(),
                 strict=True,
             )
         )
 
-    def named_values(self) -> Parameters:
-        """A single distribution's parameters, as `member` takes them."""
-        return {name: variable.named_values() for name, variable in self.variables.items()}
+    holds = contains  # ALIAS
 
-    def at(self, point: Point) -> Self:
-        return self.member(self.parameters(point))
+    # Members as points of the unit box
 
-    def changed(self, name: str, **changes: Any) -> Self:
-        """The family with other `kernels` or `weights` for one variable."""
-        return replace(
-            self, variables=self.variables | {name: replace(self.variables[name], **changes)}
-        )
+    @cached_property
+    def free(self) -> dict[tuple[str, int], list[tuple[int, int]]]:
+        """The free parameters, and the axis of the unit box that each one has.
+
+        A key is a variable's name and the index of one of its kernels. Its value lists, for each
+        parameter of that kernel whose interval is not a point, the parameter's index in the kernel
+        and its axis. Kernels without such a parameter are left out. Weights have no axes.
+        """
+        free: dict[tuple[str, int], list[tuple[int, int]]] = {}
+        axis = 0
+        for name, variable in self.variables.items():
+            for k, kernel in enumerate(variable.kernels):
+                for parameter, (low, high) in enumerate(kernel.bounds):
+                    if low < high:
+                        free.setdefault((name, k), []).append((parameter, axis))
+                        axis += 1
+        return free
+
+    @property
+    def dimension(self) -> int:
+        """The number of axes of the unit box: that of the free parameters, without the weights."""
+        return sum(map(len, self.free.values()))
+
+    def kernel_parameters(self, name: str, k: int, unit: Array) -> list[Array]:
+        """Return the parameters of a variable's kernel number `k`, at a place in the unit box.
+
+        `unit` may have a row for each of several places. Each parameter then has a value for each.
+        """
+        bounds = self.variables[name].kernels[k].bounds
+        values = [np.full(unit.shape[:-1], low) for low, _ in bounds]
+        for parameter, axis in self.free.get((name, k), []):
+            low, high = bounds[parameter]
+            # This form gives the interval's ends exactly at 0 and 1.
+            values[parameter] = (1 - unit[..., axis]) * low + unit[..., axis] * high
+        return values
+
+    values = kernel_parameters  # ALIAS
 
     def parameters(self, point: Point) -> Parameters:
+        """Return the parameters of the member at a point, by name and in their own units."""
         named = {}
         for name, variable in self.variables.items():
-            values = [self.values(name, k, point.unit) for k in range(len(variable.kernels))]
-            named[name] = variable.at(values, point.weights[name]).named_values()
+            kernels = range(len(variable.kernels))
+            values = [self.kernel_parameters(name, k, point.unit) for k in kernels]
+            named[name] = variable.member_at(values, point.weights[name]).named_values()
         return named
 
+    def member_at(self, point: Point) -> Self:
+        """Return the single joint distribution that a point stands for."""
+        return self.member(self.parameters(point))
+
+    at = member_at  # ALIAS
+
+    def locate(self, member: Mapping[str, Variable]) -> Point:
+        """Return the point of a member, given its variables: the inverse of `member_at`.
+
+        A distribution from outside the family gets a point near it, to start a search from. Its
+        parameters are clipped, and allowed weights are chosen that favour its heaviest kernels.
+        """
+        unit = np.zeros(self.dimension)
+        for (name, k), free_parameters in self.free.items():
+            for parameter, axis in free_parameters:
+                low, high = self.variables[name].kernels[k].bounds[parameter]
+                value, _ = member[name].kernels[k].bounds[parameter]
+                unit[axis] = (value - low) / (high - low)
+        weights = {}
+        for name, variable in self.variables.items():
+            wanted = np.array(member[name].weights)[:, 0]
+            least, most = np.array(variable.weights).T
+            is_allowed = ((least <= wanted) & (wanted <= most)).all()
+            weights[name] = wanted if is_allowed else variable.best_weights(wanted)
+        return Point(unit.clip(0, 1), weights)
+
+    def centre(self) -> Point:
+        """Return the middle of the unit box, with allowed weights that favour the first kernels."""
+        weights = {
+            name: variable.best_weights(np.zeros(len(variable.kernels)))
+            for name, variable in self.variables.items()
+        }
+        return Point(np.full(self.dimension, 0.5), weights)
+
+    def random_point(self, rng: np.random.Generator) -> Point:
+        """Return a random point that resembles an optimum, to start a search from.
+
+        An optimum has most of its parameters at an end of their interval, so two thirds of these
+        are. The weights are at a random corner of those allowed.
+        """
+        unit = np.clip(rng.uniform(-1, 2, self.dimension), 0, 1)
+        weights = {
+            name: variable.best_weights(rng.random(len(variable.kernels)))
+            for name, variable in self.variables.items()
+        }
+        return Point(unit, weights)
+
+    # From the variables to zeta
+
     def a2(self, values: Values) -> Array:
-        """In 1e-15 au/day^2: Eq. 2, or g / (D rho) under a `response`."""
+        """Return A2 in 1e-15 au/day^2: by Eq. 2, or as g / (D rho) if there is a `response`."""
         if self.response is None:
             return self.asteroid.a2(values)
         return self.response(values) * a2_per_response(values)
 
     def drift_km(self, values: Values) -> Array:
-        """The Yarkovsky shift of zeta from the origin (Eq. 3)."""
+        """Return the Yarkovsky shift of zeta from the origin, for these values (Eq. 3)."""
         return self.km_per_a2 * self.a2(values)
 
     def drift_range_km(self, box: Box) -> tuple[Array, Array]:
-        """Exact under the paper's formula. Of another response, nothing is known."""
+        """Return the least and the greatest drift over a box of the variables' values.
+
+        They are exact under the paper's formula. Nothing is known of another response, so its
+        range is infinite.
+        """
         if self.response:
             return np.array(-np.inf), np.array(np.inf)
-        low, high = (self.km_per_a2 * end for end in self.asteroid.a2_range(box))
-        return np.minimum(low, high), np.maximum(low, high)
-
-    def support(self, name: str) -> Interval:
-        """A variable's stated support; without one, all that its family and reference cover."""
-        kernels = [*self.variables[name].kernels, *self.references[name].kernels]
-        ends = [k.support if np.isfinite(k.support).all() else k.span(np.inf) for k in kernels]
-        return float(np.min(ends)), float(np.max(ends))
-
-    def box(self, sds: float) -> dict[str, Interval]:
-        return {name: variable.span(sds) for name, variable in self.variables.items()}
-
-    def hull(self, name: str, sds: float) -> Interval:
-        low, high = self.variables[name].hull(sds)
-        return float(low), float(high)
-
-    def tail(self, sds: Array) -> Array:
-        """The most mass that any member has outside the box of the variables' hulls."""
-        return np.sum([variable.tail(sds) for variable in self.variables.values()], axis=0)
+        first, second = (self.km_per_a2 * end for end in self.asteroid.a2_range(box))
+        return np.minimum(first, second), np.maximum(first, second)  # the slope may be negative
 
     def windows(self, keyholes: Iterable[Keyhole]) -> Windows:
-        """The union of keyholes."""
+        """Return keyholes as windows: sorted ranges of zeta in km, counted from the origin.
+
+        Keyholes that overlap are merged, so that no impact is counted twice.
+        """
+        ranges = []
+        for position_km, width_m in map(linear_place, keyholes):
+            centre_km = position_km - self.origin_km
+            ranges.append((centre_km - width_m / 2000, centre_km + width_m / 2000))
         merged: list[Interval] = []
-        centres = ((km - self.origin_km, m / 2000) for km, m in map(linear_place, keyholes))
-        for low, high in sorted((centre - half, centre + half) for centre, half in centres):
+        for low, high in sorted(ranges):
             if merged and low <= merged[-1][1]:
                 merged[-1] = (merged[-1][0], max(high, merged[-1][1]))
             else:
@@ -289,14 +349,120 @@ class Model:
         return tuple(merged)
 
     def reaches(self, windows: Windows) -> bool:
-        """False only if no asteroid that the family allows can pass through a window."""
+        """Return False only if no asteroid that the family allows can pass through a window.
+
+        The probability is then exactly 0. A Gaussian orbit error reaches everything. Without one,
+        each kernel of the obliquity is tried apart, since an empty bin leaves a gap in the drifts.
+        """
         if self.sigma_km > 0:
             return True
-        for kernel, _ in self.variables[OBLIQUITY].active():
-            low, high = self.drift_range_km(self.box(np.inf) | {OBLIQUITY: kernel.span(np.inf)})
-            if any(a < high and low < b for a, b in windows):
+        for kernel, _ in self.variables[OBLIQUITY].active_kernels():
+            least, most = self.drift_range_km(self.box(np.inf) | {OBLIQUITY: kernel.span(np.inf)})
+            if any(low < most and least < high for low, high in windows):
                 return True
         return False
 
+    # Where the variables can lie
 
-AT_CUT = 1.02  # a likelihood within this factor of the least allowed
+    def support(self, name: str) -> Interval:
+        """Return a variable's stated support, or else all that its family and reference cover."""
+        ends = [
+            kernel.support if np.isfinite(kernel.support).all() else kernel.span(np.inf)
+            for kernel in (*self.variables[name].kernels, *self.references[name].kernels)
+        ]
+        return float(np.min(ends)), float(np.max(ends))
+
+    def box(self, sds: float) -> dict[str, Interval]:
+        """Return each variable's range within so many standard deviations of any member."""
+        return {name: variable.span(sds) for name, variable in self.variables.items()}
+
+    def hull(self, name: str, sds: float) -> Interval:
+        """Return a range outside which no member's variable has much mass; see `tail`."""
+        low, high = self.variables[name].hull(sds)
+        return float(low), float(high)
+
+    def tail(self, sds: Array) -> Array:
+        """Return a bound on any member's chance that some variable lies outside its `hull`.
+
+        The chance of a union is at most the sum of the chances.
+        """
+        return np.sum([variable.tail(sds) for variable in self.variables.values()], axis=0)
+
+    # Evidence
+
+    def log_likelihood(self, a2: Array) -> Array | float:
+        """Return log L of Eq. 11 for these values of A2. Without evidence, L is 1."""
+        return self.evidence.log_likelihood(a2) if self.evidence else 0.0
+
+    @property
+    def floor(self) -> float:
+        """The least likelihood E[L] of a member that is not ruled out; 0 without evidence."""
+        return self.evidence.floor if self.evidence else 0.0
+
+    @property
+    def least_likelihood(self) -> float:
+        """The floor, as a share of the family's greatest likelihood; 0 without evidence."""
+        return self.evidence.least_likelihood if self.evidence else 0.0
+
+    def with_greatest_likelihood(self, greatest_likelihood: float) -> Self:
+        """Return the family with its greatest E[L] filled in, which sets the floor.
+
+        Smaller families that are made from it keep that floor. Without evidence, nothing changes.
+        """
+        evidence = self.evidence and replace(self.evidence, greatest=greatest_likelihood)
+        return replace(self, evidence=evidence)
+
+    given = with_greatest_likelihood  # ALIAS
+
+    def with_floor(self, floor: float) -> Self:
+        """Return the family with another floor. It must have evidence."""
+        return self.with_greatest_likelihood(floor / self.least_likelihood)
+
+    def evidence_as_keyhole(self) -> tuple[Self, Windows]:
+        """Return a family and a window whose impact probability is E[L] times EVIDENCE_SLIT.
+
+        So the estimators and searches for a probability also serve for the likelihood. The window
+        is a narrow slit at the measured drift, and the measurement's error takes the place of the
+        orbit error. The chance of a hit is then the slit's width times a Gaussian density, which
+        is proportional to L.
+        """
+        assert self.evidence
+        centre_km = self.evidence.a2 * self.km_per_a2
+        sd_km = self.evidence.sigma * abs(self.km_per_a2)
+        half_width_km = EVIDENCE_SLIT * sd_km * (np.pi / 2) ** 0.5
+        stand_in = replace(self, sigma_km=sd_km, evidence=None, hazard_scales={})
+        return stand_in, ((centre_km - half_width_km, centre_km + half_width_km),)
+
+    measurement = evidence_as_keyhole  # ALIAS
+
+    @property
+    def blur_km(self) -> float:
+        """The finest scale of drift on which the chance of a hit or the likelihood changes.
+
+        It is the orbit error, or the measurement's error if that is less. At 0, edges are sharp.
+        """
+        if not self.evidence:
+            return self.sigma_km
+        return min(self.sigma_km, self.evidence.sigma * abs(self.km_per_a2))
+
+    # Hazard
+
+    def for_hazard(self) -> Self:
+        """Return the family in which an impact counts by (its energy / the largest body's)^0.8.
+
+        Its "probability" is the mean of that weight times the hit, which gives the Palermo value
+        (Eq. 12). `hazard_scales` holds the largest body's diameter and density. Dividing by those
+        keeps the mean below 1, so that every search and estimator applies unchanged.
+        """
+        scales = {
+            name: max(
+                self.variables[name].span(LARGEST_BODY_SDS)[1],
+                self.references[name].span(LARGEST_BODY_SDS)[1],
+            )
+            for name in HAZARD_POWERS
+        }
+        return replace(self, hazard_scales=scales)
+
+    def log_hazard(self, name: str, x: Array) -> Array:
+        """Return the log of the diameter's or the density's factor in `for_hazard`'s weight."""
+        return np.asarray(HAZARD_POWERS[name] * np.log(x / self.hazard_scales[name]))

@@ -1,6 +1,15 @@
-"""What the second estimate makes of a keyhole, and the one place that puts that into words.
+"""The form of a resolved scenario, as scenario.json stores it.
 
-A resolved scenario, as scenario.json stores it, and the slices of it that jobs depend on.
+The package `inputs` checks what a researcher writes and fills in the defaults. The result is a
+`Settings`: plain JSON data, which a job can read without that package's heavy imports. The classes
+here only declare its keys, which must stay as they are for stored studies to open.
+docs/configuration.md explains each setting.
+
+Snakemake reruns a job when its parameters change. So each rule gets only the *slice* of the
+settings that its result depends on, and the functions named `..._slice` cut those out.
+
+A scenario from an orbit file also stores a `Verdict` on each keyhole, which the orbit step writes
+and the report reads. The verdicts, and their wording, come first below.
 """
 
 from collections.abc import Mapping, Sequence
@@ -9,23 +18,38 @@ from typing import Any, NotRequired, TypedDict
 
 from ipbox.storage.names import TOTAL
 
-FARTHEST_SIGMA = 6.0  # beyond it, the least change of a sd changes a probability by many percent
+# The default factor k of the band in Eq. P3. Roughness can double the drift (Rozitis and Green
+# 2012).
+MODEL_ERROR = 2.0
+# No second estimate is made so far from the orbit solution. There, the least change of a standard
+# deviation changes a probability by many percent.
+FARTHEST_SIGMA = 6.0
+VISIBLE_CURVATURE = 1e-3  # a relative difference between true zeta and the linear coordinate
+
+
+# Verdicts on keyholes
 
 
 class Verdict(StrEnum):
+    """Whether a keyhole's probability along the line is borne out by the second estimate.
+
+    The bounds assume that the orbit's uncertainty is a thin line. The second estimate tests that,
+    by computing the probability again from the whole covariance (docs/orbit.md).
+    """
+
     AGREES = "agrees"
-    UNCHECKED = "unchecked"
+    UNCHECKED = "unchecked"  # there is no second estimate, and a `Doubt` says why
     DIFFERS = "differs"
-    OFF_LINE = "off the line"
+    OFF_LINE = "off the line"  # the line misses an impact that the whole covariance may allow
     POOR_LINE = "poor line"  # unchecked, on a line that is known not to hold for every impact
 
 
 AGREES, UNCHECKED, DIFFERS, OFF_LINE, POOR_LINE = Verdict
-FAILED = DIFFERS, OFF_LINE, POOR_LINE  # such a keyhole gets no bounds
+FAILED = DIFFERS, OFF_LINE, POOR_LINE  # a keyhole with one of these verdicts gets no bounds
 
 
 class Doubt(StrEnum):
-    """Why a keyhole is unchecked."""
+    """Why a keyhole has no second estimate. DOUBTS says each reason in words."""
 
     MINOR = "minor"
     NOT_SCANNED = "not scanned"
@@ -34,18 +58,6 @@ class Doubt(StrEnum):
     FAR = "far"
     CURVED = "curved"
     NOT_CONVERGED = "not converged"
-
-
-class Checked(TypedDict):
-    """An impact's probability under the solution's Gaussian, computed twice."""
-
-    name: str
-    ip_orbit: float | None  # along the line; None where that cannot be trusted
-    ip_covariance: float | None
-    note: str  # for readers only
-    verdict: NotRequired[Verdict]  # a scenario that ipbox 1.2 or earlier stored has none of these
-    date: NotRequired[str]
-    km_per_a2: NotRequired[float | None]  # the slope that this impact itself shows
 
 
 DOUBTS = {
@@ -59,72 +71,95 @@ DOUBTS = {
 }
 
 
-def reason(verdict: Verdict, doubt: Doubt | None, on_line: float, second: float | None) -> str:
-    """Empty where the two estimates agree."""
+def explain_verdict(
+    verdict: Verdict, doubt: Doubt | None, on_line: float, second: float | None
+) -> str:
+    """Return the note that tells a reader why a keyhole has its verdict.
+
+    `on_line` is the keyhole's probability along the line, and `second` that from the whole
+    covariance, or None if there is none. The note is empty where the two agree.
+    """
     if verdict == DIFFERS and second is None:
         failure = "which fails to first order; no second estimate converged"
         return f"the line gives {on_line:.3g}, {failure}"
     if verdict == DIFFERS:
         return f"the line gives {on_line:.3g}, but the whole covariance {second:.3g}"
     if verdict == OFF_LINE:
-        found = (
-            "may allow it; that search did not converge"
-            if second is None
-            else f"gives {second:.3g}"
-        )
-        return f"the line passes it by, but the whole covariance {found}"
-    why = DOUBTS[doubt] if doubt else ""
-    return (
-        f"the line misses part of the orbit's later uncertainty, and {why}"
-        if verdict == POOR_LINE
-        else why
-    )
+        passes_by = "the line passes it by, but the whole covariance"
+        if second is None:
+            return f"{passes_by} may allow it; that search did not converge"
+        return f"{passes_by} gives {second:.3g}"
+    why_unchecked = DOUBTS[doubt] if doubt else ""
+    if verdict == POOR_LINE:
+        return f"the line misses part of the orbit's later uncertainty, and {why_unchecked}"
+    return why_unchecked
 
 
-def remedy(better_year: int | None) -> str:
+def suggest_remedy(better_year: int | None) -> str:
+    """Return the advice for a keyhole on which the line failed.
+
+    `better_year` is that of another encounter whose line should hold for it, if there is one.
+    """
     return f"encounter.year: {better_year} should hold" if better_year else "no line holds for it"
 
 
-MODEL_ERROR = 2.0  # roughness can double the drift (Rozitis and Green 2012)
+reason = explain_verdict  # ALIAS
+remedy = suggest_remedy  # ALIAS
 
-# One variable's entry. Its keys are its family's parameters, which the family's class names.
+
+class Checked(TypedDict):
+    """An impact's probability under the orbit solution's own Gaussian, computed in two ways."""
+
+    name: str
+    ip_orbit: float | None  # along the line; None where that cannot be trusted
+    ip_covariance: float | None  # the second estimate, if there is one
+    note: str  # for readers only; code decides by the verdict
+    # A scenario that ipbox 1.2 or earlier stored has none of these three.
+    verdict: NotRequired[Verdict]
+    date: NotRequired[str]
+    km_per_a2: NotRequired[float | None]  # the slope that this impact itself shows
+
+
+# The sections of a scenario
+
+# One variable's entry. Its keys depend on its family, whose class names the parameters.
 Entry = Mapping[str, Any]
 
 
 class Keyhole(TypedDict):
+    """A range of zeta that leads to an impact, given by its centre and its full width."""
+
     name: str
     position_km: float
     width_m: float
-    linear: NotRequired[list[float]]  # from a scan: the two in the coordinate of Eq. 3
+    linear: NotRequired[list[float]]  # from a scan: the same two numbers; see `linear_place`
     withheld: NotRequired[str]  # why it gets no bounds
 
 
-def linear_place(keyhole: Keyhole) -> tuple[float, float]:
-    """The position in km and the width in m, in the coordinate that is linear in A2."""
-    position_km, width_m = keyhole.get("linear") or (keyhole["position_km"], keyhole["width_m"])
-    return position_km, width_m
-
-
 class Target(TypedDict):
-    """What is bounded: one keyhole, or the union of several."""
+    """What a probability is computed for: one keyhole, or the union of several."""
 
     name: str
     keyholes: list[Keyhole]
 
 
 class Case(TypedDict):
+    """A named family in which the variables in `fixed` are held at their reference."""
+
     name: str
-    fixed: list[str]  # the variables that are held at their reference
+    fixed: list[str]
 
 
-class Body(TypedDict):
+class AsteroidSettings(TypedDict):
+    """The asteroid's known properties: the fields of `physics.Asteroid`."""
+
     semimajor_axis_au: float
     eccentricity: float
     emissivity: float
 
 
 class ZetaMap(TypedDict):
-    """The constants of Eq. 3."""
+    """The constants of Eq. 3, which maps A2 to zeta."""
 
     origin_km: float
     km_per_a2: float
@@ -132,17 +167,21 @@ class ZetaMap(TypedDict):
     slope_factors: NotRequired[list[float]]  # the range of the true km_per_a2 over this one
 
 
-class Encounter(ZetaMap):
+class EncounterSettings(ZetaMap):
+    """The close approach on whose b-plane zeta is measured."""
+
     year: int
 
 
 class Physical(TypedDict):
-    asteroid: Body
+    """The sections that describe the body itself, whatever encounter is studied."""
+
+    asteroid: AsteroidSettings
     variables: dict[str, Entry]
 
 
 class Measurement(TypedDict):
-    """In 1e-15 au/day^2."""
+    """A measured A2 and its error in 1e-15 au/day^2, with the cut; see `family.Evidence`."""
 
     a2: float
     sigma: float
@@ -150,128 +189,183 @@ class Measurement(TypedDict):
 
 
 class OrbitSummary(TypedDict):
-    """What an orbit file says by itself."""
+    """What an orbit file says by itself, without any physical model."""
 
-    mean_km: float  # of Eq. 3 under the solution's own Gaussian
+    mean_km: float  # the mean and the standard deviation of Eq. 3 under the solution's Gaussian
     sd_km: float
     measured: list[float]  # A2 and its sigma, if the astrometry measures it
     slopes: list[float]  # without A2: the least and the greatest slope, and their effect
     arc: NotRequired[list[str]]  # without A2: the first and last observation, and their source
     has_encounter: NotRequired[bool]
-    checks: NotRequired[list[Checked]]  # of the keyholes, after a scan
-    moon: NotRequired[list[Checked]]
+    checks: NotRequired[list[Checked]]  # after a scan: one for each impact on the Earth
+    moon: NotRequired[list[Checked]]  # and one for each impact on the Moon
 
 
 class ModelSlice(Physical):
+    """The settings from which a `Model` is built."""
+
     encounter: ZetaMap
     evidence: NotRequired[Measurement]
 
 
 class SamplingSlice(TypedDict):
-    scheme: str
-    points: int
+    """The settings of a search sample."""
+
+    scheme: str  # "keyhole" or "uniform"
+    points: int  # for each target, over all its shards
     shards: int
 
 
-class Sampling(SamplingSlice):
-    fresh_points: int
+class SamplingSettings(SamplingSlice):
+    """The settings of all samples."""
+
+    fresh_points: int  # for each reported value
 
 
 class SearchSlice(TypedDict):
+    """The effort of the optimiser IDEA, for each target, case and bound."""
+
     runs: int
-    evaluations: int
+    evaluations: int  # in each run
 
 
-class Search(SearchSlice):
-    keyholes: NotRequired[int]  # so many are leading, and the rest minor
+class SearchSettings(SearchSlice):
+    """The effort of the search, and the number of keyholes on which it is spent."""
+
+    keyholes: NotRequired[int]  # so many are leading, and the others minor
 
 
 class CeilingSettings(TypedDict):
+    """The effort that may be spent on tightening each ceiling."""
+
     budget: int
 
 
-class PaperScheme(TypedDict):
+class PaperSchemeSettings(TypedDict):
+    """The trials that compare the paper's sampling scheme with ours, at several sizes."""
+
     seeds: int
     uniform_points: list[int]
     keyhole_points: list[int]
 
 
 class Settings(Physical):
+    """A whole resolved scenario: the content of scenario.json."""
+
     format_version: int
     name: str
     title: NotRequired[str]
     seed: int
-    as_of: NotRequired[str]
-    encounter: Encounter
+    as_of: NotRequired[str]  # the date from which a Palermo value counts the years
+    encounter: EncounterSettings
     evidence: NotRequired[Measurement | str]  # or "none"
     solution: NotRequired[OrbitSummary]
     model_error: NotRequired[float]
     keyholes: list[Keyhole]
     cases: list[Case]
-    sampling: Sampling
-    search: Search
+    sampling: SamplingSettings
+    search: SearchSettings
     ceiling: CeilingSettings
     observations: NotRequired[dict[str, list[float] | None]]
-    paper_scheme: PaperScheme
+    paper_scheme: PaperSchemeSettings
 
 
-def _without(section: Mapping[str, object], left_out: str) -> Any:
-    return {key: value for key, value in section.items() if key != left_out}
+# Slices
+
+
+def _without(section: Mapping[str, object], omitted_key: str) -> Any:
+    """Return a copy of a section of the settings that lacks one key."""
+    return {key: value for key, value in section.items() if key != omitted_key}
 
 
 def model_slice(settings: Settings) -> ModelSlice:
-    found: ModelSlice = {
+    """Return the settings that a `Model` depends on. The encounter's year is only a label."""
+    model: ModelSlice = {
         "asteroid": settings["asteroid"],
         "variables": settings["variables"],
         "encounter": _without(settings["encounter"], "year"),
     }
     if not isinstance(evidence := settings.get("evidence", "none"), str):
-        found["evidence"] = evidence
-    return found
-
-
-def model_error(settings: Settings) -> float:
-    """The factor of the band in Eq. P3."""
-    return settings.get("model_error", MODEL_ERROR)
-
-
-def sigmas_km(settings: Settings) -> list[float] | None:
-    """The precisions of a position that the config asks about, if it does."""
-    return settings.get("observations", {}).get("sigma_km")
-
-
-def whole_target(keyholes: Sequence[Keyhole]) -> Target | None:
-    """All keyholes together; None unless there are some, and each gets bounds."""
-    is_whole = keyholes and not any("withheld" in own for own in keyholes)
-    return targets(keyholes)[-1] if is_whole else None
+        model["evidence"] = evidence
+    return model
 
 
 def sampling_slice(settings: Settings) -> SamplingSlice:
+    """Return the settings of a search sample, which does not depend on `fresh_points`."""
     return _without(settings["sampling"], "fresh_points")
 
 
 def search_slice(settings: Settings) -> SearchSlice:
+    """Return the settings of one search, which does not depend on how many keyholes get one."""
     return _without(settings["search"], "keyholes")
 
 
+def model_error(settings: Settings) -> float:
+    """Return the factor k by which each term of the drift may be wrong (Eq. P3)."""
+    return settings.get("model_error", MODEL_ERROR)
+
+
+def sigmas_km(settings: Settings) -> list[float] | None:
+    """Return the precisions of a future position that the config asks about, or None."""
+    return settings.get("observations", {}).get("sigma_km")
+
+
+# Questions about a scenario
+
+
 def targets(keyholes: Sequence[Keyhole]) -> list[Target]:
-    """Each keyhole that gets bounds; and if there are several and all do, their union."""
-    single = [Target(name=k["name"], keyholes=[k]) for k in keyholes if "withheld" not in k]
-    if len(single) == len(keyholes) > 1:
-        return [*single, Target(name=TOTAL, keyholes=list(keyholes))]
-    return single
+    """Return a target for each keyhole that gets bounds, and last their union, named "total".
+
+    One keyhole needs no union. If any is withheld there is none either, since it would understate
+    the total.
+    """
+    singles = [
+        Target(name=keyhole["name"], keyholes=[keyhole])
+        for keyhole in keyholes
+        if "withheld" not in keyhole
+    ]
+    if len(singles) == len(keyholes) > 1:
+        return [*singles, Target(name=TOTAL, keyholes=list(keyholes))]
+    return singles
+
+
+def whole_target(keyholes: Sequence[Keyhole]) -> Target | None:
+    """Return the target that covers every keyhole: their union, or the only one.
+
+    The result is None if there are no keyholes, or some keyhole gets no bounds.
+    """
+    is_whole = keyholes and not any("withheld" in keyhole for keyhole in keyholes)
+    return targets(keyholes)[-1] if is_whole else None
+
+
+def linear_place(keyhole: Keyhole) -> tuple[float, float]:
+    """Return a keyhole's position in km and its width in m, in the coordinate of Eq. 3.
+
+    Eq. 3 is linear in A2, but true zeta bends along a long line of orbits. So a scanned keyhole
+    also stores its place in the linear coordinate. For any other, the two are the same.
+    """
+    position_km, width_m = keyhole.get("linear") or (keyhole["position_km"], keyhole["width_m"])
+    return position_km, width_m
 
 
 def is_curved(settings: Settings) -> bool:
-    """Whether some keyhole's true zeta differs visibly from its linear coordinate."""
+    """Return whether some keyhole's true zeta differs visibly from its linear coordinate.
+
+    A figure must then say which of the two it shows. The difference is compared with the keyhole's
+    distance from the origin or from the Earth's centre, whichever is less.
+    """
     origin_km = settings["encounter"]["origin_km"]
-    places = [(k["position_km"], linear_place(k)[0]) for k in settings["keyholes"]]
-    return any(abs(true - u) > 1e-3 * min(abs(u - origin_km), abs(u)) for true, u in places)
+    for keyhole in settings["keyholes"]:
+        linear_km, _ = linear_place(keyhole)
+        distance_km = min(abs(linear_km - origin_km), abs(linear_km))
+        if abs(keyhole["position_km"] - linear_km) > VISIBLE_CURVATURE * distance_km:
+            return True
+    return False
 
 
 def overrides_orbit(settings: Settings) -> bool:
-    """Whether the evidence is another measurement than the orbit file's own."""
-    given = settings.get("evidence")
-    if "solution" not in settings or not isinstance(given, dict):
+    """Return whether there is an orbit file, and evidence that is not that file's measured A2."""
+    evidence = settings.get("evidence")
+    if "solution" not in settings or not isinstance(evidence, dict):
         return False
-    return settings["solution"]["measured"] != [given["a2"], given["sigma"]]
+    return settings["solution"]["measured"] != [evidence["a2"], evidence["sigma"]]

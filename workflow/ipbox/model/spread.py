@@ -1,4 +1,13 @@
-"""How far each variable spreads log|A2| within one member, and moves it between members."""
+"""Rough scales of a family: how wide its members are, and how far apart they can lie.
+
+A2 is a product, so the natural scale is log|A2|, on which the variables' effects add. A variable's
+*spread* is the standard deviation (sd) that it gives log|A2| within one member. Its *travel* is how
+far it can move the middle of log|A2| from one member to another. Where the travels are many
+spreads, most members miss a keyhole altogether, and a search needs help to find those that hit.
+
+All of this is linearised about the members' middles. It steers step sizes, starting points and the
+grouping of keyholes, and is never reported as a probability.
+"""
 
 import numpy as np
 
@@ -10,90 +19,119 @@ from ipbox.model.physics import (
     PEAK_THERMAL_PARAMETER,
     PERIOD,
     POWERS,
-    SLOPE,
+    SLOPE_PARAMETER,
     bond_albedo,
     spin_inertia,
 )
 
-CLUSTER = 0.5  # of the narrowest member's sd of zeta
+CLUSTER_SDS = 0.5  # the greatest length of a cluster, in the narrowest member's sd of zeta
 PEAK_CURVATURE = 0.15  # at its peak, log f spreads by about this times the variance of log Theta
-
-
-def _effects(model: Model, sizes: dict[str, float], sign: int) -> dict[str, float]:
-    """The least (sign -1) or the greatest change of log|A2| for a change of each variable."""
-    pick = max if sign > 0 else min
-    middles = {name: np.array(variable.middles()) for name, variable in model.variables.items()}
-    bonds = bond_albedo(middles[SLOPE][:, None], middles[ALBEDO]).ravel()
-    spins = spin_inertia(middles[INERTIA], middles[PERIOD][::-1])
-    theta = model.asteroid.thermal_parameter(bonds[:, None], spins).ravel()
-    theta = np.array(
-        [theta.min(), theta.max(), np.clip(PEAK_THERMAL_PARAMETER, min(theta), max(theta))]
-    )
-    rates = (1 - theta**2 / 2) / (1 + theta + theta**2 / 2)  # of log f with log Theta
-
-    def relative(name: str) -> float:
-        return float(
-            pick(sizes[name] / np.maximum(np.abs(middles[name]), max(sizes[name], 1e-300)))
-        )
-
-    effects = {name: relative(name) for name in model.variables if name in POWERS}
-    for name, change in [(INERTIA, np.log(10) * sizes[INERTIA]), (PERIOD, relative(PERIOD) / 2)]:
-        effects[name] = pick(np.abs(rates)) * change + PEAK_CURVATURE * min(change, 1.5) ** 2
-    per_bond = pick(1 - 0.75 * rates) / pick(1 - bonds)
-    per_slope = bond_albedo(1, middles[ALBEDO]) - bond_albedo(0, middles[ALBEDO])
-    effects[SLOPE] = per_bond * pick(per_slope) * sizes[SLOPE]
-    effects[ALBEDO] = per_bond * pick(np.abs(bond_albedo(middles[SLOPE], 1))) * sizes[ALBEDO]
-    return {name: float(effect) for name, effect in effects.items()}
+PEAK_HALF_WIDTH = 1.5  # in log Theta; a greater change adds no more through that curvature
 
 
 def spreads(model: Model, sign: int) -> dict[str, float]:
-    """Roughly each variable's sd of log|A2|, in the narrowest (sign -1) or the widest member."""
-    sds = {
-        name: variable.sd_range()[1 if sign > 0 else 0]
-        for name, variable in model.variables.items()
-    }
-    return _effects(model, sds, sign)
+    """Return roughly the sd of log|A2| that each variable causes within one member.
 
-
-def narrowest_spread(model: Model, windows: Windows) -> float:
-    """Roughly the narrowest member's sd of log|A2|, with the blur that it has at these windows."""
-    ends = np.abs(np.ravel(windows))
-    blur = model.blur_km / max(ends[np.isfinite(ends)].max(), 1e-300)
-    return float(np.hypot.reduce([blur, *spreads(model, -1).values()]))
+    That member is the narrowest for a `sign` of -1, and the widest for 1.
+    """
+    end = 1 if sign > 0 else 0
+    sds = {name: variable.sd_range()[end] for name, variable in model.variables.items()}
+    return _effects_on_log_a2(model, sds, sign)
 
 
 def travels(model: Model) -> dict[str, float]:
-    """Roughly how far each variable's free parameters can move the middle of log|A2|."""
-    sizes = {
-        name: max(np.ptp(kernel.middles()) for kernel, _ in variable.active())
+    """Return roughly how far each variable's free parameters can move the middle of log|A2|."""
+    moves = {
+        name: max(np.ptp(kernel.middles()) for kernel, _ in variable.active_kernels())
         for name, variable in model.variables.items()
     }
-    return _effects(model, sizes, 1)
+    return _effects_on_log_a2(model, moves, 1)
+
+
+def narrowest_spread(model: Model, windows: Windows) -> float:
+    """Return roughly the finest scale in log|A2| on which any member's chance of a hit changes.
+
+    The variables are independent, so their least spreads add in quadrature. So does the blur of
+    the orbit error or the evidence. That is a length in km, and counts least at the window which
+    is farthest from the origin.
+    """
+    distances_km = np.abs(np.ravel(windows))
+    blur = model.blur_km / max(distances_km[np.isfinite(distances_km)].max(), 1e-300)
+    return float(np.hypot.reduce([blur, *spreads(model, -1).values()]))
 
 
 def smearing(model: Model, windows: Windows) -> float:
-    """A search sees a free constant as a narrow normal. Its sd, over the narrowest member's."""
-    sds = {
-        name: max(
-            (k.narrowest_sd() for k in variable.kernels if isinstance(k, Constant)), default=0
-        )
-        for name, variable in model.variables.items()
-    }
-    smeared = float(np.hypot.reduce(list(_effects(model, sds, 1).values())))
-    return smeared / max(narrowest_spread(model, windows), 1e-300)
+    """Return how much a search blurs the family's constants, over the `narrowest_spread`.
+
+    A search sees a constant whose value is free as a narrow normal (see `Constant`). That is
+    harmless if this ratio is small. It is 0 for a family without such constants.
+    """
+    sds = {}
+    for name, variable in model.variables.items():
+        constants = [kernel for kernel in variable.kernels if isinstance(kernel, Constant)]
+        sds[name] = max((constant.narrowest_sd() for constant in constants), default=0)
+    blur = float(np.hypot.reduce(list(_effects_on_log_a2(model, sds, 1).values())))
+    return blur / max(narrowest_spread(model, windows), 1e-300)
 
 
 def clusters(model: Model, windows: Windows) -> list[Windows]:
-    """Runs of windows on one side of the origin, so short that no member tells them apart.
+    """Group neighbouring windows into clusters so short that no member tells them apart.
 
-    Their number is limited by the model, however many keyholes there are.
+    Every member's density is nearly even across a cluster, so its windows can share one pilot
+    sample or one search. The work then depends on the range of zeta, not on the number of
+    keyholes. Windows on different sides of the origin need opposite spins, and are kept apart.
     """
-    found, spread = [windows[:1]], np.hypot.reduce(list(spreads(model, -1).values()))
+    relative_sd = np.hypot.reduce(list(spreads(model, -1).values()))
+    groups = [windows[:1]]
     for window in windows[1:]:
-        low, high = found[-1][0][0], window[1]
-        sd_km = np.hypot(spread * min(abs(low), abs(high)), model.blur_km)
-        if low * high > 0 and high - low < CLUSTER * sd_km:
-            found[-1] += (window,)
+        # The ends that the last cluster would have with this window in it.
+        low, high = groups[-1][0][0], window[1]
+        sd_km = np.hypot(relative_sd * min(abs(low), abs(high)), model.blur_km)
+        if low * high > 0 and high - low < CLUSTER_SDS * sd_km:
+            groups[-1] += (window,)
         else:
-            found.append((window,))
-    return found
+            groups.append((window,))
+    return groups
+
+
+def _effects_on_log_a2(model: Model, changes: dict[str, float], sign: int) -> dict[str, float]:
+    """Return roughly how much log|A2| changes if each variable changes by so much, in its unit.
+
+    An effect is the change times the derivative of log|A2| by Eq. 2. The derivatives depend on
+    where a member's middle lies, so each factor is taken at its least (`sign` -1) or greatest (1)
+    over the family's middles.
+    """
+    extreme = max if sign > 0 else min
+    middles = {name: np.array(variable.middles()) for name, variable in model.variables.items()}
+
+    def relative_change(name: str) -> float:
+        """Return a variable's change over its value, but at most 1, since a cosine can be 0."""
+        magnitudes = np.maximum(np.abs(middles[name]), max(changes[name], 1e-300))
+        return float(extreme(changes[name] / magnitudes))
+
+    effects = {name: relative_change(name) for name in model.variables if name in POWERS}
+
+    # The inertia and the period act through f(Theta). Its logarithmic slope is steepest at an end
+    # of Theta's range, and 0 at the peak, where only the curvature has an effect.
+    bonds = bond_albedo(middles[SLOPE_PARAMETER][:, None], middles[ALBEDO]).ravel()
+    spins = spin_inertia(middles[INERTIA], middles[PERIOD][::-1])
+    corners = model.asteroid.thermal_parameter(bonds[:, None], spins)
+    low, high = corners.min(), corners.max()
+    theta = np.array([low, high, np.clip(PEAK_THERMAL_PARAMETER, low, high)])
+    log_f_slopes = (1 - theta**2 / 2) / (1 + theta + theta**2 / 2)
+    log_theta_changes = {
+        INERTIA: np.log(10) * changes[INERTIA],
+        PERIOD: relative_change(PERIOD) / 2,
+    }
+    for name, change in log_theta_changes.items():
+        second_order = PEAK_CURVATURE * min(change, PEAK_HALF_WIDTH) ** 2
+        effects[name] = extreme(np.abs(log_f_slopes)) * change + second_order
+
+    # The other two act through the Bond albedo A, which is linear in each. A2 goes as
+    # (1 - A) f(Theta), and Theta as (1 - A)^-0.75.
+    per_bond = extreme(1 - 0.75 * log_f_slopes) / extreme(1 - bonds)
+    bond_per_slope = bond_albedo(1, middles[ALBEDO]) - bond_albedo(0, middles[ALBEDO])
+    bond_per_albedo = np.abs(bond_albedo(middles[SLOPE_PARAMETER], 1))
+    effects[SLOPE_PARAMETER] = per_bond * extreme(bond_per_slope) * changes[SLOPE_PARAMETER]
+    effects[ALBEDO] = per_bond * extreme(bond_per_albedo) * changes[ALBEDO]
+    return {name: float(effect) for name, effect in effects.items()}

@@ -1,6 +1,11 @@
-"""One uncertain variable: kernels with weights in intervals.
+"""The family of distributions of one uncertain variable, as a weighted sum of kernels.
 
-A plain family is one kernel of weight 1, and bins are uniform kernels side by side.
+One class serves the three forms that a config can state. A plain family is one kernel of weight 1.
+A mixture has several kernels, each with an interval for its weight. Bins are fixed uniform kernels
+side by side, whose weights are the frequencies.
+
+Every probability is linear in the weights. So the best weights never need a search:
+`Variable.best_weights` gives them exactly.
 """
 
 import math
@@ -16,234 +21,351 @@ from ipbox.model.kernels import KERNELS, Uniform
 from ipbox.model.physics import Array, Real
 from ipbox.model.settings import Entry
 
+# For the two forms that have weights: the config's key for all of them, and a table's name for one.
 WEIGHT_KEYS = {"bins": "frequencies", "mixture": "weights"}
 WEIGHT_NAMES = {"bins": "frequency", "mixture": "weight"}
-UNBOUNDED = (-np.inf, np.inf)
+UNBOUNDED = (-np.inf, np.inf)  # the support of a variable that states none
+
+KNOTS_PER_SD = 1.5  # of the narrowest member, before any refinement
+MOST_BULK_CELLS = 200  # across a kernel's bulk, before any refinement
 
 
-def graded(ends: Interval, bulk: Interval, step: float) -> Array:
-    """Edges from end to end, `step` apart in the bulk and ever wider away from it."""
-    centre, scale = sum(bulk) / 2, max((bulk[1] - bulk[0]) / 2, step)
+def graded_edges(ends: Interval, bulk: Interval, step: float) -> Array:
+    """Return cell edges from end to end, about `step` apart in the bulk and ever wider outside.
+
+    They are evenly spaced in the asinh of the distance from the bulk's centre. That is linear
+    nearby and logarithmic far away, so a long tail costs few cells.
+    """
+    centre = sum(bulk) / 2
+    scale = max((bulk[1] - bulk[0]) / 2, step)
     low, high = (math.asinh((end - centre) / scale) for end in ends)
     count = max(math.ceil((high - low) * scale / step), 1)
     edges = centre + scale * np.sinh(low + np.arange(count + 1) * ((high - low) / count))
-    edges[0], edges[-1] = ends
+    edges[0], edges[-1] = ends  # exactly, whatever the rounding
     return edges
+
+
+graded = graded_edges  # ALIAS
 
 
 @dataclass(frozen=True)
 class Variable:
-    """A family of distributions; a single distribution once every interval is a point."""
+    """One variable's family of distributions, or one member once every interval is a point.
+
+    Attributes
+    ----------
+    family
+        The form, as a config names it: "bins", "mixture", or the shape of the only kernel.
+    kernels
+        The components. A member takes one member of each.
+    weights
+        An interval for each kernel's weight. A member's weights lie in them, and sum to 1.
+    """
 
     family: str
     kernels: tuple[Kernel, ...]
     weights: tuple[Interval, ...]
 
+    # Building a family, and choosing a member
+
     @classmethod
-    def of(cls, kernel: Kernel) -> Self:
+    def from_kernel(cls, kernel: Kernel) -> "Variable":
+        """Return the plain variable that has just this kernel, with the weight 1."""
         return cls(kernel.family, (kernel,), ((1.0, 1.0),))
+
+    of = from_kernel  # ALIAS
 
     @classmethod
     def from_config(cls, entry: Entry) -> Self:
-        """Build from one resolved entry of `variables`."""
+        """Return the family that one resolved entry of the config's `variables` describes.
+
+        In a resolved entry, every parameter and weight is an interval. Bins without `edges` divide
+        the support evenly.
+        """
         family = entry["family"]
         low, high = entry.get("support") or UNBOUNDED
         support = (low, high)
         weights = tuple(map(tuple, entry.get(WEIGHT_KEYS.get(family, ""), [(1.0, 1.0)])))
         if family == "bins":
             edges = entry.get("edges") or np.linspace(low, high, len(weights) + 1).tolist()
-            bins = tuple(Uniform(((a, a), (b, b)), support) for a, b in pairwise(edges))
-            return cls(family, bins, weights)
+            bins = (
+                Uniform(((start, start), (end, end)), support) for start, end in pairwise(edges)
+            )
+            return cls(family, tuple(bins), weights)
         kernels = []
-        for part in entry.get("kernels", [entry]):
-            kind = KERNELS[part["family"]]
-            bounds = tuple(tuple(part[name]) for name in kind.parameters)
-            kernels.append(kind(bounds, support).sharp())
+        for kernel_entry in entry.get("kernels", [entry]):  # a plain entry is its own only kernel
+            shape = KERNELS[kernel_entry["family"]]
+            bounds = tuple(tuple(kernel_entry[name]) for name in shape.parameters)
+            kernels.append(shape(bounds, support).sharp())
         return cls(family, tuple(kernels), weights)
 
     def reference(self, entry: Entry) -> Self:
-        """The distribution that the same entry's `reference` describes."""
+        """Return the reference distribution of the config entry that this family was built from.
+
+        It has the family's kernels, but its parameters may lie outside their intervals.
+        """
         weights = entry["reference"].get(WEIGHT_KEYS.get(self.family, ""), [1.0])
         if self.family == "bins":
-            return self.at([kernel.grid(1)[0] for kernel in self.kernels], weights)
-        parts = zip(self.kernels, entry.get("kernels", [entry]), strict=True)
-        values = [[part["reference"][name] for name in k.parameters] for k, part in parts]
-        return self.at(values, weights)
+            return self.member_at([kernel.grid(1)[0] for kernel in self.kernels], weights)
+        values = [
+            [kernel_entry["reference"][name] for name in kernel.parameters]
+            for kernel, kernel_entry in zip(
+                self.kernels, entry.get("kernels", [entry]), strict=True
+            )
+        ]
+        return self.member_at(values, weights)
 
-    def at(self, values: Any, weights: Any) -> Self:
-        """The member with these parameters, one row per kernel, and these weights."""
+    def member_at(self, values: Any, weights: Any) -> Self:
+        """Return the member with these parameters, one row for each kernel, and these weights.
+
+        A `Constant` keeps the blur that it has in the family; `sharp` removes that.
+        """
         pairs = zip(self.kernels, values, strict=True)
-        kernels = tuple(kernel.at(tuple(map(float, row))) for kernel, row in pairs)
-        return replace(self, kernels=kernels, weights=tuple((float(w), float(w)) for w in weights))
+        kernels = tuple(kernel.member_at(tuple(map(float, row))) for kernel, row in pairs)
+        fixed_weights = tuple((float(weight), float(weight)) for weight in weights)
+        return replace(self, kernels=kernels, weights=fixed_weights)
 
-    def sharp(self) -> Self:
-        return replace(self, kernels=tuple(kernel.sharp() for kernel in self.kernels))
-
-    def _slots(self) -> dict[str, tuple[int, int | None]]:
-        """For each parameter's name in tables, its kernel and its place there (None: weight)."""
-        slots: dict[str, tuple[int, int | None]] = {}
-        for k, kernel in enumerate(self.kernels):
-            suffix = f"_{k + 1}" if self.family in WEIGHT_NAMES else ""
-            if suffix:
-                slots[WEIGHT_NAMES[self.family] + suffix] = (k, None)
-            if self.family != "bins":
-                slots |= {name + suffix: (k, i) for i, name in enumerate(kernel.parameters)}
-        return slots
-
-    def intervals(self) -> dict[str, Interval]:
-        """Every parameter's interval, by name."""
-        return {
-            name: self.weights[k] if i is None else self.kernels[k].bounds[i]
-            for name, (k, i) in self._slots().items()
-        }
-
-    def named_values(self) -> dict[str, float]:
-        """A single distribution's parameters, as `member` takes them."""
-        return {name: low for name, (low, _) in self.intervals().items()}
+    at = member_at  # ALIAS
 
     def member(self, parameters: Mapping[str, float]) -> Self:
-        """The member with these named parameters; those that are fixed may be left out."""
+        """Return the sharp member whose parameters have these values, named as in `intervals`.
+
+        Fixed parameters may be left out. An unknown name, or a missing free parameter, raises
+        ValueError. The values are not checked against their intervals.
+        """
         intervals = self.intervals()
         needed = {name for name, (low, high) in intervals.items() if low < high}
         if not needed <= set(parameters) <= set(intervals):
             raise ValueError(f"got {sorted(parameters)}; the parameters are {list(intervals)}")
         values = [[low for low, _ in kernel.bounds] for kernel in self.kernels]
         weights = [low for low, _ in self.weights]
-        for name, (k, i) in self._slots().items():
-            if name in parameters and i is None:
-                weights[k] = parameters[name]
-            elif name in parameters and i is not None:
-                values[k][i] = parameters[name]
-        return self.at(values, weights).sharp()
+        places = self._parameter_places()
+        for name, value in parameters.items():
+            k, parameter = places[name]
+            if parameter is None:
+                weights[k] = value
+            else:
+                values[k][parameter] = value
+        return self.member_at(values, weights).sharp()
+
+    def sharp(self) -> Self:
+        """Return the variable with each kernel made `sharp`, so that a fixed constant is exact."""
+        return replace(self, kernels=tuple(kernel.sharp() for kernel in self.kernels))
+
+    # Parameters by name
+
+    def _parameter_places(self) -> dict[str, tuple[int, int | None]]:
+        """Return, for each parameter's name, the index of its kernel and its index in that kernel.
+
+        The second index is None for the kernel's weight. In bins and mixtures, the names end in
+        the kernel's number: "frequency_1", "weight_2", "mean_2". A bin's ends are not parameters.
+        """
+        places: dict[str, tuple[int, int | None]] = {}
+        for k, kernel in enumerate(self.kernels):
+            suffix = f"_{k + 1}" if self.family in WEIGHT_NAMES else ""
+            if suffix:
+                places[WEIGHT_NAMES[self.family] + suffix] = (k, None)
+            if self.family != "bins":
+                places |= {name + suffix: (k, i) for i, name in enumerate(kernel.parameters)}
+        return places
+
+    def intervals(self) -> dict[str, Interval]:
+        """Return the interval of each parameter and weight, by its name in tables and the API."""
+        return {
+            name: self.weights[k] if parameter is None else self.kernels[k].bounds[parameter]
+            for name, (k, parameter) in self._parameter_places().items()
+        }
+
+    def named_values(self) -> dict[str, float]:
+        """Return a single member's parameters by name, in the form that `member` takes."""
+        return {name: low for name, (low, _) in self.intervals().items()}
+
+    # The weights
 
     def best_weights(self, gains: Array) -> Array:
-        """The weights that maximise `weights @ gains`, exactly, along the last axis.
+        """Return the allowed weights that maximise `weights @ gains`, along the last axis.
 
-        Each weight starts at its lower bound, and what is left goes to the best kernels first.
+        Each weight starts at its lower bound. What remains of the total of 1 goes to the kernel
+        with the greatest gain until that is full, then to the next, and so on. This is exact,
+        because any other choice could gain by moving weight to a better kernel.
         """
         low, high = np.array(self.weights).T
-        order = np.argsort(-gains, axis=-1, kind="stable")
-        room = (high - low)[order]
-        share = np.clip(1 - low.sum() - (np.cumsum(room, axis=-1) - room), 0, room)
-        extra = np.empty(gains.shape)
+        best_first = np.argsort(-gains, axis=-1, kind="stable")
+        room = (high - low)[best_first]
+        room_in_better_kernels = np.cumsum(room, axis=-1) - room
+        shares = np.clip(1 - low.sum() - room_in_better_kernels, 0, room)
         # Rounding must not leave a trace of weight where the optimum has exactly none.
-        np.put_along_axis(extra, order, np.where(share < 1e-14, 0, share), axis=-1)
+        shares = np.where(shares < 1e-14, 0, shares)
+        extra = np.empty(gains.shape)
+        np.put_along_axis(extra, best_first, shares, axis=-1)
         return np.asarray(low + extra)
 
     def greatest_mean(self, values: Array) -> Array:
-        """Of the kernels' values along the last axis, over the allowed weights."""
+        """Return the greatest mean that allowed weights can give to a value for each kernel.
+
+        The kernels are the last axis of `values`.
+        """
         return np.asarray((self.best_weights(values) * values).sum(axis=-1))
 
-    def active(self) -> list[tuple[Kernel, float]]:
-        """The kernels that can have weight, each with the most that it can have."""
+    def weight_ranges(self) -> list[Interval]:
+        """Return the range that each weight can really take, given that they sum to 1.
+
+        A weight is 1 less the others, so their bounds may narrow its stated interval.
+        """
+        low, high = np.array(self.weights).T
+        least = np.maximum(low, 1 - high.sum() + high)
+        most = np.minimum(high, 1 - low.sum() + low)
+        return list(zip(np.minimum(least, most).tolist(), most.tolist(), strict=True))
+
+    def vertices(self, most: int) -> list[tuple[float, ...]] | None:
+        """Return the corners of the set of allowed weights, or None if they are too many to list.
+
+        A probability is linear in the weights, so its extremes lie at these corners. At a corner,
+        some weights are at their upper bound, one takes what remains, and the others are at their
+        lower bound. The search starts from all lower bounds, and raises one weight at a time as far
+        as it can go. It gives up beyond `most` corners, or after 8 steps for each corner allowed.
+        """
+        low, high = np.array(self.weights).T
+        corners: dict[tuple[float, ...], tuple[float, ...]] = {}  # by rounded value, so each once
+        # Weights are filled in the order of their indices, so that no set is visited twice.
+        pending = [(low, 0)]
+        for _ in range(8 * most):
+            if not pending or len(corners) > most:
+                break
+            weights, first_to_fill = pending.pop()
+            remaining = 1 - weights.sum()
+            # If the lower bounds sum to 1, they are the only corner, and one pass records it.
+            raisable = np.flatnonzero(weights < high).tolist() if remaining > 1e-12 else [0]
+            for k in raisable:
+                raised = weights.copy()
+                raised[k] = min(high[k], weights[k] + max(remaining, 0))
+                if raised.sum() > 1 - 1e-12 or (raised == high).all():
+                    corners[tuple(raised.round(12))] = tuple(raised.tolist())
+                elif k >= first_to_fill:
+                    pending.append((raised, k + 1))
+        return None if pending or not 0 < len(corners) <= most else list(corners.values())
+
+    # All members
+
+    def active_kernels(self) -> list[tuple[Kernel, float]]:
+        """Return the kernels that can have weight, each with the upper bound of its weight."""
         pairs = zip(self.kernels, self.weights, strict=True)
         return [(kernel, high) for kernel, (_, high) in pairs if high > 0]
 
-    def span(self, sds: float = GAUSSIAN_REACH) -> Interval:
-        spans = [kernel.span(sds) for kernel, _ in self.active()]
-        return min(low for low, _ in spans), max(high for _, high in spans)
-
-    def narrowest_sd(self) -> float:
-        return min(kernel.narrowest_sd() for kernel, _ in self.active())
+    active = active_kernels  # ALIAS
 
     @property
     def is_point(self) -> bool:
+        """Whether the variable is one exact value, so that it has no density and is not sampled."""
         return self.narrowest_sd() == 0
 
     @property
     def is_free(self) -> bool:
-        free_weights = any(low < high for low, high in self.weights)
-        return free_weights or any(kernel.is_free for kernel, _ in self.active())
+        """Whether some weight, or some parameter of a kernel that can have weight, may vary."""
+        has_free_weights = any(low < high for low, high in self.weights)
+        return has_free_weights or any(kernel.is_free for kernel, _ in self.active_kernels())
+
+    def span(self, sds: float = GAUSSIAN_REACH) -> Interval:
+        """Return the range within so many standard deviations of any kernel of any member."""
+        return _enclosing([kernel.span(sds) for kernel, _ in self.active_kernels()])
 
     def middles(self) -> Interval:
-        ends = [kernel.middles() for kernel, _ in self.active()]
-        return min(low for low, _ in ends), max(high for _, high in ends)
+        """Return the range in which the centre of any kernel of any member lies, roughly."""
+        return _enclosing([kernel.middles() for kernel, _ in self.active_kernels()])
 
     def sd_range(self) -> Interval:
-        ends = [kernel.sd_range() for kernel, _ in self.active()]
-        return min(low for low, _ in ends), max(high for _, high in ends)
+        """Return roughly the least and the greatest standard deviation that any kernel can have."""
+        return _enclosing([kernel.sd_range() for kernel, _ in self.active_kernels()])
+
+    def narrowest_sd(self) -> float:
+        """Return the least standard deviation that a grid must resolve, a constant's blur too."""
+        return min(kernel.narrowest_sd() for kernel, _ in self.active_kernels())
 
     def hull(self, sds: Real) -> tuple[Array, Array]:
-        """A range outside which no member has more mass than `tail` says."""
-        lows, highs = zip(*(kernel.hull(sds) for kernel, _ in self.active()), strict=True)
+        """Return the ends of a range outside which no member has more mass than `tail(sds)`."""
+        lows, highs = zip(*(kernel.hull(sds) for kernel, _ in self.active_kernels()), strict=True)
         return np.min(lows, axis=0), np.max(highs, axis=0)
 
     def tail(self, sds: Real) -> Array:
-        return np.max([kernel.tail(sds) for kernel, _ in self.active()], axis=0)
+        """Return a bound on any member's mass outside `hull(sds)`.
+
+        A member is a weighted mean of its kernels, so the greatest of their tails will do.
+        """
+        return np.max([kernel.tail(sds) for kernel, _ in self.active_kernels()], axis=0)
 
     def longest_move(self) -> float:
-        """The longest interval of a parameter that is not a standard deviation."""
+        """Return the length of the longest interval of a location, such as a mean or an end."""
         return max(
             high - low
-            for kernel, _ in self.active()
-            for i, (low, high) in enumerate(kernel.bounds)
-            if i not in kernel.spreads
+            for kernel, _ in self.active_kernels()
+            for parameter, (low, high) in enumerate(kernel.bounds)
+            if parameter not in kernel.spreads
         )
 
-    def weight_ranges(self) -> list[Interval]:
-        """What each weight can be, given that they sum to 1."""
-        low, high = np.array(self.weights).T
-        least, most = np.maximum(low, 1 - high.sum() + high), np.minimum(high, 1 - low.sum() + low)
-        return list(zip(np.minimum(least, most).tolist(), most.tolist(), strict=True))
-
-    def vertices(self, most: int) -> list[tuple[float, ...]] | None:
-        """The corners of the set of allowed weights, or None if there are more than `most`.
-
-        At a corner, some weights are at their upper bound, one takes the rest, and the others
-        are at their lower bound.
-        """
-        low, high = np.array(self.weights).T
-        found: dict[tuple[float, ...], tuple[float, ...]] = {}
-        pending = [(low, 0)]
-        for _ in range(8 * most):
-            if not pending or len(found) > most:
-                break
-            weights, start = pending.pop()
-            left = 1 - weights.sum()
-            for k in np.flatnonzero(weights < high).tolist() if left > 1e-12 else [0]:
-                raised = weights.copy()
-                raised[k] = min(high[k], weights[k] + max(left, 0))
-                if raised.sum() > 1 - 1e-12 or (raised == high).all():
-                    found[tuple(raised.round(12))] = tuple(raised.tolist())
-                elif k >= start:
-                    pending.append((raised, k + 1))
-        return None if pending or not 0 < len(found) <= most else list(found.values())
-
     def knots(self, refinement: int) -> Array:
-        """Cell edges that resolve every member and fall on its jumps."""
+        """Return sorted cell edges that resolve the members, and include each kernel's two ends.
+
+        Each kernel brings edges that are dense within 2 standard deviations of its members, and
+        thin out in the tails. `refinement` divides their spacing. An exact value gets one cell of
+        no width.
+        """
         if self.is_point:
             return np.array(self.span())
-        parts = []
-        for kernel, _ in self.active():
+        edges = []
+        for kernel, _ in self.active_kernels():
             bulk = kernel.span(2)
-            step = max(kernel.narrowest_sd() / 1.5, (bulk[1] - bulk[0]) / 200) / refinement
-            parts.append(graded(kernel.span(GAUSSIAN_REACH), bulk, step))
-        return np.unique(np.concatenate(parts))
+            step = max(kernel.narrowest_sd() / KNOTS_PER_SD, (bulk[1] - bulk[0]) / MOST_BULK_CELLS)
+            edges.append(graded_edges(kernel.span(GAUSSIAN_REACH), bulk, step / refinement))
+        return np.unique(np.concatenate(edges))
+
+    def pdf_envelope(self, x: Array, sign: int) -> Array:
+        """Return the greatest (`sign` 1) or least (-1) density that any member has at each x.
+
+        The kernels share no parameter. So each takes its own extreme, and the weights then theirs.
+        """
+        densities = np.stack([kernel.pdf_envelope(x, sign) for kernel in self.kernels], axis=-1)
+        return np.abs(self.greatest_mean(sign * densities))
 
     @property
     def bin_edges(self) -> Array:
-        return np.array([self.kernels[0].bounds[0][0], *(k.bounds[1][0] for k in self.kernels)])
+        """The edges of the bins, from the first to the last. Only for the form "bins"."""
+        upper_edges = [kernel.bounds[1][0] for kernel in self.kernels]
+        return np.array([self.kernels[0].bounds[0][0], *upper_edges])
 
     def bin_of(self, x: Array) -> Array:
+        """Return the index of the bin that holds each x, or of the nearest bin if none does."""
         return np.searchsorted(self.bin_edges[1:-1], x, side="right")
 
+    # One member
+
     def masses(self, edges: Array) -> Array:
-        """A single distribution's probability of each cell between consecutive edges."""
-        return np.sum([w * k.masses(edges, *k.grid(1)[0]) for k, w in self.active()], axis=0)
+        """Return a single member's probability of each cell between consecutive edges."""
+        by_kernel = [
+            weight * kernel.masses(edges, *kernel.grid(1)[0])
+            for kernel, weight in self.active_kernels()
+        ]
+        return np.sum(by_kernel, axis=0)
 
     def log_pdf(self, x: Array) -> Array:
-        """Log density of a single distribution. A constant counts as 1."""
+        """Return a single member's log density at x.
+
+        An exact value is not sampled, so it has no part in a sample's weight, and gives 0. Bins
+        are looked up, which is quicker than a sum and counts an edge between two of them once.
+        """
         if self.is_point:
             return np.zeros(np.shape(x))
         if self.family == "bins":
             edges = self.bin_edges
-            with np.errstate(divide="ignore"):
+            with np.errstate(divide="ignore"):  # a bin may be empty
                 heights = np.log([low for low, _ in self.weights] / np.diff(edges))
             return np.where((x >= edges[0]) & (x <= edges[-1]), heights[self.bin_of(x)], -np.inf)
-        terms = [np.log(w) + kernel.log_pdf(x, *kernel.grid(1)[0]) for kernel, w in self.active()]
+        terms = [
+            np.log(weight) + kernel.log_pdf(x, *kernel.grid(1)[0])
+            for kernel, weight in self.active_kernels()
+        ]
         return terms[0] if len(terms) == 1 else np.logaddexp.reduce(terms)
 
-    def pdf_envelope(self, x: Array, sign: int) -> Array:
-        """The greatest (sign 1) or least density of any member at each x."""
-        pdfs = np.stack([kernel.pdf_envelope(x, sign) for kernel in self.kernels], axis=-1)
-        return np.abs(self.greatest_mean(sign * pdfs))
+
+def _enclosing(intervals: list[Interval]) -> Interval:
+    """Return the shortest interval that holds all of these."""
+    return min(low for low, _ in intervals), max(high for _, high in intervals)

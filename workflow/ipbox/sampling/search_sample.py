@@ -1,13 +1,19 @@
-"""The scheme `uniform`, the paper's: the hits among M uniform points, without drawing the misses.
+"""The search sample: the impactors on which the optimiser IDEA compares a family's members.
 
-The box is cut into cells. In each, the chance that a point hits is at most some ceiling, so a
-multinomial count of candidates, each kept with its own chance over that ceiling, has exactly
-the distribution of the hits.
+`draw_shard` draws one shard of it, by either of two schemes. The default, `keyhole`, is in
+keyhole_scheme.py. The other, `uniform`, is the paper's, and is here: points uniform in the box of
+the variables' supports, of which the hits are kept.
 
-The samples on which IDEA searches, under either scheme.
+The paper's scheme needs about 1e12 points, and nearly all of them miss. `UniformSampler` draws the
+hits directly, with exactly the distribution that they would have, by *thinning*. The box is cut
+into cells. In each, a point's chance to hit is at most some limit. A point becomes a *candidate*
+with that limit as its chance, so the cells' numbers of candidates are one multinomial draw. Only
+the candidates are then drawn, and each is kept with its true chance over the limit.
 """
 
 from collections.abc import Iterator
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -18,61 +24,153 @@ from ipbox.model.kernel import normal_mass
 from ipbox.model.physics import DENSITY, DIAMETER, INERTIA, OBLIQUITY, POWERS, Array
 from ipbox.model.settings import SamplingSlice, Target
 from ipbox.sampling.impactors import ORBIT_ERROR, Rows, pivot_range
-from ipbox.sampling.keyhole_scheme import completed, groups, normalised, sampler_for, split
+from ipbox.sampling.keyhole_scheme import (
+    replicate_count,
+    sampler_for,
+    shard_rows,
+    split_evenly,
+    with_normalising_rows,
+)
 from ipbox.sampling.points import stream
 
-CUTS = 16
-CANDIDATES_AT_ONCE = 2**18
-MOST_CANDIDATES = 10**9
-ERROR_SCORES = np.array([-38.0, -8, -6, -4, -2, 0, 2, 4, 6, 8, 38])
+SEARCH_DEFENSIVE = 0.5  # a search visits every member, so half of each proposal stays the envelope
+FEWEST_REPLICATES = 4  # over all shards, for a standard error
+NORMALISING_POINTS = 2**17  # for the denominator of Eq. 11, beside the scheme `uniform`
+
+CUT_VARIABLES = (DIAMETER, DENSITY, INERTIA, OBLIQUITY)  # those that change the drift most
+CELLS_PER_VARIABLE = 16  # along each of those but the pivot
+ERROR_EDGES_SDS = np.array([-38.0, -8, -6, -4, -2, 0, 2, 4, 6, 8, 38])  # of the orbit error's cells
+CANDIDATES_PER_REPLICATE = 2**18  # about; it limits the memory that a job needs
+MOST_CANDIDATES = 10**9  # in a whole sample
+
+
+def draw_shard(
+    model: Model, target: Target, sampling: SamplingSlice, seed: int, shard: int
+) -> tuple[int, Iterator[Rows]]:
+    """Return the number of points in one shard of a search sample, and its replicates.
+
+    The shards are separate jobs, and `shard` counts them from 0. They take the sample's points in
+    turn. Under the scheme `keyhole`, each fits the same sampler and builds the same lattice rule,
+    from a stream that they share, so that together they hold one whole rule. The replicates are
+    drawn only as they are read.
+    """
+    windows = model.windows(target["keyholes"])
+    total = sampling["points"]
+    point_numbers = range(shard, total, sampling["shards"])
+    fewest = ceil(FEWEST_REPLICATES / sampling["shards"])
+    rng = stream(seed, "shard", target["name"], shard)
+    if sampling["scheme"] == "uniform":
+        uniform = UniformSampler(model, windows)
+        uniform.check(total)
+        impactors = uniform.replicates(len(point_numbers), total, fewest, rng)
+        normalising_total = NORMALISING_POINTS
+    else:
+        shared_rng = stream(seed, "pilot", target["name"])
+        sampler = sampler_for(model, windows, shared_rng, SEARCH_DEFENSIVE)
+        rule = sampler.lattice_rule(total, shared_rng)
+        count = replicate_count(len(point_numbers), fewest)
+        cubes = (rule.points(point_numbers[i::count]) for i in range(count))
+        impactors = (sampler.impactors(cube, total, rng) for cube in cubes)
+        normalising_total = total
+    sizes = split_evenly(normalising_total, sampling["shards"])[shard], normalising_total, fewest
+    evidence_rng = stream(seed, "evidence", shard)
+    replicates = with_normalising_rows(model, impactors, sizes, evidence_rng, SEARCH_DEFENSIVE)
+    return len(point_numbers), replicates
+
+
+class _Thinning(NamedTuple):
+    """The cells into which the box of supports is cut, for one choice of the pivot.
+
+    Attributes
+    ----------
+    pivot
+        The variable that is solved for. Every cell spans its whole support.
+    cells
+        For each variable, its low and high end (first axis) in each cell (second axis). The ends
+        of the orbit error are in its standard deviations.
+    hit_limits
+        For each cell, a bound on the share of the pivot's support that hits, anywhere in the cell.
+    candidate_chances
+        For each cell, the chance that a point falls in it and becomes a candidate.
+    """
+
+    pivot: str
+    cells: dict[str, Array]
+    hit_limits: Array
+    candidate_chances: Array
 
 
 class UniformSampler:
+    """The hits among points uniform in the box of supports, drawn without drawing the misses.
+
+    The orbit error is not uniform: each point has one from its true Gaussian.
+    """
+
     def __init__(self, model: Model, windows: Windows) -> None:
-        self.model, self.windows = model, np.array(windows)
-        self.box = {name: model.support(name) for name in model.variables}
-        plans = [self._plan(name) for name in POWERS if np.ptp(self.box.get(name, 0)) > 0]
+        """Plan the thinning, with the pivot that needs the fewest candidates.
+
+        Raises InputError if every variable that could be the pivot is a constant.
+        """
+        self.model = model
+        self._windows = np.array(windows)
+        self._box = {name: model.support(name) for name in model.variables}
+        plans = [self._plan(name) for name in POWERS if np.ptp(self._box.get(name, 0)) > 0]
         if not plans:
             raise InputError(
                 f"sampling.scheme: uniform needs some spread in one of {', '.join(POWERS)}; "
                 "use the scheme keyhole"
             )
-        self.pivot, self.cells, self.ceilings, self.shares = min(plans, key=lambda p: p[3].sum())
+        self._thinning = min(plans, key=lambda plan: plan.candidate_chances.sum())
+        self._candidates_per_point = self._thinning.candidate_chances.sum()
 
-    def _plan(self, pivot: str) -> tuple[str, dict[str, Array], Array, Array]:
-        """The cells, the ceiling in each, and each one's candidates per point drawn."""
-        cut = [name for name in (DIAMETER, DENSITY, INERTIA, OBLIQUITY) if name != pivot]
-        scores = ERROR_SCORES if self.model.sigma_km else ERROR_SCORES[[0, -1]]
-        edges = {n: np.linspace(*ends, CUTS + 1 if n in cut else 2) for n, ends in self.box.items()}
-        edges[ORBIT_ERROR] = scores
-        indices = np.indices([len(e) - 1 for e in edges.values()]).reshape(len(edges), -1)
-        cells = {
-            n: np.array([e[i], e[i + 1]]) for (n, e), i in zip(edges.items(), indices, strict=True)
+    def _plan(self, pivot: str) -> _Thinning:
+        """Cut the box into cells for one pivot, and find each cell's chance of a candidate."""
+        cut = [name for name in CUT_VARIABLES if name != pivot]
+        edges = {
+            name: np.linspace(*ends, CELLS_PER_VARIABLE + 1 if name in cut else 2)
+            for name, ends in self._box.items()
         }
+        edges[ORBIT_ERROR] = ERROR_EDGES_SDS if self.model.sigma_km else ERROR_EDGES_SDS[[0, -1]]
+        # Every combination of one interval along each axis is a cell.
+        indices = np.indices([len(axis) - 1 for axis in edges.values()]).reshape(len(edges), -1)
+        cells = {
+            name: np.array([axis[index], axis[index + 1]])
+            for (name, axis), index in zip(edges.items(), indices, strict=True)
+        }
+        hit_limits = self._hit_limits(pivot, cells)
+        chances = hit_limits * normal_mass(*cells[ORBIT_ERROR]) / CELLS_PER_VARIABLE ** len(cut)
+        return _Thinning(pivot, cells, hit_limits, chances)
 
-        least, most = self.model.drift_range_km(cells)
-        errors = cells[ORBIT_ERROR] * self.model.sigma_km
-        weakest = np.abs(self.model.drift_range_km(cells | {OBLIQUITY: (1, 1)})).min(axis=0)
-        lengths = np.zeros(len(least))
-        for low, high in self.windows:
-            near = np.maximum(np.maximum(low - errors[1], errors[0] - high), 0)
-            # The drift is proportional to a power of the pivot, so a window that is a small
-            # part of its own distance from 0 is the same small part of the pivot's value.
-            length = np.abs(self.box[pivot]).max() * (high - low) / (near + high - low)
+    def _hit_limits(self, pivot: str, cells: dict[str, Array]) -> Array:
+        """Return, for each cell, a bound on the share of the pivot's support that can hit.
+
+        The drift is proportional to the pivot or to its inverse. So if the drifts that hit a window
+        differ by some small fraction, the pivots that give them differ by the same fraction. Their
+        range is then at most that fraction of the pivot's greatest size. A window that the cell
+        cannot reach adds nothing.
+        """
+        least_km, most_km = self.model.drift_range_km(cells)
+        least_error_km, most_error_km = cells[ORBIT_ERROR] * self.model.sigma_km
+        upright_km = self.model.drift_range_km(cells | {OBLIQUITY: (1, 1)})
+        least_km_per_cosine = np.abs(upright_km).min(axis=0)
+        greatest_pivot = np.abs(self._box[pivot]).max()
+        lengths = np.zeros(len(least_km))
+        for low_km, high_km in self._windows:
+            # The least size of a drift that hits, given the cell's orbit errors.
+            nearest_km = np.maximum(np.maximum(low_km - most_error_km, least_error_km - high_km), 0)
+            length = greatest_pivot * (high_km - low_km) / (nearest_km + high_km - low_km)
             if pivot == OBLIQUITY:
-                length = np.minimum(np.where(near > 0, length, np.inf), (high - low) / weakest)
-            lengths += length * ((least + errors[0] <= high) & (most + errors[1] >= low))
-        ceilings = np.minimum(lengths / np.ptp(self.box[pivot]), 1)
-        return (
-            pivot,
-            cells,
-            ceilings,
-            ceilings * normal_mass(*cells[ORBIT_ERROR]) / CUTS ** len(cut),
-        )
+                # A cosine has both signs, so that bound fails for drifts around 0. But the drift
+                # is linear in it, which gives a second bound that always holds.
+                linear_length = (high_km - low_km) / least_km_per_cosine
+                length = np.minimum(np.where(nearest_km > 0, length, np.inf), linear_length)
+            can_hit = (least_km + least_error_km <= high_km) & (most_km + most_error_km >= low_km)
+            lengths += length * can_hit
+        return np.minimum(lengths / np.ptp(self._box[pivot]), 1)
 
     def check(self, points: int) -> None:
-        """Refuse a sample that would take hours and fill a disk."""
-        candidates = points * self.shares.sum()
+        """Raise InputError if a sample of so many points would take hours and fill a disk."""
+        candidates = points * self._candidates_per_point
         if candidates > MOST_CANDIDATES:
             raise InputError(
                 f"sampling.points: {points:g} uniform points need {candidates:.1e} draws, and the "
@@ -82,62 +180,48 @@ class UniformSampler:
     def replicates(
         self, points: int, total: int, fewest: int, rng: np.random.Generator
     ) -> Iterator[Rows]:
-        """Draw `points` of a sample of `total`, in at least `fewest` independent parts."""
-        parts = max(fewest, int(np.ceil(points * self.shares.sum() / CANDIDATES_AT_ONCE)))
-        sides = [high - low for low, high in self.box.values() if high > low]
-        for size in split(points, parts):
-            counts = rng.multinomial(size, np.r_[self.shares, max(1 - self.shares.sum(), 0)])[:-1]
-            values = self._hits(np.repeat(np.arange(len(counts)), counts), rng)
-            log_weight = np.full(len(values[self.pivot]), np.log(np.prod(sides) / total))
-            yield completed(self.model, values, log_weight)
+        """Yield the hits among `points` of a sample of `total`, in at least `fewest` replicates.
 
-    def _hits(self, cells: Array, rng: np.random.Generator) -> Rows:
+        The replicates are independent. Every hit has the same weight: the volume of the box over
+        `total`, in which constants do not count.
+        """
+        count = max(fewest, ceil(points * self._candidates_per_point / CANDIDATES_PER_REPLICATE))
+        volume = np.prod([high - low for low, high in self._box.values() if high > low])
+        # A point's last possible outcome is not to be a candidate.
+        chances = np.r_[self._thinning.candidate_chances, max(1 - self._candidates_per_point, 0)]
+        for size in split_evenly(points, count):
+            candidates = rng.multinomial(size, chances)[:-1]
+            values = self._draw_hits(np.repeat(np.arange(len(candidates)), candidates), rng)
+            log_weight = np.full(len(values[self._thinning.pivot]), np.log(volume / total))
+            yield shard_rows(self.model, values, log_weight)
+
+    def _draw_hits(self, cell_indices: Array, rng: np.random.Generator) -> Rows:
+        """Draw a candidate in each of these cells, and return the values of those that hit.
+
+        The other variables are drawn within the cell, and fix the pivot's range for each window.
+        Those ranges are laid end to end, and an offset is drawn uniformly up to the cell's limit on
+        their total length. If it falls in a range, it gives the pivot; if beyond them, a miss. So
+        a candidate is kept with its true chance over the limit, and its pivot is uniform.
+        """
+        pivot, cells, hit_limits, _ = self._thinning
         values: Rows = {
-            name: rng.uniform(self.cells[name][0, cells], self.cells[name][1, cells])
-            for name in self.box
-            if name != self.pivot
+            name: rng.uniform(cells[name][0, cell_indices], cells[name][1, cell_indices])
+            for name in self._box
+            if name != pivot
         }
         if self.model.sigma_km:
-            scores = self.cells[ORBIT_ERROR][:, cells]
+            # Invert the normal cdf within the cell, mirrored into the lower tail for precision.
+            scores = cells[ORBIT_ERROR][:, cell_indices]
             side = np.where(scores[0] >= 0, -1, 1)
             low, high = np.sort(ndtr(side * scores), axis=0)
             values[ORBIT_ERROR] = side * ndtri(rng.uniform(low, high)) * self.model.sigma_km
-        span = self.box[self.pivot]
-        # Lay the windows' ranges of the pivot end to end, and see where a uniform offset falls.
-        offset = rng.random(len(cells)) * self.ceilings[cells] * np.ptp(span)
-        pivot = np.full(len(cells), np.nan)
-        for window in self.windows:
-            low, high = pivot_range(self.model, self.pivot, span, values, window[:, None])
-            pivot = np.where((offset >= 0) & (offset < high - low), low + offset, pivot)
+        span = self._box[pivot]
+        offset = rng.random(len(cell_indices)) * hit_limits[cell_indices] * np.ptp(span)
+        pivot_values = np.full(len(cell_indices), np.nan)
+        for window in self._windows:
+            low, high = pivot_range(self.model, pivot, span, values, window[:, None])
+            is_in_range = (offset >= 0) & (offset < high - low)
+            pivot_values = np.where(is_in_range, low + offset, pivot_values)
             offset -= high - low
-        return {name: x[~np.isnan(pivot)] for name, x in (values | {self.pivot: pivot}).items()}
-
-
-DEFENSIVE = 0.5  # a search visits every member, so half of each proposal stays the envelope
-NORMALISING_POINTS = 2**17  # under evidence, beside the scheme uniform
-FEWEST_REPLICATES = 4  # over all shards, for a standard error
-
-
-def draw_shard(
-    model: Model, target: Target, sampling: SamplingSlice, seed: int, shard: int
-) -> tuple[int, Iterator[Rows]]:
-    """The number of points that this shard draws, and the hits among them."""
-    windows, total = model.windows(target["keyholes"]), sampling["points"]
-    numbers = range(shard, total, sampling["shards"])
-    fewest = -(-FEWEST_REPLICATES // sampling["shards"])
-    rng = stream(seed, "shard", target["name"], shard)
-    if sampling["scheme"] == "uniform":
-        uniform = UniformSampler(model, windows)
-        uniform.check(total)
-        impactors = uniform.replicates(len(numbers), total, fewest, rng)
-    else:
-        # All shards build the same lattice, and each takes its own points of it.
-        shared = stream(seed, "pilot", target["name"])
-        sampler = sampler_for(model, windows, shared, DEFENSIVE)
-        lattice, count = sampler.lattice(total, shared), groups(len(numbers), fewest)
-        cubes = (lattice.points(numbers[i::count]) for i in range(count))
-        impactors = (sampler.impactors(cube, total, rng) for cube in cubes)
-    others = total if sampling["scheme"] == "keyhole" else NORMALISING_POINTS
-    sizes = split(others, sampling["shards"])[shard], others, fewest
-    rows = normalised(model, impactors, sizes, stream(seed, "evidence", shard), DEFENSIVE)
-    return len(numbers), rows
+        values[pivot] = pivot_values
+        return {name: column[~np.isnan(pivot_values)] for name, column in values.items()}

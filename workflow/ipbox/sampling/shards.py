@@ -1,20 +1,24 @@
-"""Parquet shards of impactors. Each row group is one replicate."""
+"""Shards: Parquet files of impactors, in which each row group is one replicate.
+
+A shard describes itself. Its metadata has the format version, each column's unit, and the settings
+under which it was drawn. So it can be read without ipbox, and a shard of another scenario is
+refused. Every column is a float64.
+"""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
-from numpy.typing import NDArray
 
 from ipbox.errors import StoredFileError
+from ipbox.model.physics import Array
 from ipbox.storage.files import FORMAT_VERSION, atomic, check_version
 
-UNITS = {
+COLUMN_UNITS = {
     "diameter_m": "m",
     "slope_parameter": "1",
     "geometric_albedo": "1",
@@ -30,56 +34,88 @@ UNITS = {
     "log_weight": "ln(product of the variables' units)",
     "normalising": "1",
 }
-ORIGIN = {"seed": "seed", "model": "scenario", "target": "keyhole", "sampling": "sampling"}
+# The keys of the metadata that say how a search shard was drawn, and each one's word in a message.
+DRAWN_WITH = {"seed": "seed", "model": "scenario", "target": "keyhole", "sampling": "sampling"}
 
-
-def _table(rows: Mapping[str, NDArray[Any]]) -> pa.Table:
-    # Through buffers, since pyarrow's usual conversions spend longer importing pandas than working.
-    buffers = [pa.py_buffer(np.ascontiguousarray(x, dtype=float)) for x in rows.values()]
-    arrays = [pa.Array.from_buffers(pa.float64(), b.size // 8, [None, b]) for b in buffers]
-    return pa.Table.from_arrays(arrays, names=list(rows))
+ORIGIN = DRAWN_WITH  # ALIAS
 
 
 def write_shard(
-    path: str | Path, replicates: Iterable[Mapping[str, NDArray[Any]]], about: Mapping[str, object]
+    path: str | Path, replicates: Iterable[Mapping[str, Array]], about: Mapping[str, object]
 ) -> None:
-    """Each item of `about` becomes an item of the file's metadata: text as it is, else JSON."""
-    tables = map(_table, replicates)
+    """Write replicates to a Parquet file, one at a time, and whole or not at all.
+
+    There must be at least one, and all must have the same columns. Each item of `about` becomes an
+    item of the file's metadata: text as it is, and anything else as JSON.
+    """
+    tables = map(_arrow_table, replicates)
     first = next(tables)
-    units = {name: UNITS[name] for name in first.column_names}
+    units = {name: COLUMN_UNITS[name] for name in first.column_names}
     items = {"format_version": FORMAT_VERSION, "units": units, **about}
-    metadata = {key: x if isinstance(x, str) else json.dumps(x) for key, x in items.items()}
-    schema = first.schema.with_metadata(metadata)
-    options: dict[str, object] = {"use_dictionary": False, "write_page_checksum": True}
-    options |= {"compression": "zstd", "use_byte_stream_split": True}
-    with atomic(path) as temporary, pq.ParquetWriter(temporary, schema, **options) as writer:
+    metadata = {
+        key: value if isinstance(value, str) else json.dumps(value) for key, value in items.items()
+    }
+    with (
+        atomic(path) as temporary,
+        pq.ParquetWriter(
+            temporary,
+            first.schema.with_metadata(metadata),
+            compression="zstd",
+            # The values are rounded, so their last bytes are 0. This puts those bytes together.
+            use_byte_stream_split=True,
+            use_dictionary=False,
+            write_page_checksum=True,
+        ) as writer,
+    ):
         for table in chain([first], tables):
             writer.write_table(table, row_group_size=max(len(table), 1))
 
 
+def _arrow_table(rows: Mapping[str, Array]) -> pa.Table:
+    """Return columns as an Arrow table of float64.
+
+    It goes through raw buffers, because pyarrow's usual conversions import pandas, which takes
+    longer than the work.
+    """
+    arrays = []
+    for column in rows.values():
+        buffer = pa.py_buffer(np.ascontiguousarray(column, dtype=float))
+        arrays.append(pa.Array.from_buffers(pa.float64(), len(column), [None, buffer]))
+    return pa.Table.from_arrays(arrays, names=list(rows))
+
+
 def check_shard(path: str | Path, expected: Mapping[str, object]) -> None:
-    """Refuse a shard that is unreadable, or was drawn under other settings than `expected`."""
+    """Raise StoredFileError if a shard is unreadable, or was drawn under other settings.
+
+    Only the metadata is read. Those keys of DRAWN_WITH that `expected` has are compared, so an
+    empty mapping checks just the format.
+    """
     try:
         metadata = pq.read_schema(path).metadata or {}
         about = {
             key: json.loads(metadata.get(key.encode(), "null"))
-            for key in (*ORIGIN, "format_version")
+            for key in (*DRAWN_WITH, "format_version")
         }
     except (OSError, ValueError) as error:
         raise StoredFileError(f"{path}: truncated, or not a shard ({error})") from None
     check_version(path, about["format_version"])
-    for key, word in ORIGIN.items():
+    for key, word in DRAWN_WITH.items():
         if key in expected and about[key] != expected[key]:
             raise StoredFileError(f"{path}: this shard was drawn with another {word}")
 
 
-def read_shards(paths: Iterable[str | Path]) -> Iterator[dict[str, NDArray[Any]]]:
-    """One replicate at a time, so that memory does not grow with the sample."""
+def read_shards(paths: Iterable[str | Path]) -> Iterator[dict[str, Array]]:
+    """Yield the replicates of these shards one at a time, so that memory does not grow with them.
+
+    The pages' checksums are verified. Columns reach NumPy through DLPack, which unlike pyarrow's
+    usual conversions does not import pandas.
+    """
     for path in paths:
         check_shard(path, {})
         with pq.ParquetFile(path, page_checksum_verification=True, pre_buffer=False) as file:
             for group in range(file.num_row_groups):
                 table = file.read_row_group(group, use_threads=False)
+                # The empty array is for a replicate without hits, which may have no chunks.
                 yield {
                     name: np.concatenate([np.empty(0), *map(np.from_dlpack, table[name].chunks)])
                     for name in table.column_names

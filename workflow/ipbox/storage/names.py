@@ -1,11 +1,17 @@
-"""Users' names, made harmless for each place where they are written."""
+"""Users' names, made harmless for each place where they are written.
+
+A keyhole or a case may be called anything. Its name then stands in file names, spreadsheets, LaTeX
+and Markdown, each of which gives some characters a meaning of its own.
+"""
 
 import hashlib
+import html
 import re
 import unicodedata
 
-TOTAL = "total"  # the union of all keyholes
+TOTAL = "total"  # the reserved name of the union of all keyholes
 
+# What to write for the characters that LaTeX would obey, misprint or refuse.
 _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -25,11 +31,16 @@ _LATEX = {char: "\\" + char for char in "&%$#_{}"} | {
     "\N{MINUS SIGN}": "$-$",
     "\N{EN DASH}": "--",
 }
+# Letters beyond ASCII that pdfLaTeX can set without further packages.
 _ACCENTED = "ÀÁÂÃÄÅÆÇÈÉÊËÌÍÎÏÑÒÓÔÕÖØÙÚÛÜÝßàáâãäåæçèéêëìíîïñòóôõöøùúûüýÿćčłńřšžČŁŠŽ"
 
 
 def slug(name: str) -> str:
-    """A file name: the name itself if that is safe, else its safe part and a checksum."""
+    """Return a safe file name for a user's name.
+
+    A name that is safe already stays as it is. Any other is cut down to its ASCII words, and gets
+    a checksum of the whole name, so that names such as "a/b" and "a b" do not share a file.
+    """
     if re.fullmatch(r"[A-Za-z0-9]([A-Za-z0-9._-]*[A-Za-z0-9])?", name):
         return name
     plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
@@ -38,21 +49,30 @@ def slug(name: str) -> str:
 
 
 def for_spreadsheet(text: str) -> str:
-    """An apostrophe keeps a spreadsheet from reading the text as a formula."""
+    """Return text for a CSV cell, with an apostrophe before it if it could be run as a formula.
+
+    Text that has such apostrophes already gets one more, so `from_spreadsheet` can undo this.
+    """
     return "'" + text if re.match(r"'*[=+\-@]", text) else text
 
 
 def from_spreadsheet(text: str) -> str:
+    """Return a CSV cell's text without the apostrophe that `for_spreadsheet` may have added."""
     return text[1:] if re.match(r"'+[=+\-@]", text) else text
 
 
 def for_latex(text: str) -> str:
-    """Characters that plain pdfLaTeX lacks are written as their code points."""
+    """Return LaTeX source that prints this text.
+
+    A character that plain pdfLaTeX lacks would stop it, so it is written as its code point.
+    """
     return "".join(
-        _LATEX.get(c, c if c.isascii() or c in _ACCENTED else f"(U+{ord(c):04X})") for c in text
+        _LATEX.get(char, char if char.isascii() or char in _ACCENTED else f"(U+{ord(char):04X})")
+        for char in text
     )
 
 
 def for_markdown(text: str) -> str:
+    """Return Markdown that shows this text as it is: not as emphasis, a link, maths or HTML."""
     text = re.sub(r"([\\`*_\[\]|$~])", r"\\\1", text)
-    return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return html.escape(text, quote=False)

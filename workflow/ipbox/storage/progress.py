@@ -1,31 +1,44 @@
-"""Progress messages, for work that turns out to be long."""
+"""The library's log, and progress messages for work that turns out to be long.
+
+Most jobs end within seconds and should say nothing. One that runs for minutes should show that it
+is alive.
+"""
 
 import logging
 import time
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-QUIET_SECONDS = 10
+QUIET_SECONDS = 10  # before the first message, and between any two
 
 Item = TypeVar("Item")
 log = logging.getLogger("ipbox")
 
 
 class Progress:
-    """Tells the terminal and the log how a job is doing, once it has run for a while."""
+    """A function that may be called with a message at every step, and passes on only a few."""
 
     def __init__(self) -> None:
-        self._last = time.monotonic()
+        """Start the clock, so that work which ends quickly logs nothing."""
+        self._quiet_since = time.monotonic()
 
     def __call__(self, message: str) -> None:
-        if time.monotonic() - self._last > QUIET_SECONDS:
-            self._last = time.monotonic()
+        """Log the message if it has been quiet for QUIET_SECONDS, and otherwise drop it.
+
+        It is logged as a warning, because that level also reaches the terminal.
+        """
+        if time.monotonic() - self._quiet_since > QUIET_SECONDS:
+            self._quiet_since = time.monotonic()
             log.warning(message)
 
 
 def progress(items: Iterable[Item], what: str) -> Iterator[Item]:
-    tell = Progress()
-    of = f" of {len(items)}" if isinstance(items, list | range) else ""
+    """Yield the items, and now and then log how many are done, as in "runs: 3 of 8 done".
+
+    `what` names the items. Their total is given only for a list or a range.
+    """
+    report = Progress()
+    of_total = f" of {len(items)}" if isinstance(items, list | range) else ""
     for done, item in enumerate(items, 1):
         yield item
-        tell(f"{what}: {done}{of} done")
+        report(f"{what}: {done}{of_total} done")
