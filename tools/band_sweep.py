@@ -94,38 +94,42 @@ def outcome(seed: int) -> Outcome:
             worst_response(member, windows, factor),
         )
     ]
-    found = [integrate(own, windows) for own in trials if likelihood(own) >= family.floor]
+    integrals = [integrate(trial, windows) for trial in trials if likelihood(trial) >= family.floor]
     return Outcome(
         seed,
         ModelError(family, factor).ceiling(windows),
-        max([0.0, *(own.value - 2 * own.error for own in found)]),
+        max([0.0, *(ip.value - 2 * ip.error for ip in integrals)]),
         sum(verdict["status"] == CONFIRMED for verdict in verdicts),
         sum(verdict["agree"] is False for verdict in verdicts),
     )
 
 
 def summary(outcomes: list[Outcome]) -> dict[str, str]:
-    ratios = [own.ceiling / own.reached for own in outcomes if own.reached]
+    ratios = [result.ceiling / result.reached for result in outcomes if result.reached]
     return {
         "Scenarios": str(len(outcomes)),
-        "A trial passed the ceiling": str(sum(own.reached > own.ceiling for own in outcomes)),
+        "A trial passed the ceiling": str(
+            sum(result.reached > result.ceiling for result in outcomes)
+        ),
         "Ceiling over the best trial: least, median": f"{min(ratios):.3f}, {np.median(ratios):.2f}",
         "Seasonal values that both estimators resolve": (
-            f"{sum(own.confirmed for own in outcomes)} of {2 * len(outcomes)}"
+            f"{sum(result.confirmed for result in outcomes)} of {2 * len(outcomes)}"
         ),
-        "Seasonal values on which they disagree": str(sum(own.disagreeing for own in outcomes)),
+        "Seasonal values on which they disagree": str(
+            sum(result.disagreeing for result in outcomes)
+        ),
     }
 
 
 def main(first: int, count: int) -> None:
     outcomes = []
     with ProcessPoolExecutor() as pool:
-        for found in pool.map(outcome, range(first, first + count)):
-            outcomes.append(found)
-            if found.disagreeing or found.reached > found.ceiling:
-                print(found, flush=True)
+        for result in pool.map(outcome, range(first, first + count)):
+            outcomes.append(result)
+            if result.disagreeing or result.reached > result.ceiling:
+                print(result, flush=True)
     plain, measured = (
-        summary([found for found in outcomes if has_evidence(found.seed) == wanted])
+        summary([result for result in outcomes if has_evidence(result.seed) == wanted])
         for wanted in (False, True)
     )
     rows = [[key, plain[key], measured[key]] for key in plain]

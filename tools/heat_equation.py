@@ -129,15 +129,18 @@ POPULATIONS = {
 }
 
 
-def summary(spheres: list[Sphere], found: Array) -> dict[str, str]:
-    (d, s), c = np.transpose(list(map(terms, spheres))), np.array([own.cosine for own in spheres])
+def summary(spheres: list[Sphere], simulated: Array) -> dict[str, str]:
+    (d, s), c = (
+        np.transpose(list(map(terms, spheres))),
+        np.array([sphere.cosine for sphere in spheres]),
+    )
     lines = {"Spheres": str(len(spheres))}
     for name, g in {"Diurnal term": d * c, "Both terms": d * c - s * (1 - c**2)}.items():
-        near = (g / found > 1 / 1.5) & (g / found < 1.5)
+        near = (g / simulated > 1 / 1.5) & (g / simulated < 1.5)
         lines[f"{name}: within a factor 1.5"] = f"{near.mean():.0%}"
-        lines[f"{name}: wrong sign"] = f"{(g * found < 0).mean():.0%}"
+        lines[f"{name}: wrong sign"] = f"{(g * simulated < 0).mean():.0%}"
     for factor in FACTORS:
-        held = sum(is_in_band(*pair, factor) for pair in zip(spheres, found, strict=True))
+        held = sum(is_in_band(*pair, factor) for pair in zip(spheres, simulated, strict=True))
         lines[f"Outside the band at k = {factor:g}"] = str(len(spheres) - held)
     return lines
 

@@ -61,9 +61,9 @@ def chances(asteroid: Mapping[str, str], known: tuple[str, ...]) -> Chances:
 def main() -> None:
     rows, lines = asteroids(), []
     for label, known in KNOWN.items():
-        found = {row["full_name"]: chances(row, known) for row in rows}
-        missed = [name for name, own in found.items() if own.greatest < LEAST_CHANCE]
-        rare = sum(own.reference < LEAST_CHANCE for own in found.values())
+        by_name = {row["full_name"]: chances(row, known) for row in rows}
+        missed = [name for name, chance in by_name.items() if chance.greatest < LEAST_CHANCE]
+        rare = sum(chance.reference < LEAST_CHANCE for chance in by_name.values())
         print(f"{label}, not explained: {'; '.join(missed)}")
         lines.append([label, str(len(missed)), str(rare)])
     timed = [row for row in rows if row["rot_per"]]

@@ -44,7 +44,7 @@ def _headline(rows: list[Row], comparison: list[Row]) -> Table:
             where(comparison, keyhole=keyhole, case="free", quantity=key)[0]["published"]
             for key in ("ip_reference", "ip_max")
         )
-        pairs = (f"{own} ({ip:.1e})" for own, ip in zip((reference, most), theirs, strict=True))
+        pairs = (f"{ours} ({ip:.1e})" for ours, ip in zip((reference, most), theirs, strict=True))
         lines.append([keyhole, *pairs, *ceilings])
     return Table("Apophis in 2013, with the paper's values in brackets.", ours.header, lines)
 
@@ -53,13 +53,13 @@ def _schemes(rows: list[Row]) -> Table:
     lines = []
     for keyhole in distinct(rows, "keyhole"):
         for scheme in distinct(rows, "scheme"):
-            own = where(rows, keyhole=keyhole, scheme=scheme)
-            own = where(own, points=own[-1]["points"])
+            trials = where(rows, keyhole=keyhole, scheme=scheme)
+            trials = where(trials, points=trials[-1]["points"])
             ratios = [
-                column(own, key) / own[0]["ip_true_max"]
+                column(trials, key) / trials[0]["ip_true_max"]
                 for key in ("ip_at_true_maximiser", "ip_maximised")
             ]
-            size = [f"{own[0]['points']:g}", f"{np.mean(column(own, 'hits')):,.0f}"]
+            size = [f"{trials[0]['points']:g}", f"{np.mean(column(trials, 'hits')):,.0f}"]
             lines.append(
                 [keyhole, scheme, *size, *(f"{r.min():.3f} to {r.max():.3f}" for r in ratios)]
             )

@@ -83,21 +83,21 @@ def outcome(budget: int, seed: int) -> Outcome:
     values = [
         integrate(member, windows) for member in members if likelihood(member) >= family.floor
     ]
-    passed = any(own.value - 2 * own.error > proved["value"] for own in values)
-    found = audit(whole["max"])
-    ratio = proved["value"] / (found["value"] or found["error"] or 1)
+    passed = any(ip.value - 2 * ip.error > proved["value"] for ip in values)
+    maximum = audit(whole["max"])
+    ratio = proved["value"] / (maximum["value"] or maximum["error"] or 1)
     return Outcome(seed, gap(whole["max"], proved["value"]) == CLOSED, ratio, passed, stop, seconds)
 
 
 def summary(outcomes: list[Outcome]) -> dict[str, str]:
-    open_ratios = [found.ratio for found in outcomes if not found.closed] or [1]
-    seconds = [found.seconds for found in outcomes]
+    open_ratios = [result.ratio for result in outcomes if not result.closed] or [1]
+    seconds = [result.seconds for result in outcomes]
     ratios = [f"{ratio:.3g}" for ratio in (np.median(open_ratios), max(open_ratios))]
     return {
         "Scenarios": str(len(outcomes)),
-        "Closed to 2%": str(sum(found.closed for found in outcomes)),
+        "Closed to 2%": str(sum(result.closed for result in outcomes)),
         "Ceiling over maximum where open: median, worst": ", ".join(ratios),
-        "A random member passed the ceiling": str(sum(found.passed for found in outcomes)),
+        "A random member passed the ceiling": str(sum(result.passed for result in outcomes)),
         "Runs that the audit or the checks stopped": str(sum(bool(f.stop) for f in outcomes)),
         "Seconds for a ceiling: median, most": f"{np.median(seconds):.1f}, {max(seconds):.0f}",
     }
@@ -106,12 +106,12 @@ def summary(outcomes: list[Outcome]) -> dict[str, str]:
 def main(first: int, count: int, budget: int) -> None:
     outcomes = []
     with ProcessPoolExecutor() as pool:
-        for found in pool.map(partial(outcome, budget), range(first, first + count)):
-            outcomes.append(found)
-            if found.stop or found.passed or not found.closed:
-                print(found, flush=True)
+        for result in pool.map(partial(outcome, budget), range(first, first + count)):
+            outcomes.append(result)
+            if result.stop or result.passed or not result.closed:
+                print(result, flush=True)
     plain, measured = (
-        summary([found for found in outcomes if has_evidence(found.seed) == wanted])
+        summary([result for result in outcomes if has_evidence(result.seed) == wanted])
         for wanted in (False, True)
     )
     table = Table(

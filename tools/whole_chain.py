@@ -105,7 +105,7 @@ def orbits_given(solution: Solution, a2s: Array, rng: np.random.Generator) -> Ar
 
 def _hits(solution: Solution, orbits: Array, until: float) -> int:
     """With relativity from the planets too, all the way."""
-    rows = np.array([initial_row(solution.kind, own, solution.epoch) for own in orbits])
+    rows = np.array([initial_row(solution.kind, orbit, solution.epoch) for orbit in orbits])
     impacts = map(impact_of, tracks(solution.epoch, rows, 1e-9, np.inf, until))
     return sum(impact.body == EARTH for impact in impacts if impact)
 
@@ -126,7 +126,9 @@ def count_hits(folder: Path, trial: Trial, flights: int, rng: np.random.Generato
     orbits = orbits_given(solution, drifts(study, trial, flights, rng), rng)
     groups = np.array_split(orbits, math.ceil(flights / TOGETHER))
     with Pool() as pool:
-        return sum(pool.starmap(_hits, [(solution, own, new_year(until + 1)) for own in groups], 1))
+        return sum(
+            pool.starmap(_hits, [(solution, group, new_year(until + 1)) for group in groups], 1)
+        )
 
 
 def measure(folder: Path) -> Table:

@@ -28,9 +28,12 @@ def rows_of(name: str, study: Path) -> list[list[str]]:
     plans = [plan for plan in map(read_record, paths) if plan["parts"]]
     scans, rows = list(map(stored_scan, sorted(study.glob("orbit/scan/*.json")))), []
     for number, (plan, _) in enumerate(pairwise(plans)):
-        before, after = ([own for own in scans if own["round"] <= number + i] for i in (0, 1))
+        before, after = ([scan for scan in scans if scan["round"] <= number + i] for i in (0, 1))
         listed, deeper = (
-            [potential(plan["density"], own) for own in gather(records, encounter, False).values()]
+            [
+                potential(plan["density"], keyhole)
+                for keyhole in gather(records, encounter, False).values()
+            ]
             for records in (before, after)
         )
         estimate = unfound(plan, plan["density"], before, encounter)

@@ -43,8 +43,8 @@ PROBLEMS = {
 def scanned(solution: Solution, problem: Problem) -> float:
     """The likeliest keyhole's probability: the line, a scan in one shard, the second estimate."""
     line = choose_line(solution, None, problem.until)
-    scores, own = np.linspace(-ORBIT_SIGMAS, ORBIT_SIGMAS, CELLS + 1), line.encounter
-    edges = own["zeta_km"] + own["sigma_zeta_km"] * scores
+    scores, encounter = np.linspace(-ORBIT_SIGMAS, ORBIT_SIGMAS, CELLS + 1), line.encounter
+    edges = encounter["zeta_km"] + encounter["sigma_zeta_km"] * scores
     per_km = normal_mass(scores[:-1], scores[1:]) / np.diff(edges)
     scan = ScanSettings(
         scan_until=problem.until, zeta_km=None, narrowest_m=None, least_probability=None, shards=1
@@ -52,12 +52,12 @@ def scanned(solution: Solution, problem: Problem) -> float:
     scan["narrowest_m"] = 1000 * problem.depth / per_km.max()
     density = Density(edges_km=edges.tolist(), per_km=per_km.tolist())
     (part,) = first_plan(density, scan, line.time - LEAD_DAYS)["parts"]
-    found = gather([Scan(line, part).run()], own, on_moon=False).values()
-    keyhole = max(found, key=lambda keyhole: line_ip(keyhole, own))
+    keyholes = gather([Scan(line, part).run()], encounter, on_moon=False).values()
+    keyhole = max(keyholes, key=lambda keyhole: line_ip(keyhole, encounter))
     assert line.space
     second = check_keyhole(line, line.space, "", keyhole, EARTH)["ip_covariance"]
-    np.testing.assert_allclose(line_ip(keyhole, own), second or 0, rtol=ACCURACY)
-    return line_ip(keyhole, own)
+    np.testing.assert_allclose(line_ip(keyhole, encounter), second or 0, rtol=ACCURACY)
+    return line_ip(keyhole, encounter)
 
 
 def hits(solution: Solution, until: int, batches: int) -> int:

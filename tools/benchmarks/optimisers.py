@@ -31,7 +31,7 @@ def _idea(objective: Objective, dimension: int, settings: Settings, seed: int) -
 
 def _scipy(objective: Objective, dimension: int, settings: Settings, seed: int) -> Array:
     """A tenth of the budget is left for its own L-BFGS-B polish, which may overrun it."""
-    found = differential_evolution(
+    result = differential_evolution(
         lambda x: objective(np.atleast_2d(x.T)),
         [(0, 1)] * dimension,
         popsize=POPULATION // dimension,
@@ -41,7 +41,7 @@ def _scipy(objective: Objective, dimension: int, settings: Settings, seed: int) 
         vectorized=True,
         updating="deferred",
     )
-    return np.asarray(found.x)
+    return np.asarray(result.x)
 
 
 def _sade(objective: Objective, dimension: int, settings: Settings, seed: int) -> Array:
@@ -80,17 +80,20 @@ def _ends(keyhole: str, seed: int) -> list[tuple[float, Point]]:
 
 
 def _ours(keyhole: str) -> list[list[str]]:
-    found, own = list(zip(*(_ends(keyhole, seed) for seed in SEEDS), strict=True)), windows(keyhole)
-    landscape, true = Landscape(FAMILY, own), maximum(keyhole)
-    chances = landscape.grid.chances(own)
+    ends, keyhole_windows = (
+        list(zip(*(_ends(keyhole, seed) for seed in SEEDS), strict=True)),
+        windows(keyhole),
+    )
+    landscape, true = Landscape(FAMILY, keyhole_windows), maximum(keyhole)
+    chances = landscape.grid.chances(keyhole_windows)
     stages: dict[str, Callable[[float, Point], float]] = {
         "the samples' value": lambda value, _: value,
-        "the member found": lambda _, point: integrate(FAMILY.at(point), own).value,
+        "the member found": lambda _, point: integrate(FAMILY.at(point), keyhole_windows).value,
         "after local optimisation": lambda _, point: local_optimum(landscape, point, chances, 1)[0],
     }
     rows = []
     for stage, value in stages.items():
-        errors = np.array([[value(*end) / true - 1 for end in runs] for runs in found])
+        errors = np.array([[value(*end) / true - 1 for end in runs] for runs in ends])
         budget = f"{STUDY.config.search.evaluations:,}"
         rows.append([f"{keyhole} maximum, {stage}", budget, *_rate(np.abs(errors) <= ACCURACY)])
     return rows
@@ -104,11 +107,11 @@ def _standard(name: str) -> list[str]:
         return np.array([problem.fitness(x)[0] for x in low + units * (high - low)])
 
     settings = Settings(evaluations=STANDARD_BUDGET)
-    found = [
+    shortfalls = [
         cost(np.array([optimiser(cost, STANDARD_DIMENSION, settings, s) for s in STANDARD_SEEDS]))
         for optimiser in OPTIMISERS.values()
     ]
-    successes = np.array(found) <= STANDARD_TOLERANCE
+    successes = np.array(shortfalls) <= STANDARD_TOLERANCE
     return [f"{name}, {STANDARD_DIMENSION} dimensions", f"{STANDARD_BUDGET:,}", *_rate(successes)]
 
 
