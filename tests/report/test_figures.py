@@ -1,14 +1,13 @@
-"""A figure says so where it has nothing to show."""
+"""A figure says so where it has nothing to show, and is saved whole."""
 
 import math
 
 from matplotlib.image import imread
 
 from ipbox.model.physics import FACTORS, VARIABLES
-from ipbox.report import answer_figures as sensitivity
-from ipbox.report import method_figures as convergence
-from ipbox.report import pbox_figures as keyholes
-from ipbox.report import pbox_figures as variable_pboxes
+from ipbox.report.answer_figures import draw_sensitivity
+from ipbox.report.method_figures import draw_convergence
+from ipbox.report.pbox_figures import draw_keyholes, draw_variable_pboxes
 from ipbox.report.style import NO_MAXIMUM, panels, save, styled
 from ipbox.results.audit import CLOSED, ZERO
 from ipbox.results.findings import Bounds, Estimate, Result
@@ -20,10 +19,8 @@ def texts(figure):
 
 def test_no_share_of_a_maximum_of_zero():
     row = {"keyhole": "k", "fixed": "diameter_m"}
-    assert texts(sensitivity.draw_sensitivity([row | {"ip_max_ratio": math.nan}], ["k"])) == [
-        NO_MAXIMUM
-    ]
-    assert texts(sensitivity.draw_sensitivity([row | {"ip_max_ratio": 0.0}], ["k"])) == ["0"]
+    assert texts(draw_sensitivity([row | {"ip_max_ratio": math.nan}], ["k"])) == [NO_MAXIMUM]
+    assert texts(draw_sensitivity([row | {"ip_max_ratio": 0.0}], ["k"])) == ["0"]
 
 
 def test_no_negative_probabilities_on_an_axis():
@@ -31,7 +28,7 @@ def test_no_negative_probabilities_on_an_axis():
     step = {"bound": "max", "run": 1, "evaluations": 1, "best_ip": 0.0, "step": "start"}
     zero = Estimate(0.0, 0.0, ZERO)
     result = Result("k", "free", None, Bounds(zero, zero, zero, 0.0, CLOSED))
-    figure = convergence.draw_convergence([row | step], [result], ["k"])
+    figure = draw_convergence([row | step], [result], ["k"])
     assert texts(figure) == [NO_MAXIMUM]
     assert figure.axes[0].get_ylim()[0] == 0
 
@@ -40,14 +37,14 @@ def test_keyholes_beyond_the_axis_are_counted():
     places = [{"zeta_km": x, "offset_km": x} for x in (-1.0, 0.0, 1.0)]
     pbox = [place | {"pdf_min": 0.1, "pdf_max": 0.5} for place in places]
     members = [place | {"curve": "reference", "pdf": 0.3} for place in places]
-    found = [{"name": f"k{x}", "position_km": x, "width_m": 1.0 + x} for x in (0.5, 90.0)]
-    assert texts(keyholes.draw_keyholes(pbox, members, found, 2029, False))[0].endswith("1 of 2")
+    keyholes = [{"name": f"k{x}", "position_km": x, "width_m": 1.0 + x} for x in (0.5, 90.0)]
+    assert texts(draw_keyholes(pbox, members, keyholes, 2029, False))[0].endswith("1 of 2")
 
 
 def test_both_factors_get_a_panel_beside_the_seven_variables():
     curves = [{"curve": c, "x": x, "pdf": 1.0} for c in ("min", "max", "reference") for x in (0, 1)]
-    rows = [own | {"variable": name} for name in (*VARIABLES, *FACTORS) for own in curves]
-    axes = variable_pboxes.draw_variable_pboxes(rows).axes
+    rows = [row | {"variable": name} for name in (*VARIABLES, *FACTORS) for row in curves]
+    axes = draw_variable_pboxes(rows).axes
     assert [ax.get_xlabel() != "" for ax in axes] == [True] * 9 + [False] * 3
     assert axes[9].get_legend()
 

@@ -1,5 +1,22 @@
-"""Tables for programs and for readers.
+"""Show a study's findings to its readers: as a page, in the terminal, in tables and in figures.
 
-Takes the records of findings/, and computes nothing.
-Gives rows for CSV files, and `Table`s that render as text, Markdown, LaTeX or HTML.
+The rest of ipbox computes probabilities and stores them as records (`ipbox.results.findings`).
+This package only selects, words and draws them. Its care goes into claiming no more than the
+records support: a ceiling is rounded up, a missing value is an empty cell and never 0, and a name
+that a user wrote stays text in every format.
+
+Start with `summary.html.jinja`, which holds the page's wording, and with `facts`, which decides
+which of its sentences apply. docs/claims.md lists the condition behind each claim.
+
+The summary
+    `facts` selects what may be said, and `page` fills the templates (`*.jinja`) with it. `notes`
+    has the remarks that also go below tables or into warnings.
+Tables
+    `study_tables` builds the tables for readers, and `table` writes them as text, CSV, Markdown
+    or LaTeX. `rows` makes the CSV tables for programs.
+Figures
+    `answer_figures`, `pbox_figures` and `method_figures` draw them, and `style` saves them. Only
+    these four modules import Matplotlib.
+
+`formats` turns numbers into text for all three.
 """

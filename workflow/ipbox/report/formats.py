@@ -1,64 +1,133 @@
-"""Lengths and energies for readers, in units and digits that suit them.
-
-The variables' names for readers.
-"""
+"""Numbers and variables' names as readers see them, in units and digits that suit them."""
 
 import math
+from decimal import ROUND_CEILING, Context
+from typing import NamedTuple, Self
 
-UNITS = (("km", 1000.0), ("m", 1.0), ("cm", 0.01), ("mm", 0.001))
-DIGITS = 5  # at most, after which only whole units are shown
+METRES_PER_UNIT = {"km": 1000.0, "m": 1.0, "cm": 0.01, "mm": 0.001}  # the largest unit first
+ODDS_RANGE = 1e-12, 0.1  # outside these probabilities, "1 in N" is no help to a reader
+# The chance of clearing an asteroid that the page and its figure call "nine times in ten".
+NINE_IN_TEN = 0.9
 
 
-def _decimals(value: float, decimals: int) -> str:
-    text = f"{round(value, decimals) + 0.0:,.{decimals}f}"
+class NumberCell(str):
+    """A table's cell that holds numbers which ipbox formatted, and no text that a user wrote.
+
+    Only in such a cell is "1.2e-03" typeset as a power of ten, or "-" as a minus sign. A keyhole
+    that a user has named "1.2e-03" is an ordinary string, and is left as it is.
+    """
+
+
+class UnitCell(NumberCell):
+    """A cell that shows readers a unit of its own choice, such as "16,194 km" in a column of m.
+
+    A CSV file needs one unit for the whole column, so it gets `for_csv` instead.
+    """
+
+    for_csv: str
+
+    def __new__(cls, text: str, for_csv: str) -> Self:
+        """Make a cell that reads as `text` everywhere but in a CSV file."""
+        cell = super().__new__(cls, text)
+        cell.for_csv = for_csv
+        return cell
+
+
+def number_cell(value: float | None, spec: str = ".6g") -> NumberCell:
+    """Format a number by Python's format `spec`. A missing one, None or NaN, is an empty cell."""
+    return NumberCell("" if value is None or math.isnan(value) else format(value, spec))
+
+
+def rounded_up(ceiling: float | None) -> NumberCell:
+    """Format a ceiling to three digits, rounded up so that the number shown is still a ceiling.
+
+    The rounding starts from the shortest decimal that stands for the float. The float 0.001 lies
+    a little above one thousandth, and would otherwise be shown as 1.01e-03. None is an empty cell.
+    """
+    if ceiling is None:
+        return NumberCell("")
+    upwards = Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(float(ceiling)))
+    return NumberCell(f"{float(upwards):.2e}" if upwards else "0")
+
+
+def odds(ceiling: float) -> str:
+    """Word a ceiling as "1 in N", or as nothing if it lies outside ODDS_RANGE.
+
+    N is rounded down to two digits. That rounds the probability up, so it is still a ceiling.
+    """
+    if not ODDS_RANGE[0] < ceiling < ODDS_RANGE[1]:
+        return ""
+    second_digit = 10 ** (math.floor(-math.log10(ceiling)) - 1)
+    return f"1 in {math.floor(1 / ceiling / second_digit) * second_digit:,.0f}"
+
+
+def percent_down(chance: float) -> str:
+    """Format a least chance in whole percent, rounded down, and never as a certainty."""
+    return f"{min(math.floor(100 * chance), 99)}%"
+
+
+def significant(value: float, digits: int) -> float:
+    """Round to a number of significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def _up_to_decimals(value: float, decimals: int) -> str:
+    """Format with commas between thousands, and at most so many decimals: no trailing zeros."""
+    rounded = round(value, decimals) + 0.0  # adding 0.0 turns -0.0 into 0.0
+    text = f"{rounded:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
 def length(metres: float) -> str:
-    """A smaller unit has fewer digits: a scan resolves about a millimetre."""
-    unit, size = next((own for own in UNITS if metres >= own[1]), UNITS[-1])
-    leading = math.floor(math.log10(metres / size))
-    decimals = min(DIGITS - 1 - leading, 3) if size >= 1 else 2 - leading
-    return f"{_decimals(metres / size, max(decimals, 0))} {unit}"
+    """Format a positive length in the largest unit in which it is at least 1, or else in mm.
+
+    Kilometres and metres get five significant digits, but no more than three decimals. Smaller
+    units get three digits, since a scan resolves only about a millimetre. Whole units are never
+    rounded away.
+    """
+    unit = next((unit for unit, size in METRES_PER_UNIT.items() if metres >= size), "mm")
+    value = metres / METRES_PER_UNIT[unit]
+    whole_digits = math.floor(math.log10(value)) + 1
+    decimals = min(5 - whole_digits, 3) if unit in ("km", "m") else 3 - whole_digits
+    return f"{_up_to_decimals(value, max(decimals, 0))} {unit}"
 
 
-def position(km: float, width_m: float) -> str:
-    """To a tenth of the keyhole's width, or better."""
-    return f"{_decimals(km, max(math.ceil(math.log10(10_000 / width_m)), 0))} km"
+def position(position_km: float, width_m: float) -> str:
+    """Format a keyhole's position with enough decimals to resolve a tenth of its width."""
+    tenths_per_km = 10_000 / width_m
+    decimals = max(math.ceil(math.log10(tenths_per_km)), 0)
+    return f"{_up_to_decimals(position_km, decimals)} km"
 
 
-def megatons(energy_mt: float | None) -> str:
-    """To three digits; empty if it is not known."""
+def megatons(energy_mt: float | None) -> NumberCell:
+    """Format an energy to three digits, without its unit. An unknown one is an empty cell."""
     if energy_mt is None:
-        return ""
-    rounded = float(f"{energy_mt:.3g}")
-    return f"{rounded:,.0f}" if rounded >= 1000 else f"{rounded:g}"
+        return NumberCell("")
+    rounded = significant(energy_mt, 3)
+    return number_cell(rounded, ",.0f" if rounded >= 1000 else "g")
 
 
-LABELS = {  # name and unit
-    "diameter_m": ("Diameter", "m"),
-    "slope_parameter": ("Slope parameter", ""),
-    "geometric_albedo": ("Geometric albedo", ""),
-    "density_g_cm3": ("Bulk density", "g/cm³"),
-    "log10_thermal_inertia": ("log10 thermal inertia", "SI"),
-    "rotation_period_h": ("Rotation period", "h"),
-    "cos_obliquity": ("Obliquity cosine", ""),
-    "model_factor": ("Model factor", ""),
-    "slope_factor": ("Factor on km_per_a2", ""),
+class VariableWords(NamedTuple):
+    """What readers call one of the uncertain variables."""
+
+    title: str  # in a table or on an axis
+    unit: str  # empty if it has none
+    in_sentence: str  # as the page names it, as something to be measured
+
+    @property
+    def label(self) -> str:
+        """The title, with any unit in brackets."""
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+
+VARIABLE_WORDS = {
+    "diameter_m": VariableWords("Diameter", "m", "the diameter"),
+    "slope_parameter": VariableWords("Slope parameter", "", "the slope parameter G"),
+    "geometric_albedo": VariableWords("Geometric albedo", "", "the albedo"),
+    "density_g_cm3": VariableWords("Bulk density", "g/cm³", "the density"),
+    "log10_thermal_inertia": VariableWords("log10 thermal inertia", "SI", "the thermal inertia"),
+    "rotation_period_h": VariableWords("Rotation period", "h", "the rotation period"),
+    "cos_obliquity": VariableWords("Obliquity cosine", "", "the spin axis"),
+    "model_factor": VariableWords("Model factor", "", "the Yarkovsky model's error"),
+    "slope_factor": VariableWords("Factor on km_per_a2", "", "the drift's effect on the orbit"),
 }
-MEASUREMENTS = {  # as a sentence names them
-    "diameter_m": "the diameter",
-    "slope_parameter": "the slope parameter G",
-    "geometric_albedo": "the albedo",
-    "density_g_cm3": "the density",
-    "log10_thermal_inertia": "the thermal inertia",
-    "rotation_period_h": "the rotation period",
-    "cos_obliquity": "the spin axis",
-    "model_factor": "the Yarkovsky model's error",
-    "slope_factor": "the drift's effect on the orbit",
-}
-
-
-def label(variable: str) -> str:
-    name, unit = LABELS[variable]
-    return f"{name} ({unit})" if unit else name

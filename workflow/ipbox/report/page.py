@@ -1,151 +1,198 @@
-"""summary.html: the answer, its figure and its tables on one page that needs no other file."""
+"""Fill the templates: summary.html, all_tables.html, and the summary that a run prints.
+
+The wording and the HTML stand in the Jinja templates beside this module. They ask
+`ipbox.report.facts` what applies, and format numbers with the filters in `FILTERS`. A page holds
+its style sheet and its figures, so that it can be sent on as one file.
+
+A template wraps its sentences like Markdown: a single line break is a space, and a blank line
+ends a paragraph. The filter `unwrap` puts each paragraph back on one line.
+"""
 
 import base64
-import html
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
 
-from ipbox.report.answer import OBSERVATION, Findings, in_the_past, lead, not_covered, sections
-from ipbox.report.formats import megatons
-from ipbox.report.render import Figure, Table, html_document, html_table, typeset
-from ipbox.report.result_table import (
-    FROM_ORBIT,
-    PLACE,
-    figure,
-    name_and_place,
+from jinja2 import DictLoader, Environment, StrictUndefined
+from markupsafe import Markup, escape
+
+from ipbox.model.physics import SLOPE_FACTOR
+from ipbox.report import formats
+from ipbox.report.facts import NEGLIGIBLE_OUTSIDE, RULED_OUT_IP, Findings
+from ipbox.report.notes import coverage_note, planet_notes
+from ipbox.report.rows import AIMABLE
+from ipbox.report.study_tables import (
+    assumptions_table,
+    ceilings_table,
+    hazard_table,
+    probability_text,
     result_table,
-    rounded_up,
-    shown,
 )
-from ipbox.report.rows import CAVEATS, risk_row
-from ipbox.results.findings import Result, Risk, ranked
+from ipbox.report.table import Table
+from ipbox.results.findings import SpinStatus, highest, ranked
 
-MOST_KEYHOLES = 16  # in the tables, with the total
-CITATION = "Tardioli, Farnocchia, Vasile and Chesley (2020), doi:10.1007/s10569-020-09991-3"
+# Each is named in full, since that is how the cache learns that a job depends on it.
+TEMPLATE_FILES = [
+    Path(__file__).with_name("summary.html.jinja"),  # the body of summary.html
+    Path(__file__).with_name("summary.txt.jinja"),  # the summary in the terminal
+    Path(__file__).with_name("sentences.jinja"),  # the sentences that those two share
+    Path(__file__).with_name("document.html.jinja"),  # the frame around either page
+    Path(__file__).with_name("table.html.jinja"),
+    Path(__file__).with_name("page.css"),
+]
+MOST_PAGE_KEYHOLES = 16  # in the page's tables, counting the total
+MOST_PRINTED_ROWS = 60
 
-
-def _picked(table: Table, titles: Sequence[str]) -> Table:
-    """Those of these columns that it has. One case needs no column."""
-    cases = {row[table.header.index("Case")] for row in table.rows}
-    wanted = [title for title in titles if title != "Case" or len(cases) > 1]
-    places = [table.header.index(title) for title in wanted if title in table.header]
-    header, *rows = ([line[i] for i in places] for line in (table.header, *table.rows))
-    return replace(table, header=header, rows=rows)
-
-
-def _bounds_table(results: Sequence[Result]) -> Table:
-    """The two ceilings first. The second estimate shows only where the line fails."""
-    results = [own if own.ip_orbit is None else replace(own, ip_covariance=None) for own in results]
-    titles = ["Keyhole", "Case", "IP ceiling", "With model error", "IP max.", "IP ref.", "IP min."]
-    table = _picked(result_table(results), [*titles, *FROM_ORBIT])
-    return replace(
-        table, caption="Each keyhole's two ceilings, and its range under the paper's model."
-    )
+# A hyphen before a digit, at the start of a word. So those of a date such as 2036-04-13 stay.
+MINUS_SIGN = re.compile(r"(?<![^\s(])-(?=\d)")
+# A number as ipbox writes it: "1.20e-03", or the upper limit "<1e-290" once it is escaped. A name
+# such as "1e-3" has neither the decimal point nor the exponent's two digits, and does not match.
+E_NOTATION = re.compile(r"(?<![\w.])(?P<digits>\d\.\d+|(?<=&lt;)\d)e(?P<exponent>[+-]\d\d+)\b")
 
 
-def _assumptions_table(results: Sequence[Result]) -> Table:
-    def cells(own: Result) -> list[Figure]:
-        if not (ladder := own.ladder):
-            return [Figure("")] * 4
-        both = (
-            (ladder.seasonal.reference, ladder.seasonal.most) if ladder.seasonal else (None, None)
-        )
-        return [*map(shown, both), rounded_up(ladder.any_shape), rounded_up(ladder.any_dependence)]
-
-    titles = ["Keyhole", "Case", *PLACE, "Seasonal ref.", "Seasonal max."]
-    titles += ["Any shape", "Any dependence"]
-    lines = [[*name_and_place(own), *cells(own)] for own in results]
-    notes = [
-        "Seasonal: the reference and the best member found, with the seasonal term.",
-        "Any shape and any dependence are ceilings under the paper's model.",
-    ]
-    return _picked(Table("Its place, and other assumptions.", titles, lines, notes), titles)
-
-
-def _two_ceilings(found: Findings) -> str:
-    cells = "".join(
-        f"<div><strong>{typeset(own.number)}</strong> {own.odds}<br>"
-        f"{html.escape(own.condition)}</div>"
-        for own in found.headlines(found.bounded[0])
-    )
-    return (
-        f'<p><strong>{html.escape(lead(found))}</strong></p>\n<div class="ceilings">{cells}</div>'
-    )
-
-
-def _risk_table(risks: Sequence[Risk]) -> Table:
-    columns = {
-        "Sigma": ("sigma_vi", ".3f"),
-        "Impact speed (km/s)": ("v_impact_km_s", ".2f"),
-        "Energy (Mt)": ("energy_mt", ""),
-        "Torino": ("torino_orbit", ".0f"),
-        "Palermo, orbit": ("palermo_orbit", ".2f"),
-        "Palermo, ref.": ("palermo_reference", ".2f"),
-        "Palermo, max.": ("palermo_max", ".2f"),
-        "Energy there (Mt)": ("energy_max_mt", ""),
-    }
-
-    def cell(value: float | None, form: str) -> Figure:
-        return figure(value, form) if form else Figure(megatons(value))
-
-    rows = list(map(risk_row, risks))
-    notes = dict.fromkeys(CAVEATS[caveat] for own in risks for caveat in own.caveats)
-    return Table(
-        "The hazard, by Sentry's conventions and over the families.",
-        ["Keyhole", *columns],
-        [
-            [row["keyhole"], *(cell(row[key], form) for key, form in columns.values())]
-            for row in rows
-        ],
-        [
-            "The Torino scale ends at 100 years.",
-            "Palermo max. is the highest found, and has no ceiling.",
-            *(f"Note: {note}." for note in notes),
-        ],
-    )
-
-
-def _image(png: bytes, what: str) -> str:
-    return f'<img alt="{what}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-
-
-def page(
+def summary_page(
     name: str,
-    found: Findings,
+    findings: Findings,
     notes: Sequence[str],
     pngs: Mapping[str, bytes],
     facts: Mapping[str, object],
 ) -> str:
-    """`notes` must be said beside any result of this study. `facts` are its seed and versions.
+    """Return summary.html: the study's answer in words, with its figures and its tables.
 
-    `pngs` has the figure of the bounds, and that of any observations.
+    Parameters
+    ----------
+    name
+        The study's title.
+    findings
+        What the study has found.
+    notes
+        What must be said beside any result of this study. It is set in small type.
+    pngs
+        The figures' files: "bounds", and "observations" if the findings have any.
+    facts
+        The seed and the version, by name, for the page's last line.
     """
-    parts = [f"<p><strong>{html.escape(past)}</strong></p>" for past in in_the_past(found)]
-    for i, (question, (first, *rest)) in enumerate(sections(found).items()):
-        parts.append(f"<h2>{question}</h2>")
-        opening = typeset(first)
-        if i == 0 and found.bounded:
-            parts.append(_two_ceilings(found))
-        elif i == 0:
-            opening = f"<strong>{opening}</strong>"
-        parts.append(f"<p>{' '.join([opening, *map(typeset, rest)])}</p>")
-        if question == OBSERVATION:
-            parts.append(_image(pngs["observations"], "The chance of clearing, against precision"))
-    limits = "".join(f"<li>{typeset(sentence)}" for sentence in not_covered(found))
-    parts.append(f"<h2>What was not covered?</h2>\n<ul>{limits}</ul>")
-    parts += [f'<p class="small">{typeset(note)}</p>' for note in notes]
-    parts.append(_image(pngs["bounds"], "The bounds of each keyhole, on a logarithmic axis"))
+    keyholes = ranked(findings.results)
+    listed = keyholes[:MOST_PAGE_KEYHOLES]
+    tables = []
+    if results := [result for keyhole in listed for result in findings.results_of(keyhole)]:
+        tables += [ceilings_table(results), assumptions_table(results)]
+    if risks := [risk for keyhole in listed for risk in findings.risks if risk.keyhole == keyhole]:
+        tables.append(hazard_table(risks))
+    body = _render_html(
+        "summary.html.jinja",
+        findings=findings,
+        notes=notes,
+        pngs=pngs,
+        tables=map(html_table, tables),
+        unlisted_keyholes=len(keyholes) - len(listed),
+        made_with=", ".join(f"{key} {value}" for key, value in facts.items()),
+    )
+    return html_document(f"Impact risk: {name}", [body])
 
-    names = ranked(found.results)
-    listed = names[:MOST_KEYHOLES]
-    if results := [own for keyhole in listed for own in found.of(keyhole)]:
-        parts += [html_table(_bounds_table(results)), html_table(_assumptions_table(results))]
-    if risks := [own for keyhole in listed for own in found.risks if own.keyhole == keyhole]:
-        parts.append(html_table(_risk_table(risks)))
-    if left_out := len(names) - len(listed):
-        parts.append(
-            f'<p class="small">The {left_out} lower keyholes are in the folder tables.</p>'
-        )
-    made = html.escape(", ".join(f"{key} {value}" for key, value in facts.items()))
-    parts.append(f'<p class="small">Made with {made}. The method is that of {CITATION}.</p>')
-    return html_document(f"Impact risk: {name}", parts)
+
+def terminal_summary(findings: Findings, notes: Sequence[str]) -> list[str]:
+    """Return the lines that a run prints at its end: the two ceilings, and the result table.
+
+    The ceilings are left out unless the whole risk has both. A long table is cut to its highest
+    rows. The `notes`, which must be said beside any result of this study, follow it.
+    """
+    results = findings.results
+    if len(results) > MOST_PRINTED_ROWS:
+        results = sorted(results, key=highest, reverse=True)[:MOST_PRINTED_ROWS]
+    notes = [*findings.band_failures, *notes]
+    if scan := findings.scan:
+        notes += [*planet_notes(scan, findings.as_of or ""), coverage_note(scan)]
+    template = _environment(is_html=False).get_template("summary.txt.jinja")
+    return template.render(findings=findings, table=result_table(results), notes=notes).splitlines()
+
+
+def html_table(table: Table) -> Markup:
+    """Return a table as HTML, with its caption as a heading and its notes below it."""
+    return _render_html("table.html.jinja", table=table)
+
+
+def html_document(title: str, parts: Iterable[Markup]) -> str:
+    """Return a whole page with this title. Its `parts` are HTML, such as `html_table` returns."""
+    return str(_render_html("document.html.jinja", title=title, parts=parts))
+
+
+def _render_html(template: str, **variables: object) -> Markup:
+    """Fill an HTML template, and mark the result as HTML so that it is not escaped again."""
+    return Markup(_environment(is_html=True).get_template(template).render(variables))
+
+
+@cache
+def _environment(is_html: bool) -> Environment:
+    """Return Jinja's environment for the pages, or the one for the terminal.
+
+    There are two, because escaping is decided when a template is compiled. The shared sentences
+    must escape a user's names on a page, and must leave them alone in the terminal. In both, a
+    misspelt fact is an error and not a blank.
+    """
+    environment = Environment(
+        loader=DictLoader({path.name: path.read_text("utf-8") for path in TEMPLATE_FILES}),
+        autoescape=is_html,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters.update(FILTERS)
+    environment.tests["number_cell"] = lambda cell: isinstance(cell, formats.NumberCell)
+    environment.globals.update(CONSTANTS)
+    return environment
+
+
+def _unwrap(text: str) -> str:
+    """Put each paragraph of a template's text on one line, and drop the blank lines between them.
+
+    The result has the type of `text`, so that escaped HTML (`Markup`) is not escaped again.
+    """
+    paragraphs = filter(None, re.split(r"\n\s*\n", text.strip()))
+    lines = [re.sub(r"\s*\n\s*", " ", paragraph.strip()) + "\n" for paragraph in paragraphs]
+    return type(text)("".join(lines))
+
+
+def _typeset(text: str) -> Markup:
+    """Return text as HTML, with true minus signs, and with "1.20e-03" as a power of ten.
+
+    The text is escaped first, unless it is `Markup` already, so only these tags are added.
+    """
+    with_minus_signs = MINUS_SIGN.sub("&minus;", escape(text))
+    return Markup(E_NOTATION.sub(_power_of_ten, with_minus_signs))
+
+
+def _power_of_ten(number: re.Match[str]) -> str:
+    """Return the HTML for a match of E_NOTATION, which a browser keeps on one line."""
+    exponent = str(int(number["exponent"])).replace("-", "&minus;")
+    power = "" if exponent == "0" else f"&#8202;&times;&#8202;10<sup>{exponent}</sup>"
+    return f'<span class="number">{number["digits"]}{power}</span>'
+
+
+# What the templates may write after a "|", and the constants that they may name.
+FILTERS: dict[str, Callable[..., Any]] = {
+    "probability": probability_text,
+    "rounded_up": formats.rounded_up,
+    "odds": formats.odds,
+    "percent_down": formats.percent_down,
+    "megatons": formats.megatons,
+    "distance": lambda km: formats.length(1000 * formats.significant(km, 3)),
+    "significant": formats.significant,
+    "number": format,
+    "variable": lambda name: formats.VARIABLE_WORDS[name].in_sentence,
+    "base64": lambda data: base64.b64encode(data).decode(),
+    "unwrap": _unwrap,
+    "typeset": _typeset,
+}
+CONSTANTS = {
+    "aimable_note": AIMABLE,
+    "negligible_outside": NEGLIGIBLE_OUTSIDE,
+    "ruled_out_ip": RULED_OUT_IP,
+    "slope_factor": SLOPE_FACTOR,
+    "spin_status": SpinStatus,
+}
+
+page = summary_page  # ALIAS

@@ -1,4 +1,8 @@
-"""What all figures share."""
+"""What all figures share: their style, their panels and legends, and how they are saved.
+
+A figure is made without pyplot, so it needs no display and leaves no global state. The style in
+style.mplstyle applies only inside `styled`, so a user of the Python API keeps their own settings.
+"""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,59 +11,93 @@ from typing import Any
 
 import matplotlib as mpl
 import matplotlib.style
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from ipbox.storage.files import atomic
 
-WIDTH_IN = 7.0
-BAND: dict[str, Any] = {"facecolor": "0.86", "edgecolor": "0.55", "linewidth": 0.5}
-GUIDE: dict[str, Any] = {"color": "0.4", "linewidth": 0.6, "linestyle": "-"}
-NO_MAXIMUM = "The maximum is 0,\nor too small to represent"
+FIGURE_WIDTH_IN = 7.0  # the full width of a journal's page
+# The look of a shaded range such as a p-box, and of a line that only guides the eye.
+BAND_STYLE: dict[str, Any] = {"facecolor": "0.86", "edgecolor": "0.55", "linewidth": 0.5}
+GUIDE_STYLE: dict[str, Any] = {"color": "0.4", "linewidth": 0.6, "linestyle": "-"}
+NO_MAXIMUM = "The maximum is 0,\nor too small to represent"  # for a panel that is empty for it
+MOST_DRAWN_CASES = 3
 
 
 @contextmanager
 def styled() -> Iterator[None]:
+    """Apply ipbox's style, whatever the user's matplotlibrc says. It also serves as a decorator."""
     with matplotlib.style.context(["default", Path(__file__).with_name("style.mplstyle")]):
         yield
 
 
 def panels(rows: int, columns: int, height_in: float, **options: Any) -> tuple[Figure, Any]:
-    figure = Figure(figsize=(WIDTH_IN, height_in))
+    """Return a figure as wide as a page, and its axes as an array of shape (rows, columns).
+
+    The `options` are those of Matplotlib's `subplots`, such as `sharex`.
+    """
+    figure = Figure(figsize=(FIGURE_WIDTH_IN, height_in), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 
-def line(index: int) -> dict[str, Any]:
-    """The colour and dashes of a series. The first are the reference's."""
+def series_style(index: int) -> dict[str, Any]:
+    """Return the colour and dashes of a panel's curve. Index 0, solid black, is the reference's."""
     cycle = list(mpl.rcParams["axes.prop_cycle"])
     return dict(cycle[index % len(cycle)])
 
 
-def literal(text: str, longest: int = 36) -> str:
-    """A user's text, which Matplotlib must neither typeset as mathematics nor hide."""
-    half = longest // 2
-    short = text if len(text) <= longest else f"{text[:half]}…{text[-half:]}"
-    return (" " if short.startswith("_") else "") + short.replace("$", r"\$")
+def literal_text(text: str, longest: int = 36) -> str:
+    """Prepare a name that a user wrote, so that Matplotlib shows it as it is.
+
+    Matplotlib would typeset anything between two "$" as mathematics, and would leave a label that
+    starts with "_" out of the legend. A name with more than `longest` characters loses its middle,
+    since similar names tend to differ at their ends.
+    """
+    if len(text) > longest:
+        half = longest // 2
+        text = f"{text[:half]}…{text[-half:]}"
+    return (" " if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def remark(ax: Axes, text: str) -> None:
-    """Say why a panel shows less than a reader expects."""
+def add_remark(ax: Axes, text: str) -> None:
+    """Say at the top of a panel why it shows less than a reader expects."""
     box = {"fc": "white", "ec": "none", "pad": 1}
     ax.text(0.5, 0.97, text, transform=ax.transAxes, ha="center", va="top", size=8, bbox=box)
 
 
-def legend(figure: Figure, axes: Iterable[Axes], columns: int = 4) -> None:
-    entries = {
+def legend_entries(axes: Iterable[Axes]) -> dict[str, Artist]:
+    """Return what these panels have labelled, with each label once, however many panels use it."""
+    return {
         label: handle
         for ax in axes
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
     }
+
+
+def add_legend(figure: Figure, axes: Iterable[Axes], columns: int = 4) -> None:
+    """Put one legend for these panels above the figure."""
+    entries = legend_entries(axes)
     figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns)
 
 
+@styled()
 def save(figure: Figure, paths: Iterable[str | Path]) -> None:
-    """Without dates, so that the same figure is the same bytes."""
+    """Write a figure from `panels` to each path, in the format that its suffix names.
+
+    Matplotlib would lay the figure out again for each file, in a trial drawing that costs more
+    than the file itself. So the layout is computed once, and then frozen. It is computed for the
+    PNG's pixels, because text can be a little wider there than in a PDF, and would be cut off.
+
+    A PDF gets no date, so that the same figure always gives the same bytes.
+    """
+    if layout := figure.get_layout_engine():
+        FigureCanvasAgg(figure)  # the canvas attaches itself, and measures the text
+        figure.set_dpi(mpl.rcParams["savefig.dpi"])
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     for path in map(Path, paths):
         metadata = {"CreationDate": None} if path.suffix == ".pdf" else {}
-        with styled(), atomic(path) as temporary:
+        with atomic(path) as temporary:
             figure.savefig(temporary, format=path.suffix[1:], metadata=metadata)
