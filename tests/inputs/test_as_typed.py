@@ -23,16 +23,16 @@ SPLIT = {
 }
 
 
-def variables(**given):
-    return load([DEFAULT], (), {"variables": given}).settings["variables"]
+def variables(**entries):
+    return load([DEFAULT], (), {"variables": entries}).settings["variables"]
 
 
 def test_a_parameter_that_loses_its_interval_loses_its_reference():
     study = ipbox.load(variables={"density_g_cm3": {"mean": 2.9, "sd": 0.6}})
     assert study.impact_probability("2068").value == pytest.approx(4.840e-6, rel=1e-3)
-    found = variables(diameter_m={"sd": 20}, cos_obliquity={"frequencies": [0.5, 0.5]})
-    assert found["diameter_m"]["reference"] == {"mean": 325, "sd": 20}
-    assert found["cos_obliquity"]["reference"] == {"frequencies": [0.5, 0.5]}
+    resolved = variables(diameter_m={"sd": 20}, cos_obliquity={"frequencies": [0.5, 0.5]})
+    assert resolved["diameter_m"]["reference"] == {"mean": 325, "sd": 20}
+    assert resolved["cos_obliquity"]["reference"] == {"frequencies": [0.5, 0.5]}
 
 
 def test_an_empty_section_changes_nothing(tmp_path):
@@ -58,10 +58,10 @@ def test_any_case_rounded_frequencies_and_a_lognormal_from_zero():
         "density_g_cm3": lognormal | {"family": "lognormal", "support": [0.2, 5]},
         "cos_obliquity": {"family": "uniform", "low": -1, "high": 1},
     }
-    found, expected = (
+    as_typed, expected = (
         integrate(m.reference(), around(-212, 2)) for m in (typed, model(variables=plain))
     )
-    assert found.value == pytest.approx(expected.value, rel=1e-4)
+    assert as_typed.value == pytest.approx(expected.value, rel=1e-4)
 
 
 def test_the_split_normal():
@@ -72,8 +72,8 @@ def test_the_split_normal():
     cells = [scipy_integrate.simpson(pdf[i : i + 16], dx=1) for i in range(0, 45, 15)]
     assert kernel.masses(x[:46:15], 375, 14, 10) == pytest.approx(cells, rel=1e-4)
     study = ipbox.load(variables={"diameter_m": SPLIT})
-    found = [study.impact_probability(keyhole).value for keyhole in KEYHOLES]
-    assert found == pytest.approx([2.272e-10, 3.481e-6], rel=1e-3)
+    probabilities = [study.impact_probability(keyhole).value for keyhole in KEYHOLES]
+    assert probabilities == pytest.approx([2.272e-10, 3.481e-6], rel=1e-3)
 
 
 def test_a_histogram_of_samples_in_a_file(tmp_path):
@@ -113,11 +113,11 @@ def test_the_api_takes_arrays_and_a_mapping_and_prints_well():
     )
     assert "Study mine" in repr(study)
     assert "300 to 350" in repr(study)
-    given = {"cos_obliquity": {"frequencies": np.eye(4)[0]}, "diameter_m": {"sd": np.float32(15)}}
-    found = study.impact_probability(2068, given)
+    member = {"cos_obliquity": {"frequencies": np.eye(4)[0]}, "diameter_m": {"sd": np.float32(15)}}
+    probability = study.impact_probability(2068, member)
     named = {f"frequency_{i + 1}": float(i == 0) for i in range(4)}
-    assert found == study.impact_probability("2068", {"cos_obliquity": named})
-    assert "(confirmed)\n  diameter_m: mean 325, sd 15\n" in repr(found)
+    assert probability == study.impact_probability("2068", {"cos_obliquity": named})
+    assert "(confirmed)\n  diameter_m: mean 325, sd 15\n" in repr(probability)
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,14 @@ from support import needs_files, real
 
 NAME = "density_g_cm3"
 POSTERIOR, RNG = stats.norm(2.4, 0.2), np.random.default_rng(0)
-PRIOR, DRAWN = RNG.uniform(1, 4, 1500), POSTERIOR.rvs(1500, random_state=1)
+# Shuffled quantiles have the right moments with few rows, which keeps the many cases quick.
+ROWS, WARM_ROWS = 200, 70
+QUANTILES = RNG.permutation((np.arange(ROWS) + 0.5) / ROWS)
+PRIOR, DRAWN = 1 + 3 * QUANTILES, POSTERIOR.ppf(QUANTILES)
 DEAD = PRIOR[np.argsort(POSTERIOR.logpdf(PRIOR))]  # in a nested sampler's order
-WARM = RNG.normal(1.9, 0.2, 500)
+WARM = RNG.normal(1.9, 0.2, WARM_ROWS)
 L, W = POSTERIOR.logpdf, POSTERIOR.pdf
-VOLUME, ONES, STEPS = RNG.normal(-7, 0.01, 1500), np.ones(1500), np.arange(1500)
+VOLUME, ONES, STEPS = RNG.normal(-7, 0.01, ROWS), np.ones(ROWS), np.arange(ROWS)
 REFUSED = None
 
 
@@ -28,7 +31,7 @@ def fortran(row):
     return [re.sub(r"E(?=-\d{3})", "", f"{float(cell):.8E}") for cell in row]
 
 
-STAN = ["# model = fit", "#     num_warmup = 500", "#     save_warmup = true"]
+STAN = ["# model = fit", f"#     num_warmup = {WARM_ROWS}", "#     save_warmup = true"]
 STAN_ROWS = rows(L(WARM), 0 * WARM + 0.9, WARM), rows(L(DRAWN), 0.9 * ONES, DRAWN)
 STAN_HEADER = ["lp__", "accept_stat__", NAME]
 COSMOSIS = f"#asteroid--{NAME}"
@@ -87,7 +90,7 @@ CHAINS = {
             "#sampler=multinest",
             *rows(WARM, L(WARM), 1 + 0 * WARM),
             *rows(DEAD, L(DEAD), W(DEAD)),
-            "#nsample=1500",
+            f"#nsample={ROWS}",
         ],
         {},
     ),
@@ -111,7 +114,7 @@ CHAINS = {
     "emcee": ([[NAME, "log_prob"], *rows(DRAWN, L(DRAWN))], {}),
     "emcee, from afar": (
         [[NAME, "lnprob"], *rows(WARM - 2, L(WARM - 2)), *rows(DRAWN, L(DRAWN))],
-        {"burn_in": 500},
+        {"burn_in": WARM_ROWS},
     ),
     "a grid, titled as emcee's": ([[NAME, "log_prob"], *rows(DEAD, L(DEAD))], REFUSED),
     "no header": (rows(DRAWN, 100 * DRAWN), {"column": "1"}),
@@ -138,7 +141,7 @@ def read(path, column=NAME, weights=None, burn_in=None):
 @pytest.mark.parametrize("sampler", CHAINS)
 def test_a_chain_gives_the_posterior_or_is_refused(tmp_path, sampler, way):
     (lines, keys), (separator, end, changed), path = CHAINS[sampler], WAYS[way], tmp_path / "chain"
-    text = (changed(own if isinstance(own, str) else separator.join(own)) for own in lines)
+    text = (changed(line if isinstance(line, str) else separator.join(line)) for line in lines)
     path.write_bytes(end.join(text).encode())
     if (sampler, way) == ("anesthetic", "spaces"):  # its empty cells are lost
         keys = REFUSED
@@ -155,7 +158,7 @@ def test_getdists_file_of_names_is_a_header(tmp_path):
     (tmp_path / "run.paramnames").write_text(f"{NAME}  \\rho\n")
     moments, how = read(tmp_path / "run_1.txt")
     assert moments == pytest.approx((2.4, 0.2), abs=0.015)
-    assert how.endswith("with the weights in column weight; all 1500 rows")
+    assert how.endswith(f"with the weights in column weight; all {ROWS} rows")
 
 
 @needs_files
@@ -174,8 +177,8 @@ def test_saved_chains_give_their_probability_and_say_what_was_used(caplog):
     assert re.search(
         rf"column {NAME} of .* equal weights; \d+ of \d+ rows, without the warm-up", caplog.text
     )
-    found = study("samples-settings-lines.txt").impact_probability("2068").value
-    assert found == pytest.approx(9.8e-7, rel=0.05)
+    probability = study("samples-settings-lines.txt").impact_probability("2068").value
+    assert probability == pytest.approx(9.8e-7, rel=0.05)
 
 
 @pytest.mark.parametrize("cell", ["#N/A", "#DIV/0!", "#NAME?"])

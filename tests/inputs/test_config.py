@@ -1,3 +1,5 @@
+"""Configs laid over the default: what is read, and what is refused."""
+
 import pytest
 
 from ipbox.errors import InputError

@@ -9,20 +9,20 @@ from ipbox.inputs.fields import Section
 from ipbox.inputs.scenario import load
 from support import DEFAULT, ROOT
 
-SECTIONS = [own for own in Section.__subclasses__() if own.__module__ == schema.__name__]
+SECTIONS = [cls for cls in Section.__subclasses__() if cls.__module__ == schema.__name__]
 REQUIRED = {
-    schema.Encounter: {"year": 2029, "origin_km": 0, "km_per_a2": 1},
-    schema.OrbitEncounter: {"orbit": "a.ke0"},
-    schema.Measured: {"a2": 1, "sigma": 1},
-    schema.OrbitEvidence: {"a2": "orbit"},
-    schema.Scan: {"scan_until": 2100},
-    schema.Sampled: {"family": "histogram", "samples": "a.csv"},
-    schema.Case: {"name": "a"},
+    schema.EncounterSection: {"year": 2029, "origin_km": 0, "km_per_a2": 1},
+    schema.OrbitEncounterSection: {"orbit": "a.ke0"},
+    schema.EvidenceSection: {"a2": 1, "sigma": 1},
+    schema.OrbitEvidenceSection: {"a2": "orbit"},
+    schema.ScanSection: {"scan_until": 2100},
+    schema.SamplesSection: {"family": "histogram", "samples": "a.csv"},
+    schema.CaseSection: {"name": "a"},
 }
 FIELDS = [
     (section, key)
     for section in SECTIONS
-    if section not in (schema.Config, schema.Variables)
+    if section not in (schema.Config, schema.VariablesSection)
     for key, field in section.model_fields.items()
     if not field.is_required() and field.default is not None
 ]
@@ -35,9 +35,9 @@ ROWS = re.findall(
 
 @pytest.mark.parametrize(("section", "key"), FIELDS)
 def test_each_default_of_the_schema(section, key):
-    given, default = REQUIRED.get(section, {}), section.model_fields[key].default
+    required, default = REQUIRED.get(section, {}), section.model_fields[key].default
     written = list(map(str, default)) if isinstance(default, list) else str(default)
-    assert section.model_validate(given | {key: written}) == section.model_validate(given)
+    assert section.model_validate(required | {key: written}) == section.model_validate(required)
 
 
 def test_each_default_that_the_docs_state():

@@ -5,6 +5,7 @@ import socket
 import ssl
 import subprocess
 import threading
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
@@ -12,7 +13,7 @@ import pytest
 import yaml
 
 from ipbox import cli
-from ipbox.inputs import fetch, orbit_file
+from ipbox.inputs import fetch, orbit_file, starter
 from support import ROOT, needs, needs_files, real
 
 ORBIT = (ROOT / "tests/stored/release-357c20c/config/orbit.json").read_bytes()  # any format will do
@@ -42,17 +43,18 @@ class Handler(BaseHTTPRequestHandler):
 
 @pytest.fixture
 def server(monkeypatch):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as own:
-        own.asked, own.reply, own.over = [], (200, ORBIT, 0), threading.Event()
-        threading.Thread(target=own.serve_forever, args=[0.01], daemon=True).start()
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as stand_in:
+        stand_in.asked, stand_in.reply, stand_in.over = [], (200, ORBIT, 0), threading.Event()
+        threading.Thread(target=stand_in.serve_forever, args=[0.01], daemon=True).start()
         for name in ("IPBOX_JPL_URL", "IPBOX_NEOCC_URL"):
-            monkeypatch.setenv(name, f"http://127.0.0.1:{own.server_port}/orbit")
+            monkeypatch.setenv(name, f"http://127.0.0.1:{stand_in.server_port}/orbit")
         monkeypatch.setenv("no_proxy", "*")
         monkeypatch.setattr(fetch, "TIMEOUT_S", 86400)  # however busy the machine is
         monkeypatch.setattr(orbit_file, "has_extra", lambda: False)  # so the line is not tried
-        yield own
-        own.over.set()
-        own.shutdown()
+        monkeypatch.setattr(starter, "now", lambda: datetime(2026, 2, 6, 12, tzinfo=UTC))
+        yield stand_in
+        stand_in.over.set()
+        stand_in.shutdown()
 
 
 def init(folder, name, *options):
@@ -164,15 +166,15 @@ def test_a_name_stays_text_and_a_contact_one_line(server, tmp_path, capsys):
 
 @needs("openssl")
 def test_an_untrusted_certificate(server, tmp_path, capsys, monkeypatch):
-    pem = str(tmp_path / "own.pem")
-    make = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=127.0.0.1"]
+    pem = str(tmp_path / "key.pem")
+    make = ["openssl", "req", "-x509", "-newkey", "ed25519", "-nodes", "-subj", "/CN=127.0.0.1"]
     subprocess.run([*make, "-keyout", pem, "-out", pem + "2"], check=True, capture_output=True)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain(pem + "2", pem)
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as own:
-        own.socket = context.wrap_socket(own.socket, server_side=True)
-        threading.Thread(target=own.handle_request, daemon=True).start()
-        monkeypatch.setenv("IPBOX_JPL_URL", f"https://127.0.0.1:{own.server_port}/")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as tls_server:
+        tls_server.socket = context.wrap_socket(tls_server.socket, server_side=True)
+        threading.Thread(target=tls_server.handle_request, daemon=True).start()
+        monkeypatch.setenv("IPBOX_JPL_URL", f"https://127.0.0.1:{tls_server.server_port}/")
         assert init(tmp_path / "study", "Apophis") == 1
     assert "certificate is not trusted" in capsys.readouterr().err
 

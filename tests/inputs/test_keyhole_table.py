@@ -1,3 +1,5 @@
+"""Keyhole tables as spreadsheets save them and as people paste them."""
+
 import pytest
 
 from ipbox.errors import InputError
@@ -51,11 +53,11 @@ def test_as_people_write_it(read, text):
 
 
 def test_minus_signs_and_names_stay_as_typed(read):
-    found = read(
+    keyholes = read(
         HEADER + "2068.10,\N{MINUS SIGN}5,1\n2068-04-12,\N{EN DASH}1.125,1\n007,0,1\nNA,1,1"
     )
-    assert [k["name"] for k in found] == ["2068.10", "2068-04-12", "007", "NA"]
-    assert [k["position_km"] for k in found] == [-5, -1.125, 0, 1]
+    assert [k["name"] for k in keyholes] == ["2068.10", "2068-04-12", "007", "NA"]
+    assert [k["position_km"] for k in keyholes] == [-5, -1.125, 0, 1]
 
 
 @pytest.mark.parametrize(

@@ -42,12 +42,14 @@ def read(tmp_path):
 
 
 def test_units_and_the_order_of_the_covariance(read):
-    found = read(OEF)
-    assert (found.name, found.epoch) == ("2099XY", 8456.0)
-    assert found.measured == pytest.approx((-30, 2))
-    assert (found.deviations.T @ found.deviations)[0, 3] == pytest.approx(1e-24, rel=1e-9, abs=0)
+    solution = read(OEF)
+    assert (solution.name, solution.epoch) == ("2099XY", 8456.0)
+    assert solution.measured_a2 == pytest.approx((-30, 2))
+    assert (solution.deviations.T @ solution.deviations)[0, 3] == pytest.approx(
+        1e-24, rel=1e-9, abs=0
+    )
     # Sunlight at 1 au presses with 4.54e-6 N/m^2, and 1 m/s^2 is 0.0499 au/day^2.
-    assert found.mean[1] == pytest.approx(0.5e-3 * 4.54e-6 * 0.0499, rel=1e-3, abs=0)
+    assert solution.mean[1] == pytest.approx(0.5e-3 * 4.54e-6 * 0.0499, rel=1e-3, abs=0)
 
 
 def test_equinoctial_elements_are_the_same_orbit(read):
@@ -62,10 +64,10 @@ def test_equinoctial_elements_are_the_same_orbit(read):
 
 
 def test_an_a_priori_is_divided_out(read):
-    a2, sd = read(OEF + " APR YAR 1e-4 4e-5\n").measured
+    a2, sd = read(OEF + " APR YAR 1e-4 4e-5\n").measured_a2
     assert (1 / sd**2 + 1 / 16, (a2 / sd**2 + 10 / 16) * 4) == pytest.approx((1 / 4, -30))
-    assert read(OEF + " APR A/M 0 1\n").measured == read(OEF).measured
-    assert read(OEF + " APR YAR 0 2e-5\n").measured is None
+    assert read(OEF + " APR A/M 0 1\n").measured_a2 == read(OEF).measured_a2
+    assert read(OEF + " APR YAR 0 2e-5\n").measured_a2 is None
 
 
 @pytest.mark.parametrize(
@@ -138,35 +140,38 @@ def test_an_encounter_without_a_year(tmp_path, encounter, keyholes, message):
 @needs_files
 class TestRealFiles:
     def test_physical_values_from_the_file(self, tmp_path, monkeypatch):
-        found = initialised(tmp_path, SHARED / "orbits/sbdb_apophis_220.json", 2029, monkeypatch)
-        assert found["variables"]["diameter_m"]["reference"] == {"mean": 340, "sd": 40}
-        assert found["variables"]["rotation_period_h"]["reference"] == {"mean": 30.56, "sd": 0.01}
-        means = found["variables"]["log10_thermal_inertia"]["mean"]
+        settings = initialised(tmp_path, SHARED / "orbits/sbdb_apophis_220.json", 2029, monkeypatch)
+        assert settings["variables"]["diameter_m"]["reference"] == {"mean": 340, "sd": 40}
+        assert settings["variables"]["rotation_period_h"]["reference"] == {
+            "mean": 30.56,
+            "sd": 0.01,
+        }
+        means = settings["variables"]["log10_thermal_inertia"]["mean"]
         assert means == pytest.approx(np.log10([50, 500]), abs=1e-5)
 
     def test_unequal_errors(self, tmp_path, monkeypatch):
-        found = initialised(tmp_path, real("sbdb-asymmetric-sigma.json"), 2040, monkeypatch)
-        diameter = found["variables"]["diameter_m"]
+        settings = initialised(tmp_path, real("sbdb-asymmetric-sigma.json"), 2040, monkeypatch)
+        diameter = settings["variables"]["diameter_m"]
         assert diameter["family"] == "split_normal"
         assert diameter["sd_above"] != diameter["sd_below"]
 
     def test_an_assumed_a2_and_an_unknown_day(self):
         considered = read_solution(real("sbdb-a2-considered.json"))
         assert considered.has_a2
-        assert considered.measured is None
+        assert considered.measured_a2 is None
         assert read_solution(real("sbdb-unknown-day.json")).arc[0] == 9100.5  # 2024-12-01
-        assert read_solution(real("oef-apr-am.ke1")).measured
+        assert read_solution(real("oef-apr-am.ke1")).measured_a2
 
     def test_an_a_priori_is_no_evidence(self, tmp_path, monkeypatch):
-        found = initialised(tmp_path, SHARED / "orbits/orbfit_2009fd.fel", 2185, monkeypatch)
-        assert found["evidence"] == "none"
+        settings = initialised(tmp_path, SHARED / "orbits/orbfit_2009fd.fel", 2185, monkeypatch)
+        assert settings["evidence"] == "none"
         with pytest.raises(InputError, match="is an a priori, not a measurement"):
             load([tmp_path / "config/config.yaml"], ["evidence=orbit"])
 
     def test_an_area_to_mass_ratio(self):
-        found = read_solution(SHARED / "orbits/neocc_2009bd.ke1")
-        assert found.measured == pytest.approx((-1157.84, 82.104), rel=1e-5)
-        assert np.linalg.norm(found.deviations[:, 1]) / found.mean[1] == pytest.approx(
+        solution = read_solution(SHARED / "orbits/neocc_2009bd.ke1")
+        assert solution.measured_a2 == pytest.approx((-1157.84, 82.104), rel=1e-5)
+        assert np.linalg.norm(solution.deviations[:, 1]) / solution.mean[1] == pytest.approx(
             0.035725 / 0.237035, rel=1e-4
         )
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import measured_drifts
-from ipbox.inputs import starter as population
+from ipbox.inputs import starter
 from ipbox.model.physics import DIAMETER, OBLIQUITY, PERIOD, diameter_m
 from support import needs_files
 
@@ -22,7 +22,7 @@ def test_the_reference_follows_the_population():
     """Against albedos that are drawn from the two Rayleigh distributions."""
     rng, variables = np.random.default_rng(0), reference(22).variables
     albedos = rng.rayleigh(np.where(rng.random(10**6) < 0.253, 0.030, 0.168))
-    moments = population.MEAN_ALBEDO, population.SD_ALBEDO
+    moments = starter.POPULATION_ALBEDO_MEAN, starter.POPULATION_ALBEDO_SD
     assert (albedos.mean(), albedos.std()) == pytest.approx(moments, rel=0.005)
     expected = np.log(diameter_m(22, 1) / albedos**0.5).mean()
     assert mean(variables[DIAMETER], np.log) == pytest.approx(expected, abs=0.05)

@@ -21,7 +21,7 @@ def read(path, **keys):
     """The variable's mean and sd, the warnings, and the reference."""
     entry = {"family": "histogram", "samples": path, **keys}
     checked = load([DEFAULT], (), {"variables": {NAME: entry}})
-    member, x = Model.from_config(checked.model).reference(), np.linspace(0.5, 30, 300_001)
+    member, x = Model.from_config(checked.model).reference(), np.linspace(0.5, 30, 30_001)
     density = np.exp(member.variables[NAME].log_pdf(x))
     mean = np.average(x, weights=density)
     sd = np.average((x - mean) ** 2, weights=density) ** 0.5
@@ -81,8 +81,8 @@ def test_a_stray_is_named_and_leaves_the_other_bins_alone(tmp_path):
     assert not silence
     assert "the sample 25 lies far" in warnings
     x = np.linspace(1.9, 2.9, 50)
-    found, expected = (np.exp(own.variables[NAME].log_pdf(x)) for own in (member, clean))
-    assert found == pytest.approx(expected * 3000 / 3001)
+    with_stray, expected = (np.exp(model.variables[NAME].log_pdf(x)) for model in (member, clean))
+    assert with_stray == pytest.approx(expected * 3000 / 3001)
 
 
 @pytest.mark.parametrize("delimiter", [" ", ",", "\t"])
@@ -100,5 +100,6 @@ def test_numpys_commented_header(tmp_path, header, delimiter):
 )
 def test_saved_chains_give_apophis_its_2068_probability(name, ip):
     member = read(real(name))[2]
-    found = [integrate(member, member.windows([own])).value for own in KEYHOLES.values()]
-    assert found == pytest.approx([0, ip], rel=0.02, abs=1e-14)
+    windows = [member.windows([keyhole]) for keyhole in KEYHOLES.values()]
+    probabilities = [integrate(member, window).value for window in windows]
+    assert probabilities == pytest.approx([0, ip], rel=0.02, abs=1e-14)

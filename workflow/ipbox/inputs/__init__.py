@@ -1,5 +1,21 @@
-"""What a researcher writes, read and checked before any work.
+"""Read what a researcher gives ipbox, and check it before any work starts.
 
-Takes config files, settings, keyhole tables and orbit files.
-Gives a `Scenario`, or an `InputError` that names the place and the cause.
+A study takes minutes or hours, and a misread number would spoil it silently. So the readers here
+accept files as people really save them, but refuse whatever is ambiguous. Each refusal is an
+`InputError` that names the file, the line or key, what was found and what would do.
+
+Start reading at `scenario.load`, which turns config files into a checked `Scenario`.
+
+The config
+    `layers` lays files and settings over one another, and remembers where each key was written.
+    `schema` declares the keys, `fields` the kinds of value, and `families` a variable's entry.
+Tables
+    `text` turns a file into lines, cells and numbers. On it build `keyhole_table`, and `chains`
+    and `samples`, which make a histogram of a sampler's output.
+Orbits
+    `orbit_file` reads a file of one of the `orbit_formats` into a `solution`. `derived` says what
+    the results of the orbit's jobs add to a scenario. Jobs import these modules, so none of them
+    may import pydantic or the config's modules.
+`ipbox init`
+    `fetch` downloads an orbit file, and `starter` writes the config of a new study.
 """

@@ -1,8 +1,3 @@
-"""The only reading of the calendar. `ipbox init` writes the day down, and a run never asks."""
+from ipbox.inputs.starter import now as now  # ALIAS
 
-from datetime import datetime
-
-
-def now() -> datetime:
-    """In the machine's time zone."""
-    return datetime.now().astimezone()
+__all__ = ["now"]  # ALIAS

@@ -1,8 +1,9 @@
-"""What the orbit rules' tables add to a scenario, and which keyholes they leave without bounds.
+"""What the results of the orbit's jobs add to a scenario, and which keyholes then get no bounds.
 
-Without A2 in the solution, the slope km_per_a2 is only known to lie in a range. If that range can
-change a keyhole's probability, the family gets one more variable: a constant factor on the slope,
-anywhere in the range. Then the bounds and the ceiling cover it like any other interval.
+The main matter is the slope, km_per_a2. Without A2 in the solution, it is only known to lie in a
+range. If that range can change a keyhole's probability, the family gets one more variable: a
+constant factor on the slope, anywhere in the range. The bounds and the ceiling then cover it like
+any other interval. docs/orbit.md says where the range comes from.
 """
 
 import math
@@ -15,96 +16,147 @@ from ipbox.model.settings import Checked, Keyhole, OrbitSummary, linear_place
 from ipbox.quadrature.grid import hit_chance
 from ipbox.storage.files import Row
 
-SLOPE_MATTERS = 0.01  # of a keyhole's probability
-NEGLIGIBLE = 1e-20  # a change in a probability
-WIDEST_RATIO = 1000.0  # of the greatest slope to the least
+# The slope matters if it can change the chance of a hit by this share, plus this absolute amount.
+TOLERATED_RELATIVE_CHANGE = 0.01
+TOLERATED_ABSOLUTE_CHANGE = 1e-20
+PLAUSIBLE_SDS = 2  # A2 is plausible if each variable lies within so many sds
+A2_TRIALS = 101  # evenly spaced values of A2 at which the slopes are compared
+WIDEST_SLOPE_RATIO = 1000.0  # of the greatest slope to the least, which a factor may cover
 
 
-def _number(row: Row, key: str) -> float | None:
-    """None for an empty cell, and for a column that an earlier release did not write."""
-    return row[key] if math.isfinite(row.get(key, math.nan)) else None
+def orbit_summary(
+    encounter: Row, earth_checks: Sequence[Checked], moon_checks: Sequence[Checked]
+) -> OrbitSummary:
+    """Gather what the orbit says by itself, for the key `solution` of the scenario.
 
-
-def _numbers(row: Row, *keys: str) -> list[float]:
-    return [row[key] for key in keys if _number(row, key) is not None]
-
-
-def _checked(listed: Checked, name: str) -> Checked:
-    """Without the keyhole's geometry."""
-    return {
-        "name": name,
-        "ip_orbit": listed["ip_orbit"],
-        "ip_covariance": listed["ip_covariance"],
-        "note": listed["note"],
-        "verdict": listed["verdict"],
-        "date": listed["date"],
-    }
-
-
-def _slopes(encounter: Row, scanned: Sequence[Checked]) -> list[float]:
-    """The encounter's range, widened where the drift moves an impact by more or less than it."""
-    if not (ends := _numbers(encounter, "least_km_per_a2", "most_km_per_a2")):
-        return []
-    own = [slope for check in scanned if (slope := check["km_per_a2"]) is not None]
-    shifts = [0.0, *(slope - encounter["km_per_a2"] for slope in own)]
-    return [ends[0] + min(shifts), ends[1] + max(shifts), encounter["slope_effect"]]
-
-
-def summary(encounter: Row, scanned: Sequence[Checked], moon: Sequence[Checked]) -> OrbitSummary:
-    """From the row of encounter.csv, and after a scan the checks of its keyholes."""
+    `encounter` is the row of encounter.csv. The checks are those of the impacts that a scan found
+    on the Earth and on the Moon, and are empty without a scan. An impact on the Moon is no keyhole,
+    so its date is its name.
+    """
     arc = [encounter.get(key) for key in ("first_observed", "last_observed", "arc_source")]
     return OrbitSummary(
         mean_km=encounter["zeta_km"],
         sd_km=encounter["sigma_zeta_km"],
-        measured=_numbers(encounter, "measured_a2", "measured_sigma_a2"),
-        slopes=_slopes(encounter, scanned),
+        measured=_filled_numbers(encounter, "measured_a2", "measured_sigma_a2"),
+        slopes=_slope_range(encounter, earth_checks),
         arc=[text for text in arc if isinstance(text, str)],
-        has_encounter=_number(encounter, "xi_km") is not None,
-        checks=[_checked(own, own["name"]) for own in scanned],
-        moon=[_checked(own, own["date"]) for own in moon],
+        has_encounter=bool(_filled_numbers(encounter, "xi_km")),
+        checks=[_without_geometry(check, check["name"]) for check in earth_checks],
+        moon=[_without_geometry(check, check["date"]) for check in moon_checks],
     )
 
 
-def holds_all(keyhole: Keyhole, encounter: Row) -> bool:
-    """Whether the whole p-box and the solution's own Gaussian pass through this keyhole."""
+def _filled_numbers(row: Row, *keys: str) -> list[float]:
+    """Return the numbers in these columns, skipping empty cells and columns that are not there.
+
+    An empty cell is read as NaN. A column is missing if an earlier release wrote the table.
+    """
+    return [row[key] for key in keys if math.isfinite(row.get(key, math.nan))]
+
+
+def _without_geometry(impact: Checked, name: str) -> Checked:
+    """Return only the check of a scanned impact, under this name. Its record holds much more."""
+    return {
+        "name": name,
+        "ip_orbit": impact["ip_orbit"],
+        "ip_covariance": impact["ip_covariance"],
+        "note": impact["note"],
+        "verdict": impact["verdict"],
+        "date": impact["date"],
+    }
+
+
+def _slope_range(encounter: Row, checks: Sequence[Checked]) -> list[float]:
+    """Return the least and the greatest slope and their effect, or [] if the slope is certain.
+
+    The encounter's range is that at the encounter itself. The drift goes on acting afterwards, so
+    an impact can show a slope of its own. The range is widened by the most that any of those lies
+    below the encounter's slope, and by the most that any lies above it.
+    """
+    if not (ends := _filled_numbers(encounter, "least_km_per_a2", "most_km_per_a2")):
+        return []
+    impact_slopes = [slope for check in checks if (slope := check["km_per_a2"]) is not None]
+    shifts = [0.0, *(slope - encounter["km_per_a2"] for slope in impact_slopes)]
+    return [ends[0] + min(shifts), ends[1] + max(shifts), encounter["slope_effect"]]
+
+
+def is_certain_impact(keyhole: Keyhole, encounter: Row) -> bool:
+    """Tell whether the whole p-box and the solution's own Gaussian pass through this keyhole.
+
+    The row of encounter.csv has the range that covers both, in the linear coordinate. A keyhole is
+    an interval, so it holds that range if it holds its ends.
+    """
     position_km, width_m = linear_place(keyhole)
-    ends = encounter["pbox_low_km"], encounter["pbox_high_km"]
-    return all(abs(end - position_km) <= width_m / 2000 for end in ends)
+    half_width_km = width_m / 2000
+    ends_km = encounter["pbox_low_km"], encounter["pbox_high_km"]
+    return all(abs(end_km - position_km) <= half_width_km for end_km in ends_km)
 
 
 def slope_factors(slope: float, ends: Sequence[float]) -> list[float] | None:
-    """The ends of a range over the slope. None if it holds 0, or nearly: no factor covers that."""
+    """Return the least and the greatest factor that take the slope to the two ends of its range.
+
+    Returns None if the range holds 0, or comes near it. The factor becomes a positive variable of
+    the family, so it cannot stand for a slope that may vanish or change its sign.
+    """
     low, high = sorted(end / slope for end in ends)
-    return [low, high] if 0 < high < WIDEST_RATIO * low else None
+    return [low, high] if 0 < high < WIDEST_SLOPE_RATIO * low else None
 
 
-def _slope_matters(model: Model, slopes: Sequence[float], keyhole: Keyhole) -> bool:
-    """Whether it changes the chance of a hit, for any A2 that is plausible in the family."""
-    windows, largest = model.windows([keyhole]), np.abs(model.asteroid.a2_range(model.box(2))).max()
-    all_slopes = np.array([model.km_per_a2, *slopes])
-    at_edges = np.outer(windows, 1 / all_slopes[all_slopes != 0]).ravel()
-    a2 = np.r_[np.linspace(-largest, largest, 101), at_edges.clip(-largest, largest)]
-    stated, *others = (hit_chance(slope * a2, windows, model.sigma_km) for slope in all_slopes)
-    return bool((np.abs(others - stated) > SLOPE_MATTERS * stated + NEGLIGIBLE).any())
+def _slope_matters(model: Model, slope_ends: Sequence[float], keyhole: Keyhole) -> bool:
+    """Tell whether either end of the slope's range changes the chance of hitting this keyhole.
+
+    The chances are compared at fixed values of A2, over all that is plausible in the family. A
+    member's probability is an average of such chances, so if none changes, it does not either. An
+    even grid could step over a narrow keyhole, so each A2 that reaches one of its edges under one
+    of the slopes is tried too.
+    """
+    windows = model.windows([keyhole])
+    largest_a2 = np.abs(model.asteroid.a2_range(model.box(PLAUSIBLE_SDS))).max()
+    slopes = np.array([model.km_per_a2, *slope_ends])
+    a2_at_edges = np.outer(windows, 1 / slopes[slopes != 0]).ravel().clip(-largest_a2, largest_a2)
+    trial_a2 = np.r_[np.linspace(-largest_a2, largest_a2, A2_TRIALS), a2_at_edges]
+    # One row for each slope, the estimate's first, and one column for each A2.
+    chances = np.array([hit_chance(slope * trial_a2, windows, model.sigma_km) for slope in slopes])
+    tolerance = TOLERATED_RELATIVE_CHANGE * chances[0] + TOLERATED_ABSOLUTE_CHANGE
+    return bool((np.abs(chances[1:] - chances[0]) > tolerance).any())
 
 
 def slope_cover(
     model: Model, solution: OrbitSummary, keyholes: Sequence[Keyhole]
 ) -> tuple[list[float] | None, str | None]:
-    """The range of the factor on the slope, if one is needed; or else why none can cover it."""
-    slopes = solution["slopes"][:2]
-    if not (slopes and any(_slope_matters(model, slopes, keyhole) for keyhole in keyholes)):
+    """Decide how the bounds are to cover the uncertainty of the slope.
+
+    Returns
+    -------
+    factors
+        The range of a factor on the slope, if the slope matters and such a factor can cover it.
+    problem
+        Why no bounds can be given, if the slope matters and no factor can cover it.
+
+    Both are None if the slope is certain, or matters for none of the keyholes.
+    """
+    slope_ends = solution["slopes"][:2]
+    if not (slope_ends and any(_slope_matters(model, slope_ends, keyhole) for keyhole in keyholes)):
         return None, None
-    if not (factors := slope_factors(model.km_per_a2, slopes)):
+    if not (factors := slope_factors(model.km_per_a2, slope_ends)):
         return None, "the drift matters, and without A2 even the sign of its slope is in doubt"
     if model.evidence:
         return None, "the slope is uncertain, and a factor on it cannot be combined with evidence"
     return factors, None
 
 
-def withheld(keyhole: Keyhole, solution: OrbitSummary, uncovered: str | None) -> Keyhole:
-    """With the reason, if its line failed the second estimate or the slope is `uncovered`."""
-    checks = solution.get("checks", [])
-    failed = (c for c in checks if c["ip_orbit"] is None and c["name"] == keyhole["name"])
-    reason = next((check["note"] for check in failed), uncovered)
-    return keyhole if reason is None else keyhole | {"withheld": reason}
+def mark_if_withheld(
+    keyhole: Keyhole, solution: OrbitSummary, slope_problem: str | None
+) -> Keyhole:
+    """Return the keyhole, with the reason under the key `withheld` if it must get no bounds.
+
+    That is so if the line failed the second estimate for this keyhole, which then has a check
+    without an `ip_orbit`. It is also so for every keyhole if `slope_cover` reported a problem.
+    """
+    for check in solution.get("checks", []):
+        if check["ip_orbit"] is None and check["name"] == keyhole["name"]:
+            return keyhole | {"withheld": check["note"]}
+    return keyhole if slope_problem is None else keyhole | {"withheld": slope_problem}
+
+
+withheld = mark_if_withheld  # ALIAS

@@ -1,6 +1,12 @@
-"""Checks that need the physics, or several variables at once.
+"""Check the config's `variables`, which together define the family of distributions.
 
-The config entry of one variable. Each kernel's keys come from its class.
+`resolve_variable` checks one variable's entry, and brings it into the one form that the model
+reads: every parameter an interval, and the reference complete. Which keys an entry may have
+depends on its `family`. A kernel's class names its own parameters, so a new kernel needs no change
+here.
+
+`check_variables` and `unit_doubts` then make the checks that need the physics, or several
+variables at once.
 """
 
 import math
@@ -12,7 +18,15 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field, create_model
 
-from ipbox.inputs.fields import Bounds, KeyProblem, Number, Range, Section, Spread, choice
+from ipbox.inputs.fields import (
+    FiniteNumber,
+    KeyProblem,
+    NumberOrInterval,
+    ProperRange,
+    SdInterval,
+    Section,
+    choice,
+)
 from ipbox.model.family import Model
 from ipbox.model.kernels import KERNELS, Constant, LogNormal
 from ipbox.model.physics import (
@@ -30,12 +44,19 @@ from ipbox.model.physics import (
 from ipbox.model.settings import Entry
 from ipbox.model.variables import UNBOUNDED, WEIGHT_KEYS
 
-SMALLEST_LIKELY_M = 2.0
-MOST_BIN_COMBINATIONS = 1000
-MOST_COMBINATIONS = 256  # of the mixtures' kernels; each is summed apart
+FAMILY_SYNONYMS = {"histogram": "bins", "log_normal": "lognormal", "splitnormal": "split_normal"}
+MOST_BINS = 1000  # of one histogram
+MOST_KERNELS = 16  # of one mixture
+MOST_BIN_COMBINATIONS = 1000  # over the obliquity and the histograms that have intervals
+MOST_KERNEL_COMBINATIONS = 256  # over all mixtures; each combination is summed apart
+WEIGHT_SUM_TOLERANCE = 1e-6  # weights whose sum is this near to 1 are taken as they are
+MOST_WEIGHT_ROUNDING = 0.02  # a sum that is farther from 1 is never put down to rounding
+SMALLEST_LIKELY_DIAMETER_M = 2.0  # a smaller one was probably written in km
+GREATEST_LIKELY_LOG10_INERTIA = 4  # a greater one is probably the inertia itself
 
-# A2 is infinite at a diameter or density of 0. Values past the other ends mean a wrong unit.
-LIMITS = {
+# The least and greatest value of each variable's support, and a hint at its unit. A2 is infinite
+# at a diameter or density of 0. Values past the other ends mean a wrong unit.
+SUPPORT_LIMITS = {
     DIAMETER: (1e-3, 1e7, "in m"),
     SLOPE: (-10.0, 10.0, ""),
     ALBEDO: (0.0, 3.0, "not in percent"),
@@ -47,200 +68,249 @@ LIMITS = {
 }
 
 
-def check_variables(model: Model) -> None:
-    for name in model.variables:
-        least, most, unit = LIMITS[name]
-        low, high = model.support(name)
-        if low < least or high > most:
-            raise KeyProblem(
-                name,
-                f"the support runs from {low:g} to {high:g}; "
-                f"it must lie within [{least:g}, {most:g}] {unit}".strip(),
-            )
-    slope, albedo = model.support(SLOPE)[1], model.support(ALBEDO)[1]
-    if bond_albedo(slope, albedo) >= 1:
-        raise KeyProblem(
-            ALBEDO,
-            f"with {SLOPE} up to {slope:g} and {ALBEDO} up to {albedo:g}, the Bond albedo reaches "
-            f"{bond_albedo(slope, albedo):.3g}; narrow a support so that it stays below 1",
-        )
-    for family, what, most in [
-        ("mixture", "the mixtures' kernels", MOST_COMBINATIONS),
-        ("bins", "the bins of the obliquity and those with intervals", MOST_BIN_COMBINATIONS),
-    ]:
-        counts = {
-            name: len(v.kernels)
-            for name, v in model.variables.items()
-            if v.family == family and (family == "mixture" or v.is_free or name == OBLIQUITY)
-        }
-        if math.prod(counts.values()) > most:
-            message = f"{what} make {math.prod(counts.values())} combinations; the limit is {most}"
-            raise KeyProblem(next(iter(counts)), message)
+def resolve_variable(entry: Any, name: str) -> Entry:
+    """Check the config's entry for the variable `name`, and return it in its resolved form.
 
-
-def doubts(model: Model, absolute_magnitude: float | None) -> Iterator[tuple[str, str]]:
-    """What is allowed, but more likely a wrong unit."""
-    largest = model.variables[DIAMETER].middles()[1]
-    as_faint = absolute_magnitude is not None and largest > diameter_m(absolute_magnitude, 1.0) / 2
-    if largest < SMALLEST_LIKELY_M and not as_faint:
-        yield DIAMETER, f"the asteroid is only {largest:g} m across; the unit is m, not km"
-    lightest = model.variables[INERTIA].middles()[0]
-    if lightest > 4:
-        yield INERTIA, f"the inertia is 10^{lightest:g}; the value is its logarithm, in SI units"
-
-
-def is_random(model: Model) -> bool:
-    """Whether zeta has any spread. Without it, a probability can only be 0 or 1."""
-    spread = any(variable.family != "constant" for variable in model.variables.values())
-    return model.sigma_km > 0 or (spread and model.support(OBLIQUITY) != (0, 0))
-
-
-Fields = dict[str, Any]  # as pydantic's create_model takes them
-
-MOST_BINS = 1000
-MOST_KERNELS = 16
-SUM_TOLERANCE = 1e-6
-MOST_ROUNDING = 0.02  # of a sum of frequencies
-ALIASES = {"histogram": "bins", "log_normal": "lognormal", "splitnormal": "split_normal"}
-
-
-@cache
-def _schema(family: str, in_mixture: bool) -> type[Section]:
-    fields: Fields = {"family": (str, ...)}
-    reference: Fields
-    if not in_mixture:
-        fields["support"] = (Range | None, None)
-    if family in KERNELS:
-        for i, parameter in enumerate(KERNELS[family].parameters):
-            fields[parameter] = (Spread if i in KERNELS[family].spreads else Bounds, ...)
-        reference = dict.fromkeys(KERNELS[family].parameters, (Number | None, None))
-    else:
-        most = MOST_BINS if family == "bins" else MOST_KERNELS
-        fields[WEIGHT_KEYS[family]] = (list[Bounds], Field(min_length=1, max_length=most))
-        reference = {WEIGHT_KEYS[family]: (list[Number] | None, None)}
-    if family == "bins":
-        fields["edges"] = (list[Number] | None, None)
-    if family == "mixture":
-        fields["kernels"] = (list[Annotated[Any, BeforeValidator(_mixture_kernel)]], ...)
-    inner = create_model("Reference", __base__=Section, **reference)
-    fields["reference"] = (inner, Field(default={}, validate_default=True))
-    return create_model(family, __base__=Section, **fields)
+    In that form the family has its standard name, every parameter is a (low, high) interval, and
+    `reference` has a value for each. Raises a ValueError that points to the key at fault.
+    """
+    entry = _parse_entry(entry, [*KERNELS, *WEIGHT_KEYS], in_mixture=False)
+    if entry["family"] in WEIGHT_KEYS:
+        entry = _resolve_weights(entry, WEIGHT_KEYS[entry["family"]])
+    if entry["family"] == "bins":
+        return _resolve_edges(entry, name)
+    kernels = entry.get("kernels", [entry])
+    support = entry["support"]
+    is_lognormal = all(kernel["family"] == LogNormal.family for kernel in kernels)
+    if is_lognormal and support and support[0] == 0:
+        # A lognormal has no mass at 0, where A2 may be infinite, so it can start at the limit.
+        support = (max(SUPPORT_LIMITS[name][0], 0.0), support[1])
+    for kernel in kernels:
+        _check_kernel(kernel, support)
+    return {**entry, "support": support}
 
 
 def family_name(text: object) -> str:
+    """Return the standard spelling of a family's name, so that "Log-normal" means "lognormal"."""
     name = re.sub(r"[ -]", "_", str(text).strip().lower())
-    return ALIASES.get(name, name)
+    return FAMILY_SYNONYMS.get(name, name)
 
 
-def _mixture_kernel(entry: Any) -> Entry:
-    return _parse(entry, [name for name in KERNELS if name != Constant.family], in_mixture=True)
+@cache
+def _entry_section(family: str, in_mixture: bool) -> type[Section]:
+    """Build the pydantic model for an entry of this family.
+
+    A kernel's keys are the parameters that its class names. Bins and mixtures have a list of
+    weights instead. The `reference` may give one number for each of those. A kernel inside a
+    mixture has no `support`, because it shares the mixture's.
+    """
+    # Each field is a type and a default, as create_model takes them. An ellipsis means required.
+    fields: dict[str, Any] = {"family": (str, ...)}
+    reference_fields: dict[str, Any] = {}
+    if not in_mixture:
+        fields["support"] = (ProperRange | None, None)
+    if family in KERNELS:
+        for place, parameter in enumerate(KERNELS[family].parameters):
+            is_sd = place in KERNELS[family].spreads
+            fields[parameter] = (SdInterval if is_sd else NumberOrInterval, ...)
+            reference_fields[parameter] = (FiniteNumber | None, None)
+    else:
+        length = Field(min_length=1, max_length=MOST_BINS if family == "bins" else MOST_KERNELS)
+        fields[WEIGHT_KEYS[family]] = (list[NumberOrInterval], length)
+        reference_fields[WEIGHT_KEYS[family]] = (list[FiniteNumber] | None, None)
+    if family == "bins":
+        fields["edges"] = (list[FiniteNumber] | None, None)
+    if family == "mixture":
+        fields["kernels"] = (list[Annotated[Any, BeforeValidator(_parse_mixture_kernel)]], ...)
+    reference = create_model("Reference", __base__=Section, **reference_fields)
+    fields["reference"] = (reference, Field(default_factory=reference))
+    return create_model(family, __base__=Section, **fields)
 
 
-def _parse(entry: Any, families: list[str], in_mixture: bool) -> Entry:
+def _parse_mixture_kernel(entry: Any) -> Entry:
+    """Parse one of a mixture's kernels. It may be of any kind but a constant."""
+    families = [family for family in KERNELS if family != Constant.family]
+    return _parse_entry(entry, families, in_mixture=True)
+
+
+def _parse_entry(entry: Any, families: list[str], in_mixture: bool) -> Entry:
+    """Parse an entry that must be of one of these families, and complete its reference.
+
+    A parameter that is one number is its own reference. One that is an interval must be given a
+    reference, because no point of it is a natural choice.
+    """
     if not isinstance(entry, dict) or "family" not in entry:
         raise ValueError(f"expected a mapping with the key family: one of {', '.join(families)}")
     try:
         family = choice(family_name(entry["family"]), families)
     except ValueError as error:
         raise KeyProblem("family", str(error)) from None
-    parsed = _schema(family, in_mixture).model_validate(entry | {"family": family}).model_dump()
-    for key, value in parsed["reference"].items():
-        if value is None:
-            weighted = family in WEIGHT_KEYS
-            bounds = parsed[key] if weighted else [parsed[key]]
-            if any(low < high for low, high in bounds):
-                raise KeyProblem(
-                    key, f"an interval needs a reference; add reference: {{{key}: ...}}"
-                )
-            parsed["reference"][key] = [low for low, _ in bounds] if weighted else bounds[0][0]
+    section = _entry_section(family, in_mixture)
+    parsed = section.model_validate(entry | {"family": family}).model_dump()
+    has_weights = family in WEIGHT_KEYS
+    for key in [key for key, value in parsed["reference"].items() if value is None]:
+        intervals = parsed[key] if has_weights else [parsed[key]]
+        if any(low < high for low, high in intervals):
+            raise KeyProblem(key, f"an interval needs a reference; add reference: {{{key}: ...}}")
+        values = [low for low, _ in intervals]
+        parsed["reference"][key] = values if has_weights else values[0]
     return parsed
 
 
-def _unrounded(weights: list[float]) -> list[float]:
-    """The weights scaled to sum to 1, if the rounding of their digits explains why they do not."""
-    digits = max(2, *(len(f"{weight:.12f}".rstrip("0")) - 2 for weight in weights))
-    rounding = min(len(weights) * 0.5 * 10.0**-digits, MOST_ROUNDING) + 1e-12
-    explained = SUM_TOLERANCE < abs(sum(weights) - 1) <= rounding
-    return [weight / sum(weights) for weight in weights] if explained else weights
+def _undo_rounding(weights: list[float]) -> list[float]:
+    """Scale weights to sum to 1, if the rounding of their digits explains why they do not.
+
+    Each may be off by half a unit in the last decimal place that any of them uses, so three times
+    0.333 is scaled. At least two places are assumed, so that a real slip such as 0.3 + 0.6 is
+    returned as it is, for the caller to refuse.
+    """
+    decimals = max(2, *(len(f"{weight:.12f}".rstrip("0")) - len("0.") for weight in weights))
+    # The last term allows for the error of the floating-point sum itself.
+    most_error = min(len(weights) * 0.5 * 10.0**-decimals, MOST_WEIGHT_ROUNDING) + 1e-12
+    is_rounded = WEIGHT_SUM_TOLERANCE < abs(sum(weights) - 1) <= most_error
+    return [weight / sum(weights) for weight in weights] if is_rounded else weights
 
 
-def _weighted(entry: Entry, key: str) -> Entry:
-    lows, highs = map(list, zip(*entry[key], strict=True))
-    # Where only one end of the intervals comes near a sum of 1, that end is the whole family.
-    if sum(lows) > 1 and _unrounded(lows) != lows:
-        lows = highs = _unrounded(lows)
-    elif sum(highs) < 1 and _unrounded(highs) != highs:
-        lows = highs = _unrounded(highs)
-    bounds, reference = (
-        list(zip(lows, highs, strict=True)),
-        _unrounded(entry["reference"][key] or [0]),
-    )
-    if not all(0 <= w <= 1 for w in [*reference, *(end for ends in bounds for end in ends)]):
+def _resolve_weights(entry: Entry, key: str) -> Entry:
+    """Check a histogram's frequencies or a mixture's weights, and undo their rounding.
+
+    `key` is "frequencies" or "weights". Each has its own interval, and a member's must sum to 1. So
+    the family is empty unless 1 lies between the sum of the low ends and that of the high ends.
+    """
+    lows = [low for low, _ in entry[key]]
+    highs = [high for _, high in entry[key]]
+    # Where one end of the intervals misses a sum of 1 by rounding, that end is the whole family.
+    if sum(lows) > 1 and _undo_rounding(lows) != lows:
+        lows = highs = _undo_rounding(lows)
+    elif sum(highs) < 1 and _undo_rounding(highs) != highs:
+        lows = highs = _undo_rounding(highs)
+    reference = _undo_rounding(entry["reference"][key] or [0])  # an empty one is refused below
+
+    if not all(0 <= weight <= 1 for weight in [*reference, *lows, *highs]):
         raise KeyProblem(key, f"{key} and their reference must lie from 0 to 1, not in percent")
-    least, most = (sum(ends) for ends in zip(*bounds, strict=True))
-    if least > 1 + SUM_TOLERANCE or most < 1 - SUM_TOLERANCE:
-        raise KeyProblem(key, f"they cannot sum to 1: their sum runs from {least:g} to {most:g}")
-    if len(entry.get("kernels", bounds)) != len(bounds):
-        raise KeyProblem(key, f"found {len(bounds)} for {len(entry['kernels'])} kernels")
-    if len(reference) != len(bounds):
-        raise KeyProblem("reference", f"found {len(reference)} {key}; expected {len(bounds)}")
-    if abs(sum(reference) - 1) > SUM_TOLERANCE:
+    if sum(lows) > 1 + WEIGHT_SUM_TOLERANCE or sum(highs) < 1 - WEIGHT_SUM_TOLERANCE:
+        sums = f"their sum runs from {sum(lows):g} to {sum(highs):g}"
+        raise KeyProblem(key, f"they cannot sum to 1: {sums}")
+    if "kernels" in entry and len(entry["kernels"]) != len(lows):
+        raise KeyProblem(key, f"found {len(lows)} for {len(entry['kernels'])} kernels")
+    if len(reference) != len(lows):
+        raise KeyProblem("reference", f"found {len(reference)} {key}; expected {len(lows)}")
+    if abs(sum(reference) - 1) > WEIGHT_SUM_TOLERANCE:
         raise KeyProblem("reference", f"the {key} sum to {sum(reference):g}; they must sum to 1")
-    return {**entry, key: bounds, "reference": {key: reference}}
+    return {**entry, key: list(zip(lows, highs, strict=True)), "reference": {key: reference}}
 
 
-def _binned(entry: Entry, name: str) -> Entry:
-    """Equal bins have no `edges` in their resolved entry."""
-    edges, count = entry["edges"], len(entry["frequencies"])
-    entry = {key: value for key, value in entry.items() if key != "edges"}
+def _resolve_edges(entry: Entry, name: str) -> Entry:
+    """Check where the bins of the variable `name` lie, and give their entry its `support`.
+
+    Equal bins are given by a support, and their resolved entry has no `edges`. Only the cosine of
+    the obliquity has a natural support, and may leave it out. Uneven bins are given by their edges.
+    """
+    resolved = dict(entry)
+    edges = resolved.pop("edges")
+    support = entry["support"]
     if edges is None:
-        if entry["support"] is None and name != OBLIQUITY:
+        if support is None and name != OBLIQUITY:
             raise KeyProblem("support", "missing; bins need support: [low, high], or their edges")
-        return {**entry, "support": entry["support"] or (-1.0, 1.0)}
-    if len(edges) != count + 1 or any(low >= high for low, high in pairwise(edges)):
-        raise KeyProblem("edges", f"{count} bins need {count + 1} edges, in rising order")
-    if entry["support"] not in (None, (edges[0], edges[-1])):
+        return resolved | {"support": support or (-1.0, 1.0)}
+    bin_count = len(entry["frequencies"])
+    if len(edges) != bin_count + 1 or any(low >= high for low, high in pairwise(edges)):
+        raise KeyProblem("edges", f"{bin_count} bins need {bin_count + 1} edges, in rising order")
+    if support not in (None, (edges[0], edges[-1])):
         raise KeyProblem("support", "it must run from the first edge to the last; leave it out")
-    return {**entry, "support": (edges[0], edges[-1]), "edges": edges}
+    return resolved | {"support": (edges[0], edges[-1]), "edges": edges}
 
 
-def _check_kernel(part: Entry, support: tuple[float, float] | None) -> None:
-    kind = KERNELS[part["family"]]
-    if kind.needs_support and support is None:
-        raise KeyProblem("support", f"missing; a {kind.family} needs support: [low, high]")
-    kernel = kind(tuple(part[name] for name in kind.parameters), support or UNBOUNDED)
+def _check_kernel(entry: Entry, support: tuple[float, float] | None) -> None:
+    """Have the kernel's own class check the entry's intervals, and then its reference.
+
+    The reference is checked by itself because it may lie outside the intervals.
+    """
+    kernel_class = KERNELS[entry["family"]]
+    if kernel_class.needs_support and support is None:
+        raise KeyProblem("support", f"missing; a {kernel_class.family} needs support: [low, high]")
+    intervals = tuple(entry[name] for name in kernel_class.parameters)
+    reference = tuple(entry["reference"][name] for name in kernel_class.parameters)
+    kernel = kernel_class(intervals, support or UNBOUNDED)
     kernel.check()
     try:
-        kernel.sharp().at(tuple(part["reference"][name] for name in kind.parameters)).check()
+        kernel.sharp().at(reference).check()
     except ValueError as error:
         raise KeyProblem("reference", str(error)) from None
 
 
-def variable(entry: Any, name: str) -> Entry:
-    """Check an entry, and resolve it: every parameter an interval, the reference complete."""
-    parsed = _parse(entry, [*KERNELS, *WEIGHT_KEYS], in_mixture=False)
-    if parsed["family"] in WEIGHT_KEYS:
-        parsed = _weighted(parsed, WEIGHT_KEYS[parsed["family"]])
-    if parsed["family"] == "bins":
-        return _binned(parsed, name)
-    parts, support = parsed.get("kernels", [parsed]), parsed["support"]
-    if support and support[0] == 0 and all(part["family"] == LogNormal.family for part in parts):
-        # A lognormal has no mass at 0, where A2 would be infinite.
-        parsed = {**parsed, "support": (max(LIMITS[name][0], 0.0), support[1])}
-    for part in parts:
-        _check_kernel(part, parsed["support"])
-    return parsed
+def references_outside(entry: Entry) -> Iterator[str]:
+    """Describe each value of a resolved entry's reference that lies outside its interval.
 
-
-def outside_family(entry: Entry) -> Iterator[str]:
-    """Describe each reference parameter that lies outside its interval."""
+    That is allowed, but then the reference is no member, and the bounds need not hold for it.
+    """
     for part in [entry, *entry.get("kernels", [])]:
-        for key, value in part["reference"].items():
-            pairs = (
-                zip(value, part[key], strict=True)
-                if isinstance(value, list)
-                else [(value, part[key])]
-            )
-            for found, (low, high) in pairs:
-                if not low <= found <= high:
-                    yield f"{key} {found:g} is not in [{low:g}, {high:g}]"
+        for key, reference in part["reference"].items():
+            is_list = isinstance(reference, list)  # of weights, each with its own interval
+            pairs = zip(reference, part[key], strict=True) if is_list else [(reference, part[key])]
+            for value, (low, high) in pairs:
+                if not low <= value <= high:
+                    yield f"{key} {value:g} is not in [{low:g}, {high:g}]"
+
+
+def check_variables(model: Model) -> None:
+    """Refuse variables that are unphysical, too costly together, or without any randomness.
+
+    Raises a KeyProblem that names the variable, or a ValueError if no single one is at fault.
+    """
+    for name in model.variables:
+        least, most, unit_hint = SUPPORT_LIMITS[name]
+        low, high = model.support(name)
+        if low < least or high > most:
+            limits = f"it must lie within [{least:g}, {most:g}] {unit_hint}".strip()
+            raise KeyProblem(name, f"the support runs from {low:g} to {high:g}; {limits}")
+
+    # At a Bond albedo of 1 the body absorbs no light, and beyond it the model has no meaning.
+    greatest_slope = model.support(SLOPE)[1]
+    greatest_albedo = model.support(ALBEDO)[1]
+    if (greatest_bond := bond_albedo(greatest_slope, greatest_albedo)) >= 1:
+        raise KeyProblem(
+            ALBEDO,
+            f"with {SLOPE} up to {greatest_slope:g} and {ALBEDO} up to {greatest_albedo:g}, the "
+            f"Bond albedo reaches {greatest_bond:.3g}; narrow a support so that it stays below 1",
+        )
+
+    mixtures = [name for name, variable in model.variables.items() if variable.family == "mixture"]
+    _limit_combinations(model, mixtures, MOST_KERNEL_COMBINATIONS, "the mixtures' kernels")
+    histograms = [
+        name
+        for name, variable in model.variables.items()
+        if variable.family == "bins" and (variable.is_free or name == OBLIQUITY)
+    ]
+    bins = "the bins of the obliquity and those with intervals"
+    _limit_combinations(model, histograms, MOST_BIN_COMBINATIONS, bins)
+
+    # Without a spread in zeta, a probability can only be 0 or 1. A2 is proportional to the cosine
+    # of the obliquity, so where that is always 0, the other variables give zeta no spread.
+    any_varies = any(variable.family != "constant" for variable in model.variables.values())
+    if not (model.sigma_km > 0 or (any_varies and model.support(OBLIQUITY) != (0, 0))):
+        raise ValueError("zeta has no spread; give one to a variable, or set encounter.sigma_km")
+
+
+def _limit_combinations(model: Model, names: list[str], most: int, described_as: str) -> None:
+    """Refuse variables that offer over `most` ways to pick one kernel, or bin, from each."""
+    count = math.prod(len(model.variables[name].kernels) for name in names)
+    if count > most:
+        raise KeyProblem(names[0], f"{described_as} make {count} combinations; the limit is {most}")
+
+
+def unit_doubts(model: Model, absolute_magnitude: float | None) -> Iterator[tuple[str, str]]:
+    """Yield each variable whose values are allowed but suggest a wrong unit, with a warning.
+
+    A tiny diameter is believed if the orbit file's absolute magnitude H allows it: that is, if it
+    is over half the diameter at which a body with an albedo of 1 would be as bright.
+    """
+    largest_m = model.variables[DIAMETER].middles()[1]
+    is_explained = (
+        absolute_magnitude is not None and largest_m > diameter_m(absolute_magnitude, 1.0) / 2
+    )
+    if largest_m < SMALLEST_LIKELY_DIAMETER_M and not is_explained:
+        yield DIAMETER, f"the asteroid is only {largest_m:g} m across; the unit is m, not km"
+    least_log10 = model.variables[INERTIA].middles()[0]
+    if least_log10 > GREATEST_LIKELY_LOG10_INERTIA:
+        yield INERTIA, f"the inertia is 10^{least_log10:g}; the value is its logarithm, in SI units"

@@ -1,4 +1,8 @@
-"""An orbit file by the asteroid's name, from JPL or from ESA's NEOCC. Only `ipbox init` asks."""
+"""Download an asteroid's orbit file by its name, from JPL or from ESA's NEOCC.
+
+This is ipbox's only use of the network, and only `ipbox init --asteroid` makes it. One request is
+sent, and the reply is returned only if it is a usable orbit of the very object that was asked for.
+"""
 
 import json
 import os
@@ -10,46 +14,48 @@ from dataclasses import dataclass, replace
 from datetime import UTC
 from http import HTTPStatus
 from http.client import HTTPException
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.error import HTTPError, URLError
 from urllib.parse import quote, urlencode, urlsplit
 from urllib.request import Request, urlopen
 
 from ipbox import __version__
 from ipbox.errors import InputError
-from ipbox.inputs import clock
+from ipbox.inputs import starter
 from ipbox.inputs.orbit_file import PerturberError, parse_solution
 from ipbox.inputs.solution import Designation, Solution
-from ipbox.inputs.text import LARGEST_FILE_BYTES, decoded
+from ipbox.inputs.text import LARGEST_FILE_BYTES, decode
 
 TIMEOUT_S = 30.0
-JPL_VERSION = "1.3"  # of the replies' format; JPL asks its clients to check it
-MOST_LISTED = 10
-BY_HAND = "try again, or save the file in a browser and give it as --orbit"
+CHUNK_BYTES = 2**16  # the most that is read between two looks at the deadline
+JPL_FORMAT_VERSION = "1.3"  # of the replies; JPL asks its clients to check it
+MOST_LISTED_MATCHES = 10  # of an ambiguous name
+RETRY_ADVICE = "try again, or save the file in a browser and give it as --orbit"
 
 
 @dataclass(frozen=True)
 class Fetched:
-    label: str  # for messages
-    suffix: str
-    content: bytes
+    """An orbit file that a service has sent."""
+
+    label: str  # what was asked of whom, for messages
+    suffix: str  # for the name of the saved file
+    content: bytes  # exactly as it was sent
     solution: Solution
-    origin: dict[str, str]  # what was asked of whom, and when
+    origin: dict[str, str]  # the asteroid, source, URL and time, to be saved beside the file
 
 
-def _jpl_query(name: str) -> dict[str, str]:
-    asked = Designation.of(name)
-    search = str(asked.number or next(iter(asked.provisional), name))
-    return {"sstr": search, "cov": "mat", "full-prec": "true", "phys-par": "true"}
+class Service(NamedTuple):
+    """A web service that gives out orbit files."""
+
+    title: str
+    address: str  # up to the ?
+    suffix: str  # of its files
+    query: Callable[[str], dict[str, str]]  # from an object's number, designation or name
+    refusal: Callable[[int, str], str | None]  # from a reply's status and text: why it has no orbit
 
 
-def _neocc_query(name: str) -> dict[str, str]:
-    """Its files go by the number, or else by the provisional designation without its space."""
-    asked = Designation.of(name)
-    return {"file": f"{asked.number or next(iter(asked.provisional), name)}.ke0".replace(" ", "")}
-
-
-def _json(text: str) -> dict[str, Any]:
+def _json_object(text: str) -> dict[str, Any]:
+    """Return the JSON object in a reply, or an empty one if the reply is anything else."""
     with suppress(ValueError, RecursionError):
         if isinstance(reply := json.loads(text), dict):
             return reply
@@ -57,19 +63,24 @@ def _json(text: str) -> dict[str, Any]:
 
 
 def _jpl_refusal(status: int, text: str) -> str | None:
-    reply = _json(text)
-    if isinstance(matches := reply.get("list"), list):
-        names = [f"{m.get('name')} [{m.get('pdes')}]" for m in matches if isinstance(m, dict)]
-        more = f", and {len(names) - MOST_LISTED} more" if len(names) > MOST_LISTED else ""
-        listed = ", ".join(names[:MOST_LISTED])
-        return f"this name is ambiguous; give a designation in brackets from: {listed}{more}"
+    """Explain a reply in which JPL lists several matches or sends a message. Else return None."""
+    reply = _json_object(text)
+    if isinstance(reply.get("list"), list):
+        matches = [match for match in reply["list"] if isinstance(match, dict)]
+        names = [f"{match.get('name')} [{match.get('pdes')}]" for match in matches]
+        listed = ", ".join(names[:MOST_LISTED_MATCHES])
+        if len(names) > MOST_LISTED_MATCHES:
+            listed += f", and {len(names) - MOST_LISTED_MATCHES} more"
+        return f"this name is ambiguous; give a designation in brackets from: {listed}"
     if "orbit" not in reply and "message" in reply:
-        advice = "; check the name, as in '2024 YR4', 99942 or Apophis" if status < 500 else ""
+        is_server_fault = status >= HTTPStatus.INTERNAL_SERVER_ERROR
+        advice = "" if is_server_fault else "; check the name, as in '2024 YR4', 99942 or Apophis"
         return f"JPL sent no orbit, but the message: {reply['message']}{advice}"
     return None
 
 
 def _neocc_refusal(status: int, text: str) -> str | None:
+    """Explain a reply which shows that NEOCC has no such file. Else return None."""
     if status == HTTPStatus.NOT_FOUND or (status == HTTPStatus.OK and not text.strip()):
         return (
             "the reply is empty, or the file was not found. NEOCC knows only near-Earth asteroids, "
@@ -78,50 +89,129 @@ def _neocc_refusal(status: int, text: str) -> str | None:
     return None
 
 
-@dataclass(frozen=True)
-class Service:
-    title: str
-    address: str  # up to the ?
-    suffix: str
-    query: Callable[[str], dict[str, str]]
-    refusal: Callable[[int, str], str | None]  # from the status and the text, in its own terms
-
-
 SERVICES = {
     "jpl": Service(
-        "JPL", "https://ssd-api.jpl.nasa.gov/sbdb.api", ".json", _jpl_query, _jpl_refusal
+        title="JPL",
+        address="https://ssd-api.jpl.nasa.gov/sbdb.api",
+        suffix=".json",
+        query=lambda term: {"sstr": term, "cov": "mat", "full-prec": "true", "phys-par": "true"},
+        refusal=_jpl_refusal,
     ),
     "neocc": Service(
-        "NEOCC",
-        "https://neo.ssa.esa.int/PSDB-portlet/download",
-        ".ke0",
-        _neocc_query,
-        _neocc_refusal,
+        title="NEOCC",
+        address="https://neo.ssa.esa.int/PSDB-portlet/download",
+        suffix=".ke0",
+        query=lambda term: {"file": f"{term.replace(' ', '')}.ke0"},
+        refusal=_neocc_refusal,
     ),
 }
 
 
+def fetch(name: str, source: str, contact: str | None = None) -> Fetched:
+    """Ask a service for an asteroid's orbit file, with one request.
+
+    Parameters
+    ----------
+    name
+        The asteroid's name, number or designation, in any form that `Designation` reads.
+    source
+        A key of SERVICES. The environment variable IPBOX_<SOURCE>_URL overrides its address.
+    contact
+        An email address or URL to send with the request. By default it is IPBOX_CONTACT.
+
+    Raises
+    ------
+    InputError
+        Unless the reply is an orbit of this asteroid that ipbox can use.
+    """
+    service = SERVICES[source]
+    variable = f"IPBOX_{source.upper()}_URL"
+    address = os.getenv(variable) or service.address
+    if not address.lower().startswith(("http://", "https://")) or "?" in address:
+        raise InputError(f"{variable} is {address!r}; expected an http(s) address, up to its ?")
+    name = " ".join(name.split())
+    if not name:
+        raise InputError("--asteroid needs a name, as in '2024 YR4'")
+    label = f"{name!r} at {service.title}"
+    asked = Designation.from_text(name)
+    # NEOCC names its files by the number, or else the designation. JPL understands those too.
+    term = str(asked.number or next(iter(asked.provisional), name))
+    url = f"{address}?{urlencode(service.query(term), quote_via=quote)}"
+    content, text = _download(service, url, _user_agent(contact), label)
+
+    try:
+        solution = parse_solution(text, label)
+    except PerturberError:
+        raise
+    except InputError as error:
+        (other_source,) = set(SERVICES) - {source}
+        raise InputError(f"{error}. --source {other_source} asks for the other solution") from None
+    _require_same_object(asked, solution, label)
+    signature = _json_object(text).get("signature")
+    if isinstance(signature, dict) and (version := signature.get("version")) != JPL_FORMAT_VERSION:
+        doubt = f"its format's version is {version}; ipbox knows {JPL_FORMAT_VERSION}"
+        solution = replace(solution, unread=(*solution.unread, doubt))
+    fetched_at = starter.now().astimezone(UTC).isoformat(timespec="seconds")
+    origin = {"asteroid": name, "source": service.title, "url": url, "fetched": fetched_at}
+    return Fetched(label, service.suffix, content, solution, origin)
+
+
 def _user_agent(contact: str | None) -> str:
+    """Return the User-Agent header: ipbox's version, and the contact that JPL asks for, if any.
+
+    The contact goes into brackets in an HTTP header, so it may hold no bracket or line end.
+    """
     contact = (contact or os.getenv("IPBOX_CONTACT") or "").strip()
     if not (contact.isascii() and contact.isprintable()) or set(contact) & set("()\\"):
-        raise InputError(
-            f"the contact is {contact!r}; expected an email address or a URL, in ASCII"
-        )
+        expected = "an email address or a URL, in ASCII"
+        raise InputError(f"the contact is {contact!r}; expected {expected}")
     return f"ipbox/{__version__} ({contact})" if contact else f"ipbox/{__version__}"
 
 
-def _get(url: str, agent: str) -> tuple[int, bytes]:
-    """The status and the body. A reply that only trickles in times out too."""
-    deadline = time.monotonic() + TIMEOUT_S
-    request = Request(url, headers={"User-Agent": agent})
+def _download(service: Service, url: str, user_agent: str, label: str) -> tuple[bytes, str]:
+    """Return the file that the service sends, as bytes and as text.
+
+    Raises InputError, which begins with `label`, if the connection fails, or if the reply is a
+    refusal, an error, empty, or a web page such as a proxy's.
+    """
     try:
-        reply = urlopen(request, timeout=TIMEOUT_S)
+        status, content = _http_get(url, user_agent)
+    except (OSError, HTTPException, ValueError) as error:
+        raise InputError(f"{label}: {url}: {_describe_failure(error)}; {RETRY_ADVICE}") from None
+    if status == HTTPStatus.TOO_MANY_REQUESTS:
+        raise InputError(
+            f"{label}: the service has had too many requests from this address (HTTP status 429); "
+            "wait, and then send one at a time, with --contact"
+        )
+    text = decode(content, label)
+    if refusal := service.refusal(status, text):
+        raise InputError(f"{label}: {refusal}")
+    if status != HTTPStatus.OK:
+        sent = f"the HTTP status {status}"
+    elif not text.strip():
+        sent = "an empty reply"
+    elif text.lstrip().startswith("<"):
+        sent = "a web page, not an orbit"
+    else:
+        return content, text
+    raise InputError(f"{label}: {urlsplit(url).hostname} sent {sent}; {RETRY_ADVICE}")
+
+
+def _http_get(url: str, user_agent: str) -> tuple[int, bytes]:
+    """Send one request, and return the reply's status and body, even if the status is an error.
+
+    The socket's timeout only limits each silence, so a reply that trickles in is also held to a
+    deadline. Reading stops just past the limit on a file's size, which `decode` then reports.
+    """
+    deadline = time.monotonic() + TIMEOUT_S
+    try:
+        reply = urlopen(Request(url, headers={"User-Agent": user_agent}), timeout=TIMEOUT_S)
     except HTTPError as error:
-        reply = error
+        reply = error  # its body may say what is wrong
     with reply:
         body = b""
-        while len(body) <= LARGEST_FILE_BYTES and (part := reply.read1(2**16)):
-            body += part
+        while len(body) <= LARGEST_FILE_BYTES and (chunk := reply.read1(CHUNK_BYTES)):
+            body += chunk
             if time.monotonic() > deadline:
                 raise TimeoutError
         if len(body) < min(int(reply.headers.get("Content-Length", 0)), LARGEST_FILE_BYTES):
@@ -129,68 +219,29 @@ def _get(url: str, agent: str) -> tuple[int, bytes]:
         return reply.status, body
 
 
-def _download(label: str, url: str, agent: str) -> tuple[int, bytes]:
-    try:
-        return _get(url, agent)
-    except (OSError, HTTPException, ValueError) as error:
-        cause = error.reason if isinstance(error, URLError) else error
-        if isinstance(cause, TimeoutError):
-            what = f"timed out after {TIMEOUT_S:g} s"
-        elif isinstance(cause, ssl.SSLCertVerificationError):
-            what = (
-                f"the server's certificate is not trusted ({cause.verify_message}). Behind a proxy "
-                "that signs its own, set SSL_CERT_FILE to its certificate"
-            )
-        else:
-            what = f"the connection failed ({cause}); check the network"
-        raise InputError(f"{label}: {url}: {what}; {BY_HAND}") from None
+def _describe_failure(error: Exception) -> str:
+    """Say why a request got no whole reply, and what the user can do about it."""
+    cause = error.reason if isinstance(error, URLError) else error
+    if isinstance(cause, TimeoutError):
+        return f"timed out after {TIMEOUT_S:g} s"
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return (
+            f"the server's certificate is not trusted ({cause.verify_message}). Behind a proxy "
+            "that signs its own, set SSL_CERT_FILE to its certificate"
+        )
+    return f"the connection failed ({cause}); check the network"
 
 
-def _require_asked(name: str, solution: Solution, label: str) -> None:
-    if not (found := Designation.of(name).is_same(solution.designation)):
-        what = "which is another object" if found is False else "which may be another object"
+def _require_same_object(asked: Designation, solution: Solution, label: str) -> None:
+    """Refuse a solution unless it is certainly that of the object which was asked for.
+
+    A search may match loosely, and a study of the wrong asteroid would look as sound as any.
+    """
+    is_same = asked.is_same(solution.designation)
+    if not is_same:
+        verb = "may be" if is_same is None else "is"
         sent = solution.full_name or solution.name or "an unnamed object"
         raise InputError(
-            f"{label}: the reply is the orbit of {sent}, {what}. If that is the one you mean, ask "
-            "for it by this name"
+            f"{label}: the reply is the orbit of {sent}, which {verb} another object. If that is "
+            "the one you mean, ask for it by this name"
         )
-
-
-def fetch(name: str, source: str, contact: str | None = None) -> Fetched:
-    """With one request. Raises InputError unless the reply is an orbit that ipbox can use."""
-    service, variable = SERVICES[source], f"IPBOX_{source.upper()}_URL"
-    address, name = os.getenv(variable) or service.address, " ".join(name.split())
-    if not address.lower().startswith(("http://", "https://")) or "?" in address:
-        raise InputError(f"{variable} is {address!r}; expected an http(s) address, up to its ?")
-    if not name:
-        raise InputError("--asteroid needs a name, as in '2024 YR4'")
-    label = f"{name!r} at {service.title}"
-    url = f"{address}?{urlencode(service.query(name), quote_via=quote)}"
-    status, content = _download(label, url, _user_agent(contact))
-    if status == HTTPStatus.TOO_MANY_REQUESTS:
-        raise InputError(
-            f"{label}: the service has had too many requests from this address (HTTP status 429); "
-            "wait, and then send one at a time, with --contact"
-        )
-    text = decoded(content, label)
-    if refusal := service.refusal(status, text):
-        raise InputError(f"{label}: {refusal}")
-    if status != HTTPStatus.OK or not text.strip() or text.lstrip().startswith("<"):
-        what = "a web page, not an orbit" if text.strip() else "an empty reply"
-        what = what if status == HTTPStatus.OK else f"the HTTP status {status}"
-        raise InputError(f"{label}: {urlsplit(url).hostname} sent {what}; {BY_HAND}")
-    try:
-        solution = parse_solution(text, label)
-    except InputError as error:
-        if isinstance(error, PerturberError):
-            raise
-        (other,) = set(SERVICES) - {source}
-        raise InputError(f"{error}. --source {other} asks for the other solution") from None
-    _require_asked(name, solution, label)
-    signature = _json(text).get("signature")
-    if isinstance(signature, dict) and signature.get("version") != JPL_VERSION:
-        doubt = f"its format's version is {signature.get('version')}; ipbox knows {JPL_VERSION}"
-        solution = replace(solution, unread=(*solution.unread, doubt))
-    now = clock.now().astimezone(UTC).isoformat(timespec="seconds")
-    origin = {"asteroid": name, "source": service.title, "url": url, "fetched": now}
-    return Fetched(label, service.suffix, content, solution, origin)

@@ -1,9 +1,12 @@
-"""Posterior samples from a sampler's table: which of its rows count, and with what weight.
+"""Make a variable's histogram from the posterior samples in a sampler's file.
 
-Rows are taken as equally weighted only if nothing in the file speaks against it. A column that
-might be a weight or a likelihood, and whose meaning is not certain, is a reason to refuse.
+`read_samples` decides which rows count, and with what weight. A mistake there is silent and large:
+a nested sampler's points fill the prior, so without their weights they give the prior and not the
+posterior. Rows are therefore taken as equally weighted only if nothing in the file speaks against
+it. A column that might be a weight or a likelihood, and whose meaning is not certain, is a reason
+to refuse the file until the user says what it is.
 
-A histogram of posterior samples, whose bins follow their bulk and not their farthest value.
+`histogram` then bins the samples. Its bins follow their bulk, and not their farthest value.
 """
 
 import math
@@ -15,94 +18,203 @@ from pathlib import Path
 import numpy as np
 
 from ipbox.errors import InputError
-from ipbox.inputs.chains import ChainTable, any_float
-from ipbox.inputs.fields import parse_number
+from ipbox.inputs.chains import ChainTable, parse_unbounded_cell
+from ipbox.inputs.text import parse_cell
 from ipbox.model.physics import Array
 
-FEWEST_SAMPLES = 20
-UNWEIGHTED = "none"
+FEWEST_SAMPLES = 20  # both in number and in effective size
+UNWEIGHTED = "none"  # the value of the key `weights` that declares the rows equally weighted
 
-# These match a title's letters and digits, in lower case.
-_KIND, _LOG = "(sample|posterior|importance)?", "(minus|neg|m)?2?(log|ln)"
-WEIGHT = re.compile(rf"{_KIND}(weights?|wts?|wgts?)|multiplicity")
-LOG_WEIGHT = re.compile(rf"{_KIND}(log|ln){_KIND}(weights?|wts?|wgts?)")
-# UltraNest's logw is the prior volume alone, so it is a weight only where no likelihood is given.
-LOG_W = re.compile(r"(log|ln)w")
-LIKELIHOOD = re.compile(
-    rf".*(like(lihood)?|posterior)s?|post|(log10|{_LOG})(l|p|pr|like?\w*|post\w*|prob\w*|density|pdf)"
+# These patterns are matched against a title's letters and digits, in lower case.
+_QUALIFIER = "(sample|posterior|importance)?"
+_LOGARITHM = "(minus|neg|m)?2?(log|ln)"
+WEIGHT_TITLE = re.compile(rf"{_QUALIFIER}(weights?|wts?|wgts?)|multiplicity")
+LOG_WEIGHT_TITLE = re.compile(rf"{_QUALIFIER}(log|ln){_QUALIFIER}(weights?|wts?|wgts?)")
+LOGW_TITLE = re.compile(r"(log|ln)w")
+OLD_WEIGHT_TITLE = re.compile(r"old(log)?weight")  # left by CosmoSIS's importance sampler
+LIKELIHOOD_TITLE = re.compile(
+    r".*(like(lihood)?|posterior)s?|post"
+    rf"|(log10|{_LOGARITHM})(l|p|pr|like?\w*|post\w*|prob\w*|density|pdf)"
     r"|2?n?ll|lp|.*chi(2|sq\w*)|loglbirth"
 )
-MAYBE_WEIGHT = re.compile(
+POSSIBLE_WEIGHT_TITLE = re.compile(
     r".*(weight|wgt|wt).*|(log|ln|log10)?w\d*|(log|ln)(vol|x|z)|p|pdf|prob|probability|mult"
     r"|counts?|freq(uency)?|nlive|lpapprox|logg"
 )
-OF_MARKOV_CHAIN = re.compile(r"lp|(log|ln)prob(ability)?")  # Stan's and emcee's log posterior
-WARM_UP = re.compile(r"(is)?(warmup|burnin|tune|tuning)")
-COSMOSIS_CHAINS = ("emcee", "metropolis", "zeus", "kombine", "pymc")
-COSMOSIS_REWRITTEN = ("multinest", "polychord")  # their files end with the last `nsample` rows
-# Draws from a posterior in d dimensions have a log density about d / 2 below its peak.
-TYPICAL_DROP, FARTHEST_DROP = 10, 40  # beyond the number of columns: at the median, and at all
-DECADES = 4  # over which a column without a title must range to look like weights
+MARKOV_POSTERIOR_TITLE = re.compile(r"lp|(log|ln)prob(ability)?")  # as in Stan and emcee
+WARM_UP_TITLE = re.compile(r"(is)?(warmup|burnin|tune|tuning)")
+
+COSMOSIS_MARKOV_SAMPLERS = ("emcee", "metropolis", "zeus", "kombine", "pymc")
+COSMOSIS_REWRITING_SAMPLERS = ("multinest", "polychord")  # only the last `nsample` rows count
+
+# How far a Markov chain's log posterior may lie below its peak, beyond the number of columns.
+MOST_MEDIAN_DROP = 10
+MOST_DROP = 40
+ORDERED_SHARE = 0.98  # a column is in order if more than this share of its steps go one way
+WEIGHT_DECADES = 4  # a column without a title looks like weights if it ranges over more
+
+DEFAULT_BIN_LIMITS = (5, 40)  # on the number of bins that Rice's rule, 2 n^(1/3), gives
+CORE_TAIL_SHARE = 0.01  # of the weight lies on either side of the core
+NEGLIGIBLE_TAIL_SHARE = 1e-12  # of the weight; nested samplers keep points all across their prior
+MOST_TAIL_BINS = 100  # on either side of the bulk
 
 
 @dataclass(frozen=True)
-class Samples:
+class PosteriorSamples:
+    """The values of one variable, each with its weight. The greatest weight is 1."""
+
     values: Array
-    weights: Array  # in proportion; the greatest is 1
+    weights: Array
 
     @property
     def effective_size(self) -> float:
-        """Kish's: so many equally weighted samples would be as precise."""
+        """Kish's effective sample size: so many equally weighted samples would be as precise."""
         return float(self.weights.sum() ** 2 / (self.weights**2).sum())
 
+    def range_without_tails(self, share: float) -> tuple[float, float]:
+        """Return the range that remains when at most `share` of the weight is cut off each end."""
+        rising = np.argsort(self.values)
+        ends = []
+        for order in (rising, rising[::-1]):
+            is_past_tail = self.weights[order].cumsum() > share * self.weights.sum()
+            ends.append(float(self.values[order][is_past_tail.argmax()]))
+        return ends[0], ends[1]
 
-def _matching(pattern: re.Pattern[str], among: Iterable[str]) -> list[str]:
-    return [title for title in among if pattern.fullmatch(re.sub(r"[\W_]", "", title.lower()))]
+
+def read_samples(
+    path: Path, column: str, weights: str | None, log_weights: str | None, burn_in: int | None
+) -> tuple[PosteriorSamples, str]:
+    """Read one variable's posterior samples from a sampler's file.
+
+    Parameters
+    ----------
+    column
+        The title of the variable's column, or its number from 1.
+    weights, log_weights
+        The column of weights, or that of their natural logarithms. UNWEIGHTED says that there is
+        none. If both are None, the titles decide.
+    burn_in
+        How many first rows to leave out. If None, those that the file marks are left out.
+
+    Returns
+    -------
+    The samples, and words for the user that say which column, weights and rows were used.
+    """
+    table = ChainTable(path, column)
+    title = table.title(column)
+    row_count = len(table.rows)
+    if burn_in is None:
+        dropped_lines, dropped_kind = _rows_marked_as_no_draws(table)
+    else:
+        dropped_lines, dropped_kind = list(table.rows)[:burn_in], "burn_in"
+    for line_index in dropped_lines:
+        del table.rows[line_index]
+
+    values = table.numbers(title, parse_cell)
+    if len(values) < FEWEST_SAMPLES or values.min() == values.max():
+        raise InputError(f"{path}: a histogram needs at least {FEWEST_SAMPLES} samples that differ")
+
+    if named := weights or log_weights:
+        is_log_by_title = {} if named.lower() == UNWEIGHTED else {table.title(named): not weights}
+    elif not (is_log_by_title := _weight_columns(table, title)):
+        _require_equal_weights(table, title, has_burn_in=burn_in is not None)
+    row_weights, weighting = _row_weights(table, is_log_by_title)
+    samples = PosteriorSamples(values, row_weights)
+    if samples.effective_size < FEWEST_SAMPLES:
+        raise InputError(
+            f"{path}: with {weighting}, the samples count as only {samples.effective_size:.3g}; a "
+            f"histogram needs at least {FEWEST_SAMPLES}"
+        )
+    rows_used = f"all {row_count} rows"
+    if dropped_lines:
+        rows_used = f"{len(values)} of {row_count} rows, without the {dropped_kind}"
+    return samples, f"column {title} of {path}, with {weighting}; {rows_used}"
 
 
-def _not_counted(table: ChainTable) -> tuple[list[int], str]:
-    """The lines that the file itself marks as no draws from the posterior, and what they are."""
-    lines = list(table.rows)
-    ends = [
-        i for i, own in table.comments.items() if re.search(r"(?i)adaptation\W+terminated", own)
-    ]
-    if ends:
-        return [i for i in lines if i < ends[0]], "warm-up"
+def _titles_like(pattern: re.Pattern[str], titles: Iterable[str]) -> list[str]:
+    """Return the titles whose letters and digits, in lower case, match the whole pattern."""
+    return [title for title in titles if pattern.fullmatch(re.sub(r"[\W_]", "", title.lower()))]
+
+
+def _rows_marked_as_no_draws(table: ChainTable) -> tuple[list[int], str]:
+    """Return the lines that the file itself marks as no draws from the posterior, and their kind.
+
+    Stan ends its warm-up with a comment, or else states its length in the settings. Other samplers
+    flag the warm-up in a column. CosmoSIS appends a nested sampler's whole output again and again,
+    and says how long the last is.
+    """
+    line_indices = list(table.rows)
+    for comment_index, comment in table.comments.items():
+        if re.search(r"(?i)adaptation\W+terminated", comment):
+            return [index for index in line_indices if index < comment_index], "warm-up"
     if table.setting("save_warmup") in ("1", "true"):
-        count, thin = (table.setting(key) or "" for key in ("num_warmup", "thin"))
-        if not count.isdigit():
+        steps, thinning = table.setting("num_warmup"), table.setting("thin")
+        if not steps.isdigit():
             raise InputError(f"{table.path}: it holds a warm-up of unknown length; give burn_in:")
-        return lines[: math.ceil(int(count) / (int(thin) if thin.isdigit() else 1))], "warm-up"
-    for title in _matching(WARM_UP, table.titles):
-        place = table.titles.index(title)
-        return [
-            i for i in lines if table.rows[i][place].lower() not in ("0", "0.0", "false")
-        ], "warm-up"
-    if (
-        table.setting("sampler") in COSMOSIS_REWRITTEN
-        and (table.setting("nsample") or "").isdigit()
-    ):
-        return lines[: -int(table.setting("nsample") or 0)], "earlier output"
+        saved_count = math.ceil(int(steps) / (int(thinning) if thinning.isdigit() else 1))
+        return line_indices[:saved_count], "warm-up"
+    if flag_titles := _titles_like(WARM_UP_TITLE, table.titles):
+        flags = table.cells(flag_titles[0])
+        return [i for i in flags if flags[i].lower() not in ("0", "0.0", "false")], "warm-up"
+    final_count = table.setting("nsample")
+    if table.setting("sampler") in COSMOSIS_REWRITING_SAMPLERS and final_count.isdigit():
+        return line_indices[: -int(final_count)], "earlier output"
     return [], ""
 
 
-def _log_of_weight(title: str, cell: str, marks: set[str]) -> float:
-    weight = any_float(title, cell, marks)
-    if weight < 0:
-        raise ValueError(
-            f"{title} is {cell}; for logarithms of weights, write log_weights: {title}"
+def _weight_columns(table: ChainTable, variable_title: str) -> dict[str, bool]:
+    """Return the titles that certainly mean weights, and whether each column holds logarithms.
+
+    UltraNest's `logw` is only a point's share of the prior, which its likelihood must multiply. So
+    that title counts as a weight only where the file gives no likelihood.
+    """
+    others = [title for title in table.titles if title != variable_title]
+    is_log_by_title = dict.fromkeys(_titles_like(WEIGHT_TITLE, others), False)
+    is_log_by_title |= dict.fromkeys(_titles_like(LOG_WEIGHT_TITLE, others), True)
+    if not _titles_like(LIKELIHOOD_TITLE, others):
+        is_log_by_title |= dict.fromkeys(_titles_like(LOGW_TITLE, others), True)
+    if is_log_by_title and (old_weights := _titles_like(OLD_WEIGHT_TITLE, others)):
+        raise _uncertain_weights(
+            table, f"its weights may have to be multiplied by {old_weights[0]}"
         )
+    return is_log_by_title
+
+
+def _row_weights(table: ChainTable, is_log_by_title: dict[str, bool]) -> tuple[Array, str]:
+    """Return each row's weight, the greatest being 1, and words that say where they came from.
+
+    `is_log_by_title` has the columns of weights, and whether each holds logarithms. Without any,
+    the weights are equal. Several must agree, and then the first is used. Weights are scaled as
+    logarithms, because a log weight of -5000 is common, and its exponential is 0 in a double.
+    """
+    if not is_log_by_title:
+        return np.ones(len(table.rows)), "equal weights"
+    columns = []
+    for title, is_log in is_log_by_title.items():
+        logs = table.numbers(title, parse_unbounded_cell if is_log else _log_of_weight_cell)
+        if not np.isfinite(logs).any():
+            raise InputError(f"{table.path}: no sample has any weight in the column {title}")
+        columns.append(np.exp(logs - logs.max()))
+    if not all(np.allclose(columns[0], other, rtol=0.01, atol=0.001) for other in columns[1:]):
+        raise InputError(
+            f"{table.path}: the columns {' and '.join(is_log_by_title)} give different weights; "
+            "name one with weights: or log_weights:"
+        )
+    title, is_log = next(iter(is_log_by_title.items()))
+    return columns[0], f"the {'log weights' if is_log else 'weights'} in column {title}"
+
+
+def _log_of_weight_cell(title: str, cell: str, marks: set[str]) -> float:
+    """Return the logarithm of a cell's weight. A negative one is refused, as it may be a log."""
+    weight = parse_unbounded_cell(title, cell, marks)
+    if weight < 0:
+        advice = f"for logarithms of weights, write log_weights: {title}"
+        raise ValueError(f"{title} is {cell}; {advice}")
     return math.log(weight) if weight else -math.inf
 
 
-def _weights(table: ChainTable, title: str, is_log: bool) -> Array:
-    logs = table.numbers(title, any_float if is_log else _log_of_weight)
-    if not np.isfinite(logs).any():
-        raise InputError(f"{table.path}: no sample has any weight in the column {title}")
-    return np.exp(logs - logs.max())
-
-
-def _uncertain(table: ChainTable, doubt: str) -> InputError:
+def _uncertain_weights(table: ChainTable, doubt: str) -> InputError:
+    """Return the error that states a doubt about the rows' weights, and the keys that settle it."""
     return InputError(
         f"{table.path}: {doubt}, so it is not certain how the rows count. Write weights: COLUMN "
         "for posterior weights, log_weights: COLUMN for their natural logarithms, or weights: "
@@ -110,164 +222,158 @@ def _uncertain(table: ChainTable, doubt: str) -> InputError:
     )
 
 
+def _require_equal_weights(table: ChainTable, variable_title: str, has_burn_in: bool) -> None:
+    """Refuse a table without a known column of weights, if any column hints that it needs one.
+
+    Columns without titles are judged by their numbers, and others by their titles. A constant
+    column is harmless, since as weights it would change nothing. So is a likelihood beside the log
+    posterior of a Markov chain, because such a chain's rows are draws already.
+    """
+    others = [title for title in table.titles if title != variable_title]
+    if not table.is_named:
+        # GetDist, MultiNest and PolyChord begin each row with a weight and a likelihood.
+        has_room_for_those = table.titles.index(variable_title) >= 2
+        for title in others:
+            if _could_be_weights(table.finite_numbers(title), has_room_for_those and title == "1"):
+                doubt = f"its column {title} could hold weights or likelihoods"
+                raise _uncertain_weights(table, doubt)
+        return
+    suspects = _titles_like(POSSIBLE_WEIGHT_TITLE, others) + _titles_like(LIKELIHOOD_TITLE, others)
+    suspects = [title for title in dict.fromkeys(suspects) if _varies(table.finite_numbers(title))]
+    log_posteriors = _titles_like(MARKOV_POSTERIOR_TITLE, suspects)
+    if table.setting("sampler") in COSMOSIS_MARKOV_SAMPLERS:
+        log_posteriors += _titles_like(LIKELIHOOD_TITLE, suspects)
+    doubtful = _titles_like(POSSIBLE_WEIGHT_TITLE, suspects) if log_posteriors else suspects
+    if doubtful:
+        doubt = f"its column {doubtful[0]} looks like weights or a likelihood"
+        raise _uncertain_weights(table, doubt)
+    if log_posteriors:
+        _require_markov_chain(table, log_posteriors[-1], has_burn_in)
+
+
+def _varies(values: Array) -> bool:
+    """Tell whether a column has at least two different numbers."""
+    return np.unique(values).size > 1
+
+
 def _is_ordered(values: Array) -> bool:
-    """As are the likelihoods of a nested sampler's points, but not a chain's."""
+    """Tell whether nearly all steps go one way, as a nested sampler's likelihoods do.
+
+    Those of a Markov chain go up and down.
+    """
     steps = np.diff(values)
-    return bool(steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > 0.98)
+    return bool(steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > ORDERED_SHARE)
+
+
+def _could_be_weights(values: Array, is_in_place_of_weights: bool) -> bool:
+    """Tell whether the numbers in a column without a title could be weights or log likelihoods.
+
+    The test leans towards yes, since that only makes the user say what the column is. Log
+    likelihoods are in order, or else mostly negative with a long tail downwards. Weights are never
+    negative. They stand where samplers put them, or count repeats, or have a sum or a peak of 1, or
+    range over many decades.
+    """
+    if not _varies(values):
+        return False
+    is_whole = bool((values == np.rint(values)).all())
+    if _is_ordered(values):
+        return not is_whole  # whole numbers in order only count the steps
+    if values.min() < 0:
+        return bool(values.mean() < np.median(values) < 0)
+    is_normalised = min(abs(values.sum() - 1), abs(values.max() - 1)) < 0.01
+    is_wide = values.min() < values.max() / 10**WEIGHT_DECADES
+    return is_in_place_of_weights or is_whole or is_normalised or is_wide
 
 
 def _require_markov_chain(table: ChainTable, title: str, has_burn_in: bool) -> None:
-    """Its log posterior must be that of draws, and not of a grid, a prior or a warm-up."""
-    logs, room = table.loosely(title), len(table.titles)
-    if _is_ordered(logs) or logs.max() - np.median(logs) > TYPICAL_DROP + room:
-        raise _uncertain(table, f"its column {title} is unlike that of a Markov chain")
-    if logs.max() - logs.min() > FARTHEST_DROP + room and not has_burn_in:
+    """Refuse a table whose log posterior, in the column `title`, is not that of posterior draws.
+
+    Draws in d dimensions have a log density about d / 2 below its peak, and the number of columns
+    is at least d. If most rows lie much lower, or are in order, they are a grid or a prior. If only
+    some lie far lower, they are probably a warm-up, unless the user has given a `burn_in`.
+    """
+    logs = table.finite_numbers(title)
+    column_count = len(table.titles)
+    if _is_ordered(logs) or logs.max() - np.median(logs) > MOST_MEDIAN_DROP + column_count:
+        raise _uncertain_weights(table, f"its column {title} is unlike that of a Markov chain")
+    if logs.max() - logs.min() > MOST_DROP + column_count and not has_burn_in:
         raise InputError(
             f"{table.path}: its column {title} falls so far below its peak that the rows seem to "
             "include a warm-up; give burn_in: the number of rows to leave out, or 0"
         )
 
 
-def _seems_weighty(values: Array, is_first: bool) -> bool:
-    """Whether a column without a title could hold weights or log likelihoods."""
-    is_whole = bool((values == np.rint(values)).all())
-    if _is_ordered(values):
-        return not is_whole  # whole numbers in order count the steps
-    if values.min() < 0:
-        return bool(np.median(values) < 0 and values.mean() < np.median(values))
-    is_scaled = min(abs(values.sum() - 1), abs(values.max() - 1)) < 0.01
-    return is_first or is_whole or is_scaled or values.min() < values.max() / 10**DECADES
-
-
-def _require_unweighted(table: ChainTable, column: str, has_burn_in: bool) -> None:
-    others = [own for own in table.titles if own != column]
-    if not table.is_named:
-        # GetDist, MultiNest and PolyChord begin each row with a weight and a likelihood.
-        is_third = table.titles.index(column) >= 2
-        for title in others:
-            values = table.loosely(title)
-            if values.size and np.ptp(values) and _seems_weighty(values, is_third and title == "1"):
-                raise _uncertain(table, f"its column {title} could hold weights or likelihoods")
-        return
-    suspects = dict.fromkeys([*_matching(MAYBE_WEIGHT, others), *_matching(LIKELIHOOD, others)])
-    suspects = {own: None for own in suspects if np.unique(table.loosely(own)).size > 1}
-    known = _matching(OF_MARKOV_CHAIN, suspects)
-    if table.setting("sampler") in COSMOSIS_CHAINS:
-        known += _matching(LIKELIHOOD, suspects)
-    doubtful = _matching(MAYBE_WEIGHT, suspects) if known else list(suspects)
-    if doubtful:
-        raise _uncertain(table, f"its column {doubtful[0]} looks like weights or a likelihood")
-    for title in known[-1:]:
-        _require_markov_chain(table, title, has_burn_in)
-
-
-def _weight_columns(table: ChainTable, column: str) -> dict[str, bool]:
-    """Those whose title makes them weights, and whether each holds logarithms."""
-    others = [title for title in table.titles if title != column]
-    found = dict.fromkeys(_matching(WEIGHT, others), False)
-    found |= dict.fromkeys(_matching(LOG_WEIGHT, others), True)
-    if not _matching(LIKELIHOOD, others):
-        found |= dict.fromkeys(_matching(LOG_W, others), True)
-    if found and (older := _matching(re.compile("old(log)?weight"), others)):
-        raise _uncertain(table, f"its weights may have to be multiplied by {older[0]}")
-    return found
-
-
-def read_samples(
-    path: Path, column: str, weights: str | None, log_weights: str | None, burn_in: int | None
-) -> tuple[Samples, str]:
-    """With the words that say which column, weights and rows were used."""
-    table = ChainTable(path, column)
-    column, total = table.title(column), len(table.rows)
-    lines, kind = (
-        _not_counted(table) if burn_in is None else (list(table.rows)[:burn_in], "burn_in")
-    )
-    for line in lines:
-        del table.rows[line]
-    values = table.numbers(column, parse_number)
-    if len(values) < FEWEST_SAMPLES or min(values) == max(values):
-        raise InputError(f"{path}: a histogram needs at least {FEWEST_SAMPLES} samples that differ")
-    if named := weights or log_weights:
-        is_log = {} if named.lower() == UNWEIGHTED else {table.title(named): not weights}
-    elif not (is_log := _weight_columns(table, column)):
-        _require_unweighted(table, column, burn_in is not None)
-    first, *rest = [_weights(table, *own) for own in is_log.items()] or [np.ones(len(values))]
-    if not all(np.allclose(first, other, rtol=0.01, atol=0.001) for other in rest):
-        raise InputError(
-            f"{path}: the columns {' and '.join(is_log)} give different weights; name one with "
-            "weights: or log_weights:"
-        )
-    samples, how = Samples(values, first), "equal weights"
-    for title, logarithmic in list(is_log.items())[:1]:
-        how = f"the {'log weights' if logarithmic else 'weights'} in column {title}"
-    if samples.effective_size < FEWEST_SAMPLES:
-        raise InputError(
-            f"{path}: with {how}, the samples count as only {samples.effective_size:.3g}; a "
-            f"histogram needs at least {FEWEST_SAMPLES}"
-        )
-    rows = f"{len(values)} of {total} rows, without the {kind}" if lines else f"all {total} rows"
-    return samples, f"column {column} of {path}, with {how}; {rows}"
-
-
-DEFAULT_BINS = (5, 40)  # Rice's rule, 2 n^(1/3), within these limits
-CORE_TAIL = 0.01  # of the weight lies on either side of the core
-MOST_TAIL_BINS = 100
-NEGLIGIBLE_TAIL = 1e-12  # of the weight; nested samplers keep points all across their prior
-
-
-def _without_tails(samples: Samples, share: float) -> tuple[float, float]:
-    """The range that is left when at most this share of the weight is taken off each end."""
-    order = np.argsort(samples.values)
-    low, high = (
-        samples.values[own][
-            np.argmax(samples.weights[own].cumsum() > share * samples.weights.sum())
-        ]
-        for own in (order, order[::-1])
-    )
-    return float(low), float(high)
-
-
-def _bulk(samples: Samples) -> tuple[float, float, Array]:
-    """Its ends, and the strays: samples that lie farther from the core than that is wide."""
-    one = 1 / samples.effective_size
-    low, high = _without_tails(samples, max(CORE_TAIL, 1.5 * one))
-    if low == high:
-        raise ValueError(f"nearly all samples are {low:g}; write family: constant")
-    first, last = _without_tails(samples, one / 2)
-    values = samples.values[(first <= samples.values) & (samples.values <= last)]
-    near = (2 * low - high <= values) & (values <= 2 * high - low)
-    return values[near].min(), values[near].max(), values[~near]
-
-
-def _tail(bulk_end: float, end: float, width: float) -> Array:
-    count = min(math.ceil(abs(end - bulk_end) / width), MOST_TAIL_BINS)
-    return np.linspace(bulk_end, end, count + 1)
-
-
 def histogram(
-    samples: Samples, bins: int | None, support: tuple[float, float] | None
+    samples: PosteriorSamples, bins: int | None, support: tuple[float, float] | None
 ) -> tuple[dict[str, object], list[str]]:
-    """The entry of the family `bins`, and warnings. Samples outside a given support are cut off."""
-    count = bins or int(np.clip(2 * samples.effective_size ** (1 / 3), *DEFAULT_BINS))
-    low, high, strays = (*support, np.array([])) if support else _bulk(samples)
-    ends = support or _without_tails(samples, NEGLIGIBLE_TAIL)
-    tails = [_tail(*own, (high - low) / count) for own in zip((low, high), ends, strict=True)]
-    edges = np.unique(np.concatenate([np.linspace(low, high, count + 1), *tails]))
+    """Return the samples' histogram as a config entry of the family `bins`, and any warnings.
+
+    Equal bins span the bulk of the samples, so that one stray value cannot make them all coarse.
+    The tails get further bins, because a keyhole may need just such a rare value.
+
+    Parameters
+    ----------
+    bins
+        The number of bins across the bulk. By default it follows the effective sample size.
+    support
+        If given, the bins span exactly this range, and samples outside it are left out.
+    """
+    bin_count = bins or int(np.clip(2 * samples.effective_size ** (1 / 3), *DEFAULT_BIN_LIMITS))
+    low, high, strays = (*support, np.array([])) if support else _bulk_and_strays(samples)
+    first_edge, last_edge = support or samples.range_without_tails(NEGLIGIBLE_TAIL_SHARE)
+    bin_width = (high - low) / bin_count
+    tails = _tail_edges(low, first_edge, bin_width), _tail_edges(high, last_edge, bin_width)
+    edges = np.unique(np.concatenate([np.linspace(low, high, bin_count + 1), *tails]))
     masses, _ = np.histogram(samples.values, edges, weights=samples.weights)
     if 2 * masses.sum() < samples.weights.sum():
-        raise ValueError(
-            f"most samples lie outside the support [{low:g}, {high:g}]; check their unit"
-        )
-    entry: dict[str, object] = {"family": "bins", "support": list(ends)}
-    if len(masses) > count:
-        starts = np.r_[True, (masses[:-1] > 0) | (masses[1:] > 0)]  # empty neighbours are merged
-        masses, entry["edges"] = masses[starts], [*edges[:-1][starts].tolist(), ends[1]]
+        problem = f"most samples lie outside the support [{low:g}, {high:g}]"
+        raise ValueError(f"{problem}; check their unit")
+
+    entry: dict[str, object] = {"family": "bins", "support": [first_edge, last_edge]}
+    if len(masses) > bin_count:
+        # With tails, the edges must be listed. A run of empty bins is merged into its first.
+        is_kept = np.r_[True, (masses[:-1] > 0) | (masses[1:] > 0)]
+        masses = masses[is_kept]
+        entry["edges"] = [*edges[:-1][is_kept].tolist(), last_edge]
     entry["frequencies"] = (masses / masses.sum()).tolist()
-    if not len(strays):
-        return entry, []
-    farthest = strays[np.abs(strays - (low + high) / 2).argmax()]
-    what = f"{len(strays)} samples, out to {farthest:g}, lie" if len(strays) > 1 else None
-    return entry, [
-        f"{what or f'the sample {farthest:g} lies'} far from the rest, which run from {low:g} to "
-        f"{high:g}. Such strays are kept, in bins of their own; give a support to leave them out"
-    ]
+    return entry, [_strays_warning(strays, low, high)] if len(strays) else []
+
+
+def _bulk_and_strays(samples: PosteriorSamples) -> tuple[float, float, Array]:
+    """Return the least and the greatest value of the samples' bulk, and the values that stray.
+
+    The core is the central 98% of the weight, and always leaves out more than one sample's worth
+    at each end, so that a lone stray cannot belong to it. A stray lies farther from the core than
+    that is wide, and the other samples are the bulk. Far points that together weigh under half a
+    sample, as a nested sampler's early ones do, count as neither.
+    """
+    share_of_one_sample = 1 / samples.effective_size
+    core_tail_share = max(CORE_TAIL_SHARE, 1.5 * share_of_one_sample)
+    core_low, core_high = samples.range_without_tails(core_tail_share)
+    if core_low == core_high:
+        raise ValueError(f"nearly all samples are {core_low:g}; write family: constant")
+    least, greatest = samples.range_without_tails(share_of_one_sample / 2)
+    values = samples.values[(least <= samples.values) & (samples.values <= greatest)]
+    is_bulk = (2 * core_low - core_high <= values) & (values <= 2 * core_high - core_low)
+    return values[is_bulk].min(), values[is_bulk].max(), values[~is_bulk]
+
+
+def _tail_edges(bulk_end: float, tail_end: float, bin_width: float) -> Array:
+    """Return the edges of equal bins from the bulk's end outwards to the end of its tail.
+
+    They are at most `bin_width` wide, unless that would take more than MOST_TAIL_BINS.
+    """
+    bin_count = min(math.ceil(abs(tail_end - bulk_end) / bin_width), MOST_TAIL_BINS)
+    return np.linspace(bulk_end, tail_end, bin_count + 1)
+
+
+def _strays_warning(strays: Array, bulk_low: float, bulk_high: float) -> str:
+    """Return the warning that names the farthest of the strays, and says how to leave them out."""
+    farthest = strays[np.abs(strays - (bulk_low + bulk_high) / 2).argmax()]
+    subject = f"the sample {farthest:g} lies"
+    if len(strays) > 1:
+        subject = f"{len(strays)} samples, out to {farthest:g}, lie"
+    return (
+        f"{subject} far from the rest, which run from {bulk_low:g} to {bulk_high:g}. Such strays "
+        "are kept, in bins of their own; give a support to leave them out"
+    )

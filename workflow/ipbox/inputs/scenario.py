@@ -1,31 +1,26 @@
-"""A checked scenario, and the slices of it that each job receives."""
+"""Load a config, and all the files that it names, into a checked `Scenario`.
+
+`load` runs at each start of Snakemake and behind the Python API. Whatever can be refused without
+propagating an orbit is refused here, before any job.
+
+A config that names an orbit file is complete only later. Its encounter, and perhaps its keyholes,
+are the results of jobs, which `Scenario.with_orbit_results` then takes in.
+"""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import ValidationError
-
 from ipbox.errors import InputError
-from ipbox.inputs import derived
-from ipbox.inputs import families as plausibility
-from ipbox.inputs.families import outside_family
-from ipbox.inputs.fields import KeyProblem
+from ipbox.inputs import derived, families, schema
 from ipbox.inputs.keyhole_table import read_keyholes
-from ipbox.inputs.layers import Key, Layers, Source, dotted
+from ipbox.inputs.layers import ConfigSource, Layers
 from ipbox.inputs.orbit_file import check_orbit
 from ipbox.inputs.samples import histogram, read_samples
-from ipbox.inputs.schema import (
-    Config,
-    DerivedEncounter,
-    Measured,
-    OrbitEncounter,
-    OrbitEvidence,
-    Sampled,
-)
+from ipbox.inputs.schema import Config
 from ipbox.inputs.solution import Solution
 from ipbox.model.family import Model
 from ipbox.model.settings import (
@@ -42,231 +37,274 @@ from ipbox.sources import DEFAULT_CONFIG, study_folder
 from ipbox.storage.files import Row, read_csv, read_record
 from ipbox.storage.names import slug
 
-_EXPECTED = {"missing": "this key is missing", "list_type": "expected a list, as in [a, b]"}
-
-
-def _plain(value: Any) -> Any:
-    """The value as it would come back from a JSON file."""
-    return json.loads(json.dumps(value))
+# The variables are checked on a whole Model, which needs the constants of Eq. 3. These stand in
+# for those of an orbit file, which are not known yet. Any orbit has some spread, hence the sigma.
+STAND_IN_ENCOUNTER = {"origin_km": 0, "km_per_a2": 1, "sigma_km": 1}
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """`keyholes` is empty, and `orbit` set, until the rules that derive them have run."""
+    """Everything that defines one study, checked and ready for its jobs.
+
+    Attributes
+    ----------
+    config
+        The merged config.
+    keyholes
+        Those in the config's table. With a scan, it is empty until the orbit's results are in.
+    orbit
+        The orbit file, if the config names one and the orbit's results are not yet in.
+    warnings
+        What is allowed but doubtful, each with its place.
+    solution
+        What the orbit says by itself, once its results are in.
+    made_of
+        The files and settings that went into the scenario, in words for the user.
+    readings
+        For each file of samples, which column, weights and rows were used.
+    arc_year
+        The year of `as_of`, but only if the orbit's observed arc must be estimated, and so depends
+        on it. Otherwise a change of `as_of` would rerun the orbit's jobs for nothing.
+    is_certain
+        Whether one keyhole holds both the whole p-box and the solution's own Gaussian.
+    """
 
     config: Config
     keyholes: tuple[Keyhole, ...]
     orbit: Path | None = None
     warnings: tuple[str, ...] = ()
     solution: OrbitSummary | None = None
-    made_of: tuple[str, ...] = ()  # its files and settings, for messages
-    readings: tuple[str, ...] = ()  # which column, weights and rows each file of samples gave
-    arc_year: int | None = None  # that of as_of, where the observed arc must be estimated
-    is_certain: bool = False  # whether one keyhole holds the whole p-box and the solution
+    made_of: tuple[str, ...] = ()
+    readings: tuple[str, ...] = ()
+    arc_year: int | None = None
+    is_certain: bool = False
 
     @cached_property
     def settings(self) -> Settings:
-        """The whole resolved scenario as plain data, free of file names."""
-        settings = _plain(self.config.model_dump() | {"keyholes": self.keyholes})
+        """The whole scenario as the plain data that scenario.json stores, free of file names.
+
+        An optional key that the config leaves out stays out. Otherwise a release that adds such a
+        key would change the stored files of every existing study.
+        """
+        settings = self.config.model_dump()
+        settings.update(keyholes=self.keyholes, solution=self.solution)
         settings["encounter"].pop("orbit", None)
-        # What a config leaves out stays out, so that its files do not change.
         for section in ("encounter", "variables", "search"):
-            settings[section] = {k: v for k, v in settings[section].items() if v is not None}
-        settings["solution"] = self.solution
-        return _plain({key: value for key, value in settings.items() if value is not None})
+            settings[section] = _without_none(settings[section])
+        return _as_from_json(_without_none(settings))
 
     @cached_property
     def model(self) -> ModelSlice:
-        """What `Model.from_config` needs, and nothing else."""
+        """The part of the settings that `Model.from_config` needs, and nothing else."""
         return model_slice(self.settings)
 
     @cached_property
     def targets(self) -> dict[str, Target]:
+        """Each keyhole that gets bounds, and their union if it does, by the name of its folder."""
         return {slug(target["name"]): target for target in targets(self.settings["keyholes"])}
 
     @cached_property
     def cases(self) -> dict[str, Case]:
+        """Each of the config's cases, by the name of its folder."""
         return {slug(case["name"]): case for case in self.settings["cases"]}
 
-    def derived(self, study: Path) -> Self:
-        """The scenario with the encounter, and perhaps the keyholes, that its orbit gave."""
-        (row,) = read_csv(study / "tables/encounter.csv")
-        keyholes, scanned, moon = self.keyholes, [], []
+    def with_orbit_results(self, study: Path) -> Self:
+        """Return the scenario completed by what the orbit's jobs wrote in the folder `study`.
+
+        Those results are the encounter, and also the keyholes if the config has no table of them.
+        """
+        (encounter,) = read_csv(study / "tables/encounter.csv")
+        keyholes = self.keyholes
+        earth_checks, moon_checks = [], []
         if not keyholes:
-            listing = read_record(study / "orbit/keyholes.json")
-            scanned, moon = listing["keyholes"], listing["moon"]
-            keyholes = read_keyholes(study / "tables/keyholes.csv") if scanned else ()
-        year = self.config.encounter.year or int(row["year"])
-        solution = derived.summary(row, scanned, moon)
-        is_certain = any(derived.holds_all(own, row) for own in keyholes)
-        return replace(self, keyholes=keyholes, is_certain=is_certain).on_line(row, year, solution)
+            scan = read_record(study / "orbit/keyholes.json")
+            earth_checks, moon_checks = scan["keyholes"], scan["moon"]
+            keyholes = read_keyholes(study / "tables/keyholes.csv") if earth_checks else ()
+        year = self.config.encounter.year or int(encounter["year"])
+        solution = derived.orbit_summary(encounter, earth_checks, moon_checks)
+        is_certain = any(derived.is_certain_impact(keyhole, encounter) for keyhole in keyholes)
+        with_keyholes = replace(self, keyholes=keyholes, is_certain=is_certain)
+        return with_keyholes.on_line(encounter, year, solution)
+
+    derived = with_orbit_results  # ALIAS
 
     def on_line(self, line: Row, year: int, solution: OrbitSummary) -> Self:
-        """With a line's constants, and what its slope's range and checks mean for the family."""
-        numbers = {key: line[key] for key in ("origin_km", "km_per_a2", "sigma_km")}
-        model = Model.from_config(_plain(self.model | {"encounter": numbers}))
-        factors, uncovered = derived.slope_cover(model, solution, self.keyholes)
-        known = DerivedEncounter(year=year, slope_factors=factors, **numbers)
-        return replace(
-            self,
-            config=self.config.model_copy(update={"encounter": known}),
-            keyholes=tuple(derived.withheld(own, solution, uncovered) for own in self.keyholes),
-            orbit=None,
-            solution=solution,
+        """Return the scenario with its encounter taken from an orbit's line of variations.
+
+        If the line's slope is uncertain enough to matter, the encounter gets a range of factors on
+        it. A keyhole whose bounds could not be trusted on this line is marked as withheld.
+
+        Parameters
+        ----------
+        line
+            Holds the constants of Eq. 3: `origin_km`, `km_per_a2` and `sigma_km`.
+        year
+            That of the encounter on whose b-plane the line is measured.
+        solution
+            The range of the slope, and the check of each keyhole.
+        """
+        constants = {key: line[key] for key in ("origin_km", "km_per_a2", "sigma_km")}
+        model = Model.from_config(_as_from_json(self.model | {"encounter": constants}))
+        factors, slope_problem = derived.slope_cover(model, solution, self.keyholes)
+        encounter = schema.DerivedEncounterSection(year=year, slope_factors=factors, **constants)
+        config = self.config.model_copy(update={"encounter": encounter})
+        keyholes = tuple(
+            derived.mark_if_withheld(keyhole, solution, slope_problem) for keyhole in self.keyholes
         )
-
-
-def _invalid(error: ValidationError) -> tuple[Key, str]:
-    first = error.errors()[0]
-    cause = first.get("ctx", {}).get("error")
-    key = (*first["loc"], cause.key) if isinstance(cause, KeyProblem) else first["loc"]
-    return key, str(cause or _EXPECTED.get(first["type"], first["msg"].lower()))
-
-
-def _described(source: Source) -> str:
-    if isinstance(source, Mapping):
-        return f"the settings {', '.join(map(str, source))}"
-    if isinstance(source, str):
-        return f"--config {source}"
-    packaged = source.absolute() == study_folder() / DEFAULT_CONFIG and source.is_absolute()
-    return f"ipbox's default, Apophis ({source})" if packaged else str(source)
-
-
-def _with_histograms(layers: Layers, readings: list[str]) -> dict[str, object]:
-    """The section `variables`, with each file of samples replaced by its histogram.
-
-    How each was read is added to `readings`.
-    """
-    variables = layers.data.get("variables")
-    if not isinstance(variables, dict):
-        return {}
-    variables = dict(variables)
-    for name, entry in variables.items():
-        if isinstance(entry, dict) and "samples" in entry:
-            key = ("variables", name)
-            try:
-                given = Sampled.model_validate(entry)
-                path, column = layers.find((*key, "samples"), given.samples), given.column or name
-                samples, how = read_samples(
-                    path, column, given.weights, given.log_weights, given.burn_in
-                )
-                readings.append(f"{name}: {how}")
-                variables[name], strays = histogram(samples, given.bins, given.support)
-                where = f"{layers.place(key)}: {dotted(key)}"
-                layers.warnings += [f"{where}: {warning}" for warning in strays]
-            except InputError:
-                raise
-            except ValueError as error:
-                inner, why = _invalid(error) if isinstance(error, ValidationError) else ((), error)
-                raise InputError(
-                    f"{layers.place((*key, *inner))}: {dotted((*key, *inner))}: {why}"
-                ) from None
-    return {"variables": variables}
-
-
-def _arc_doubt(config: Config, solution: Solution) -> str | None:
-    observed = config.encounter.observed
-    if observed and solution.has_a2:
-        return "it is not used, since the solution has its own A2"
-    if observed and config.as_of and observed[1] > config.as_of:
-        return f"the last observation, {observed[1]}, lies in the future of as_of, {config.as_of}"
-    return None
-
-
-def _with_solution(
-    config: Config, solution: Solution, orbit: Path, located: Callable[[Key, str], str]
-) -> Config:
-    """With the solution's own A2 in place of `evidence: orbit`, once the two are known to fit."""
-    if config.encounter.year is None and config.keyholes.scan_until < solution.year:
-        message = f"it cannot be before {solution.year}, the year of the solution's epoch"
-        raise InputError(located(("keyholes", "scan_until"), message))
-    if not isinstance(evidence := config.evidence, OrbitEvidence):
-        return config
-    if not solution.measured:
-        why = "is an a priori, not a measurement" if solution.has_a2 else "was not estimated"
-        raise InputError(located(("evidence",), f"A2 in {orbit} {why}; write evidence: none"))
-    a2, sigma = solution.measured
-    measured = Measured(a2=a2, sigma=sigma, least_likelihood=evidence.least_likelihood)
-    return config.model_copy(update={"evidence": measured})
+        return replace(self, config=config, keyholes=keyholes, orbit=None, solution=solution)
 
 
 def load(
-    files: Iterable[Source],
+    files: Iterable[ConfigSource],
     settings: Iterable[str] = (),
     values: Mapping[str, object] | None = None,
     keyholes: Iterable[Any] | None = None,
 ) -> Scenario:
-    """Lay files, KEY=VALUE settings and Python values over one another, and check the result.
+    """Lay configs over one another, read the files that they name, and check the result.
 
-    A stored study's `keyholes` stand in for the table that the config names.
+    Parameters
+    ----------
+    files
+        The first layers, of which a later one overrides an earlier. Each is a YAML file's Path, a
+        KEY=VALUE string, or a mapping.
+    settings, values
+        KEY=VALUE strings to lay over those, and then a mapping to lay over all.
+    keyholes
+        A stored study's keyholes, which stand in for the table that the config names.
+
+    Raises
+    ------
+    InputError
+        For the first problem found, with its file and its line or key.
     """
-    sources: list[Source] = [*files, *settings, *([values] if values else [])]
-    layers, readings = Layers(), list[str]()
+    sources: list[ConfigSource] = [*files, *settings, *([values] if values else [])]
+    layers = Layers()
     for source in sources:
         layers.add(source)
+    readings = _replace_samples_by_histograms(layers)
+    with layers.blame():
+        config = Config.model_validate(layers.data)
 
-    def located(key: Key, message: object) -> str:
-        return f"{layers.place(key)}: {dotted(key)}: {message}"
-
-    try:
-        config = Config.model_validate(layers.data | _with_histograms(layers, readings))
-    except ValidationError as error:
-        raise InputError(located(*_invalid(error))) from None
-
-    variables = {name: entry for name, entry in config.variables.model_dump().items() if entry}
-    from_orbit = isinstance(config.encounter, OrbitEncounter)
-    # An orbit's own numbers come later; these stand in while the variables are checked.
-    encounter = {"origin_km": 0, "km_per_a2": 1, "sigma_km": 1} | config.encounter.model_dump()
-    parts = {
-        "asteroid": config.asteroid.model_dump(),
-        "variables": variables,
-        "encounter": encounter,
-    }
-    model = Model.from_config(_plain(parts))
-    try:
-        plausibility.check_variables(model)
-    except KeyProblem as problem:
-        raise InputError(located(("variables", problem.key), problem)) from None
-    if not plausibility.is_random(model):
-        message = "zeta has no spread; give one to a variable, or set encounter.sigma_km"
-        raise InputError(located(("variables",), message))
-    warnings = [
-        located(("variables", name), f"the reference lies outside its family: {problem}")
-        for name, entry in variables.items()
-        for problem in outside_family(entry)
-    ]
+    physical = config.model_dump(include={"asteroid", "variables", "encounter"})
+    physical["variables"] = _without_none(physical["variables"])
+    physical["encounter"] = STAND_IN_ENCOUNTER | physical["encounter"]
+    model = Model.from_config(_as_from_json(physical))
+    with layers.blame("variables"):
+        families.check_variables(model)
 
     if keyholes is None and isinstance(config.keyholes, str):
-        keyholes = read_keyholes(layers.find(("keyholes",), config.keyholes))
-    orbit = layers.find(("encounter", "orbit"), config.encounter.orbit) if from_orbit else None
-    magnitude = arc_year = None
+        keyholes = read_keyholes(layers.find_file(("keyholes",), config.keyholes))
+    orbit = magnitude = arc_year = None
+    if isinstance(config.encounter, schema.OrbitEncounterSection):
+        orbit = layers.find_file(("encounter", "orbit"), config.encounter.orbit)
+    for name, entry in physical["variables"].items():
+        for problem in families.references_outside(entry):
+            layers.warn(("variables", name), f"the reference lies outside its family: {problem}")
     if orbit:
-        asteroid = config.asteroid.semimajor_axis_au, config.asteroid.eccentricity
-        solution = check_orbit(orbit, *asteroid, config.encounter.year)
-        config = _with_solution(config, solution, orbit, located)
-        warnings += [f"{orbit}: {what}" for what in solution.unread]
-        if doubt := _arc_doubt(config, solution):
-            warnings.append(located(("encounter", "observed"), doubt))
+        solution = _read_matching_solution(orbit, config, layers)
+        config = _with_orbit_evidence(config, solution, orbit, layers)
+        magnitude = solution.physical["H"].middle if "H" in solution.physical else None
         if config.as_of and not (solution.has_a2 or solution.arc or config.encounter.observed):
             arc_year = int(config.as_of[:4])
-        magnitude = solution.physical["H"].middle if "H" in solution.physical else None
-    doubts = plausibility.doubts(model, magnitude)
-    warnings += [located(("variables", name), doubt) for name, doubt in doubts]
-    made_of = tuple(map(_described, [*sources, *layers.files]))
-    warnings = [*layers.warnings, *warnings]
+    for name, doubt in families.unit_doubts(model, magnitude):
+        layers.warn(("variables", name), doubt)
+
     scenario = Scenario(
         config,
         tuple(keyholes or ()),
         orbit,
-        tuple(warnings),
-        None,
-        made_of,
-        tuple(readings),
-        arc_year,
+        warnings=tuple(layers.warnings),
+        made_of=tuple(map(_describe_source, [*sources, *layers.files])),
+        readings=tuple(readings),
+        arc_year=arc_year,
     )
-    if config.sampling.scheme == "uniform" and not from_orbit:
+    if config.sampling.scheme == "uniform" and not orbit:
+        # That scheme can need too many draws. It is rare, so only it pays for this import.
         from ipbox.sampling.search_sample import UniformSampler
 
         for target in scenario.targets.values():
             UniformSampler(model, model.windows(target["keyholes"])).check(config.sampling.points)
     return scenario
+
+
+def _as_from_json(value: Any) -> Any:
+    """Return a value as it would come back from a JSON file, with lists in place of tuples.
+
+    A scenario that was just loaded then equals the same one read from a stored study.
+    """
+    return json.loads(json.dumps(value))
+
+
+def _without_none(mapping: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a mapping without its keys whose value is None. Nested mappings are left alone."""
+    return {key: value for key, value in mapping.items() if value is not None}
+
+
+def _describe_source(source: ConfigSource) -> str:
+    """Return the words by which a run tells the user of one file or setting that it used."""
+    if isinstance(source, Mapping):
+        return f"the settings {', '.join(map(str, source))}"
+    if isinstance(source, str):
+        return f"--config {source}"
+    is_packaged = source.is_absolute() and source == study_folder() / DEFAULT_CONFIG
+    return f"ipbox's default, Apophis ({source})" if is_packaged else str(source)
+
+
+def _replace_samples_by_histograms(layers: Layers) -> list[str]:
+    """Replace each variable in `layers` that names a file of samples by the samples' histogram.
+
+    The rest of ipbox then sees ordinary bins, and a stored study does not need the file. Returns
+    words for the user on how each file was read.
+    """
+    variables = layers.data.get("variables")
+    if not isinstance(variables, dict):
+        return []  # the schema will refuse it
+    readings = []
+    for name, entry in variables.items():
+        if not (isinstance(entry, dict) and "samples" in entry):
+            continue
+        with layers.blame("variables", name):
+            section = schema.SamplesSection.model_validate(entry)
+            path = layers.find_file(("variables", name, "samples"), section.samples)
+            samples, reading = read_samples(
+                path, section.column or name, section.weights, section.log_weights, section.burn_in
+            )
+            variables[name], warnings = histogram(samples, section.bins, section.support)
+        readings.append(f"{name}: {reading}")
+        for warning in warnings:
+            layers.warn(("variables", name), warning)
+    return readings
+
+
+def _read_matching_solution(orbit: Path, config: Config, layers: Layers) -> Solution:
+    """Read the orbit file, and check that the config's asteroid, years and dates fit it.
+
+    What is only doubtful is added to the warnings of `layers`.
+    """
+    asteroid, encounter = config.asteroid, config.encounter
+    solution = check_orbit(orbit, asteroid.semimajor_axis_au, asteroid.eccentricity, encounter.year)
+    # The schema lets the year be missing only where there is a scan.
+    if encounter.year is None and config.keyholes.scan_until < solution.year:
+        problem = f"it cannot be before {solution.year}, the year of the solution's epoch"
+        raise InputError(layers.message(("keyholes", "scan_until"), problem))
+    layers.warnings += [f"{orbit}: {problem}" for problem in solution.unread]
+    if encounter.observed and solution.has_a2:
+        layers.warn(("encounter", "observed"), "it is not used, since the solution has its own A2")
+    elif encounter.observed and config.as_of and (last_day := encounter.observed[1]) > config.as_of:
+        doubt = f"the last observation, {last_day}, lies in the future of as_of, {config.as_of}"
+        layers.warn(("encounter", "observed"), doubt)
+    return solution
+
+
+def _with_orbit_evidence(config: Config, solution: Solution, orbit: Path, layers: Layers) -> Config:
+    """Return the config with the solution's measured A2 in place of any `evidence: orbit`."""
+    if not isinstance(config.evidence, schema.OrbitEvidenceSection):
+        return config
+    if not solution.measured_a2:
+        why = "is an a priori, not a measurement" if solution.has_a2 else "was not estimated"
+        problem = f"A2 in {orbit} {why}; write evidence: none"
+        raise InputError(layers.message(("evidence",), problem))
+    a2, sigma = solution.measured_a2
+    least_likelihood = config.evidence.least_likelihood
+    evidence = schema.EvidenceSection(a2=a2, sigma=sigma, least_likelihood=least_likelihood)
+    return config.model_copy(update={"evidence": evidence})
