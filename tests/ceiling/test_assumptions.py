@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy import stats
+from scipy.special import ndtr
 
-from ipbox.ceiling import pbox as drift_pbox
 from ipbox.ceiling.distribution_free import DistributionFree
-from ipbox.ceiling.pbox import MASSES, SCORES, variable_pbox
+from ipbox.ceiling.pbox import SLICE_MASSES, SLICE_SCORES, any_dependence_pbox, variable_pbox
 from ipbox.model.physics import OBLIQUITY
 from ipbox.quadrature.integral import integrate, likelihood
 from scenarios import narrow_scenario, random_point, with_evidence
@@ -28,10 +28,10 @@ def quantiles(member):
 
 
 def inner_pboxes(family, rng):
-    """The least and the greatest quantiles of some members, which owe nothing to drift_pbox.py."""
+    """The least and the greatest quantiles of some members, which owe nothing to pbox.py."""
     members = [family.at(random_point(family, rng)) for _ in range(24)]
-    found = {n: [quantiles(m.variables[n]) for m in members] for n in family.variables}
-    return {n: (np.min(own, axis=0), np.max(own, axis=0)) for n, own in found.items()}
+    by_member = {n: [quantiles(m.variables[n]) for m in members] for n in family.variables}
+    return {n: (np.min(rows, axis=0), np.max(rows, axis=0)) for n, rows in by_member.items()}
 
 
 def shapes(low, high, rng):
@@ -43,6 +43,7 @@ def shapes(low, high, rng):
 
 
 def drifts(family, columns):
+    """The drift in km at cos(gamma) = 1, for each row of the other variables."""
     return family.drift_km(columns | {OBLIQUITY: 1.0})
 
 
@@ -59,9 +60,10 @@ def coupled(family, columns, kind, rng):
         count = int(POINTS * rng.uniform(0.05, 1))
         tail = slice(count) if rng.random() < 0.5 else slice(-count, None)
         for name in [*orders] * 4:
-            rest = sum(effects[n][orders[n][tail]] for n in orders if n != name)
-            own = orders[name][tail]
-            orders[name][tail] = own[np.argsort(-effects[name][own])][rest.argsort().argsort()]
+            others = sum(effects[n][orders[n][tail]] for n in orders if n != name)
+            in_tail = orders[name][tail]
+            falling = in_tail[np.argsort(-effects[name][in_tail])]
+            orders[name][tail] = falling[others.argsort().argsort()]
     return {name: x[orders[name]] for name, x in columns.items()}
 
 
@@ -70,9 +72,7 @@ def probability(family, obliquity, full_km, windows):
     drift = full_km[:, None] * obliquity
     weights = np.exp(family.log_likelihood(drift / family.km_per_a2)) + 0 * drift
     blur = max(family.sigma_km, 1e-300)
-    hits = sum(
-        np.diff(stats.norm.cdf(np.reshape(w, (2, 1, 1)), drift, blur), axis=0)[0] for w in windows
-    )
+    hits = sum(ndtr((high - drift) / blur) - ndtr((low - drift) / blur) for low, high in windows)
     mean = max(weights.mean(), 1e-300)
     ip = (weights * hits).mean() / mean
     return ip, (weights * (hits - ip)).std() / mean / POINTS**0.5, mean
@@ -96,9 +96,9 @@ def test_no_distribution_inside_the_pboxes_passes(seed, evidence):
     del boxes[OBLIQUITY]
     for kind in ["independent", "comonotone", "countermonotone", "rearranged"] * 6:
         member = family.at(random_point(family, rng))
-        if likelihood(member, rough=True) > family.floor and kind == "independent":
-            found = integrate(member, windows)
-            assert found.value - 3 * found.error <= shape
+        if kind == "independent" and likelihood(member, rough=True) > family.floor:
+            integral = integrate(member, windows)
+            assert integral.value - 3 * integral.error <= shape
         columns = {n: shapes(*box, rng)[rng.integers(5)] for n, box in boxes.items()}
         full_km = drifts(family, coupled(family, columns, kind, rng))
         obliquity = rng.choice(quantiles(member.variables[OBLIQUITY]), (POINTS, 4))
@@ -112,13 +112,17 @@ def test_no_distribution_inside_the_pboxes_passes(seed, evidence):
 @pytest.mark.parametrize("seed", range(6))
 def test_the_pboxes_hold_the_members_and_every_coupling(seed):
     family, _, _, rng = narrow_scenario(seed)
-    boxes, slices = inner_pboxes(family, rng), np.searchsorted(SCORES, stats.norm.ppf(SHARES)) - 1
+    boxes, slices = (
+        inner_pboxes(family, rng),
+        np.searchsorted(SLICE_SCORES, stats.norm.ppf(SHARES)) - 1,
+    )
     del boxes[OBLIQUITY]
     for name, (low, high) in boxes.items():
-        own, slack = variable_pbox(family.variables[name]), 1e-4 * (high[-1] - low[0])
-        assert (own.low[slices] <= low + slack).all()
-        assert (own.high[slices] >= high - slack).all()
-    free, inside = drift_pbox.any_dependence(family), slice(40, -40)
+        pbox = variable_pbox(family.variables[name])
+        slack = 1e-4 * (high[-1] - low[0])
+        assert (pbox.low[slices] <= low + slack).all()
+        assert (pbox.high[slices] >= high - slack).all()
+    free, inside = any_dependence_pbox(family), slice(40, -40)
     for kind in ["comonotone", "countermonotone", *["rearranged"] * 4] * 3:
         columns = {n: shapes(*box, rng)[rng.integers(5)] for n, box in boxes.items()}
         s = np.sort(np.log(drifts(family, coupled(family, columns, kind, rng)) / family.km_per_a2))
@@ -128,6 +132,7 @@ def test_the_pboxes_hold_the_members_and_every_coupling(seed):
 
 @cache
 def default():
+    """The default family and its p-boxes, which both keyholes share."""
     return model(), DistributionFree(model())
 
 
@@ -140,9 +145,9 @@ def default():
 )
 def test_apophis_between_what_was_reached_and_an_independent_ceiling(name, reached, trial):
     family, unassuming = default()
-    found = unassuming.ceilings(family.windows([KEYHOLES[name]]))
-    assert (np.array(reached) <= found).all()
-    assert (found <= 1.03 * np.array(trial)).all()
+    ceilings = unassuming.ceilings(family.windows([KEYHOLES[name]]))
+    assert (np.array(reached) <= ceilings).all()
+    assert (ceilings <= 1.03 * np.array(trial)).all()
 
 
 def test_two_lognormals_against_closed_forms():
@@ -157,9 +162,10 @@ def test_two_lognormals_against_closed_forms():
     median_km, z = float(family.drift_km(MEANS)), stats.norm.isf(share)
     split = share * np.linspace(0.001, 0.999, 999)
     makarov = (0.1 * stats.norm.isf(split) + 0.2 * stats.norm.isf(share - split)).min()
+    unassuming = DistributionFree(family)
     for which, shift in enumerate([np.hypot(0.1, 0.2) * z, makarov]):
-        found = DistributionFree(family).ceilings(((1e3 * median_km, median_km * np.exp(shift)),))
-        assert share <= found[which] <= 1.03 * share
+        ceilings = unassuming.ceilings(((1e3 * median_km, median_km * np.exp(shift)),))
+        assert share <= ceilings[which] <= 1.03 * share
 
 
 def test_without_any_density_a_keyhole_within_reach_is_hit_for_certain():
@@ -168,4 +174,4 @@ def test_without_any_density_a_keyhole_within_reach_is_hit_for_certain():
     unassuming, drift_km = DistributionFree(family), float(family.drift_km(MEANS))
     assert unassuming.ceilings(around(drift_km, 0.01)) == pytest.approx([1, 1])
     assert unassuming.ceilings(around(-drift_km, 0.01)) == (0, 0)
-    assert MASSES.sum() == pytest.approx(1)
+    assert SLICE_MASSES.sum() == pytest.approx(1)

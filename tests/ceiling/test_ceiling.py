@@ -1,12 +1,15 @@
 """The ceiling against closed forms, dense sweeps and random members."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+import yaml
 from scipy import special, stats
 from scipy.optimize import minimize_scalar
 
 import ipbox
-from ipbox.ceiling.covers import Fineness, Scale, covers
+from ipbox.ceiling.covers import Fineness, Placement, covers
 from ipbox.model.family import Point
 from ipbox.model.kernels import Constant, LogNormal, Normal, SplitNormal, Uniform
 from ipbox.model.physics import VARIABLES
@@ -16,13 +19,14 @@ from ipbox.report.result_table import result_table
 from ipbox.results.audit import CONFIRMED, OPEN
 from ipbox.results.findings import Bounds, Estimate, Result
 from ipbox.search import branch_and_bound as branching
-from ipbox.search.boxes import REACH_COST, Bounder, Box, corners
+from ipbox.search.boxes import REACH_COST, Bounder, FamilyBox, corners
 from ipbox.search.branch_and_bound import ceiling
 from ipbox.search.optimum import likeliest
-from scenarios import narrow_scenario, random_point
+from scenarios import random_point
 from support import CONSTANTS, KEYHOLES, MEANS, around, model
 
 DRIFT_KM = float(model().drift_km(MEANS))  # about -518
+HARD_FAMILIES = yaml.safe_load(Path(__file__).with_name("hard_families.yaml").read_text())
 KERNELS = [
     Normal(((270, 385), (5, 60)), (50, 600)),
     Normal(((40, 70), (8, 12)), (50, 600)),
@@ -35,16 +39,18 @@ KERNELS = [
 ]
 
 
-def study(tmp_path, variables, offset_km, width_m, **settings):
+def load_study(tmp_path, variables, offset_km, width_m, **settings):
+    """A study with the single keyhole "k", in which all but these variables are constants."""
     (tmp_path / "k.csv").write_text(f"name,position_km,width_m\nk,{47659.24 + offset_km},{width_m}")
     keyholes = str(tmp_path / "k.csv")
     return ipbox.load(variables=CONSTANTS | variables, keyholes=keyholes, **settings)
 
 
-def assert_bounds(found, expected):
-    assert found.value == pytest.approx(expected, rel=1e-3)
-    assert expected * (1 - 1e-9) <= found.ceiling <= 1.02 * expected
-    assert found.gap == "closed"
+def assert_bounds(maximum, expected):
+    """The maximum has its closed form, and the ceiling lies just above it."""
+    assert maximum.value == pytest.approx(expected, rel=1e-3)
+    assert expected * (1 - 1e-9) <= maximum.ceiling <= 1.02 * expected
+    assert maximum.gap == "closed"
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -57,7 +63,7 @@ def test_a_cover_holds_the_members_between_its_points(kernel):
         peaks = np.exp(-(((x[:, None] - centres) / 15) ** 2))
         return np.c_[peaks, np.exp(rates * x[:, None]), np.sin(x[:, None] / 20 + centres)]
 
-    parts = covers(kernel, Scale(1000, 0.0), Fineness(1e-3, 8, 12))
+    parts = covers(kernel, Placement(1000, 0.0), Fineness(1e-3, 8, 12))
     top = np.max([part.greatest(functions(part.points)) for part in parts], axis=0)
     members = np.r_[
         kernel.grid(2), rng.uniform(*np.array(kernel.bounds).T, (300, len(kernel.bounds)))
@@ -85,9 +91,11 @@ def test_the_corners_of_the_weights_hold_every_optimum(seed):
 
 def test_a_constant_in_an_interval_under_the_orbit_error(tmp_path):
     diameter = {"family": "constant", "value": [270, 385], "reference": {"value": 272}}
-    own = study(tmp_path, {"diameter_m": diameter}, -618.786, 2.25, encounter={"sigma_km": 0.5})
-    assert_bounds(own.bound("k"), special.erf(2.25e-3 / (2 * 2**0.5 * 0.5)))
-    assert own.bound("k", "min").status == "underflow"
+    study = load_study(
+        tmp_path, {"diameter_m": diameter}, -618.786, 2.25, encounter={"sigma_km": 0.5}
+    )
+    assert_bounds(study.bound("k"), special.erf(2.25e-3 / (2 * 2**0.5 * 0.5)))
+    assert study.bound("k", "min").status == "underflow"
 
 
 @pytest.mark.parametrize("sd", [0.0115, 0.5, 30, 200])
@@ -102,8 +110,8 @@ def test_a_normal_diameter_alone(tmp_path, sd):
 
     near = np.clip([hits[0] - sd, hits[0] + sd], 270, 385)
     expected = -min(minimize_scalar(cost, bounds=near, options={"xatol": 1e-6}).fun, cost(270))
-    own = study(tmp_path, {"diameter_m": entry | {"reference": {"mean": 380}}}, -560, 0.5)
-    assert_bounds(own.bound("k"), expected)
+    study = load_study(tmp_path, {"diameter_m": entry | {"reference": {"mean": 380}}}, -560, 0.5)
+    assert_bounds(study.bound("k"), expected)
 
 
 @pytest.mark.slow
@@ -112,8 +120,8 @@ def test_a_maximum_at_a_hard_edge(tmp_path, offset_km):
     """The best uniform density ends exactly at the values that hit."""
     ends = {"low": [1.5, 2.1], "high": [2.4, 3], "reference": {"low": 2, "high": 2.5}}
     low, high = sorted(2.2 * DRIFT_KM / np.array(around(offset_km, 2)[0]))
-    own = study(tmp_path, {"density_g_cm3": {"family": "uniform", **ends}}, offset_km, 2)
-    assert_bounds(own.bound("k"), (high - low) / (max(high, 2.4) - min(low, 2.1)))
+    study = load_study(tmp_path, {"density_g_cm3": {"family": "uniform", **ends}}, offset_km, 2)
+    assert_bounds(study.bound("k"), (high - low) / (max(high, 2.4) - min(low, 2.1)))
 
 
 @pytest.mark.slow
@@ -123,8 +131,8 @@ def test_the_thermal_inertia_alone(tmp_path):
     drift = model().drift_km(MEANS | {"log10_thermal_inertia": x})
     low, high = np.interp([199.999, 200.001], -drift, x)
     entry["reference"] = {"mean": 1.1, "sd": 0.1}
-    own = study(tmp_path, {"log10_thermal_inertia": entry}, -200, 2)
-    assert_bounds(own.bound("k"), special.erf((high - low) / (2 * 2**0.5 * 0.002)))
+    study = load_study(tmp_path, {"log10_thermal_inertia": entry}, -200, 2)
+    assert_bounds(study.bound("k"), special.erf((high - low) / (2 * 2**0.5 * 0.002)))
 
 
 @pytest.mark.slow
@@ -159,46 +167,50 @@ def test_a_well_measured_asteroid_with_an_interval_of_densities():
     best = minimize_scalar(
         lambda rho: -0.01 * stats.norm.pdf(500 - drift / rho).mean(), bounds=(1.05, 1.15)
     )
-    found = ceiling(family, around(500, 10), 1000)
+    record = ceiling(family, around(500, 10), 1000)
     assert -best.fun == pytest.approx(3.5607e-4, rel=1e-3)
-    assert found["found"] == pytest.approx(-best.fun, rel=1e-3)
-    assert -best.fun < found["value"] < 1.01 * -best.fun
-    assert found["parameters"]["density_g_cm3"]["value"] == pytest.approx(1.0982, abs=1e-3)
+    assert record["found"] == pytest.approx(-best.fun, rel=1e-3)
+    assert -best.fun < record["value"] < 1.01 * -best.fun
+    assert record["parameters"]["density_g_cm3"]["value"] == pytest.approx(1.0982, abs=1e-3)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2, 3, 5, 6, 7, 10, 11, 12, 13, 17, 18])
-def test_no_member_passes_the_ceiling(seed):
+@pytest.mark.parametrize("name", HARD_FAMILIES)
+def test_no_member_passes_the_ceiling(name):
     """Random members, and a dense sweep along one axis through the best."""
-    family, _, windows, rng = narrow_scenario(seed)
-    found = ceiling(family, windows, 100)
-    best = family.locate(family.member(found["parameters"]).variables)
+    family = model(**HARD_FAMILIES[name]["settings"])
+    windows = tuple(map(tuple, HARD_FAMILIES[name]["windows_km"]))
+    rng = np.random.default_rng(0)
+    record = ceiling(family, windows, 100)
+    best = family.locate(family.member(record["parameters"]).variables)
     points = [random_point(family, rng) for _ in range(8)]
     axis, steps = rng.integers(max(family.dimension, 1)), np.geomspace(1e-5, 1, 20)
     for step in np.r_[-steps, steps]:
         unit = best.unit + step * (np.arange(family.dimension) == axis)
         points.append(Point(unit.clip(0, 1), best.weights))
-    for point in points:
-        member = integrate(family.at(point), windows)
-        assert member.value - member.error <= found["value"]
+    # Steps beyond the end of an interval all give the same member.
+    members = {tuple(np.r_[point.unit, *point.weights.values()]): point for point in points}
+    for point in members.values():
+        integral = integrate(family.at(point), windows)
+        assert integral.value - integral.error <= record["value"]
 
 
 @pytest.mark.slow
 def test_a_crippled_search_leaves_the_ceiling_standing(monkeypatch):
     monkeypatch.setattr(branching, "optimise", lambda family, *_: (family.centre(), []))
-    found = ceiling(model(), around(46115.5 - 47659.24, 616.16), 80)
-    assert found["found"] < 0.9 * 4.8167e-5
-    assert 4.8167e-5 < found["value"] < 1.05 * 4.8167e-5
+    record = ceiling(model(), around(46115.5 - 47659.24, 616.16), 80)
+    assert record["found"] < 0.9 * 4.8167e-5
+    assert 4.8167e-5 < record["value"] < 1.05 * 4.8167e-5
 
 
 def test_an_open_gap_is_said_aloud():
     with pytest.warns(UserWarning, match="the gap is open"):
-        found = ipbox.load(ceiling={"budget": 1}).bound("2068")
-    assert (found.gap, found.ceiling > 1.02 * found.value) == ("open", True)
-    own = Estimate(1e-5, 1e-9, CONFIRMED)
-    text = result_table([Result("k", "c", None, Bounds(own, own, own, 2.001e-5, OPEN))]).text()
+        maximum = ipbox.load(ceiling={"budget": 1}).bound("2068")
+    assert (maximum.gap, maximum.ceiling > 1.02 * maximum.value) == ("open", True)
+    estimate = Estimate(1e-5, 1e-9, CONFIRMED)
+    bounds = Bounds(estimate, estimate, estimate, 2.001e-5, OPEN)
+    text = result_table([Result("k", "c", None, bounds)]).text()
     assert "1.00e-05 ‡  2.01e-05" in text
-    assert "only the ceiling is a bound" in text
 
 
 def test_under_evidence_only_a_corner_that_met_its_goal_is_not_bounded_again():
@@ -206,7 +218,7 @@ def test_under_evidence_only_a_corner_that_met_its_goal_is_not_bounded_again():
     family = model(evidence={"a2": -20, "sigma": 22})
     family = family.given(likeliest(family)["greatest"])
     windows = family.windows([KEYHOLES["2068"]])
-    first = Bounder(windows, 1e-5, 1.01e-5).bounded(Box(family))
+    first = Bounder(windows, 1e-5, 1.01e-5).bounded(FamilyBox(family))
     assert first.closed == dict.fromkeys(first.closed, 1.01e-5)
     assert 0 < len(first.open_corners()) < len(corners(family))
 

@@ -16,9 +16,9 @@ def test_the_quadratures_error_holds_far_in_a_gaussian_tail(score):
     variables = {n: e | {"value": e["value"] * rng.uniform(0.9, 1)} for n, e in CONSTANTS.items()}
     member = model(variables=variables, encounter={"sigma_km": 3.6}).reference()
     drift = float(member.drift_km({name: entry["value"] for name, entry in variables.items()}))
-    found = integrate(member, around(drift - 3.6 * score, 2.25))
+    integral = integrate(member, around(drift - 3.6 * score, 2.25))
     expected = -np.diff(stats.norm.sf(score + np.array([-1, 1]) * 2.25 / 7200))[0]
-    assert abs(found.value - expected) <= found.error < 0.01 * expected
+    assert abs(integral.value - expected) <= integral.error < 0.01 * expected
 
 
 @pytest.mark.parametrize("inside", [-1e-7, 1e-7, 1e-5, 1e-3])
@@ -27,6 +27,6 @@ def test_the_quadratures_error_holds_beside_a_hard_edge(inside):
         variables=CONSTANTS | {"density_g_cm3": {"family": "uniform", "low": 2, "high": 3}}
     )
     density = 3 * (1 - inside)
-    found = integrate(member, around(2.2 * DRIFT_KM / density, 1e-5))
+    integral = integrate(member, around(2.2 * DRIFT_KM / density, 1e-5))
     expected = (inside > 0) * density**2 / (2.2 * -DRIFT_KM) * 1e-8
-    assert abs(found.value - expected) <= found.error + 1e-4 * expected
+    assert abs(integral.value - expected) <= integral.error + 1e-4 * expected

@@ -1,16 +1,23 @@
-"""Where a variable's values fall on a lattice, and cells that are fine enough for both.
+"""The greatest mean of a function U over all members of one kernel: one maximum in Eq. C1.
 
-Bounds on the greatest E[U(X)] over one kernel's members, with none left out between a net's.
+A kernel, such as "normal, with a mean and an sd in these intervals", has infinitely many members.
+Trying a grid of them would miss those in between. A *cover* gives a bound that holds for them all:
 
-A cover names the `points` at which it needs U. It is then given those values, or values at the
-nodes of a lattice and the `spline` that takes nodes to points. Each column is one U.
+- `OneMember`: there is nothing to choose, and the bound is the mean itself.
+- `NetCover`: for normal, lognormal and split normal kernels, by the lemma of Eq. C2.
+- `UniformCover`: for uniform kernels, whose best member is found exactly.
+- `RingCover`: for constants, and for members that are too narrow for a net.
+
+`covers` chooses among them. A cover needs U only at its `points`, which are at most about one node
+of the lattice apart. To let those points stand for their cells is part of the lattice's error,
+which is estimated (Eqs. C3 and C4). The members' far tails are cut off, and the caller adds their
+mass to its bound.
 """
 
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -19,235 +26,336 @@ from ipbox.model.kernel import Interval, Kernel, Net
 from ipbox.model.kernels import Uniform
 from ipbox.model.physics import Array, Real
 
+MOST_NET_MEMBERS = 200  # for one octave of standard deviations
+MOST_NET_MASSES = 300_000  # members times cells
+COLUMNS_AT_ONCE = 96  # so that the temporary arrays stay in the processor's cache
+NET_PROBES = 12  # the members that are tried for the centre c of Eq. C2
+COARSE_NET_MASS = 0.9  # a net is coarse if one of its `lower` rows sums to less
+LEAST_LOG_MASS = -700  # smaller masses count as 0, since arithmetic below 1e-308 is slow
+RING_SDS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20])  # of the nested hulls
+
 
 @dataclass(frozen=True)
 class Fineness:
-    step: float  # of the lattice
-    per_sd: float  # cells in a standard deviation of the narrowest member, at least
-    sds: float  # where members are cut off
+    """How finely one run of the recursion resolves the variables."""
+
+    step: float  # of the lattice of log|A2|
+    cells_per_sd: float  # at least, in a standard deviation of the narrowest member
+    cut_sds: float  # members are cut off at their hull of so many standard deviations
+
+
+def nodes_around(low: float, high: float) -> tuple[int, int]:
+    """Return the first and the last node that the spline can read, between these two positions."""
+    return math.floor(low) - 1, math.ceil(high) + 1
 
 
 @dataclass(frozen=True)
-class Scale:
-    """A value x lies at `factor` x nodes or, with a `floor`, at `factor` log(max(|x|, floor))."""
+class Placement:
+    """Where a variable's values lie on a lattice, in nodes.
+
+    Without a `floor`, x lies at `factor` times x. With one, it lies at `factor` times
+    log(max(|x|, floor)), so both signs share the positions, and those near 0 share a single one.
+    """
 
     factor: float
     floor: float | None = None
 
     def position(self, x: Real) -> Array:
-        return self.factor * np.asarray(
-            x if self.floor is None else np.log(np.maximum(np.abs(x), self.floor))
-        )
+        """Return the position of each value."""
+        placed = x if self.floor is None else np.log(np.maximum(np.abs(x), self.floor))
+        return self.factor * np.asarray(placed)
 
-    def between(self, ends: Interval, offset: float = 0) -> Interval:
-        """The least and the greatest position of values between these ends."""
-        positions = self.position(np.array([*ends, np.clip(0, *ends)])) + offset
+    def position_range(self, ends: Interval) -> Interval:
+        """Return the least and the greatest position of any value between these ends.
+
+        The position is monotone on either side of 0, so its extremes are at the ends or at 0.
+        """
+        positions = self.position(np.array([*ends, np.clip(0, *ends)]))
         return float(positions.min()), float(positions.max())
 
-    def nodes(self, ends: Interval) -> tuple[int, int]:
-        """The first and the last node that values between these ends can touch."""
-        low, high = self.between(ends)
-        return math.floor(low) - 1, math.ceil(high) + 1
-
     def marks(self, ends: Interval) -> Array:
-        """Values from end to end, at most one node apart, and 0 if the scale has two sides."""
+        """Return rising values from one end to the other, whose positions are at most a node apart.
+
+        On a logarithmic placement they include 0 if it lies between, since the sign changes there.
+        """
         low, high = ends
         if self.floor is None:
             return np.linspace(low, high, int(np.ceil((high - low) * abs(self.factor))) + 1)
         parts = [np.array([low, high, np.clip(0, low, high)])]
-        for side, near, far in [(1, low, high), (-1, -high, -low)]:
-            near = max(near, self.floor)
-            if near < far:
-                count = int(np.ceil(np.log(far / near) * abs(self.factor))) + 1
-                parts.append(side * np.geomspace(near, far, count))
+        for sign, least_size, greatest_size in [(1, low, high), (-1, -high, -low)]:
+            least_size = max(least_size, self.floor)
+            if least_size < greatest_size:
+                count = int(np.ceil(np.log(greatest_size / least_size) * abs(self.factor))) + 1
+                parts.append(sign * np.geomspace(least_size, greatest_size, count))
         return np.unique(np.concatenate(parts))
 
-    def edges(self, ends: Interval, wanted: Array) -> Array:
-        """Cell edges that vary smoothly, and are as dense as both the marks and those `wanted`."""
+    def cell_edges(self, ends: Interval, wanted: Array) -> Array:
+        """Return cell edges that are everywhere as dense as both the `marks` and those `wanted`.
+
+        The union of the two would have cells of erratic widths, and so an erratic error. Instead
+        their densities are added in quadrature, and an edge is put at each unit of the running sum.
+        """
         marks = self.marks(ends)
-        both = np.union1d(marks, wanted)
-        paces = [np.diff(np.interp(both, x, np.arange(len(x)))) for x in (marks, wanted)]
-        pace = np.r_[0, np.cumsum(np.hypot(*paces))]
-        edges = np.interp(np.linspace(0, pace[-1], int(np.ceil(pace[-1])) + 1), pace, both)
-        return np.union1d(edges, [] if self.floor is None else [np.clip(0, *ends)])
-
-
-NET_MEMBERS = 200  # at most, for an octave of spreads
-NET_VALUES = 300_000  # members times cells
-BLOCK = 96  # columns at a time, to stay in the cache
-COARSE = 0.9  # a net whose lower rows keep less mass
-RINGS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20])
+        merged = np.union1d(marks, wanted)
+        cells_passed = [np.diff(np.interp(merged, x, np.arange(len(x)))) for x in (marks, wanted)]
+        running = np.r_[0, np.cumsum(np.hypot(*cells_passed))]
+        units = np.linspace(0, running[-1], int(np.ceil(running[-1])) + 1)
+        sign_change = [] if self.floor is None else [np.clip(0, *ends)]
+        return np.union1d(np.interp(units, running, merged), sign_change)
 
 
 @dataclass(frozen=True, eq=False)
 class Cover(ABC):
+    """A way to bound the mean of U over some of a kernel's members, from U at these `points`."""
+
     points: Array
-    spline: csr_array | None
-
-    def on_lattice(self, spline: csr_array) -> "Cover":
-        return replace(self, spline=spline)
-
-    def _at_points(self, values: Array) -> Array:
-        return values if self.spline is None else self.spline @ values
 
     @abstractmethod
-    def greatest(self, values: Array) -> Array: ...
+    def greatest(self, values: Array) -> Array:
+        """Return at least the greatest mean of U under any member, for each of several U.
+
+        `values` has a row for each of the `points`, and a column for each U.
+        """
+
+    def reading_nodes(self, spline: csr_array) -> "Cover":
+        """Return the same cover for a U that is given at nodes, which `spline` takes to the points.
+
+        A cover that is never applied to nodes, like `RingCover`, need not offer this.
+        """
+        raise NotImplementedError
 
 
 @dataclass(frozen=True, eq=False)
 class OneMember(Cover):
+    """A kernel without intervals. Its only member has these `masses` at the points."""
+
     masses: Array
 
-    def on_lattice(self, spline: csr_array) -> Self:
+    def greatest(self, values: Array) -> Array:
+        """Return the member's mean of each column of `values`."""
+        return self.masses @ values
+
+    def reading_nodes(self, spline: csr_array) -> Self:
+        """Move the masses to the nodes, which gives the same means since the spline is linear."""
         return replace(self, masses=self.masses @ spline)
 
-    def greatest(self, values: Array) -> Array:
-        return self.masses @ values
+
+def _over_each_mesh(combine: np.ufunc, at_members: Array) -> Array:
+    """Take the minimum or the maximum over the corners of each mesh of a net.
+
+    All axes but the last are the net's. Along each, neighbours are combined, so it shrinks by one.
+    An axis of length 1 is a parameter without an interval, and is left as it is.
+    """
+    values = at_members
+    for axis, size in enumerate(at_members.shape[:-1]):
+        if size > 1:
+            values = np.swapaxes(values, 0, axis)
+            values = np.swapaxes(combine(values[1:], values[:-1]), 0, axis)
+    return values
+
+
+def _least_around_members(at_meshes: Array, net_shape: tuple[int, ...]) -> Array:
+    """Give each member of a net the least value of the meshes that have it as a corner.
+
+    This undoes the shrinking of `_over_each_mesh`. A member at an end of an axis has one mesh
+    along it, and any other has two.
+    """
+    values = at_meshes
+    for axis, size in enumerate(net_shape):
+        if size > 1:
+            values = np.swapaxes(values, 0, axis)
+            values = np.concatenate([values[:1], np.minimum(values[1:], values[:-1]), values[-1:]])
+            values = np.swapaxes(values, 0, axis)
+    return values
 
 
 @dataclass(frozen=True, eq=False)
 class NetCover(Cover):
-    """Every member's masses lie between one mixture of the rows of `lower` and that of `upper`.
+    """A net of members, with margins that hold all the members in between (Eq. C2).
 
-    So for any c, E[U] - c is at most the greatest row of upper (U - c)+ - lower (c - U)+. With c
-    near the answer, the slack is that of the net times the variation of U, not times U itself.
+    `lower` and `upper` have a row for each member of the net, and a column for each point. Any
+    member's masses lie between some mixture of the `lower` rows and that mixture of the `upper`.
     """
 
     lower: Array
     upper: Array
 
     @classmethod
-    def around(cls, net: Net, points: Array, widths: Array) -> Self:
-        """Eq. C2, for each mesh: a cell of the net, with members at its corners."""
-        logs = net.log_shapes(points) + np.log(widths)
-        logs -= logs.max(axis=-1, keepdims=True)
-        logs -= np.log(np.exp(logs).sum(axis=-1, keepdims=True))
-        masses = np.exp(logs) * (logs > -700)  # numbers below 1e-308 are slow
-        axes = [i for i, size in enumerate(logs.shape[:-1]) if size > 1]
+    def from_net(cls, net: Net, points: Array, widths: Array) -> Self:
+        """Work out the margins for cells with these middles and widths, by the lemma of Eq. C2.
 
-        def over_corners(reduce: np.ufunc, x: Array) -> Array:
-            """From a value at each member to one for each mesh."""
-            for axis in axes:
-                x = np.swapaxes(x, 0, axis)
-                x = np.swapaxes(reduce(x[1:], x[:-1]), 0, axis)
-            return x
+        A *mesh* is one box of the net, with members at its corners. The masses of a member inside
+        it are a weighted geometric mean of the corners' masses, divided by the sum of those means.
+        The geometric mean is at most the arithmetic mean m. By Hoeffding's lemma it is at least
+        m exp(-d^2 / 8), where d is the range of that cell's log mass over the corners. So the sum
+        lies between 1 and K, the least sum of a corner's lowered masses, and the member's masses
+        lie between m exp(-d^2 / 8) and m / K. A corner takes the worst margins of its meshes.
+        """
+        log_masses = net.log_shapes(points) + np.log(widths)
+        log_masses -= log_masses.max(axis=-1, keepdims=True)
+        log_masses -= np.log(np.exp(log_masses).sum(axis=-1, keepdims=True))
+        masses = np.exp(log_masses) * (log_masses > LEAST_LOG_MASS)
+        net_shape = masses.shape[:-1]
 
-        def least_around(x: Array) -> Array:
-            """And back: each member gets the least of the meshes that it touches."""
-            for axis in axes:
-                x = np.swapaxes(x, 0, axis)
-                x = np.swapaxes(np.r_[x[:1], np.minimum(x[1:], x[:-1]), x[-1:]], 0, axis)
-            return x
-
-        spread = over_corners(np.maximum, logs) - over_corners(np.minimum, logs)
-        lower = masses * least_around(np.exp(-(spread**2) / 8 - net.bend))  # Hoeffding's lemma
-        kept = least_around(over_corners(np.minimum, lower.sum(axis=-1, keepdims=True)))
-        return cls(points, None, *(x.reshape(-1, len(points)) for x in (lower, masses / kept)))
-
-    def on_lattice(self, spline: csr_array) -> Self:
-        return replace(self, lower=self.lower @ spline, upper=self.upper @ spline)
+        d = _over_each_mesh(np.maximum, log_masses) - _over_each_mesh(np.minimum, log_masses)
+        lower = masses * _least_around_members(np.exp(-(d**2) / 8 - net.bend), net_shape)
+        least_sums = _over_each_mesh(np.minimum, lower.sum(axis=-1, keepdims=True))
+        upper = masses / _least_around_members(least_sums, net_shape)
+        return cls(points, lower.reshape(-1, len(points)), upper.reshape(-1, len(points)))
 
     def greatest(self, values: Array) -> Array:
-        # A few members give a c that is near enough, unless the net is coarse.
-        masses = self.lower.sum(axis=1, keepdims=True)
-        every = 1 if masses.min() < COARSE else -(-len(masses) // 12)
-        probes = (self.lower / masses)[::-every]
+        """Bound the mean of each column U of `values` under any member, by Eq. C2.
+
+        For any centre c, the mean of U - c is at most the `upper` masses times its positive part
+        plus the `lower` ones times its negative part. That is linear in the mixture, so one row is
+        the worst. With c near the answer, the margins multiply only the variation of U and not U
+        itself. So c is the best mean among a few members, or among all of them in a coarse net.
+        """
+        lower_sums = self.lower.sum(axis=1, keepdims=True)
+        is_coarse = lower_sums.min() < COARSE_NET_MASS
+        stride = 1 if is_coarse else math.ceil(len(lower_sums) / NET_PROBES)
+        probes = self.lower[::-stride] / lower_sums[::-stride]
         bounds = np.empty(values.shape[1])
-        for start in range(0, len(bounds), BLOCK):
-            block = values[:, start : start + BLOCK]
-            c = (probes @ block).max(axis=0)
-            excess = block - c
-            above = np.maximum(excess, 0)
-            excess -= above
-            bounds[start : start + BLOCK] = c + (self.upper @ above + self.lower @ excess).max(0)
+        for start in range(0, len(bounds), COLUMNS_AT_ONCE):
+            block = slice(start, start + COLUMNS_AT_ONCE)
+            centres = (probes @ values[:, block]).max(axis=0)
+            below = values[:, block] - centres
+            above = np.maximum(below, 0)
+            below -= above
+            bounds[block] = centres + (self.upper @ above + self.lower @ below).max(axis=0)
         return bounds
+
+    def reading_nodes(self, spline: csr_array) -> Self:
+        """Move both margins to the nodes. No spline share is negative, so they still hold."""
+        return replace(self, lower=self.lower @ spline, upper=self.upper @ spline)
 
 
 @dataclass(frozen=True, eq=False)
-class EndsCover(Cover):
-    """Uniform members. With U constant in each cell, the best one ends on two cell edges.
+class UniformCover(Cover):
+    """Uniform members whose two ends each lie in an interval.
 
-    Dinkelbach's iteration finds it exactly: the mean of U exceeds c somewhere only if the
-    integral of U - c is positive there, and that integral is greatest for each end on its own.
+    The points are the middles of cells with these `widths`. Every member covers the cells of the
+    `core`. Its low end lies among the cells before those, and its high end among the cells after.
     """
 
     widths: Array
-    counts: tuple[int, int]  # of the cells among which the low end lies, and the high end
+    core: slice
+    spline: csr_array | None = None  # from nodes to the points, if U is given at nodes
 
     def greatest(self, values: Array) -> Array:
-        areas = self._at_points(values) * self.widths[:, None]
-        first, last = self.counts[0], len(areas) - self.counts[1]
-        # Sums run outwards from the cells that every member covers, which keeps tails precise.
-        ends = [
-            (np.cumsum(np.r_[0 * areas[:1], areas[cells]], axis=0), np.r_[0, self.widths[cells]])
-            for cells in (np.arange(first)[::-1], np.arange(last, len(areas)))
-        ]
-        core = areas[first:last].sum(axis=0), self.widths[first:last].sum()
-        best, columns = core[0] / core[1], np.arange(areas.shape[1])
+        """Return the greatest mean of each column U of `values` under any member, exactly.
+
+        With U constant in each cell, the mean is monotone while an end crosses a cell, so the best
+        member ends on cell edges. It is found by the iteration of Dinkelbach (1967). A member beats
+        the best mean c so far only if its integral of U - c is positive, and each end can maximise
+        that integral on its own. The mean of that member is the next c, until it no longer rises.
+        """
+        at_points = values if self.spline is None else self.spline @ values
+        areas = at_points * self.widths[:, None]
+        core_area = areas[self.core].sum(axis=0)
+        core_length = self.widths[self.core].sum()
+
+        # What either end adds by taking in 0, 1, 2, ... more cells. Sums that run outwards from
+        # the core need no subtraction, which keeps a tail precise.
+        extensions = []
+        for cells in (np.arange(self.core.start)[::-1], np.arange(self.core.stop, len(areas))):
+            added_areas = np.cumsum(np.r_[np.zeros_like(areas[:1]), areas[cells]], axis=0)
+            extensions.append((added_areas, np.cumsum(np.r_[0, self.widths[cells]])))
+
+        best_means = core_area / core_length
+        columns = np.arange(areas.shape[1])
         while True:
-            area, length = core
-            for sums, widths in ends:
-                lengths = np.cumsum(widths)
-                end = np.argmax(sums - lengths[:, None] * best, axis=0)
-                area, length = area + sums[end, columns], length + lengths[end]
-            if not (area / length > best).any():
-                return best
-            best = np.maximum(best, area / length)
+            area, length = core_area, core_length
+            for added_areas, added_lengths in extensions:
+                best_end = np.argmax(added_areas - added_lengths[:, None] * best_means, axis=0)
+                area = area + added_areas[best_end, columns]
+                length = length + added_lengths[best_end]
+            if not (area / length > best_means).any():
+                return best_means
+            best_means = np.maximum(best_means, area / length)
+
+    def reading_nodes(self, spline: csr_array) -> Self:
+        """Keep the spline, since the ends must be chosen among the cells and not the nodes."""
+        return replace(self, spline=spline)
+
+
+class Ring(NamedTuple):
+    """One of a kernel's nested hulls, and the `share` of probability that it adds to the last."""
+
+    low: float
+    high: float
+    share: float
 
 
 @dataclass(frozen=True, eq=False)
 class RingCover(Cover):
-    """Any kernel: X lies in each of some nested hulls with a known chance, and does its worst.
+    """A cover for any kernel, from nothing but the least mass that each of its hulls holds.
 
-    This is exact for a constant, and close for members that are narrow beside their intervals.
+    It is exact for a constant, and close for members that are narrow beside their intervals.
     """
 
-    rings: list[tuple[float, float, float]]  # the ends of a hull, and the chance that it adds
+    rings: list[Ring]
 
     def greatest(self, values: Array) -> Array:
-        at, x = self._at_points(values), self.points
-        return np.sum([p * at[(a <= x) & (x <= b)].max(axis=0) for a, b, p in self.rings], axis=0)
+        """Bound each column's mean by putting each ring's share where U is greatest in its hull.
+
+        A member may have more mass in the inner hulls than their shares. That cannot raise the
+        bound, since a hull's greatest U is never above that of a hull around it.
+        """
+        bounds = np.zeros(values.shape[1])
+        for low, high, share in self.rings:
+            bounds += share * values[(low <= self.points) & (self.points <= high)].max(axis=0)
+        return bounds
 
 
-def _rings(kernel: Kernel, scale: Scale, sds: float) -> RingCover:
-    scores = np.r_[RINGS[sds > RINGS], sds]
-    lows, highs = kernel.hull(scores)
-    points = np.unique(np.r_[lows, highs, scale.marks((lows[-1], highs[-1]))])
-    chances = -np.diff(np.r_[1, kernel.tail(scores[:-1]), 0])
-    return RingCover(points, None, [r for r in zip(lows, highs, chances, strict=True) if r[2] > 0])
+def _ring_cover(kernel: Kernel, placement: Placement, cut_sds: float) -> RingCover:
+    """Cover any kernel with its hulls at RING_SDS. The last, at `cut_sds`, takes what is left."""
+    sds = np.r_[RING_SDS[cut_sds > RING_SDS], cut_sds]
+    lows, highs = kernel.hull(sds)
+    points = np.unique(np.r_[lows, highs, placement.marks((lows[-1], highs[-1]))])
+    shares = -np.diff(np.r_[1, kernel.tail(sds[:-1]), 0])
+    return RingCover(points, [ring for ring in map(Ring, lows, highs, shares) if ring.share > 0])
 
 
-def _uniform(kernel: Uniform, scale: Scale) -> Cover:
-    ends = np.clip(np.ravel(kernel.bounds), *kernel.support)
-    edges = np.union1d(scale.marks((ends[0], ends[3])), ends)
+def _uniform_cover(kernel: Uniform, placement: Placement) -> Cover:
+    """Cover a uniform kernel, with cell edges on the limits of both of its ends."""
+    limits = np.clip(np.ravel(kernel.bounds), *kernel.support)
+    least_low, greatest_low, least_high, greatest_high = limits
+    edges = np.union1d(placement.marks((least_low, greatest_high)), limits)
     points, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     if not kernel.is_free:
-        return OneMember(points, None, widths / widths.sum())
-    counts = int((edges < ends[1]).sum()), int((edges > ends[2]).sum())
-    return EndsCover(points, None, widths, counts)
+        return OneMember(points, widths / widths.sum())
+    return UniformCover(points, widths, slice(*np.searchsorted(edges, [greatest_low, least_high])))
 
 
-def _netted(kernel: Kernel, net: Net, scale: Scale, fineness: Fineness) -> Cover:
-    low, high = map(float, kernel.hull(fineness.sds))
-    edges = scale.edges((low, high), kernel.even_steps((low, high), fineness.per_sd))
+def _net_cover(kernel: Kernel, net: Net, placement: Placement, fineness: Fineness) -> Cover:
+    """Cover a kernel by its net, on cells that resolve both its narrowest member and the lattice.
+
+    A kernel without intervals has a net of one member and no margins, so that row is its masses.
+    """
+    low, high = map(float, kernel.hull(fineness.cut_sds))
+    edges = placement.cell_edges((low, high), kernel.even_steps((low, high), fineness.cells_per_sd))
     points = (edges[1:] + edges[:-1]) / 2
-    cover = NetCover.around(net, points, np.diff(edges))
-    return cover if kernel.is_free else OneMember(points, None, cover.lower[0])
+    cover = NetCover.from_net(net, points, np.diff(edges))
+    return cover if kernel.is_free else OneMember(points, cover.lower[0])
 
 
-@lru_cache(maxsize=256)
-def covers(kernel: Kernel, scale: Scale, fineness: Fineness) -> list[Cover]:
-    """Covers that together hold every member."""
-    low, high = kernel.hull(fineness.sds)
+def covers(kernel: Kernel, placement: Placement, fineness: Fineness) -> list[Cover]:
+    """Return covers that together hold every member of a kernel, so their greatest bound counts.
+
+    A net's members must be close beside their standard deviation, so wide members need far fewer
+    than narrow ones. Each octave of standard deviations therefore gets its own net, from the widest
+    down. Once a net would be too large, rings cover all the members that are left.
+    """
+    low, high = kernel.hull(fineness.cut_sds)
     if low == high:
-        return [OneMember(np.array([low]), None, np.ones(1))]
+        return [OneMember(np.array([low]), np.ones(1))]
     if isinstance(kernel, Uniform):
-        return [_uniform(kernel, scale)]
+        return [_uniform_cover(kernel, placement)]
     if kernel.spreads:
-        # Wide members need a far coarser net than narrow ones, so each octave gets its own.
-        wide, *rest = kernel.widest_octave()
-        cells = len(scale.marks((float(low), float(high))))
-        if net := wide.net(min(NET_MEMBERS, NET_VALUES // cells + 1)):
-            others = [cover for part in rest for cover in covers(part, scale, fineness)]
-            return [_netted(wide, net, scale, fineness), *others]
-    return [_rings(kernel, scale, fineness.sds)]
+        widest, *narrower = kernel.widest_octave()
+        cells = len(placement.marks((float(low), float(high))))
+        if net := widest.net(min(MOST_NET_MEMBERS, MOST_NET_MASSES // cells + 1)):
+            others = [cover for part in narrower for cover in covers(part, placement, fineness)]
+            return [_net_cover(widest, net, placement, fineness), *others]
+    return [_ring_cover(kernel, placement, fineness.cut_sds)]

@@ -1,134 +1,188 @@
-"""Ceilings that assume no shapes, and no independence, of the physical variables.
+"""Ceilings that assume no shapes, and no independence, of the physical variables (Eq. C6).
 
-Each comes from a p-box of s = log|A2| at cos(gamma) = 1, which drift_pbox.py gives. The obliquity
-and the orbit error keep their densities, so they are averaged out first: that gives the greatest
-chance of a hit in each cell of s. Then each slice of the p-box takes its best cell (Eq. C6).
+Each comes from a p-box of s = log|A2| at cos(gamma) = 1, which pbox.py gives. A p-box alone cannot
+bound the chance of a narrow keyhole, since a whole slice could sit right on it. So the obliquity
+and the orbit error keep their densities, and are averaged out first. That gives H(s), at least the
+chance of a hit given s. Each slice of the p-box then takes the greatest H in its interval.
 
 Under evidence, the same is done for L (h - c) in place of h, and Eq. C5 makes it a probability.
+Two steps are estimated: a variable's extreme cdfs, and a smooth obliquity's extreme densities.
 """
 
-from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ipbox.ceiling import pbox as drift_pbox
-from ipbox.ceiling.pbox import MASSES, PBox, variable_pbox
+from ipbox.ceiling.pbox import (
+    SLICE_MASSES,
+    PBox,
+    any_dependence_pbox,
+    any_shape_pbox,
+    variable_pbox,
+)
 from ipbox.ceiling.ratio import least_ceiling
-from ipbox.ceiling.reach import Steps, best_chances, drift_edges, excess
+from ipbox.ceiling.reach import StepFunction, chance_steps, excess_steps
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, Kernel
 from ipbox.model.kernels import Constant, Uniform
-from ipbox.model.physics import OBLIQUITY, Array
+from ipbox.model.physics import OBLIQUITY, Array, Ends
 from ipbox.model.variables import Variable, graded
 
-CELLS = 6000  # across the bulk of s
-PIECES, SLICES = 48, 32  # into which a smooth obliquity's bulk is cut, and its probability
-MOST_CORNERS = 16  # of the obliquity's weights; with more, they are chosen for each s
+CELLS_OF_S = 6000  # across its bulk
+TWO_SD_SLICE = len(SLICE_MASSES) * 2 // 5  # the slice at the normal score -2, where that begins
+OBLIQUITY_SLICES = 32  # into which a smooth obliquity's probability is cut
+OBLIQUITY_PIECES = 48  # into which its bulk is cut, for its density
+MOST_OBLIQUITY_CORNERS = 16  # of its weights; with more, the weights are chosen anew for each s
 
 
 class Ceilings(NamedTuple):
-    """Over all distributions inside the physical variables' p-boxes: independent ones, and any."""
+    """Two ceilings on the impact probability, over distributions of any shape.
+
+    Both allow each physical variable but the obliquity any distribution inside its p-box, which is
+    the band between the least and the greatest cdf of its family.
+
+    Attributes
+    ----------
+    ip_any_shape
+        The ceiling if those variables are independent.
+    ip_any_dependence
+        The ceiling however they depend on each other. It is never the lower.
+    """
 
     ip_any_shape: float
     ip_any_dependence: float
 
 
 @cache
-def _slices(kernel: Kernel) -> list[tuple[float, float, float]]:
-    """Ranges of cos(gamma) that hold every member, each with its probability."""
+def _obliquity_slices(kernel: Kernel) -> list[tuple[float, float, float]]:
+    """Cut a kernel's probability into slices: the low end, the high end and the mass of each.
+
+    Every member has that mass of cos(gamma) between those ends. A constant or a uniform kernel gets
+    a single slice, since the first needs no more and the second is bounded well by its density.
+    """
     if isinstance(kernel, Constant | Uniform):
         return [(*kernel.span(np.inf), 1.0)]
-    own = variable_pbox(Variable.of(kernel))
-    parts = (np.reshape(x, (SLICES, -1)) for x in (own.low, own.high, MASSES))
-    return [(low[0], high[-1], masses.sum()) for low, high, masses in zip(*parts, strict=True)]
+    slices = variable_pbox(Variable.of(kernel)).merged(len(SLICE_MASSES) // OBLIQUITY_SLICES)
+    return list(zip(*slices, strict=True))
 
 
 @cache
-def _pieces(kernel: Kernel) -> list[tuple[float, float, float, float]]:
-    """Ranges of cos(gamma), each with the least and the greatest density of any member there."""
+def _obliquity_pieces(kernel: Kernel) -> list[tuple[float, float, float, float]]:
+    """Cut a kernel's range into pieces: the two ends of each, and its least and greatest density.
+
+    The densities are over all members. They are *estimated*, from a piece's ends and its middle.
+    The pieces are cut wherever the extreme densities can jump or peak, so little lies between.
+    """
     ends, bulk = kernel.span(GAUSSIAN_REACH), kernel.span(2)
-    marks = [np.array([*ends, *kernel.middles()]), np.ravel(kernel.bounds).clip(*ends)]
     if isinstance(kernel, Uniform) and not kernel.is_free:
-        marks = [np.array(ends)]
+        edges = np.array(ends)
     else:
-        marks.append(graded(ends, bulk, (bulk[1] - bulk[0]) / PIECES))
-    edges = np.unique(np.concatenate(marks))
-    inside = edges[:-1, None] + np.diff(edges)[:, None] * np.array([1e-9, 0.5, 1 - 1e-9])
-    least, most = (kernel.pdf_envelope(inside.ravel(), sign).reshape(-1, 3) for sign in (-1, 1))
+        jumps_and_peaks = np.r_[kernel.middles(), np.ravel(kernel.bounds).clip(*ends)]
+        spaced = graded(ends, bulk, (bulk[1] - bulk[0]) / OBLIQUITY_PIECES)
+        edges = np.union1d(jumps_and_peaks, spaced)
+    probes = edges[:-1, None] + np.diff(edges)[:, None] * np.array([1e-9, 0.5, 1 - 1e-9])
+    least, most = (kernel.pdf_envelope(probes.ravel(), sign).reshape(-1, 3) for sign in (-1, 1))
     return list(zip(edges[:-1], edges[1:], least.min(axis=1), most.max(axis=1), strict=True))
 
 
-def _over_obliquity(kernel: Kernel, excess: Steps, full_km: Array) -> Array:
-    """At least the mean of `excess` over any member, in each cell of the drift at cos(gamma) = 1.
+def _swept_drifts(low: float, high: float, upright_km: Array) -> tuple[Ends, Ends]:
+    """Return the drifts that are passed as cos(gamma) runs from `low` to `high`, in each cell of s.
 
-    Of two bounds, the lesser holds. By slices, cos(gamma) takes the best place in each, which
-    suits a wide keyhole. By densities, the integral is weighted at its worst, for a narrow one.
+    `upright_km` is the drift at cos(gamma) = 1 for each cell edge. The first range holds the drifts
+    that some s in the cell passes. The second holds those that every s in it passes, and is
+    reversed if there are none. Both follow from the ends, as the drift is linear in either factor.
     """
+    least_km, greatest_km = [], []
+    for cosine in (low, high):
+        at_edges_km = cosine * upright_km[:-1], cosine * upright_km[1:]
+        least_km.append(np.minimum(*at_edges_km))
+        greatest_km.append(np.maximum(*at_edges_km))
+    passed_by_some = np.minimum(*least_km), np.maximum(*greatest_km)
+    return passed_by_some, (np.minimum(*greatest_km), np.maximum(*least_km))
 
-    def drifts(cosine: float) -> Array:
-        """The least and the greatest in each cell."""
-        ends = cosine * full_km[:-1], cosine * full_km[1:]
-        return np.array([np.minimum(*ends), np.maximum(*ends)])
 
-    def outer(first: Array, second: Array) -> tuple[Array, Array]:
-        return np.minimum(first[0], second[0]), np.maximum(first[1], second[1])
+def _mean_over_obliquity(kernel: Kernel, excess: StepFunction, upright_km: Array) -> Array:
+    """Bound the mean of a function of the drift over any member of a kernel, in each cell of s.
 
-    by_slices = np.sum(
-        [p * excess.greatest(*outer(drifts(a), drifts(b))) for a, b, p in _slices(kernel)], axis=0
-    )
+    `upright_km` is the drift at cos(gamma) = 1 for each cell edge, and rises in size. There are two
+    bounds, and the lower counts. By slices, cos(gamma) takes its best place in each, which suits a
+    wide keyhole. By densities, which suits a narrow one, the mean is an integral over the drift,
+    whose density is that of cos(gamma) over the upright drift. Its positive part gets the greatest
+    such density over the widest range, and its negative part the least over the narrowest.
+    """
+    by_slices = np.zeros(len(upright_km) - 1)
+    for low, high, mass in _obliquity_slices(kernel):
+        widest_km, _ = _swept_drifts(low, high, upright_km)
+        by_slices += mass * excess.greatest(*widest_km)
     if isinstance(kernel, Constant):
         return by_slices
-    gain, loss, sizes = excess.integral(1), excess.integral(-1), np.abs(full_km)
+
+    positive_area, negative_area = excess.integral_of_part(1), excess.integral_of_part(-1)
+    sizes_km = np.abs(upright_km)
     by_densities = np.zeros(len(by_slices))
-    for low, high, least, most in _pieces(kernel):
-        first, second = drifts(low), drifts(high)
-        inner = np.minimum(first[1], second[1]), np.maximum(first[0], second[0])
-        by_densities += most * gain(*outer(first, second)) / sizes[:-1]
-        by_densities += least * loss(*inner) / sizes[1:]
+    for low, high, least_density, greatest_density in _obliquity_pieces(kernel):
+        widest_km, narrowest_km = _swept_drifts(low, high, upright_km)
+        by_densities += greatest_density * positive_area(*widest_km) / sizes_km[:-1]
+        by_densities += least_density * negative_area(*narrowest_km) / sizes_km[1:]
     return np.minimum(by_slices, by_densities)
 
 
-def _corners(obliquity: Variable, given_kernel: Array) -> Iterator[Array]:
-    """A mean is linear in the weights, so its greatest is at one of their corners."""
-    if corners := obliquity.vertices(MOST_CORNERS):
-        yield from (given_kernel @ weights for weights in corners)
-    else:
-        yield obliquity.greatest_mean(given_kernel)
+def _mixed_at_corners(obliquity: Variable, by_kernel: Array) -> list[Array]:
+    """Return H(s) for each corner of the obliquity's weights, from a column for each kernel.
+
+    Eq. C6 is convex in the weights, so its greatest value is at one of their corners. If those are
+    too many, a single H takes the best weights for each s, which is at least as high as any.
+    """
+    if corners := obliquity.vertices(MOST_OBLIQUITY_CORNERS):
+        return [by_kernel @ weights for weights in corners]
+    return [obliquity.greatest_mean(by_kernel)]
 
 
 class DistributionFree:
-    """The two ceilings of one family, for any windows."""
+    """The ceilings of one family for any shape and for any dependence, for any keyholes."""
 
     def __init__(self, model: Model) -> None:
+        """Build the two p-boxes of s, which are most of the work and serve all keyholes."""
         self._model = model
-        shape, free = drift_pbox.any_shape(model), drift_pbox.any_dependence(model)
+        independent, dependent = any_shape_pbox(model), any_dependence_pbox(model)
         # The first is rounded more often, which can take it just outside the second.
-        free = PBox(np.minimum(free.low, shape.low), np.maximum(free.high, shape.high))
-        self._pboxes = shape, free
-        ends, two_sd = (free.low.min() - 1e-9, free.high.max() + 1e-9), len(MASSES) * 2 // 5
-        bulk = shape.low[two_sd], shape.high[-two_sd]
-        self._edges = graded(ends, bulk, max(bulk[1] - bulk[0], 1e-3 * np.ptp(ends)) / CELLS)
+        dependent = PBox(
+            np.minimum(dependent.low, independent.low), np.maximum(dependent.high, independent.high)
+        )
+        self._independent, self._dependent = independent, dependent
+
+        ends = dependent.low.min() - 1e-9, dependent.high.max() + 1e-9
+        bulk = independent.low[TWO_SD_SLICE], independent.high[-TWO_SD_SLICE]
+        step = max(bulk[1] - bulk[0], 1e-3 * np.ptp(ends)) / CELLS_OF_S
+        self._edges_of_s = graded(ends, bulk, step)
 
     def ceilings(self, windows: Windows) -> Ceilings:
+        """Return both ceilings on the probability that zeta falls in these windows.
+
+        No ceiling need exceed the best chance of any drift. And independence is one kind of
+        dependence, so the second ceiling caps the first.
+        """
         model, obliquity = self._model, self._model.variables[OBLIQUITY]
         if not model.reaches(windows):
             return Ceilings(0.0, 0.0)
-        full_km = model.km_per_a2 * np.exp(self._edges)
-        edges = drift_edges(model, windows, abs(full_km[-1]))
-        chances = best_chances(edges, windows, model.sigma_km)
+        upright_km = model.km_per_a2 * np.exp(self._edges_of_s)
+        chances = chance_steps(model, windows, abs(upright_km[-1]))
 
         @cache
-        def means(level: float) -> list[float]:
-            """Eq. C6 for either p-box."""
-            steps = excess(model, edges, chances, level)
-            given = np.array([_over_obliquity(k, steps, full_km) for k in obliquity.kernels]).T
-            curves = [Steps(self._edges, g) for g in _corners(obliquity, given) if g.max() > 0]
-            return [
-                max((float(MASSES @ c.greatest(own.low, own.high)) for c in curves), default=0.0)
-                for own in self._pboxes
-            ]
+        def given_s(level: float) -> list[StepFunction]:
+            """Bound the mean of L (h - level) given s, for each corner where it can be positive."""
+            excess = excess_steps(model, chances, level)
+            by_kernel = [_mean_over_obliquity(k, excess, upright_km) for k in obliquity.kernels]
+            mixed = _mixed_at_corners(obliquity, np.array(by_kernel).T)
+            return [StepFunction(self._edges_of_s, values) for values in mixed if values.max() > 0]
 
-        dependence = min(least_ceiling(model, lambda c: means(c)[1]), float(chances.max()))
-        return Ceilings(min(least_ceiling(model, lambda c: means(c)[0]), dependence), dependence)
+        def greatest_excess(pbox: PBox, level: float) -> float:
+            """Apply Eq. C6: each slice of the p-box takes the best s in its interval."""
+            means = [SLICE_MASSES @ bound.greatest(pbox.low, pbox.high) for bound in given_s(level)]
+            return float(max(means, default=0.0))
+
+        any_dependence = least_ceiling(model, partial(greatest_excess, self._dependent))
+        any_dependence = min(any_dependence, float(chances.values.max()))
+        any_shape = least_ceiling(model, partial(greatest_excess, self._independent))
+        return Ceilings(min(any_shape, any_dependence), any_dependence)

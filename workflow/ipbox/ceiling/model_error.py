@@ -1,14 +1,16 @@
-"""The ranges that the band leaves the response g, over slices of the surface variables' p-boxes.
+"""A ceiling that also allows for the error of the Yarkovsky model (Eq. P4 of docs/physics.md).
 
-A distribution inside a p-box puts each slice's probability within that slice's interval
-(drift_pbox.py). So in each combination of slices, g lies in a range that Eq. P3 gives. How the
-slices are cut decides only how tight the ranges are.
+The drift is A2 = g / (D rho), where the *response* g depends on the surface and the spin. Here g
+may be anything in a band around the linear theory (Eq. P3). The bound has two halves:
 
-A ceiling over the Yarkovsky model's error: over every member, and every response in a band.
+1. The surface variables' p-boxes are cut into slices. In each combination of slices, the band
+   leaves g a known range. How the slices are cut decides only how tight those ranges are.
+2. U(g), the chance of a hit given g, is bounded over all members of the *body's* variables: D, rho
+   and the factors. That is done by the recursion of Eq. C1, and also without a lattice.
 
-The recursion of Eq. C1 through the body's variables bounds U(g), the chance of a hit given the
-response g. The ceiling is the mean of the greatest U on each of the ranges that response_ranges.py
-gives (Eq. P4). Under evidence the same is done for L (h - c), and Eq. C5 makes that a probability.
+Each combination then takes the greatest U in its range. Under evidence the same is done for
+L (h - c), and Eq. C5 makes that a probability. Two steps are estimated: the variables' extreme cdfs
+in the p-boxes, and the error of the recursion's lattice.
 """
 
 from collections.abc import Callable
@@ -19,19 +21,32 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from ipbox.ceiling.covers import Fineness, Scale
-from ipbox.ceiling.pbox import MASSES, MERGED, SCORES, PBox, bond_pbox, variable_pbox
+from ipbox.ceiling.covers import RING_SDS, Fineness, Placement
+from ipbox.ceiling.pbox import (
+    SLICE_MASSES,
+    SLICE_SCORES,
+    PBox,
+    PBoxSlices,
+    bond_pbox,
+    pboxes_of,
+    variable_pbox,
+)
 from ipbox.ceiling.ratio import least_ceiling
 from ipbox.ceiling.reach import (
-    best_chances,
-    cells_between,
+    cells_touched,
+    chance_steps,
     density_ceiling,
-    drift_edges,
-    excess,
+    excess_steps,
     range_maxima,
 )
-from ipbox.ceiling.recursion import CELLS_PER_SD, Narrowest, lattice_allowance, order_of
-from ipbox.ceiling.stages import Table, stage, stage_work
+from ipbox.ceiling.recursion import (
+    SETUP_WORK,
+    NarrowestSpread,
+    coarsened,
+    lattice_allowance,
+    stage_order,
+)
+from ipbox.ceiling.stages import NodeTable, Stage
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import (
@@ -47,254 +62,306 @@ from ipbox.model.physics import (
 )
 from ipbox.model.response import FEWEST_SKINS, band, diurnal_range, orbit_inertia, seasonal_skin_m
 from ipbox.model.variables import Variable
-from ipbox.quadrature.grid import Chances, chances
-from ipbox.quadrature.lattice import Lattice
-from ipbox.quadrature.response import body_of, sensitive_range
+from ipbox.quadrature.grid import Chances, chances_on
+from ipbox.quadrature.response import body_of, sensitive_lattice
 
-MOST_COMBINATIONS = 1_000_000
-FINEST_SLICE = 0.01  # as a change of log|g|
-BULK_SCORE = 3.0  # beyond this normal score, slices widen
-CELL = 0.004  # of log|g|, to which the ranges are rounded outwards
-SMALLEST_CELL = 1e-5  # of the greatest |g|
+MOST_COMBINATIONS = 1_000_000  # of the surface variables' slices
+FINEST_SLICE = 0.01  # roughly how much log|g| changes across a slice, if so many slices fit
+SLICE_WIDENING_SCORE = 3.0  # beyond this normal score, slices hold little and may be wider
+RESPONSE_CELL = 0.004  # the width in log|g| of the cells to which ranges are rounded outwards
+LEAST_RESPONSE = 1e-5  # of the greatest |g|; below it, each sign has a single cell
 
-
-class Slices(NamedTuple):
-    low: Array
-    high: Array
-    masses: Array
+BODY_RING_SDS = np.r_[RING_SDS, GAUSSIAN_REACH]  # of the body's nested hulls
+BODY_CUT_SDS = 11  # the recursion cuts members off here; a normal has under 1e-27 beyond
 
 
-class Sliceable(NamedTuple):
+class SurfacePBox(NamedTuple):
+    """A surface variable's `pbox`, and that of its `effect`: roughly what it adds to log|g|."""
+
     pbox: PBox
-    effect: PBox  # roughly, what the variable adds to log|g|
+    effect: PBox
 
-    def starts(self, size: float) -> Array:
-        """Where slices begin, so that each changes the effect by about `size`."""
-        steps = (np.abs(np.diff(self.effect.low)) + np.abs(np.diff(self.effect.high))) / 2
-        pace = np.r_[0, (steps / np.hypot(1, SCORES[1:-1] / BULK_SCORE)).cumsum()]
-        return np.flatnonzero(np.diff(np.floor(pace / size), prepend=-1))
+    def sliced(self, size: float) -> PBoxSlices:
+        """Join neighbouring slices, so that the effect changes by about `size` across each.
 
-    def sliced(self, size: float) -> Slices:
-        starts = self.starts(size)
-        high = self.pbox.high[np.r_[starts[1:], len(MASSES)] - 1]
-        return Slices(self.pbox.low[starts], high, np.add.reduceat(MASSES, starts))
+        The change counts for less far out in the tails. A joined slice runs from its first one's
+        low end to its last one's high end, so the result holds the p-box whatever the effect is.
+        """
+        changes = (np.abs(np.diff(self.effect.low)) + np.abs(np.diff(self.effect.high))) / 2
+        changes /= np.hypot(1, SLICE_SCORES[1:-1] / SLICE_WIDENING_SCORE)
+        groups = np.floor(np.r_[0, changes.cumsum()] / size)
+        firsts = np.flatnonzero(np.diff(groups, prepend=-1))
+        lasts = np.r_[firsts[1:], len(SLICE_MASSES)] - 1
+        masses = np.add.reduceat(SLICE_MASSES, firsts)
+        return PBoxSlices(self.pbox.low[firsts], self.pbox.high[lasts], masses)
 
 
-def _slices(model: Model) -> tuple[list[Slices], list[Slices]]:
-    """The finest that fit: of the Bond albedo, the inertia and the period; and of each kernel of
-    the obliquity."""
+def _surface_slices(model: Model) -> tuple[list[PBoxSlices], list[PBoxSlices]]:
+    """Slice the surface variables as finely as MOST_COMBINATIONS allows.
+
+    The first list is for the Bond albedo, the inertia and the period, and the second has an entry
+    for each kernel of the obliquity. The effects are rough weights, which share the slices out.
+    """
     bond = bond_pbox(model)
-    inertia, period = (variable_pbox(model.variables[name]) for name in (INERTIA, PERIOD))
+    inertia, period = pboxes_of(model, INERTIA, PERIOD)
     thermal = [
-        Sliceable(bond, bond.mapped(lambda albedo: -2 * np.log1p(-albedo))),
-        Sliceable(inertia, inertia.mapped(lambda log10: np.log(10) * log10)),
-        Sliceable(period, period.mapped(lambda hours: np.log(hours) / 4)),
+        SurfacePBox(bond, bond.mapped(lambda albedo: -2 * np.log1p(-albedo))),
+        SurfacePBox(inertia, inertia.mapped(lambda log10: np.log(10) * log10)),
+        SurfacePBox(period, period.mapped(lambda hours: np.log(hours) / 4)),
     ]
-    kernels = model.variables[OBLIQUITY].kernels
-    pboxes = [variable_pbox(Variable.of(own)) for own in kernels]
-    cosines = [Sliceable(own, own.mapped(lambda cosine: 3 * cosine)) for own in pboxes]
+    by_kernel = [variable_pbox(Variable.of(k)) for k in model.variables[OBLIQUITY].kernels]
+    cosines = [SurfacePBox(pbox, pbox.mapped(lambda cosine: 3 * cosine)) for pbox in by_kernel]
     size = FINEST_SLICE
     while True:
-        count = np.prod([len(own.starts(size)) for own in thermal])
-        if count * sum(len(own.starts(size)) for own in cosines) <= MOST_COMBINATIONS:
-            return [own.sliced(size) for own in thermal], [own.sliced(size) for own in cosines]
+        thermal_slices = [variable.sliced(size) for variable in thermal]
+        cosine_slices = [kernel.sliced(size) for kernel in cosines]
+        thermal_count = np.prod([len(slices.masses) for slices in thermal_slices])
+        if thermal_count * sum(len(slices.masses) for slices in cosine_slices) <= MOST_COMBINATIONS:
+            return thermal_slices, cosine_slices
         size *= 1.2
 
 
-def _term_ranges(model: Model, thermal: list[Slices]) -> tuple[Ends, Ends, Array]:
-    """The ranges of d and of s in each combination of the thermal slices, and its mass."""
-    indices = np.indices([len(own.masses) for own in thermal]).reshape(len(thermal), -1)
+def _thermal_ranges(model: Model, thermal: list[PBoxSlices]) -> tuple[Ends, Ends, Array]:
+    """Return the ranges of d and s in Eq. P2, and the mass, for each combination of thermal slices.
+
+    `thermal` has the slices of the Bond albedo, the inertia and the period, which are independent.
+    The diurnal size d is `unit_a2`, whose range over a box is exact. The seasonal size s is half of
+    it, with the orbit's period in place of the spin's.
+    """
+    indices = np.indices([len(slices.masses) for slices in thermal]).reshape(len(thermal), -1)
     bond, inertia, period = (
-        Slices(*np.array(own)[:, i]) for own, i in zip(thermal, indices, strict=True)
+        PBoxSlices(*np.array(slices)[:, index])
+        for slices, index in zip(thermal, indices, strict=True)
     )
     asteroid, albedos = model.asteroid, (bond.low, bond.high)
     spins = spin_inertia(inertia.low, period.high), spin_inertia(inertia.high, period.low)
     seasons = orbit_inertia(asteroid, inertia.low), orbit_inertia(asteroid, inertia.high)
-    weak, strong = asteroid.unit_a2_range(albedos, seasons)
+    weakest, strongest = asteroid.unit_a2_range(albedos, seasons)
     masses = bond.masses * inertia.masses * period.masses
-    return asteroid.unit_a2_range(albedos, spins), (weak / 2, strong / 2), masses
+    return asteroid.unit_a2_range(albedos, spins), (weakest / 2, strongest / 2), masses
 
 
 @dataclass(frozen=True)
-class Ranges:
-    """Runs of cells of g, from `first` to `last`, and their masses under each obliquity kernel."""
+class ResponseRanges:
+    """The ranges in which g can lie, each from a `first` to a `last` cell of g.
+
+    `masses` has their probabilities, with a row for each kernel of the obliquity.
+    """
 
     first: Array
     last: Array
     masses: csr_array
 
     @classmethod
-    def of(cls, edges: Array, ends: Ends, masses: Array, kernels: Array) -> Self:
-        """Combinations that touch the same cells are taken together."""
-        first, last = cells_between(edges, ends[0].ravel(), ends[1].ravel())
-        runs, columns = np.unique(first * len(edges) + last, return_inverse=True)
+    def rounded(cls, edges: Array, ends: Ends, masses: Array, kernels: Array) -> Self:
+        """Round ranges outwards to the cells between `edges`, and join those that become equal.
+
+        Each range has its two `ends`, its mass, and the index of its obliquity's kernel. Joining
+        leaves far fewer of them for each keyhole to look up. The sparse matrix adds their masses.
+        """
+        first, last = cells_touched(edges, ends[0].ravel(), ends[1].ravel())
+        distinct, columns = np.unique(first * len(edges) + last, return_inverse=True)
         rows = np.broadcast_to(kernels, masses.shape).ravel()
-        return cls(*np.divmod(runs, len(edges)), csr_array((masses.ravel(), (rows, columns))))
+        return cls(*np.divmod(distinct, len(edges)), csr_array((masses.ravel(), (rows, columns))))
+
+    def greatest_means(self, by_cell: Array) -> Array:
+        """Return Eq. P4 for each kernel: the mean, over the ranges, of the greatest U in each."""
+        return self.masses @ range_maxima(by_cell, self.first, self.last)
 
 
-def response_ranges(model: Model, factor: float) -> tuple[Array, list[Ranges]]:
-    """The edges of the cells of g, and the ranges: of the band, and of the paper's response."""
-    thermal, cosines = _slices(model)
-    diurnal, seasonal, thermal_masses = _term_ranges(model, thermal)
-    low, high, shares = (np.concatenate(own)[:, None] for own in zip(*cosines, strict=True))
-    kernels = np.repeat(np.arange(len(cosines)), [len(own.masses) for own in cosines])[:, None]
-    banded = band(model.asteroid.eccentricity, factor, diurnal, seasonal, (low, high))
-    papers = diurnal_range(diurnal, (low, high))
-    greatest = max(float(np.abs(end).max()) for end in (*banded, diurnal[1]))
-    sizes = greatest * np.exp(np.arange(0, np.log(SMALLEST_CELL), -CELL))
-    edges, masses = np.r_[-sizes, 0, sizes[::-1]], shares * thermal_masses
-    return edges, [Ranges.of(edges, ends, masses, kernels) for ends in (banded, papers)]
+def _response_ranges(model: Model, factor: float) -> tuple[Array, list[ResponseRanges]]:
+    """Return the edges of the cells of g, and its ranges under the band and the paper's formula.
+
+    `factor` is the k of Eq. P3. There is a range for each slice of the obliquity with each
+    combination of thermal slices. The cells are even in log|g|, and hold every range.
+    """
+    thermal, cosines = _surface_slices(model)
+    diurnal, seasonal, thermal_masses = _thermal_ranges(model, thermal)
+
+    # The slices of all the obliquity's kernels run down a column, and the thermal ones along a row.
+    cosine = PBoxSlices(*np.concatenate(cosines, axis=1)[..., None])
+    kernels = np.repeat(np.arange(len(cosines)), [len(slices.masses) for slices in cosines])
+    cosine_ends = cosine.low, cosine.high
+    in_band = band(model.asteroid.eccentricity, factor, diurnal, seasonal, cosine_ends)
+    in_paper = diurnal_range(diurnal, cosine_ends)
+
+    greatest = max(float(np.abs(end).max()) for end in (*in_band, diurnal[1]))
+    falling_sizes = greatest * np.exp(np.arange(0, np.log(LEAST_RESPONSE), -RESPONSE_CELL))
+    edges = np.r_[-falling_sizes, 0, falling_sizes[::-1]]
+    masses = cosine.masses * thermal_masses
+    return edges, [
+        ResponseRanges.rounded(edges, ends, masses, kernels[:, None])
+        for ends in (in_band, in_paper)
+    ]
 
 
 def small_body_share(model: Model) -> float:
-    """At least any member's share of bodies under FEWEST_SKINS across, where the band fails.
+    """Bound any member's share of bodies that are too small for the band to hold.
 
-    Each variable is at that end of its p-box which makes the body small beside its skin.
+    Those are under FEWEST_SKINS seasonal skin depths across. Each variable is put at that end of
+    its slice which makes the body small beside its skin: a high inertia, a low density and a small
+    diameter. The three are independent, so their slices' probabilities multiply.
     """
-    diameter, density, inertia = (
-        variable_pbox(model.variables[name]) for name in (DIAMETER, DENSITY, INERTIA)
-    )
-    masses = MASSES.reshape(-1, MERGED).sum(axis=1)
-    highs = inertia.high[MERGED - 1 :: MERGED, None]
-    skins = seasonal_skin_m(model.asteroid, highs, density.low[::MERGED])
-    smaller = np.r_[0, MASSES.cumsum()][np.searchsorted(diameter.low, FEWEST_SKINS * skins)]
-    return min(float(masses @ smaller @ masses), 1.0)
-
-
-RINGS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20, GAUSSIAN_REACH])
-CUT_SDS = 11  # beyond them, a member has under 1e-27
-
-Bound = Callable[[float], Array]  # from a level c, at least E[L (h - c)] in each cell of g
+    diameter, density, inertia = pboxes_of(model, DIAMETER, DENSITY, INERTIA)
+    inertias, densities = inertia.merged(), density.merged()
+    skins_m = seasonal_skin_m(model.asteroid, inertias.high[:, None], densities.low)
+    small_slices = np.searchsorted(diameter.low, FEWEST_SKINS * skins_m)
+    small_shares = np.r_[0, SLICE_MASSES.cumsum()][small_slices]
+    return min(float(inertias.masses @ small_shares @ densities.masses), 1.0)
 
 
 class BodyRecursion:
-    """Eq. C1 through the body's variables on one lattice: at least U at each node of log|g|.
+    """Eq. C1 through the body's variables alone, on one lattice, which bounds U at nodes of log|g|.
 
-    Any order of the variables gives a bound, and which is lower changes with g. So two are tried.
+    Building it is cheap, so its `work` can be judged before it runs.
     """
 
     def __init__(self, model: Model, windows: Windows, fineness: Fineness) -> None:
-        self._model, self._windows, self._fineness = model, windows, fineness
+        """Set up the stages, and a lattice so long that U is constant beyond what is left."""
+        self._model, self._windows = model, windows
         body = body_of(model).variables
-        order = [name for name in order_of(model) if name in body]
-        held = [name for name in order if not body[name].is_free]
-        free = [name for name in order if body[name].is_free]
-        self._orders = {(*held, *free), (*held, *reversed(free))}
-        self._scales = {name: Scale(POWERS[name] / fineness.step, 0.0) for name in order}
-        self._nodes = {n: s.nodes(model.hull(n, fineness.sds)) for n, s in self._scales.items()}
-        width = sum(last - first for first, last in self._nodes.values()) + 3
-        low, high = (round(end / fineness.step) for end in sensitive_range(model, windows))
-        self._lattice = Lattice(fineness.step, low - width, high - low + 2 * width + 1)
-        per_node = sum(
-            stage_work(body[n], last - first) for n, (first, last) in self._nodes.items()
-        )
-        self.work = self._lattice.size * (per_node + 200)
+        stages = [
+            Stage(model, name, Placement(POWERS[name] / fineness.step, floor=0.0), fineness)
+            for name in stage_order(model)
+            if name in body
+        ]
+        # Any order of the free variables gives a bound, and which is lower changes with g.
+        fixed = [stage for stage in stages if not stage.variable.is_free]
+        free = [stage for stage in stages if stage.variable.is_free]
+        self._orders = {(*fixed, *free), (*fixed, *reversed(free))}
 
-    def _through(self, order: tuple[str, ...], table: Table) -> Table:
-        for name in order:
-            first, last = self._nodes[name]
-            wanted = table.first - first, table.first + table.values.shape[1] - 1 - last
-            variable = self._model.variables[name]
-            table = stage(table, variable, self._scales[name], self._fineness, wanted)
-        return table
-
-    def at_nodes(self, level: float) -> tuple[Array, Array]:
-        """Rising values of g, and the bound at each."""
-        found = self._chances
-        lowered = level * found.likelihood.nodes if found.likelihood else 0
-        start = Table(self._lattice.first, found.nodes - lowered)
-        tables = [self._through(order, start) for order in self._orders]
-        inwards, outwards = np.min([table.values for table in tables], axis=0)
-        sizes = np.exp(self._lattice.step * (tables[0].first + np.arange(len(inwards))))
-        return np.r_[-sizes[::-1], sizes], np.r_[inwards[::-1], outwards]
+        padding = sum(stage.width for stage in stages) + 3  # and the three nodes of a spline
+        self._lattice = sensitive_lattice(model, windows, fineness.step, padding)
+        self.work = self._lattice.size * (sum(stage.work() for stage in stages) + SETUP_WORK)
 
     @cached_property
     def _chances(self) -> Chances:
-        return chances(self._model, self._windows, self._lattice)
+        """The chance of a hit at the lattice's nodes, which serves every level."""
+        return chances_on(self._lattice, self._model, self._windows)
+
+    def run(self, level: float) -> tuple[Array, Array]:
+        """Return rising values of g, and at each a bound on any body's mean of L (h - `level`).
+
+        The table's two rows, one for each sign, stay apart, as the body's variables are positive.
+        """
+        by_order = []
+        for stages in self._orders:
+            table = NodeTable(self._lattice.first, self._chances.excess(level))
+            for stage in stages:
+                table = stage.apply(table)
+            by_order.append(table.values)
+        negative, positive = np.min(by_order, axis=0)
+        sizes = np.exp(self._lattice.step * (table.first + np.arange(len(positive))))
+        return np.r_[-sizes[::-1], sizes], np.r_[negative[::-1], positive]
 
 
-def _in_cells(edges: Array, g: Array, u: Array) -> Array:
-    """The greatest U in each cell, if it is linear between its nodes and constant beyond."""
-    both = np.union1d(edges, g[(g > edges[0]) & (g < edges[-1])])
-    at = np.interp(both, g, u)
-    return np.maximum.reduceat(np.maximum(at[1:], at[:-1]), np.searchsorted(both, edges[:-1]))
+def _body_recursions(model: Model, windows: Windows) -> list[tuple[BodyRecursion, list[float]]]:
+    """Set up the body's recursion at the steps h, 2h and 4h, for `lattice_allowance` to compare.
 
-
-def _recursions(model: Model, windows: Windows) -> list[tuple[BodyRecursion, list[float]]]:
-    """At the steps h, 2h and 4h; none if no lattice that fits resolves the narrowest body.
-
-    Each comes with the shifts of log|g| at which Eq. C3, or else Eq. C4, needs its value.
+    Each comes with the shifts of log|g| at which Eq. C3, or else Eq. C4, needs its value. The list
+    is empty if no lattice that fits resolves the narrowest body.
     """
 
-    def on_lattice(step: float, coarseness: int) -> BodyRecursion:
-        fineness = Fineness(step * coarseness, CELLS_PER_SD / coarseness, CUT_SDS)
-        return BodyRecursion(model, windows, fineness)
+    def recursion_at(step: float, coarseness: int) -> BodyRecursion:
+        """Set up the recursion at `coarseness` times the step."""
+        return BodyRecursion(model, windows, coarsened(step, coarseness, BODY_CUT_SDS))
 
-    narrowest = Narrowest.of(model, windows, body_of(model).variables)
-    if not (step := narrowest.step(lambda step: on_lattice(step, 1).work)):
+    narrowest = NarrowestSpread.from_variables(model, windows, body_of(model).variables)
+    step = narrowest.choose_step(lambda step: recursion_at(step, 1).work)
+    if step is None:
         return []
     shifts = [0.0] if narrowest.is_smooth(step) else [-2 * step, 0.0, 2 * step]
-    fine, coarse, coarsest = (on_lattice(step, coarseness) for coarseness in (1, 2, 4))
+    fine, coarse, coarsest = (recursion_at(step, coarseness) for coarseness in (1, 2, 4))
     return [(fine, shifts), (coarse, shifts), (coarsest, [0.0])]
 
 
-def _without_lattice(model: Model, windows: Windows, edges: Array) -> tuple[Bound, float]:
-    """The bound from the body's reach and its densities, and the greatest chance of any drift.
+def _greatest_in_cells(edges: Array, g: Array, u: Array) -> Array:
+    """Return the greatest U in each cell between `edges`, from its values `u` at the nodes `g`.
 
-    The body lies within each of some nested hulls but for a known tail, and does its worst there.
+    U is taken as linear between the nodes, and constant beyond them. So its greatest value in a
+    cell is at one of the cell's edges, or at a node inside it.
     """
-    body, scales = body_of(model), np.ones((2, len(RINGS) + 1))
+    breaks = np.union1d(edges, g[(g > edges[0]) & (g < edges[-1])])
+    at_breaks = np.interp(breaks, g, u)
+    by_piece = np.maximum(at_breaks[1:], at_breaks[:-1])
+    return np.maximum.reduceat(by_piece, np.searchsorted(breaks, edges[:-1]))
+
+
+def _body_reach(
+    model: Model, windows: Windows, edges: Array
+) -> tuple[Callable[[float], Array], float]:
+    """Bound U in each cell of g between `edges` without a lattice, for bodies too narrow for one.
+
+    The body lies within each of some nested hulls but for a known tail, and within its supports for
+    certain. Each hull's share of the probability takes the best drift that the hull and the cell
+    allow. U is also at most the body's `density_ceiling`, whatever g is.
+
+    Returns
+    -------
+    A function from a level c to that bound on the mean of L (h - c), and the greatest chance of a
+    hit that any drift has.
+    """
+    body = body_of(model)
+    a2_per_g = np.ones((2, len(BODY_RING_SDS) + 1))  # its least and greatest value in each hull
     for name, variable in body.variables.items():
-        scales *= np.sort(
-            np.c_[variable.hull(RINGS), variable.span(np.inf)] ** POWERS[name], axis=0
-        )
-    shares = -np.diff(np.r_[1, np.minimum(body.tail(RINGS), 1), 0])
-    corners = [model.km_per_a2 * s[:, None] * g for s in scales for g in (edges[:-1], edges[1:])]
-    low, high = np.min(corners, axis=0).ravel(), np.max(corners, axis=0).ravel()
-    cuts = drift_edges(model, windows, max(-low.min(), high.max()))
-    hit, most = best_chances(cuts, windows, model.sigma_km), density_ceiling(body, windows)
-    runs = cells_between(cuts, low, high)
+        hulls = np.c_[variable.hull(BODY_RING_SDS), variable.span(np.inf)]
+        a2_per_g *= np.sort(hulls ** POWERS[name], axis=0)
+    shares = -np.diff(np.r_[1, np.minimum(body.tail(BODY_RING_SDS), 1), 0])
 
-    def in_cells(level: float) -> Array:
-        greatest = range_maxima(excess(model, cuts, hit, level).values, *runs)
-        return np.minimum(shares @ greatest.reshape(len(shares), -1), most)
+    # The drift is a product, so for each hull and cell its extremes lie at the four corners.
+    cell_ends = edges[:-1], edges[1:]
+    corners_km = [model.km_per_a2 * end[:, None] * g for end in a2_per_g for g in cell_ends]
+    low_km, high_km = np.min(corners_km, axis=0).ravel(), np.max(corners_km, axis=0).ravel()
+    chances = chance_steps(model, windows, max(-low_km.min(), high_km.max()))
+    drift_cells = cells_touched(chances.edges, low_km, high_km)
+    by_density = density_ceiling(body, windows)
 
-    return in_cells, float(hit.max())
+    def bound_by_cell(level: float) -> Array:
+        """Bound any body's mean of L (h - level), in each cell of g."""
+        greatest = range_maxima(excess_steps(model, chances, level).values, *drift_cells)
+        return np.minimum(shares @ greatest.reshape(len(shares), -1), by_density)
+
+    return bound_by_cell, float(chances.values.max())
 
 
 class ModelError:
-    """The ceiling of one family over the band of this `factor`, for any windows.
+    """The ceiling of one family over every response in the band of Eq. P3, for any keyholes.
 
-    The band always has a seasonal term, so the paper's response is bounded beside it.
+    The band always has a seasonal term, so it does not hold the paper's formula. That is bounded
+    beside it, and the greater bound counts.
     """
 
     def __init__(self, model: Model, factor: float) -> None:
+        """Find the ranges of g, which serve all keyholes. `factor` is the key `model_error`."""
         self._model = model
-        self._edges, self._ranges = response_ranges(model, factor)
+        self._edges, self._ranges = _response_ranges(model, factor)
 
-    def _mean(self, in_cells: Array) -> float:
-        """Eq. P4, with the obliquity's best weights."""
-        means = np.array(
-            [own.masses @ range_maxima(in_cells, own.first, own.last) for own in self._ranges]
-        )
-        return float(self._model.variables[OBLIQUITY].greatest_mean(means).max())
+    def _greatest_mean(self, by_cell: Array) -> float:
+        """Apply Eq. P4 to a bound on U in each cell of g, with the obliquity's best weights."""
+        by_kernel = np.array([ranges.greatest_means(by_cell) for ranges in self._ranges])
+        return float(self._model.variables[OBLIQUITY].greatest_mean(by_kernel).max())
 
     def _shifted_means(self, recursion: BodyRecursion, shifts: list[float], level: float) -> Array:
-        g, u = recursion.at_nodes(level)
-        return np.array([self._mean(_in_cells(self._edges, g * np.exp(s), u)) for s in shifts])
+        """Apply Eq. P4 to one lattice's bound on U, with log|g| moved by each of the `shifts`."""
+        g, u = recursion.run(level)
+        by_shift = [_greatest_in_cells(self._edges, g * np.exp(shift), u) for shift in shifts]
+        return np.array([self._greatest_mean(by_cell) for by_cell in by_shift])
 
     def ceiling(self, windows: Windows) -> float:
+        """Return a probability of hitting these windows that no member and no response exceeds."""
         model = self._model
-        reach, highest = _without_lattice(model, windows, self._edges)
-        recursions, tail = _recursions(model, windows), body_of(model).tail(np.array(CUT_SDS))
+        reach_by_cell, greatest_chance = _body_reach(model, windows, self._edges)
+        recursions = _body_recursions(model, windows)
+        cut_tails = body_of(model).tail(np.array(BODY_CUT_SDS))
 
-        def bound(level: float) -> float:
-            mean = self._mean(reach(level))
-            if recursions and mean > 0:
-                values = [self._shifted_means(*own, level) for own in recursions]
-                scale = level * model.evidence.greatest if model.evidence else 0
-                allowance = lattice_allowance(values[0], values[1], values[2], scale)
-                mean = min(mean, float(values[0][len(values[0]) // 2] + allowance + tail))
-            return mean
+        def greatest_excess(level: float) -> float:
+            """Bound the mean of L (h - level) by the body's reach, or by its recursion if lower."""
+            by_reach = self._greatest_mean(reach_by_cell(level))
+            if not recursions or by_reach <= 0:
+                return by_reach
+            by_lattice = [self._shifted_means(*recursion, level) for recursion in recursions]
+            unshifted = by_lattice[0][len(by_lattice[0]) // 2]
+            allowance = lattice_allowance(model, level, by_lattice)
+            return min(by_reach, float(unshifted + allowance + cut_tails))
 
-        return min(least_ceiling(model, bound), highest)
+        return min(least_ceiling(model, greatest_excess), greatest_chance)

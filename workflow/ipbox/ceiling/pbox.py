@@ -1,16 +1,20 @@
-"""The p-box of s = log|A2| at cos(gamma) = 1, from the p-boxes of the physical variables.
+"""P-boxes of the physical variables, and from them of s = log|A2| at cos(gamma) = 1.
 
-A distribution lies in a p-box if each of its quantiles lies between the family's least and
+A distribution lies in a family's p-box if each of its quantiles lies between the family's least and
 greatest. So a p-box is a stack of intervals, one for each slice of probability, and a variable is
 free to lie anywhere in its slice's interval. Every rounding here widens those intervals.
-docs/ceiling.md has the arguments, under "Any shape, any dependence".
+
+`any_shape_pbox` holds s for all independent variables inside their p-boxes, by interval arithmetic
+on every combination of slices. `any_dependence_pbox` holds it for any joint distribution (Eq. C7).
+docs/ceiling.md has both arguments, under "Any shape, any dependence". One step is estimated:
+`variable_pbox` takes a family's extreme cdfs from a grid of its members.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial, reduce
 from itertools import product
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -31,45 +35,73 @@ from ipbox.model.physics import (
 )
 from ipbox.model.variables import Variable, graded
 
-# The slices' borders, as normal scores. The outermost slices reach to the ends of the support.
-SCORES = np.r_[-np.inf, np.linspace(-10, 10, 8191), np.inf]
-MASSES = normal_mass(SCORES[:-1], SCORES[1:])
-MERGED = 16  # slices are taken together in a function of two variables
-CELLS = 4000  # across a variable's bulk
-MEMBERS = 17  # along each parameter, in the grid over which a cdf's extremes are taken
-NODES = 2**15  # of the lattice on which independent terms are added
-KEPT = (1, 0.7, 0.5, 0.3, 0.15, 0.05)  # the parts of an event that Eq. C7 is tried with
+# The borders between the slices, as normal scores, so that the far tails get slices of their own.
+# They are symmetric, and the outermost slices reach to the ends of the support.
+SLICE_SCORES = np.r_[-np.inf, np.linspace(-10, 10, 8191), np.inf]
+SLICE_MASSES = normal_mass(SLICE_SCORES[:-1], SLICE_SCORES[1:])
+MERGED_SLICES = 16  # are taken as one in a function of two variables, to limit the combinations
+CDF_ROUNDING = 1e-9  # a relative margin for the rounding of a running sum
+
+BULK_CELLS = 4000  # across a variable's bulk, at whose edges its cdfs are taken
+MEMBERS_PER_PARAMETER = 17  # in the grid over which their extremes are taken
+SUM_NODES = 2**15  # of the lattice on which independent terms are added
+KEPT_SHARES = (1, 0.7, 0.5, 0.3, 0.15, 0.05)  # the values of k / u that Eq. C7 is tried with
+
+
+class PBoxSlices(NamedTuple):
+    """A coarser p-box: with probability `masses[k]`, a variable lies from `low[k]` to `high[k]`."""
+
+    low: Array
+    high: Array
+    masses: Array
 
 
 @dataclass(frozen=True)
 class PBox:
-    """In slice k, of probability `MASSES[k]`, the variable lies from `low[k]` to `high[k]`."""
+    """In slice k, of probability `SLICE_MASSES[k]`, the variable lies from `low[k]` to `high[k]`.
+
+    Both ends rise with k.
+    """
 
     low: Array
     high: Array
 
     @classmethod
-    def of_cdfs(cls, lows: Array, at_most: Array, highs: Array, at_least: Array) -> Self:
-        """From bounds on P(X <= each of the rising `lows`) and P(X >= each of the falling `highs`).
+    def from_tails(cls, lows: Array, mass_below: Array, highs: Array, mass_above: Array) -> Self:
+        """Build the p-box from bounds on how much probability can lie in either tail.
 
-        Both are sums from their own tail, which keeps that precise.
+        `lows` rises, and at most `mass_below[i]` lies below `lows[i + 1]`. So a slice starts no
+        lower than the first of the `lows` whose bound reaches the probability below that slice.
+        `highs` falls, and `mass_above` is the same from the top. Each tail is summed from its own
+        end, which keeps it precise, and the slices' symmetry lets one search serve for both.
         """
-        levels = ndtr(SCORES[:-1]) * (1 - 1e-9)
-        low, high = (
-            values[np.searchsorted(cdf[:-1], levels)]
-            for values, cdf in ((lows, at_most), (highs, at_least))
-        )
+        before_slice = ndtr(SLICE_SCORES[:-1]) * (1 - CDF_ROUNDING)
+        low = lows[np.searchsorted(mass_below[:-1], before_slice)]
+        high = highs[np.searchsorted(mass_above[:-1], before_slice)]
         return cls(low, high[::-1])
 
     def mapped(self, function: Callable[[Array], Array]) -> "PBox":
-        """The p-box of a monotone function."""
+        """Return the p-box of a monotone function of the variable.
+
+        A falling function reverses the order of the slices, whose masses are symmetric, and swaps
+        their ends.
+        """
         low, high = function(self.low), function(self.high)
         return PBox(low, high) if low[0] <= high[-1] else PBox(high[::-1], low[::-1])
 
+    def merged(self, count: int = MERGED_SLICES) -> PBoxSlices:
+        """Join every `count` slices into one, from the first's low end to the last's high end."""
+        masses = SLICE_MASSES.reshape(-1, count).sum(axis=1)
+        return PBoxSlices(self.low[::count], self.high[count - 1 :: count], masses)
 
-def _members(kernel: Kernel) -> Array:
-    """A row for each. Standard deviations are evenly spaced in their logarithm."""
-    count = MEMBERS if len(kernel.bounds) < 3 else MEMBERS // 2
+
+def _member_grid(kernel: Kernel) -> Array:
+    """Return a grid of a kernel's members, corners included, with a row of parameters for each.
+
+    Standard deviations are evenly spaced in their logarithm. A kernel with three parameters gets
+    half as many values of each.
+    """
+    count = MEMBERS_PER_PARAMETER if len(kernel.bounds) < 3 else MEMBERS_PER_PARAMETER // 2
     axes = [
         np.unique((np.geomspace if i in kernel.spreads else np.linspace)(low, high, count))
         for i, (low, high) in enumerate(kernel.bounds)
@@ -79,43 +111,60 @@ def _members(kernel: Kernel) -> Array:
 
 @lru_cache(maxsize=64)
 def variable_pbox(variable: Variable) -> PBox:
+    """Return the p-box of a variable's family: the band between its least and greatest cdf.
+
+    At each cell edge, every kernel takes the member with the most mass in the tail, and then the
+    kernels take their best weights. The members are from a grid, so this step is *estimated*. The
+    extremes usually lie at the grid's corners, but for a truncated kernel they may lie between.
+    """
     ends, bulk = np.array(variable.span(np.inf)), np.array(variable.span(2))
     if variable.family == "constant":
-        return PBox(*(np.full(len(MASSES), end) for end in ends))
-    scale, back = (np.log, np.exp) if ends[0] > 0 else (np.positive, np.positive)
-    step = max(np.ptp(scale(bulk)), 1e-9 * np.ptp(scale(ends))) / CELLS
-    edges = back(graded(tuple(scale(ends)), tuple(scale(bulk)), step))
+        return PBox(*(np.full(len(SLICE_MASSES), end) for end in ends))
+
+    # A positive variable is cut evenly in its logarithm, since that is what moves log|A2|.
+    to_axis, from_axis = (np.log, np.exp) if ends[0] > 0 else (np.positive, np.positive)
+    step = max(np.ptp(to_axis(bulk)), 1e-9 * np.ptp(to_axis(ends))) / BULK_CELLS
+    edges = from_axis(graded(tuple(to_axis(ends)), tuple(to_axis(bulk)), step))
     edges[[0, -1]] = ends
-    masses = [kernel.masses(edges, *_members(kernel).T[..., None]) for kernel in variable.kernels]
+    masses = [k.masses(edges, *_member_grid(k).T[..., None]) for k in variable.kernels]
 
-    def greatest_cdf(direction: int) -> Array:
-        cdfs = np.stack([m[:, ::direction].cumsum(axis=1).max(axis=0) for m in masses], axis=-1)
-        return variable.greatest_mean(cdfs)
+    def greatest_tail(direction: int) -> Array:
+        """Return the most mass up to each cell, from the bottom (1) or from the top (-1)."""
+        by_kernel = [by_member[:, ::direction].cumsum(axis=1).max(axis=0) for by_member in masses]
+        return variable.greatest_mean(np.stack(by_kernel, axis=-1))
 
-    return PBox.of_cdfs(edges[:-1], greatest_cdf(1), edges[:0:-1], greatest_cdf(-1))
-
-
-def _combined(first: PBox, second: PBox, span: Callable[[Ends, Ends], Ends]) -> PBox:
-    """Of a function of two independent variables, whose exact `span` over a box is given."""
-    rows = first.low[::MERGED, None], first.high[MERGED - 1 :: MERGED, None]
-    lows, highs = map(
-        np.ravel, span(rows, (second.low[::MERGED], second.high[MERGED - 1 :: MERGED]))
-    )
-    masses = np.outer(*[MASSES.reshape(-1, MERGED).sum(axis=1)] * 2).ravel()
-    up, down = np.argsort(lows), np.argsort(-highs)
-    return PBox.of_cdfs(lows[up], masses[up].cumsum(), highs[down], masses[down].cumsum())
+    return PBox.from_tails(edges[:-1], greatest_tail(1), edges[:0:-1], greatest_tail(-1))
 
 
-def _at_corners(function: Callable[[Array, Array], Array]) -> Callable[[Ends, Ends], Ends]:
-    def span(first: Ends, second: Ends) -> Ends:
-        values = [function(*corner) for corner in product(first, second)]
-        return np.min(values, axis=0), np.max(values, axis=0)
+def _combined(first: PBox, second: PBox, exact_range: Callable[[Ends, Ends], Ends]) -> PBox:
+    """Return the p-box of a function of two independent variables.
 
-    return span
+    Each pair of slices has the product of their probabilities, and there the function lies in the
+    range that `exact_range` gives from the two intervals. No distribution can have more mass in a
+    tail than the one that puts every pair at that end of its range.
+    """
+    rows, columns = first.merged(), second.merged()
+    ranges = exact_range((rows.low[:, None], rows.high[:, None]), (columns.low, columns.high))
+    lows, highs = map(np.ravel, ranges)
+    masses = np.outer(rows.masses, columns.masses).ravel()
+    rising, falling = np.argsort(lows), np.argsort(-highs)
+    mass_below, mass_above = masses[rising].cumsum(), masses[falling].cumsum()
+    return PBox.from_tails(lows[rising], mass_below, highs[falling], mass_above)
 
 
-def _power_terms(model: Model) -> list[PBox]:
-    """The terms of Eq. 6 that are the logarithm of one variable, but for the obliquity's."""
+def _corner_range(function: Callable[[Array, Array], Array], first: Ends, second: Ends) -> Ends:
+    """Return a function's range over two intervals, if it is monotone in either argument alone."""
+    at_corners = [function(*corner) for corner in product(first, second)]
+    return np.min(at_corners, axis=0), np.max(at_corners, axis=0)
+
+
+def pboxes_of(model: Model, *names: str) -> list[PBox]:
+    """Return the p-box of each of the named variables."""
+    return [variable_pbox(model.variables[name]) for name in names]
+
+
+def _power_term_pboxes(model: Model) -> list[PBox]:
+    """Return the p-boxes of -log D, -log rho and the logarithm of any factor: terms of Eq. 6."""
     return [
         variable_pbox(variable).mapped(np.log).mapped(partial(np.multiply, POWERS[name]))
         for name, variable in model.variables.items()
@@ -123,90 +172,146 @@ def _power_terms(model: Model) -> list[PBox]:
     ]
 
 
-def _thermal_variables(model: Model) -> list[PBox]:
-    return [variable_pbox(model.variables[name]) for name in (SLOPE, ALBEDO, INERTIA, PERIOD)]
-
-
 def bond_pbox(model: Model) -> PBox:
-    """Of the Bond albedo, for an independent slope parameter and geometric albedo."""
-    slope, albedo, _, _ = _thermal_variables(model)
-    return _combined(slope, albedo, _at_corners(bond_albedo))
+    """Return the p-box of the Bond albedo, for an independent slope parameter and albedo."""
+    slope, albedo = pboxes_of(model, SLOPE, ALBEDO)
+    return _combined(slope, albedo, partial(_corner_range, bond_albedo))
 
 
-def any_shape(model: Model) -> PBox:
-    """For independent variables: the intervals' low ends add up by convolution, as do the high."""
-    _, _, inertia, period = _thermal_variables(model)
-    bond, spin = bond_pbox(model), _combined(inertia, period, _at_corners(spin_inertia))
-    terms = [
-        *_power_terms(model),
-        _combined(bond, spin, model.asteroid.unit_a2_range).mapped(np.log),
-    ]
-    step = max(sum(term.high[-1] - term.low[0] for term in terms), 1e-9) / NODES
+def _sum_rounded_down(terms: list[Array], step: float) -> tuple[Array, Array]:
+    """Return the values and the cdf of a sum of independent terms, each given by slice.
 
-    def summed(ends: list[Array]) -> Ends:
-        """The values of a sum, rounded down, and their cdf."""
-        masses = [np.bincount(((own - own.min()) / step).astype(int), MASSES) for own in ends]
-        cdf = reduce(np.convolve, masses).cumsum()
-        return sum(own.min() for own in ends) + step * np.arange(len(cdf)), cdf
-
-    negated, at_least = summed([-term.high for term in terms])
-    return PBox.of_cdfs(*summed([term.low for term in terms]), -negated, at_least)
+    Each term is rounded down to a whole number of steps above its least value. The sum's masses
+    are then a convolution, and its cdf is nowhere below the true one.
+    """
+    nodes = [((term - term.min()) / step).astype(int) for term in terms]
+    cdf = reduce(np.convolve, [np.bincount(node, SLICE_MASSES) for node in nodes]).cumsum()
+    return sum(term.min() for term in terms) + step * np.arange(len(cdf)), cdf
 
 
-def _lowest(values: Array, share: Array, skipped: Array | float = 0.0) -> Array:
-    """The mean of the slices' values over this share of probability, after the `skipped`."""
-    levels, sums = np.r_[0, MASSES.cumsum()], np.r_[0, (MASSES * values).cumsum()]
-    return (np.interp(skipped + share, levels, sums) - np.interp(skipped, levels, sums)) / share
+def any_shape_pbox(model: Model) -> PBox:
+    """Return a p-box that holds s for all independent distributions inside the variables' p-boxes.
+
+    Each variable falls in a slice independently of the others. Then s is at least the sum of its
+    terms' low ends, and at most that of their high ends, and those two sums bound its tails.
+    """
+    inertia, period = pboxes_of(model, INERTIA, PERIOD)
+    spin = _combined(inertia, period, partial(_corner_range, spin_inertia))
+    thermal = _combined(bond_pbox(model), spin, model.asteroid.unit_a2_range).mapped(np.log)
+    terms = [*_power_term_pboxes(model), thermal]
+    step = max(sum(term.high[-1] - term.low[0] for term in terms), 1e-9) / SUM_NODES
+    lows, mass_below = _sum_rounded_down([term.low for term in terms], step)
+    negated_highs, mass_above = _sum_rounded_down([-term.high for term in terms], step)
+    return PBox.from_tails(lows, mass_below, -negated_highs, mass_above)
 
 
-def _highest(values: Array, share: Array) -> Array:
-    return _lowest(values[::-1], share)
+def _mean_of_first(by_slice: Array, share: Array, skipped: Array | float = 0.0) -> Array:
+    """Return the mean of a value over the first slices, up to each `share` of probability.
+
+    The `skipped` probability is left out before them. If the value rises with the slice, no event
+    of that probability among the slices that are left has a lower mean.
+    """
+    probabilities = np.r_[0, SLICE_MASSES.cumsum()]
+    sums = np.r_[0, (SLICE_MASSES * by_slice).cumsum()]
+    at_start = np.interp(skipped, probabilities, sums)
+    return (np.interp(skipped + share, probabilities, sums) - at_start) / share
 
 
-def _thermal_extremes(model: Model, share: Array) -> Ends:
-    """The least and the most that the thermal term can average on an event of this probability."""
-    (slope, albedo, inertia, period), asteroid = _thermal_variables(model), model.asteroid
-    # Two terms of a sum give it its most extreme shares when they move together.
-    slow = spin_inertia(inertia.low, period.high[::-1])
-    fast = spin_inertia(inertia.high, period.low[::-1])
+def _mean_of_last(by_slice: Array, share: Array) -> Array:
+    """Return the mean of a value over the last slices, up to each `share` of probability.
 
-    # The term is concave, so by Jensen's inequality it is at most its value at the event's means.
-    # The Bond albedo is a product, whose mean is at least that of the two geometric means.
+    The slices' masses are symmetric, so the values need only be reversed.
+    """
+    return _mean_of_first(by_slice[::-1], share)
+
+
+def _extreme_spins(model: Model) -> Ends:
+    """Return the slowest and the fastest `spin_inertia` by slice, for any dependence on average.
+
+    Its logarithm is a sum of one term for the inertia and one for the period. A sum has its most
+    extreme means on an event when the terms move together. So both arrays pair a low inertia with
+    a long period, and rise with the slice. They bound means over a tail, and not quantiles.
+    """
+    inertia, period = pboxes_of(model, INERTIA, PERIOD)
+    slowest = spin_inertia(inertia.low, period.high[::-1])
+    return slowest, spin_inertia(inertia.high, period.low[::-1])
+
+
+def _greatest_thermal_mean(model: Model, share: Array) -> Array:
+    """Bound from above the thermal term's mean on any event of each probability `share`.
+
+    The term is concave in the Bond albedo and the logarithm of the spin. By Jensen's inequality,
+    its mean is at most its value at the event's means of those two. So it is at most its greatest
+    value for the darkest mean albedo, and any mean spin between the extremes.
+    """
+    slope, albedo = pboxes_of(model, SLOPE, ALBEDO)
+    # The Bond albedo is the phase integral times the albedo. The mean of a product is at least the
+    # product of the geometric means. Where the phase integral is negative, that takes a correction.
     phase = bond_albedo(slope.low, 1)
-    logarithms = [_lowest(np.log(np.maximum(x, 1e-300)), share) for x in (phase, albedo.low)]
-    dark = np.exp(sum(logarithms)) + _lowest(np.minimum(phase, 0), share) * albedo.high[-1]
-    spins = np.exp(_lowest(np.log(slow), share)), np.exp(_highest(np.log(fast), share))
-    most = np.log(asteroid.unit_a2_range((dark, dark), spins)[1])
+    log_means = [_mean_of_first(np.log(np.maximum(x, 1e-300)), share) for x in (phase, albedo.low)]
+    correction = _mean_of_first(np.minimum(phase, 0), share) * albedo.high[-1]
+    darkest = np.exp(sum(log_means)) + correction
 
-    # It loses on either side of its peak. The two losses add up, each at its worst.
+    slow, fast = _extreme_spins(model)
+    spins = np.exp(_mean_of_first(np.log(slow), share)), np.exp(_mean_of_last(np.log(fast), share))
+    _, strongest = model.asteroid.unit_a2_range((darkest, darkest), spins)
+    return np.log(strongest)
+
+
+def _least_thermal_mean(model: Model, share: Array) -> Array:
+    """Bound from below the thermal term's mean on any event of each probability `share`.
+
+    The term has one peak in the spin, so an event can make it small at both ends. It is split into
+    its value with any spin below the peak raised to the peak, and the loss below the peak. The
+    first falls with the albedo and the spin, so it is least on the last slices. The loss is worst
+    for the darkest body, whose peak is at the fastest spin, and on the first slices.
+    """
+    slope, albedo = pboxes_of(model, SLOPE, ALBEDO)
+    slow, fast = _extreme_spins(model)
+    unit_a2, peak_spin = model.asteroid.unit_a2, model.asteroid.peak_spin
     bright = np.maximum(bond_albedo(slope.high, 1), 0) * albedo.high
-    above = asteroid.unit_a2(bright, np.maximum(fast, asteroid.peak_spin(bright)))
-    darkest = min(phase[0] * albedo.low[0], phase[0] * albedo.high[-1])
-    peak = asteroid.peak_spin(darkest)
-    below = asteroid.unit_a2(darkest, np.minimum(slow, peak)) / asteroid.unit_a2(darkest, peak)
-    return _highest(np.log(above), share) + _lowest(np.log(below), share), most
+    from_peak_up = unit_a2(bright, np.maximum(fast, peak_spin(bright)))
+
+    least_phase = bond_albedo(slope.low[0], 1)
+    darkest = min(least_phase * albedo.low[0], least_phase * albedo.high[-1])
+    peak = peak_spin(darkest)
+    kept_below_peak = unit_a2(darkest, np.minimum(slow, peak)) / unit_a2(darkest, peak)
+    worst_loss = _mean_of_first(np.log(kept_below_peak), share)
+    return _mean_of_last(np.log(from_peak_up), share) + worst_loss
 
 
 def _least_sum(terms: list[Array], share: Array, kept: float) -> Array:
-    """Eq. C7. What is not kept of the share goes to the terms by the length of their tails."""
-    tails = np.array([np.maximum(term - _lowest(term, share), 0) + 1e-300 for term in terms])
-    skipped = (1 - kept) * share * (tails / tails.sum(axis=0))
-    return np.sum(
-        [_lowest(t, kept * share, s) for t, s in zip(terms, skipped, strict=True)], axis=0
-    )
+    """Bound the mean of a sum from below on what is kept of an event of probability `share`.
 
-
-def any_dependence(model: Model) -> PBox:
-    """For any joint distribution.
-
-    If s is at most t on an event of probability p, so is its mean there; and no term can average
-    less on that event than on its own lowest share p. The same holds on the part of the event that
-    is left once each term's very lowest values are set aside. Likewise for the highest.
+    This is Eq. C7. Each term is given by slice, and rises. The share 1 - `kept` of the event is set
+    aside for the terms' very lowest values, and on the rest each term averages at least as much as
+    on its next slices. Any division of that part is valid. A term gets more of it the further its
+    lower tail falls below its quantile at `share`, since it then gains the most.
     """
-    terms, lows, highs = _power_terms(model), [], []
-    share = np.r_[MASSES[0] / 2, MASSES.cumsum()[:-1]]  # below each slice
-    for kept in KEPT:
-        least, most = _thermal_extremes(model, kept * share)
-        lows.append(least + _least_sum([term.low for term in terms], share, kept))
-        highs.append(most - _least_sum([-term.high[::-1] for term in terms], share, kept))
+    drops = np.array([np.maximum(term - _mean_of_first(term, share), 0) + 1e-300 for term in terms])
+    set_aside = (1 - kept) * share * (drops / drops.sum(axis=0))
+    means = [
+        _mean_of_first(term, kept * share, skipped)
+        for term, skipped in zip(terms, set_aside, strict=True)
+    ]
+    return np.sum(means, axis=0)
+
+
+def any_dependence_pbox(model: Model) -> PBox:
+    """Return a p-box that holds s for any joint distribution with margins inside the p-boxes.
+
+    If s is at most t on an event of probability u, so is its mean on any part of that event. That
+    mean is the sum of the terms' means, however they depend on each other, and each of those has a
+    lower bound (Eq. C7). So their sum bounds the quantile of s at u from below. The upper bound is
+    the same argument for -s. Each of KEPT_SHARES gives valid bounds, and the tightest count.
+    """
+    terms = _power_term_pboxes(model)
+    low_terms, negated_high_terms = [t.low for t in terms], [-t.high[::-1] for t in terms]
+    # The probability below each slice. The first has none, so half of its own, 4e-24, stands in.
+    share = np.r_[SLICE_MASSES[0] / 2, SLICE_MASSES.cumsum()[:-1]]
+    lows, highs = [], []
+    for kept in KEPT_SHARES:
+        lows.append(_least_thermal_mean(model, kept * share) + _least_sum(low_terms, share, kept))
+        greatest_powers = -_least_sum(negated_high_terms, share, kept)
+        highs.append(_greatest_thermal_mean(model, kept * share) + greatest_powers)
     return PBox(np.max(lows, axis=0), np.min(highs, axis=0)[::-1])

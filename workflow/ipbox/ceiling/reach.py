@@ -1,9 +1,15 @@
-"""The ceilings that need no lattice: from what the members can reach, and from their densities.
+"""Bounds that need no lattice, and so have no estimated step: from reach, and from density.
 
-Every variable stays within its hull but for a known tail, so the drift stays within the exact
-range of Eq. 2 over those hulls.
+*Reach.* A variable's *hull* at k standard deviations holds all of its members but for a known tail.
+Over the box of those hulls, the range of the drift is known exactly. So the probability is at most
+the greatest chance of a hit in that range, plus the tails. This settles a box of the family that
+cannot get near the keyhole, and is exact where only the orbit error is random.
 
-Step functions of the drift that lie above the chance of a hit, and their maxima over ranges.
+*Density.* A narrow keyhole is hit only from a narrow range of the diameter, say, and no member has
+much probability there.
+
+The module also has the step functions that lie above the chance of a hit, on which the ceilings for
+any shape and for the model's error are built. Every rounding here raises a bound.
 """
 
 from collections.abc import Callable
@@ -16,147 +22,216 @@ from ipbox.model.kernel import GAUSSIAN_REACH, normal_mass
 from ipbox.model.physics import OBLIQUITY, POWERS, Array
 from ipbox.quadrature.grid import hit_chance
 
-SCORES = np.array([2, 3, 4, 5, 6, 8, 11, 15, 20, 27, GAUSSIAN_REACH])
-PIECES = np.sinh(np.linspace(-1, 1, 801) * np.arcsinh(GAUSSIAN_REACH))  # of the likelihood
-ROUNDING = 1e-13  # of a drift
+REACH_SDS = np.array([2, 3, 4, 5, 6, 8, 11, 15, 20, 27, GAUSSIAN_REACH])  # the hulls that are tried
+
+# Where the likelihood is cut into pieces, in its standard deviations; most closely near its peak.
+LIKELIHOOD_SCORES = np.sinh(np.linspace(-1, 1, 801) * np.arcsinh(GAUSSIAN_REACH))
+
+# Relative margins for floating-point rounding.
+DRIFT_ROUNDING = 1e-13  # widens a range of drifts
+STEP_ROUNDING = 1e-12  # on a keyhole's edge in a step function, and on that function's integral
+
+# The cells of a step function of the drift.
+DRIFT_CELLS = 6000  # evenly across the drift's reach
+CELLS_PER_BLUR_SD = 200  # around a keyhole's edge, and around the measured A2
+BLUR_SDS = 12  # how far those finer cells go
 
 
-def best_chance(low: Array, high: Array, windows: Windows, sigma_km: float) -> Array:
-    """At least the greatest value of Eq. 7 for a drift between each low and high."""
-    low, high = low - ROUNDING * np.abs(low), high + ROUNDING * np.abs(high)
+def best_chance(low_km: Array, high_km: Array, windows: Windows, sigma_km: float) -> Array:
+    """Bound the chance of a hit (Eq. 7) for any drift between each `low_km` and `high_km`.
+
+    Without an orbit error, it is 1 if the range touches a window and 0 if not. With one, a window's
+    chance falls with the distance from its centre, so the range's nearest point is best for it.
+    The windows' best chances add up to a bound. Another is that no windows can catch more of a
+    Gaussian than one window of their joint width, centred on it. The lower of the two is returned.
+    """
+    low_km = low_km - DRIFT_ROUNDING * np.abs(low_km)
+    high_km = high_km + DRIFT_ROUNDING * np.abs(high_km)
     if sigma_km == 0:
-        return np.any([(a <= high) & (low <= b) for a, b in windows], axis=0).astype(float)
-    # One window's chance falls with the distance from its centre.
-    nearest = [np.clip((a + b) / 2, low, high) for a, b in windows]
-    parts = [hit_chance(z, (w,), sigma_km) for z, w in zip(nearest, windows, strict=True)]
-    # Nor can windows hold more than one window of their joint width.
-    half = sum(b - a for a, b in windows) / (2 * sigma_km)
-    return np.minimum(np.sum(parts, axis=0), normal_mass(-half, half))
+        touches = [(start <= high_km) & (low_km <= end) for start, end in windows]
+        return np.any(touches, axis=0).astype(float)
+    by_window = [
+        hit_chance(np.clip((start + end) / 2, low_km, high_km), ((start, end),), sigma_km)
+        for start, end in windows
+    ]
+    half_width_sds = sum(end - start for start, end in windows) / (2 * sigma_km)
+    return np.minimum(np.sum(by_window, axis=0), normal_mass(-half_width_sds, half_width_sds))
 
 
-def times_likelihood(model: Model, low_km: Array, high_km: Array, values: Array) -> Array:
-    """At least L times each value, for any drift between its low and high; L is 1 by default."""
-    low, high = np.sort([low_km / model.km_per_a2, high_km / model.km_per_a2], axis=0)
-    measured = model.evidence.a2 if model.evidence else 0.0
-    nearest = model.log_likelihood(np.clip(measured, low, high))
-    farthest = np.minimum(model.log_likelihood(low), model.log_likelihood(high))
-    return values * np.exp(np.where(values > 0, nearest, farthest))
+def _times_likelihood(model: Model, low_km: Array, high_km: Array, values: Array) -> Array:
+    """Bound L times each value, for any drift between its `low_km` and `high_km`.
+
+    L has a single peak, at the measured A2. A positive value takes the greatest L in its range,
+    at the point nearest to that peak. A negative one takes the least, which is at one of the ends.
+    """
+    low_a2, high_a2 = np.sort([low_km / model.km_per_a2, high_km / model.km_per_a2], axis=0)
+    measured_a2 = model.evidence.a2 if model.evidence else 0.0
+    log_greatest = model.log_likelihood(np.clip(measured_a2, low_a2, high_a2))
+    log_least = np.minimum(model.log_likelihood(low_a2), model.log_likelihood(high_a2))
+    return values * np.exp(np.where(values > 0, log_greatest, log_least))
 
 
 def density_ceiling(model: Model, windows: Windows) -> float:
-    """Given the others, a variable of POWERS hits only in a range as long in log as the windows."""
-    if model.sigma_km > 0 or any(a * b <= 0 for a, b in windows):
+    """Bound every member's probability by the windows' relative width times a greatest density.
+
+    The drift is proportional to a power, 1 or -1, of each variable x of POWERS. So with the others
+    given, x hits only within ranges of log|x| that are as long as the windows are in log|drift|.
+    The density of log|x| is |x| p(x), which `highest_density` bounds, and the variable with the
+    lowest one counts. The argument fails, and the result is 1, if there is an orbit error or a
+    window reaches the origin.
+    """
+    if model.sigma_km > 0 or any(start * end <= 0 for start, end in windows):
         return 1.0
-    length = sum(abs(np.log1p((b - a) / a)) for a, b in windows)
-    heights = [
+    log_length = sum(abs(np.log1p((end - start) / start)) for start, end in windows)
+    highest_densities = [
         max(kernel.highest_density() for kernel, _ in variable.active())
         for name, variable in model.variables.items()
         if name in POWERS
     ]
-    return min(float(length * min(heights)), 1.0)
+    return min(float(log_length * min(highest_densities)), 1.0)
+
+
+def _hulls(model: Model) -> dict[str, Array]:
+    """Return each variable's hulls: a row of low ends and one of high ends, for all REACH_SDS."""
+    return {name: np.array(variable.hull(REACH_SDS)) for name, variable in model.variables.items()}
 
 
 def reach_ceiling(model: Model, windows: Windows) -> float:
+    """Bound every member's probability, without evidence, by what the members can reach.
+
+    An asteroid either lies inside all the variables' hulls, and then has at most the best chance
+    of any drift that they allow, or it lies in a tail, and is counted as a hit. That holds for each
+    of REACH_SDS, so the least counts. Each kernel of the obliquity has its own range of drifts, and
+    they get their best weights. The `density_ceiling` is returned where it is lower.
+    """
     if not model.reaches(windows):
         return 0.0
-    hulls = {name: np.array(variable.hull(SCORES)) for name, variable in model.variables.items()}
-    obliquity, chances = model.variables[OBLIQUITY], []
+    hulls, obliquity = _hulls(model), model.variables[OBLIQUITY]
+    by_kernel = []
     for kernel in obliquity.kernels:
-        low, high = model.drift_range_km(hulls | {OBLIQUITY: np.array(kernel.hull(SCORES))})
-        chances.append(best_chance(low, high, windows, model.sigma_km))
-    inside = obliquity.greatest_mean(np.stack(chances, axis=-1))
-    return min(float((inside + model.tail(SCORES)).min()), density_ceiling(model, windows))
+        box = hulls | {OBLIQUITY: np.array(kernel.hull(REACH_SDS))}
+        by_kernel.append(best_chance(*model.drift_range_km(box), windows, model.sigma_km))
+    inside = obliquity.greatest_mean(np.stack(by_kernel, axis=-1))
+    return min(float((inside + model.tail(REACH_SDS)).min()), density_ceiling(model, windows))
 
 
 def reach_excess(model: Model, windows: Windows, level: float) -> float:
-    """Under evidence, at least the greatest E[L (h - `level`)]: see Eq. C5."""
+    """Bound every member's mean of L (h - `level`) by what the members can reach (M in Eq. C5).
+
+    This is the form that `reach_ceiling` takes under evidence. The range of drifts inside the hulls
+    is cut into pieces in which L changes little, and the best piece bounds L (h - level) there. In
+    a tail it is at most 1 + |level| higher than that. If nothing can hit, it is never positive.
+    """
     assert model.evidence
-    evidence, slope = model.evidence, model.km_per_a2
     if not model.reaches(windows) and level >= 0:
         return 0.0
-    hulls = {name: np.array(variable.hull(SCORES)) for name, variable in model.variables.items()}
-    low, high = (end[:, None] for end in model.drift_range_km(hulls))
-    marks = np.r_[-np.inf, slope * evidence.a2 + abs(slope) * evidence.sigma * PIECES, np.inf]
-    edges = np.clip(marks, low, high)
-    starts, ends = edges[:, :-1], edges[:, 1:]
-    above = best_chance(starts, ends, windows, model.sigma_km) - level
-    inside = times_likelihood(model, starts, ends, above).max(axis=1)
-    return float((inside + model.tail(SCORES) * (1 + abs(level))).min())
+    measured_km = model.km_per_a2 * model.evidence.a2
+    sigma_km = abs(model.km_per_a2) * model.evidence.sigma
+    cuts_km = np.r_[-np.inf, measured_km + sigma_km * LIKELIHOOD_SCORES, np.inf]
+    low_km, high_km = model.drift_range_km(_hulls(model))
+    edges_km = np.clip(cuts_km, low_km[:, None], high_km[:, None])  # a row for each hull
+    pieces = edges_km[:, :-1], edges_km[:, 1:]
+    above_level = best_chance(*pieces, windows, model.sigma_km) - level
+    inside = _times_likelihood(model, *pieces, above_level).max(axis=1)
+    return float((inside + model.tail(REACH_SDS) * (1 + abs(level))).min())
 
 
-CELLS = 6000  # across the drift's reach
-PER_SD, BLUR_SDS = 200, 12  # cells of the drift in an sd of the orbit error, and how far they go
-STEPS_ROUNDING = 1e-12  # of a keyhole's edge, and of an integral over the drift
+def cells_touched(edges: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """Return the index of the first and of the last cell that each range from low to high touches.
 
-
-def cells_between(edges: Array, low: Array, high: Array) -> tuple[Array, Array]:
-    """The first and the last cell that each range touches."""
+    An end exactly on an edge touches both cells. One beyond all edges counts in the outermost cell.
+    """
     return np.searchsorted(edges[1:-1], low), np.searchsorted(edges[1:-1], high, side="right")
 
 
 def range_maxima(values: Array, first: Array, last: Array) -> Array:
-    """The greatest from each first to last index, from the maxima over runs of 1, 2, 4, ..."""
-    octaves = np.frexp(last - first + 1)[1] - 1
+    """Return the greatest of `values` from each `first` to each `last` index, both included.
+
+    This is a sparse table: row k holds the maximum of the 2^k values from each index on. Any range
+    is the union of two such runs, one from either end, so each takes two look-ups. SciPy's
+    `maximum_filter1d` would not do, since the ranges have different lengths.
+    """
+    octaves = np.frexp(last - first + 1)[1] - 1  # the greatest k with 2^k within the range
     table = np.tile(values, (octaves.max() + 1, 1))
     for octave in range(1, len(table)):
-        length = 2 ** (octave - 1)
-        table[octave, :-length] = np.maximum(
-            table[octave - 1, :-length], table[octave - 1, length:]
-        )
-    rows = octaves * len(values)
-    return np.maximum(table.take(rows + first), table.take(rows + last + 1 - (1 << octaves)))
+        half, shorter_runs = 2 ** (octave - 1), table[octave - 1]
+        table[octave, :-half] = np.maximum(shorter_runs[:-half], shorter_runs[half:])
+    row_starts = octaves * len(values)  # `take` reads the table as one flat array
+    from_first = table.take(row_starts + first)
+    return np.maximum(from_first, table.take(row_starts + last + 1 - (1 << octaves)))
 
 
-class Steps(NamedTuple):
-    """A function that is constant between its edges."""
+class StepFunction(NamedTuple):
+    """A function that has one of its `values` in each cell between consecutive `edges`."""
 
     edges: Array
     values: Array
 
     def greatest(self, low: Array, high: Array) -> Array:
-        return range_maxima(self.values, *cells_between(self.edges, low, high))
+        """Return the function's greatest value on each range from `low` to `high`."""
+        return range_maxima(self.values, *cells_touched(self.edges, low, high))
 
-    def integral(self, sign: int) -> Callable[[Array, Array], Array]:
-        """Of its positive part, rounded up; or for sign -1 of its negative part, rounded down."""
+    def integral_of_part(self, sign: int) -> Callable[[Array, Array], Array]:
+        """Return a function that bounds the integral of the positive or negative part from above.
+
+        `sign` is 1 for the positive part, and -1 for the negative one, whose integral is at most 0.
+        The function takes the low and high ends of ranges, and a reversed range counts as empty.
+        An integral is a difference of two running sums, so it is raised by their rounding.
+        """
         areas = np.r_[0, (np.maximum(sign * self.values, 0) * np.diff(self.edges)).cumsum()]
 
         def between(low: Array, high: Array) -> Array:
+            """Bound that part's integral over each range."""
             area = np.interp(high, self.edges, areas) - np.interp(low, self.edges, areas)
-            return sign * np.maximum(area + sign * STEPS_ROUNDING * areas[-1], 0)
+            return sign * np.maximum(area + sign * STEP_ROUNDING * areas[-1], 0)
 
         return between
 
 
-def drift_edges(model: Model, windows: Windows, reach_km: float) -> Array:
-    """Cells so short that neither the chance of a hit nor the likelihood changes much in one."""
-    ends = np.ravel(windows)
-    marks = [
-        np.linspace(-reach_km, reach_km, CELLS),
-        ends * (1 - STEPS_ROUNDING),
-        ends * (1 + STEPS_ROUNDING),
+def _drift_edges_km(model: Model, windows: Windows, reach_km: float) -> Array:
+    """Cut the drifts up to `reach_km` in size into cells, in each of which h and L change little.
+
+    Any cells give a valid bound, and these give a close one. A window's edge gets a cut just to
+    either side, so that the cells outside the window do not touch it.
+    """
+    window_edges_km = np.ravel(windows)
+    cuts_km = [
+        np.linspace(-reach_km, reach_km, DRIFT_CELLS),
+        window_edges_km * (1 - STEP_ROUNDING),
+        window_edges_km * (1 + STEP_ROUNDING),
     ]
-    around = np.arange(-BLUR_SDS * PER_SD, BLUR_SDS * PER_SD + 1)
-    if step := model.sigma_km / PER_SD:
-        # Multiples of one step, so that near keyholes share them.
-        marks.append(step * (np.unique(np.round(ends / step / PER_SD))[:, None] * PER_SD + around))
+    offsets = np.arange(-BLUR_SDS * CELLS_PER_BLUR_SD, BLUR_SDS * CELLS_PER_BLUR_SD + 1)
+    if cell_km := model.sigma_km / CELLS_PER_BLUR_SD:
+        # These are multiples of one width, so that keyholes close together share them.
+        edge_sds = np.unique(np.round(window_edges_km / cell_km / CELLS_PER_BLUR_SD))
+        cuts_km.append(cell_km * (edge_sds[:, None] * CELLS_PER_BLUR_SD + offsets).ravel())
     if evidence := model.evidence:
-        marks.append(model.km_per_a2 * (evidence.a2 + evidence.sigma * around / PER_SD))
-    return np.unique(np.concatenate([own.ravel() for own in marks]).clip(-reach_km, reach_km))
+        near_measured_a2 = evidence.a2 + evidence.sigma * offsets / CELLS_PER_BLUR_SD
+        cuts_km.append(model.km_per_a2 * near_measured_a2)
+    return np.unique(np.concatenate(cuts_km).clip(-reach_km, reach_km))
 
 
-def best_chances(edges: Array, windows: Windows, sigma_km: float) -> Array:
-    """At least Eq. 7 in each cell. Far from a window, its Gaussian's tail stands for it."""
-    reach = BLUR_SDS * sigma_km
-    chances = np.full(
-        len(edges) - 1, len(windows) * normal_mass(BLUR_SDS, np.inf) if reach else 0.0
-    )
-    for low, high in windows:
-        first, last = np.searchsorted(edges, [low - reach, high + reach])
+def chance_steps(model: Model, windows: Windows, reach_km: float) -> StepFunction:
+    """Return a step function that is at least the chance of a hit, for drifts up to `reach_km`.
+
+    Each window adds its `best_chance` to the cells within BLUR_SDS orbit errors of it. To stand for
+    its chance further away, every cell gets the Gaussian's tail beyond that distance. So the work
+    for a window does not grow with the number of cells.
+    """
+    edges_km = _drift_edges_km(model, windows, reach_km)
+    near_km = BLUR_SDS * model.sigma_km
+    far_chance = len(windows) * normal_mass(BLUR_SDS, np.inf) if near_km else 0.0
+    chances = np.full(len(edges_km) - 1, far_chance)
+    for start, end in windows:
+        first, last = np.searchsorted(edges_km, [start - near_km, end + near_km])
         near = slice(max(first - 2, 0), last + 1)
-        chances[near] += best_chance(edges[:-1][near], edges[1:][near], ((low, high),), sigma_km)
-    return np.minimum(chances, 1)
+        cells = edges_km[:-1][near], edges_km[1:][near]
+        chances[near] += best_chance(*cells, ((start, end),), model.sigma_km)
+    return StepFunction(edges_km, np.minimum(chances, 1))
 
 
-def excess(model: Model, edges: Array, chances: Array, level: float) -> Steps:
-    """At least L (h - `level`) in each cell of the drift. Without evidence, L is 1."""
-    return Steps(edges, times_likelihood(model, edges[:-1], edges[1:], chances - level))
+def excess_steps(model: Model, chances: StepFunction, level: float) -> StepFunction:
+    """Return a step function that is at least L (h - `level`), from one that is at least h."""
+    edges_km = chances.edges
+    excesses = _times_likelihood(model, edges_km[:-1], edges_km[1:], chances.values - level)
+    return StepFunction(edges_km, excesses)

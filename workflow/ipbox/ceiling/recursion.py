@@ -1,7 +1,13 @@
-"""The recursion of Eq. C1: each variable chooses its member after seeing those outside it.
+"""The tight bound on all members of a family: the recursion of Eq. C1, and its lattice's error.
 
-That can only raise the expectation. It raises it least if the variables with the most spread and
-the least choice are innermost, since they smooth the function that the others see.
+The probability is a nest of means, one for each term of Eq. 6, around the chance of a hit. Let each
+variable choose its member after it has seen the values of the variables outside it. To keep one
+fixed member is among its choices, so the result is at least every member's probability. And it can
+be computed from the inside out, one variable at a time (stages.py), without any search over their
+combinations. It gets tight as the intervals shrink, which is what branch and bound makes use of.
+
+That much is proved. That a lattice may stand for the continuous problem is *estimated*: the
+recursion runs at three steps, and an allowance from their differences is added (Eqs. C3 and C4).
 """
 
 from collections.abc import Callable, Iterable
@@ -11,175 +17,244 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ipbox.ceiling.covers import Fineness, Scale
-from ipbox.ceiling.stages import Table, ThermalStage, stage, stage_work
+from ipbox.ceiling.covers import Fineness, Placement
+from ipbox.ceiling.stages import NodeTable, Stage, ThermalStage
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import OBLIQUITY, POWERS, THERMAL, Array
 from ipbox.model.spread import spreads
-from ipbox.quadrature.grid import chances
+from ipbox.quadrature.grid import chances_on
 from ipbox.quadrature.lattice import Lattice
 from ipbox.quadrature.terms import smallest_cosine
 
-THERMAL_STAGE = "thermal"
-LARGEST_STEP = 0.02
-FEWEST_STEPS, FIRST_STEPS = 4, 8  # in an sd of the narrowest member's log|A2|
-MOST_VALUES = 3e7  # in one recursion
-CELLS_PER_SD = 4.0
-NEGLECTED = 1e-4  # of the value sought: the most that is cut off in the tails
-MOST_CHANGE = 0.1  # two lattices that differ by more do not resolve the family
-TREND, EDGE = 1.5, 4.0  # Eqs. C3 and C4
+THERMAL_STAGE = "thermal"  # its name among the variables' in an order of stages
+
+# The step h of the finest lattice, in log|A2|. The standard deviation is the narrowest member's.
+LARGEST_RECURSION_STEP = 0.02
+WANTED_STEPS_PER_SD = 8
+FEWEST_STEPS_PER_SD = 4
+COVER_CELLS_PER_SD = 4.0  # of each variable, on the finest lattice
+
+MOST_WORK = 3e7  # of one recursion; the unit is roughly one value computed
+SETUP_WORK = 200  # for each node of the first table: its chance of a hit, and building the nets
+CUT_SDS_TRIED = np.arange(4, GAUSSIAN_REACH + 1)  # where the members' tails may be cut off
+MOST_CUT_SHARE = 1e-4  # of the value sought: what those tails may hold
+
+MOST_LATTICE_CHANGE = 0.1  # a lattice whose value rose by a greater share is not trusted
+TREND_SAFETY = 1.5  # the factor on the trend between lattices, in Eqs. C3 and C4
+EDGE_SAFETY = 4.0  # the factor on that trend's dependence on a shift, in Eq. C4
 
 
 @dataclass(frozen=True)
-class Recursed:
-    value: float
-    allowance: float  # for the lattice and the tails; infinite if the lattice is too coarse
-    change: float  # from the lattice of twice the step
-    work: float  # in values computed
-    step: float
+class RecursionBound:
+    """The recursion's result. `value` plus `allowance` bounds every member's mean."""
+
+    value: float  # on the finest lattice
+    allowance: float  # for the lattice and the cut tails; infinite if the lattice is too coarse
+    change: float  # the value, less that on the lattice of twice the step
+    work: float  # of all three lattices
+    step: float  # of the finest
 
 
-class Narrowest(NamedTuple):
-    """The narrowest member's sd of log|A2|, which decides how fine a lattice must be."""
+class NarrowestSpread(NamedTuple):
+    """How narrow a family's distributions of log|A2| can be, which decides the lattice's step."""
 
-    sd: float
-    smoothing: float  # the part of it that rounds off any hard edge of the widest term
+    sd: float  # of the narrowest member
+    smoothing: float  # the part of it from all but the widest term, which rounds off its edges
 
     @classmethod
-    def of(cls, model: Model, windows: Windows, names: Iterable[str]) -> Self:
-        """From these variables, and the blur of the orbit error and the evidence."""
-        *lesser, widest = sorted(map(spreads(model, -1).__getitem__, names))
-        smoothing = np.hypot.reduce([model.blur_km / max(np.abs(windows).max(), 1e-300), *lesser])
+    def from_variables(cls, model: Model, windows: Windows, names: Iterable[str]) -> Self:
+        """Add up, in quadrature, these variables' least spreads and the blur of the windows.
+
+        The blur is from the orbit error and the evidence. In the logarithm it is least at the
+        window that is furthest from the origin.
+        """
+        least_sds = spreads(model, -1)
+        *lesser, widest = sorted(least_sds[name] for name in names)
+        blur = model.blur_km / max(np.abs(windows).max(), 1e-300)
+        smoothing = np.hypot.reduce([blur, *lesser])
         return cls(float(np.hypot(smoothing, widest)), float(smoothing))
 
     def is_smooth(self, step: float) -> bool:
-        """Whether Eq. C3 applies, and not Eq. C4."""
-        return self.smoothing >= FEWEST_STEPS * step
+        """Say whether every hard edge is spread over several steps, so that Eq. C3 applies."""
+        return self.smoothing >= FEWEST_STEPS_PER_SD * step
 
-    def step(self, work: Callable[[float], float], largest: float = np.inf) -> float:
-        """The step that is asked for, doubled until its `work` fits; 0 if that is too coarse."""
-        if self.sd < 1e-9:
-            return 0.0
-        halvings = max(np.ceil(np.log2(LARGEST_STEP * FIRST_STEPS / self.sd)), 0)
-        step = min(largest, float(LARGEST_STEP / 2**halvings))
-        while work(step) > MOST_VALUES:
+    def choose_step(
+        self, work_at: Callable[[float], float], largest: float = np.inf
+    ) -> float | None:
+        """Return the step for the finest lattice, or None if none that fits resolves this spread.
+
+        The step is LARGEST_RECURSION_STEP over a power of 2, so that boxes can share cached covers.
+        It starts as fine as is wanted, and no larger than `largest`. It is then doubled for as long
+        as the work that `work_at` estimates for it is too much.
+        """
+        if self.sd < 1e-9:  # nothing is random
+            return None
+        halvings = max(np.ceil(np.log2(LARGEST_RECURSION_STEP * WANTED_STEPS_PER_SD / self.sd)), 0)
+        step = min(largest, float(LARGEST_RECURSION_STEP / 2**halvings))
+        while work_at(step) > MOST_WORK:
             step *= 2
-            if step * FEWEST_STEPS > self.sd:
-                return 0.0
+            if step * FEWEST_STEPS_PER_SD > self.sd:
+                return None
         return step
 
 
-def order_of(model: Model) -> list[str]:
-    """The variables and the thermal stage, from the innermost outwards."""
-    least, most = spreads(model, -1), spreads(model, 1)
-    free = {name: variable.is_free for name, variable in model.variables.items()}
-    names = sorted(model.variables, key=lambda name: (free[name], -least[name] * most[name]))
-    thermal = np.hypot.reduce([least[name] for name in THERMAL])
-    outside = [name for name in names if name in POWERS and free[name] and most[name] < thermal]
+def coarsened(step: float, coarseness: int, cut_sds: float) -> Fineness:
+    """Return the fineness of the lattice whose step is `coarseness` times the finest `step`.
+
+    The variables' cells widen in proportion, so that Eqs. C3 and C4 see their error too.
+    """
+    return Fineness(step * coarseness, COVER_CELLS_PER_SD / coarseness, cut_sds)
+
+
+def stage_order(model: Model) -> list[str]:
+    """Return the variables and THERMAL_STAGE, from the innermost outwards.
+
+    Every order gives a bound. An inner variable sees the outer ones, which is worth nothing to one
+    without a choice, and its spread smooths the function in which the outer ones choose. So fixed
+    variables come first, and wide ones before narrow ones. The thermal stage comes after them, but
+    before any free variable that is always narrower than it. The places of the four thermal
+    variables give only their order within that stage.
+    """
+    least_sds, greatest_sds = spreads(model, -1), spreads(model, 1)
+    is_free = {name: variable.is_free for name, variable in model.variables.items()}
+    names = sorted(is_free, key=lambda name: (is_free[name], -least_sds[name] * greatest_sds[name]))
+    thermal_sd = np.hypot.reduce([least_sds[name] for name in THERMAL])
+    outside = [n for n in names if n in POWERS and is_free[n] and greatest_sds[n] < thermal_sd]
     return [name for name in names if name not in outside] + [THERMAL_STAGE, *outside]
 
 
 class Recursion:
-    """The recursion on one lattice, for shifts of log|A2| from -`shifts` to `shifts` nodes."""
+    """Eq. C1 on one lattice. Building it is cheap, so its `work` can be judged before it runs."""
 
     def __init__(
         self, model: Model, windows: Windows, fineness: Fineness, order: list[str], shifts: int
     ) -> None:
-        self._model, self._windows, self._fineness = model, windows, fineness
-        self._order = [name for name in order if name not in THERMAL]
-        self._thermal, self._shifts = ThermalStage(model, fineness, order), shifts
-        floors = {OBLIQUITY: smallest_cosine(model, windows)}
-        self._scales = {
-            name: Scale(POWERS[name] / fineness.step, floors.get(name, 0.0))
-            for name in self._order
-            if name in POWERS
-        }
-        self._nodes = {n: s.nodes(model.hull(n, fineness.sds)) for n, s in self._scales.items()}
-        hulls = {name: model.hull(name, fineness.sds) for name in THERMAL}
-        weak, strong = model.asteroid.a2_range(hulls | dict.fromkeys(POWERS, (1, 1)))
-        self.work, outputs = 0.0, 2.0 * shifts + 1
-        for name in reversed(self._order):
+        """Set up the stages in this `order`, for shifts of log|A2| by up to `shifts` nodes."""
+        self._model, self._windows = model, windows
+        self._step, self._shifts = fineness.step, shifts
+        self._stages: list[Stage | ThermalStage] = []
+        for name in order:
             if name == THERMAL_STAGE:
-                width = float(np.log(strong / weak)) / fineness.step + 8
-                self.work += outputs * self._thermal.work()
-            else:
-                width = self._nodes[name][1] - self._nodes[name][0]
-                self.work += outputs * stage_work(model.variables[name], width)
-            outputs += width
-        self.work += 200 * outputs  # the chances, and building the nets
+                self._stages.append(ThermalStage(model, fineness, order))
+            elif name in POWERS:
+                floor = smallest_cosine(model, windows) if name == OBLIQUITY else 0.0
+                placement = Placement(POWERS[name] / fineness.step, floor)
+                self._stages.append(Stage(model, name, placement, fineness))
+
+        # The outermost stage gives a value for each shift. Each stage further in must give as
+        # many more as the one outside it is wide.
+        self.work = 0.0
+        outputs = 2.0 * shifts + 1
+        for stage in reversed(self._stages):
+            self.work += outputs * stage.work()
+            outputs += stage.width
+        self.work += SETUP_WORK * outputs
 
     def run(self, level: float) -> Array:
-        """Under evidence, the recursion is for L (h - `level`): see Eq. C5."""
-        positions = self._thermal.positions()
-        nodes = self._nodes | {THERMAL_STAGE: Scale(1).nodes((positions.min(), positions.max()))}
-        first, last = np.sum([*nodes.values(), (-self._shifts, self._shifts)], axis=0).tolist()
-        lattice = Lattice(self._fineness.step, first, last - first + 1)
-        found = chances(self._model, self._windows, lattice)
-        table = Table(
-            first, found.nodes - (level * found.likelihood.nodes if found.likelihood else 0)
-        )
-        for name in self._order:
-            first, last = first - nodes[name][0], last - nodes[name][1]
-            if name == THERMAL_STAGE:
-                table = self._thermal(table, positions, (first, last))
-            else:
-                term = self._model.variables[name], self._scales[name]
-                table = stage(table, *term, self._fineness, (first, last), name == OBLIQUITY)
+        """Bound the mean of L (h - `level`) on this lattice, for each shift from the lowest up.
+
+        The first table holds every node that the sum of all terms and a shift can reach. Each stage
+        takes its own width off, so that just the shifts are left.
+        """
+        first = sum(stage.nodes[0] for stage in self._stages) - self._shifts
+        last = sum(stage.nodes[1] for stage in self._stages) + self._shifts
+        lattice = Lattice(self._step, first, last - first + 1)
+        table = NodeTable(first, chances_on(lattice, self._model, self._windows).excess(level))
+        for stage in self._stages:
+            table = stage.apply(table)
         return table.values[0]
 
 
-def _smooth_allowance(fine: Array, coarse: Array, coarsest: Array) -> float:
-    """Eq. C3, from the steps h, 2h and 4h: the error's parts in h and in h^2."""
-    change = fine[0] - coarse[0]
-    square = (coarse[0] - coarsest[0] - 2 * change) / 6
-    return float(TREND * min(abs(change - 3 * square) + max(square, 0), abs(change)))
+def _smooth_allowance(fine: float, coarse: float, coarsest: float) -> float:
+    """Estimate the lattice's error by Eq. C3, from the values at the steps h, 2h and 4h.
 
-
-def _edge_allowance(fine: Array, coarse: Array, coarsest: Array) -> float:
-    """Eq. C4, where the first two steps also have values at shifts of -2h and 2h."""
-    change = fine - coarse
-    trend = max(abs(change[1]), (abs(change[1]) + abs(coarse[1] - coarsest[0])) / 2)
-    return float(TREND * trend + EDGE * np.abs(change - change[1]).max())
-
-
-def lattice_allowance(fine: Array, coarse: Array, coarsest: Array, scale: float) -> float:
-    """Eq. C3, or with values at shifts Eq. C4. It is infinite if the lattice is too coarse.
-
-    Under evidence the values may be near 0, so a `scale` joins them in judging that.
+    Let the true value be that at h plus e1 + e2, where e1 goes as the step and e2 as its square.
+    The two changes are then e1 + 3 e2 and 2 e1 + 12 e2, which gives both. A negative e2 only makes
+    the bound safer, and is not counted. Nor is more allowed than the last change, which is the
+    whole error if that is of first order.
     """
-    if (fine - coarse)[len(fine) // 2] > MOST_CHANGE * (np.abs(fine).max() + scale):
+    change = fine - coarse
+    second_order = (coarse - coarsest - 2 * change) / 6
+    first_order = change - 3 * second_order
+    return float(TREND_SAFETY * min(abs(first_order) + max(second_order, 0), abs(change)))
+
+
+def _edge_allowance(fine: Array, coarse: Array, coarsest: float) -> float:
+    """Estimate the lattice's error by Eq. C4, where a hard edge may lie right on the keyhole.
+
+    Such an edge halves the value at every step, so the changes between steps do not show it. But
+    to either side of it they differ greatly. So `fine` and `coarse`, at the steps h and 2h, each
+    hold the values with log|A2| shifted by -2h, 0 and 2h, and the allowance includes how much
+    their change depends on the shift. `coarsest` is the unshifted value at 4h.
+    """
+    changes = fine - coarse
+    last_change, earlier_change = abs(changes[1]), abs(coarse[1] - coarsest)
+    trend = max(last_change, (last_change + earlier_change) / 2)
+    return float(TREND_SAFETY * trend + EDGE_SAFETY * np.abs(changes - changes[1]).max())
+
+
+def lattice_allowance(model: Model, level: float, by_lattice: list[Array]) -> float:
+    """Estimate how far the true bound may lie above the finest lattice's value (Eqs. C3 and C4).
+
+    `by_lattice` has the values at the steps h, 2h and 4h. Each is a single one for a smooth family;
+    for any other, the first two hold three shifts. The allowance is infinite if the value still
+    rises steeply as the step falls. Under evidence the values are differences and may be near 0,
+    so that rise is judged beside the size of the part that was subtracted, `level` times E[L].
+    """
+    fine, coarse, (coarsest,) = by_lattice
+    subtracted = abs(level) * model.evidence.greatest if model.evidence else 0
+    if (fine - coarse)[len(fine) // 2] > MOST_LATTICE_CHANGE * (np.abs(fine).max() + subtracted):
         return np.inf
-    return (_smooth_allowance if len(fine) == 1 else _edge_allowance)(fine, coarse, coarsest)
+    if len(fine) == 1:
+        return _smooth_allowance(fine[0], coarse[0], coarsest)
+    return _edge_allowance(fine, coarse, coarsest)
 
 
 def recurse(
     model: Model, windows: Windows, sought: float, largest_step: float, level: float = 0
-) -> Recursed | None:
-    """Eqs. C1 to C4, good for values near `sought`, on a lattice at least that fine if it fits.
+) -> RecursionBound | None:
+    """Bound every member's probability, or under evidence its excess, by Eqs. C1 to C4.
 
-    None if no lattice that fits resolves the narrowest member.
+    Parameters
+    ----------
+    model, windows
+        The family, usually one corner of a box, and the keyholes.
+    sought
+        The size of the values that matter. The members' tails are cut off where they hold a tiny
+        share of it, and the most that they could add goes into the allowance.
+    largest_step
+        The lattice is at least this fine, unless that is too much work.
+    level
+        Under evidence, the c of Eq. C5: the bound is on the mean of L (h - c).
+
+    Returns
+    -------
+    The bound, or None if no lattice that fits resolves the narrowest member.
     """
-    scores = np.arange(4, GAUSSIAN_REACH + 1)
-    tails = model.tail(scores) * (1 + abs(level))
-    cut = min(int((tails > NEGLECTED * sought).sum()), len(scores) - 1)
-    sds, order = float(scores[cut]), order_of(model)
-    narrowest = Narrowest.of(model, windows, model.variables)
+    tails = model.tail(CUT_SDS_TRIED) * (1 + abs(level))  # 1 + |c| bounds the range of L (h - c)
+    cut = min(int((tails > MOST_CUT_SHARE * sought).sum()), len(tails) - 1)
+    order = stage_order(model)
+    narrowest = NarrowestSpread.from_variables(model, windows, model.variables)
 
     @cache
-    def on_lattice(step: float, coarseness: int) -> Recursion:
-        fineness = Fineness(step * coarseness, CELLS_PER_SD / coarseness, sds)
-        shifts = 0 if narrowest.is_smooth(step) else 2 // coarseness
+    def recursion_at(step: float, coarseness: int) -> Recursion:
+        """Set up the recursion at `coarseness` times the step, with any shifts for Eq. C4."""
+        fineness = coarsened(step, coarseness, float(CUT_SDS_TRIED[cut]))
+        shifts = 0 if narrowest.is_smooth(step) else 2 // coarseness  # 2h, in this lattice's nodes
         return Recursion(model, windows, fineness, order, shifts)
 
-    if not (step := narrowest.step(lambda step: on_lattice(step, 1).work, largest_step)):
+    step = narrowest.choose_step(lambda step: recursion_at(step, 1).work, largest_step)
+    if step is None:
         return None
-    fine = on_lattice(step, 1)
-    coarser = [on_lattice(step, coarseness) for coarseness in (2, 4)]
-    values = fine.run(level)[::2]
-    coarse, coarsest = (recursion.run(level) for recursion in coarser)
-    value, change = values[len(values) // 2], (values - coarse)[len(values) // 2]
-    scale = abs(level) * model.evidence.greatest if model.evidence else 0
-    allowance = lattice_allowance(values, coarse, coarsest, scale) + tails[cut]
-    work = sum(recursion.work for recursion in (fine, *coarser))
-    return Recursed(float(value), float(allowance), float(change), work, step)
+    recursions = [recursion_at(step, coarseness) for coarseness in (1, 2, 4)]
+    fine, coarse, coarsest = (recursion.run(level) for recursion in recursions)
+    fine = fine[::2]  # the shifts that the coarser lattice has too
+    unshifted = len(fine) // 2
+    return RecursionBound(
+        value=float(fine[unshifted]),
+        allowance=float(lattice_allowance(model, level, [fine, coarse, coarsest]) + tails[cut]),
+        change=float(fine[unshifted] - coarse[unshifted]),
+        work=sum(recursion.work for recursion in recursions),
+        step=step,
+    )

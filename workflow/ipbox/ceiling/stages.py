@@ -1,245 +1,386 @@
-"""One step of the recursion: a variable chooses its member for each place on the lattice.
+"""The stages of the recursion of Eq. C1, each of which averages one term out of a table.
 
-The recursion through the four thermal variables.
+A table holds U(s): at least the probability of a hit, given that the terms of Eq. 6 which are still
+to come add up to s. A stage takes one term x out of that sum:
 
-They enter A2 only through a = log(1 - A) and w = log(Gamma sqrt(2 pi / P)), a plane of nodes.
-The period and the thermal inertia add to w, and choose for each a. Then the albedo and the slope
-parameter choose, the inner one for each value of the outer one.
+    new U(s) = the greatest, over the variable's members, of the mean of U(s + x)
+
+The member is chosen anew for each s. That is more freedom than a real member has, so the result is
+a bound. Each new value reads a run of the old table, which therefore shrinks by the term's width.
+
+`Stage` does this for one variable. `ThermalStage` does it for the thermal term, which is no sum of
+its four variables.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy.sparse import csr_array
 
-from ipbox.ceiling.covers import Cover, Fineness, OneMember, RingCover, Scale, covers
+from ipbox.ceiling.covers import (
+    Cover,
+    Fineness,
+    OneMember,
+    Placement,
+    RingCover,
+    covers,
+    nodes_around,
+)
 from ipbox.model.family import Model
-from ipbox.model.kernel import Kernel
-from ipbox.model.physics import ALBEDO, INERTIA, PERIOD, SLOPE, Array, bond_albedo, spin_inertia
+from ipbox.model.kernel import Interval, Kernel
+from ipbox.model.physics import (
+    ALBEDO,
+    INERTIA,
+    OBLIQUITY,
+    PERIOD,
+    POWERS,
+    SLOPE,
+    THERMAL,
+    Array,
+    bond_albedo,
+    spin_inertia,
+)
 from ipbox.model.variables import Variable
-from ipbox.quadrature.lattice import Axis, spline_matrix, spline_shares
+from ipbox.quadrature.lattice import StretchedAxis, spline_matrix, spline_shares
 
-AT_ONCE = 2**18  # values copied out of a table
+VALUES_AT_ONCE = 2**18  # the most that are copied out of a table together, which limits the memory
+FIXED_KERNEL_WORK = 0.03  # for each node, of a kernel with one member beside one with a net
+EVEN_AXIS_SDS = 1  # the nodes of a are evenly spaced over the hulls of so many standard deviations
 
 
 @dataclass(frozen=True)
-class Table:
-    """Functions of a logarithm, one for each row, at the nodes `first`, `first + 1`, ..."""
+class NodeTable:
+    """Functions at the nodes `first`, `first + 1`, ..., one in each row of `values`."""
 
     first: int
     values: Array
 
-    def nodes(self, first: int, count: int) -> Array:
+    def columns(self, first: int, count: int) -> Array:
+        """Return the values at `count` nodes from the node `first` on.
+
+        Raises IndexError if any is missing, since a short slice would give no bound.
+        """
         if first < self.first or first + count > self.first + self.values.shape[1]:
             raise IndexError("the table does not hold these nodes")
         return self.values[:, first - self.first :][:, :count]
 
 
-def best_mixture(variable: Variable, greatest: Callable[[Kernel], list[Array]]) -> Array:
-    """From the bounds that each kernel's covers give, the bound under the best weights."""
-    bounds = {kernel: np.max(greatest(kernel), axis=0) for kernel, _ in variable.active()}
+def _best_mixture(variable: Variable, bounds_of: Callable[[Kernel], list[Array]]) -> Array:
+    """Bound a mean over all of a variable's members, from the bounds of each kernel's covers.
+
+    A kernel's covers together hold its members, so their greatest bound holds for it. A mixture's
+    mean is its weights times its kernels' means, and the best weights are found exactly.
+    """
+    bounds = {kernel: reduce(np.maximum, bounds_of(kernel)) for kernel, _ in variable.active()}
     if all(low == high for low, high in variable.weights):
-        return np.sum([weight * bounds[kernel] for kernel, weight in variable.active()], axis=0)
-    unused = np.zeros_like(next(iter(bounds.values())))
-    return variable.greatest_mean(np.stack([bounds.get(k, unused) for k in variable.kernels], -1))
+        return reduce(np.add, [weight * bounds[kernel] for kernel, weight in variable.active()])
+    weightless = np.zeros_like(next(iter(bounds.values())))
+    by_kernel = [bounds.get(kernel, weightless) for kernel in variable.kernels]
+    return variable.greatest_mean(np.stack(by_kernel, axis=-1))
+
+
+class PlacedCover(NamedTuple):
+    """A cover that reads `node_count` nodes from the node `first` on, on each of these `sides`.
+
+    The sides index SIDES for the obliquity. Any other variable has the single side 0.
+    """
+
+    cover: Cover
+    first: int
+    node_count: int
+    sides: list[int]
 
 
 @lru_cache(maxsize=128)
-def _on_lattice(
-    kernel: Kernel, scale: Scale, fineness: Fineness, sided: bool
-) -> list[tuple[Cover, int, int, list[int]]]:
-    """Each cover with the nodes that it reads: the first, their number, and on which sides."""
-    found = []
-    for cover in covers(kernel, scale, fineness):
-        positions = scale.position(cover.points)
+def _placed_covers(
+    kernel: Kernel, placement: Placement, fineness: Fineness, is_signed: bool
+) -> list[PlacedCover]:
+    """Return a kernel's covers, made to read U from the nodes around their points.
+
+    If `is_signed`, negative and positive points read different functions, whose nodes the cover
+    takes one after the other. This is cached because a cut of a box changes only one kernel.
+    """
+    placed = []
+    for cover in covers(kernel, placement, fineness):
+        positions = placement.position(cover.points)
         first = int(np.round(positions.min())) - 1
         count = int(np.round(positions.max())) + 2 - first
-        sides, rank = np.unique(sided & (cover.points >= 0), return_inverse=True)
-        spline: csr_array = spline_matrix(positions - first, count * len(sides), count * rank)
-        found.append((cover.on_lattice(spline), first, count, sides.astype(int).tolist()))
-    return found
+        sides, side_of_point = np.unique(is_signed & (cover.points >= 0), return_inverse=True)
+        if not isinstance(cover, RingCover):  # `_slide_rings` reads the nodes itself
+            spline = spline_matrix(positions - first, count * len(sides), count * side_of_point)
+            cover = cover.reading_nodes(spline)
+        placed.append(PlacedCover(cover, first, count, sides.astype(int).tolist()))
+    return placed
 
 
 def _slide(cover: Cover, values: Array, count: int) -> Array:
-    """Apply a cover to each run of `count` nodes. `values` is by side, row and node."""
+    """Apply a cover to each run of `count` consecutive nodes, which is to U(s + x) for each s.
+
+    `values` is by side, row and node, and the result by row and run. Every run of every row is one
+    column for the cover. The runs overlap, so they are copied out only in parts of limited size.
+    """
     sides, rows, nodes = values.shape
     if isinstance(cover, OneMember) and count > rows:
-        pairs = list(zip(values, cover.masses.reshape(sides, count), strict=True))
-        return np.array([sum(np.correlate(v[row], m) for v, m in pairs) for row in range(rows)])
+        # A single member's mean is a correlation, which is quicker for few rows and long runs.
+        masses = cover.masses.reshape(sides, count)
+        return np.array([sum(map(np.correlate, values[:, row], masses)) for row in range(rows)])
+
+    # The axes are the side, the node within a run, the row, and the run.
     runs = sliding_window_view(values, nodes - count + 1, axis=2).transpose(0, 2, 1, 3)
-    axis, parts = 3 if runs.shape[3] > rows else 2, -(-runs.size // AT_ONCE)
+    longer_axis = -1 if runs.shape[-1] > rows else -2
+    part_count = min(math.ceil(runs.size / VALUES_AT_ONCE), runs.shape[longer_axis])
     bounds = [
-        cover.greatest(part.reshape(sides * count, -1)).reshape(part.shape[2:])
-        for part in np.array_split(runs, min(parts, runs.shape[axis]), axis)
+        cover.greatest(part.reshape(sides * count, -1)).reshape(part.shape[-2:])
+        for part in np.array_split(runs, part_count, longer_axis)
     ]
-    return np.concatenate(bounds, axis - 2)
+    return np.concatenate(bounds, longer_axis)
 
 
-def _running_max(values: Array, low: float, high: float, outputs: int) -> Array:
-    """The greatest of the spline through each row between two positions, moved node by node."""
+def _running_maximum(values: Array, low: float, high: float, outputs: int) -> Array:
+    """Return each row's greatest value between two positions, as both move on node by node.
 
-    def at(position: float, count: int) -> Array:
-        nearest, (before, own, after) = spline_shares(np.array(position))
-        near = values[:, nearest - 1 : nearest + count + 1]
-        return before * near[:, :-2] + own * near[:, 1:-1] + after * near[:, 2:]
-
-    greatest = np.maximum(at(low, outputs), at(high, outputs))
-    length, done = math.floor(high) - math.ceil(low) + 1, 1
-    if length > 0:
-        inside = at(math.ceil(low), outputs + length - 1)
-        while done < length:
-            more = min(done, length - done)
-            inside, done = np.maximum(inside[:, more:], inside[:, :-more]), done + more
-        greatest = np.maximum(greatest, inside)
-    return greatest
-
-
-def _slide_rings(cover: RingCover, values: Array, scale: Scale, first: int, outputs: int) -> Array:
-    """`_slide` in a time that does not grow with the length of the rings."""
-    total = np.zeros((values.shape[1], outputs))
-    for low, high, chance in cover.rings:
-        parts = [(low, high)] if len(values) == 1 else [(low, min(high, 0)), (max(low, 0), high)]
-        maxima = [
-            _running_max(rows, *scale.between(ends, -first), outputs)
-            for rows, ends in zip(values, parts, strict=True)
-            if ends[0] <= ends[1]
-        ]
-        total += chance * np.max(maxima, axis=0)
-    return total
-
-
-def stage(
-    table: Table,
-    variable: Variable,
-    scale: Scale,
-    fineness: Fineness,
-    wanted: tuple[int, int],
-    sided: bool = False,
-) -> Table:
-    """Eq. C1 for a term that adds to the table's logarithm, at the `wanted` first to last node.
-
-    With `sided`, the variable's sign chooses between the two halves of the table's rows.
+    Column j of the result is for the positions from `low` + j to `high` + j. The rows are read
+    through the spline, at both ends and at the nodes between. A peak between two nodes can be
+    higher by a term in the step squared, which is part of the lattice's estimated error.
     """
 
-    def greatest(kernel: Kernel) -> list[Array]:
-        bounds = []
-        for cover, first, count, sides in _on_lattice(kernel, scale, fineness, sided):
-            values = table.nodes(wanted[0] + first, wanted[1] - wanted[0] + count)
-            values = values.reshape(2 if sided else 1, -1, values.shape[1])[sides]
-            if isinstance(cover, RingCover):
-                bounds.append(_slide_rings(cover, values, scale, first, wanted[1] - wanted[0] + 1))
-            else:
-                bounds.append(_slide(cover, values, count))
-        return bounds
+    def read(position: float, count: int) -> Array:
+        """Return the spline through each row at `count` positions, one node apart from this on."""
+        nearest, (before, middle, after) = spline_shares(np.array(position))
+        near = values[:, nearest - 1 : nearest + count + 1]
+        return before * near[:, :-2] + middle * near[:, 1:-1] + after * near[:, 2:]
 
-    return Table(wanted[0], best_mixture(variable, greatest))
+    at_ends = np.maximum(read(low, outputs), read(high, outputs))
+    inner_nodes = math.floor(high) - math.ceil(low) + 1
+    if inner_nodes <= 0:
+        return at_ends
+    # Each pass joins two runs, and so doubles their length. This is as quick as SciPy's
+    # `maximum_filter1d`, whose import would slow the start of every job that needs a ceiling.
+    maxima = read(math.ceil(low), outputs + inner_nodes - 1)
+    run_length = 1
+    while run_length < inner_nodes:
+        shift = min(run_length, inner_nodes - run_length)
+        maxima = np.maximum(maxima[:, shift:], maxima[:, :-shift])
+        run_length += shift
+    return np.maximum(at_ends, maxima)
 
 
-def stage_work(variable: Variable, nodes: float) -> float:
-    """Roughly the values computed for each output, where the variable covers so many nodes."""
-    shares = [
+def _slide_rings(
+    cover: RingCover, values: Array, placement: Placement, first: int, outputs: int
+) -> Array:
+    """Apply the bound of `RingCover.greatest` at each of `outputs` successive nodes.
+
+    A ring needs only the greatest U in its hull, and a running maximum gives that far more quickly
+    than `_slide` would. `values` is by side, row and node, and starts at the position `first`. With
+    two sides, a hull's negative part reads the first, and its positive part the second.
+    """
+    bound = np.zeros((values.shape[1], outputs))
+    for low, high, share in cover.rings:
+        parts = [(low, high)] if len(values) == 1 else [(low, min(high, 0)), (max(low, 0), high)]
+        maxima = []
+        for rows, ends in zip(values, parts, strict=True):
+            if ends[0] <= ends[1]:
+                start, stop = placement.position_range(ends)
+                maxima.append(_running_maximum(rows, start - first, stop - first, outputs))
+        bound += share * np.max(maxima, axis=0)
+    return bound
+
+
+def _work_per_output(variable: Variable, nodes: float) -> float:
+    """Estimate the work for one value of a stage whose variable spans so many nodes.
+
+    The unit is one node under a net. A constant needs only a running maximum, and a kernel without
+    intervals a single sum. Bins divide the span among them, while other kernels may each fill it.
+    The estimate feeds the budget and the choice of a step, and never a bound's validity.
+    """
+    by_kernel = [
         3 + np.log2(nodes) / 2
         if kernel.family == "constant"
-        else nodes * (1 if kernel.is_free else 0.03)
+        else nodes * (1 if kernel.is_free else FIXED_KERNEL_WORK)
         for kernel, _ in variable.active()
     ]
-    return max(shares) if variable.family == "bins" else sum(shares)
+    return max(by_kernel) if variable.family == "bins" else sum(by_kernel)
 
 
-BULK_SDS = 1  # beyond them, the nodes of a grow apart
+class Stage:
+    """One step of Eq. C1, for a variable whose `placement` says what it adds to the position.
+
+    `nodes` is the first and the last node that its term can reach, and `width` their distance.
+    """
+
+    def __init__(self, model: Model, name: str, placement: Placement, fineness: Fineness) -> None:
+        """Find the nodes that the variable of this name reaches, once its tails are cut off."""
+        self.name, self.variable, self.placement = name, model.variables[name], placement
+        self._fineness = fineness
+        self.nodes = nodes_around(*placement.position_range(model.hull(name, fineness.cut_sds)))
+        self.width = self.nodes[1] - self.nodes[0]
+
+    def work(self) -> float:
+        """Estimate the work for each value of the table that `apply` returns."""
+        return _work_per_output(self.variable, self.width)
+
+    def apply(self, table: NodeTable) -> NodeTable:
+        """Average the variable out of a table, under its best member for each row and node.
+
+        The result has each node s for which the table holds s plus all of this term's `nodes`. The
+        obliquity's sign also chooses between the table's two rows, one for each sign of A2, so its
+        stage leaves a single row.
+        """
+        first = table.first - self.nodes[0]
+        outputs = table.values.shape[1] - self.width
+        is_signed = self.name == OBLIQUITY
+
+        def bounds_of(kernel: Kernel) -> list[Array]:
+            """Return the bound from each of the kernel's covers, by row and node."""
+            bounds = []
+            placed = _placed_covers(kernel, self.placement, self._fineness, is_signed)
+            for cover, cover_first, count, sides in placed:
+                values = table.columns(first + cover_first, outputs + count - 1)
+                values = (
+                    values.reshape(2, -1, values.shape[1])[sides] if is_signed else values[None]
+                )
+                if isinstance(cover, RingCover):
+                    bounds.append(_slide_rings(cover, values, self.placement, cover_first, outputs))
+                else:
+                    bounds.append(_slide(cover, values, count))
+            return bounds
+
+        return NodeTable(first, _best_mixture(self.variable, bounds_of))
+
+
+# The inner variable of the Bond albedo reads its covers at their points, so they are kept as such.
+_cached_covers = lru_cache(maxsize=64)(covers)
+
+
+def _log_absorbed_range(slope_hull: Interval, albedo_hull: Interval) -> Array:
+    """Return the least and the greatest a = log(1 - A). A is bilinear, so they lie at corners."""
+    corners = np.log1p(-bond_albedo(np.array(slope_hull)[:, None], np.array(albedo_hull)))
+    return np.array([corners.min(), corners.max()])
 
 
 class ThermalStage:
+    """The four steps of Eq. C1 for the thermal variables, with the same interface as a `Stage`.
+
+    They enter A2 only through a = log(1 - A) and w = log(Gamma sqrt(2 pi / P)). So the table is
+    first read on a plane of nodes in a and w. The inertia and the period add up to w, and are two
+    ordinary stages along it, for each a. The albedo and the slope parameter then remove a.
+    """
+
     def __init__(self, model: Model, fineness: Fineness, order: list[str]) -> None:
-        """`order` lists variables from the innermost outwards."""
-        self._model, self._fineness, step = model, fineness, fineness.step
-        self._spin = [name for name in order if name in (INERTIA, PERIOD)]
-        self._bond = [name for name in order if name in (SLOPE, ALBEDO)]
-        self._scales = {INERTIA: Scale(np.log(10) / step), PERIOD: Scale(-0.5 / step, 0.0)}
-        self._w_nodes = {
-            name: np.array(self._scales[name].nodes(model.hull(name, fineness.sds)))
-            for name in self._spin
+        """Lay out the plane. `order` lists the variables from the innermost outwards."""
+        self._model, self._fineness = model, fineness
+        step = fineness.step
+        slope_bulk, albedo_bulk = (model.hull(name, EVEN_AXIS_SDS) for name in (SLOPE, ALBEDO))
+        a_bulk = _log_absorbed_range(slope_bulk, albedo_bulk)
+        self._a_axis = StretchedAxis(a_bulk.mean(), max(np.ptp(a_bulk) / 2, 4 * step), step)
+        hulls = (model.hull(name, fineness.cut_sds) for name in (SLOPE, ALBEDO))
+        low, high = self._a_axis.position(_log_absorbed_range(*hulls))
+        # The outer variable's own nodes reach a little beyond its hull, and need room too.
+        self._a_nodes = nodes_around(low - 3, high + 3)
+
+        # One node of the slope parameter or of the albedo is to move a by at most about one step.
+        # The rate of a is that of the Bond albedo, over 1 - A.
+        slope, albedo = np.abs(slope_bulk).max(), np.abs(albedo_bulk).max()
+        bond_per_slope = max(float(bond_albedo(1, albedo) - bond_albedo(0, albedo)), 1e-3)
+        bond_per_albedo = max(float(bond_albedo(slope, 1)), 1e-3)
+        least_absorbed = np.exp(a_bulk[0])
+        placements = {
+            SLOPE: Placement(bond_per_slope / least_absorbed / step),
+            ALBEDO: Placement(bond_per_albedo / least_absorbed / step),
+            INERTIA: Placement(np.log(10) / step),  # the variable is log10(Gamma)
+            PERIOD: Placement(-0.5 / step, floor=0.0),
         }
-        self._w = sum(self._w_nodes.values(), np.zeros(2, dtype=int))
+        stages = [Stage(model, n, placements[n], fineness) for n in order if n in placements]
+        self._spin_stages = [stage for stage in stages if stage.name in (INERTIA, PERIOD)]
+        self._bond_stages = [stage for stage in stages if stage.name in (SLOPE, ALBEDO)]
+        self._w_nodes = np.sum([stage.nodes for stage in self._spin_stages], axis=0).tolist()
 
-        bulk = self._corners(BULK_SDS)
-        self._axis = Axis(bulk.mean(), max(np.ptp(bulk) / 2, 4 * step), step)
-        low, high = self._axis.position(self._corners(fineness.sds))
-        self._a = Scale(1).nodes((low - 3, high + 3))  # room for the outer one's own spline
-        # How fast each of the two moves a, at most, in the bulk.
-        slope, albedo = (np.abs(model.hull(name, BULK_SDS)).max() for name in (SLOPE, ALBEDO))
-        rates = {
-            SLOPE: bond_albedo(1, albedo) - bond_albedo(0, albedo),
-            ALBEDO: bond_albedo(slope, 1),
-        }
-        self._scales |= {
-            n: Scale(max(float(r), 1e-3) / np.exp(bulk[0]) / step) for n, r in rates.items()
-        }
+    @cached_property
+    def _positions(self) -> Array:
+        """Where each node of the plane lies on the lattice of log|A2|, by a and w.
 
-    def work(self) -> float:
-        """Roughly the values computed for each output."""
-        model, sds = self._model, self._fineness.sds
-        inner, outer = (np.ptp(self._w_nodes[name]) + 1 for name in self._spin)
-        spin = inner + outer * (1 + stage_work(model.variables[self._spin[0]], inner))
-        bond = [np.ptp(self._scales[n].nodes(model.hull(n, sds))) + 1 for n in self._bond]
-        return float((np.ptp(self._a) + 1) * (spin + outer) + 2 * np.prod(bond))
-
-    def _corners(self, sds: float) -> Array:
-        slope, albedo = (np.array(self._model.hull(name, sds)) for name in (SLOPE, ALBEDO))
-        corners = np.log1p(-bond_albedo(slope[:, None], albedo))
-        return np.array([corners.min(), corners.max()])
-
-    def positions(self) -> Array:
-        """Where each node of the plane lies on the lattice of log|A2|."""
+        It is computed only on demand, since the plane may be too large to be used at all.
+        """
         step = self._fineness.step
-        a = self._axis.value(np.arange(self._a[0], self._a[1] + 1))
-        spin = spin_inertia(0.0, 1.0) * np.exp(step * np.arange(self._w[0], self._w[1] + 1))
+        a = self._a_axis.value(np.arange(self._a_nodes[0], self._a_nodes[1] + 1))
+        w = step * np.arange(self._w_nodes[0], self._w_nodes[1] + 1)  # from that at Gamma = P = 1
+        spin = spin_inertia(0.0, 1.0) * np.exp(w)
         return np.log(self._model.asteroid.unit_a2(-np.expm1(a)[:, None], spin)) / step
 
-    def _bond_stages(self, given_a: Array) -> Array:
-        """Eq. C1 for the inner one of the two at each node of the outer one, and then for that."""
-        (inner, outer), fineness = self._bond, self._fineness
-        hull, scale = self._model.hull(outer, fineness.sds), self._scales[outer]
-        first, last = scale.nodes(hull)
-        known = np.arange(first, last + 1) / scale.factor
+    @cached_property
+    def nodes(self) -> tuple[int, int]:
+        """The first and the last node of log|A2| that the thermal term can reach."""
+        return nodes_around(self._positions.min(), self._positions.max())
 
-        def greatest(kernel: Kernel) -> list[Array]:
+    @property
+    def width(self) -> float:
+        """Roughly the distance between the two `nodes`, found without building the plane."""
+        model, fineness = self._model, self._fineness
+        hulls = {name: model.hull(name, fineness.cut_sds) for name in THERMAL}
+        weakest, strongest = model.asteroid.a2_range(hulls | dict.fromkeys(POWERS, (1, 1)))
+        return float(np.log(strongest / weakest)) / fineness.step + 8  # with the splines' margins
+
+    def work(self) -> float:
+        """Estimate the work for each value of the table that `apply` returns.
+
+        For each a, it is that of reading the row of w and of the two stages along it. The two
+        variables of the Bond albedo then take about the product of their nodes.
+        """
+        inner, outer = (stage.width + 1 for stage in self._spin_stages)
+        inner_work = _work_per_output(self._spin_stages[0].variable, inner)
+        work_per_a = inner + outer * (1 + inner_work) + outer
+        a_count = self._a_nodes[1] - self._a_nodes[0] + 1
+        return a_count * work_per_a + 2 * math.prod(stage.width + 1 for stage in self._bond_stages)
+
+    def _without_bond_albedo(self, given_a: Array) -> Array:
+        """Average the albedo and the slope parameter out of U, which has a row for each node of a.
+
+        Their effects on a do not add up, so the inner one cannot slide along a table. It chooses
+        its member for each node of the outer one instead, reading U at the a of each such pair.
+        That gives a table along the outer one, for an ordinary stage. There is one result for each
+        column of `given_a`.
+        """
+        inner, outer = self._bond_stages
+        outer_values = np.arange(outer.nodes[0], outer.nodes[1] + 1) / outer.placement.factor
+
+        def bounds_of(kernel: Kernel) -> list[Array]:
+            """Return the bound from each of the kernel's covers, for each outer node and column."""
             bounds = []
-            for cover in covers(kernel, self._scales[inner], fineness):
-                pair = {inner: cover.points[:, None], outer: known}
-                bond = bond_albedo(pair[SLOPE], pair[ALBEDO])
+            for cover in _cached_covers(kernel, inner.placement, self._fineness):
+                pair = {inner.name: cover.points[:, None], outer.name: outer_values}
                 # A node beyond the outer one's hull may lie where nothing is absorbed.
-                positions = self._axis.position(np.log(np.maximum(1 - bond, 1e-9))) - self._a[0]
+                absorbed = np.maximum(1 - bond_albedo(pair[SLOPE], pair[ALBEDO]), 1e-9)
+                positions = self._a_axis.position(np.log(absorbed)) - self._a_nodes[0]
                 values = spline_matrix(positions.ravel(), len(given_a)) @ given_a
                 bounds.append(cover.greatest(values.reshape(len(cover.points), -1)))
             return bounds
 
-        chosen = best_mixture(self._model.variables[inner], greatest).reshape(len(known), -1)
-        return stage(
-            Table(first, chosen.T), self._model.variables[outer], scale, fineness, (0, 0)
-        ).values
+        given_outer = _best_mixture(inner.variable, bounds_of).reshape(len(outer_values), -1)
+        return outer.apply(NodeTable(outer.nodes[0], given_outer.T)).values
 
-    def __call__(self, table: Table, positions: Array, wanted: tuple[int, int]) -> Table:
-        """An *output* is one row of the table, at one of the `wanted` shifts of log|A2|.
+    def apply(self, table: NodeTable) -> NodeTable:
+        """Average all four variables out of a table, under the best members for each output.
 
-        The table is first read at each node of the plane, which gives an array by a, output and
-        w. The spin's stages remove w, and then the albedo's remove a.
+        Each value of the result, an *output*, has a plane of its own, on which it reads the table
+        at its node plus the thermal term. All outputs are computed together.
         """
-        first, last = Scale(1).nodes((positions.min(), positions.max()))
-        outputs, count = wanted[1] - wanted[0] + 1, last - first + 1
-        values = table.nodes(wanted[0] + first, outputs + count - 1)
-        runs = sliding_window_view(values, outputs, axis=1).transpose(1, 0, 2).reshape(count, -1)
-        plane = spline_matrix(positions.ravel() - first, count) @ runs
-        plane = plane.reshape(*positions.shape, -1).transpose(0, 2, 1)
+        first, last = self.nodes
+        count = last - first + 1
+        result_nodes = table.values.shape[1] - count + 1
+        a_count, w_count = self._positions.shape
 
-        spin, nodes = Table(int(self._w[0]), plane.reshape(-1, positions.shape[1])), self._w
-        for name in self._spin:
-            nodes = nodes - self._w_nodes[name]
-            choose = partial(stage, spin, self._model.variables[name], self._scales[name])
-            spin = choose(self._fineness, (int(nodes[0]), int(nodes[1])))
-        given_a = spin.values.reshape(len(positions), -1)
-        return Table(wanted[0], self._bond_stages(given_a).reshape(-1, outputs))
+        # `runs` has a row for each node that the term can reach, and a column for each output.
+        runs = sliding_window_view(table.values, result_nodes, axis=1).transpose(1, 0, 2)
+        planes = spline_matrix(self._positions.ravel() - first, count) @ runs.reshape(count, -1)
+        rows_of_w = planes.reshape(a_count, w_count, -1).transpose(0, 2, 1).reshape(-1, w_count)
+        del planes  # the largest array of the recursion, which `rows_of_w` has copied
+
+        along_w = NodeTable(self._w_nodes[0], rows_of_w)  # a row for each a and output
+        for stage in self._spin_stages:
+            along_w = stage.apply(along_w)
+        outputs = self._without_bond_albedo(along_w.values.reshape(a_count, -1))
+        return NodeTable(table.first - first, outputs.reshape(-1, result_nodes))

@@ -1,188 +1,319 @@
-"""The chance of a hit given A2 (Eq. 7), and its average around each node of the lattice.
+"""The impact probability on one lattice, as a function of each variable's cell masses (Eq. 8).
 
-The impact probability as a multilinear form in each variable's cell masses (Eq. 8).
+It has two halves. `Chances` holds the chance of a hit at each node of log|A2| (Eq. 7), and depends
+on the keyholes. A `Grid` gives the distribution of log|A2| over the same nodes, by convolving the
+terms of Eq. 6, and depends on the member. The probability is their dot product.
+
+That is linear in each variable's masses. So `Grid.gains` can give the probability's whole gradient
+(Eq. 9) for a few times the cost of its value, which is what makes the searches quick.
+
+Convolutions are direct sums. An FFT would be quicker, but its rounding would bury the tails.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import lru_cache, reduce
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, normal_mass
-from ipbox.model.physics import DENSITY, DIAMETER, FACTORS, OBLIQUITY, Array
-from ipbox.quadrature.lattice import Lattice, collect
+from ipbox.model.physics import DENSITY, DIAMETER, FACTORS, OBLIQUITY, POWERS, THERMAL, Array
+from ipbox.quadrature.lattice import Lattice, sum_onto_nodes
 from ipbox.quadrature.terms import (
-    FINE_NODES,
+    MOST_NODES,
+    MOST_PLANE_CELLS,
     SIDES,
     ObliquityTerm,
     PowerTerm,
     ThermalTerm,
     coarse_step,
+    smallest_cosine,
 )
 
-MARGIN = 4
+PADDING_NODES = 4  # at either end of the chances, so that log|A2| can be shifted by so many steps
 GAUSS_POINTS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(3)
-BLUR_SCORES = np.linspace(-GAUSSIAN_REACH, GAUSSIAN_REACH, 223)  # cuts around a blurred edge
+
+# Where a Gaussian blur is cut into pieces for that rule: at every third of a standard deviation.
+BLUR_SCORES = np.linspace(-GAUSSIAN_REACH, GAUSSIAN_REACH, 223)
+UNRESOLVED_BLUR = 1e-12  # of an edge's distance from the origin; a smaller blur is lost in rounding
 
 
 @dataclass(frozen=True)
 class Chances:
-    """The chance of a hit at each node of log|A2|, and at A2 near 0, for each of SIDES."""
+    """The chance of a hit, averaged around each node of log|A2|, for each sign of A2.
 
-    padded: Array  # with MARGIN more nodes at either end
+    Attributes
+    ----------
+    padded
+        A row for each of SIDES, and a column for each node, with PADDING_NODES more at either end.
+    near_zero
+        For each of SIDES, the chance with a drift that is too small to be on the lattice.
+    likelihood
+        Under evidence, the same averages of the likelihood L alone. The chances above are then
+        those of L times the hit. The two give the denominator and the numerator of Eq. 11.
+    """
+
+    padded: Array
     near_zero: Array
-    likelihood: "Chances | None" = None  # under evidence, L alone; the chances then include L
+    likelihood: "Chances | None" = None
 
     @property
     def nodes(self) -> Array:
-        return self.padded[:, MARGIN:-MARGIN]
+        """The chances at the lattice's nodes, without the padding."""
+        return self.padded[:, PADDING_NODES:-PADDING_NODES]
 
     def flat(self) -> Array:
-        return np.r_[self.nodes.ravel(), self.near_zero]
+        """Return one vector of each side's nodes and then `near_zero`, like a `Grid`'s masses."""
+        return np.concatenate([*self.nodes, self.near_zero])
+
+    def excess(self, level: float) -> Array:
+        """Return L (h - `level`) at the nodes, for Eq. C5; without evidence, just h."""
+        return self.nodes - (level * self.likelihood.nodes if self.likelihood else 0)
 
 
 def hit_chance(drift_km: Array, windows: Windows, sigma_km: float) -> Array:
-    """Eq. 7."""
+    """Return the chance that each drift, plus a Gaussian orbit error, lies in a window (Eq. 7).
+
+    Without an orbit error it is 0 or 1. The windows are sorted and disjoint, so a drift is inside
+    one just if an odd number of their edges lie below it.
+    """
     if sigma_km == 0:
         return np.asarray(np.searchsorted(np.ravel(windows), drift_km) % 2, dtype=float)
-    chance, reach = np.zeros(np.shape(drift_km)), (GAUSSIAN_REACH + 2) * sigma_km
+    chance = np.zeros(np.shape(drift_km))
+    reach_km = (GAUSSIAN_REACH + 2) * sigma_km  # further from a window, its chance underflows
     for low, high in windows:
-        near = (drift_km > low - reach) & (drift_km < high + reach)
+        near = (drift_km > low - reach_km) & (drift_km < high + reach_km)
         chance[near] += normal_mass(*((end - drift_km[near]) / sigma_km for end in (low, high)))
     return chance
 
 
-def _breaks(windows: Windows, sigma_km: float) -> Array:
-    """Cuts around each edge. Blurred ones are multiples of one step, so near edges share them."""
-    edges, step = np.ravel(windows), sigma_km * (BLUR_SCORES[1] - BLUR_SCORES[0])
-    if sigma_km <= 1e-12 * np.abs(edges[np.isfinite(edges)]).max(initial=0):
-        return edges
-    around = np.arange(len(BLUR_SCORES)) - len(BLUR_SCORES) // 2
-    return step * np.unique(np.unique(np.round(edges / step))[:, None] + around)
+def _breaks_km(windows: Windows, sigma_km: float) -> Array:
+    """Return drifts between which the chance of a hit is smooth enough for a three-point rule.
+
+    Without an orbit error these are the windows' edges. With one, each edge is blurred, and gets
+    breaks at about BLUR_SCORES around it. They are multiples of one spacing, so that edges which
+    lie close together share their breaks, and many keyholes cost little more than one.
+    """
+    edges_km = np.ravel(windows)
+    if sigma_km <= UNRESOLVED_BLUR * np.abs(edges_km[np.isfinite(edges_km)]).max(initial=0):
+        return edges_km
+    spacing_km = sigma_km * (BLUR_SCORES[1] - BLUR_SCORES[0])
+    offsets = np.arange(len(BLUR_SCORES)) - len(BLUR_SCORES) // 2
+    return spacing_km * np.unique(np.unique(np.round(edges_km / spacing_km))[:, None] + offsets)
 
 
-def chances(model: Model, windows: Windows, lattice: Lattice) -> Chances:
-    sigma, slope = model.sigma_km, model.km_per_a2
+def _averaged_around_nodes(
+    function: Callable[[Array], Array], breaks_km: Array, km_per_a2: float, lattice: Lattice
+) -> Chances:
+    """Average a function of the drift in km around each node, weighted by that node's spline.
+
+    A keyhole is usually far narrower than a step, so the function's value at a node would miss it.
+    Instead the axis is cut at the function's `breaks_km` and half-way between the nodes, where the
+    splines have their joints. Both are smooth on each piece, so Gauss's rule integrates it well.
+    """
+    first, size = lattice.first - PADDING_NODES, lattice.size + 2 * PADDING_NODES
+    joints = np.arange(-1.5, size + 1)
+    averages = []
+    for side in SIDES:
+        break_a2 = breaks_km / (side * km_per_a2)  # positive for the breaks on this side
+        cuts = np.log(break_a2[break_a2 > 0]) / lattice.step - first
+        cuts = np.union1d(joints, cuts[(cuts > joints[0]) & (cuts < joints[-1])])
+        half_widths = np.diff(cuts)[:, None] / 2
+        positions = (cuts[:-1, None] + half_widths * (1 + GAUSS_POINTS)).ravel()
+        drift_km = side * km_per_a2 * np.exp((positions + first) * lattice.step)
+        weights = (half_widths * GAUSS_WEIGHTS).ravel() * function(drift_km)
+        counts = weights != 0  # most of the axis is far from every keyhole
+        averages.append(sum_onto_nodes(positions[counts], weights[counts], size))
+    # The least drift of each sign, and not 0, since a window may end exactly at 0.
+    near_zero = function(np.array(SIDES) * np.sign(km_per_a2) * 1e-300)
+    return Chances(np.array(averages), near_zero)
+
+
+def chances_on(lattice: Lattice, model: Model, windows: Windows) -> Chances:
+    """Return the chance of a hit in these windows around each node of a lattice of log|A2|.
+
+    Under evidence it is multiplied by the likelihood, which is also averaged alone (Eq. 11).
+    """
+    km_per_a2 = model.km_per_a2
 
     def likelihood(drift_km: Array) -> Array:
-        return np.exp(model.log_likelihood(drift_km / slope))
+        """Return L for each drift; it is 1 without evidence."""
+        return np.exp(model.log_likelihood(drift_km / km_per_a2))
 
-    def hits(drift_km: Array) -> Array:
-        return likelihood(drift_km) * hit_chance(drift_km, windows, sigma)
+    def likely_hits(drift_km: Array) -> Array:
+        """Return L h for each drift."""
+        return likelihood(drift_km) * hit_chance(drift_km, windows, model.sigma_km)
 
+    breaks_km = _breaks_km(windows, model.sigma_km)
     if not (evidence := model.evidence):
-        return _averaged(hits, _breaks(windows, sigma), slope, lattice)
-    cuts = slope * (evidence.a2 + BLUR_SCORES * evidence.sigma)
-    found = _averaged(hits, np.r_[_breaks(windows, sigma), cuts], slope, lattice)
-    return replace(found, likelihood=_averaged(likelihood, cuts, slope, lattice))
+        return _averaged_around_nodes(likely_hits, breaks_km, km_per_a2, lattice)
+    measured_km = km_per_a2 * (evidence.a2 + BLUR_SCORES * evidence.sigma)
+    hits = _averaged_around_nodes(likely_hits, np.r_[breaks_km, measured_km], km_per_a2, lattice)
+    likelihoods = _averaged_around_nodes(likelihood, measured_km, km_per_a2, lattice)
+    return replace(hits, likelihood=likelihoods)
 
 
-def _averaged(
-    function: Callable[[Array], Array], breaks: Array, slope: float, lattice: Lattice
-) -> Chances:
-    """Average a function of the drift over each node's spline, piece by piece between breaks."""
-    lattice = Lattice(lattice.step, lattice.first - MARGIN, lattice.size + 2 * MARGIN)
-    borders = np.arange(-1.5, lattice.size + 1)
-    nodes = []
-    for side in SIDES:
-        sizes = breaks / (side * slope)
-        cuts = np.log(sizes[sizes > 0]) / lattice.step - lattice.first
-        cuts = np.union1d(borders, cuts[(cuts > borders[0]) & (cuts < borders[-1])])
-        half = np.diff(cuts)[:, None] / 2
-        positions = (cuts[:-1, None] + half * (1 + GAUSS_POINTS)).ravel()
-        drift = side * slope * np.exp((positions + lattice.first) * lattice.step)
-        weights = (half * GAUSS_WEIGHTS).ravel() * function(drift)
-        nodes.append(collect(positions, weights, lattice.size))
-    near_zero = function(np.array(SIDES) * np.sign(slope) * 1e-300)
-    return Chances(np.array(nodes), near_zero)
+Term = TypeVar("Term")
+LAST_CACHED_LEVEL = 1  # the thermal term takes four times the memory at each further level
+
+
+@lru_cache(maxsize=16)  # the terms of about the last four grids
+def _cached_term(term_class: Callable[..., Any], *arguments: Hashable) -> Any:
+    """Build a term, or return the one that was built lately from equal arguments.
+
+    Building terms is most of the cost of a grid, and the members that a search tries in turn
+    differ in few variables. A term is never changed once it is built, so grids can share it.
+    """
+    return term_class(*arguments)
 
 
 class Grid:
-    """One level of the quadrature, good for every member of a model and for the given windows."""
+    """The terms of Eq. 6 on one lattice, which serve every member of a family.
+
+    In its methods, `masses` holds the probability of each cell for each variable.
+
+    Attributes
+    ----------
+    edges
+        The edges of those cells, for each variable.
+    lattice
+        The nodes of log|A2| that the sum of the terms can reach.
+    """
 
     def __init__(self, model: Model, windows: Windows, level: int = 0, coarse: float = 0) -> None:
-        """`coarse` is the step of level 0, if that is known already."""
-        self.model, coarse, refinement = model, coarse or coarse_step(model), 2**level
+        """Cut and deposit every term.
+
+        Parameters
+        ----------
+        model
+            A family, or a single member.
+        windows
+            They decide only which drifts are too small to matter. The grid also serves any other
+            windows whose edges lie no nearer to the origin.
+        level
+            How often the step is halved.
+        coarse
+            The model's `coarse_step`, if the caller has it already.
+        """
+        self.model = model
+        coarse = coarse or coarse_step(model)
+        refinement = 2**level
         step = coarse / refinement
 
-        # The terms of Eq. 6, on one lattice.
+        def build(term_class: Callable[..., Term], *arguments: Hashable) -> Term:
+            """Build one term at this refinement, through the cache if the level is coarse."""
+            if level <= LAST_CACHED_LEVEL:
+                return _cached_term(term_class, *arguments, refinement)
+            return term_class(*arguments, refinement)
+
+        variables = model.variables
         self._powers = {
-            n: PowerTerm(model, n, step, refinement)
-            for n in (DIAMETER, DENSITY, *FACTORS)
-            if n in model.variables
+            name: build(PowerTerm, variables[name], POWERS[name], step)
+            for name in (DIAMETER, DENSITY, *FACTORS)
+            if name in variables
         }
-        self._thermal = ThermalTerm(model, coarse, refinement)
-        self._obliquity = ObliquityTerm(model, windows, step, refinement)
+        thermal = tuple(variables[name] for name in THERMAL)
+        self._thermal = build(ThermalTerm, model.asteroid, thermal, coarse)
+        floor = smallest_cosine(model, windows)
+        self._obliquity = build(ObliquityTerm, variables[OBLIQUITY], floor, step)
 
         self.edges = {name: term.edges for name, term in self._powers.items()}
         self.edges |= self._thermal.edges | {OBLIQUITY: self._obliquity.edges}
-        middles = {name: (edges[1:] + edges[:-1]) / 2 for name, edges in self.edges.items()}
-        self.hazards = {n: np.exp(model.log_hazard(n, middles[n])) for n in model.hazard_scales}
-        parts = [term.deposit for term in self._powers.values()]
-        parts += [self._thermal.deposit, self._obliquity.deposit]
-        size = sum(part.size - 1 for part in parts) + 1
-        self.lattice = Lattice(step, sum(part.first for part in parts), size)
+        self._hazard_weights = {
+            name: np.exp(model.log_hazard(name, (self.edges[name][1:] + self.edges[name][:-1]) / 2))
+            for name in model.hazard_scales
+        }
+
+        # In a convolution the first nodes add up, and so do the distances to the last ones.
+        deposits = [term.deposit for term in self._powers.values()]
+        deposits += [self._thermal.deposit, self._obliquity.deposit]
+        size = sum(deposit.size - 1 for deposit in deposits) + 1
+        self.lattice = Lattice(step, sum(deposit.first for deposit in deposits), size)
 
     @property
     def can_refine(self) -> bool:
-        return 2 * self.lattice.size <= FINE_NODES[0] and 4 * self._thermal.cells <= FINE_NODES[1]
+        """Whether the next level fits, with twice the nodes and four times the thermal cells."""
+        return 2 * self.lattice.size <= MOST_NODES and 4 * self._thermal.cells <= MOST_PLANE_CELLS
 
     def chances(self, windows: Windows) -> Chances:
-        return chances(self.model, windows, self.lattice)
-
-    def _power_masses(self, masses: Mapping[str, Array]) -> list[Array]:
-        return [term.deposit.matrix @ masses[name] for name, term in self._powers.items()]
+        """Return the chance of a hit in these windows, around each of this grid's nodes."""
+        return chances_on(self.lattice, self.model, windows)
 
     def weighted(self, values: Mapping[str, Array]) -> dict[str, Array]:
-        """Each cell's value times the weight that its impacts have (Eq. 12); by default, 1."""
-        return {**values, **{name: values[name] * own for name, own in self.hazards.items()}}
+        """Multiply each cell's mass or gain by the weight that its impacts have in a hazard.
+
+        That weight (Eq. 12) is a power of the diameter times a power of the density, so each of
+        the two variables can carry its own factor. Without a hazard, nothing changes.
+        """
+        changed = {name: values[name] * weights for name, weights in self._hazard_weights.items()}
+        return {**values, **changed}
 
     def distributions(self, masses: Mapping[str, Array], obliquities: Array) -> tuple[Array, Array]:
-        """Those of A2 for the hits and for the likelihood, which differ only in a hazard."""
-        hits = self._convolved(self.weighted(masses), obliquities)
-        differ = self.hazards and self.model.evidence
-        return hits, self._convolved(masses, obliquities) if differ else hits
+        """Return the distribution of A2 for the numerator of Eq. 11, and for its denominator.
+
+        `obliquities` replaces the obliquity's `masses`, and has a row of cell masses for each
+        distribution that is wanted, such as one for each bin. Each result has a row for each, laid
+        out like `Chances.flat`. The two differ only in a hazard, which weights the numerator alone.
+        """
+        for_hits = self._convolved(self.weighted(masses), obliquities)
+        differ = self._hazard_weights and self.model.evidence
+        return for_hits, self._convolved(masses, obliquities) if differ else for_hits
+
+    def _power_distributions(self, masses: Mapping[str, Array]) -> list[Array]:
+        """Return the masses at the nodes for the terms of the diameter, density and any factor."""
+        return [term.deposit.matrix @ masses[name] for name, term in self._powers.items()]
 
     def _convolved(self, masses: Mapping[str, Array], obliquities: Array) -> Array:
-        """The convolution in Eq. 8, laid out like `Chances.flat`, for each row of `obliquities`."""
-        thermal = self._thermal.distribution(self._thermal.pairs(masses))
-        size = reduce(np.convolve, [*self._power_masses(masses), thermal])
+        """Return the convolution of Eq. 8, laid out like `Chances.flat`, for each of `obliquities`.
+
+        The other terms are convolved once, into the distribution of log|A2| at cos(gamma) = 1.
+        That is then convolved with each side of each obliquity, over just the nodes that it uses.
+        """
+        thermal = self._thermal.distribution(self._thermal.pair_distributions(masses))
+        upright = reduce(np.convolve, [*self._power_distributions(masses), thermal])
         rows = np.zeros((len(obliquities), len(SIDES) * (self.lattice.size + 1)))
-        rows[:, -len(SIDES) :] = size.sum() * obliquities @ self._obliquity.near_zero.T
-        for s, side in enumerate(self._obliquity.distributions(obliquities)):
-            for row, masses_of_cos in zip(rows, side.T, strict=True):
-                (used,) = np.nonzero(masses_of_cos)
+        rows[:, -len(SIDES) :] = upright.sum() * obliquities @ self._obliquity.near_zero.T
+        for side_index, columns in enumerate(self._obliquity.distributions(obliquities)):
+            for row, cosine in zip(rows, columns.T, strict=True):
+                (used,) = cosine.nonzero()
                 if len(used):
-                    part = np.convolve(size, masses_of_cos[used[0] : used[-1] + 1])
-                    row[s * self.lattice.size + used[0] :][: len(part)] = part
+                    convolved = np.convolve(upright, cosine[used[0] : used[-1] + 1])
+                    start = side_index * self.lattice.size + used[0]
+                    row[start : start + len(convolved)] = convolved
         return rows
 
     def gains(self, masses: Mapping[str, Array], chances: Chances) -> dict[str, Array]:
-        """Eq. 9: for each variable, the probability given that it lies in each of its cells.
+        """Return, for each variable, the probability given that it lies in each of its cells.
 
-        These *gains* are the probability's gradient with respect to the cells' masses.
-        The terms are averaged out one at a time; each correlation undoes a convolution of Eq. 8.
+        The probability is any one variable's masses times these *gains* (Eq. 9), so they are also
+        its gradient. If f(s) is the probability given a sum s = x + y, then the probability given
+        x is f correlated with the distribution of y. So the terms are averaged out one at a time,
+        until one is left, whose transposed deposit takes the result from its nodes to its cells.
         """
-        powers, pairs = self._power_masses(masses), self._thermal.pairs(masses)
-        thermal, obliquity = self._thermal.distribution(pairs), self._obliquity
-        body = reduce(np.convolve, powers)
-        size = np.convolve(body, thermal)
+        obliquity = self._obliquity
+        powers = self._power_distributions(masses)
+        pair_distributions = self._thermal.pair_distributions(masses)
+        thermal = self._thermal.distribution(pair_distributions)
+        body = reduce(np.convolve, powers)  # the sum of the power terms
+        upright = np.convolve(body, thermal)  # log|A2| at cos(gamma) = 1
 
-        # The obliquity, and the probability given the sum of all other terms.
-        gains = {OBLIQUITY: chances.near_zero @ obliquity.near_zero}
-        given_size = np.full(len(size), gains[OBLIQUITY] @ masses[OBLIQUITY])
-        gains[OBLIQUITY] *= size.sum()  # which is 1, unless the masses are `weighted`
-        sides = obliquity.distributions(masses[OBLIQUITY])
-        for side, cells, chance in zip(sides, obliquity.on_lattice, chances.nodes, strict=True):
+        # The obliquity's cells near 0 have the same chance, whatever the other terms are.
+        given_obliquity = chances.near_zero @ obliquity.near_zero
+        given_upright = np.full(len(upright), given_obliquity @ masses[OBLIQUITY])
+        given_obliquity *= upright.sum()  # which is 1, unless the masses are `weighted`
+        cosines = obliquity.distributions(masses[OBLIQUITY])
+        for cosine, cells, chance in zip(cosines, obliquity.on_lattice, chances.nodes, strict=True):
             if chance.any():
-                given_size += np.correlate(chance, side)
-                given_cos = obliquity.deposit.transposed @ np.correlate(chance, size)
-                gains[OBLIQUITY] += given_cos * cells
+                given_upright += np.correlate(chance, cosine)
+                given_cosine = obliquity.deposit.transposed @ np.correlate(chance, upright)
+                given_obliquity += given_cosine * cells
 
-        given_body = np.correlate(given_size, thermal)
+        gains = {OBLIQUITY: given_obliquity}
+        given_body = np.correlate(given_upright, thermal)
         for i, (name, term) in enumerate(self._powers.items()):
-            other = reduce(np.convolve, powers[:i] + powers[i + 1 :])
-            gains[name] = term.deposit.transposed @ np.correlate(given_body, other)
-        return gains | self._thermal.gains(masses, pairs, np.correlate(given_size, body))
+            other_powers = reduce(np.convolve, powers[:i] + powers[i + 1 :])
+            gains[name] = term.deposit.transposed @ np.correlate(given_body, other_powers)
+        given_thermal = np.correlate(given_upright, body)
+        return gains | self._thermal.gains(masses, pair_distributions, given_thermal)

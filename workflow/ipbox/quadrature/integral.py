@@ -1,4 +1,14 @@
-"""The sample-free estimator: probabilities of one distribution, refined until they settle."""
+"""The impact probability of one distribution, with an estimate of its error.
+
+A `Grid` has an error in proportion to its step squared. So the step is halved again and again, and
+each two levels are extrapolated to a step of 0 (Richardson's method), until that result settles.
+Its last change is the main part of the error.
+
+Two levels can agree and both be wrong, above all beside a hard edge of the distribution. To see
+that, each level's probability is also taken with log|A2| shifted by a few steps. If those values
+do not lie on a smooth curve, the lattice does not resolve the member, and the error says so. The
+error is an estimate and no bound; the audit compares it with fresh samples.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,140 +17,232 @@ from itertools import compress, count
 import numpy as np
 
 from ipbox.model.family import SLIT, Model, Windows, ratio
-from ipbox.model.physics import OBLIQUITY, Array
-from ipbox.quadrature.grid import MARGIN, Chances, Grid
+from ipbox.model.physics import OBLIQUITY, Array, Real
+from ipbox.quadrature.grid import PADDING_NODES, Chances, Grid
 from ipbox.quadrature.terms import coarse_step
+from ipbox.quadrature.thresholds import SMALLEST_IP
 
-FAR_TAIL = 1e-12  # below it, only the first digits of a probability's logarithm matter
-NEGLIGIBLE_IP = 1e-20  # little effort goes into a gap below it
+SHIFTS = range(-PADDING_NODES, PADDING_NODES + 1)  # of log|A2|, in steps
+UNSHIFTED = PADDING_NODES  # the index of the shift 0
+MOST_ROUGHNESS = 0.02  # a greater `roughness` means an edge or a peak that is not resolved
 
-TOLERANCE = 2e-4
-ROUGH_TOLERANCE = 0.05  # the first extrapolation's correction, which leaves about its square
+# The error per unit of the third difference. Six deposits have third moments of up to 0.048 each.
+# That is divided by 3!, as in Taylor's series, and extrapolation can multiply it by 4.
+SKEW_ERROR = 0.2
+
+CAREFUL_TOLERANCE = 2e-4  # the relative error at which the halving stops
+ROUGH_TOLERANCE = 0.05  # the same for a first extrapolation, which leaves about its square
 ROUGH_FLOOR = 1e-30  # a rough probability below this is only an order of magnitude
-SHIFTS = range(-MARGIN, MARGIN + 1)  # in steps, over which a probability must be smooth
-ROUGH = 0.02  # a greater `roughness` means an edge or a peak that the lattice does not resolve
-SKEW = 0.2  # six deposits with third moments up to 0.048, over 3!, times 4 from extrapolating
-LEAST_SOUGHT = 1e-100  # no search or sample is spent on a smaller probability
-SMALLEST = 1e-290  # below this, products of masses underflow
+MOST_LEVEL_RATIO = 1e3  # between two levels' values; a greater one is not extrapolated in full
 
 
 @dataclass(frozen=True)
 class Integral:
+    """A probability from the quadrature, and the estimate of its absolute error.
+
+    `scatter` is the part of that error which is a standard error. It is 0 unless random points
+    were used, as they are under a `response`.
+    """
+
     value: float
     error: float
-    scatter: float = 0.0  # the part of the error that is a standard error, of random points
+    scatter: float = 0.0
 
 
-def _sums(distribution: Array, chances: Chances) -> Array:
+def _shifted_sums(distribution: Array, chances: Chances) -> Array:
+    """Return Eq. 8 for each of SHIFTS, from one distribution laid out like `Chances.flat`.
+
+    The padded chances are longer than the masses, so correlating them gives a sum for each shift.
+    The mass near zero drift adds the same to all of them.
+    """
     sides, size = chances.nodes.shape
-    masses = distribution[:-sides].reshape(sides, size)
-    return sum(map(np.correlate, chances.padded, masses), distribution[-sides:] @ chances.near_zero)
+    on_lattice = distribution[:-sides].reshape(sides, size)
+    near_zero = distribution[-sides:] @ chances.near_zero
+    return sum(map(np.correlate, chances.padded, on_lattice), near_zero)
 
 
-def shifted(distributions: tuple[Array, Array], chances: Chances) -> Array:
-    """One member's Eq. 8, or under evidence Eq. 11, with log|A2| moved by each of SHIFTS."""
-    hits = _sums(distributions[0][0], chances)
+def shifted_probabilities(distributions: tuple[Array, Array], chances: Chances) -> Array:
+    """Return a member's probability on one lattice, with log|A2| moved by each of SHIFTS.
+
+    `distributions` is from `Grid.distributions`, for a single obliquity. Under evidence the result
+    is the ratio of Eq. 11. A numerator that underflows counts as 0, since a small denominator
+    would magnify its noise.
+    """
+    (for_hits,), (for_likelihood,) = distributions
+    hits = _shifted_sums(for_hits, chances)
     if chances.likelihood is None:
         return hits
-    return ratio(hits * (hits > SMALLEST), _sums(distributions[1][0], chances.likelihood))
+    return ratio(hits * (hits > SMALLEST_IP), _shifted_sums(for_likelihood, chances.likelihood))
 
 
-def roughness(values: Array) -> Array:
-    """The largest second difference of log(`shifted`): (step / sd)^2 for a Gaussian."""
-    return np.abs(np.diff(np.log(np.maximum(values, SMALLEST)), 2)).max(axis=-1)
+def roughness(by_shift: Array) -> Array:
+    """Measure how badly a lattice resolves a member, from its probabilities at successive shifts.
 
-
-def aliasing_error(values: Array) -> Array:
-    """The error that the change between two levels can miss, from the values at SHIFTS.
-
-    A deposit's third moment depends on where a mass falls between two nodes, which extrapolation
-    cannot remove. And beside a hard edge every level gives about half the jump.
+    This is the largest second difference of their logarithm, along the last axis. For a Gaussian
+    it is (step / sd)^2 however far out in the tail, and at a hard edge it is large.
     """
-    near = values[..., 1:-1]
-    skew = SKEW * np.abs(np.diff(near, 3)).max(axis=-1)
-    return np.where(roughness(near) > ROUGH, np.ptp(values, axis=-1), skew)
+    return np.abs(np.diff(np.log(np.maximum(by_shift, SMALLEST_IP)), 2)).max(axis=-1)
 
 
-def _masses(grid: Grid) -> dict[str, Array]:
-    return {name: v.masses(grid.edges[name]) for name, v in grid.model.variables.items()}
+def aliasing_error(by_shift: Array) -> Array:
+    """Estimate the error that the change between two levels can miss, from the values at SHIFTS.
+
+    Where the values are smooth, that comes from the deposits' third moments. They depend on where
+    a mass falls between two nodes, so extrapolation cannot remove them, and their effect is in
+    proportion to the third difference. Where the values are rough, the keyhole may lie on a hard
+    edge, where every level gives about half of the jump. Then their whole range is the error.
+    """
+    inner = by_shift[..., 1:-1]
+    skew = SKEW_ERROR * np.abs(np.diff(inner, 3)).max(axis=-1)
+    return np.where(roughness(inner) > MOST_ROUGHNESS, np.ptp(by_shift, axis=-1), skew)
 
 
-def conditionals(
-    member: Model, windows: Windows, level: int = 0
-) -> dict[str, tuple[Array, Array, Array]]:
-    """Each variable's cell edges, masses and gains (Eq. 9). Under evidence, those include L."""
-    grid = Grid(member, windows, level)
-    masses = _masses(grid)
-    gains = grid.gains(masses, grid.chances(windows))
-    return {name: (grid.edges[name], masses[name], gains[name]) for name in masses}
+def extrapolated(fine: Real, coarse: Real) -> Array:
+    """Extrapolate to a step of 0, from the probabilities at one step and at twice that step.
+
+    The error goes as the step squared, so a third of the last change is still to come. That is
+    applied to the logarithm, which keeps a far tail positive.
+    """
+    return fine * np.clip(fine / coarse, 1 / MOST_LEVEL_RATIO, MOST_LEVEL_RATIO) ** (1 / 3)
 
 
-def impactors(member: Model, windows: Windows) -> dict[str, tuple[Array, Array]]:
-    """Each variable's cell edges, and each cell's share of the probability."""
-    return {n: (edges, m * g) for n, (edges, m, g) in conditionals(member, windows).items()}
+def _cell_masses(grid: Grid) -> dict[str, Array]:
+    """Return the probability of each variable's cells, for a grid that was built for one member."""
+    variables = grid.model.variables
+    return {name: variable.masses(grid.edges[name]) for name, variable in variables.items()}
 
 
-def _on_grid(grid: Grid, events: Sequence[Windows]) -> Array:
-    masses = _masses(grid)
-    distributions = grid.distributions(masses, masses[OBLIQUITY][None])
-    return np.array([shifted(distributions, grid.chances(windows)) for windows in events])
+def _refine(member: Model, events: list[Windows], rough: bool, finest: int) -> tuple[Array, Array]:
+    """Halve the step until each event's probability settles, and return the values and errors.
+
+    All events share one convolution at each level, and each drops out once its error is small
+    enough. The error is the last change in the extrapolated value, plus the `aliasing_error`.
+    `rough` and `finest` are as in `integrate_all`.
+    """
+    fewest_halvings, tolerance = (1, ROUGH_TOLERANCE) if rough else (2, CAREFUL_TOLERANCE)
+    all_windows = tuple(window for windows in events for window in windows)
+    step = coarse_step(member)
+
+    # These hold one entry for each event, from the last level that it took part in.
+    last_raw, values, errors = np.zeros((3, len(events)))
+    was_smooth = np.zeros(len(events), dtype=bool)
+    unsettled = np.ones(len(events), dtype=bool)
+    for level in count():
+        grid = Grid(member, all_windows, level, step)
+        masses = _cell_masses(grid)
+        distributions = grid.distributions(masses, masses[OBLIQUITY][None])
+        chances = map(grid.chances, compress(events, unsettled))
+        by_shift = np.array([shifted_probabilities(distributions, chance) for chance in chances])
+        raw = np.maximum(by_shift[:, UNSHIFTED], SMALLEST_IP)
+
+        # After a rough level, or none, the error does not yet go as the step squared.
+        can_extrapolate = was_smooth[unsettled]
+        new_values = extrapolated(raw, np.where(can_extrapolate, last_raw[unsettled], raw))
+        # The first extrapolation has no earlier one to compare with, so its correction counts.
+        earlier = np.where((level == 1) & can_extrapolate, raw, values[unsettled])
+        errors[unsettled] = np.abs(new_values - earlier) + aliasing_error(by_shift)
+        values[unsettled] = new_values
+        last_raw[unsettled] = raw
+        was_smooth[unsettled] = roughness(by_shift[:, 1:-1]) <= MOST_ROUGHNESS
+
+        if level >= fewest_halvings:
+            unsettled &= (errors > tolerance * values) & ~(rough & (values < ROUGH_FLOOR))
+            if not (unsettled.any() and grid.can_refine and level < finest):
+                break
+        del grid, chances  # so that two grids are never in memory at once
+    return values, errors
 
 
 def integrate_all(
     member: Model, events: Sequence[Windows], rough: bool = False, finest: int = 99
 ) -> list[Integral]:
-    """The probability that zeta falls in each set of windows.
+    """Return the probability of each event under one distribution, for little more than one costs.
 
-    The step is halved, and each pair of levels is extrapolated to a step of 0. The error is the
-    change in that extrapolation over the last halving, plus what that can miss.
-    `rough` stops early, for curves.
+    Parameters
+    ----------
+    member
+        A single distribution. A family with intervals raises ValueError.
+    events
+        Each is a set of windows, in km from the origin of zeta. It happens if zeta lies in one.
+    rough
+        Whether to stop at about 0.3% and not 0.02%, which is enough for curves and for ranking.
+    finest
+        The last level to try. The grid's own size limit usually comes first.
+
+    Returns
+    -------
+    An `Integral` for each event. One that no asteroid can reach has the value 0 and the error 0.
+    One whose probability underflows has the value 0, and the most that it could be as its error.
     """
-    if member.dimension or any(a < b for v in member.variables.values() for a, b in v.weights):
+    weights = (ends for variable in member.variables.values() for ends in variable.weights)
+    if member.dimension or any(low < high for low, high in weights):
         raise ValueError("a probability needs one distribution; take a member of the family")
-    reached = [windows for windows in events if member.reaches(windows)]
-    if not reached:
-        return [Integral(0.0, 0.0)] * len(events)
-    every = tuple(window for windows in reached for window in windows)
-    halvings, tolerance = (1, ROUGH_TOLERANCE) if rough else (2, TOLERANCE)
-    raw, best, error = np.zeros((3, len(reached)))
-    was_rough, going = np.ones((2, len(reached)), dtype=bool)
-    coarse = coarse_step(member)
-    for level in count():
-        grid = Grid(member, every, level, coarse)
-        values = _on_grid(grid, list(compress(reached, going)))
-        own = np.maximum(values[:, len(SHIFTS) // 2], SMALLEST)
-        # In the logarithm, so that a far tail stays positive. A level far from the previous one,
-        # or after a rough one, is not yet in the regime that extrapolation assumes.
-        change = np.clip(own / np.where(was_rough[going], own, raw[going]), 1e-3, 1e3)
-        extrapolated = own * change ** (1 / 3)
-        # The first extrapolation has no earlier one to go by, but its own correction.
-        first = (level == 1) & ~was_rough[going]
-        error[going] = np.abs(extrapolated - np.where(first, own, best[going]))
-        error[going] += aliasing_error(values)
-        raw[going], best[going] = own, extrapolated
-        was_rough[going] = roughness(values[:, 1:-1]) > ROUGH
-        if level >= halvings:
-            going &= (error > tolerance * best) & ~(rough & (best < ROUGH_FLOOR))
-            if not (going.any() and grid.can_refine and level < finest):
-                break
-    # Under evidence it is the numerator that underflows.
-    lost = member.evidence and (best <= SMALLEST).any()
-    unknown = min(SMALLEST / max(likelihood(member, True), SMALLEST), 1.0) if lost else SMALLEST
-    found = {
-        windows: Integral(min(float(v), 1.0), float(e)) if v > SMALLEST else Integral(0.0, unknown)
-        for windows, v, e in zip(reached, best, error, strict=True)
-    }
-    return [found.get(windows, Integral(0.0, 0.0)) for windows in events]
+    integrals = dict.fromkeys(events, Integral(0.0, 0.0))
+    if reached := [windows for windows in events if member.reaches(windows)]:
+        values, errors = _refine(member, reached, rough, finest)
+        most_lost = SMALLEST_IP
+        if member.evidence and (values <= SMALLEST_IP).any():
+            # It is the numerator of Eq. 11 that underflows, and the ratio can be far greater.
+            most_lost = min(SMALLEST_IP / max(likelihood(member, rough=True), SMALLEST_IP), 1.0)
+        for windows, value, error in zip(reached, values.tolist(), errors.tolist(), strict=True):
+            is_held = value > SMALLEST_IP
+            integrals[windows] = (
+                Integral(min(value, 1.0), error) if is_held else Integral(0.0, most_lost)
+            )
+    return [integrals[windows] for windows in events]
 
 
 def integrate(member: Model, windows: Windows) -> Integral:
-    """The impact probability of one distribution. It is exactly 0 if its error is too."""
+    """Return the probability that zeta lies in one of the windows, under a single distribution.
+
+    Under evidence it is conditioned on the measured A2 (Eq. 11). It is exactly 0 only if its error
+    is 0 too.
+    """
     return integrate_all(member, [windows])[0]
 
 
 def likelihood(member: Model, rough: bool = False) -> float:
-    """E[L] of Eq. 11. Without evidence it is 1."""
+    """Return E[L] of Eq. 11, which says how well a member fits the measured A2; 1 without one.
+
+    L is a Gaussian in the drift, as is the chance of hitting a very narrow keyhole under an orbit
+    error. So the same quadrature gives it, as the probability of that keyhole over its width.
+    """
     if not member.evidence:
         return 1.0
-    measured, windows = member.measurement()
-    return integrate_all(measured, [windows], rough)[0].value / SLIT
+    measured, slit = member.measurement()
+    return integrate_all(measured, [slit], rough)[0].value / SLIT
+
+
+def conditionals(
+    member: Model, windows: Windows, level: int = 0
+) -> dict[str, tuple[Array, Array, Array]]:
+    """Return each variable's cell edges, cell masses, and the probability given each cell (Eq. 9).
+
+    They are from the grid of this `level` alone, without extrapolation. Under evidence, the last
+    is the mean of L times the hit given each cell, and is not divided by E[L].
+    """
+    grid = Grid(member, windows, level)
+    masses = _cell_masses(grid)
+    gains = grid.gains(masses, grid.chances(windows))
+    return {name: (grid.edges[name], masses[name], gains[name]) for name in masses}
+
+
+def impactor_masses(member: Model, windows: Windows) -> dict[str, tuple[Array, Array]]:
+    """Return each variable's cell edges, and the probability of lying in each cell and hitting.
+
+    But for a constant factor, that is the variable's distribution among the asteroids that hit.
+    It shows the sampler where to draw when its pilot has lost one of the ways to hit.
+    """
+    cells = conditionals(member, windows)
+    return {name: (edges, masses * gains) for name, (edges, masses, gains) in cells.items()}
+
+
+ROUGH = MOST_ROUGHNESS  # ALIAS
+shifted = shifted_probabilities  # ALIAS
+impactors = impactor_masses  # ALIAS
+from ipbox.quadrature.thresholds import FAR_TAIL as FAR_TAIL  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.quadrature.thresholds import LEAST_SOUGHT as LEAST_SOUGHT  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.quadrature.thresholds import NEGLIGIBLE_IP as NEGLIGIBLE_IP  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.quadrature.thresholds import SMALLEST_IP as SMALLEST  # noqa: F401, E402, I001, RUF100  # ALIAS
+
+__all__ = ["SMALLEST"]  # ALIAS

@@ -1,8 +1,12 @@
-"""Probability masses on evenly spaced nodes, and linear maps that put them there.
+"""Linear maps between the masses of cells and the masses of evenly spaced nodes.
 
-All weights are positive and no FFT is used, so a mass of 1e-100 is as precise as one of 0.1.
-Deposits use the quadratic B-spline: it keeps the mean and adds the same variance wherever a
-mass falls, so the error is a clean multiple of the step squared and can be extrapolated away.
+A mass that falls between nodes is shared among the nearest three by the quadratic B-spline, as in
+the "triangular-shaped cloud" of particle simulations. That spline keeps the total and the mean,
+and adds the same variance wherever the mass falls. So the lattice's error is a clean multiple of
+the step squared, which two steps can extrapolate away.
+
+No weight is negative and nothing is subtracted, so a mass of 1e-100 keeps the same relative
+precision as one of 0.1. Throughout, a *position* counts in steps: node k is at position k.
 """
 
 from dataclasses import dataclass
@@ -13,117 +17,163 @@ from scipy.sparse import csc_array, csr_array
 
 from ipbox.model.physics import Array
 
-WIDEST_CELL = 3.0  # in steps; only cells far out in a tail are wider
-BLOCK = 2048  # cells at a time, to stay in the cache
+# A cell's width is held between these, in steps.
+NARROWEST_CELL = 1e-3  # a cell's weights are divided by its width, which is 0 for a constant
+WIDEST_CELL = 3.0  # limits the nodes that a cell touches; only cells far out in a tail are wider
+CELLS_AT_ONCE = 2048  # so that the temporary arrays stay in the processor's cache
 
 
 @dataclass(frozen=True)
 class Lattice:
-    """The nodes `first`, `first + 1`, ... of a logarithm, `step` apart."""
+    """The `size` nodes `first`, `first + 1`, ... of a logarithm, which is k `step` at node k."""
 
     step: float
     first: int
     size: int
 
 
-def _cubed(x: Array) -> Array:
-    """Of the positive part, in place."""
-    x.clip(0, np.inf, out=x)
-    x *= x * x
-    return x
-
-
-def _spline_between(near: Array, far: Array) -> Array:
-    """Six times the spline's mass from `near`, which is at least -1.5, to `far`, at least 0."""
-    inner = _cubed(0.5 - near) - _cubed(0.5 - far) - _cubed(-0.5 - near)
-    return _cubed(1.5 - near) - _cubed(1.5 - far) - 3 * inner
-
-
 @dataclass(frozen=True)
 class Deposit:
-    """A map from the masses of cells to those of nodes `first`, `first + 1`, ..."""
+    """A linear map from the masses of cells to those of the nodes `first`, `first + 1`, ...
+
+    The `matrix` has a row for each node and a column for each cell. Each column sums to 1.
+    """
 
     first: int
     matrix: csc_array
 
     @property
     def size(self) -> int:
+        """The number of nodes."""
         return int(self.matrix.shape[0])
 
     @cached_property
     def transposed(self) -> csr_array:
-        """Takes values at the nodes to their average over each cell."""
+        """The map the other way, from a function's values at the nodes to its mean in each cell."""
         return self.matrix.T
 
 
+def _positive_cube(x: Array) -> Array:
+    """Return max(x, 0)^3. It overwrites x, because this is the innermost loop of a deposit."""
+    x.clip(0, np.inf, out=x)
+    x *= x * x
+    return x
+
+
+def _six_times_spline_mass(low: Array, high: Array) -> Array:
+    """Return six times the quadratic B-spline's integral from `low` >= -1.5 to `high` >= 0.
+
+    Six times the mass above x is (1.5 - x)^3 - 3 (0.5 - x)^3 + 3 (-0.5 - x)^3, where a negative
+    base counts as 0. The result is that at `low` minus that at `high`, where the last term
+    vanishes. Beyond the spline's end at 1.5 every term is exactly 0, so no rounding leaks there.
+    """
+    inner = _positive_cube(0.5 - low) - _positive_cube(0.5 - high) - _positive_cube(-0.5 - low)
+    return _positive_cube(1.5 - low) - _positive_cube(1.5 - high) - 3 * inner
+
+
 def deposit(centres: Array, widths: Array) -> Deposit:
-    """Spread each cell evenly over its width. Positions and widths count in steps."""
-    centres, half = centres.ravel(), widths.ravel().clip(1e-3, WIDEST_CELL) / 2
-    lowest = np.floor(centres - half - 0.5)
-    count = int((np.ceil(centres + half + 1.5) - lowest).max())
-    first, offsets = int(lowest.min()), np.arange(count, dtype=np.int32)
-    nodes = np.repeat((lowest - first).astype(np.int32), count) + np.tile(offsets, len(centres))
-    weights, lowest = np.empty((len(centres), count)), lowest - centres
-    for start in range(0, len(centres), BLOCK):
-        at = slice(start, start + BLOCK)
-        away = np.abs(lowest[at] + offsets[:, None])
-        weights[at] = (_spline_between(away - half[at], away + half[at]) / (12 * half[at])).T
-    starts = np.arange(0, nodes.size + 1, count, dtype=np.int32)
-    shape = (int(nodes.max()) + 1, len(centres))
-    matrix = csc_array((weights.ravel(), nodes, starts), shape=shape)
+    """Return the map that puts cells on the nodes, given their centres and widths in steps.
+
+    A cell's mass is taken as even across it. So the share that a node gets is the mean of the
+    node's spline over the cell: its integral, over the width. The spline is symmetric, so only
+    the distance from the node to the cell's centre matters.
+    """
+    centres = centres.ravel()
+    half_widths = widths.ravel().clip(NARROWEST_CELL, WIDEST_CELL) / 2
+
+    # A spline reaches 1.5 steps. Every cell gets as many nodes as the widest one touches.
+    lowest_nodes = np.floor(centres - half_widths - 0.5)
+    nodes_per_cell = int((np.ceil(centres + half_widths + 1.5) - lowest_nodes).max())
+    first = int(lowest_nodes.min())
+    offsets = np.arange(nodes_per_cell, dtype=np.int32)
+    rows = np.repeat((lowest_nodes - first).astype(np.int32), nodes_per_cell)
+    rows += np.tile(offsets, len(centres))
+
+    shares = np.empty((len(centres), nodes_per_cell))
+    for start in range(0, len(centres), CELLS_AT_ONCE):
+        block = slice(start, start + CELLS_AT_ONCE)
+        distances = np.abs(lowest_nodes[block] - centres[block] + offsets[:, None])
+        half = half_widths[block]
+        shares[block] = (_six_times_spline_mass(distances - half, distances + half) / (12 * half)).T
+
+    column_starts = np.arange(0, rows.size + 1, nodes_per_cell, dtype=np.int32)
+    shape = (int(rows.max()) + 1, len(centres))
+    matrix = csc_array((shares.ravel(), rows, column_starts), shape=shape)
     matrix.eliminate_zeros()
     return Deposit(first, matrix)
 
 
 def deposit_line(edges: Array) -> Deposit:
-    """Deposit the cells between consecutive positions."""
+    """Return the deposit of one variable's cells, given the position of each cell edge."""
     return deposit((edges[1:] + edges[:-1]) / 2, np.abs(np.diff(edges)))
 
 
 def deposit_plane(corners: Array) -> Deposit:
-    """Deposit the cells of a product of two axes, given the position of each cell corner."""
-    rows, columns = (corners[1:] + corners[:-1]) / 2, (corners[:, 1:] + corners[:, :-1]) / 2
-    widths = np.sqrt(np.diff(rows, axis=1) ** 2 + np.diff(columns, axis=0) ** 2)
-    return deposit((rows[:, 1:] + rows[:, :-1]) / 2, widths)
+    """Return the deposit of a function of two variables, given its position at each cell corner.
+
+    The cells are numbered row by row, like `np.outer` of the two variables' masses. Across a small
+    cell the function is a sum of two even spreads, one from each variable. Variances add, so one
+    even spread whose width is their root sum of squares has the same mean and variance.
+    """
+    between_rows = (corners[1:] + corners[:-1]) / 2
+    between_columns = (corners[:, 1:] + corners[:, :-1]) / 2
+    widths = np.sqrt(np.diff(between_rows, axis=1) ** 2 + np.diff(between_columns, axis=0) ** 2)
+    return deposit((between_rows[:, 1:] + between_rows[:, :-1]) / 2, widths)
 
 
 def spline_shares(positions: Array) -> tuple[Array, list[Array]]:
-    """The nearest node, and the spline's share for the node before it, itself and the next."""
+    """Return each position's nearest node, and the quadratic B-spline's three shares around it.
+
+    The shares are for the node before the nearest, the nearest, and the one after. They are never
+    negative, and they sum to 1.
+    """
     nearest = np.round(positions).astype(int)
-    t = positions - nearest
-    return nearest, [(0.5 - t) ** 2 / 2, 0.75 - t**2, (0.5 + t) ** 2 / 2]
+    offset = positions - nearest
+    return nearest, [(0.5 - offset) ** 2 / 2, 0.75 - offset**2, (0.5 + offset) ** 2 / 2]
 
 
-def spline_matrix(positions: Array, size: int, offsets: Array | int = 0) -> csr_array:
-    """Takes values at nodes 0 to size - 1 to values at positions, each moved by whole nodes."""
+def spline_matrix(positions: Array, size: int, node_offsets: Array | int = 0) -> csr_array:
+    """Return the matrix that reads a function at `positions` from its values at `size` nodes.
+
+    Each row holds one position's three spline shares. A share for a node beyond either end goes to
+    that end. `node_offsets` moves each position by whole nodes, which lets it choose between
+    several lattices that are stored one after the other.
+    """
     nearest, shares = spline_shares(positions)
-    nodes = np.clip((nearest + offsets)[:, None] + np.arange(-1, 2), 0, size - 1)
-    parts = np.stack(shares, axis=1).ravel(), nodes.ravel(), np.arange(0, nodes.size + 1, 3)
-    return csr_array(parts, shape=(len(positions), size))
+    nodes = np.clip((nearest + node_offsets)[:, None] + np.arange(-1, 2), 0, size - 1)
+    row_starts = np.arange(0, nodes.size + 1, 3)
+    entries = np.stack(shares, axis=1).ravel()
+    return csr_array((entries, nodes.ravel(), row_starts), shape=(len(positions), size))
 
 
-def collect(positions: Array, weights: Array, size: int) -> Array:
-    """Sum weights at positions onto nodes 0 to size - 1, by the same spline."""
+def sum_onto_nodes(positions: Array, weights: Array, size: int) -> Array:
+    """Share each weight among the three nodes around its position, and sum at each of `size` nodes.
+
+    Shares for nodes beyond either end are dropped: they go to spare nodes, which are cut off.
+    """
     nearest, shares = spline_shares(positions)
-    total = np.zeros(size + 4)
+    padded = np.zeros(size + 2)
     for shift, share in enumerate(shares):
-        total += np.bincount(np.clip(nearest + shift + 1, 0, size + 3), weights * share, size + 4)
-    return total[2:-2]
+        # The padded index of the node before the nearest is `nearest` itself.
+        padded += np.bincount(np.clip(nearest + shift, 0, size + 1), weights * share, size + 2)
+    return padded[1:-1]
 
 
 @dataclass(frozen=True)
-class Axis:
-    """Nodes `step` apart near `centre`, and wider apart beyond `scale`."""
+class StretchedAxis:
+    """Nodes that are `step` apart near `centre`, and ever wider apart beyond `scale` from it.
+
+    The value grows as the sinh of the position, so long tails of little mass take few nodes.
+    """
 
     centre: float
     scale: float
     step: float
 
-    def position(self, x: Array) -> Array:
-        return np.asarray(np.arcsinh((x - self.centre) / self.scale) * self.scale / self.step)
-
-    def edges(self, nodes: Deposit) -> Array:
-        return self.value(nodes.first - 0.5 + np.arange(nodes.size + 1))
+    def position(self, values: Array) -> Array:
+        """Return where these values lie, in nodes from the centre."""
+        return np.asarray(np.arcsinh((values - self.centre) / self.scale) * self.scale / self.step)
 
     def value(self, positions: Array) -> Array:
+        """Return the values at these positions; this is the inverse of `position`."""
         return np.asarray(self.centre + self.scale * np.sinh(positions * self.step / self.scale))

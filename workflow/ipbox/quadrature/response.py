@@ -1,115 +1,158 @@
-"""U(g), the chance of a hit given the response g, and a member's mean of it (Eq. P1).
+"""A member's impact probability under any model of the drift (Eq. P1 of docs/physics.md).
 
-The *body's* variables are those that only scale the drift: D, rho and the factors. They and the
-orbit error are averaged out on the lattice of Eq. 6. What is left is a mean over the five surface
-variables, which is taken at given points, so g may be any function of them.
+Whatever its surface does, a large body has A2 = g / (D rho), where the *response* g depends on the
+five surface variables. The *body's* variables are those that only scale the drift: D, rho and the
+factors. They and the orbit error are averaged out on a lattice, as in Eq. 8. That leaves U(g), the
+chance of a hit given g, which is smooth even for a narrow keyhole if the body has any spread.
+
+The probability is the mean of U over the surface variables. It is taken at points that the caller
+supplies, so g may be any function of them.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import lru_cache, reduce
-from typing import Self
 
 import numpy as np
 from scipy.special import betainc
 
 from ipbox.model.family import Model, Windows, ratio
 from ipbox.model.kernel import GAUSSIAN_REACH, Kernel
-from ipbox.model.physics import Array
+from ipbox.model.physics import POWERS, Array
 from ipbox.model.response import SURFACE
 from ipbox.model.variables import Variable
-from ipbox.quadrature.grid import Chances, chances
-from ipbox.quadrature.integral import SHIFTS, SMALLEST, Integral, aliasing_error
+from ipbox.quadrature.grid import Chances, chances_on
+from ipbox.quadrature.integral import SHIFTS, UNSHIFTED, Integral, aliasing_error, extrapolated
 from ipbox.quadrature.lattice import Lattice, spline_shares
 from ipbox.quadrature.terms import (
-    FINE_NODES,
+    MOST_NODES,
     SIDES,
     PowerTerm,
     coarse_step,
-    geometric,
+    geometric_edges,
     negligible_drift_km,
 )
+from ipbox.quadrature.thresholds import SMALLEST_IP
 
-KNOTS, LOG_CELL = 8, 0.02  # the refinement and the width of cells, in which a quantile is linear
-TOLERANCE = 5e-4  # of a probability: a lattice's error below it needs no finer one
+# A quantile function is taken as linear within cells of these sizes.
+QUANTILE_REFINEMENT = 8  # of the variable's knots
+QUANTILE_LOG_STEP = 0.02  # in the logarithm of a positive variable
+
+RESPONSE_TOLERANCE = 5e-4  # a relative error of the lattice below this needs no finer one
 MOST_HALVINGS = 5
-FEWEST_EFFECTIVE = 100  # points; with fewer, the hits may lie where no point fell
-UNSEEN = 3.0  # over the number of points: the share that can escape them all (the rule of three)
+MOST_FIRST_NODES = MOST_NODES // 16  # leaves room to halve the step
+FEWEST_EFFECTIVE_POINTS = 100  # with fewer, the hits may lie where no point fell
+RULE_OF_THREE = 3.0  # n random points all miss a region of probability 3 / n only once in 20 times
 
 
 def body_of(model: Model) -> Model:
-    """The family of the body's variables alone."""
-    return replace(model, variables={n: v for n, v in model.variables.items() if n not in SURFACE})
+    """Return the family of the body's variables alone: the diameter, density and any factors."""
+    body = {name: variable for name, variable in model.variables.items() if name not in SURFACE}
+    return replace(model, variables=body)
 
 
-def sensitive_range(model: Model, windows: Windows) -> tuple[float, float]:
-    """The range of log|A2| outside which neither the hit nor the likelihood depends on it."""
-    slope = abs(model.km_per_a2)
-    far = (np.abs(windows).max() + GAUSSIAN_REACH * model.sigma_km) / slope
+def _sensitive_range(model: Model, windows: Windows) -> tuple[float, float]:
+    """Return the range of log|A2| outside which neither the hit nor the likelihood changes.
+
+    It runs from a negligible drift to one far beyond the furthest window and the measured A2.
+    """
+    km_per_a2 = abs(model.km_per_a2)
+    least_a2 = negligible_drift_km(model, windows) / km_per_a2
+    greatest_a2 = (np.abs(windows).max() + GAUSSIAN_REACH * model.sigma_km) / km_per_a2
     if evidence := model.evidence:
-        far = max(far, abs(evidence.a2) + GAUSSIAN_REACH * evidence.sigma)
-    return float(np.log(negligible_drift_km(model, windows) / slope)), float(np.log(far))
+        greatest_a2 = max(greatest_a2, abs(evidence.a2) + GAUSSIAN_REACH * evidence.sigma)
+    return float(np.log(least_a2)), float(np.log(greatest_a2))
+
+
+def sensitive_lattice(model: Model, windows: Windows, step: float, padding: int) -> Lattice:
+    """Return a lattice over every log|A2| that matters, with `padding` more nodes at either end.
+
+    The hit and the likelihood are constant beyond it. So it serves any response, however strong.
+    """
+    low, high = (round(end / step) for end in _sensitive_range(model, windows))
+    return Lattice(step, low - padding, high - low + 2 * padding + 1)
 
 
 class BodyLattice:
-    """U at the nodes of log|g|, for any member of the body's family.
+    """U(g), the chance of a hit given the response, at nodes of log|g|, for any member's body.
 
-    Beyond the first and the last node, U keeps its value there.
+    `terms` has the `PowerTerm` of each of the body's variables, and `lattice` the nodes of log|g|.
+    They reach so far that U is constant beyond the first and the last.
     """
 
     def __init__(self, model: Model, windows: Windows, step: float, refinement: int = 1) -> None:
-        self.terms = {n: PowerTerm(model, n, step, refinement) for n in body_of(model).variables}
+        """Deposit the body's terms, and compute the chance of a hit on a lattice of log|A2|."""
+        self.terms = {
+            name: PowerTerm(variable, POWERS[name], step, refinement)
+            for name, variable in body_of(model).variables.items()
+        }
         deposits = [term.deposit for term in self.terms.values()]
-        width, room = sum(own.size - 1 for own in deposits), len(SHIFTS)
-        low, high = (round(end / step) for end in sensitive_range(model, windows))
-        of_a2 = Lattice(step, low - width - room, high - low + 2 * (width + room) + 1)
-        self._chances = chances(model, windows, of_a2)
-        first = of_a2.first - sum(own.first for own in deposits)
-        self.lattice = Lattice(step, first, of_a2.size - width)
+        body_width = sum(deposit.size - 1 for deposit in deposits)
+        of_a2 = sensitive_lattice(model, windows, step, body_width + len(SHIFTS))
+        self._chances = chances_on(of_a2, model, windows)
+        # log|g| is log|A2| less the body's terms. Averaging over them uses up their width.
+        first = of_a2.first - sum(deposit.first for deposit in deposits)
+        self.lattice = Lattice(step, first, of_a2.size - body_width)
 
     def given_response(self, masses: Mapping[str, Array]) -> Array:
-        """From each variable's cell masses: a row for each node of each of SIDES.
+        """Return U for a member whose body has these cell masses.
 
-        Its columns are U for the hits and for the likelihood (Eq. 11), which by default is 1.
+        There is a row for each node of a negative g, and then for each node of a positive one. The
+        two columns are the means of L h and of L given that g (Eq. 11). Without evidence L is 1.
         """
-        body = reduce(np.convolve, [t.deposit.matrix @ masses[n] for n, t in self.terms.items()])
+        terms = [term.deposit.matrix @ masses[name] for name, term in self.terms.items()]
+        body = reduce(np.convolve, terms)
 
-        def averaged(own: Chances) -> Array:
-            return np.concatenate([np.correlate(side, body) for side in own.nodes])
+        def averaged_over_body(chances: Chances) -> Array:
+            """Turn a function of log|A2| into its mean given each log|g|, for both signs."""
+            return np.concatenate([np.correlate(side, body) for side in chances.nodes])
 
-        hits, likelihood = averaged(self._chances), self._chances.likelihood
-        return np.c_[hits, averaged(likelihood) if likelihood else np.ones(len(hits))]
+        hits, likelihood = averaged_over_body(self._chances), self._chances.likelihood
+        return np.c_[hits, averaged_over_body(likelihood) if likelihood else np.ones(len(hits))]
 
     def places(self, g: Array) -> tuple[Array, Array]:
-        """For each g, its three rows of `given_response`, and the spline's share for each."""
-        lattice, room = self.lattice, len(SHIFTS) // 2 + 1
+        """Return the three rows of `given_response` around each g, and the spline's share of each.
+
+        Both have the shape (3, len(g)). A g beyond the lattice is moved inside, where U is the
+        same, and far enough inside that any of SHIFTS keeps it among the rows of its own sign.
+        """
+        lattice, margin = self.lattice, max(SHIFTS) + 1
         positions = np.log(np.maximum(np.abs(g), 1e-300)) / lattice.step - lattice.first
-        nearest, shares = spline_shares(positions.clip(room, lattice.size - 1 - room))
+        nearest, shares = spline_shares(positions.clip(margin, lattice.size - 1 - margin))
         return nearest + lattice.size * (g >= 0) + np.arange(-1, 2)[:, None], np.array(shares)
 
 
 def body_step(model: Model, windows: Windows, most_nodes: int) -> float:
-    """A step that resolves the narrowest member's whole drift, if so many nodes allow it."""
-    low, high = sensitive_range(model, windows)
+    """Return a step for a `BodyLattice`: the paper's `coarse_step`, unless it takes too many nodes.
+
+    That step resolves the narrowest member's whole drift, surface included. The paper's formula
+    stands in for the response, since only the rough size of the spread matters.
+    """
+    low, high = _sensitive_range(model, windows)
     return max(coarse_step(replace(model, response=None)), (high - low) / most_nodes)
 
 
 @lru_cache(maxsize=64)
-def _edges(kernel: Kernel) -> Array:
-    """Cells that resolve every member, and for a positive variable its logarithm too."""
-    knots = Variable.of(kernel).knots(KNOTS)
+def _quantile_edges(kernel: Kernel) -> Array:
+    """Return cell edges between which the cdf of each of a kernel's members is nearly linear.
+
+    A positive variable also gets edges evenly spaced in its logarithm, since the drift depends on
+    its relative changes.
+    """
+    knots = Variable.of(kernel).knots(QUANTILE_REFINEMENT)
     low, high = knots[[0, -1]]
     if not 0 <= low < high:
         return knots
-    return np.union1d(knots, geometric(max(low, 1e-9 * high), high, LOG_CELL))
+    return np.union1d(knots, geometric_edges(max(low, 1e-9 * high), high, QUANTILE_LOG_STEP))
 
 
 @dataclass(frozen=True)
 class Strata:
-    """One surface variable at each point: which of its kernels, and which quantile of that.
+    """Where each point lies in one surface variable, in a form that suits every member.
 
-    The quantiles crowd towards 0 and 1, so that the tails get points. `density` is that of the
-    points in probability, over all kernels.
+    A point is a kernel's index in `kernels`, and a probability in `quantiles`. As a member's
+    parameters change, the points move smoothly with its quantiles, so a search sees a smooth
+    function. `density` is that of the points per unit of a kernel's probability.
     """
 
     kernels: Array
@@ -117,8 +160,13 @@ class Strata:
     density: Array
 
     @classmethod
-    def of(cls, variable: Variable, unit: Array) -> Self:
-        """Each kernel that can have weight gets a part of the unit interval."""
+    def from_uniform(cls, variable: Variable, unit: Array) -> "Strata":
+        """Turn numbers that are uniform from 0 to 1 into points of this variable's family.
+
+        Each kernel gets a part of the interval, by the square root of its greatest weight, so that
+        light kernels get points too. Within it, the map 3u^2 - 2u^3 crowds the quantiles towards
+        both tails, and the density falls by that map's slope, 6u (1 - u).
+        """
         shares = np.sqrt([high for _, high in variable.weights])
         shares /= shares.sum()
         starts = np.r_[0, shares.cumsum()[:-1]]
@@ -128,65 +176,86 @@ class Strata:
             return cls(kernels, u, shares[kernels])
         return cls(kernels, betainc(2, 2, u), shares[kernels] / (6 * u * (1 - u)))
 
+    of = from_uniform  # ALIAS
+
     def values(self, variable: Variable, member: Variable) -> Array:
-        """The variable at each point, under one member of its family."""
-        x = np.empty(len(self.quantiles))
-        for k, (family, own) in enumerate(zip(variable.kernels, member.kernels, strict=True)):
-            edges, at = _edges(family), self.kernels == k
-            cdf = np.r_[0, family.masses(edges, *own.grid(1)[0]).cumsum()]
-            x[at] = np.interp(self.quantiles[at] * cdf[-1], cdf, edges)
-        return x
+        """Return the variable at each point, by inverting the cdfs of one member of its family."""
+        values = np.empty(len(self.quantiles))
+        for k, (family, kernel) in enumerate(zip(variable.kernels, member.kernels, strict=True)):
+            edges = _quantile_edges(family)
+            cdf = np.r_[0, family.masses(edges, *kernel.grid(1)[0]).cumsum()]
+            in_kernel = self.kernels == k
+            values[in_kernel] = np.interp(self.quantiles[in_kernel] * cdf[-1], cdf, edges)
+        return values
 
     def weights(self, kernel_weights: Array) -> Array:
+        """Return each point's importance weight, for a member whose kernels have these weights."""
         return np.asarray(kernel_weights[self.kernels] / self.density)
 
 
-def _surface(member: Model, cube: Array) -> tuple[Array, Array]:
-    """The response at each point of the unit cube, and the points' weights, whose mean is 1."""
+def _weighted_responses(member: Model, cube: Array) -> tuple[Array, Array]:
+    """Return the response g at each point of the unit cube, and weights whose mean is 1.
+
+    `cube` has a row for each point, and a column for each of the SURFACE variables.
+    """
     assert member.response
     values, weights = {}, np.ones(len(cube))
     for name, unit in zip(SURFACE, cube.T, strict=True):
         variable = member.variables[name]
-        strata = Strata.of(variable, unit)
+        strata = Strata.from_uniform(variable, unit)
         values[name] = strata.values(variable, variable)
         weights *= strata.weights(np.array(variable.weights)[:, 0])
     return member.response(values), weights / weights.mean()
 
 
-def _on_lattice(
+def _mean_over_points(
     body: BodyLattice, member: Model, g: Array, weights: Array, replicates: int
 ) -> tuple[Array, float]:
-    """The probability with log|g| moved by each of SHIFTS, and the points' error in it."""
-    u = body.given_response({n: member.variables[n].masses(t.edges) for n, t in body.terms.items()})
-    rows, shares = body.places(g)
-    masses = np.bincount(rows.ravel(), (shares * weights).ravel(), len(u)) / len(g)
-    hits, likelihoods = np.array([np.roll(masses, shift) @ u for shift in SHIFTS]).T
-    values, middle = ratio(hits * (hits > SMALLEST), likelihoods), len(SHIFTS) // 2
+    """Return Eq. P1 on one lattice, with log|g| moved by each of SHIFTS, and the points' error.
 
-    terms = (u[rows] * shares[..., None]).sum(axis=0) * weights[:, None]
-    terms /= np.maximum(terms.mean(axis=0), 1e-300)
-    parts = (terms[:, 0] - terms[:, 1]).reshape(replicates, -1).mean(axis=1)
-    error = values[middle] * parts.std(ddof=1) / replicates**0.5
-    if not values[middle] or (terms**2).mean(axis=0).max() * FEWEST_EFFECTIVE > len(g):
-        error += float(ratio(UNSEEN / len(g) * u[:, 0].max(), likelihoods[middle]))
-    return values, float(error)
+    The points are `replicates` independent sets of equal size, one after the other, and the error
+    is the standard error between them. If few points carry the sum, that says too little. Then the
+    most that a region missed by all points could add is included.
+    """
+    masses = {name: member.variables[name].masses(term.edges) for name, term in body.terms.items()}
+    given_response = body.given_response(masses)
+    rows, shares = body.places(g)
+    g_masses = np.bincount(rows.ravel(), (shares * weights).ravel(), len(given_response)) / len(g)
+    hits, likelihoods = np.array([np.roll(g_masses, shift) @ given_response for shift in SHIFTS]).T
+    by_shift = ratio(hits * (hits > SMALLEST_IP), likelihoods)
+
+    # To first order, the relative error of a ratio is its numerator's less its denominator's.
+    relative_terms = (given_response[rows] * shares[..., None]).sum(axis=0) * weights[:, None]
+    relative_terms /= np.maximum(relative_terms.mean(axis=0), 1e-300)
+    deviations = (relative_terms[:, 0] - relative_terms[:, 1]).reshape(replicates, -1).mean(axis=1)
+    error = by_shift[UNSHIFTED] * deviations.std(ddof=1) / replicates**0.5
+
+    # The effective number of points is their number over the mean square of their relative terms.
+    has_few_points = (relative_terms**2).mean(axis=0).max() * FEWEST_EFFECTIVE_POINTS > len(g)
+    if not by_shift[UNSHIFTED] or has_few_points:
+        most_missed = RULE_OF_THREE / len(g) * given_response[:, 0].max()
+        error += float(ratio(most_missed, likelihoods[UNSHIFTED]))
+    return by_shift, float(error)
 
 
 def integrate_response(member: Model, windows: Windows, cubes: Array) -> Integral:
-    """A member's probability under its `response`, from replicates of points in the unit cube.
+    """Return a member's impact probability under its `response`, with its error (Eq. P1).
 
-    As in `integrate`, the step is halved and extrapolated to 0. The error has that correction,
-    and the replicates' standard error.
+    `cubes` holds independent sets of points in the unit cube, by set, point and SURFACE variable.
+    As in `integrate`, the lattice's step is halved and the results are extrapolated. That stops
+    once the lattice's error is small, or below the points' own. The error is the sum of the two.
     """
-    g, weights = _surface(member, np.concatenate(cubes))
-    step, before = body_step(member, windows, FINE_NODES[0] // 16), 0.0
+    g, weights = _weighted_responses(member, np.concatenate(cubes))
+    step = body_step(member, windows, MOST_FIRST_NODES)
+    last_raw = 0.0
     for level in range(MOST_HALVINGS + 1):
         body = BodyLattice(member, windows, step / 2**level, 2**level)
-        values, scatter = _on_lattice(body, member, g, weights, len(cubes))
-        own = float(values[len(SHIFTS) // 2])
-        best = own * float(np.clip(own / before, 1e-3, 1e3)) ** (1 / 3) if before else own
-        error, before = abs(best - own) + float(aliasing_error(values)), own
-        is_enough = level and error <= max(TOLERANCE * best, scatter)
-        if is_enough or len(SIDES) * body.lattice.size > FINE_NODES[0]:
+        by_shift, scatter = _mean_over_points(body, member, g, weights, len(cubes))
+        raw = float(by_shift[UNSHIFTED])
+        value = float(extrapolated(raw, last_raw)) if last_raw else raw
+        error = abs(value - raw) + float(aliasing_error(by_shift))
+        is_settled = level > 0 and error <= max(RESPONSE_TOLERANCE * value, scatter)
+        if is_settled or len(SIDES) * body.lattice.size > MOST_NODES:
             break
-    return Integral(min(best, 1.0), min(max(error + scatter, SMALLEST), 1.0), min(scatter, 1.0))
+        last_raw = raw
+    return Integral(min(value, 1.0), min(max(error + scatter, SMALLEST_IP), 1.0), min(scatter, 1.0))

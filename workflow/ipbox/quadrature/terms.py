@@ -1,12 +1,17 @@
-"""The terms of Eq. 6 that are the logarithm of one variable, each cut into cells.
+"""The terms of Eq. 6, each cut into cells and deposited on the lattice; and that lattice's step.
 
-The thermal term of Eq. 6.
+    s = log|A2| = -log D - log rho + thermal(G, pV, Gamma, P) + log|cos(gamma)| + log(factors)
 
-It depends on four variables, but only through two pairs: a = log(1 - A) of the slope parameter
-and the albedo, and w = log(Gamma sqrt(2 pi / P)). Each pair gets a lattice of its own, and the
-plane of a and w is then deposited on that of log|A2|.
+A term's cells depend only on the family, and not on the member. So one term serves all members:
+it is a linear map from a member's cell masses to that term's distribution on the lattice.
 
-How fine the lattice must be, and how fine it can be.
+The thermal term depends on four variables, but only through two pairs: a = log(1 - A) from the
+slope parameter and the albedo, and w = log(Gamma sqrt(2 pi / P)). Each pair is first deposited on
+an axis of its own, and the plane of a and w then on the lattice. So three sums over two dimensions
+replace one over four.
+
+In every term, `refinement` is 2 to the power of the grid's level. It divides the cells' widths as
+it does the step, so that all of the error falls with the step squared.
 """
 
 import math
@@ -21,197 +26,296 @@ from ipbox.model.physics import (
     INERTIA,
     OBLIQUITY,
     PERIOD,
-    POWERS,
     SLOPE,
+    THERMAL,
     Array,
+    Asteroid,
     bond_albedo,
     spin_inertia,
 )
 from ipbox.model.variables import Variable, graded
-from ipbox.quadrature.lattice import Axis, deposit, deposit_line, deposit_plane
+from ipbox.quadrature.lattice import Deposit, StretchedAxis, deposit_line, deposit_plane
 
-SIDES = (-1, 1)  # of cos(obliquity)
+SIDES = (-1, 1)  # the signs of cos(gamma), and so of A2, in the order that arrays hold them
+
+# Over so small a share of its standard deviation, a Gaussian blur counts as constant.
+FLAT_SHARE_OF_ORBIT_ERROR = 1e-5
+FLAT_SHARE_OF_EVIDENCE = 1e-3
+
+# The step of log|A2| at level 0.
+COARSE_STEPS_PER_SD = 12  # in the narrowest member's standard deviation
+LARGEST_COARSE_STEP = 0.025
+SMALLEST_COARSE_STEP = 1e-7
+STEPS_PER_OCTAVE = 4  # the step is rounded to one of so many values in each factor of 2
+
+# Limits on the size of a grid, at level 0 and at any level.
+MOST_COARSE_NODES, MOST_COARSE_PLANE_CELLS = 4_000, 40_000
+MOST_NODES, MOST_PLANE_CELLS = 70_000, 700_000
+
+PAIR_PROBES = 1000  # values of a variable at which its effect on its pair is tabulated
 
 
-def geometric(low: float, high: float, step: float) -> Array:
+def geometric_edges(low: float, high: float, step: float) -> Array:
+    """Return values from `low` to `high` whose logarithms are evenly spaced, at most `step` apart.
+
+    Both ends are exact. If `high` is not above `low`, the result is `low` alone.
+    """
     count = max(math.ceil(math.log(high / low) / step), 0)
     values = low * (high / low) ** (np.arange(count + 1) / max(count, 1))
     values[-1] = high if count else low
     return values
 
 
-def cell_edges(variable: Variable, extra: Array, refinement: int) -> Array:
-    """Edges that resolve the variable's members, and the `extra` ones that the lattice needs."""
+def _cell_edges(variable: Variable, lattice_edges: Array, refinement: int) -> Array:
+    """Return a variable's cell edges, fine enough both for its members and for the lattice.
+
+    Its knots make every member's density nearly even within a cell. The `lattice_edges` keep a
+    cell from spanning more than about one step. A constant has a single cell of no width.
+    """
     knots = variable.knots(refinement)
-    inside = extra[(extra > knots[0]) & (extra < knots[-1])]
+    inside = lattice_edges[(lattice_edges > knots[0]) & (lattice_edges < knots[-1])]
     return knots if variable.is_point else np.union1d(knots, inside)
 
 
 class PowerTerm:
-    """-log D, -log rho, or the logarithm of the model factor."""
+    """The term `power` times log(x) of a positive variable x: the diameter, density or a factor.
 
-    def __init__(self, model: Model, name: str, step: float, refinement: int) -> None:
-        variable = model.variables[name]
-        self.edges = cell_edges(variable, geometric(*variable.span(), step), refinement)
-        self.deposit = deposit_line(POWERS[name] * np.log(self.edges) / step)
+    It has the `edges` of the cells of x, and their `deposit` on a lattice of this `step`.
+    """
+
+    def __init__(self, variable: Variable, power: int, step: float, refinement: int) -> None:
+        """Cut the variable into cells of at most one step in its logarithm, and deposit them."""
+        self.edges = _cell_edges(variable, geometric_edges(*variable.span(), step), refinement)
+        self.deposit = deposit_line(power * np.log(self.edges) / step)
 
 
 def negligible_drift_km(model: Model, windows: Windows) -> float:
-    """A drift below this is as good as none, for the hit and for the likelihood."""
-    ends = np.abs(np.array(windows, dtype=float))
-    nearest = ends[ends > 0].min(initial=np.inf)
-    negligible = max(nearest - GAUSSIAN_REACH * model.sigma_km, 1e-5 * model.sigma_km)
-    if model.sigma_km > 0 and ends.min() == 0:
-        negligible = 1e-5 * model.sigma_km
+    """Return a size below which a drift has the same chance of a hit, and likelihood, as none.
+
+    The logarithm of the drift has no lower end, so the lattice must stop somewhere, and may stop
+    here. Both functions change only within GAUSSIAN_REACH standard deviations of a window's edge,
+    or of the measured A2. Where that range includes 0, the drift must be small beside the standard
+    deviation instead. An unblurred edge at exactly 0 does not count, as each sign is kept apart.
+    """
+    edges_km = np.abs(np.array(windows, dtype=float))
+    nearest_km = edges_km[edges_km > 0].min(initial=np.inf)
+    flat_km = FLAT_SHARE_OF_ORBIT_ERROR * model.sigma_km
+    negligible_km = max(nearest_km - GAUSSIAN_REACH * model.sigma_km, flat_km)
+    if model.sigma_km > 0 and edges_km.min() == 0:
+        negligible_km = flat_km
     if evidence := model.evidence:
-        clear = max(abs(evidence.a2) - GAUSSIAN_REACH * evidence.sigma, 1e-3 * evidence.sigma)
-        negligible = min(negligible, clear * abs(model.km_per_a2))
-    return float(negligible)
+        flat_a2 = FLAT_SHARE_OF_EVIDENCE * evidence.sigma
+        negligible_a2 = max(abs(evidence.a2) - GAUSSIAN_REACH * evidence.sigma, flat_a2)
+        negligible_km = min(negligible_km, negligible_a2 * abs(model.km_per_a2))
+    return float(negligible_km)
 
 
 def smallest_cosine(model: Model, windows: Windows) -> float:
-    """Below this |cos(gamma)|, even the strongest drift is too small to matter."""
-    negligible = negligible_drift_km(model, windows)
-    _, strongest = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {OBLIQUITY: (1, 1)})
+    """Return a |cos(gamma)| below which even the family's strongest drift is negligible.
+
+    It is halved for a margin, and is at most half of the largest |cos(gamma)|, so that some cells
+    always remain on the lattice.
+    """
+    _, strongest_a2 = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {OBLIQUITY: (1, 1)})
+    negligible = negligible_drift_km(model, windows) / abs(model.km_per_a2 * strongest_a2)
     largest = max(map(abs, model.variables[OBLIQUITY].span())) or 1.0
-    return min(float(negligible / abs(model.km_per_a2 * strongest)), largest) / 2
+    return min(float(negligible), largest) / 2
 
 
 class ObliquityTerm:
-    """log|cos(gamma)|, apart for each of SIDES. Cells near 0 stay off the lattice."""
+    """The term log|cos(gamma)|, kept apart for each of SIDES because the logarithm loses the sign.
 
-    def __init__(self, model: Model, windows: Windows, step: float, refinement: int) -> None:
-        variable, floor = model.variables[OBLIQUITY], smallest_cosine(model, windows)
+    Cells with |cos(gamma)| below `floor` (see `smallest_cosine`) stay off the lattice, and count as
+    no drift. The masks `on_lattice` and `near_zero` have a row for each side and a column for each
+    cell, and each cell is true in exactly one row of one of them.
+    """
+
+    def __init__(self, variable: Variable, floor: float, step: float, refinement: int) -> None:
+        """Cut each side into cells of at most one step in the logarithm, and deposit them."""
         low, high = variable.span()
-        sizes = geometric(max(floor, low, -high), max(abs(low), abs(high)) or 1.0, step)
-        self.edges = cell_edges(variable, np.r_[-sizes, 0, sizes], refinement)
+        sizes = geometric_edges(max(floor, low, -high), max(abs(low), abs(high)) or 1.0, step)
+        self.edges = _cell_edges(variable, np.r_[-sizes, 0, sizes], refinement)
 
         middles = (self.edges[1:] + self.edges[:-1]) / 2
-        on_side, tiny = np.array([middles < 0, middles >= 0]), np.abs(middles) < floor
-        self.on_lattice, self.near_zero = on_side & ~tiny, on_side & tiny
-        positions = np.log(np.maximum(np.abs(self.edges), floor)) / step
-        self.deposit = deposit((positions[1:] + positions[:-1]) / 2, np.abs(np.diff(positions)))
+        on_side = np.array([middles < 0, middles >= 0])
+        is_negligible = np.abs(middles) < floor
+        self.on_lattice = on_side & ~is_negligible
+        self.near_zero = on_side & is_negligible
+        self.deposit = deposit_line(np.log(np.maximum(np.abs(self.edges), floor)) / step)
 
     def distributions(self, masses: Array) -> list[Array]:
-        """For each of SIDES, the lattice masses from cell masses, a column for each row."""
+        """Return, for each of SIDES, the masses at the nodes that these cell masses give.
+
+        If `masses` has a row for each of several distributions, each result has a column for each.
+        """
         return [self.deposit.matrix @ (masses * cells).T for cells in self.on_lattice]
 
 
-Pair = tuple[str, str]
+def _log_absorbed(slope_parameter: Array, geometric_albedo: Array) -> Array:
+    """Return a = log(1 - A), the logarithm of the share of sunlight that the body absorbs."""
+    return np.asarray(np.log1p(-bond_albedo(slope_parameter, geometric_albedo)))
 
 
-def _log_absorbed(slope: Array, albedo: Array) -> Array:
-    return np.asarray(np.log1p(-bond_albedo(slope, albedo)))
+def _log_spin(log10_thermal_inertia: Array, rotation_period_h: Array) -> Array:
+    """Return w = log(Gamma sqrt(2 pi / P)), through which alone these two variables enter A2."""
+    return np.asarray(np.log(spin_inertia(log10_thermal_inertia, rotation_period_h)))
 
 
-def _log_spin(inertia: Array, period: Array) -> Array:
-    return np.asarray(np.log(spin_inertia(inertia, period)))
+Pair = tuple[str, str]  # the names of two thermal variables
+Variables = Mapping[str, Variable]
+PAIRS = {(SLOPE, ALBEDO): _log_absorbed, (INERTIA, PERIOD): _log_spin}  # each one's a or w
 
 
-PAIRS = {(SLOPE, ALBEDO): _log_absorbed, (INERTIA, PERIOD): _log_spin}
+def _pair_range(variables: Variables, pair: Pair, sds: float) -> Array:
+    """Return the least and the greatest a, or w, with both variables within so many sds.
 
-
-def pair_range(model: Model, pair: Pair, sds: float) -> Array:
-    first, second = (np.array(model.variables[name].span(sds)) for name in pair)
+    Each is monotone in one variable while the other is held, so its extremes lie at corners.
+    """
+    first, second = (np.array(variables[name].span(sds)) for name in pair)
     corners = PAIRS[pair](first[:, None], second)
     return np.array([corners.min(), corners.max()])
 
 
-def pair_axis(model: Model, pair: Pair, step: float, refinement: int) -> Axis:
-    low, high = pair_range(model, pair, 2)
-    return Axis((low + high) / 2, max((high - low) / 2, 4 * step), step / refinement)
+def _pair_axis(variables: Variables, pair: Pair, step: float, refinement: int) -> StretchedAxis:
+    """Return the axis of a, or of w, whose nodes are evenly spaced within 2 sd of the members.
+
+    `step` is that of level 0. So the axis has the same shape at every level, and only its nodes
+    get closer, as the extrapolation between levels needs.
+    """
+    low, high = _pair_range(variables, pair, 2)
+    return StretchedAxis((low + high) / 2, max((high - low) / 2, 4 * step), step / refinement)
 
 
-def _pair_edges(model: Model, pair: Pair, step: float, refinement: int) -> dict[str, Array]:
-    """Cut each variable so that a cell in its bulk moves the pair by about one step."""
-    variables = [model.variables[name] for name in pair]
-    middles = [np.array(sum(variable.span(1)) / 2) for variable in variables]
+def _pair_edges(variables: Variables, pair: Pair, step: float, refinement: int) -> dict[str, Array]:
+    """Return both variables' cell edges, so that a cell in the bulk moves a or w by about `step`.
+
+    With the other variable at its middle, the pair's value is tabulated along this one. Marks are
+    spaced in that value, and the table is read backwards to find where they lie in the variable.
+    """
+    middles = {name: np.array(sum(variables[name].span(1)) / 2) for name in pair}
     edges = {}
-    for i, (name, variable) in enumerate(zip(pair, variables, strict=True)):
+    for name in pair:
+        variable = variables[name]
         low, high = variable.span()
-        x = np.r_[variable.span(2), (np.geomspace if low > 0 else np.linspace)(low, high, 1000)]
-        moved = PAIRS[pair](*(x if j == i else middle for j, middle in enumerate(middles)))
-        bulk, extra = (moved[:2].min(), moved[:2].max()), np.array([])
+        spaced = np.geomspace if low > 0 else np.linspace
+        probes = np.r_[variable.span(2), spaced(low, high, PAIR_PROBES)]
+        pair_values = PAIRS[pair](*(middles | {name: probes}).values())
+        bulk = pair_values[:2].min(), pair_values[:2].max()  # the first two probes are its ends
+        lattice_edges = np.array([])
         if bulk[1] - bulk[0] > step:
-            order = np.argsort(moved)
-            marks = graded((moved.min(), moved.max()), bulk, step)
-            extra = np.interp(marks[1:-1], moved[order], x[order])
-        edges[name] = cell_edges(variable, extra, refinement)
+            order = np.argsort(pair_values)
+            marks = graded((pair_values.min(), pair_values.max()), bulk, step)
+            lattice_edges = np.interp(marks[1:-1], pair_values[order], probes[order])
+        edges[name] = _cell_edges(variable, lattice_edges, refinement)
     return edges
 
 
 class ThermalTerm:
-    """log of `Asteroid.unit_a2`, from the cell masses of the four thermal variables."""
+    """The term log(`Asteroid.unit_a2`), as a map from the four thermal variables' cell masses.
 
-    def __init__(self, model: Model, coarse_step: float, refinement: int) -> None:
+    `edges` has each variable's cell edges. `deposit` takes the plane of a and w to the lattice.
+    `cells` is the size of the largest of the three planes, which limits how far a grid is refined.
+    """
+
+    def __init__(
+        self, asteroid: Asteroid, thermal: tuple[Variable, ...], coarse_step: float, refinement: int
+    ) -> None:
+        """Build the three deposits from the variables of THERMAL, in that order."""
+        variables = dict(zip(THERMAL, thermal, strict=True))
         step = coarse_step / refinement
         self.edges: dict[str, Array] = {}
-        self._pairs, plane = {}, []
-        for pair, combine in PAIRS.items():
-            axis = pair_axis(model, pair, coarse_step, refinement)
-            self.edges |= _pair_edges(model, pair, step, refinement)
-            corners = combine(self.edges[pair[0]][:, None], self.edges[pair[1]])
-            self._pairs[pair] = deposit_plane(axis.position(corners))
-            plane.append(np.exp(axis.edges(self._pairs[pair])))
-        absorbed, spin = plane
-        unit_a2 = model.asteroid.unit_a2(1 - absorbed[:, None], spin)
-        self.deposit = deposit_plane(np.log(unit_a2) / step)
-        self.cells = max(part.matrix.shape[1] for part in (self.deposit, *self._pairs.values()))
+        self._pair_deposits: dict[Pair, Deposit] = {}
+        plane_edges = []
+        for pair, pair_value in PAIRS.items():
+            axis = _pair_axis(variables, pair, coarse_step, refinement)
+            self.edges |= _pair_edges(variables, pair, step, refinement)
+            corners = pair_value(self.edges[pair[0]][:, None], self.edges[pair[1]])
+            on_axis = self._pair_deposits[pair] = deposit_plane(axis.position(corners))
+            # In the plane, each node of this axis stands for the cell half a node to either side.
+            borders = on_axis.first - 0.5 + np.arange(on_axis.size + 1)
+            plane_edges.append(np.exp(axis.value(borders)))
+        absorbed, spin = plane_edges
+        self.deposit = deposit_plane(np.log(asteroid.unit_a2(1 - absorbed[:, None], spin)) / step)
+        deposits = self.deposit, *self._pair_deposits.values()
+        self.cells = max(deposit.matrix.shape[1] for deposit in deposits)
 
-    def pairs(self, masses: Mapping[str, Array]) -> list[Array]:
-        """The distributions of a and of w."""
+    def pair_distributions(self, masses: Mapping[str, Array]) -> list[Array]:
+        """Return the distributions of a and of w, from each variable's cell masses.
+
+        The variables are independent, so a cell of a pair has the product of their masses.
+        """
         return [
-            part.matrix @ np.outer(masses[first], masses[second]).ravel()
-            for (first, second), part in self._pairs.items()
+            deposit.matrix @ np.outer(masses[first], masses[second]).ravel()
+            for (first, second), deposit in self._pair_deposits.items()
         ]
 
-    def distribution(self, pairs: list[Array]) -> Array:
-        return self.deposit.matrix @ np.outer(*pairs).ravel()
+    def distribution(self, pair_distributions: list[Array]) -> Array:
+        """Return this term's masses at the nodes, from the independent distributions of a and w."""
+        return self.deposit.matrix @ np.outer(*pair_distributions).ravel()
 
     def gains(
-        self, masses: Mapping[str, Array], pairs: list[Array], given: Array
+        self, masses: Mapping[str, Array], pair_distributions: list[Array], given_term: Array
     ) -> dict[str, Array]:
-        """Eq. 9 for each of the four, from the probability `given` each node of this term."""
-        plane = (self.deposit.transposed @ given).reshape(len(pairs[0]), -1)
+        """Return the probability given each cell of each thermal variable (Eq. 9).
+
+        `given_term` is the probability given each node of this term. The deposits are then run
+        backwards: to the plane, where averaging over w leaves the probability given a and the
+        reverse; and on to each pair's cells, where averaging over one variable leaves the other's.
+        """
+        of_a, of_w = pair_distributions
+        given_plane = (self.deposit.transposed @ given_term).reshape(len(of_a), -1)
+        given_pairs = dict(zip(PAIRS, [given_plane @ of_w, of_a @ given_plane], strict=True))
         gains = {}
-        given_pairs = [plane @ pairs[1], pairs[0] @ plane]
-        for ((first, second), part), own in zip(self._pairs.items(), given_pairs, strict=True):
-            cells = (part.transposed @ own).reshape(len(masses[first]), -1)
-            gains[first], gains[second] = cells @ masses[second], masses[first] @ cells
+        for (first, second), deposit in self._pair_deposits.items():
+            given_cells = deposit.transposed @ given_pairs[first, second]
+            given_cells = given_cells.reshape(len(masses[first]), -1)
+            gains[first] = given_cells @ masses[second]
+            gains[second] = masses[first] @ given_cells
         return gains
 
 
-STEPS_PER_SD = 12  # at the coarsest level
-LARGEST_STEP = 0.025
-STEPS_PER_OCTAVE = 4
-COARSE_NODES = (4_000, 40_000)  # at most, along the lattice and in the thermal plane
-FINE_NODES = (70_000, 700_000)
+def _narrowest_relative_sd(model: Model) -> float:
+    """Estimate the narrowest member's standard deviation of zeta, as a share of its drift.
+
+    From a central body, each variable moves by its narrowest member's sd, up and down. The greater
+    relative change of the drift counts, and these add in quadrature with the blur of the orbit
+    error. The obliquity is at its largest size, where its relative spread is least.
+    """
+    reach = model.box(GAUSSIAN_REACH)
+    centre = {name: sum(span) / 2 for name, span in model.box(1).items()}
+    centre[OBLIQUITY] = max(map(abs, model.variables[OBLIQUITY].span(1))) or 1.0
+    drift_km = model.drift_km(centre)
+    variance = (model.blur_km / drift_km) ** 2
+    for name, variable in model.variables.items():
+        moved = centre[name] + variable.narrowest_sd() * np.array([-1, 1])
+        moved = moved if name == OBLIQUITY else np.clip(moved, *reach[name])
+        variance += np.max((model.drift_km(centre | {name: moved}) / drift_km - 1) ** 2)
+    return max(float(variance), 1e-30) ** 0.5
+
+
+def _plane_cells(variables: Variables, step: float) -> float:
+    """Estimate the number of cells in the plane of a and w at level 0, without building it."""
+    cells = 1.0
+    for pair in PAIRS:
+        ends = _pair_range(variables, pair, GAUSSIAN_REACH)
+        low, high = _pair_axis(variables, pair, step, 1).position(ends)
+        cells *= high - low + 4  # the spline spills over both ends
+    return cells
 
 
 def coarse_step(model: Model) -> float:
-    """A lattice step that resolves the narrowest distribution of log|zeta - origin|."""
-    box = model.box(GAUSSIAN_REACH)
-    centre = {name: sum(span) / 2 for name, span in model.box(1).items()}
-    centre[OBLIQUITY] = max(map(abs, model.variables[OBLIQUITY].span(1))) or 1.0
-    drift = model.drift_km(centre)
-    variance = (model.blur_km / drift) ** 2
-    for name, variable in model.variables.items():
-        moved = centre[name] + variable.narrowest_sd() * np.array([-1, 1])
-        moved = moved if name == OBLIQUITY else np.clip(moved, *box[name])
-        variance += np.max((model.drift_km(centre | {name: moved}) / drift - 1) ** 2)
-    weakest, strongest = model.asteroid.a2_range(box | {OBLIQUITY: (1, 1)})
-    # One of a few steps, so that neighbouring members in a search share their lattice's error.
-    octaves = np.log2(LARGEST_STEP * STEPS_PER_SD / max(float(variance), 1e-30) ** 0.5)
-    step: float = LARGEST_STEP / 2 ** (max(round(STEPS_PER_OCTAVE * octaves), 0) / STEPS_PER_OCTAVE)
-    step = max(step, float(np.log(strongest / weakest)) / COARSE_NODES[0], 1e-7)
-    while _plane_nodes(model, step) > COARSE_NODES[1]:
+    """Return the step of log|A2| at level 0: one that resolves the narrowest member, if it fits.
+
+    The step is rounded to one of a few values. Neighbouring members in a search then get the same
+    lattice and the same error, so that the difference between them is real. It is enlarged again
+    where the lattice or the thermal plane would be too large.
+    """
+    octaves = np.log2(LARGEST_COARSE_STEP * COARSE_STEPS_PER_SD / _narrowest_relative_sd(model))
+    rounded_octaves = max(round(STEPS_PER_OCTAVE * octaves), 0) / STEPS_PER_OCTAVE
+    step: float = LARGEST_COARSE_STEP / 2**rounded_octaves
+
+    weakest, strongest = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {OBLIQUITY: (1, 1)})
+    step = max(step, float(np.log(strongest / weakest)) / MOST_COARSE_NODES, SMALLEST_COARSE_STEP)
+    while _plane_cells(model.variables, step) > MOST_COARSE_PLANE_CELLS:
         step *= 1.1
     return float(step)
-
-
-def _plane_nodes(model: Model, step: float) -> float:
-    ranges = [
-        pair_axis(model, pair, step, 1).position(pair_range(model, pair, GAUSSIAN_REACH))
-        for pair in PAIRS
-    ]
-    return float(np.prod([high - low + 4 for low, high in ranges]))

@@ -1,19 +1,20 @@
-"""The boxes into which branch and bound cuts a family, and how one is halved.
+"""The boxes into which branch and bound cuts a family: how one is halved, and how it is bounded.
 
 A box is the family with narrower intervals. Its *corners* are the families in which the bins'
 frequencies and the mixtures' weights are at a vertex of their allowed set, while the other
-parameters keep their intervals. A probability is linear in each variable's weights, and so under
-evidence is the mean in Eq. C5. Hence a bound at every corner holds for the box.
+parameters keep their intervals. A probability is linear in each variable's weights, and so is the
+mean M(c) that stands for it under evidence (Eq. C5). Hence a bound at every corner holds for the
+box. It is tighter than one in which the recursion may choose the weights anew at each node.
 
-The ceiling of one box, just tight enough to tell whether the box lies below a goal.
+A corner is bounded only as tightly as is needed to tell whether it lies below a *goal*: by its
+reach if that is low enough, and else by the recursion. docs/ceiling.md has the proofs.
 
-Each corner is bounded on its own: by its reach if that is low enough, and else by the recursion.
-Both give an `Excess`, the M(c) of Eq. C5, which ceiling/ratio.py turns into a probability. Without
-evidence the level c is 0, and the two are the same number. docs/ceiling.md has the proofs.
+What is proved is kept apart from the `Hints`, which only steer the search.
 """
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from ipbox.ceiling.ratio import as_probability
 from ipbox.ceiling.reach import reach_ceiling, reach_excess
@@ -23,15 +24,32 @@ from ipbox.model.physics import POWERS
 from ipbox.model.spread import spreads, travels
 from ipbox.quadrature.integral import likelihood
 
-MOST_CORNERS = 64
+MOST_BOX_CORNERS = 64
+SHORTEST_AXIS = 1e-12  # an interval that is shorter, relatively or in its effect, is not cut
 
-Axis = tuple[str, int, int | None]  # a variable, its kernel, and a parameter or else its weight
-Weights = tuple[tuple[tuple[float, float], ...], ...]  # of all variables; they name a corner
+# Costs in units of the budget. A recursion costs one unit, and more for its work.
+WORK_PER_UNIT = 2e6
+REACH_COST = 0.15
+LIKELIHOOD_COST = 1.0
+
+LEVEL_ROOM = 0.2  # how far the level lies below the goal, as a share of the gap that is sought
+NEAR_FLOOR = 3.0  # lower levels are tried if the likelihood is within this factor of the floor
+MOST_ESTIMATED_ERROR = 1 / 3  # of a value: the most that an estimate allows for its lattice
+
+CornerKey = tuple[tuple[tuple[float, float], ...], ...]  # the weights of all variables
+
+
+class BoxAxis(NamedTuple):
+    """An interval along which a box can be halved: a kernel's parameter, or else its weight."""
+
+    variable: str
+    kernel: int
+    parameter: int | None
 
 
 @dataclass(frozen=True)
 class Refinement:
-    """A finer lattice that is worth trying."""
+    """A finer lattice that is worth trying for a box."""
 
     step: float
     before_cutting: bool  # whether it promises more than a cut does
@@ -44,181 +62,231 @@ class Hints:
     estimate: float = 1.0  # what the ceiling would be, if a coarse lattice could be trusted
     step: float = math.inf  # the lattice is to be at least this fine
     refinement: Refinement | None = None
-    level_drop: float = 0.1  # below the goal, the best level in Eq. C5 near the evidence's cut
-    gains: dict[Axis, float] = field(default_factory=dict)  # of the last cut along each axis
+    level_drop: float = 0.1  # near the evidence's cut, the best level's share below the goal
+    gains: dict[BoxAxis, float] = field(default_factory=dict)  # of the last cut along each axis
 
 
 @dataclass(frozen=True)
-class Box:
-    """What is proved of a part of the family. It holds for both its halves too."""
+class FamilyBox:
+    """A part of the family, and what is proved of it. That holds for both of its halves too."""
 
     family: Model
     ceiling: float = 1.0  # no member has a greater probability
-    closed: dict[Weights, float] = field(default_factory=dict)  # the corners that met the goal
+    closed: dict[CornerKey, float] = field(default_factory=dict)  # ceilings that met the goal
     hints: Hints = field(default_factory=Hints)
 
     def open_corners(self) -> list[Model]:
-        return [own for own in corners(self.family) if weights_of(own) not in self.closed]
+        """Return the corners that have not met the goal, in this box or in one that held it."""
+        return [corner for corner in corners(self.family) if _key(corner) not in self.closed]
 
 
 def corners(family: Model) -> list[Model]:
-    """Weights that would give too many keep their intervals, and the recursion chooses them."""
-    found = [family]
+    """Return the families in which each variable's weights are held at a vertex of their set.
+
+    Every member's weights are a mixture of those vertices. A variable whose vertices would make too
+    many corners keeps its intervals, and the recursion then chooses its weights. The obliquity
+    usually matters most, and comes late among the variables, so they are taken in reverse.
+    """
+    families = [family]
     for name, variable in reversed(family.variables.items()):
-        if len(variable.kernels) > 1 and (listed := variable.vertices(MOST_CORNERS // len(found))):
-            points = [tuple(zip(corner, corner, strict=True)) for corner in listed]
-            found = [model.changed(name, weights=w) for model in found for w in points]
-    return found
+        room = MOST_BOX_CORNERS // len(families)
+        if len(variable.kernels) > 1 and (vertices := variable.vertices(room)):
+            held = [tuple((weight, weight) for weight in vertex) for vertex in vertices]
+            families = [part.changed(name, weights=w) for part in families for w in held]
+    return families
 
 
-def weights_of(corner: Model) -> Weights:
+def _key(corner: Model) -> CornerKey:
+    """Return a corner's weights, by which it is recognised again in the halves of its box."""
     return tuple(variable.weights for variable in corner.variables.values())
 
 
-def halves(family: Model, axis: Axis) -> list[Model]:
+def halves(family: Model, axis: BoxAxis) -> list[Model]:
+    """Split a family in two along one axis. Each member lies in one of the halves."""
     name, k, parameter = axis
-    kernels, weights = family.variables[name].kernels, family.variables[name].weights
+    variable = family.variables[name]
     if parameter is not None:
-        parts = kernels[k].halves(parameter)
-        return [family.changed(name, kernels=(*kernels[:k], h, *kernels[k + 1 :])) for h in parts]
-    low, high = family.variables[name].weight_ranges()[k]
-    ends = [(low, (low + high) / 2), ((low + high) / 2, high)]
-    return [family.changed(name, weights=(*weights[:k], own, *weights[k + 1 :])) for own in ends]
+        before, after = variable.kernels[:k], variable.kernels[k + 1 :]
+        parts = variable.kernels[k].halves(parameter)
+        return [family.changed(name, kernels=(*before, part, *after)) for part in parts]
+    low, high = variable.weight_ranges()[k]
+    middle = (low + high) / 2
+    return [
+        family.changed(name, weights=(*variable.weights[:k], ends, *variable.weights[k + 1 :]))
+        for ends in ((low, middle), (middle, high))
+    ]
 
 
-def axis_lengths(families: list[Model]) -> dict[Axis, float]:
-    """How much each axis can change log|A2| in these families, roughly."""
-    lengths: dict[Axis, float] = {}
-    for family in families:
-        travel, spread = travels(family), spreads(family, 1)
-        for name, variable in family.variables.items():
-            ranges = variable.weight_ranges()
-            for k, kernel in enumerate(variable.kernels):
-                own: dict[Axis, float] = {(name, k, None): ranges[k][1] - ranges[k][0]}
-                for i, (low, high) in enumerate(kernel.bounds if ranges[k][1] > 0 else ()):
-                    if i in kernel.spreads:
-                        # Parting narrow members from wide ones also lets each have its own order.
-                        octaves = math.log(high / low) ** 2 if name in POWERS else 0
-                        own[name, k, i] = spread[name] * max(1 - low / high, octaves)
-                    elif high - low > 1e-12 * abs(high):
-                        own[name, k, i] = travel[name] * (high - low) / variable.longest_move()
-                lengths |= {
-                    axis: max(x, lengths.get(axis, 0)) for axis, x in own.items() if x > 1e-12
-                }
+def _axis_lengths_in(family: Model) -> dict[BoxAxis, float]:
+    """Estimate how much each of a family's intervals can change the distribution of log|A2|.
+
+    A weight counts with its range. A location counts with how far it moves the middle, and a
+    standard deviation with how much it changes the spread. A kernel that can have no weight has no
+    parameters worth cutting.
+    """
+    travel, widest_sd = travels(family), spreads(family, 1)
+    lengths = {}
+    for name, variable in family.variables.items():
+        for k, (least_weight, most_weight) in enumerate(variable.weight_ranges()):
+            kernel = variable.kernels[k]
+            lengths[BoxAxis(name, k, None)] = most_weight - least_weight
+            for i, (low, high) in enumerate(kernel.bounds if most_weight > 0 else ()):
+                axis = BoxAxis(name, k, i)
+                if i in kernel.spreads:
+                    # To part narrow members from wide ones also lets each have the order of stages
+                    # that suits it, so a wide ratio counts for more.
+                    order_gain = math.log(high / low) ** 2 if name in POWERS else 0
+                    lengths[axis] = widest_sd[name] * max(1 - low / high, order_gain)
+                elif high - low > SHORTEST_AXIS * abs(high):
+                    lengths[axis] = travel[name] * (high - low) / variable.longest_move()
     return lengths
 
 
-VALUES_PER_UNIT = 2e6  # a recursion costs one unit of the budget, and one more for so many values
-REACH_COST, LIKELIHOOD_COST = 0.15, 1.0
-ROOM = 0.2  # of the gap that is sought: how far the level lies below the goal
-NEAR_CUT = 3.0  # lower levels are tried if the likelihood is within this factor of the floor
-TRUSTED_ERROR = 1 / 3  # of a value: the most that an estimate allows for its lattice
+def axis_lengths(families: list[Model]) -> dict[BoxAxis, float]:
+    """Return the axes worth cutting, each with its greatest effect in any of these families.
+
+    The lengths are rough, and decide only which cuts are tried first.
+    """
+    longest: dict[BoxAxis, float] = {}
+    for family in families:
+        for axis, length in _axis_lengths_in(family).items():
+            if length > SHORTEST_AXIS:
+                longest[axis] = max(length, longest.get(axis, 0))
+    return longest
 
 
 @dataclass(frozen=True, order=True)
-class Bound:
-    """On a probability. The last two are for the box's `Hints`."""
+class CornerBound:
+    """A `ceiling` on a corner's probability, with what it suggests for the box's `Hints`.
+
+    Bounds are ordered by their ceilings, so the greatest is that of the corner that matters.
+    """
 
     ceiling: float
     estimate: float
     refinement: Refinement | None = field(default=None, compare=False)
 
 
-@dataclass(frozen=True, order=True)
-class Excess:
-    """The same on E[L (h - c)], which is no probability, and can be negative."""
-
-    most: float
-    estimate: float
-    refinement: Refinement | None = field(default=None, compare=False)
-
-    def bound(self, family: Model, level: float) -> Bound:
-        ceiling, estimate = (as_probability(family, level, m) for m in (self.most, self.estimate))
-        return Bound(ceiling, estimate, self.refinement)
-
-
 @dataclass
 class Bounder:
-    """It counts what it has `spent` of the budget."""
+    """Gives boxes their ceilings, with just the effort that one goal calls for."""
 
     windows: Windows
-    found: float  # the best member's probability
+    best_ip: float  # the probability of the best member known
     goal: float  # a little above that: a box below it needs no more work
-    spent: float = 0.0
+    spent: float = 0.0  # of the budget, by this bounder
 
     def level(self, family: Model) -> float:
-        """Below the goal, to leave room: members with no likelihood keep M at about 0."""
-        return self.goal - ROOM * (self.goal - self.found) if family.evidence else 0.0
+        """Return the level c at which Eq. C5 is tried first. Without evidence it is 0.
 
-    def _excess(self, corner: Model, step: float, level: float) -> Excess:
+        It lies above the best member, so that M(c) can fall to 0. But members with no likelihood
+        keep M at about 0 and never below, so it also leaves some room below the goal.
+        """
+        return self.goal - LEVEL_ROOM * (self.goal - self.best_ip) if family.evidence else 0.0
+
+    def _corner_bound(self, corner: Model, step: float, level: float) -> CornerBound:
+        """Bound one corner at one level: by its reach, and by the recursion if that is too high.
+
+        Both bound M, the mean of L (h - level), so the lower counts, and Eq. C5 turns it into a
+        probability. Without evidence, M is the probability. The lattice is no coarser than `step`,
+        unless that is too much work.
+        """
         self.spent += REACH_COST
         if evidence := corner.evidence:
-            reach = reach_excess(corner, self.windows, level)
-            floor, typical = evidence.floor, (evidence.floor * evidence.greatest) ** 0.5  # of E[L]
+            by_reach = reach_excess(corner, self.windows, level)
+            floor = evidence.floor
+            typical_likelihood = (evidence.floor * evidence.greatest) ** 0.5
         else:
-            reach, floor, typical = reach_ceiling(corner, self.windows), 1.0, 1.0
-        enough = (self.goal - level) * floor  # the M at which Eq. C5 gives the goal
-        if reach <= enough:
-            return Excess(reach, reach)
-        found = recurse(corner, self.windows, self.goal * floor, step, level)
-        if found is None:
-            return Excess(reach, reach)
-        self.spent += 1 + found.work / VALUES_PER_UNIT
-
-        # All but the ceiling is a hint. A finer lattice can remove the allowance, and only a cut
-        # the `rest` of the way to the goal. That counts as at least half of the gap that is sought.
-        allowance = min(found.allowance, TRUSTED_ERROR * (abs(found.value) + level * floor))
-        rest = max(found.value - enough, (self.goal - self.found) * typical / 2)
-        finer = Refinement(found.step / 2, max(allowance, -found.change / 2) > rest)
-        return Excess(
-            min(reach, found.value + found.allowance),
-            min(reach, found.value + allowance),
-            finer if found.step <= step else None,  # else even this step was too much work
+            by_reach = reach_ceiling(corner, self.windows)
+            floor = typical_likelihood = 1.0
+        goal_excess = (self.goal - level) * floor  # the M at which Eq. C5 gives about the goal
+        recursion = None
+        if by_reach > goal_excess:
+            recursion = recurse(corner, self.windows, self.goal * floor, step, level)
+        if recursion is None:
+            ceiling = as_probability(corner, level, by_reach)
+            return CornerBound(ceiling, ceiling)
+        self.spent += 1 + recursion.work / WORK_PER_UNIT
+        ceiling = as_probability(
+            corner, level, min(by_reach, recursion.value + recursion.allowance)
         )
 
-    def at_level(self, box: Box, level: float) -> Bound:
-        """From all corners, closed ones too, since Eq. C5 needs one level for their mixtures."""
-        excesses = (self._excess(own, box.hints.step, level) for own in corners(box.family))
-        return max(excesses).bound(box.family, level)
+        # The rest are hints. The allowance may be infinite, which would hide whether a cut helps.
+        most_allowed = MOST_ESTIMATED_ERROR * (abs(recursion.value) + level * floor)
+        allowance = min(recursion.allowance, most_allowed)
+        estimate = as_probability(corner, level, min(by_reach, recursion.value + allowance))
+        if recursion.step > step:  # even the step that was asked for was too much work
+            return CornerBound(ceiling, estimate)
+
+        # A finer lattice can remove the allowance, or go on lowering the value. Only a cut can go
+        # the rest of the way to the goal, which counts as at least half of the gap that is sought.
+        refining_gain = max(allowance, -recursion.change / 2)
+        half_gap = (self.goal - self.best_ip) * typical_likelihood / 2
+        cutting_gain = max(recursion.value - goal_excess, half_gap)
+        refinement = Refinement(recursion.step / 2, before_cutting=refining_gain > cutting_gain)
+        return CornerBound(ceiling, estimate, refinement)
+
+    def at_level(self, box: FamilyBox, level: float) -> CornerBound:
+        """Bound a whole box by Eq. C5 at one level.
+
+        Closed corners are bounded again too. A member mixes the corners, and M is linear in that
+        mixture only if they all have the same level.
+        """
+        step = box.hints.step
+        return max(self._corner_bound(corner, step, level) for corner in corners(box.family))
 
     def _is_near_cut(self, corner: Model) -> bool:
+        """Guess, from its central member, whether the evidence rules out some of a corner."""
         self.spent += LIKELIHOOD_COST
-        return likelihood(corner.at(corner.centre()), rough=True) < NEAR_CUT * corner.floor
+        return likelihood(corner.at(corner.centre()), rough=True) < NEAR_FLOOR * corner.floor
 
-    def _at_lower_level(self, box: Box) -> tuple[Bound, float]:
-        """The best of up to three levels, and its drop below the goal.
+    def _at_lower_level(self, box: FamilyBox) -> tuple[CornerBound, float]:
+        """Return the best bound at up to three lower levels, and its level's share below the goal.
 
-        Members that are ruled out, but hit often, keep M above 0. At a lower level the allowed
-        members add to M instead, and they are the ones for which Eq. C5 is tight.
+        Members that are ruled out, but hit often, keep M above 0 however high the level is. At a
+        lower level the allowed members set M instead, and for those at the cut Eq. C5 is tight. The
+        drop that served last comes first, then twice and half of it, until one does better.
         """
-        first, tried = box.hints.level_drop, {}
-        for drop in (first, 2 * first, first / 2):
-            tried[drop] = self.at_level(box, self.goal * (1 - drop))
-            if tried[drop].ceiling <= self.goal or tried[drop] < tried[first]:
+        last_drop = box.hints.level_drop
+        bounds = {}
+        for drop in (last_drop, 2 * last_drop, last_drop / 2):
+            bounds[drop] = self.at_level(box, self.goal * (1 - drop))
+            if bounds[drop].ceiling <= self.goal or bounds[drop] < bounds[last_drop]:
                 break
-        best = min(tried, key=tried.__getitem__)
-        return tried[best], best
+        best_drop = min(bounds, key=bounds.__getitem__)
+        return bounds[best_drop], best_drop
 
-    def bounded(self, box: Box) -> Box:
-        """The box with a ceiling of its own, in place of the one that it inherited.
+    def bounded(self, box: FamilyBox) -> FamilyBox:
+        """Return the box with new hints and a ceiling of its own, or its inherited one if lower.
 
-        A corner that met the goal is not bounded again. Under evidence it counts with that goal,
-        c + d for its level c. A mixture of such corners has at most the greatest c plus the
-        greatest d. That is the latest goal, since neither c nor d ever falls.
+        The ceiling is the greatest of its corners'. A corner that has met a goal is closed, and is
+        not bounded again, here or in any half.
+
+        Under evidence, corners are thus closed at different levels, which needs an argument. Such a
+        corner counts with its goal, c + d, where c is its level and d bounds M(c) / Z0. M falls as
+        the level rises, so a mixture of corners has at most the greatest c plus the greatest d.
+        Neither ever falls as the search goes on, so that is at most the latest goal.
         """
-        family, hints, level = box.family, box.hints, self.level(box.family)
-        closed = {k: box.closed[k] for k in map(weights_of, corners(family)) if k in box.closed}
-        highest, highest_corner = Bound(0.0, 0.0), family
-        for corner in box.open_corners():
-            own = self._excess(corner, hints.step, level).bound(family, level)
-            if own.ceiling <= self.goal:
-                closed[weights_of(corner)] = self.goal if family.evidence else own.ceiling
-            if own > highest:
-                highest, highest_corner = own, corner
+        family, hints = box.family, box.hints
+        level = self.level(family)
+        closed = {}
+        highest, highest_corner = CornerBound(0.0, 0.0), family
+        for corner in corners(family):
+            key = _key(corner)
+            if key in box.closed:
+                closed[key] = box.closed[key]
+                continue
+            bound = self._corner_bound(corner, hints.step, level)
+            if bound.ceiling <= self.goal:
+                closed[key] = self.goal if family.evidence else bound.ceiling
+            if bound > highest:
+                highest, highest_corner = bound, corner
+
         ceiling = max([highest.ceiling, *closed.values()])
         if family.evidence and ceiling > self.goal and self._is_near_cut(highest_corner):
-            lower, drop = self._at_lower_level(box)
-            ceiling, highest = min(ceiling, lower.ceiling), min(highest, lower)
+            at_lower_level, drop = self._at_lower_level(box)
+            ceiling = min(ceiling, at_lower_level.ceiling)
+            highest = min(highest, at_lower_level)
             hints = replace(hints, level_drop=drop)
         hints = replace(hints, estimate=highest.estimate, refinement=highest.refinement)
-        return Box(family, min(ceiling, box.ceiling), closed, hints)
+        return FamilyBox(family, min(ceiling, box.ceiling), closed, hints)

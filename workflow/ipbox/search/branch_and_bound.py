@@ -1,8 +1,13 @@
 """Close the gap between the greatest probability found and a ceiling, by branch and bound.
 
-The family is cut into boxes (boxes.py), each with its own ceiling (bounding.py). The highest is cut
-again, or put on a finer lattice, or searched, until it is close to the best member known.
-The boxes always cover the family, so the highest ceiling is valid whenever the work stops.
+The family is cut into boxes, each with a ceiling of its own (boxes.py). A smaller box has a tighter
+one. So the highest box is cut again, or put on a finer lattice, until its ceiling is below the
+*goal*, which lies a little above the best member known. Now and then it is searched for a better
+member, which raises the goal.
+
+The boxes always cover the family, so their highest ceiling is valid whenever the work stops. All
+the choices made here decide only how low it gets. The work is counted against a budget, and not
+timed, so the result does not depend on the machine. `ceiling` is the way in.
 """
 
 import heapq
@@ -11,138 +16,221 @@ import math
 from dataclasses import replace
 
 from ipbox.model.family import AT_CUT, Model, Windows
-from ipbox.quadrature.integral import NEGLIGIBLE_IP, SMALLEST, integrate, likelihood
-from ipbox.search.boxes import Axis, Bounder, Box, axis_lengths, halves
+from ipbox.quadrature.integral import integrate, likelihood
+from ipbox.quadrature.thresholds import NEGLIGIBLE_IP, SMALLEST_IP
+from ipbox.search.boxes import Bounder, BoxAxis, FamilyBox, axis_lengths, halves
 from ipbox.search.optimum import optimise
 from ipbox.search.records import Ceiling, Confirmed
 from ipbox.storage.progress import Progress
 
-CLOSE_GAP, FAIR_GAP = 0.0085, 0.017  # sought until FINE_EFFORT is spent, and after that
-FINE_EFFORT = 170
-SEARCH_COST = 25.0  # in units of the budget
-FIRST_SEARCH = 32  # boxes cut before the highest is searched; again at each doubling
-TRIED_AXES = 3  # at most, for one cut
-BONUS = 0.5  # in the promise of the longest axis
-STALLED = 0.1  # of the overshoot: where a cut removes less, a finer lattice is tried
+# The goal's share above the best member: the first until so much is spent, and then the second.
+CLOSE_GAP, FAIR_GAP = 0.0085, 0.017
+CLOSE_GAP_BUDGET = 170
+
+SEARCH_COST = 25.0  # of one search for a better member, in units of the budget
+CUTS_BEFORE_SEARCH = 32  # the highest box is searched after so many, and again at each doubling
+MOST_TRIED_AXES = 3  # for one cut
+LENGTH_BONUS = 0.5  # what the longest axis gets added to its promise
+STALLED_SHARE = 0.1  # where a cut removes less of the overshoot, a finer lattice is tried
+LEAST_GOAL_RISE = 1.01  # the first factor by which the last pass raises its goal
 
 
 class Branching:
+    """One run of branch and bound on a family.
+
+    `best_member` is the best member known, and `best_ip` its probability less its error. `spent` is
+    the work done so far, in units of the budget.
+    """
+
     def __init__(
         self, family: Model, windows: Windows, budget: float, best: Confirmed | None
     ) -> None:
+        """Start from the `best` member if one is known, and otherwise search the family for one."""
         self._family, self._windows, self._budget = family, windows, budget
-        self.spent, self.value, self.member = 0.0, 0.0, family.at(family.centre())
+        self.spent = 0.0
+        self.best_ip = 0.0
+        self.best_member = family.at(family.centre())
         if best:
-            self.value = max(best["quadrature"]["value"] - best["quadrature"]["error"], 0.0)
-            self.member, self.spent = family.member(best["parameters"]), SEARCH_COST
+            self.best_ip = max(best["quadrature"]["value"] - best["quadrature"]["error"], 0.0)
+            self.best_member = family.member(best["parameters"])
+            self.spent = SEARCH_COST  # so that a budget means the same either way
         else:
-            self.search(family)
+            self._search(family)
 
     @property
     def goal(self) -> float:
-        """Neither the best value nor the gap that is sought ever falls; `Bounder` relies on it."""
-        return max(
-            (1 + (CLOSE_GAP if self.spent <= FINE_EFFORT else FAIR_GAP)) * self.value, SMALLEST
-        )
+        """The ceiling at which a box needs no more work.
 
-    def search(self, box: Model) -> None:
-        member = box.at(optimise(box, self._windows, 1)[0])
-        found = integrate(member, self._windows)
+        Neither the best probability nor the gap ever falls, which `Bounder.bounded` relies on.
+        """
+        gap = CLOSE_GAP if self.spent <= CLOSE_GAP_BUDGET else FAIR_GAP
+        return max((1 + gap) * self.best_ip, SMALLEST_IP)
+
+    def _search(self, part: Model) -> None:
+        """Find the best member of a part of the family, and keep it if it is the best so far.
+
+        Its error is subtracted, so that the goal is not set too high. Under evidence, a member
+        that misses the floor by more than the margin AT_CUT is ruled out, and does not count.
+        """
+        member = part.at(optimise(part, self._windows, 1)[0])
+        integral = integrate(member, self._windows)
         self.spent += SEARCH_COST
-        if found.value - found.error >= self.value and AT_CUT * likelihood(member) > box.floor:
-            self.value, self.member = found.value - found.error, member
+        least_ip = integral.value - integral.error
+        if least_ip >= self.best_ip and AT_CUT * likelihood(member) > part.floor:
+            self.best_ip, self.best_member = least_ip, member
 
-    def bounded(self, box: Box) -> Box:
-        bounder = Bounder(self._windows, self.value, self.goal)
+    def _bounded(self, box: FamilyBox) -> FamilyBox:
+        """Return the box with a ceiling of its own for the present goal, and charge the work."""
+        bounder = Bounder(self._windows, self.best_ip, self.goal)
         box = bounder.bounded(box)
         self.spent += bounder.spent
         return box
 
-    def _overshoot(self, box: Box) -> float:
-        """Of its estimate over the goal, in the logarithm."""
+    def _overshoot(self, box: FamilyBox) -> float:
+        """Return how far a box's estimated ceiling lies above the goal, in the logarithm, or 0."""
         return math.log(max(box.hints.estimate, self.goal)) - math.log(self.goal)
 
-    def _cut(self, box: Box) -> list[Box]:
-        """Halve the box along the axis that lowers it most, of those that promise the most.
+    def _cut(self, box: FamilyBox) -> list[FamilyBox]:
+        """Return the two bounded halves of a box along a good axis, or none if it has no axis.
 
-        An axis promises what it gained last time. The long ones get a bonus, so that they have
-        their turn where no cut has helped.
+        A cut's *gain* is the share of the overshoot that it removes. An axis promises its last
+        gain, or its relative length if it is untried. Long axes get a bonus, so that they have
+        their turn where no cut has helped. The most promising is tried, and the next only if it
+        promises over twice as much as those tried then do. The halves inherit all the gains.
         """
-        lengths, gains = axis_lengths(box.open_corners()), dict(box.hints.gains)
-        tried: dict[Axis, list[Box]] = {}
-        bonus = {axis: BONUS * own / max(lengths.values()) for axis, own in lengths.items()}
+        lengths = axis_lengths(box.open_corners())
+        if not lengths:
+            return []
+        longest = max(lengths.values())
+        gains = dict(box.hints.gains)
 
-        def promise(axis: Axis) -> float:
-            return gains.get(axis, bonus[axis] / BONUS) + bonus[axis]
+        def promise(axis: BoxAxis) -> float:
+            """Return the axis's last gain, or else its relative length, plus its bonus."""
+            relative_length = lengths[axis] / longest
+            return gains.get(axis, relative_length) + LENGTH_BONUS * relative_length
 
-        for axis in sorted(lengths, key=promise, reverse=True)[:TRIED_AXES]:
+        tried: dict[BoxAxis, list[FamilyBox]] = {}
+        for axis in sorted(lengths, key=promise, reverse=True)[:MOST_TRIED_AXES]:
             if tried and max(map(promise, tried)) >= promise(axis) / 2:
                 break
-            tried[axis] = [self.bounded(replace(box, family=h)) for h in halves(box.family, axis)]
-            left = sum(map(self._overshoot, tried[axis])) / 2
-            gains[axis] = 1 - left / max(self._overshoot(box), 1e-9)
-        best = tried[max(tried, key=promise)] if tried else []
-        return [replace(half, hints=replace(half.hints, gains=gains)) for half in best]
+            parts = [replace(box, family=half) for half in halves(box.family, axis)]
+            tried[axis] = [self._bounded(part) for part in parts]
+            mean_overshoot = sum(map(self._overshoot, tried[axis])) / 2
+            gains[axis] = 1 - mean_overshoot / max(self._overshoot(box), 1e-9)
+        best_halves = tried[max(tried, key=promise)]
+        return [replace(half, hints=replace(half.hints, gains=gains)) for half in best_halves]
 
-    def branch(self, box: Box) -> list[Box]:
-        """Boxes that cover this one; none if nothing more can be done for it."""
-        refinement, enough = box.hints.refinement, (1 - STALLED) * self._overshoot(box)
+    def _branch(self, box: FamilyBox) -> list[FamilyBox]:
+        """Return boxes that cover this one with tighter ceilings; none if nothing more can be done.
+
+        They are its two halves, or the same box on a finer lattice. That is tried at once if the
+        hints favour it, and otherwise if the cut has hardly lowered either half.
+        """
+        refinement = box.hints.refinement
+        stalled_overshoot = (1 - STALLED_SHARE) * self._overshoot(box)
         parts = [] if refinement and refinement.before_cutting else self._cut(box)
-        if refinement and all(self._overshoot(part) > enough for part in parts):
-            finer = self.bounded(replace(box, hints=replace(box.hints, step=refinement.step)))
-            if not parts or self._overshoot(finer) < enough:
+        if refinement and all(self._overshoot(part) > stalled_overshoot for part in parts):
+            finer = self._bounded(replace(box, hints=replace(box.hints, step=refinement.step)))
+            if not parts or self._overshoot(finer) < stalled_overshoot:
                 return [finer]
         return parts
 
+    def _should_branch(self, highest: FamilyBox) -> bool:
+        """Say whether the highest box is still above the goal, and there is budget to spend on it.
+
+        A ceiling that is negligible already gets only a small part of the budget.
+        """
+        if highest.ceiling < NEGLIGIBLE_IP and self.spent > 2 * SEARCH_COST:
+            return False
+        return highest.ceiling > self.goal and self.spent < self._budget
+
     def run(self) -> tuple[float, int]:
-        """The ceiling, and the number of boxes behind it."""
-        order, tell = itertools.count(), Progress()
-        stuck: list[Box] = []
-        root = self.bounded(Box(self._family))
-        boxes = [(-root.ceiling, 0, root)]
-        for cuts in itertools.count(1):
-            if not boxes or boxes[0][2].ceiling <= self.goal or self.spent >= self._budget:
-                break
-            if boxes[0][2].ceiling < NEGLIGIBLE_IP and self.spent > 2 * SEARCH_COST:
-                break
-            box = heapq.heappop(boxes)[2]
-            parts = self.branch(box)
+        """Branch until the goal is met or the budget spent; return the ceiling and box count."""
+        report = Progress()
+        heap: list[tuple[float, int, FamilyBox]] = []
+        stuck: list[FamilyBox] = []  # these can be neither cut nor refined, but still count
+        serial_numbers = itertools.count()
+
+        def push(box: FamilyBox) -> None:
+            """Queue a box. Of equal ceilings the newest is first, to reach small boxes sooner."""
+            heapq.heappush(heap, (-box.ceiling, -next(serial_numbers), box))
+
+        push(self._bounded(FamilyBox(self._family)))
+        cuts = 0
+        while heap and self._should_branch(heap[0][-1]):
+            *_, box = heapq.heappop(heap)
+            parts = self._branch(box)
             if not parts:
                 stuck.append(box)
             for part in parts:
-                # Among equal ceilings the newest goes first, which reaches small boxes sooner.
-                heapq.heappush(boxes, (-part.ceiling, -next(order) - 1, part))
-            if cuts >= FIRST_SEARCH and cuts.bit_count() == 1:
-                self.search(box.family)
-            tell(f"found {self.value:.4g}, ceiling {box.ceiling:.4g}")
-        left = [*stuck, *(box for _, _, box in boxes)]
-        return self._highest(left), len(left)
+                push(part)
+            cuts += 1
+            if cuts >= CUTS_BEFORE_SEARCH and cuts.bit_count() == 1:  # a power of 2
+                self._search(box.family)
+            report(f"found {self.best_ip:.4g}, ceiling {box.ceiling:.4g}")
+        boxes = [*stuck, *(box for *_, box in heap)]
+        return self._family_ceiling(boxes), len(boxes)
 
-    def _highest(self, boxes: list[Box]) -> float:
-        """Under evidence, an open box's ceiling (Eq. C5) falls as the goal rises towards it."""
-        goal, highest = self.goal, max(box.ceiling for box in boxes)
-        if not self._family.evidence or highest <= max(goal, NEGLIGIBLE_IP):
+    def _family_ceiling(self, boxes: list[FamilyBox]) -> float:
+        """Return a ceiling that holds for all these boxes, once the branching has stopped.
+
+        Without evidence, that is their highest. Under evidence, the ceiling of a box that missed
+        the goal can be far too high: Eq. C5 was taken at a level below the goal, and whatever the
+        box has above that level was divided by the small floor Z0. At a higher level, M falls to 0,
+        and the ceiling to that level itself. So a last pass raises the goal until every box meets
+        it. The highest box goes first, since most others then meet the goal without any work.
+        """
+        highest = max(box.ceiling for box in boxes)
+        if not self._family.evidence or highest <= max(self.goal, NEGLIGIBLE_IP):
             return highest
+        goal = self.goal
         for box in sorted(boxes, key=lambda box: -box.ceiling):
-            # Raise the goal until this box meets it, doubling the rise in its logarithm.
-            own = box.ceiling
-            while own > goal:
-                bounder = Bounder(self._windows, self.value, goal)
-                own = min(own, bounder.at_level(box, bounder.level(box.family)).ceiling)
-                goal = max(goal, min(own, goal * max(1.01, goal / self.goal)))
+            goal = self._goal_met_by(box, goal)
+        return goal
+
+    def _goal_met_by(self, box: FamilyBox, goal: float) -> float:
+        """Raise a `goal` until a ceiling of the box is proved to be at or below it, and return it.
+
+        Each try bounds the box at the level that suits the goal. After a miss the goal rises: at
+        first by 1%, and then so that its ratio to the branching's goal is squared each time. It
+        never passes the lowest ceiling proved so far, and on reaching that it is met. So the loop
+        ends after a few tries. This work is not charged to the budget.
+        """
+        proved = box.ceiling
+        while proved > goal:
+            bounder = Bounder(self._windows, self.best_ip, goal)
+            proved = min(proved, bounder.at_level(box, bounder.level(box.family)).ceiling)
+            if proved > goal:
+                goal = min(proved, goal * max(LEAST_GOAL_RISE, goal / self.goal))
         return goal
 
 
 def ceiling(
     family: Model, windows: Windows, budget: float, best: Confirmed | None = None
 ) -> Ceiling:
-    """If the `best` member is known already, the first search is left out."""
+    """Return a probability that no member of the family exceeds, and the best member met.
+
+    Parameters
+    ----------
+    family, windows
+        The distributions, and the keyholes as ranges of zeta from its origin, in km.
+    budget
+        How much work may be done, in units of about one recursion. The ceiling is valid for any
+        budget, and more can only bring it closer to the best member.
+    best
+        The record of the best member, if that is known already. It saves the first search.
+
+    Returns
+    -------
+    The record that is stored. Its `value` is 0 only if the bound is exactly 0. A positive one is at
+    least SMALLEST_IP, below which sums underflow.
+    """
     branching = Branching(family, windows, budget, best)
-    value, boxes = branching.run()
+    value, box_count = branching.run()
     return {
-        "value": value if value == 0 else max(value, SMALLEST),
-        "found": branching.value,
-        "parameters": branching.member.named_values(),
-        "boxes": boxes,
+        "value": value if value == 0 else max(value, SMALLEST_IP),
+        "found": branching.best_ip,
+        "parameters": branching.best_member.named_values(),
+        "boxes": box_count,
         "spent": round(branching.spent),
     }
