@@ -2,6 +2,8 @@
 
 import pytest
 
+from ipbox.quadrature.integral import integrate
+from ipbox.results import confirmation
 from ipbox.results.audit import audit
 from ipbox.results.confirmation import confirm
 from support import KEYHOLES, model
@@ -14,12 +16,12 @@ def agrees(quadrature, fresh, error, ess):
     return audit(record | {"fresh": {"value": fresh, "error": error, "ess": ess}})["agree"]
 
 
-@pytest.mark.parametrize("factor", [1e-100, 1e-3, 0.5, 0.98, 1.02, 2, 1e3])
-def test_enough_samples_catch_an_error_either_way(factor):
+def test_enough_samples_catch_an_error_either_way():
     record = confirm(model().reference(), TARGET, 1, 2**13)
     assert audit(record)["agree"] is True
-    record["quadrature"] = {key: factor * x for key, x in record["quadrature"].items()}
-    assert audit(record)["agree"] is False
+    for factor in 1e-100, 1e-3, 0.5, 0.98, 1.02, 2, 1e3:
+        planted = {key: factor * x for key, x in record["quadrature"].items()}
+        assert audit(record | {"quadrature": planted})["agree"] is False, factor
 
 
 @pytest.mark.parametrize(("ess", "least_caught"), [(150, 4), (60, 20), (10, 1e6), (1, 1e6)])
@@ -41,9 +43,12 @@ def test_the_scatter_of_the_quadratures_own_points_counts_as_a_standard_error():
     verdicts = [
         audit(record | {"fresh": {"value": x, "error": 1e-9, "ess": 4e3}}) for x in (9e-7, 7e-7)
     ]
-    assert [own["agree"] for own in verdicts] == [True, False]
+    assert [verdict["agree"] for verdict in verdicts] == [True, False]
 
 
-def test_chance_alone_does_not_fail_a_small_sample():
-    records = [confirm(model().reference(), TARGET, seed, 64) for seed in range(10)]
+def test_chance_alone_does_not_fail_a_small_sample(monkeypatch):
+    member = model().reference()
+    integral = integrate(member, member.windows(TARGET["keyholes"]))
+    monkeypatch.setattr(confirmation, "integrate", lambda *_: integral)  # the same for every seed
+    records = [confirm(member, TARGET, seed, 64) for seed in range(10)]
     assert all(audit(record)["agree"] is None for record in records)

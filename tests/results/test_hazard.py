@@ -7,7 +7,8 @@ from scipy import stats
 from ipbox.report.rows import risk_row
 from ipbox.results.audit import audit
 from ipbox.results.findings import Risk
-from ipbox.results.risk import keyhole_hazard, members_hazards
+from ipbox.results.hazard import keyhole_hazard
+from ipbox.results.risk import members_hazards
 from ipbox.search.optimum import checked_likeliest
 from scenarios import narrow_scenario, with_evidence
 from support import CONSTANTS, MEANS, around, model, target
@@ -31,8 +32,8 @@ def megatons(diameter_m, density_g_cm3):
 def row_of(family, window, points=2**14):
     record = keyhole_hazard(family, target(family, *window), "c", 1, points)
     reference, most = members_hazards(record, SPEED_KM_S, YEARS)
-    own = {"reference": reference, "most": most, "ip_at_palermo_max": record["max"]["ip"]["value"]}
-    return risk_row(Risk("k", "", YEARS, (), None, None, SPEED_KM_S, **own))
+    risk = Risk("k", "", YEARS, (), None, None, SPEED_KM_S, reference=reference, most=most)
+    return risk_row(risk) | {"ip_at_palermo_max": record["max"]["ip"]["value"]}
 
 
 @pytest.mark.parametrize("evidence", ["none", {"a2": 0, "sigma": 1e6}])
@@ -67,7 +68,7 @@ def test_where_the_physics_does_not_change_the_probability(
 def test_the_asteroids_that_hit_are_not_typical():
     """Only small and light bodies drift far enough."""
     sizes = {"diameter_m": (325, 60, [30, 2000]), "density_g_cm3": (2.2, 0.5, [0.2, 20])}
-    family = model(variables=CONSTANTS | {name: lognormal(*own) for name, own in sizes.items()})
+    family = model(variables=CONSTANTS | {name: lognormal(*size) for name, size in sizes.items()})
     rng, drawn = np.random.default_rng(0), {}
     for name, (mean, sd, _) in sizes.items():
         variance = np.log1p((sd / mean) ** 2)
@@ -83,7 +84,7 @@ def test_the_asteroids_that_hit_are_not_typical():
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 10))]
+    "seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in [0, *range(2, 10)])]
 )
 def test_both_estimators_agree_on_random_scenarios(seed):
     """Every other has a keyhole that holds a drift of 0, and every third has evidence."""

@@ -39,9 +39,9 @@ def test_clusters_hold_every_window_and_their_number_stops_growing():
     counts = []
     for count in (100, 500):
         windows = comb(count, np.random.default_rng(count))
-        found = clusters(model(), windows)
-        assert sum(found, ()) == windows
-        counts.append(len(found))
+        runs = clusters(model(), windows)
+        assert sum(runs, ()) == windows
+        counts.append(len(runs))
     assert counts[1] < 1.5 * counts[0] < 50
 
 

@@ -7,7 +7,13 @@ from scipy import stats
 import ipbox
 from ipbox.quadrature.integral import integrate
 from ipbox.results.findings import Sense, SpinStatus
-from ipbox.results.observations import given_sense, observed, position, precisions_km, spin
+from ipbox.results.observations import (
+    not_cleared_problem,
+    obliquity_given_sense,
+    position_outlook,
+    precisions_km,
+    spin_outlook,
+)
 from ipbox.search.optimum import checked_likeliest
 from support import CONSTANTS, KEYHOLES, MEANS, around, model, target
 
@@ -18,14 +24,17 @@ ONLY_2068 = {"name": "2068", "keyholes": [KEYHOLES["2068"]]}
     ("sigma_km", "reference", "most"), [(10, 0.1028, 0.605), (1, 0.01004, 0.0658)]
 )
 def test_the_chance_of_not_being_cleared(sigma_km, reference, most):
-    found = position(model(), ONLY_2068, sigma_km, 1, 2**13)
-    assert [1 - found.cleared_reference, 1 - found.cleared_least] == pytest.approx(
+    outlook = position_outlook(model(), ONLY_2068, sigma_km, 1, 2**13)
+    assert [1 - outlook.cleared_reference, 1 - outlook.cleared_least] == pytest.approx(
         [reference, most], rel=0.02
     )
     assert (
-        found.cleared_floor <= found.cleared_least <= found.cleared_reference <= found.cleared_most
+        outlook.cleared_floor
+        <= outlook.cleared_least
+        <= outlook.cleared_reference
+        <= outlook.cleared_most
     )
-    assert found.sigma_a2 == pytest.approx(sigma_km / 13.8)
+    assert outlook.sigma_a2 == pytest.approx(sigma_km / 13.8)
 
 
 @pytest.mark.parametrize("evidence", ["none", {"a2": -20, "sigma": 6}])
@@ -46,29 +55,31 @@ def test_against_a_simulation_with_keyholes_whose_windows_overlap(evidence):
     }
     a2 = family.asteroid.a2(values)
     seen = 13.8 * a2 + rng.normal(0, 25, count) + rng.normal(0, sigma_km, count)
-    distance = np.min([np.abs(seen - np.clip(seen, *own)) for own in windows], axis=0)
+    distance = np.min([np.abs(seen - np.clip(seen, *window)) for window in windows], axis=0)
     weights = None if evidence == "none" else stats.norm.pdf(a2, -20, 6)
     cleared = np.average(distance > 5 * sigma_km, weights=weights)
-    found = position(family, target(family, *windows), sigma_km, 1, 2**13)
-    assert found.cleared_reference == pytest.approx(cleared, abs=0.004)
+    outlook = position_outlook(family, target(family, *windows), sigma_km, 1, 2**13)
+    assert outlook.cleared_reference == pytest.approx(cleared, abs=0.004)
     assert 0.5 < cleared < 0.9
 
 
 def test_the_ladder_runs_from_a_fair_chance_to_a_near_certain_one():
     ladder = precisions_km(model(), ONLY_2068)
-    members = (
-        observed(model().reference(), ONLY_2068, km)
+    problems = (
+        not_cleared_problem(model().reference(), ONLY_2068, km)
         for km in (3.4 * ladder[0], ladder[0], ladder[-1])
     )
-    coarser, first, last = (integrate(own, own.windows(t["keyholes"])).value for own, t in members)
+    coarser, first, last = (
+        integrate(member, member.windows(widened["keyholes"])).value for member, widened in problems
+    )
     assert coarser > 0.9 >= first > 0.01 > last
 
 
 @pytest.mark.slow
 def test_a_prograde_spin_leaves_the_seasonal_term():
-    found = spin(model(), ONLY_2068, Sense.PROGRADE, 2, 1, 2**15)
-    assert found.most.value == pytest.approx(6.93e-7, rel=0.02)
-    assert 3.81e-6 <= found.model_error <= 1.25 * 7.0e-6
+    outlook = spin_outlook(model(), ONLY_2068, Sense.PROGRADE, 2, 1, 2**15)
+    assert outlook.most.value == pytest.approx(6.93e-7, rel=0.02)
+    assert 3.81e-6 <= outlook.model_error <= 1.25 * 7.0e-6
 
 
 @pytest.mark.parametrize(
@@ -84,7 +95,9 @@ def test_a_sense_conditions_the_obliquity(entry, sense):
     whole = model(variables={"cos_obliquity": entry}).variables["cos_obliquity"]
     edges = np.linspace(-1, 1, 41)
     expected = whole.masses(edges) * ((edges[1:] > 1e-9) == (sense == Sense.PROGRADE))
-    assert given_sense(whole, sense).masses(edges) == pytest.approx(expected / expected.sum())
+    assert obliquity_given_sense(whole, sense).masses(edges) == pytest.approx(
+        expected / expected.sum()
+    )
 
 
 def test_intervals_of_frequencies_become_those_of_the_conditioned_members():
@@ -96,15 +109,19 @@ def test_intervals_of_frequencies_become_those_of_the_conditioned_members():
     whole = model(
         variables={"cos_obliquity": entry | {"reference": {"frequencies": [0.5, 0.2, 0.1, 0.2]}}}
     )
-    given = given_sense(whole.variables["cos_obliquity"], Sense.PROGRADE)
-    assert np.ravel(given.weights) == pytest.approx([0.25, 0.5, 0.5, 0.75])
+    prograde = obliquity_given_sense(whole.variables["cos_obliquity"], Sense.PROGRADE)
+    assert np.ravel(prograde.weights) == pytest.approx([0.25, 0.5, 0.5, 0.75])
 
 
 def test_a_sense_that_the_family_lacks_gets_no_number():
-    found = spin(
+    outlook = spin_outlook(
         model(variables=CONSTANTS, encounter={"sigma_km": 1}), ONLY_2068, Sense.PROGRADE, 2, 1, 256
     )
-    assert (found.status, found.most, found.model_error) == (SpinStatus.NOT_IN_FAMILY, None, None)
+    assert (outlook.status, outlook.most, outlook.model_error) == (
+        SpinStatus.NOT_IN_FAMILY,
+        None,
+        None,
+    )
 
 
 @pytest.mark.slow

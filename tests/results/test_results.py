@@ -5,9 +5,9 @@ import pytest
 from ipbox.inputs.scenario import load
 from ipbox.model.family import Model
 from ipbox.report.notes import evidence_notes
-from ipbox.results.bounds import keyhole_results, sensitivities
+from ipbox.results.bounds import keyhole_results, leading_keyholes, sensitivities
 from ipbox.results.confirmation import NO_SAMPLES, bound
-from ipbox.results.survey import highest, survey
+from ipbox.results.survey import survey
 from ipbox.storage.files import read_record
 from support import DEFAULT, ROOT, needs_files, real
 
@@ -36,22 +36,26 @@ def test_keyholes_that_share_a_search_keep_their_own_maxima():
         {"name": name, "keyholes": [{"name": name, "position_km": km, "width_m": m}]}
         for name, (km, m) in places.items()
     ]
-    found = survey(family, cases, targets)
-    for target, shared, top in zip(targets, found["bounds"], found["ceilings"], strict=True):
-        own = bound(family, target, "max", *NO_SAMPLES)["quadrature"]["value"]
-        assert 0.95 * own < shared["max"]["quadrature"]["value"] < 1.001 * own < top["value"]
-    assert highest(found["bounds"], 3) == ["b", "a"]
+    surveyed = survey(family, cases, targets)
+    for target, shared, top in zip(targets, surveyed["bounds"], surveyed["ceilings"], strict=True):
+        alone = bound(family, target, "max", *NO_SAMPLES)["quadrature"]["value"]
+        assert 0.95 * alone < shared["max"]["quadrature"]["value"] < 1.001 * alone < top["value"]
+    assert leading_keyholes(surveyed["bounds"], 3) == ["b", "a"]
 
 
 @pytest.mark.parametrize("evidence", ["none", {"a2": -50, "sigma": 5, "least_likelihood": 0.01}])
 def test_a_second_estimate_stands_only_beside_the_value_that_it_checks(evidence):
     folder = ROOT / "tests/stored/release-dcd6600/results/frozen"
     settings = read_record(folder / "scenario.json") | {"evidence": evidence}
-    settings["keyholes"] = [own for own in settings["keyholes"] if own["name"] == "2041-10-18"]
+    settings["keyholes"] = [
+        keyhole for keyhole in settings["keyholes"] if keyhole["name"] == "2041-10-18"
+    ]
     for check in settings["solution"]["checks"]:
         check |= {"verdict": "agrees", "date": check["name"]}
     paths = ["reference/2041-10-18", "bounds/2041-10-18/free", "ceilings/2041-10-18/free"]
-    (result,) = keyhole_results(settings, *([read_record(folder / f"{own}.json")] for own in paths))
+    (result,) = keyhole_results(
+        settings, *([read_record(folder / f"{path}.json")] for path in paths)
+    )
     if evidence == "none":
         assert result.ip_covariance == pytest.approx(result.ip_orbit, rel=0.01)
     else:

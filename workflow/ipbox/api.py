@@ -1,9 +1,13 @@
-"""ipbox in a notebook: one probability, one bound or one plot at a time, with no files written."""
+"""ipbox in a notebook: one probability, one bound or one plot at a time, with no files written.
+
+A `Study` calls the same searches and checks as the workflow's jobs, from the package `results`.
+What this module adds is to check a user's arguments, and to give warnings in place of the notes in
+a table. tests/test_api.py runs every example in these docstrings.
+"""
 
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -15,26 +19,26 @@ from ipbox.ceiling.distribution_free import Ceilings, DistributionFree
 from ipbox.ceiling.model_error import ModelError, small_body_share
 from ipbox.errors import InputError
 from ipbox.inputs import fields, scenario, schema
-from ipbox.inputs.fields import choice
 from ipbox.inputs.layers import Source
-from ipbox.model.family import AT_CUT, Model, Parameters
+from ipbox.model.family import Model, Parameters
 from ipbox.model.physics import Array
 from ipbox.model.response import LinearTheory, Response, UsersResponse
 from ipbox.model.settings import Target, linear_place, model_error, sigmas_km
 from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
-from ipbox.quadrature.integral import integrate, likelihood
 from ipbox.report.article import families_table
 from ipbox.report.result_table import rounded_up
 from ipbox.report.rows import CUT_NOTE
 from ipbox.report.statements import band_failures, observation_rows
-from ipbox.results.audit import OPEN, Number, audited, gap, is_kept, number, ordered, require_order
-from ipbox.results.bounds import above_maxima, ladder, orbit_probability
+from ipbox.results import audit
+from ipbox.results.audit import Labelled, checked_ceiling, labelled
+from ipbox.results.bounds import checked_distribution_free_ceilings, orbit_probability
 from ipbox.results.confirmation import NO_SAMPLES, bound, confirm, response_bound
 from ipbox.results.curves import zeta_members
+from ipbox.results.findings import MOST_DRAWN, Gap
 from ipbox.results.observations import observations
 from ipbox.run.reopen import beyond_scan, reopen
 from ipbox.search.branch_and_bound import ceiling
-from ipbox.search.optimum import checked_likeliest
+from ipbox.search.optimum import checked_likeliest, optimise
 from ipbox.search.records import SIGNS, Confirmed, Which
 from ipbox.search.zeta_pbox import envelope
 from ipbox.sources import DEFAULT_CONFIG, study_folder
@@ -46,17 +50,51 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from pandas import DataFrame
 
-
 Option = TypeVar("Option")
-Drift = str | Callable[..., Any]
-Overlay = str | PathLike[str] | Mapping[str, Any]
+Drift = str | Callable[..., Any]  # the name of a model of the drift, or a function that gives g
+Overlay = str | PathLike[str] | Mapping[str, Any]  # a config file, or what one would hold
+
+WEIGHTS_SUM_TOLERANCE = 1e-6  # by which the frequencies or weights that a user gives may miss 1
 
 
 @dataclass(frozen=True)
 class Probability:
-    """A probability with its standard error, its status, and the distribution that gives it.
+    """An impact probability that has passed ipbox's checks, and the distribution that gives it.
 
-    A maximum also has a `ceiling`, which no member exceeds, and says whether that `gap` is closed.
+    `Study.impact_probability` and `Study.bound` return one.
+
+    Attributes
+    ----------
+    value : float
+        The probability, from 0 to 1.
+    error : float
+        Its standard error. If the value is the quadrature's, this is its estimated error.
+    status : str
+        How the value is known:
+
+        - "confirmed": from fresh samples, and the quadrature agrees.
+        - "out of reach": exactly 0; no asteroid of this distribution passes through the keyhole.
+        - "unresolved": from one estimator alone, because the other could not resolve it.
+        - "quadrature only": no samples could be drawn.
+        - "underflow": given as 0, but known only to be below `error`.
+    parameters : dict of dict of float
+        The distribution, by variable and then by parameter, in the units of the config.
+        `Study.impact_probability` accepts it.
+    ceiling : float or None
+        A probability that no member of the family exceeds. Only a maximum under the drift
+        "diurnal" has one.
+    gap : str or None
+        "closed" if `value` is within 2% of `ceiling`. Otherwise it is "open", or "negligible" if
+        even the ceiling is below 1e-20. None where there is no ceiling.
+
+    Examples
+    --------
+    >>> import ipbox
+    >>> probability = ipbox.load(sampling={"fresh_points": 8192}).impact_probability("2068")
+    >>> print(f"{probability.value:.0e}", probability.status)
+    2e-06 confirmed
+    >>> probability.parameters["diameter_m"]
+    {'mean': 325.0, 'sd': 15.0}
     """
 
     value: float
@@ -67,84 +105,187 @@ class Probability:
     gap: str | None = None
 
     def __repr__(self) -> str:
+        """Show the probability on one line, and each variable's parameters on another."""
         lines = [f"{self.value:.4g} +- {self.error:.1g} ({self.status})"]
         if self.ceiling is not None:
             lines[0] += f", ceiling {rounded_up(self.ceiling)} (gap {self.gap})"
         for name, values in self.parameters.items():
-            lines.append(f"  {name}: " + ", ".join(f"{k} {v:.4g}" for k, v in values.items()))
+            listed = ", ".join(f"{parameter} {value:.4g}" for parameter, value in values.items())
+            lines.append(f"  {name}: {listed}")
         return "\n".join(lines)
 
 
-def _pick(what: str, name: object, options: Mapping[Any, Option]) -> Option:
+def _checked_probability(keyhole: str, quantity: str, record: Confirmed) -> Probability:
+    """Return a record as a user gets it, or raise AuditError if its two estimates disagree."""
+    estimate = audit.checked_estimate(keyhole, quantity, record)
+    return Probability(estimate.value, estimate.error, str(estimate.status), record["parameters"])
+
+
+def _pick(argument: str, name: object, options: Mapping[Any, Option]) -> Option:
+    """Return the option of this name, or raise an InputError that suggests what was meant."""
     try:
-        return options[choice(str(name), options)]
+        return options[fields.choice(str(name), options)]
     except ValueError as error:
-        raise InputError(f"{what}: {error}") from None
+        raise InputError(f"{argument}: {error}") from None
 
 
-def _mapping(what: str, value: object) -> Mapping[str, Any]:
+def _mapping(argument: str, value: object) -> Mapping[str, Any]:
+    """Return an argument that must be a mapping, or raise InputError if it is not."""
     if not isinstance(value, Mapping):
-        raise InputError(f"{what}: found {value!r}; expected a mapping, such as a dict")
+        raise InputError(f"{argument}: found {value!r}; expected a mapping, such as a dict")
     return value
 
 
-def _numbers(name: str, family: str, given: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
-    """Each parameter by its name in tables. `frequencies` and `weights` may come as an array."""
-    for key, value in given.items():
+def _named_numbers(name: str, family: str, entry: Mapping[str, Any]) -> Iterator[tuple[str, float]]:
+    """Yield each number that a user gives for the variable `name`, under its name in the tables.
+
+    `family` is the variable's kind of distribution. The `frequencies` of bins and the `weights` of
+    a mixture may come as one array, which becomes `frequency_1`, `frequency_2` and so on. Raises
+    InputError for a value that is no finite number.
+    """
+    for key, value in entry.items():
         try:
             if key == WEIGHT_KEYS.get(family) and np.ndim(value) == 1:
-                names = (f"{WEIGHT_NAMES[family]}_{i}" for i in count(1))
-                yield from zip(names, map(fields.number, value), strict=False)
+                for position, weight in enumerate(value, 1):
+                    yield f"{WEIGHT_NAMES[family]}_{position}", fields.number(weight)
             else:
                 yield key, fields.number(value)
         except ValueError as error:
             raise InputError(f"{name}.{key}: {error}") from None
 
 
+def _member_with(family: Model, changes: Mapping[str, Mapping[str, Any]]) -> Model:
+    """Return the reference distribution, with some of its parameters replaced by a user's.
+
+    A new value must lie in the family's interval, or else be the reference's own, which a config
+    may put outside. Raises InputError if it does not, or if weights no longer sum to 1.
+    """
+    chosen = {name: reference.named_values() for name, reference in family.references.items()}
+    for name, entry in _mapping("parameters", changes).items():
+        variable = _pick("variable", name, family.variables)
+        for key, value in _named_numbers(name, variable.family, _mapping(name, entry)):
+            low, high = _pick(name, key, variable.intervals())
+            if not (low <= value <= high or value == chosen[name][key]):
+                raise InputError(f"{name}.{key}: {value:g} is not in [{low:g}, {high:g}]")
+            chosen[name][key] = value
+    member = family.member(chosen)
+    for name, variable in member.variables.items():
+        if abs(sum(weight for weight, _ in variable.weights) - 1) > WEIGHTS_SUM_TOLERANCE:
+            raise InputError(f"{name}: the frequencies or weights must sum to 1")
+    return member
+
+
 class Study:
-    """A checked scenario. Get one from `load` or `open_study`."""
+    """A checked scenario, of which to ask single probabilities, bounds and ceilings.
+
+    A scenario is an asteroid, a close approach with its keyholes, and a *family* of distributions
+    of the asteroid's physical properties. One distribution is the *reference*. A *case* is the
+    family with some variables held at their reference.
+
+    Get a study from `load` or `open_study`, not by calling this class. Its methods write no files
+    and keep no results, and the same call always gives the same numbers. Print it to see its
+    keyholes, cases and families.
+
+    Examples
+    --------
+    >>> import ipbox
+    >>> study = ipbox.load()
+    >>> print(study)
+    Study apophis-2013, from ...
+    keyholes: 2036, 2068, total
+    cases: free, fixed-obliquity
+    ...
+    """
 
     def __init__(self, checked: scenario.Scenario) -> None:
+        """Build the family, and with evidence find the cut that rules out unlikely members."""
         self._settings = checked.settings
-        self._model = Model.from_config(checked.model)
+        self._made_of = checked.made_of
         self._targets = {target["name"]: target for target in checked.targets.values()}
         self._cases = {case["name"]: case["fixed"] for case in checked.cases.values()}
-        self._sampling = (self._settings["seed"], self._settings["sampling"]["fresh_points"])
-        self._model = self._model.given(checked_likeliest(self._model, self._cases)["greatest"])
-        self._made_of = checked.made_of
+        self._seed_and_points = self._settings["seed"], self._settings["sampling"]["fresh_points"]
+        model = Model.from_config(checked.model)
+        self._model = model.given(checked_likeliest(model, self._cases)["greatest"])
 
     def __repr__(self) -> str:
+        """Show where the settings came from, the keyholes, the cases and the families."""
         lines = [f"Study {self._settings['name']}, from {'; '.join(self._made_of)}"]
         lines += [f"keyholes: {', '.join(self.keyholes)}", f"cases: {', '.join(self._cases)}"]
         return "\n".join([*lines, families_table(self._model).text()])
 
     @property
     def keyholes(self) -> list[str]:
-        """The keyholes' names, and `total` if there are several."""
+        """The names that the methods take as `keyhole`.
+
+        Returns
+        -------
+        list of str
+            Each keyhole that gets bounds. If there are several, and all get bounds, the last name
+            is "total", for an impact through any of them.
+
+        Examples
+        --------
+        >>> import ipbox
+        >>> ipbox.load().keyholes
+        ['2036', '2068', 'total']
+        """
         return list(self._targets)
 
-    def _target(self, keyhole: str) -> Target:
-        for own in self._settings["keyholes"]:
-            if "withheld" in own and keyhole in (own["name"], TOTAL):
-                raise InputError(f"keyhole {own['name']} has no bounds: {own['withheld']}")
+    def _target(self, name: str) -> Target:
+        """Return the named keyhole or the total, or raise an InputError that says why not."""
+        for keyhole in self._settings["keyholes"]:
+            if "withheld" in keyhole and name in (keyhole["name"], TOTAL):
+                raise InputError(f"keyhole {keyhole['name']} has no bounds: {keyhole['withheld']}")
         if not self._targets:
             raise InputError("this study has no keyhole with bounds")
-        return _pick("keyhole", keyhole, self._targets)
+        return _pick("keyhole", name, self._targets)
 
     def _family(self, case: str | None) -> Model:
-        return self._model.fix(
-            _pick("case", next(iter(self._cases)) if case is None else case, self._cases)
-        )
+        """Return the family of the case with this name, or of the first case."""
+        name = next(iter(self._cases)) if case is None else case
+        return self._model.fix(_pick("case", name, self._cases))
 
     def _response(self, drift: Drift) -> Response | None:
+        """Return `drift` as `Model.response` takes it, which is None for the paper's formula."""
         if callable(drift):
             return UsersResponse(drift)
-        return _pick(
-            "drift", drift, {"diurnal": None, "seasonal": LinearTheory(self._model.asteroid)}
-        )
+        named = {"diurnal": None, "seasonal": LinearTheory(self._model.asteroid)}
+        return _pick("drift", drift, named)
 
     def response(self, drift: str = "seasonal") -> Callable[..., Array]:
-        """A named drift's g, as a function of the five surface variables, to build one's own on."""
+        """Return a built-in model of the Yarkovsky drift, on which to build your own.
+
+        A model is its *response* g in A2 = g / (D rho), with A2 in 1e-15 au/day^2, the diameter D
+        in m and the density rho in g/cm^3.
+
+        Parameters
+        ----------
+        drift : {"seasonal", "diurnal"}, optional
+            "diurnal" is the paper's formula. "seasonal", the default, adds the seasonal term.
+
+        Returns
+        -------
+        callable
+            It gives g for this study's orbit. Its keyword arguments are numbers or arrays:
+            `slope_parameter`, `geometric_albedo`, `log10_thermal_inertia` (with the inertia in
+            J m^-2 s^-1/2 K^-1), `rotation_period_h` and `cos_obliquity`.
+
+        Raises
+        ------
+        InputError
+            If no model has that name.
+
+        Examples
+        --------
+        A2 of a retrograde body of 325 m and 2.2 g/cm^3:
+
+        >>> import ipbox
+        >>> g = ipbox.load().response("diurnal")
+        >>> surface = {"slope_parameter": 0.15, "geometric_albedo": 0.23}
+        >>> surface |= {"log10_thermal_inertia": 2.65, "rotation_period_h": 30.56}
+        >>> print(f"{g(**surface, cos_obliquity=-1) / (325 * 2.2):.0f}")
+        -38
+        """
         theory = self._response(drift) or LinearTheory(self._model.asteroid, seasonal=False)
         return lambda **values: theory({name: np.asarray(x) for name, x in values.items()})
 
@@ -154,150 +295,431 @@ class Study:
         parameters: Mapping[str, Mapping[str, Any]] | None = None,
         drift: Drift = "diurnal",
     ) -> Probability:
-        """The IP at the reference, with any of its parameters replaced by those given.
+        """Compute the impact probability under one distribution: by default, the reference.
 
-        `drift` is "diurnal" (the paper's), "seasonal" (both terms), or a function that gives g.
+        It is computed twice, by quadrature and from samples, and the two must agree. If the study
+        has a measured A2, the distribution is conditioned on it.
+
+        Parameters
+        ----------
+        keyhole : str
+            One of `keyholes`.
+        parameters : mapping, optional
+            Values to replace the reference's, by variable and then by parameter, in the units of
+            the config. Each must lie in the family's interval. The `frequencies` of bins, or the
+            `weights` of a mixture, may be given as one list or array.
+        drift : {"diurnal", "seasonal"} or callable, optional
+            The model of the Yarkovsky drift. "diurnal", the default, is the paper's formula, and
+            "seasonal" adds the seasonal term. A function is called with arrays, as `response`
+            describes, and must give a finite g wherever the variables' supports reach.
+
+        Returns
+        -------
+        Probability
+            Without a ceiling.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, the keyhole has no bounds, a value lies outside the family,
+            frequencies do not sum to 1, or the function `drift` gives no finite g.
+        AuditError
+            If the two estimates disagree beyond their errors.
+
+        Examples
+        --------
+        >>> import ipbox
+        >>> study = ipbox.load(sampling={"fresh_points": 16384})
+        >>> print(f"{study.impact_probability('2036').value:.0e}")
+        5e-09
+
+        Only a strong drift reaches this keyhole, so a smaller body is more dangerous:
+
+        >>> smaller = study.impact_probability("2036", {"diameter_m": {"mean": 270}})
+        >>> smaller.value > 5e-8
+        True
         """
-        chosen = {name: r.named_values() for name, r in self._model.references.items()}
-        for name, given in _mapping("parameters", {} if parameters is None else parameters).items():
-            variable = _pick("variable", name, self._model.variables)
-            for key, value in _numbers(name, variable.family, _mapping(name, given)):
-                low, high = _pick(name, key, variable.intervals())
-                if not (low <= value <= high or value == chosen[name][key]):
-                    raise InputError(f"{name}.{key}: {value:g} is not in [{low:g}, {high:g}]")
-                chosen[name][key] = value
-        member = replace(self._model, response=self._response(drift)).member(chosen)
-        for name, variable in member.variables.items():
-            if abs(sum(weight for weight, _ in variable.weights) - 1) > 1e-6:
-                raise InputError(f"{name}: the frequencies or weights must sum to 1")
-        record = confirm(member, self._target(keyhole), *self._sampling)
-        return _checked(record, keyhole, "ip")
+        family = replace(self._model, response=self._response(drift))
+        member = _member_with(family, {} if parameters is None else parameters)
+        record = confirm(member, self._target(keyhole), *self._seed_and_points)
+        return _checked_probability(keyhole, "ip", record)
 
     def orbit_probability(self, keyhole: str) -> float | None:
-        """The IP from the evidence alone, with no physical model; None without evidence."""
+        """Compute the impact probability from the observations alone, as risk lists give it.
+
+        This is `ip_orbit`. It takes the Gaussian of the orbit solution, or of a measured A2 that
+        the config gives. It uses no physical model, so it can lie outside the bounds.
+
+        Parameters
+        ----------
+        keyhole : str
+            One of `keyholes`.
+
+        Returns
+        -------
+        float or None
+            The probability; None if the study has neither a measured A2 nor an orbit solution.
+
+        Raises
+        ------
+        InputError
+            If the keyhole is unknown, or has no bounds.
+
+        Examples
+        --------
+        >>> import ipbox
+        >>> print(ipbox.load().orbit_probability("2068"))
+        None
+        >>> measured = ipbox.load(evidence={"a2": -25, "sigma": 10})  # in 1e-15 au/day^2
+        >>> print(f"{measured.orbit_probability('2068'):.1e}")
+        4.1e-06
+        """
         windows = self._model.windows(self._target(keyhole)["keyholes"])
         return orbit_probability(self._settings, self._model, windows)
 
     def bound(
         self, keyhole: str, which: str = "max", case: str | None = None, drift: Drift = "diurnal"
     ) -> Probability:
-        """The greatest ("max") or least ("min") IP over a case's family; by default the first's.
+        """Find the member of the family with the greatest or the least impact probability.
 
-        Only under the paper's `drift` does a maximum have a ceiling; see `model_error`.
+        The search runs on the quadrature alone, without the workflow's runs of the optimiser IDEA.
+        The best member's probability is then computed twice, as in `impact_probability`.
+
+        Parameters
+        ----------
+        keyhole : str
+            One of `keyholes`.
+        which : {"max", "min"}, optional
+            The bound to find; the maximum by default.
+        case : str, optional
+            The case whose family is searched; the config's first by default.
+        drift : {"diurnal", "seasonal"} or callable, optional
+            The model of the Yarkovsky drift, as in `impact_probability`.
+
+        Returns
+        -------
+        Probability
+            That of the best member found. A maximum under the drift "diurnal" also has a `ceiling`,
+            which no member exceeds. For a ceiling over other drifts, see `model_error`.
+
+        Raises
+        ------
+        InputError
+            If a name is unknown, the keyhole has no bounds, or the function `drift` gives no finite
+            g; also if, under that drift, no member was found that fits the measured A2.
+        AuditError
+            If the two estimates disagree, or the bound contradicts the reference or the ceiling.
+
+        Warns
+        -----
+        UserWarning
+            If the maximum lies over 2% below a ceiling that is not negligible; a greater
+            `ceiling.budget` in the config may close that gap. Also if the evidence only just allows
+            the best member, so that the setting `least_likelihood` decides the bound.
+
+        Examples
+        --------
+        >>> import ipbox
+        >>> study = ipbox.load(sampling={"fresh_points": 16384})
+        >>> worst = study.bound("2036", "max")
+        >>> print(f"{worst.value:.0e}", worst.gap)
+        5e-05 closed
+        >>> worst.value <= worst.ceiling
+        True
+        >>> round(worst.parameters["diameter_m"]["mean"])  # the least that the family allows
+        270
         """
         which = _pick("which", which, {key: key for key in SIGNS})
         target = self._target(keyhole)
-        family, budget = self._family(case), self._settings["ceiling"]["budget"]
-        if response := self._response(drift):
-            return self._response_bound(family, response, target, which)
+        family = replace(self._family(case), response=self._response(drift))
+        search = self._response_bound if family.response else self._diurnal_bound
+        record, probability = search(family, target, which)
+        if audit.is_decided_by_cut(family, record):
+            warnings.warn(f"keyhole {keyhole}: ip_{which} {CUT_NOTE}", stacklevel=2)
+        if probability.gap == Gap.OPEN:
+            ends = f"{probability.value:.3g} and {probability.ceiling:.3g}"
+            message = f"keyhole {keyhole}: the gap is open: the maximum lies between {ends}"
+            warnings.warn(message, stacklevel=2)
+        return probability
+
+    def _diurnal_bound(
+        self, family: Model, target: Target, which: Which
+    ) -> tuple[Confirmed, Probability]:
+        """Find a bound under the paper's formula, and check it against the reference and ceiling.
+
+        The ceiling comes first, because the best member that its search meets is a good start.
+        """
+        name, budget = target["name"], self._settings["ceiling"]["budget"]
         windows = family.windows(target["keyholes"])
         proved = ceiling(family, windows, budget) if which == "max" else None
-        record = bound(family, target, which, *self._sampling, ceiling=proved)
-        found, ends = _checked(record, keyhole, which), [number(f"ip_{which}", record)]
-        if found.value and not is_kept(family, record):
-            warnings.warn(f"keyhole {keyhole}: ip_{which} {CUT_NOTE}", stacklevel=2)
-        allowed = likelihood(family.reference()) > AT_CUT * family.floor
-        if allowed and family.holds(family.reference()):
-            reference = integrate(family.reference(), windows)
-            ends.append(Number("ip_reference", reference.value, reference.error))
-            low, high = ends if which == "min" else ends[::-1]
-            require_order(keyhole, ordered(low, high))
-        if proved is None:
-            return found
-        require_order(keyhole, ordered(ends[0], Number("ip_ceiling", proved["value"])))
-        top = max(proved["value"], found.value)
-        if gap(record, top) == OPEN:
-            message = f"the gap is open: the maximum lies between {found.value:.3g} and {top:.3g}"
-            warnings.warn(f"keyhole {keyhole}: {message}", stacklevel=2)
-        return replace(found, ceiling=top, gap=str(gap(record, top)))
+        record = bound(family, target, which, *self._seed_and_points, ceiling=proved)
+        probability = _checked_probability(name, which, record)
+        ip_bound = labelled(f"ip_{which}", record)
+        reference = confirm(family.reference(), target, *NO_SAMPLES)
+        if audit.must_enclose_reference(family, reference):
+            ip_reference = labelled("ip_reference", reference)
+            low, high = (ip_bound, ip_reference) if which == "min" else (ip_reference, ip_bound)
+            audit.require_order(name, audit.breach(low, high))
+        if proved:
+            ip_ceiling = checked_ceiling(name, Labelled("ip_ceiling", proved["value"]), [ip_bound])
+            gap = str(audit.gap(record, ip_ceiling))
+            probability = replace(probability, ceiling=ip_ceiling, gap=gap)
+        return record, probability
 
     def _response_bound(
-        self, family: Model, response: Response, target: Target, which: Which
-    ) -> Probability:
-        name, start = target["name"], bound(family, target, which, *NO_SAMPLES)["parameters"]
-        family = replace(family, response=response)
-        record = response_bound(family, target, which, *self._sampling, start)
+        self, family: Model, target: Target, which: Which
+    ) -> tuple[Confirmed, Probability]:
+        """Find a bound under the family's `response`, starting from the paper's optimum."""
+        diurnal = replace(family, response=None)
+        point, _ = optimise(diurnal, diurnal.windows(target["keyholes"]), SIGNS[which])
+        start = diurnal.parameters(point)
+        record = response_bound(family, target, which, *self._seed_and_points, start)
         if record is None:
             raise InputError("drift: with it, no member was found that fits the measured A2")
-        found = _checked(record, name, which)
-        if found.value and not is_kept(family, record):
-            warnings.warn(f"keyhole {name}: ip_{which} {CUT_NOTE}", stacklevel=3)
-        return found
+        return record, _checked_probability(target["name"], which, record)
 
     def model_error(self, keyhole: str, case: str | None = None) -> float:
-        """The ceiling over a case's family, and over every drift in the band of `model_error`."""
+        """Compute the ceiling that also allows for error in the model of the Yarkovsky drift.
+
+        This is `ip_model_error`. The paper's formula can be wrong in size, and even in sign. So
+        this ceiling covers every drift in a band around the linear theory with its seasonal term.
+        The config's `model_error` is the band's factor, 2 by default; see docs/physics.md.
+
+        Parameters
+        ----------
+        keyhole : str
+            One of `keyholes`.
+        case : str, optional
+            The case whose family is covered; the config's first by default.
+
+        Returns
+        -------
+        float
+            A probability that no member of the family exceeds, under any drift in the band.
+
+        Raises
+        ------
+        InputError
+            If the keyhole or the case is unknown, or the keyhole has no bounds.
+        AuditError
+            If the family's maximum exceeds this ceiling.
+
+        Warns
+        -----
+        UserWarning
+            If the study lies outside what the band assumes: its bodies are too small, its orbit is
+            too eccentric, or its factor is too small.
+
+        Examples
+        --------
+        For 2036 this is ten times the maximum under the paper's formula:
+
+        >>> import ipbox
+        >>> print(f"{ipbox.load().model_error('2036'):.0e}")
+        5e-04
+        """
         family, target = self._family(case), self._target(keyhole)
-        factor, eccentricity = model_error(self._settings), family.asteroid.eccentricity
-        found = ModelError(family, factor).ceiling(family.windows(target["keyholes"]))
+        factor = model_error(self._settings)
+        value = ModelError(family, factor).ceiling(family.windows(target["keyholes"]))
+        eccentricity = family.asteroid.eccentricity
         for failure in band_failures(small_body_share(family), factor, eccentricity):
             warnings.warn(failure, stacklevel=2)
-        return above_maxima(
-            [number("ip_max", bound(family, target, "max", *NO_SAMPLES))], found, keyhole
-        )
+        ip_max = labelled("ip_max", bound(family, target, "max", *NO_SAMPLES))
+        return checked_ceiling(keyhole, Labelled("ip_model_error", value), [ip_max])
 
     def assumptions(self, keyhole: str, case: str | None = None) -> Ceilings:
-        """The ceilings for any shape of the physical variables, and for any dependence too."""
+        """Compute the ceilings that assume neither the variables' shapes nor their independence.
+
+        A variable's *p-box* is the band between the least and the greatest cdf in its family. These
+        ceilings let each physical variable have any distribution inside its p-box. The obliquity
+        keeps its family and its independence, and the drift is the paper's.
+
+        Parameters
+        ----------
+        keyhole : str
+            One of `keyholes`.
+        case : str, optional
+            The case whose p-boxes are used; the config's first by default.
+
+        Returns
+        -------
+        Ceilings
+            A named tuple of two probabilities. `ip_any_shape` covers independent variables, and
+            `ip_any_dependence` any joint distribution with such margins.
+
+        Raises
+        ------
+        InputError
+            If the keyhole or the case is unknown, or the keyhole has no bounds.
+        AuditError
+            If the family's maximum and these two ceilings do not rise in turn.
+
+        Examples
+        --------
+        The 2036 keyhole lies in a tail, which dependence can fatten:
+
+        >>> import ipbox
+        >>> ceilings = ipbox.load().assumptions("2036")
+        >>> print(f"{ceilings.ip_any_shape:.4f} {ceilings.ip_any_dependence:.4f}")
+        0.0001 0.0003
+        """
         family, target = self._family(case), self._target(keyhole)
-        found = DistributionFree(family).ceilings(family.windows(target["keyholes"]))
-        most = bound(family, target, "max", *NO_SAMPLES)
-        return Ceilings(*ladder(number("ip_max", most), *found, keyhole))
+        ceilings = DistributionFree(family).ceilings(family.windows(target["keyholes"]))
+        ip_max = labelled("ip_max", bound(family, target, "max", *NO_SAMPLES))
+        return Ceilings(*checked_distribution_free_ceilings(keyhole, ip_max, *ceilings))
 
     def observations(
         self, sigma_km: float | Sequence[float] | None = None, case: str | None = None
     ) -> "DataFrame":
-        """What a position or the sense of rotation could show, as in observations.csv."""
+        """Compute what a new position, or the sense of rotation, could show of the whole risk.
+
+        A position *clears* the asteroid if it lies more than 5 sigma from every keyhole.
+
+        Parameters
+        ----------
+        sigma_km : float or sequence of float, optional
+            The error of each position to consider, in km of zeta: up to 30 values, from 1e-6 to
+            1e9. By default they are the config's, or else six that ipbox chooses.
+        case : str, optional
+            The case whose family is used; the config's first by default.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of observations.csv. `observation` is "prograde", "retrograde" or
+            "position". A sense of rotation has `ip_max_seasonal`, `ip_model_error` and a `status`.
+            A position has `sigma_km`, `sigma_a2` and its chance of clearing the asteroid:
+            `cleared_reference`, the `cleared_least` and `cleared_most` that were found in the
+            family, and `cleared_floor`, below which no member lies. Other cells are missing.
+
+        Raises
+        ------
+        InputError
+            If `sigma_km` is out of range, the case is unknown, or any keyhole has no bounds.
+        AuditError
+            If two estimates disagree, or a maximum exceeds its ceiling.
+
+        Examples
+        --------
+        >>> import ipbox
+        >>> study = ipbox.load(sampling={"fresh_points": 4096})
+        >>> table = study.observations(10, case="fixed-obliquity").set_index("observation")
+        >>> list(table.index)
+        ['prograde', 'retrograde', 'position']
+        >>> print(f"{table.cleared_reference['position']:.0%}")
+        90%
+        """
         from pandas import DataFrame
 
-        names = [own["name"] for own in self._settings["keyholes"]]
-        target = self._target(names[0] if len(names) == 1 else TOTAL)
+        keyholes = self._settings["keyholes"]
+        target = self._target(keyholes[0]["name"] if len(keyholes) == 1 else TOTAL)
         try:
-            asked = schema.Observations.model_validate({"sigma_km": sigma_km}).sigma_km
+            asked_km = schema.Observations.model_validate({"sigma_km": sigma_km}).sigma_km
         except ValidationError:
-            raise InputError(
-                f"sigma_km: found {sigma_km!r}; expected km, from 1e-6 to 1e9"
-            ) from None
-        found = observations(
-            self._family(case),
-            target,
-            asked or sigmas_km(self._settings),
-            model_error(self._settings),
-            self._sampling,
-        )
-        return DataFrame(observation_rows(found))
+            message = f"sigma_km: found {sigma_km!r}; expected km, from 1e-6 to 1e9"
+            raise InputError(message) from None
+        precisions_km = asked_km or sigmas_km(self._settings)
+        family, factor = self._family(case), model_error(self._settings)
+        outlook = observations(family, target, precisions_km, factor, self._seed_and_points)
+        return DataFrame(observation_rows(outlook))
 
-    def _envelope(self, case: str | None) -> dict[str, Array]:
-        return envelope(
-            self._family(case), [linear_place(k)[0] for k in self._settings["keyholes"]]
-        )
+    def _positions_km(self) -> dict[str, float]:
+        """Return each keyhole's position by its name, in the coordinate that is linear in A2."""
+        keyholes = self._settings["keyholes"]
+        return {keyhole["name"]: linear_place(keyhole)[0] for keyhole in keyholes}
 
     def pbox(self, case: str | None = None) -> "DataFrame":
-        """The p-box of zeta, with the columns of zeta_pbox.csv."""
+        """Compute the p-box of zeta: at each zeta, the extremes of its pdf and cdf over the family.
+
+        Zeta is the coordinate on the encounter's b-plane along which the keyholes lie. Each value
+        is the best that a search found, to about 0.3%. It has no ceiling, and no samples check it.
+
+        Parameters
+        ----------
+        case : str, optional
+            The case whose family is searched; the config's first by default.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns of zeta_pbox.csv: `zeta_km`; `pdf_min` and `pdf_max`, per km; `cdf_min` and
+            `cdf_max`; and `offset_km`, which is zeta minus the encounter's origin. The rows cover
+            the bulk of every member, and one lies at each keyhole.
+
+        Raises
+        ------
+        InputError
+            If the case is unknown.
+
+        Examples
+        --------
+        For a body of which all but the spin is known, the chance that zeta falls short of the 2068
+        keyhole still ranges widely:
+
+        >>> import ipbox
+        >>> known = {"diameter_m": 325, "density_g_cm3": 2.2, "geometric_albedo": 0.23}
+        >>> known |= {"slope_parameter": 0.15, "log10_thermal_inertia": 2.65}
+        >>> constants = {name: {"family": "constant", "value": x} for name, x in known.items()}
+        >>> study = ipbox.load(variables=constants)
+        >>> pbox = study.pbox().set_index("zeta_km")
+        >>> print(f"{pbox.cdf_min[47447.1]:.1f} to {pbox.cdf_max[47447.1]:.1f}")
+        0.0 to 1.0
+        """
         from pandas import DataFrame
 
-        return DataFrame(self._envelope(case))
+        return DataFrame(envelope(self._family(case), self._positions_km().values()))
 
     def plot_pbox(self, case: str | None = None) -> "Figure":
-        """The p-box of zeta with the reference distribution and the keyholes."""
+        """Draw the p-box of zeta, with the reference distribution and the keyholes.
+
+        This is the paper's Figure 3. It computes the table of `pbox`, and takes as long.
+
+        Parameters
+        ----------
+        case : str, optional
+            The case whose family is drawn; the config's first by default.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Its method `savefig` writes it to a file. The first four keyholes are named in it.
+
+        Raises
+        ------
+        InputError
+            If the case is unknown.
+
+        Examples
+        --------
+        For a body of which all but the spin is known:
+
+        >>> import ipbox
+        >>> known = {"diameter_m": 325, "density_g_cm3": 2.2, "geometric_albedo": 0.23}
+        >>> known |= {"slope_parameter": 0.15, "log10_thermal_inertia": 2.65}
+        >>> constants = {name: {"family": "constant", "value": x} for name, x in known.items()}
+        >>> study = ipbox.load(variables=constants)
+        >>> study.plot_pbox().savefig("pbox.png")
+        """
         from ipbox.report.pbox_figures import draw_zeta_pbox
 
-        table = from_columns(self._envelope(case))
-        members = zeta_members({"reference": self._model.reference()}, table)
-        keyholes = {k["name"]: linear_place(k)[0] for k in self._settings["keyholes"]}
+        positions_km = self._positions_km()
+        pbox = from_columns(envelope(self._family(case), positions_km.values()))
+        members = zeta_members({"reference": self._model.reference()}, pbox)
+        named = list(positions_km)[:MOST_DRAWN]
         year = self._settings["encounter"]["year"]
-        return draw_zeta_pbox(table, members, keyholes, list(keyholes)[:4], year)
+        return draw_zeta_pbox(pbox, members, positions_km, named, year)
 
 
-def _checked(record: Confirmed, keyhole: str, quantity: str) -> Probability:
-    row = audited(keyhole, quantity, record)
-    return Probability(row["value"], row["error"], str(row["status"]), record["parameters"])
-
-
-def _sources(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[Source]:
-    given = [Path(f) if isinstance(f, str | PathLike) else _mapping("load", f) for f in files]
-    return [*given, settings] if settings else [*given]
+def _overlays(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[Source]:
+    """Return the arguments of `load` as layers of a config, in the order in which they apply."""
+    layers: list[Source] = [
+        Path(file) if isinstance(file, str | PathLike) else _mapping("load", file) for file in files
+    ]
+    return [*layers, settings] if settings else layers
 
 
 def _opened(checked: scenario.Scenario) -> Study:
+    """Return a scenario's study, after passing on its warnings and how any samples were read."""
     for message in checked.warnings:
         warnings.warn(message, stacklevel=3)
     for reading in checked.readings:
@@ -306,8 +728,44 @@ def _opened(checked: scenario.Scenario) -> Study:
 
 
 def load(*files: Overlay, **settings: Any) -> Study:
-    """The default study, overlaid by config files or mappings and then by keyword settings."""
-    checked = scenario.load([study_folder() / DEFAULT_CONFIG, *_sources(files, settings)])
+    """Load the default study, of Apophis in 2013, with your own settings laid over it.
+
+    Parameters
+    ----------
+    *files : str, path or mapping
+        Config files in YAML, or mappings with the same content. Each is laid over those before it.
+        docs/configuration.md lists the keys and their units.
+    **settings
+        Top-level keys of the config, which are laid over the files.
+
+    Returns
+    -------
+    Study
+        The checked scenario.
+
+    Raises
+    ------
+    InputError
+        If a file cannot be read, a setting is invalid, or the family cannot give the measured A2.
+        Also if the encounter comes from an orbit file: run the workflow, and use `open_study`.
+
+    Warns
+    -----
+    UserWarning
+        If a setting is valid but doubtful.
+
+    Examples
+    --------
+    Narrow the interval of the mean density, in g/cm^3, and keep all else:
+
+    >>> import ipbox
+    >>> study = ipbox.load(variables={"density_g_cm3": {"mean": [2.0, 2.4]}})
+    >>> study.impact_probability("2068", {"density_g_cm3": {"mean": 2.8}})
+    Traceback (most recent call last):
+        ...
+    ipbox.errors.InputError: density_g_cm3.mean: 2.8 is not in [2, 2.4]
+    """
+    checked = scenario.load([study_folder() / DEFAULT_CONFIG, *_overlays(files, settings)])
     if checked.orbit:
         raise InputError(
             "the encounter comes from an orbit file; run the workflow, and then call "
@@ -317,8 +775,53 @@ def load(*files: Overlay, **settings: Any) -> Study:
 
 
 def open_study(path: str | PathLike[str], *files: Overlay, **settings: Any) -> Study:
-    """The study in results/NAME, with its own encounter and keyholes, overlaid as in `load`."""
-    study = _opened(reopen(Path(path).expanduser(), _sources(files, settings)))
-    if (files or settings) and (doubt := beyond_scan(Path(path).expanduser(), study._model)):
+    """Open a study that the workflow has run, to ask more of it or to try other assumptions.
+
+    The study keeps the encounter and the keyholes of that run. Nothing is scanned again, so this
+    needs neither the orbit file nor the extra `orbit`.
+
+    Parameters
+    ----------
+    path : str or path
+        The run's folder, results/NAME.
+    *files : str, path or mapping
+        Config files or mappings to lay over the run's own settings, as in `load`.
+    **settings
+        Top-level keys of the config, which are laid over the files. Neither they nor the files may
+        change `encounter` or `keyholes`.
+
+    Returns
+    -------
+    Study
+        The checked scenario.
+
+    Raises
+    ------
+    InputError
+        If the folder holds no study, a setting is invalid or cannot change, or the family cannot
+        give the measured A2.
+    IpboxError
+        If the stored scenario is damaged, or in a format that this release cannot read.
+
+    Warns
+    -----
+    UserWarning
+        If the new families reach beyond the range that was scanned, where keyholes may be missing;
+        or if a setting is valid but doubtful.
+
+    Examples
+    --------
+    In the folder of a study called "frozen", whose scan found two keyholes:
+
+    >>> import ipbox
+    >>> study = ipbox.open_study("results/frozen")
+    >>> study.keyholes
+    ['2041-10-18', '2046-10-18', 'total']
+    >>> print(f"{study.orbit_probability('total'):.1%}")
+    0.8%
+    """
+    folder = Path(path).expanduser()
+    study = _opened(reopen(folder, _overlays(files, settings)))
+    if (files or settings) and (doubt := beyond_scan(folder, study._model)):
         warnings.warn(doubt, stacklevel=2)
     return study

@@ -1,4 +1,9 @@
-"""The command `ipbox`: start a study, or check a stored one."""
+"""The command `ipbox`: write a new study's folder with `init`, or check results with `verify`.
+
+`init` has four sources: the default study, the example, an orbit file, and an asteroid's name. Each
+collects its files in memory, and writes them only once every check has passed. So a refusal leaves
+nothing behind, and no file is ever overwritten. Snakemake, not this command, then runs the study.
+"""
 
 import argparse
 import json
@@ -20,9 +25,10 @@ from ipbox.sources import DEFAULT_CONFIG, study_folder
 from ipbox.storage.files import FORMAT_VERSION
 from ipbox.storage.names import slug
 
-LAST_LISTED_YEAR = 2200
+FIRST_EPHEMERIS_YEAR = 1600
+LAST_LISTED_YEAR = 2200  # of the close approaches that `init --orbit` lists
 DEFAULT_YEARS = 100  # of a study by name, as in the risk lists
-ORIGIN = Path("config/orbit-source.json")
+ORIGIN = Path("config/orbit-source.json")  # says where and when an orbit was fetched
 SNAKEFILE = """\
 # Edit config/, then run `snakemake --cores N` here. The rules come from the installed ipbox.
 import ipbox
@@ -38,13 +44,18 @@ rule study:
 """
 
 
+Files = dict[Path, bytes]  # the content of each file, by its path within the study's folder
+
+
 def _require_new(folder: Path, paths: Iterable[Path]) -> None:
+    """Raise InputError if any of these paths exists in the folder."""
     for path in paths:
         if (folder / path).exists():
             raise InputError(f"{folder / path} exists already; nothing was written")
 
 
-def _write(folder: Path, files: dict[Path, bytes]) -> None:
+def _write_study(folder: Path, files: Files) -> None:
+    """Write the files of a new study, unless one of them exists, and say what to do next."""
     _require_new(folder, files)
     for path, content in files.items():
         (folder / path).parent.mkdir(parents=True, exist_ok=True)
@@ -52,26 +63,32 @@ def _write(folder: Path, files: dict[Path, bytes]) -> None:
     print(f"Wrote a study in {folder}. Edit its config/, then run `snakemake --cores N` there.")
 
 
-def _common_files(configs: str) -> dict[Path, bytes]:
+def _common_files(config_pattern: str = "README.md") -> Files:
+    """Return a study's Snakefile and profiles, and the files of ipbox's config/ that match."""
     return {Path("Snakefile"): SNAKEFILE.encode()} | {
         path.relative_to(study_folder()): path.read_bytes()
-        for pattern in (f"config/{configs}", "profiles/*/*")
+        for pattern in (f"config/{config_pattern}", "profiles/*/*")
         for path in sorted(study_folder().glob(pattern))
     }
 
 
 def _list_approaches(orbit: Path, solution: Solution) -> None:
-    """Those that one line can stand for."""
+    """Print the nominal orbit's close approaches and any impact, to help in choosing the years.
+
+    An approach is left out if the orbit is so uncertain by then that no line can stand for it.
+    """
     require_one_line(orbit, solution, None)
     orbit_file.require_extra()
+    # These need the optional extra `orbit`, which the other commands do without.
     from ipbox.orbit.bplane import close_approaches
     from ipbox.orbit.dynamics import AU_KM, NAMES, date, new_year
 
-    lines, (approaches, impact) = [], close_approaches(solution, new_year(LAST_LISTED_YEAR + 1))
+    approaches, impact = close_approaches(solution, new_year(LAST_LISTED_YEAR + 1))
+    lines = []
     for approach in approaches:
-        day, km = date(approach.time), approach.distance_km
         if not approach.hits and solution.run_off_au(approach.time) < LONGEST_RUN_OFF_AU:
-            lines.append(f"  {day}  {km:>10,.0f} km  ({km / AU_KM:.4f} au)")
+            km = approach.distance_km
+            lines.append(f"  {date(approach.time)}  {km:>10,.0f} km  ({km / AU_KM:.4f} au)")
     if impact:
         lines.append(f"  hits {NAMES[impact.body]} on {date(impact.time)}")
     print(f"The nominal orbit's close approaches up to {LAST_LISTED_YEAR}:")
@@ -82,22 +99,27 @@ def _list_approaches(orbit: Path, solution: Solution) -> None:
     )
 
 
-def _checked_years(solution: Solution, year: int | None, until: int | None) -> int:
-    """The last year of the scan."""
+def _last_scanned_year(solution: Solution, year: int | None, until: int | None) -> int:
+    """Check the options --year and --until, and return the last year of the scan.
+
+    Without --until, the scan runs for a default span from the encounter's year.
+    """
     for option, value in (("--year", year), ("--until", until)):
-        if value is not None and not 1600 <= value <= starter.LAST_YEAR:
-            raise InputError(
-                f"{option} is {value}; the ephemeris covers 1600 to {starter.LAST_YEAR}"
-            )
-    first = year or solution.year
-    if until is not None and until < first:
-        what = "the encounter" if year else "the solution's epoch"
-        raise InputError(f"--until is {until}, before {what} in {first}")
-    return until or starter.last_year(first)
+        if value is not None and not FIRST_EPHEMERIS_YEAR <= value <= starter.LAST_YEAR:
+            span = f"{FIRST_EPHEMERIS_YEAR} to {starter.LAST_YEAR}"
+            raise InputError(f"{option} is {value}; the ephemeris covers {span}")
+    first_year = year or solution.year
+    if until is not None and until < first_year:
+        start = "the encounter" if year else "the solution's epoch"
+        raise InputError(f"--until is {until}, before {start} in {first_year}")
+    return until or starter.last_year(first_year)
 
 
 def _try_line(solution: Solution, year: int | None, until: int) -> None:
-    """Refuse now what the study's first job would, and say which line that will take."""
+    """Choose the line of orbits as the study's first job will, and print which it is.
+
+    If there is no usable line, the user gets that InputError at once, and not after a run starts.
+    """
     if not orbit_file.has_extra():
         print(f"The line was not tried: {orbit_file.NEEDS_EXTRA}.")
         return
@@ -109,56 +131,76 @@ def _try_line(solution: Solution, year: int | None, until: int) -> None:
 
 def _orbit_study(
     label: Path | str,
-    copy: str,
+    orbit_name: str,
     solution: Solution,
     title: str,
     year: int | None,
     until: int | None,
-) -> dict[Path, bytes]:
-    """All files but the orbit's, whose name beside the config is `copy`."""
-    until = _checked_years(solution, year, until)
+) -> Files:
+    """Check that an orbit can be studied, and return all of that study's files but the orbit's.
+
+    Parameters
+    ----------
+    label
+        What messages call the orbit's source.
+    orbit_name
+        The name that the copy of the orbit file will have, beside the config.
+    solution, title
+        The orbit, and the study's title.
+    year, until
+        The year of the encounter and the last year of the scan, if the user has chosen them.
+    """
+    until = _last_scanned_year(solution, year, until)
     require_one_line(label, solution, year)
-    config = starter.config(solution, copy, title, year, until)
+    config = starter.config(solution, orbit_name, title, year, until)
     _try_line(solution, year, until)
-    return _common_files("README.md") | {DEFAULT_CONFIG: config.encode()}
+    return _common_files() | {DEFAULT_CONFIG: config.encode()}
 
 
-def _warn(label: Path | str, solution: Solution) -> None:
-    for what in solution.unread:
-        print(f"Warning: {label}: {what}")
+def _warn_of_unread(label: Path | str, solution: Solution) -> None:
+    """Print a warning for each part of an orbit file that could not be used."""
+    for warning in solution.unread:
+        print(f"Warning: {label}: {warning}")
 
 
 def init(
     folder: Path, orbit: Path | None = None, year: int | None = None, until: int | None = None
 ) -> None:
+    """Write a study of an `orbit` file, or without one a copy of the default study of Apophis.
+
+    `year` is that of the encounter, and `until` the last year of the scan. With an orbit file but
+    neither year, this only lists the close approaches, and writes nothing.
+    """
     if orbit is None:
         if year is not None or until is not None:
             options = "--year and --until need" if until else "--year needs"
             raise InputError(f"{options} --orbit or --asteroid")
-        _write(folder, _common_files("*.*"))
+        _write_study(folder, _common_files("*.*"))
         return
-    solution, copy = read_solution(orbit), "orbit" + slug("x" + orbit.suffix)[1:]
-    _warn(orbit, solution)
+    solution = read_solution(orbit)
+    _warn_of_unread(orbit, solution)
     if year is None and until is None:
         _list_approaches(orbit, solution)
-    else:
-        # An OEF file has only the number, but its own name often says more.
-        title = (
-            f"{solution.title}, from {orbit.name}" if solution.title.isdecimal() else solution.title
-        )
-        files = _orbit_study(orbit, copy, solution, title, year, until)
-        _write(folder, files | {Path("config", copy): orbit.read_bytes()})
+        return
+    title = solution.title
+    if title.isdecimal():  # an OEF file has only the number, but its own name often says more
+        title += f", from {orbit.name}"
+    # The copy keeps the suffix, made safe. A safe name must begin with a letter, hence the "x".
+    orbit_name = "orbit" + slug("x" + orbit.suffix).removeprefix("x")
+    files = _orbit_study(orbit, orbit_name, solution, title, year, until)
+    _write_study(folder, files | {Path("config", orbit_name): orbit.read_bytes()})
 
 
 def init_example(folder: Path) -> None:
-    own = {
+    """Write the study of the tutorial's fictitious asteroid."""
+    example = {
         Path("config", path.name): path.read_bytes()
         for path in sorted(study_folder().glob("config/example/*.*"))
     }
     print("Exemplum is a fictitious asteroid, made for ipbox's tutorial.")
     if not orbit_file.has_extra():
         print(f"Before you run it: {orbit_file.NEEDS_EXTRA}.")
-    _write(folder, _common_files("README.md") | own)
+    _write_study(folder, _common_files() | example)
 
 
 def init_by_name(
@@ -169,23 +211,35 @@ def init_by_name(
     until: int | None,
     contact: str | None = None,
 ) -> None:
-    _require_new(folder, [*_common_files("README.md"), DEFAULT_CONFIG, ORIGIN])
-    found = fetch(name, source, contact)
-    solution = found.solution
-    title = Designation.of(name).title if solution.title.isdecimal() else solution.title
-    print(f"Fetched the orbit of {title} from {found.origin['source']}.")
-    _warn(found.label, found.solution)
+    """Fetch an asteroid's orbit from the service `source`, and write a study of it.
+
+    The study keeps the reply and a record of its origin, so running it never needs the network.
+    `year` and `until` are as in `init`, but by default the scan covers the next century. `contact`
+    is an e-mail address to send with the request.
+    """
+    # Spare the service a request whose answer could not be written.
+    _require_new(folder, [*_common_files(), DEFAULT_CONFIG, ORIGIN])
+    fetched = fetch(name, source, contact)
+    solution = fetched.solution
+    title = Designation.from_text(name).title if solution.title.isdecimal() else solution.title
+    print(f"Fetched the orbit of {title} from {fetched.origin['source']}.")
+    _warn_of_unread(fetched.label, solution)
     if until is None:
         until = max(clock.now().year + DEFAULT_YEARS, year or 0)
-    copy, origin = f"orbit{found.suffix}", {"format_version": FORMAT_VERSION, **found.origin}
-    files = _orbit_study(found.label, copy, solution, title, year, until)
-    files[Path("config", copy)] = found.content
+    orbit_name = f"orbit{fetched.suffix}"
+    origin = {"format_version": FORMAT_VERSION, **fetched.origin}
+    files = _orbit_study(fetched.label, orbit_name, solution, title, year, until)
+    files[Path("config", orbit_name)] = fetched.content
     files[ORIGIN] = f"{json.dumps(origin, indent=1)}\n".encode()
-    _write(folder, files)
+    _write_study(folder, files)
 
 
-def _against_config(study: Path) -> str | None:
-    """How a study differs from the config of its name here. An overlay may explain that."""
+def _difference_from_config(study: Path) -> str | None:
+    """Say how a stored study differs from the config in this folder, if that has the study's name.
+
+    A difference is only worth a note, since the study may have been run with an overlay. For the
+    same reason, a config that is missing or unusable by itself is no error here.
+    """
     with suppress(IpboxError):
         current = load([DEFAULT_CONFIG])
         if slug(current.config.name) == study.name:
@@ -194,79 +248,92 @@ def _against_config(study: Path) -> str | None:
 
 
 def verify(studies: Sequence[Path]) -> None:
+    """Check the files of these studies, or of all under results/, against their manifests.
+
+    Prints each problem, and each package whose version has changed since. Raises StoredFileError
+    at the end if there was any problem.
+    """
     studies = studies or sorted(path for path in Path("results").glob("*") if path.is_dir())
     if not studies:
         raise InputError("there is no study under results/ here")
-    failed = 0
+    refused = 0
     for study in studies:
         count, problems, changes = manifest.verify(study)
-        problems = problems if count else [f"{study}: no stored files"]
+        if not count:
+            problems = [f"{study}: no stored files"]
         for line in [*problems, *(f"{study}: note: {change}" for change in changes)]:
             print(line)
-        if stale := _against_config(study):
-            print(f"{study}: note: {DEFAULT_CONFIG} alone describes another study: {stale}")
+        if difference := _difference_from_config(study):
+            print(f"{study}: note: {DEFAULT_CONFIG} alone describes another study: {difference}")
         print(f"{study}: {count} files checked, {len(problems)} refused")
-        failed += len(problems)
-    if failed:
+        refused += len(problems)
+    if refused:
         raise StoredFileError("delete the files named above, and run again to have them remade")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(prog="ipbox", description=__doc__)
+def _parser() -> argparse.ArgumentParser:
+    """Declare the commands and their options."""
+    description = "The command `ipbox`: start a study, or check a stored one."
+    parser = argparse.ArgumentParser(prog="ipbox", description=description)
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    start = commands.add_parser(
+    init_command = commands.add_parser(
         "init", help="write a study: of Apophis in 2013, the example, an asteroid or an orbit file"
     )
-    start.add_argument("folder", type=Path, metavar="DIR")
-    given = start.add_mutually_exclusive_group()
-    given.add_argument(
+    init_command.add_argument("folder", type=Path, metavar="DIR")
+    origin = init_command.add_mutually_exclusive_group()
+    origin.add_argument(
         "--example", action="store_true", help="the fictitious asteroid of the tutorial"
     )
-    given.add_argument(
+    origin.add_argument(
         "--asteroid", metavar="NAME", help=f"fetch its orbit, and study {DEFAULT_YEARS} years"
     )
-    given.add_argument(
+    origin.add_argument(
         "--orbit", type=Path, metavar="FILE", help="an OEF file, or a reply of JPL's API"
     )
-    start.add_argument(
+    init_command.add_argument(
         "--source", type=str.lower, choices=SERVICES, help="of --asteroid's orbit; jpl by default"
     )
-    start.add_argument(
+    init_command.add_argument(
         "--contact",
         metavar="EMAIL",
         help="sent with --asteroid's request, as JPL asks; or set IPBOX_CONTACT",
     )
-    start.add_argument(
+    init_command.add_argument(
         "--until", type=int, metavar="YEAR", help="study every impact up to the end of this year"
     )
-    start.add_argument(
+    init_command.add_argument(
         "--year",
         type=int,
         help="of the line's close approach; --orbit with neither this nor --until lists them",
     )
-    check = commands.add_parser("verify", help="check stored files against their manifest")
-    check.add_argument("studies", type=Path, nargs="*", metavar="results/NAME")
-    options = parser.parse_args(arguments)
+    verify_command = commands.add_parser("verify", help="check stored files against their manifest")
+    verify_command.add_argument("studies", type=Path, nargs="*", metavar="results/NAME")
+    return parser
+
+
+def _init_from(options: argparse.Namespace) -> None:
+    """Write the kind of study that the options of `ipbox init` ask for."""
+    folder, year, until = options.folder, options.year, options.until
+    if options.asteroid is not None:
+        source = options.source or "jpl"
+        init_by_name(folder, options.asteroid, source, year, until, options.contact)
+    elif options.source or options.contact:
+        raise InputError(f"--{'source' if options.source else 'contact'} needs --asteroid")
+    elif options.example and year is None and until is None:
+        init_example(folder)
+    else:  # also --example with a year, which `init` refuses
+        init(folder, options.orbit, year, until)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command with these arguments, or the process's own, and return its exit status."""
+    options = _parser().parse_args(arguments)
     try:
         if options.command == "verify":
             verify(options.studies)
-        elif options.asteroid is not None:
-            source = options.source or "jpl"
-            init_by_name(
-                options.folder,
-                options.asteroid,
-                source,
-                options.year,
-                options.until,
-                options.contact,
-            )
-        elif options.source or options.contact:
-            raise InputError(f"--{'source' if options.source else 'contact'} needs --asteroid")
-        elif options.example and options.year is None and options.until is None:
-            init_example(options.folder)
         else:
-            init(options.folder, options.orbit, options.year, options.until)
+            _init_from(options)
     except (IpboxError, OSError) as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

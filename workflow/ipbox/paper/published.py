@@ -1,4 +1,4 @@
-"""What the paper published, and whether a scenario is the paper's."""
+"""What the paper published, whether a scenario is the paper's, and what readers must be told."""
 
 from functools import cache
 from pathlib import Path
@@ -15,56 +15,79 @@ CALIBRATED = (
     "The slope km_per_a2 is calibrated: the paper does not give it, so it was fitted to the "
     "published 2036 reference probability."
 )
+SAME_NUMBER = 1e-9  # settings within this share of each other differ only in how they were typed
 
 
-class Value(TypedDict):
+class PublishedValue(TypedDict):
+    """One probability that the paper prints."""
+
     keyhole: str
     case: str
-    quantity: str
+    quantity: str  # its column in impact_probability.csv
     value: float
-    source: str
-    fitted: NotRequired[bool]
+    source: str  # the paper's table or section
+    fitted: NotRequired[bool]  # the slope is fitted to this value, so agreement proves nothing
 
 
 class Published(TypedDict):
-    gaussian_example: dict[str, list[float]]
+    """The content of published.yaml."""
+
+    gaussian_example: dict[str, list[float]]  # the intervals of the family in the paper's Figure 1
     scenario: Settings  # only the keys that decide the results
-    values: list[Value]
-    maximisers: dict[str, Parameters]
-    slopes: list[float]
+    values: list[PublishedValue]
+    maximisers: dict[str, Parameters]  # by keyhole: the member at which the paper has its maximum
+    slopes: list[float]  # the values of km_per_a2 at which the results are computed again
 
 
 @cache
 def published() -> Published:
+    """Read published.yaml, once."""
     return yaml.safe_load(Path(__file__).with_name("published.yaml").read_text("utf-8"))
 
 
-def _same(ours: Any, theirs: Any) -> bool:
-    """Equal to nine digits. A number equals the interval that holds only it."""
-    if isinstance(theirs, dict):
-        return isinstance(ours, dict) and all(_same(ours.get(k), v) for k, v in theirs.items())
-    if isinstance(theirs, list):
-        return isinstance(ours, list) and len(ours) == len(theirs) and all(map(_same, ours, theirs))
+def _matches(ours: Any, papers: Any) -> bool:
+    """Whether one of our settings has the paper's value, at every depth of dicts and lists.
+
+    Our dicts may have more keys, since the paper's hold only those that decide the results. A
+    resolved config writes a fixed parameter as an interval with equal ends, which matches the
+    paper's single number.
+    """
+    if isinstance(papers, dict):
+        return isinstance(ours, dict) and all(
+            _matches(ours.get(key), value) for key, value in papers.items()
+        )
+    if isinstance(papers, list):
+        is_as_long = isinstance(ours, list) and len(ours) == len(papers)
+        return is_as_long and all(map(_matches, ours, papers))
     if isinstance(ours, list):
-        return _same(ours, [theirs, theirs])
-    if isinstance(ours, float | int) and isinstance(theirs, float | int):
-        return abs(ours - theirs) <= 1e-9 * abs(theirs)
-    return bool(ours == theirs)
+        return _matches(ours, [papers, papers])
+    if isinstance(ours, float | int) and isinstance(papers, float | int):
+        return abs(ours - papers) <= SAME_NUMBER * abs(papers)
+    return bool(ours == papers)
 
 
 def is_paper(settings: Settings) -> bool:
-    extended = "evidence" in model_slice(settings) or FACTOR in settings["variables"]
-    return _same(settings, published()["scenario"]) and not extended
+    """Whether a study has the paper's scenario, so that its results may be compared with it.
+
+    A measured A2 or a model factor leaves all of the paper's settings in place, but changes the
+    results. So a study with either is not the paper's.
+    """
+    is_extended = "evidence" in model_slice(settings) or FACTOR in settings["variables"]
+    return _matches(settings, published()["scenario"]) and not is_extended
 
 
 def caveats(settings: Settings) -> list[str]:
-    """Of the calibration, the evidence and the orbit."""
-    ours, theirs = settings["encounter"], published()["scenario"]["encounter"]
-    calibrated = all(_same(ours.get(k), theirs.get(k)) for k in ("year", "km_per_a2"))
+    """Return the sentences that qualify a study's probabilities: on its slope, evidence and orbit.
+
+    Any study with the paper's encounter and our fitted slope says that this is calibrated, even if
+    its families are not the paper's.
+    """
+    ours, papers = settings["encounter"], published()["scenario"]["encounter"]
+    is_calibrated = all(_matches(ours.get(key), papers.get(key)) for key in ("year", "km_per_a2"))
     others = evidence_notes(settings) + solution_notes(settings)
-    return [CALIBRATED, *others] if calibrated else others
+    return [CALIBRATED, *others] if is_calibrated else others
 
 
 def notes(settings: Settings) -> list[str]:
-    """What must be said beside any result of this scenario."""
+    """Return all that must be said beside any result: the caveats, and any impact on the Moon."""
     return caveats(settings) + moon_notes(settings)

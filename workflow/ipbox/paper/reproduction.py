@@ -1,6 +1,10 @@
-"""Our results beside the paper's, the calibration of the slope, and what hangs on it.
+"""Two experiments on the paper's scenario: with its missing slope, and with its sampling scheme.
 
-How a sampling scheme scatters, and how far an optimiser exploits the noise of its samples.
+The paper does not give the slope `km_per_a2`, from A2 to zeta. `calibration` fits it to one
+published probability, and `slope_scan` shows how much every result depends on it.
+
+The paper maximises the probability on one fixed sample of uniform points. `scheme_trials` shows how
+such an estimate scatters, and how far the optimiser exploits that noise.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,12 +15,8 @@ from scipy.optimize import brentq
 
 from ipbox.model.family import Model
 from ipbox.model.settings import Keyhole, SamplingSlice, Settings, Target
-from ipbox.paper.published import CALIBRATED, published
+from ipbox.paper.published import published
 from ipbox.quadrature.integral import integrate
-from ipbox.report.render import Table
-from ipbox.report.result_table import figure
-from ipbox.report.rows import result_row
-from ipbox.results.findings import Result
 from ipbox.sampling.estimate import log_terms
 from ipbox.sampling.impactors import Rows
 from ipbox.sampling.points import stream
@@ -24,22 +24,22 @@ from ipbox.sampling.search_sample import draw_shard
 from ipbox.search.optimum import optimise
 from ipbox.search.records import SIGNS
 from ipbox.search.reweighting import Reweighter, search, thinned
-from ipbox.storage.files import Row, where
+from ipbox.storage.files import Row
 
-QUANTITIES = {
-    "ip_reference": "reference",
-    "ip_min": "minimum",
-    "ip_max": "maximum",
-    "ip_at_published_maximiser": "at the paper's maximiser",
-}
+SLOPE_TOLERANCE = 1e-4  # of the fit, in km per unit of A2
 
 
 def calibration(model: Model, keyholes: Sequence[Keyhole]) -> Row:
-    """The slope at which the fitted reference probability has its published value."""
+    """Return the row of calibration.csv: the slope that gives one published reference probability.
+
+    That probability is the one which published.yaml marks as `fitted`. It lies in a tail, and rises
+    by orders of magnitude over the listed slopes, so the root is sought in its logarithm.
+    """
     (fitted,) = (entry for entry in published()["values"] if entry.get("fitted"))
-    windows = model.windows(k for k in keyholes if k["name"] == fitted["keyhole"])
+    windows = model.windows(keyhole for keyhole in keyholes if keyhole["name"] == fitted["keyhole"])
 
     def misfit(slope: float) -> float:
+        """Return the logarithm of our reference probability at this slope over the paper's."""
         ours = integrate(replace(model, km_per_a2=slope).reference(), windows).value
         return float(np.log(ours / fitted["value"]))
 
@@ -47,100 +47,99 @@ def calibration(model: Model, keyholes: Sequence[Keyhole]) -> Row:
     return {
         "keyhole": fitted["keyhole"],
         "published_ip_reference": fitted["value"],
-        "fitted_km_per_a2": brentq(misfit, min(slopes), max(slopes), xtol=1e-4),
+        "fitted_km_per_a2": brentq(misfit, min(slopes), max(slopes), xtol=SLOPE_TOLERANCE),
         "used_km_per_a2": model.km_per_a2,
     }
 
 
 def slope_scan(model: Model, settings: Settings) -> list[Row]:
-    """Every result at each slope, by quadrature."""
+    """Return slope_sensitivity.csv: each keyhole's reference and maxima at several slopes.
+
+    The slopes are those of published.yaml, and the study's own. The values are from the quadrature
+    alone. All cases share the reference, so it is integrated once for each keyhole and slope.
+    """
+    slopes = sorted({*published()["slopes"], model.km_per_a2})
+    models = [replace(model, km_per_a2=slope) for slope in slopes]
     rows = []
     for keyhole in settings["keyholes"]:
+        windows = model.windows([keyhole])
+        references = [integrate(at_slope.reference(), windows).value for at_slope in models]
         for case in settings["cases"]:
-            for slope in sorted({*published()["slopes"], model.km_per_a2}):
-                family = replace(model, km_per_a2=slope).fix(case["fixed"])
-                windows = family.windows([keyhole])
+            for at_slope, ip_reference in zip(models, references, strict=True):
+                family = at_slope.fix(case["fixed"])
                 point, _ = optimise(family, windows, SIGNS["max"])
-                members = {
-                    "ip_reference": family.reference(),
-                    "ip_max": family.at(point),
+                row = {
+                    "keyhole": keyhole["name"],
+                    "case": case["name"],
+                    "km_per_a2": float(family.km_per_a2),
+                    "ip_reference": ip_reference,
+                    "ip_max": integrate(family.at(point), windows).value,
                 }
-                row = {"keyhole": keyhole["name"], "case": case["name"], "km_per_a2": float(slope)}
-                rows.append(row | {key: integrate(m, windows).value for key, m in members.items()})
+                rows.append(row)
     return rows
 
 
-def comparison(model: Model, keyholes: Sequence[Keyhole], results: Sequence[Result]) -> list[Row]:
-    rows, cells = [], list(map(result_row, results))
-    for entry in published()["values"]:
-        place = {"keyhole": entry["keyhole"], "case": entry["case"]}
-        (result,) = where(cells, **place)
-        ours = {entry["quantity"]: result[entry["quantity"]]}
-        if entry["quantity"] == "ip_max" and entry["case"] == results[0].case:
-            member = model.member(published()["maximisers"][entry["keyhole"]])
-            windows = model.windows(k for k in keyholes if k["name"] == entry["keyhole"])
-            ours["ip_at_published_maximiser"] = integrate(member, windows).value
-        rows += [
-            place
-            | {"quantity": quantity, "published": float(entry["value"]), "ours": value}
-            | {"ratio": value / entry["value"] if entry["value"] else None}
-            | {"fitted": entry.get("fitted", False), "source": entry["source"]}
-            for quantity, value in ours.items()
-        ]
-    return rows
-
-
-def comparison_table(rows: Sequence[Row]) -> Table:
-    return Table(
-        "Each published probability beside ours.",
-        ["Keyhole", "Case", "Quantity", "Paper", "ipbox", "Ratio", "Source"],
-        [
-            [
-                *(row["keyhole"], row["case"], QUANTITIES[row["quantity"]]),
-                *(
-                    figure(row["published"], ".3g"),
-                    figure(row["ours"], ".2e" if row["ours"] else "g"),
-                ),
-                figure(row["ratio"], ".2f"),
-                row["source"] + (", fitted" if str(row["fitted"]) == "True" else ""),
-            ]
-            for row in rows
-        ],
-        [CALIBRATED],
-    )
-
-
-def trials(
-    family: Model,
-    target: Target,
-    sizes: Mapping[str, list[int]],
-    seed: int,
-    evaluations: int,
+def scheme_trials(
+    family: Model, target: Target, sizes: Mapping[str, list[int]], seed: int, evaluations: int
 ) -> list[Row]:
-    """For each scheme and number of points: draw once, and maximise on that sample alone."""
-    family = replace(family, evidence=None)  # the paper's scheme has none
+    """Maximise the probability as the paper does, on one sample alone, for each scheme and size.
+
+    Each row sets the quadrature's `ip_true_max` beside three values:
+
+    - `ip_at_true_maximiser` is the sample's estimate for the best member. It is unbiased, and shows
+      the scheme's scatter.
+    - `ip_maximised` is the greatest estimate that IDEA finds on that sample. Noise biases it up.
+    - `ip_true_at_found` is the quadrature's value for the member that IDEA chose.
+
+    Parameters
+    ----------
+    family, target
+        What is bounded. Any evidence is left out, since the paper's scheme has none.
+    sizes
+        The numbers of points to try, by the name of the sampling scheme.
+    seed
+        Of this trial. Each scheme and size gets its own stream from it.
+    evaluations
+        The budget of each run of IDEA.
+    """
+    family = replace(family, evidence=None)
     windows = family.windows(target["keyholes"])
-    best = family.at(optimise(family, windows, SIGNS["max"])[0])
-    true_max = integrate(best, windows).value
-    rows = []
-    for scheme, points in ((s, n) for s, counts in sizes.items() for n in counts):
-        hits, at_maximiser = 0, 0.0
+    true_maximiser = family.at(optimise(family, windows, SIGNS["max"])[0])
+    ip_true_max = integrate(true_maximiser, windows).value
+
+    def trial(scheme: str, points: int) -> Row:
+        """Draw one sample, and run IDEA once on it."""
+        hits = 0
+        ip_at_true_maximiser = 0.0
 
         def tallied(replicate: Rows) -> Rows:
-            nonlocal hits, at_maximiser
+            """Add up a replicate as it passes. The whole sample is too large to keep."""
+            nonlocal hits, ip_at_true_maximiser
             hits += len(replicate["log_weight"])
-            at_maximiser += float(np.exp(log_terms(best, replicate)).sum())
+            ip_at_true_maximiser += float(np.exp(log_terms(true_maximiser, replicate)).sum())
             return replicate
 
         rng = stream(seed, "experiment", scheme, points)
         sampling = SamplingSlice(scheme=scheme, points=points, shards=1)
-        _, replicates = draw_shard(family, target, sampling, int(rng.integers(2**62)), 0)
+        sample_seed = int(rng.integers(2**62))
+        _, replicates = draw_shard(family, target, sampling, sample_seed, 0)
         reweighter = Reweighter(family, thinned(family, map(tallied, replicates), rng))
         run = search(reweighter, SIGNS["max"], evaluations, rng)
-        rows.append(
-            {"keyhole": target["name"], "scheme": scheme, "points": points, "seed": seed}
-            | {"hits": hits, "ip_true_max": true_max, "ip_at_true_maximiser": at_maximiser}
-            | {"ip_maximised": run["ip"]}
-            | {"ip_true_at_found": integrate(family.member(run["parameters"]), windows).value}
-        )
-    return rows
+        return {
+            "keyhole": target["name"],
+            "scheme": scheme,
+            "points": points,
+            "seed": seed,
+            "hits": hits,
+            "ip_true_max": ip_true_max,
+            "ip_at_true_maximiser": ip_at_true_maximiser,
+            "ip_maximised": run["ip"],
+            "ip_true_at_found": integrate(family.member(run["parameters"]), windows).value,
+        }
+
+    return [trial(scheme, points) for scheme, counts in sizes.items() for points in counts]
+
+
+trials = scheme_trials  # ALIAS
+from ipbox.paper.comparison import comparison as comparison  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.paper.comparison import comparison_table as comparison_table  # noqa: F401, E402, I001, RUF100  # ALIAS

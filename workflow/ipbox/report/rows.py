@@ -1,73 +1,57 @@
-"""The CSV tables for programs: a row for each record. An empty cell is a missing value.
+"""The CSV tables for programs: one function for each table, which turns a finding into a row.
 
-keyholes.csv and moon.csv, from a scan's listing.
+A row is a dict whose keys are the table's columns, in order, so each function is the one place
+that declares them. None becomes an empty cell. results/README.md says what each column means.
+
+A table can have no rows, and still needs its header. So each list of columns below is read off the
+row of a blank finding.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, fields
+from dataclasses import fields
+from typing import TYPE_CHECKING
 
 from ipbox.model.settings import OFF_LINE, UNCHECKED
 from ipbox.orbit.records import Listed
-from ipbox.report.notes import UNUSED
-from ipbox.results.audit import NEGLIGIBLE, OPEN, UNDERFLOW, UNRESOLVED, ZERO
-from ipbox.results.bounds import RUNGS, SEASONAL
 from ipbox.results.findings import (
     Bounds,
     Caveat,
     Coverage,
     Estimate,
+    Gap,
+    MembersHazard,
     OtherPlanet,
     Result,
     Risk,
     Sensitivity,
+    Status,
 )
-from ipbox.results.records import BoundsRecord, SearchRecord
-from ipbox.search.records import SIGNS
 from ipbox.storage.files import Row, with_columns
 
-BOUNDS = ("ip_reference", "ip_min", "ip_max")
-RESULT_COLUMNS = [
-    *("keyhole", "case", "position_km", "width_m"),
-    *(f"{name}{part}" for part in ("", "_error", "_ess", "_status") for name in BOUNDS),
-    *("note", "ip_ceiling", "gap", "ip_orbit", "ip_covariance"),
-]
-LADDER_COLUMNS = (
-    *("keyhole", "case", "ip_reference", "ip_max", "ip_ceiling", *RUNGS, "note"),
-    *(*SEASONAL, "ip_model_error"),
-    *(f"{name}_{part}" for part in ("error", "status") for name in SEASONAL),
-    *("model_error", "small_body_share"),
-)
-SENSITIVITY_COLUMNS = (
-    *("keyhole", "fixed"),
-    *(f"ip_{which}{part}" for part in ("", "_error", "_ess", "_status") for which in SIGNS),
-    *("note", "case", "ip_max_ratio"),
-)
-RISK_COLUMNS = (
-    *("keyhole", "sigma_vi", "v_inf_km_s", "v_impact_km_s", "as_of", "years"),
-    *("ip_orbit", "diameter_m", "energy_mt", "palermo_orbit", "torino_orbit"),
-    *(
-        f"{quantity}_{member}{unit}"
-        for member in ("reference", "max")
-        for quantity, unit in [("energy", "_mt"), ("palermo", ""), ("palermo", "_status")]
-    ),
-    *("ip_at_palermo_max", "note"),
-)
-PARAMETER_COLUMNS = ["keyhole", "case", "bound", "variable", "parameter", "value"]
-PLANET_COLUMNS = [own.name for own in fields(OtherPlanet)]
+if TYPE_CHECKING:  # they would bring the model and SciPy into every job that draws a figure
+    from ipbox.results.records import BoundsRecord, SearchRecord
 
-WITHHELD, NO_MEMBER = "withheld", "no member allowed"  # the status of a value that is not given
+# The statuses of a value that is not given.
+WITHHELD = "withheld"
+NO_MEMBER = "no member allowed"
+
+# The sentences of the column `note`.
+MINOR_NOTE = "minor: not among the search.keyholes highest, so from the quadrature alone"
 CUT_NOTE = "is decided by least_likelihood"
+UNUSED_A2_NOTE = "the orbit's measured A2 was not used; add `evidence: orbit` to condition on it"
 AIMABLE = (
     "so little is left to assume that most asteroids could be aimed at the keyhole: the obliquity "
     "and the orbit error spread them by less than its width"
 )
 STATUS_NOTES = {
-    UNRESOLVED: "is from one estimator alone: the other cannot resolve it",
-    UNDERFLOW: "is too small to represent, and not known to be 0",
+    Status.UNRESOLVED: "is from one estimator alone: the other cannot resolve it",
+    Status.UNDERFLOW: "is too small to represent, and not known to be 0",
 }
 GAP_NOTES = {
-    OPEN: "the gap is open: ip_max is only the best found, and the bound is ip_ceiling",
-    NEGLIGIBLE: "excluded: under the paper's model ip_ceiling is below 1e-20; the gap stays open",
+    Gap.OPEN: "the gap is open: ip_max is only the best found, and the bound is ip_ceiling",
+    Gap.NEGLIGIBLE: (
+        "excluded: under the paper's model ip_ceiling is below 1e-20; the gap stays open"
+    ),
 }
 CAVEATS = {
     Caveat.NO_AS_OF: "the config has no as_of, so the years count from the orbit's epoch",
@@ -80,159 +64,230 @@ CAVEATS = {
 
 
 def why_withheld(result: Result) -> str:
+    """Return the reason why a result has no bounds, in words that can follow "no bounds:"."""
     return "not all of its keyholes have any" if result.is_total else result.reason
 
 
-def _cells(estimates: Mapping[str, Estimate]) -> Row:
-    return {
-        f"{name}{part}": value
-        for name, own in estimates.items()
-        for part, value in [
-            ("", own.value),
-            ("_error", own.error),
-            ("_ess", own.ess),
-            ("_status", own.status),
-        ]
-    }
+def _estimate_cells(estimates: Mapping[str, Estimate | None], missing: str | None = None) -> Row:
+    """Return the cells of some probabilities: all values, then errors, sample sizes and statuses.
+
+    Each key names the column of a value. An estimate that is None has only the status `missing`.
+    """
+    cells: Row = {}
+    for suffix, field in {"": "value", "_error": "error", "_ess": "ess"}.items():
+        for name, estimate in estimates.items():
+            cells[name + suffix] = getattr(estimate, field) if estimate else None
+    for name, estimate in estimates.items():
+        cells[f"{name}_status"] = estimate.status if estimate else missing
+    return cells
 
 
-def _status_notes(estimates: Mapping[str, Estimate]) -> list[str]:
+def _status_notes(estimates: Mapping[str, Estimate | None]) -> list[str]:
+    """Return a note for each probability whose status is unusual, and for a maximum of 0."""
+    statuses = {name: estimate.status for name, estimate in estimates.items() if estimate}
     notes = [
-        f"{n} {STATUS_NOTES[e.status]}" for n, e in estimates.items() if e.status in STATUS_NOTES
+        f"{name} {STATUS_NOTES[status]}"
+        for name, status in statuses.items()
+        if status in STATUS_NOTES
     ]
-    if estimates["ip_max"].status == ZERO:
+    if statuses["ip_max"] == Status.ZERO:
         notes.append("out of reach: under the paper's model, no asteroid of this family hits")
     return notes
 
 
-def _estimates(bounds: Bounds) -> dict[str, Estimate]:
-    return dict(zip(BOUNDS, (bounds.reference, bounds.least, bounds.most), strict=True))
+def _estimates_by_column(bounds: Bounds | None) -> dict[str, Estimate | None]:
+    """Return a result's three probabilities by the names of their columns, or None for each."""
+    return {
+        "ip_reference": bounds.reference if bounds else None,
+        "ip_min": bounds.least if bounds else None,
+        "ip_max": bounds.most if bounds else None,
+    }
 
 
-def _bounds_notes(bounds: Bounds) -> list[str]:
-    notes = _status_notes(_estimates(bounds))
-    if bounds.is_minor:
-        notes.insert(
-            0, "minor: not among the search.keyholes highest, so from the quadrature alone"
-        )
-    if bounds.gap in GAP_NOTES:
-        notes.append(GAP_NOTES[bounds.gap])
-    notes += [f"ip_{which} {CUT_NOTE}" for which in bounds.at_cut]
-    if not bounds.is_reference_kept:
-        notes.append("the evidence rules out the reference, or only just allows it")
-    return notes
-
-
-def result_row(result: Result, is_a2_unused: bool = False) -> Row:
-    row = vars(result) | (asdict(result.place) if result.place else {})
+def _result_note(result: Result, is_a2_unused: bool = False) -> str:
+    """Return all that is unusual about a result, for its cell `note`."""
     if bounds := result.bounds:
-        row |= _cells(_estimates(bounds)) | {"ip_ceiling": bounds.ceiling, "gap": bounds.gap}
-        notes = _bounds_notes(bounds)
+        notes = [MINOR_NOTE] if bounds.is_minor else []
+        notes += _status_notes(_estimates_by_column(bounds))
+        if bounds.gap in GAP_NOTES:
+            notes.append(GAP_NOTES[bounds.gap])
+        notes += [f"ip_{which} {CUT_NOTE}" for which in bounds.at_cut]
+        if not bounds.is_reference_kept:
+            notes.append("the evidence rules out the reference, or only just allows it")
     else:
-        row |= {f"{name}_status": WITHHELD for name in BOUNDS}
         notes = [f"no bounds: {why_withheld(result)}"]
     if is_a2_unused:
-        notes.append(UNUSED)
+        notes.append(UNUSED_A2_NOTE)
     if bounds and result.verdict == UNCHECKED:
         notes.append(f"unchecked: {result.reason}")
     if result.past:
         notes.append(
             "it includes an impact before as_of" if result.is_total else "it lies before as_of"
         )
-    return with_columns(row | {"note": "; ".join(notes)}, RESULT_COLUMNS)
+    return "; ".join(notes)
+
+
+def result_row(result: Result, is_a2_unused: bool = False) -> Row:
+    """Return a row of impact_probability.csv: a keyhole's bounds under the paper's model.
+
+    `is_a2_unused` adds the note that the orbit file measures A2, and the config ignores that.
+    """
+    place, bounds = result.place, result.bounds
+    return {
+        "keyhole": result.keyhole,
+        "case": result.case,
+        "position_km": place and place.position_km,
+        "width_m": place and place.width_m,
+        **_estimate_cells(_estimates_by_column(bounds), missing=WITHHELD),
+        "note": _result_note(result, is_a2_unused),
+        "ip_ceiling": bounds and bounds.ceiling,
+        "gap": bounds and bounds.gap,
+        "ip_orbit": result.ip_orbit,
+        "ip_covariance": result.ip_covariance,
+    }
 
 
 def ladder_row(result: Result) -> Row:
-    row = result_row(result)
-    if ladder := result.ladder:
-        row |= {
-            "ip_any_shape": ladder.any_shape,
-            "ip_any_dependence": ladder.any_dependence,
-            "note": AIMABLE if ladder.is_aimable else "",
-            "ip_model_error": ladder.model_error,
-            "model_error": ladder.factor,
-            "small_body_share": ladder.small_body_share,
-        }
-    if ladder and (own := ladder.seasonal):
-        row |= _cells({SEASONAL[0]: own.reference})
-        row |= _cells({SEASONAL[1]: own.most}) if own.most else {f"{SEASONAL[1]}_status": NO_MEMBER}
-    return with_columns(row, LADDER_COLUMNS)
+    """Return a row of assumptions.csv: a keyhole's four ceilings, and its seasonal values.
+
+    A result without those ceilings keeps its usual note, which says why it has no bounds.
+    """
+    bounds, ladder = result.bounds, result.ladder
+    seasonal = ladder.seasonal if ladder else None
+    reference = seasonal.reference if seasonal else None
+    maximum = seasonal.most if seasonal else None
+    note = _result_note(result)
+    if ladder:
+        note = AIMABLE if ladder.is_aimable else ""
+    return {
+        "keyhole": result.keyhole,
+        "case": result.case,
+        "ip_reference": bounds and bounds.reference.value,
+        "ip_max": bounds and bounds.most.value,
+        "ip_ceiling": bounds and bounds.ceiling,
+        "ip_any_shape": ladder and ladder.any_shape,
+        "ip_any_dependence": ladder and ladder.any_dependence,
+        "note": note,
+        "ip_reference_seasonal": reference and reference.value,
+        "ip_max_seasonal": maximum and maximum.value,
+        "ip_model_error": ladder and ladder.model_error,
+        "ip_reference_seasonal_error": reference and reference.error,
+        "ip_max_seasonal_error": maximum and maximum.error,
+        "ip_reference_seasonal_status": reference and reference.status,
+        "ip_max_seasonal_status": seasonal and (maximum.status if maximum else NO_MEMBER),
+        "model_error": ladder and ladder.factor,
+        "small_body_share": ladder and ladder.small_body_share,
+    }
 
 
-def sensitivity_row(own: Sensitivity) -> Row:
-    estimates = {"ip_min": own.least, "ip_max": own.most}
+def sensitivity_row(sensitivity: Sensitivity) -> Row:
+    """Return a row of sensitivity.csv: a keyhole's bounds with one more variable fixed."""
+    estimates = {"ip_min": sensitivity.least, "ip_max": sensitivity.most}
     notes = _status_notes(estimates)
-    if not own.is_inside:
+    if not sensitivity.is_inside:
         notes.append("this reference lies outside the family, so ip_ceiling does not cover it")
-    row = vars(own) | _cells(estimates) | {"note": "; ".join(notes), "ip_max_ratio": own.share}
-    return with_columns(row, SENSITIVITY_COLUMNS)
+    return {
+        "keyhole": sensitivity.keyhole,
+        "fixed": sensitivity.fixed,
+        **_estimate_cells(estimates),
+        "note": "; ".join(notes),
+        "case": sensitivity.case,
+        "ip_max_ratio": sensitivity.share,
+    }
+
+
+def _hazard_cells(member: str, hazard: MembersHazard | None) -> Row:
+    """Return the cells of risk.csv for the `member` called "reference" or "max"."""
+    return {
+        f"energy_{member}_mt": hazard and hazard.energy_mt,
+        f"palermo_{member}": hazard and hazard.palermo,
+        f"palermo_{member}_status": hazard and hazard.status,
+    }
 
 
 def risk_row(risk: Risk) -> Row:
-    row = vars(risk) | {"note": "; ".join(CAVEATS[own] for own in risk.caveats)}
-    for name, own in ("reference", risk.reference), ("max", risk.most):
-        if own:
-            row |= {f"energy_{name}_mt": own.energy_mt, f"palermo_{name}": own.palermo}
-            row[f"palermo_{name}_status"] = own.status
-    return with_columns(row, RISK_COLUMNS)
+    """Return a row of risk.csv: a scanned keyhole's energy, and its place on the hazard scales."""
+    columns = ["keyhole", "sigma_vi", "v_inf_km_s", "v_impact_km_s", "as_of", "years", "ip_orbit"]
+    columns += ["diameter_m", "energy_mt", "palermo_orbit", "torino_orbit"]
+    return {
+        **with_columns(vars(risk), columns),
+        **_hazard_cells("reference", risk.reference),
+        **_hazard_cells("max", risk.most),
+        "ip_at_palermo_max": risk.ip_at_palermo_max,
+        "note": "; ".join(CAVEATS[caveat] for caveat in risk.caveats),
+    }
 
 
 def scan_row(scan: Coverage) -> Row:
-    return {key: value for key, value in vars(scan).items() if key != "planets"}
+    """Return the one row of scan.csv. The impacts on other planets have a table of their own."""
+    return {name: value for name, value in vars(scan).items() if name != "planets"}
 
 
-def optimal_parameters(bounds: Iterable[BoundsRecord]) -> list[Row]:
-    return [
-        {"keyhole": record["keyhole"], "case": record["case"], "bound": which}
-        | {"variable": variable, "parameter": parameter, "value": value}
+_BLANK_RESULT = Result("", "", None, None)
+_BLANK_ESTIMATE = Estimate(0.0, 0.0, Status.ZERO)
+_BLANK_SENSITIVITY = Sensitivity("", "", "", _BLANK_ESTIMATE, _BLANK_ESTIMATE, None, True)
+RESULT_COLUMNS = list(result_row(_BLANK_RESULT))
+LADDER_COLUMNS = list(ladder_row(_BLANK_RESULT))
+SENSITIVITY_COLUMNS = list(sensitivity_row(_BLANK_SENSITIVITY))
+RISK_COLUMNS = list(risk_row(Risk("", "", 0.0, (), None, None, None)))
+PLANET_COLUMNS = [field.name for field in fields(OtherPlanet)]
+
+PARAMETER_COLUMNS = ("keyhole", "case", "bound", "variable", "parameter", "value")
+
+
+def optimal_parameters(bounds: Iterable["BoundsRecord"]) -> list[Row]:
+    """Return optimal_parameters.csv: a row for each parameter of the member at each bound."""
+    lines = [
+        (record["keyhole"], record["case"], which, variable, parameter, value)
         for record in bounds
-        for which in SIGNS
+        for which in ("min", "max")
         for variable, parameters in record[which]["parameters"].items()
         for parameter, value in parameters.items()
     ]
+    return [dict(zip(PARAMETER_COLUMNS, line, strict=True)) for line in lines]
 
 
-def convergence(searches: Iterable[SearchRecord]) -> list[Row]:
+def convergence(searches: Iterable["SearchRecord"]) -> list[Row]:
+    """Return convergence.csv: a row for each step in the history of each run of IDEA."""
     return [
-        {
-            "keyhole": record["keyhole"],
-            "case": record["case"],
-            "bound": which,
-            "run": number,
-            **step,
-        }
+        {"keyhole": record["keyhole"], "case": record["case"], "bound": which, "run": number}
+        | dict(step)
         for record in searches
-        for which in SIGNS
+        for which in ("min", "max")
         for number, run in enumerate(record[which], 1)
         for step in run["history"]
     ]
 
 
-PLACE = (
-    "position_km",
-    "width_m",
-    "relative_width_error",
-    "impact_jd",
-    "miss_earth_radii",
-    "linear_position_km",
-    "linear_width_m",
+_CHECK_COLUMNS = ("ip_orbit", "ip_covariance", "check", "note")
+_LINEAR_COLUMNS = ("linear_position_km", "linear_width_m")
+MOON_COLUMNS = ("date", *_CHECK_COLUMNS, "impact_jd", *_LINEAR_COLUMNS)
+KEYHOLE_COLUMNS = (
+    *("name", "position_km", "width_m", "relative_width_error", "impact_jd", "miss_earth_radii"),
+    *_LINEAR_COLUMNS,
+    *_CHECK_COLUMNS,
+    *("km_per_a2", "impact_speed_km_s", "geometry"),
 )
-CHECK = ("ip_orbit", "ip_covariance", "check", "note")
-KEYHOLE_COLUMNS = ("name", *PLACE, *CHECK, "km_per_a2", "impact_speed_km_s", "geometry")
-MOON_COLUMNS = ("date", *CHECK, "impact_jd", "linear_position_km", "linear_width_m")
 
 
-def _geometry(own: Listed) -> Row:
-    """A scan of an earlier release did not record it."""
-    if own["keyhole"].get("is_extrapolated"):
+def _geometry_cells(listed: Listed) -> Row:
+    """Return the cell that says how a keyhole's edges were found, and blank what that leaves open.
+
+    A keyhole that reaches beyond the scan is continued as a straight chord, so its width has no
+    error and its path no miss distance. A scan of ipbox 1.2 or earlier did not record whether it
+    did that, so its cell stays empty.
+    """
+    if listed["keyhole"].get("is_extrapolated"):
         return {"geometry": "extrapolated", "relative_width_error": None, "miss_earth_radii": None}
-    if own["verdict"] == OFF_LINE:
+    if listed["verdict"] == OFF_LINE:
         return {"geometry": "linearised"}
-    return {"geometry": "measured"} if "is_extrapolated" in own["keyhole"] else {}
+    return {"geometry": "measured"} if "is_extrapolated" in listed["keyhole"] else {}
 
 
-def keyhole_rows(listed: Iterable[Listed], columns: Iterable[str] = KEYHOLE_COLUMNS) -> list[Row]:
+def keyhole_rows(impacts: Iterable[Listed], columns: Iterable[str] = KEYHOLE_COLUMNS) -> list[Row]:
+    """Return keyholes.csv from the impacts that a scan listed, or with MOON_COLUMNS, moon.csv."""
     rows: list[Row] = [
-        {**own["keyhole"], **own, "check": own["verdict"], **_geometry(own)} for own in listed
+        {**listed["keyhole"], **listed, "check": listed["verdict"], **_geometry_cells(listed)}
+        for listed in impacts
     ]
     return [with_columns(row, columns) for row in rows]

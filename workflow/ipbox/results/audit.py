@@ -1,97 +1,148 @@
-"""What a pair of estimates allows us to report, and whether the two agree.
+"""The two checks that every reported probability must pass. Either failure stops the run.
 
-What must hold between the reported numbers, whatever the scenario. A breach stops the run.
+**Agreement.** A probability is estimated twice, by quadrature and from fresh samples. The two
+methods share little code, so a bug in either shows as a difference beyond their errors. `audit`
+compares them, and chooses the value to report.
+
+**Order.** Whatever the scenario, a minimum lies below the maximum, a maximum below its ceiling,
+and the bounds of a family outside those of a smaller one. A *breach* of that order means that a
+search has missed its optimum, or that a ceiling is wrong. `breaches` lists them.
+
+docs/method.md states both checks under "Audit".
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from enum import StrEnum
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypedDict
 
 from ipbox.errors import AuditError
 from ipbox.model.family import AT_CUT, Model
 from ipbox.quadrature.integral import FAR_TAIL, LEAST_SOUGHT, NEGLIGIBLE_IP
-from ipbox.results.records import Audited, AuditRow, BoundsRecord
+from ipbox.results.findings import Estimate, Gap, Status
+from ipbox.results.records import BoundsRecord, KeyholeAndCase
 from ipbox.search.records import Ceiling, Confirmed, Integrated, Sampled
 
+FEWEST_EFFECTIVE = 200  # samples; with fewer, their standard error cannot be believed
+LARGEST_RELATIVE_ERROR = 0.02  # of an estimate that counts as resolved
 
-class Status(StrEnum):
-    """What a reported probability is."""
-
-    CONFIRMED = "confirmed"  # the fresh samples' value, which the quadrature matches
-    ZERO = "out of reach"  # exactly 0: no asteroid of this distribution passes the keyhole
-    UNRESOLVED = "unresolved"  # from one estimator, because the other could not resolve it
-    QUADRATURE_ONLY = "quadrature only"  # of a minor keyhole, for which no samples were drawn
-    UNDERFLOW = "underflow"  # written as 0, and known only to be below its error
-
-
-CONFIRMED, ZERO, UNRESOLVED, QUADRATURE_ONLY, UNDERFLOW = Status
-
-FEWEST_EFFECTIVE = 200
-LARGEST_RELATIVE_ERROR = 0.02
+# Two estimates may differ by so many of each kind of error, and by this share of their value.
 # A standard error from 16 replicates is itself uncertain: Student's t passes 7 once in 230,000.
 STANDARD_ERRORS = 7
 QUADRATURE_ERRORS = 2
 RELATIVE_SLACK = 1e-4
 # By Markov's inequality, an unbiased estimate passes so many times the truth just as seldom.
-MARKOV = 230_000
+MARKOV_FACTOR = 230_000
+
+ORDER_SLACK = 1e-3  # the share by which numbers may be out of order, beyond their errors
+CLOSED_GAP = 0.02  # a maximum this close to its ceiling is the bound; no search promises more
+TAIL_EXPONENT = 0.9  # far in a tail, a search must get only this share of its value's logarithm
+
+
+class Audited(TypedDict):
+    """What may be reported of one probability, and why. These are columns of audit.csv."""
+
+    value: float
+    error: float
+    status: Status
+    search_value: float | None  # from the samples on which IDEA searched
+    quadrature_value: float
+    quadrature_error: float
+    fresh_value: float | None
+    fresh_error: float | None
+    fresh_ess: int | None
+    tolerance: float | None  # this and `agree` are None if the two could not be compared
+    agree: bool | None
+    runs: int | None  # of IDEA
+    runs_agreeing: int | None
+
+
+class AuditRow(KeyholeAndCase, Audited):
+    """A whole row of audit.csv."""
+
+    quantity: str
+
+
+def _is_resolved(estimate: Integrated) -> bool:
+    """Whether an estimate is positive, and its error small beside it."""
+    return estimate["error"] < LARGEST_RELATIVE_ERROR * estimate["value"]
 
 
 def _allowed_excess(fresh: Sampled, quadrature: Integrated) -> float:
-    """By how much too few samples may exceed the quadrature. They may fall short by anything.
+    """Return by how much a sample with too few effective hits may exceed the quadrature.
 
-    Their own error may be far too small, so it is taken to be at least that of as many equal hits.
+    Such a sample may fall short by anything, since it may have missed the region that matters. But
+    it cannot invent hits. Its stated error may be far too small, so that is raised to the error of
+    as many equal hits. Markov's inequality gives a second limit, which needs no error at all, and
+    the lesser of the two holds. An excess below LEAST_SOUGHT is of no interest.
     """
-    error = max(fresh["error"], fresh["value"] / max(fresh["ess"], 1) ** 0.5)
-    most = quadrature["value"] + quadrature["error"]
-    return max(min(STANDARD_ERRORS * error, MARKOV * most), LEAST_SOUGHT)
+    error_of_equal_hits = fresh["value"] / max(fresh["ess"], 1) ** 0.5
+    by_errors = STANDARD_ERRORS * max(fresh["error"], error_of_equal_hits)
+    by_markov = MARKOV_FACTOR * (quadrature["value"] + quadrature["error"])
+    return max(min(by_errors, by_markov), LEAST_SOUGHT)
 
 
 def audit(record: Confirmed) -> Audited:
-    """One row of the audit, from the record that `confirm` or `bound` gives."""
-    drawn, quadrature = "fresh" in record, record["quadrature"]
+    """Choose which of a probability's two estimates to report, and say whether they agree.
+
+    The fresh samples' value is reported if there are enough of them and they resolve it.
+    Otherwise the quadrature's is.
+
+    With enough samples, the two must agree either way within the tolerance. With too few, only an
+    excess of the samples counts against them (see `_allowed_excess`), and if there is none, `agree`
+    is None. Where the quadrature says that no asteroid can hit, a single hit refutes it.
+
+    This raises nothing itself; `require_agreement` acts on the verdict.
+    """
+    quadrature = record["quadrature"]
+    has_samples = "fresh" in record
     fresh = record.get("fresh", Sampled(value=0.0, error=0.0, ess=0.0))
-    comparable = fresh["ess"] >= FEWEST_EFFECTIVE
-    sampled, integrated = (
-        found["error"] < LARGEST_RELATIVE_ERROR * found["value"] for found in (fresh, quadrature)
-    )
-    reported: Integrated
-    if comparable and sampled:
-        status, reported = CONFIRMED if integrated else UNRESOLVED, fresh
+    has_enough_samples = fresh["ess"] >= FEWEST_EFFECTIVE
+
+    chosen = quadrature
+    if has_enough_samples and _is_resolved(fresh):
+        chosen = fresh
+        status = Status.CONFIRMED if _is_resolved(quadrature) else Status.UNRESOLVED
+    elif _is_resolved(quadrature) and not has_samples:
+        status = Status.QUADRATURE_ONLY
     elif quadrature["value"] > 0:
-        status, reported = QUADRATURE_ONLY if integrated and not drawn else UNRESOLVED, quadrature
+        status = Status.UNRESOLVED
     else:
-        status, reported = UNDERFLOW if quadrature["error"] else ZERO, quadrature
+        status = Status.UNDERFLOW if quadrature["error"] else Status.ZERO
+
     tolerance = QUADRATURE_ERRORS * quadrature["error"] + RELATIVE_SLACK * quadrature["value"]
+    # The scatter is that part of the quadrature's error which is a standard error too.
     tolerance += (STANDARD_ERRORS - QUADRATURE_ERRORS) * record.get("scatter", 0.0)
-    if comparable:
+    if has_enough_samples:
         tolerance += STANDARD_ERRORS * fresh["error"]
-    elif status != ZERO:
+    elif status != Status.ZERO:
         tolerance += _allowed_excess(fresh, quadrature)
-    is_denied = fresh["value"] - quadrature["value"] > tolerance
-    checked = comparable or is_denied or (drawn and status == ZERO)
+
+    excess = fresh["value"] - quadrature["value"]
+    is_checked = has_enough_samples or excess > tolerance or (has_samples and status == Status.ZERO)
     return {
-        "value": min(reported["value"], 1.0),
-        "error": reported["error"],
+        "value": min(chosen["value"], 1.0),
+        "error": chosen["error"],
         "status": status,
         "search_value": record.get("search"),
         "quadrature_value": quadrature["value"],
         "quadrature_error": quadrature["error"],
-        "fresh_value": fresh["value"] if drawn else None,
-        "fresh_error": fresh["error"] if drawn else None,
-        "fresh_ess": round(fresh["ess"]) if drawn else None,
-        "tolerance": tolerance if checked else None,
-        "agree": abs(fresh["value"] - quadrature["value"]) <= tolerance if checked else None,
+        "fresh_value": fresh["value"] if has_samples else None,
+        "fresh_error": fresh["error"] if has_samples else None,
+        "fresh_ess": round(fresh["ess"]) if has_samples else None,
+        "tolerance": tolerance if is_checked else None,
+        "agree": abs(excess) <= tolerance if is_checked else None,
         "runs": record.get("runs"),
         "runs_agreeing": record.get("runs_agreeing"),
     }
 
 
 def audit_row(keyhole: str, case: str, quantity: str, record: Confirmed) -> AuditRow:
+    """Return a probability's audit as a row of audit.csv. A reference has an empty `case`."""
     return {"keyhole": keyhole, "case": case, "quantity": quantity, **audit(record)}
 
 
 def require_agreement(rows: Iterable[AuditRow]) -> None:
+    """Raise an AuditError that lists every row whose two estimates disagree, if there is one."""
     failures = [
         f"  keyhole {row['keyhole']}, {', '.join(filter(None, [row['case'], row['quantity']]))}: "
         f"quadrature {row['quadrature_value']:.6g} +- {row['quadrature_error']:.2g}, "
@@ -103,60 +154,97 @@ def require_agreement(rows: Iterable[AuditRow]) -> None:
         raise AuditError("\n".join(["the two estimators disagree beyond their errors:", *failures]))
 
 
-def audited(keyhole: str, quantity: str, record: Confirmed) -> AuditRow:
-    """Of one value. Raises AuditError if its two estimators disagree."""
-    row = audit_row(keyhole, "", quantity, record)
-    require_agreement([row])
-    return row
+def reported(record: Confirmed) -> Estimate:
+    """Return the estimate that the audit chooses to report, whether or not the two agree."""
+    verdict = audit(record)
+    return Estimate(verdict["value"], verdict["error"], verdict["status"], verdict["fresh_ess"])
 
 
-class Gap(StrEnum):
-    """Between a maximum and its ceiling."""
-
-    CLOSED, OPEN, NEGLIGIBLE = "closed", "open", "negligible"
-
-
-CLOSED, OPEN, NEGLIGIBLE = Gap
-CLOSED_GAP = 0.02  # a maximum this close to its ceiling is the bound
-ROUNDING = 1e-3
+def checked_estimate(keyhole: str, quantity: str, record: Confirmed) -> Estimate:
+    """Return the estimate to report, or raise an AuditError that names the keyhole and quantity."""
+    require_agreement([audit_row(keyhole, "", quantity, record)])
+    return reported(record)
 
 
-class Number(NamedTuple):
+def gap(maximum: Confirmed, ceiling: float) -> Gap:
+    """Say whether the best member that was found comes close to the family's ceiling.
+
+    A maximum that has underflowed to 0 is known only to be below its error, which stands in for it.
+    """
+    best = reported(maximum)
+    if ceiling <= (1 + CLOSED_GAP) * (best.value or best.error):
+        return Gap.CLOSED
+    return Gap.NEGLIGIBLE if ceiling < NEGLIGIBLE_IP else Gap.OPEN
+
+
+def is_clear_of_cut(family: Model, record: Confirmed) -> bool:
+    """Whether the evidence allows a member with some room to spare. Without evidence it does.
+
+    The cut rules out members under which the measured A2 is too unlikely. A member that lies right
+    on it may fall on either side, by the error of its likelihood.
+    """
+    return record.get("likelihood_share", 1) > AT_CUT * family.least_likelihood
+
+
+def is_decided_by_cut(family: Model, bound: Confirmed) -> bool:
+    """Whether a bound's member lies on the evidence's cut, so that another cut would move it.
+
+    A bound of 0 does not count: it cannot be passed, wherever the cut lies.
+    """
+    return reported(bound).value > 0 and not is_clear_of_cut(family, bound)
+
+
+def must_enclose_reference(family: Model, reference: Confirmed) -> bool:
+    """Whether the reference's probability has to lie between a family's bounds.
+
+    It has to if the search could have chosen it: a config may put the reference outside the
+    family's intervals, and the evidence may rule it out.
+    """
+    return family.holds(family.reference()) and is_clear_of_cut(family, reference)
+
+
+class Labelled(NamedTuple):
+    """A probability with the name by which a breach calls it. A ceiling has no error."""
+
     label: str
     value: float
     error: float = 0.0
 
 
-def number(label: str, record: Confirmed) -> Number:
-    verdict = audit(record)
-    return Number(label, verdict["value"], verdict["error"])
+def labelled(label: str, record: Confirmed) -> Labelled:
+    """Return a record's reported value and error under a label, for the checks of order."""
+    estimate = reported(record)
+    return Labelled(label, estimate.value, estimate.error)
 
 
-def gap(maximum: Confirmed, ceiling: float) -> Gap:
-    found = number("", maximum)
-    if ceiling <= (1 + CLOSED_GAP) * (found.value or found.error):
-        return CLOSED
-    return NEGLIGIBLE if ceiling < NEGLIGIBLE_IP else OPEN
+def breach(low: Labelled, high: Labelled, *, between_searches: bool = False) -> Iterator[str]:
+    """Yield a sentence if `low` exceeds `high` by more than their errors explain, and else nothing.
 
-
-def ordered(low: Number, high: Number, slack: float = ROUNDING) -> Iterator[str]:
-    """The breach, if `low` exceeds `high` beyond their errors."""
-    most = (1 + slack) * high.value + STANDARD_ERRORS * (low.error + high.error)
-    # Far in a tail, a search is only held to the logarithm of its value.
-    if slack > ROUNDING and 0 < most < FAR_TAIL:
-        most = FAR_TAIL * math.pow(most / FAR_TAIL, 0.9)
-    if low.value > (max(most, LEAST_SOUGHT) if slack > ROUNDING else most):
+    With `between_searches`, the order holds only if a search has found its true optimum. That is
+    promised to within CLOSED_GAP, below FAR_TAIL only for the logarithm of the value, and below
+    LEAST_SOUGHT not at all. So the limit is looser.
+    """
+    slack = CLOSED_GAP if between_searches else ORDER_SLACK
+    limit = (1 + slack) * high.value + STANDARD_ERRORS * (low.error + high.error)
+    if between_searches:
+        if 0 < limit < FAR_TAIL:
+            limit = FAR_TAIL * math.pow(limit / FAR_TAIL, TAIL_EXPONENT)
+        limit = max(limit, LEAST_SOUGHT)
+    if low.value > limit:
         yield f"{low.label} is {low.value:.6g}, above {high.label}, {high.value:.6g}"
 
 
-def is_kept(family: Model, record: Confirmed) -> bool:
-    """Whether a member is clear of the cut that the evidence makes."""
-    return record.get("likelihood_share", 1) > AT_CUT * family.least_likelihood
+def fixed_suffix(record: BoundsRecord) -> str:
+    """Return the words that tell a sensitivity's bounds from a case's, to put after their name."""
+    return f" with {record['fixed']} fixed" if "fixed" in record else ""
 
 
-def _labelled(record: BoundsRecord) -> tuple[Number, Number]:
-    case = record["case"] + (f" with {record['fixed']} fixed" if "fixed" in record else "")
-    return number(f"ip_min of {case}", record["min"]), number(f"ip_max of {case}", record["max"])
+def _labelled_bounds(record: BoundsRecord) -> tuple[Labelled, Labelled]:
+    """Return a record's minimum and maximum, with labels that name its family."""
+    family = record["case"] + fixed_suffix(record)
+    ip_min = labelled(f"ip_min of {family}", record["min"])
+    ip_max = labelled(f"ip_max of {family}", record["max"])
+    return ip_min, ip_max
 
 
 def breaches(
@@ -164,25 +252,62 @@ def breaches(
     bounds: Iterable[tuple[Model, BoundsRecord]],
     ceilings: Mapping[str, Ceiling],
 ) -> Iterator[str]:
-    """For one keyhole, from each family with its bounds, and each case's ceiling."""
-    listed, middle = list(bounds), number("ip_reference", reference)
-    for family, record in listed:
-        low, high = _labelled(record)
-        yield from ordered(low, high)
-        if family.holds(family.reference()) and is_kept(family, reference):
-            yield from ordered(low, middle)
-            yield from ordered(middle, high)
-        if "fixed" in record:
+    """Yield a sentence for each pair of one keyhole's numbers that is out of order.
+
+    Each family's minimum lies below its maximum, with the reference between them if it is a member.
+    A case also holds the members of every smaller family, itself included. So its ceiling covers
+    their maxima, and its own search should have done at least as well as theirs.
+
+    Parameters
+    ----------
+    reference
+        The keyhole's reference probability.
+    bounds
+        Each family, be it a case or a sensitivity, with its bounds for that keyhole.
+    ceilings
+        The keyhole's ceiling in each case, by the case's name.
+    """
+    families = list(bounds)
+    ip_reference = labelled("ip_reference", reference)
+    for family, record in families:
+        ip_min, ip_max = _labelled_bounds(record)
+        yield from breach(ip_min, ip_max)
+        if must_enclose_reference(family, reference):
+            yield from breach(ip_min, ip_reference)
+            yield from breach(ip_reference, ip_max)
+        if "fixed" in record:  # a sensitivity has no ceiling
             continue
-        ceiling = Number(f"ip_ceiling of {record['case']}", ceilings[record["case"]]["value"])
-        for smaller, other in listed:
-            if family.holds(smaller):
-                least, most = _labelled(other)
-                yield from ordered(most, ceiling)
-                yield from ordered(most, high, CLOSED_GAP)
-                yield from ordered(low, least, CLOSED_GAP)
+        ceiling = Labelled(f"ip_ceiling of {record['case']}", ceilings[record["case"]]["value"])
+        for inner_family, inner_record in families:
+            if family.holds(inner_family):
+                inner_min, inner_max = _labelled_bounds(inner_record)
+                yield from breach(inner_max, ceiling)
+                yield from breach(inner_max, ip_max, between_searches=True)
+                yield from breach(ip_min, inner_min, between_searches=True)
 
 
-def require_order(keyhole: str, found: Iterable[str]) -> None:
-    if lines := [f"  keyhole {keyhole}: {line}" for line in dict.fromkeys(found)]:
+def require_order(keyhole: str, sentences: Iterable[str]) -> None:
+    """Raise an AuditError that lists a keyhole's breaches, each once, if there are any."""
+    if lines := [f"  keyhole {keyhole}: {sentence}" for sentence in dict.fromkeys(sentences)]:
         raise AuditError("\n".join(["the bounds contradict each other:", *lines]))
+
+
+def checked_ceiling(keyhole: str, ceiling: Labelled, covered: Sequence[Labelled]) -> float:
+    """Return the value to report for a ceiling, after checking it against what it must cover.
+
+    One of the `covered` values may exceed the ceiling within its error: where a ceiling is exact,
+    the samples' noise can lift a maximum just above it. The ceiling is then raised to that value,
+    which keeps it valid and the table in order. A greater excess raises AuditError.
+    """
+    require_order(keyhole, [line for number in covered for line in breach(number, ceiling)])
+    return max(number.value for number in [ceiling, *covered])
+
+
+from ipbox.results.findings import CLOSED as CLOSED  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.results.findings import OPEN as OPEN  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.results.findings import NEGLIGIBLE as NEGLIGIBLE  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.results.findings import CONFIRMED as CONFIRMED  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.results.findings import ZERO as ZERO  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.results.findings import UNRESOLVED as UNRESOLVED  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.results.findings import UNDERFLOW as UNDERFLOW  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.results.findings import QUADRATURE_ONLY as QUADRATURE_ONLY  # noqa: F401, E402, I001, RUF100  # ALIAS

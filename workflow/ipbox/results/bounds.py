@@ -1,6 +1,9 @@
-"""Each keyhole's result and its sensitivities, once their numbers have passed every check.
+"""Join the stored records into each keyhole's result, once their numbers have passed every check.
 
-Beside each result, the ceilings that each do without one assumption, once they are in order.
+Separate jobs store a keyhole's reference probability, its bounds and its ceilings. The functions
+here run in the order in which the tables need them: `audit_rows` and `require_consistency` check
+those records, `keyhole_results` makes a `Result` of them, and `with_ladders` adds the ceilings
+that each do without one assumption.
 """
 
 from collections import defaultdict
@@ -21,29 +24,23 @@ from ipbox.model.settings import (
 )
 from ipbox.quadrature.grid import hit_chance
 from ipbox.results.audit import (
-    Number,
+    AuditRow,
+    Labelled,
     audit_row,
     breaches,
+    checked_ceiling,
+    fixed_suffix,
     gap,
-    is_kept,
-    number,
-    ordered,
+    is_clear_of_cut,
+    is_decided_by_cut,
+    labelled,
+    reported,
     require_agreement,
     require_order,
 )
-from ipbox.results.findings import (
-    Bounds,
-    Estimate,
-    Ladder,
-    Place,
-    Result,
-    Seasonal,
-    Sensitivity,
-    estimate_of,
-)
+from ipbox.results.findings import Bounds, Estimate, Ladder, Place, Result, Seasonal, Sensitivity
 from ipbox.results.records import (
     AssumptionsRecord,
-    AuditRow,
     BoundsRecord,
     CeilingRecord,
     ReferenceRecord,
@@ -52,16 +49,52 @@ from ipbox.results.records import (
 from ipbox.search.records import SIGNS, Ceiling
 from ipbox.storage.names import TOTAL
 
+DISTRIBUTION_FREE_COLUMNS = "ip_any_shape", "ip_any_dependence"
+SLIGHT_SHARE = 1e-3  # of the highest maximum: a keyhole with less hardly changes the total
+# A keyhole is "aimable" if its ceiling for any dependence passes this probability, and this
+# multiple of its maximum. That ceiling then says little, and the table explains why.
+AIMABLE_IP, AIMABLE_RATIO = 0.5, 2
+
+
+def leading_keyholes(bounds: Iterable[BoundsRecord], count: int) -> list[str]:
+    """Return the names of up to `count` keyholes that deserve samples and a search of their own.
+
+    They are those with the highest maxima in the survey's `bounds`, in whichever case, from the
+    highest down. A keyhole far below the highest is left minor even if there is room for it.
+    """
+    maxima = [(record["max"]["quadrature"]["value"], record["keyhole"]) for record in bounds]
+    maxima.sort(key=lambda maximum: (-maximum[0], maximum[1]))
+    names = (name for value, name in maxima if value >= SLIGHT_SHARE * maxima[0][0])
+    return list(dict.fromkeys(names))[:count]
+
 
 def audit_rows(
     references: Iterable[ReferenceRecord], bounds: Iterable[BoundsRecord]
 ) -> list[AuditRow]:
-    """A row for each reported number. Raises AuditError if the two estimators disagree."""
+    """Return a row of audit.csv for each reference, minimum and maximum under the paper's model.
+
+    Raises AuditError if the two estimates of any of them disagree.
+    """
     rows = [audit_row(record["keyhole"], "", "ip_reference", record) for record in references]
     for record in bounds:
-        fixed = f" with {record['fixed']} fixed" if "fixed" in record else ""
-        place = record["keyhole"], record["case"]
-        rows += [audit_row(*place, f"ip_{which}{fixed}", record[which]) for which in SIGNS]
+        for which in SIGNS:
+            quantity = f"ip_{which}{fixed_suffix(record)}"
+            rows.append(audit_row(record["keyhole"], record["case"], quantity, record[which]))
+    require_agreement(rows)
+    return rows
+
+
+def seasonal_audit_rows(records: Iterable[SeasonalRecord]) -> list[AuditRow]:
+    """Return a row of audit.csv for each reference and maximum with the seasonal term.
+
+    Raises AuditError if the two estimates of any of them disagree.
+    """
+    rows = []
+    for record in records:
+        rows.append(audit_row(record["keyhole"], "", "ip_reference_seasonal", record["reference"]))
+        for case, maximum in record["maxima"].items():
+            if maximum:
+                rows.append(audit_row(record["keyhole"], case, "ip_max_seasonal", maximum))
     require_agreement(rows)
     return rows
 
@@ -72,76 +105,94 @@ def require_consistency(
     bounds: Iterable[BoundsRecord],
     ceilings: Iterable[CeilingRecord],
 ) -> None:
-    """Raises AuditError if the numbers of a keyhole contradict each other."""
+    """Raise AuditError if the numbers of any keyhole are out of order.
+
+    This sorts the records by keyhole, and rebuilds the family behind each of the `bounds`, which
+    may be of cases and of sensitivities. `breaches` needs those to tell which family holds which.
+    """
     model = Model.from_config(settings)
     cases = {case["name"]: model.fix(case["fixed"]) for case in settings["cases"]}
-    families: dict[str, list[tuple[Model, BoundsRecord]]] = defaultdict(list)
-    proved: dict[str, dict[str, Ceiling]] = defaultdict(dict)
+    bounds_by_keyhole: dict[str, list[tuple[Model, BoundsRecord]]] = defaultdict(list)
     for record in bounds:
         family = cases[record["case"]].fix([record["fixed"]] if "fixed" in record else [])
-        families[record["keyhole"]].append((family, record))
+        bounds_by_keyhole[record["keyhole"]].append((family, record))
+    ceilings_by_keyhole: dict[str, dict[str, Ceiling]] = defaultdict(dict)
     for ceiling in ceilings:
-        proved[ceiling["keyhole"]][ceiling["case"]] = ceiling
+        ceilings_by_keyhole[ceiling["keyhole"]][ceiling["case"]] = ceiling
     for reference in references:
         name = reference["keyhole"]
-        require_order(name, breaches(reference, families[name], proved[name]))
+        require_order(name, breaches(reference, bounds_by_keyhole[name], ceilings_by_keyhole[name]))
 
 
 def orbit_probability(settings: Settings, model: Model, windows: Windows) -> float | None:
-    """With no physical model: from the evidence, or else from the orbit solution's Gaussian."""
-    solution, evidence = settings.get("solution"), model.evidence
+    """Return `ip_orbit`: the probability of the windows with no physical model of the drift.
+
+    Zeta is then Gaussian. Its mean and sd are those of the orbit file's solution, unless the config
+    gives another measurement of A2, or there is no such file. In that case Eq. 3 carries the
+    measurement to zeta. With neither a solution nor a measurement, the result is None.
+    """
+    solution = settings.get("solution")
+    evidence = model.evidence
     if evidence and (overrides_orbit(settings) or not solution):
         drift_km = model.km_per_a2 * evidence.a2
         sd_km = float(np.hypot(model.km_per_a2 * evidence.sigma, model.sigma_km))
     elif solution:
-        drift_km, sd_km = solution["mean_km"] - model.origin_km, solution["sd_km"]
+        drift_km = solution["mean_km"] - model.origin_km
+        sd_km = solution["sd_km"]
     else:
         return None
     return float(hit_chance(np.array(drift_km), windows, sd_km))
 
 
-def _from_orbit(settings: Settings, model: Model, name: str, keyholes: list[Keyhole]) -> Result:
-    """All that is the same in every case."""
-    first = keyholes[0]
-    place = Place(first["position_km"], first["width_m"]) if name != TOTAL else None
+def _orbit_result(settings: Settings, model: Model, name: str, keyholes: list[Keyhole]) -> Result:
+    """Return a result with all that the orbit alone says, but as yet no case and no bounds.
+
+    `keyholes` holds the one called `name`, or all of them for the total. After a scan, each has a
+    check with its second estimate. The total's `ip_orbit` is missing if the line fails for any
+    keyhole, and its second estimate is the sum of theirs, if each has one.
+    """
+    place = None if name == TOTAL else Place(keyholes[0]["position_km"], keyholes[0]["width_m"])
     ip_orbit = orbit_probability(settings, model, model.windows(keyholes))
-    found = Result(name, "", place, None, ip_orbit=ip_orbit)
+    result = Result(name, "", place, None, ip_orbit=ip_orbit)
     if "solution" not in settings:
-        return found
-    known = {check["name"]: check for check in settings["solution"].get("checks", [])}
-    if not known:
-        return replace(found, verdict=UNCHECKED, reason=DOUBTS[Doubt.NOT_SCANNED])
-    checks = [known[keyhole["name"]] for keyhole in keyholes]
-    seconds = [c["ip_covariance"] for c in checks if c["ip_covariance"] is not None]
-    has_failed = any(check["ip_orbit"] is None for check in checks)
-    # The second estimate is of the file's Gaussian, so it is none of another measurement's value.
-    has_second = len(seconds) == len(checks) and (has_failed or not overrides_orbit(settings))
+        return result
+    checks_by_name = {check["name"]: check for check in settings["solution"].get("checks", [])}
+    if not checks_by_name:
+        return replace(result, verdict=UNCHECKED, reason=DOUBTS[Doubt.NOT_SCANNED])
+
+    checks = [checks_by_name[keyhole["name"]] for keyhole in keyholes]
+    line_fails = any(check["ip_orbit"] is None for check in checks)
+    second_estimates = [ip for check in checks if (ip := check["ip_covariance"]) is not None]
+    # A second estimate is of the orbit file's Gaussian. Beside an ip_orbit from another
+    # measurement of A2, it would seem to check a value that it has nothing to do with.
+    would_mislead = overrides_orbit(settings) and not line_fails
+    has_second_estimate = len(second_estimates) == len(checks) and not would_mislead
     return replace(
-        found,
-        ip_orbit=None if has_failed else ip_orbit,
-        ip_covariance=min(sum(seconds), 1.0) if has_second else None,
+        result,
+        ip_orbit=None if line_fails else ip_orbit,
+        ip_covariance=min(sum(second_estimates), 1.0) if has_second_estimate else None,
         verdict=Verdict(checks[0]["verdict"]) if place else None,
         reason=checks[0]["note"] if place else "",
         past=tuple(check["name"] for check in checks if check["date"] < settings.get("as_of", "")),
     )
 
 
-def _bounds(
+def _joined_bounds(
     model: Model, reference: ReferenceRecord, record: BoundsRecord, ceiling: CeilingRecord
 ) -> Bounds:
-    ends = {which: estimate_of(record[which]) for which in SIGNS}
+    """Join the three records of one keyhole and case, which `require_consistency` has checked."""
+    maximum = reported(record["max"])
     # Where the ceiling is exact, the samples' noise can lift the maximum just above it.
-    top = max(ceiling["value"], ends["max"].value)
+    ip_ceiling = max(ceiling["value"], maximum.value)
     return Bounds(
-        estimate_of(reference),
-        ends["min"],
-        ends["max"],
-        top,
-        gap(record["max"], top),
+        reference=reported(reference),
+        least=reported(record["min"]),
+        most=maximum,
+        ceiling=ip_ceiling,
+        gap=gap(record["max"], ip_ceiling),
         is_minor="fresh" not in record["max"],
-        # A value of 0 cannot be passed, wherever the cut lies.
-        at_cut=tuple(w for w in SIGNS if ends[w].value and not is_kept(model, record[w])),
-        is_reference_kept=is_kept(model, reference),
+        at_cut=tuple(which for which in SIGNS if is_decided_by_cut(model, record[which])),
+        is_reference_kept=is_clear_of_cut(model, reference),
     )
 
 
@@ -151,92 +202,106 @@ def keyhole_results(
     bounds: Iterable[BoundsRecord],
     ceilings: Iterable[CeilingRecord],
 ) -> list[Result]:
-    """One for each keyhole and case, and for the total; also where the bounds are withheld."""
-    model, keyholes = Model.from_config(settings), settings["keyholes"]
-    reference = {record["keyhole"]: record for record in references}
-    extremes = {(record["keyhole"], record["case"]): record for record in bounds}
-    tops = {(record["keyhole"], record["case"]): record for record in ceilings}
-    unions = {keyhole["name"]: [keyhole] for keyhole in keyholes}
-    if len(keyholes) > 1:
-        unions[TOTAL] = keyholes
-    found = []
-    for name, own in unions.items():
-        common = _from_orbit(settings, model, name, own)
+    """Return a result for each keyhole in each case, and if there are several, for their total.
+
+    A keyhole whose bounds are withheld has no records, but still gets a result, with what the orbit
+    says and the reason. One such keyhole withholds the total's bounds too.
+    """
+    model = Model.from_config(settings)
+    reference_of = {record["keyhole"]: record for record in references}
+    bounds_of = {(record["keyhole"], record["case"]): record for record in bounds}
+    ceiling_of = {(record["keyhole"], record["case"]): record for record in ceilings}
+    unions = {keyhole["name"]: [keyhole] for keyhole in settings["keyholes"]}
+    if len(unions) > 1:
+        unions[TOTAL] = settings["keyholes"]
+
+    results = []
+    for name, keyholes in unions.items():
+        from_orbit = _orbit_result(settings, model, name, keyholes)
         for case in (case["name"] for case in settings["cases"]):
-            if any("withheld" in keyhole for keyhole in own):
-                why = "" if common.is_total else own[0]["withheld"]
-                found.append(replace(common, case=case, reason=why))
+            if any("withheld" in keyhole for keyhole in keyholes):
+                reason = "" if name == TOTAL else keyholes[0]["withheld"]
+                results.append(replace(from_orbit, case=case, reason=reason))
             else:
-                numbers = _bounds(model, reference[name], extremes[name, case], tops[name, case])
-                found.append(replace(common, case=case, bounds=numbers))
-    return found
+                records = reference_of[name], bounds_of[name, case], ceiling_of[name, case]
+                joined = _joined_bounds(model, *records)
+                results.append(replace(from_orbit, case=case, bounds=joined))
+    return results
 
 
 def sensitivities(
-    settings: Settings, fixed: Iterable[BoundsRecord], unfixed: Sequence[Result]
+    settings: Settings, records: Iterable[BoundsRecord], results: Sequence[Result]
 ) -> list[Sensitivity]:
+    """Set the bounds with one more variable fixed beside the maxima of the first case.
+
+    Each of the `records` names that variable as `fixed`. The `results` give the maxima without it.
+    """
     family = Model.from_config(settings).fix(settings["cases"][0]["fixed"])
-    maxima = {(own.keyhole, own.case): own.bounds.most.value for own in unfixed if own.bounds}
-    found = []
-    for record in fixed:
-        place, name = (record["keyhole"], record["case"]), record["fixed"]
-        least, most = (estimate_of(record[which]) for which in SIGNS)
-        share = most.value / maxima[place] if maxima[place] else None
-        found.append(
-            Sensitivity(*place, name, least, most, share, family.holds(family.fix([name])))
+    bounds_of = {(result.keyhole, result.case): result.bounds for result in results}
+
+    def sensitivity(record: BoundsRecord) -> Sensitivity:
+        """Make the finding for one keyhole and one variable."""
+        unfixed = bounds_of[record["keyhole"], record["case"]]
+        assert unfixed, "a keyhole without bounds has no sensitivities"
+        maximum = reported(record["max"])
+        return Sensitivity(
+            keyhole=record["keyhole"],
+            case=record["case"],
+            fixed=record["fixed"],
+            least=reported(record["min"]),
+            most=maximum,
+            share=maximum.value / unfixed.most.value if unfixed.most.value else None,
+            is_inside=family.holds(family.fix([record["fixed"]])),
         )
-    return found
+
+    return [sensitivity(record) for record in records]
 
 
-RUNGS = ("ip_any_shape", "ip_any_dependence")
-SEASONAL = ("ip_reference_seasonal", "ip_max_seasonal")
-NEAR_ONE = 0.5
+def checked_distribution_free_ceilings(
+    keyhole: str, maximum: Labelled, ip_any_shape: float, ip_any_dependence: float
+) -> tuple[float, float]:
+    """Return the ceilings for any shape and for any dependence, after checking their order.
 
-
-def above_maxima(
-    maxima: list[Number], ceiling: float, keyhole: str, label: str = "ip_model_error"
-) -> float:
-    """The ceiling. Raises AuditError if one of the maxima exceeds it beyond its error."""
-    top = Number(label, ceiling)
-    require_order(keyhole, [line for maximum in maxima for line in ordered(maximum, top)])
-    # Where a ceiling is exact, the samples' noise can lift a maximum just above it.
-    return max(ceiling, *(maximum.value for maximum in maxima))
-
-
-def ladder(maximum: Number, shape: float, dependence: float, keyhole: str) -> tuple[float, float]:
-    """Likewise for these two, of which the second covers the first."""
+    Each class of distributions contains the one before it. So the best member found, the ceiling
+    for any shape and the ceiling for any dependence must rise in turn. A fall beyond the sampling
+    error means a bug, and raises AuditError.
+    """
+    values = ip_any_shape, ip_any_dependence
+    any_shape, any_dependence = map(Labelled, DISTRIBUTION_FREE_COLUMNS, values)
     return (
-        above_maxima([maximum], shape, keyhole, RUNGS[0]),
-        above_maxima([maximum, Number(RUNGS[0], shape)], dependence, keyhole, RUNGS[1]),
+        checked_ceiling(keyhole, any_shape, [maximum]),
+        checked_ceiling(keyhole, any_dependence, [maximum, any_shape]),
     )
 
 
-def seasonal_audit_rows(records: Iterable[SeasonalRecord]) -> list[AuditRow]:
-    """Raises AuditError if the two estimators disagree."""
-    rows = []
-    for record in records:
-        name, maxima = record["keyhole"], record["maxima"].items()
-        rows.append(audit_row(name, "", SEASONAL[0], record["reference"]))
-        rows += [audit_row(name, case, SEASONAL[1], most) for case, most in maxima if most]
-    require_agreement(rows)
-    return rows
+def _checked_ladder(
+    maximum: Estimate, record: AssumptionsRecord, seasonal_record: SeasonalRecord | None
+) -> Ladder:
+    """Return the freer ceilings of one keyhole and case, checked against the maxima they cover.
 
-
-def _ladder(most: Estimate, record: AssumptionsRecord, both: SeasonalRecord | None) -> Ladder:
-    name, case, seasonal = record["keyhole"], record["case"], None
-    maxima = [Number(f"ip_max of {case}", most.value, most.error)]
-    if both:
-        own = both["maxima"][case]
-        seasonal = Seasonal(estimate_of(both["reference"]), estimate_of(own) if own else None)
-        maxima += [number(f"ip_max_seasonal of {case}", own)] if own else []
-    shape, dependence = ladder(maxima[0], record["ip_any_shape"], record["ip_any_dependence"], name)
+    All three cover the `maximum` under the paper's model. The band of the model's error also holds
+    the drift with the seasonal term, so its ceiling must cover that maximum too, if there is one.
+    """
+    keyhole, case = record["keyhole"], record["case"]
+    ip_max = Labelled(f"ip_max of {case}", maximum.value, maximum.error)
+    any_shape, any_dependence = checked_distribution_free_ceilings(
+        keyhole, ip_max, record["ip_any_shape"], record["ip_any_dependence"]
+    )
+    maxima_in_band = [ip_max]
+    seasonal = None
+    if seasonal_record:
+        seasonal = Seasonal(reported(seasonal_record["reference"]), None)
+        if seasonal_maximum := seasonal_record["maxima"][case]:
+            seasonal = replace(seasonal, most=reported(seasonal_maximum))
+            maxima_in_band.append(labelled(f"ip_max_seasonal of {case}", seasonal_maximum))
+    ip_model_error = Labelled("ip_model_error", record["ip_model_error"])
     return Ladder(
-        shape,
-        dependence,
-        above_maxima(maxima, record["ip_model_error"], name),
-        record["model_error"],
-        record["small_body_share"],
-        is_aimable=dependence > max(NEAR_ONE, 2 * most.value),
+        any_shape=any_shape,
+        any_dependence=any_dependence,
+        model_error=checked_ceiling(keyhole, ip_model_error, maxima_in_band),
+        factor=record["model_error"],
+        small_body_share=record["small_body_share"],
+        is_aimable=any_dependence > max(AIMABLE_IP, AIMABLE_RATIO * maximum.value),
         seasonal=seasonal,
     )
 
@@ -244,16 +309,22 @@ def _ladder(most: Estimate, record: AssumptionsRecord, both: SeasonalRecord | No
 def with_ladders(
     results: Iterable[Result], records: Iterable[AssumptionsRecord], seasonal: list[SeasonalRecord]
 ) -> list[Result]:
-    """A result whose bounds are withheld gets none."""
+    """Return the results with their freer ceilings, and their values with the seasonal term.
+
+    A result without bounds is returned as it is, and a minor keyhole has no `seasonal` record.
+    Raises AuditError if two seasonal estimates disagree, or a maximum exceeds one of its ceilings.
+    """
     seasonal_audit_rows(seasonal)
-    found = {(record["keyhole"], record["case"]): record for record in records}
-    by_name = {record["keyhole"]: record for record in seasonal}
-    return [
-        replace(
-            own,
-            ladder=_ladder(own.bounds.most, found[own.keyhole, own.case], by_name.get(own.keyhole)),
-        )
-        if own.bounds
-        else own
-        for own in results
-    ]
+    record_of = {(record["keyhole"], record["case"]): record for record in records}
+    seasonal_of = {record["keyhole"]: record for record in seasonal}
+    completed = []
+    for result in results:
+        ladder = None
+        if result.bounds:
+            record = record_of[result.keyhole, result.case]
+            ladder = _checked_ladder(result.bounds.most, record, seasonal_of.get(result.keyhole))
+        completed.append(replace(result, ladder=ladder))
+    return completed
+
+
+RUNGS = DISTRIBUTION_FREE_COLUMNS  # ALIAS

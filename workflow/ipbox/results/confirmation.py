@@ -1,8 +1,11 @@
-"""Each reported probability, computed twice: by quadrature and from fresh samples.
+"""Compute each reported probability twice: by quadrature, and from fresh samples.
 
-The least and the greatest impact probability over a family: optimised, then confirmed.
+An optimiser exploits the errors of whatever it searches on, so the value at which a search ends is
+biased. Here a search only chooses the member. `confirm` then estimates that member's probability
+anew, by two independent methods, and audit.py compares them.
 
-A keyhole's reference probability and its maxima with the seasonal Yarkovsky term (Eq. P2).
+`bound` searches and confirms under the paper's model of the drift, and `response_bound` under any
+other, such as that with the seasonal Yarkovsky term (Eq. P2).
 """
 
 from collections.abc import Iterable, Sequence
@@ -27,73 +30,89 @@ from ipbox.search.responses import integrate, likelihood, optimise_response
 from ipbox.search.reweighting import optimum
 from ipbox.storage.progress import log
 
-REPLICATES = 16
-NO_SAMPLES = 0, 0  # a seed, and a number of points
-NULL_CHECK_POINTS = 2**12  # where the quadrature finds next to nothing
-DEFENSIVE, GUIDED_DEFENSIVE = 0.02, 0.5  # shares of a proposal that are not adapted
+FRESH_REPLICATES = 16  # independent scrambles, whose scatter gives the standard error
+NO_SAMPLES = 0, 0  # the `seed` and the `points` that ask for the quadrature alone
+NULL_CHECK_POINTS = 2**12  # at most, where the quadrature finds next to nothing
+# The share of each proposal that the pilot does not adapt: in the first draw, and in a second.
+DEFENSIVE_SHARE, GUIDED_DEFENSIVE_SHARE = 0.02, 0.5
+RUNS_AGREEMENT = 1e-3  # a run of IDEA agrees if the local optimum from it is this close to the best
 
 
-def confirm(
+def _fresh_estimate(
     member: Model,
     target: Target,
     seed: int,
     points: int,
-    shard: str | Path | None = None,
-) -> Confirmed:
-    """Both estimates for one distribution. The samples are kept if a shard is named.
+    shard: str | Path | None,
+    guide: Guide | None = None,
+    thorough: bool = True,
+) -> Sampled:
+    """Draw a sample for one member alone, and return its estimate of the probability.
 
-    They are drawn for this member alone, from a stream that no search has seen. All members of a
-    keyhole share that stream, so that equal members get equal numbers.
+    The stream is one that no search has seen. All members of a keyhole share it, so that equal
+    members get equal numbers. If a `shard` is named, the sample is stored there, and the estimate
+    is made from the file, so that a reader can reproduce it.
 
-    A pilot can lose one of several ways to hit, and then understates its own error. So where the
-    two disagree, the samples are drawn once more, guided by the quadrature. Their weights still
-    owe nothing to it, so a fault in either estimator still shows.
-
-    Below LEAST_SOUGHT, a small sample only checks that nothing is there.
-    With 0 `points`, or no variable to solve for, there are no samples at all.
+    A `guide` tells the proposals where the hits are; it marks a second draw, which has a stream of
+    its own. Unless it is `thorough`, the sample is small and serves only to see that nothing hits.
     """
+    count = points if thorough else min(points, NULL_CHECK_POINTS)
+    defensive = DEFENSIVE_SHARE if guide is None else GUIDED_DEFENSIVE_SHARE
+    rng = stream(seed, "fresh" if guide is None else "guided", target["name"])
     windows = member.windows(target["keyholes"])
-    integral = integrate(member, windows)
+    sampler = sampler_for(member, windows, rng, defensive, guide, thorough)
+    sizes = count, count, FRESH_REPLICATES  # the points drawn here are the whole sample
+    replicates = normalised(member, sampler.replicates(*sizes, rng), sizes, rng, defensive, guide)
+    if shard is not None:
+        about = {"scheme": "keyhole", "seed": seed, "points": count, "points_drawn": count}
+        if member.evidence:
+            about["evidence"] = asdict(member.evidence)
+        write_shard(shard, replicates, about | {"target": target, "member": member.named_values()})
+        replicates = read_shards([shard])
+    fresh = estimate(member, replicates)
+    return {"value": fresh.value, "error": fresh.error, "ess": fresh.ess}
+
+
+def confirm(
+    member: Model, target: Target, seed: int, points: int, shard: str | Path | None = None
+) -> Confirmed:
+    """Return one distribution's impact probability, from the quadrature and from fresh samples.
+
+    The sampler's pilot can lose one of several ways to hit, and then understates its own error. So
+    where the two estimates disagree, the samples are drawn once more, guided by the quadrature.
+    Their weights still owe nothing to it, so a fault in either estimator still shows. A
+    disagreement that remains is left in the record, for the audit to act on.
+
+    Parameters
+    ----------
+    member
+        A single distribution, not a family.
+    target
+        The keyhole, or the union of several.
+    seed, points
+        The study's seed, and the size of the sample. There are no samples if `points` is 0, or if
+        the sampler has no variable to solve for.
+    shard
+        The Parquet file in which to keep the samples, if any.
+    """
+    integral = integrate(member, member.windows(target["keyholes"]))
     record: Confirmed = {
         "parameters": member.named_values(),
         "quadrature": {"value": integral.value, "error": integral.error},
     }
     if integral.scatter:
         record["scatter"] = integral.scatter
-
-    def attempt(defensive: float, guide: Guide | None, thorough: bool = True) -> Sampled:
-        count = points if thorough else min(points, NULL_CHECK_POINTS)
-        rng = stream(seed, "fresh" if guide is None else "guided", target["name"])
-        sampler = sampler_for(member, windows, rng, defensive, guide, thorough)
-        replicates = sampler.replicates(count, count, REPLICATES, rng)
-        replicates = normalised(
-            member, replicates, (count, count, REPLICATES), rng, defensive, guide
-        )
-        if shard is not None:
-            about = {"scheme": "keyhole", "seed": seed, "points": count, "points_drawn": count}
-            given = {"evidence": asdict(member.evidence)} if member.evidence else {}
-            write_shard(
-                shard,
-                replicates,
-                about | given | {"target": target, "member": member.named_values()},
-            )
-            replicates = read_shards([shard])
-        fresh = estimate(member, replicates)
-        return {"value": fresh.value, "error": fresh.error, "ess": fresh.ess}
-
     if points and (member.evidence or solvable(member)):
-        record["fresh"] = attempt(DEFENSIVE, None, thorough=integral.value >= LEAST_SOUGHT)
+        thorough = integral.value >= LEAST_SOUGHT
+        record["fresh"] = _fresh_estimate(member, target, seed, points, shard, thorough=thorough)
     if audit(record)["agree"] is False:
         log.info("the estimators disagree; drawing again, where the quadrature finds the hits")
-        # Under another response it gives no histograms, and the draw is only more defensive.
+        # Under another response it cannot say where they are, so the draw is only more defensive.
         guide: Guide = (lambda _: {}) if member.response else partial(impactors, member)
-        record["fresh"] = attempt(GUIDED_DEFENSIVE, guide)
+        record["fresh"] = _fresh_estimate(member, target, seed, points, shard, guide)
     if member.evidence:
         record["likelihood_share"] = likelihood(member) / member.evidence.greatest
     return record
-
-
-AGREEMENT = 1e-3  # a run agrees if the local optimum from it is this close to the best
 
 
 def bound(
@@ -106,49 +125,68 @@ def bound(
     shard: str | Path | None = None,
     ceiling: Ceiling | None = None,
 ) -> Confirmed:
-    """The record of the "min" or the "max". Without IDEA's runs, the quadrature searches alone.
+    """Find the member with the least or the greatest probability (Eq. 10), and confirm its value.
 
-    The best member that the `ceiling`'s own search met is one more start.
+    The search runs on the quadrature. It chooses starts of its own, so `runs` and `ceiling` only
+    add to those.
+
+    Parameters
+    ----------
+    model
+        The family, under the paper's model of the drift.
+    which
+        "min" or "max".
+    target, seed, points, shard
+        As in `confirm`.
+    runs
+        IDEA's runs towards this bound. Each one's optimum is a start, and the record says how many
+        of them led to the best member.
+    ceiling
+        The family's ceiling. The best member that its branch and bound met is one more start.
     """
-    sign, windows = SIGNS[which], model.windows(target["keyholes"])
+    sign = SIGNS[which]
     starts = [optimum(run) for run in runs]
     if ceiling:
         starts.append(model.locate(model.member(ceiling["parameters"]).variables))
-    point, shortfalls = optimise(model, windows, sign, starts)
+    point, shortfalls = optimise(model, model.windows(target["keyholes"]), sign, starts)
     record = confirm(model.at(point), target, seed, points, shard)
     if runs:
         record["search"] = sign * max(sign * run["ip"] for run in runs)
         record["runs"] = len(runs)
-        record["runs_agreeing"] = sum(
-            shortfall <= AGREEMENT for shortfall in shortfalls[: len(runs)]
-        )
+        shortfalls_of_runs = shortfalls[: len(runs)]
+        record["runs_agreeing"] = sum(short <= RUNS_AGREEMENT for short in shortfalls_of_runs)
     return record
 
 
 def response_bound(
     model: Model, target: Target, which: Which, seed: int, points: int, start: Parameters
 ) -> Confirmed | None:
-    """The same under the model's `response`, with the paper's optimum as one `start`.
+    """Find and confirm a bound as `bound` does, but for a family with a `response` of its own.
 
-    None if, under that response, the evidence rules out every member that was met.
+    `start` holds the parameters of a member that the search must at least match; usually that is
+    the optimum under the paper's model. The result is None if, under this response, the evidence
+    rules out every member that the search met.
     """
-    known = [model.locate(model.member(start).variables)]
-    point = optimise_response(model, model.windows(target["keyholes"]), SIGNS[which], known)
+    starts = [model.locate(model.member(start).variables)]
+    point = optimise_response(model, model.windows(target["keyholes"]), SIGNS[which], starts)
     return confirm(model.at(point), target, seed, points) if point else None
 
 
-def seasonal(
+def seasonal_record(
     model: Model, target: Target, cases: Iterable[tuple[Case, BoundsRecord]], seed: int, points: int
 ) -> SeasonalRecord:
-    """Each case comes with its bounds under the paper's model, whose maximum is one start."""
-    model = replace(model, response=LinearTheory(model.asteroid))
-    return {
-        "keyhole": target["name"],
-        "reference": confirm(model.reference(), target, seed, points),
-        "maxima": {
-            case["name"]: response_bound(
-                model.fix(case["fixed"]), target, "max", seed, points, papers["max"]["parameters"]
-            )
-            for case, papers in cases
-        },
-    }
+    """Return a keyhole's reference probability and maxima with the seasonal term (Eq. P2).
+
+    Each of the `cases` comes with its bounds under the paper's model, whose maximum is a start.
+    """
+    seasonal = replace(model, response=LinearTheory(model.asteroid))
+    reference = confirm(seasonal.reference(), target, seed, points)
+    maxima = {}
+    for case, diurnal_bounds in cases:
+        family = seasonal.fix(case["fixed"])
+        start = diurnal_bounds["max"]["parameters"]
+        maxima[case["name"]] = response_bound(family, target, "max", seed, points, start)
+    return SeasonalRecord(keyhole=target["name"], reference=reference, maxima=maxima)
+
+
+seasonal = seasonal_record  # ALIAS

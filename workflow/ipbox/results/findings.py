@@ -1,126 +1,161 @@
-"""The records from which every table, page and printed line is made. None is a missing value.
+"""What a study has found: the audited records from which every table, page and figure is made.
 
-Which results the page and the figures single out.
+There are five kinds, each stored as a list in one file under findings/: `Result`, `Sensitivity`,
+`Risk`, `Coverage` and `Observations`. The other classes are their parts. A field's name is its
+key in those files, so it cannot change. None always stands for a missing value.
+
+The module ends with the functions that choose which results the page and the figures single out.
+It imports nothing that computes, because every job that draws or writes begins by reading findings.
 """
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, fields, is_dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TypeVar
+from types import UnionType
+from typing import Any, TypeVar, get_args, get_origin
 
-from pydantic import TypeAdapter
-
+from ipbox.errors import StoredFileError
 from ipbox.model.settings import Verdict
-from ipbox.results.audit import Gap, Status, audit
-from ipbox.search.records import Confirmed, Which
 from ipbox.storage.files import Row, read_record, write_record
 from ipbox.storage.names import TOTAL
 
-Record = TypeVar("Record")
+Finding = TypeVar("Finding")
+
+
+class Status(StrEnum):
+    """How a reported probability is known. `audit.audit` decides it."""
+
+    CONFIRMED = "confirmed"  # the fresh samples' value, which the quadrature matches
+    ZERO = "out of reach"  # exactly 0: no asteroid of this distribution passes the keyhole
+    UNRESOLVED = "unresolved"  # from one estimator, because the other could not resolve it
+    QUADRATURE_ONLY = "quadrature only"  # no samples were drawn, as for a minor keyhole
+    UNDERFLOW = "underflow"  # written as 0, and known only to be below its error
+
+
+class Gap(StrEnum):
+    """How far the best member that was found lies below the ceiling. `audit.gap` decides it."""
+
+    CLOSED = "closed"  # so close that the maximum can be taken as the bound
+    OPEN = "open"  # the true maximum may lie anywhere between the two
+    NEGLIGIBLE = "negligible"  # open, but even the ceiling is too small to matter
+
+
+CONFIRMED, ZERO, UNRESOLVED, QUADRATURE_ONLY, UNDERFLOW = Status
+CLOSED, OPEN, NEGLIGIBLE = Gap
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """One member's probability."""
+    """One member's impact probability as it is reported: the value that the audit chose."""
 
     value: float
-    error: float
+    error: float  # the samples' standard error, or else the quadrature's estimate of its error
     status: Status
-    ess: int | None = None  # the fresh samples' effective size
-
-
-def estimate_of(record: Confirmed) -> Estimate:
-    found = audit(record)
-    return Estimate(found["value"], found["error"], Status(found["status"]), found["fresh_ess"])
+    ess: int | None = None  # the effective size of the fresh samples, if any were drawn
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """Under the paper's model."""
+    """The range of a keyhole's probability over a family, under the paper's model of the drift."""
 
     reference: Estimate
-    least: Estimate
+    least: Estimate  # the least and the greatest that the search found
     most: Estimate
-    ceiling: float
+    ceiling: float  # no member exceeds it
     gap: Gap
-    is_minor: bool = False
-    at_cut: tuple[Which, ...] = ()  # the bounds whose member the evidence only just allows
-    is_reference_kept: bool = True  # whether it is clear of the evidence's cut
+    is_minor: bool = False  # whether the maximum is from the quadrature alone
+    at_cut: tuple[str, ...] = ()  # "min", "max": bounds whose member the evidence only just allows
+    is_reference_kept: bool = True  # whether the reference is clear of the evidence's cut
 
 
 @dataclass(frozen=True)
 class Seasonal:
+    """The reference probability and the maximum when the seasonal Yarkovsky term is included."""
+
     reference: Estimate
     most: Estimate | None  # None if no member was found that fits the evidence
 
 
 @dataclass(frozen=True)
 class Ladder:
-    """The ceilings that each do without one assumption."""
+    """The ceilings that each do without one assumption of `Bounds.ceiling`.
 
-    any_shape: float
-    any_dependence: float
-    model_error: float
-    factor: float  # of the band
-    small_body_share: float
+    docs/assumptions.md says what each of them still assumes.
+    """
+
+    any_shape: float  # for independent variables of any shape inside their p-boxes
+    any_dependence: float  # for any joint distribution whose margins lie inside those p-boxes
+    model_error: float  # for the config's family, and any drift in the band of Eq. P3
+    factor: float  # of that band
+    small_body_share: float  # at most this share of a member's bodies is too small for the band
     is_aimable: bool  # whether any dependence lets most asteroids be aimed at the keyhole
     seasonal: Seasonal | None  # a minor keyhole has none
 
 
 @dataclass(frozen=True)
 class Place:
+    """Where a keyhole's centre lies in zeta, and how wide the keyhole is."""
+
     position_km: float
     width_m: float
 
 
 @dataclass(frozen=True)
 class Result:
-    """Of one keyhole, or of their total, in one case."""
+    """All that is known of the probability of one keyhole, or of their total, in one case."""
 
     keyhole: str
     case: str
     place: Place | None  # the total has none
     bounds: Bounds | None  # None where they are withheld
-    ladder: Ladder | None = None  # likewise, and until the ceilings are joined to it
-    ip_orbit: float | None = None
-    ip_covariance: float | None = None
+    ladder: Ladder | None = None  # None without bounds, and until `with_ladders` has added it
+    ip_orbit: float | None = None  # from the astrometry or the evidence, with no physical model
+    ip_covariance: float | None = None  # the second estimate of ip_orbit, made without the line
     verdict: Verdict | None = None  # of one keyhole's second estimate, where there is an orbit file
     reason: str = ""  # for readers only: why it is unchecked, or has no bounds
     past: tuple[str, ...] = ()  # the names of its impacts that lie before the config's as_of
 
     @property
     def is_total(self) -> bool:
+        """Whether this is the result for an impact through any of the keyholes."""
         return self.keyhole == TOTAL
 
     @property
     def from_orbit(self) -> float | None:
-        """Where the line fails, the second estimate stands in."""
+        """The probability from the orbit alone: the line's, or else the second estimate."""
         return self.ip_covariance if self.ip_orbit is None else self.ip_orbit
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """The first case's bounds with one more variable at its reference."""
+    """The first case's bounds with one more variable held at its reference distribution.
+
+    It shows how far a measurement of that variable could lower the maximum.
+    """
 
     keyhole: str
     case: str
-    fixed: str
+    fixed: str  # the variable's name
     least: Estimate
     most: Estimate
-    share: float | None  # of the case's maximum that is left; None if that is 0
-    is_inside: bool  # whether the case's family holds this one, and so its ceiling does
+    share: float | None  # this maximum over the case's; None if the case's is 0
+    is_inside: bool  # whether the case's family holds this one, so that its ceiling covers it
 
 
 @dataclass(frozen=True)
 class MembersHazard:
+    """The energy and the Palermo value of an impact under one member of the family (Eq. 12)."""
+
     energy_mt: float | None  # of its impactors; None if it has none
-    palermo: float | None
+    palermo: float | None  # None if it has no impactors, or the impact lies in the past
     status: Status
 
 
 class Caveat(StrEnum):
+    """Why a value of a `Risk` is missing, or needs care. report/rows.py puts each into words."""
+
     NO_AS_OF = "no as_of"
     PAST = "past"
     LINE_FAILS = "line fails"
@@ -131,27 +166,32 @@ class Caveat(StrEnum):
 
 @dataclass(frozen=True)
 class Risk:
-    """A scanned keyhole as a risk list gives it, and its hazard over the family."""
+    """A scanned keyhole as a risk list such as Sentry gives it, and its hazard over the family."""
 
     keyhole: str
-    as_of: str
-    years: float
+    as_of: str  # the date from which `years` counts
+    years: float  # until the impact
     caveats: tuple[Caveat, ...]
     ip_orbit: float | None
-    sigma_vi: float | None
+    sigma_vi: float | None  # how far the likeliest impactor lies along the line, in sigmas
     v_impact_km_s: float | None
-    v_inf_km_s: float | None = None
-    diameter_m: float | None = None
+    v_inf_km_s: float | None = None  # the speed before the Earth's gravity adds to it
+    diameter_m: float | None = None  # this and the next three follow Sentry's conventions
     energy_mt: float | None = None
     palermo_orbit: float | None = None
     torino_orbit: int | None = None
     reference: MembersHazard | None = None
-    most: MembersHazard | None = None
-    ip_at_palermo_max: float | None = None
+    most: MembersHazard | None = None  # of the member with the greatest Palermo value
+    ip_at_palermo_max: float | None = None  # that member's probability
 
 
 @dataclass(frozen=True)
 class OtherPlanet:
+    """An impact on the Sun or another planet that a scan happened to meet: a row of planets.csv.
+
+    Its edges are not measured, so its probability is only known to lie in a range.
+    """
+
     body: str
     date: str
     ip_orbit_least: float
@@ -160,30 +200,33 @@ class OtherPlanet:
 
 @dataclass(frozen=True)
 class Coverage:
-    """What a scan looked for and what it may have left. Those of earlier releases know less."""
+    """What a scan looked for, and what it may have missed: the row of scan.csv.
 
-    least_probability: float | None
-    keyholes: int
-    ip_unfound: float | None
-    unmeasured: int
-    outside: float | None
-    low_km: float
+    A value is None where the scan was stored by a release that did not record it.
+    """
+
+    least_probability: float | None  # the depth: of a keyhole that the scan is built to find
+    keyholes: int  # how many it found
+    ip_unfound: float | None  # the estimate of what it has not found (Eq. S1)
+    unmeasured: int  # possible impacts whose edges were not found
+    outside: float | None  # roughly the most probability that lies beyond the range
+    low_km: float  # the range that was scanned, in the linear coordinate
     high_km: float
-    low_sigma: float
+    low_sigma: float  # the same range, in sigmas of the orbit solution
     high_sigma: float
-    narrowest_m: float
-    scan_until: int
+    narrowest_m: float  # the least width that was sought
+    scan_until: int  # the last year
     rounds: int
-    flights: int
+    flights: int  # orbits propagated
     planets: tuple[OtherPlanet, ...] = ()
 
 
 @dataclass(frozen=True)
 class Position:
-    """The chance that an observation of this precision clears the asteroid."""
+    """The chance that a new position of a given precision clears the asteroid (Eq. O1)."""
 
-    sigma_km: float
-    sigma_a2: float
+    sigma_km: float  # the position's error along the line
+    sigma_a2: float  # the error in A2 that moves the asteroid as far
     cleared_reference: float
     cleared_least: float  # the least and the greatest that were found in the family
     cleared_most: float
@@ -191,10 +234,15 @@ class Position:
 
 
 class Sense(StrEnum):
-    PROGRADE, RETROGRADE = "prograde", "retrograde"
+    """The sense of rotation: prograde where the cosine of the obliquity is positive."""
+
+    PROGRADE = "prograde"
+    RETROGRADE = "retrograde"
 
 
 class SpinStatus(StrEnum):
+    """Whether a sense of rotation has a maximum, and if not, why."""
+
     POSSIBLE = "possible"
     EXCLUDED = "excluded by the evidence"
     NOT_IN_FAMILY = "not in the family"
@@ -203,77 +251,140 @@ class SpinStatus(StrEnum):
 
 @dataclass(frozen=True)
 class Spin:
-    """The bounds, if the asteroid is found to rotate in this sense."""
+    """The bounds that would hold if the asteroid were found to rotate in one sense."""
 
     sense: Sense
     status: SpinStatus
-    most: Estimate | None = None  # with the seasonal term
-    model_error: float | None = None
+    most: Estimate | None = None  # the maximum with the seasonal term
+    model_error: float | None = None  # the ceiling over the band of the model's error
 
 
 @dataclass(frozen=True)
 class Observations:
-    """Of all keyholes together, in one case."""
+    """What future observations could show of all keyholes together, in one case."""
 
     positions: tuple[Position, ...]  # the coarsest first
     spins: tuple[Spin, ...]
-    orbit_sigma_km: float  # of u, which is left if A2 is known
+    orbit_sigma_km: float  # the sd along the line that would remain if A2 were known
 
 
-def write_findings(path: str | Path, kind: type[Record], records: Sequence[Record]) -> None:
-    adapter = TypeAdapter(kind)
-    listed = [adapter.dump_python(own, mode="json") for own in records]
-    write_record(path, {"findings": listed})
+def _as_type(kind: Any, value: Any) -> Any:
+    """Build a value of the annotated type `kind` from the plain data that JSON can hold.
+
+    It knows just the annotations that findings use: a dataclass, `tuple[X, ...]`, `X | None`, an
+    enum, a string, a bool and a number. Pydantic could do this too, but importing it would add a
+    tenth of a second to each job that reads findings.
+
+    A field that the data lack keeps its default, so files that are older than a field still open.
+    Raises TypeError or ValueError if the data do not fit the type.
+    """
+    if isinstance(kind, UnionType):
+        return None if value is None else _as_type(get_args(kind)[0], value)
+    if get_origin(kind) is tuple:
+        return tuple(_as_type(get_args(kind)[0], item) for item in value)
+    if isinstance(kind, type) and is_dataclass(kind):
+        present = (field for field in fields(kind) if field.name in value)
+        return kind(**{field.name: _as_type(field.type, value[field.name]) for field in present})
+    converted = kind(value)
+    if converted != value:  # 1 may become 1.0, but not None the text "None"
+        raise ValueError(f"found {value!r}; expected a {kind.__name__}")
+    return converted
 
 
-def read_findings(path: str | Path, kind: type[Record]) -> list[Record]:
-    return list(map(TypeAdapter(kind).validate_python, read_record(path)["findings"]))
+def write_findings(path: str | Path, kind: type[Finding], findings: Sequence[Any]) -> None:
+    """Store findings of one `kind` as a JSON record, with NumPy's scalars made into plain ones."""
+    plain = [asdict(_as_type(kind, asdict(finding))) for finding in findings]
+    write_record(path, {"findings": plain})
 
 
-MOST_DRAWN = 4
+def read_findings(path: str | Path, kind: type[Finding]) -> list[Finding]:
+    """Read the findings of one `kind` that `write_findings` stored, in this release or before.
+
+    Raises StoredFileError if the file holds something else.
+    """
+    record = read_record(path)
+    try:
+        return [_as_type(kind, finding) for finding in record["findings"]]
+    except (KeyError, TypeError, ValueError) as error:
+        raise StoredFileError(f"{path}: cannot be read as {kind.__name__} ({error})") from None
 
 
-def with_samples(results: Iterable[Result]) -> list[Result]:
-    """Those of the leading keyholes and the total."""
-    return [own for own in results if own.bounds and not own.bounds.is_minor]
+MOST_DRAWN = 4  # keyholes that a figure singles out; more would crowd it
+FAINTEST_PDF = 1e-15  # of the p-box's peak; a figure's axis need not reach a lower density
+AXIS_MARGIN = 0.1  # of the range of zeta that is drawn, on either side of it
 
 
-def highest(result: Result) -> float:
-    """What ranks it: its maximum, or else its orbit's probability. An unknown one leads."""
+def sampled_results(results: Iterable[Result]) -> list[Result]:
+    """Return the results whose bounds got fresh samples: of the leading keyholes and the total."""
+    return [result for result in results if result.bounds and not result.bounds.is_minor]
+
+
+def ranking_probability(result: Result) -> float:
+    """Return the probability by which a result is ranked among others.
+
+    That is its maximum or, if it has no bounds, its probability from the orbit alone. If neither
+    is known it is infinite, so that an impact of unknown probability is never hidden at the end.
+    """
     if result.bounds:
         return result.bounds.most.value
     return math.inf if result.from_orbit is None else result.from_orbit
 
 
-def leading(results: Sequence[Result]) -> list[str]:
-    """The keyholes that figures single out: the highest maxima of the first case, in order."""
-    first = [r for r in with_samples(results) if r.case == results[0].case and not r.is_total]
-    top = sorted(filter(highest, first), key=highest, reverse=True)[:MOST_DRAWN]
-    return [own.keyhole for own in first if own in top]
+def drawn_keyholes(results: Sequence[Result]) -> list[str]:
+    """Return the names of the few keyholes that figures single out, in the results' own order.
+
+    They are the leading keyholes with the highest maxima in the first case. The total is not one,
+    and neither is a keyhole whose maximum is 0.
+    """
+    candidates = [
+        result
+        for result in sampled_results(results)
+        if result.case == results[0].case and not result.is_total and ranking_probability(result)
+    ]
+    highest = sorted(candidates, key=ranking_probability, reverse=True)[:MOST_DRAWN]
+    return [result.keyhole for result in candidates if result in highest]
 
 
-def ranked(results: Sequence[Result]) -> list[str]:
-    """All keyholes from the highest down, with the total first."""
-    ordered = sorted(results, key=lambda own: (not own.is_total, -highest(own)))
-    return list(dict.fromkeys(own.keyhole for own in ordered))
+def ranked_keyholes(results: Sequence[Result]) -> list[str]:
+    """Return all keyholes' names: the total, and then the others from the most probable down."""
+    ordered = sorted(
+        results, key=lambda result: (not result.is_total, -ranking_probability(result))
+    )
+    return list(dict.fromkeys(result.keyhole for result in ordered))
 
 
 def cases_of(results: Iterable[Result]) -> list[str]:
-    return list(dict.fromkeys(own.case for own in results))
+    """Return the names of the cases, each once, in the order in which the results have them."""
+    return list(dict.fromkeys(result.case for result in results))
 
 
-def visible(pbox: Sequence[Row]) -> list[Row]:
-    """The rows of zeta_pbox.csv without those of keyholes far beyond all probability."""
+def visible_rows(pbox: Sequence[Row]) -> list[Row]:
+    """Return the rows of zeta_pbox.csv that a figure should span.
+
+    The table has a row at each keyhole, even at one far beyond all probability. Drawing that row
+    would squeeze the p-box into a corner of the figure.
+    """
     peak = max(row["pdf_max"] for row in pbox)
-    inside = [row["offset_km"] for row in pbox if row["pdf_max"] >= 1e-15 * peak]
-    margin = 0.1 * (inside[-1] - inside[0])
-    return [row for row in pbox if inside[0] - margin <= row["offset_km"] <= inside[-1] + margin]
+    offsets_km = [row["offset_km"] for row in pbox if row["pdf_max"] >= FAINTEST_PDF * peak]
+    margin_km = AXIS_MARGIN * (offsets_km[-1] - offsets_km[0])
+    low_km, high_km = offsets_km[0] - margin_km, offsets_km[-1] + margin_km
+    return [row for row in pbox if low_km <= row["offset_km"] <= high_km]
 
 
 def maximiser(parameters: Iterable[Row], keyhole: str, case: str) -> dict[str, dict[str, float]]:
-    """The parameters of one maximum, from the rows of optimal_parameters.csv."""
+    """Return the parameters of the member at one maximum, as `Model.member` takes them.
+
+    `parameters` are the rows of optimal_parameters.csv, which has one for each number.
+    """
     member: dict[str, dict[str, float]] = {}
     for row in parameters:
         if (row["keyhole"], row["case"], row["bound"]) == (keyhole, case, "max"):
             member.setdefault(row["variable"], {})[row["parameter"]] = row["value"]
     return member
+
+
+with_samples = sampled_results  # ALIAS
+highest = ranking_probability  # ALIAS
+leading = drawn_keyholes  # ALIAS
+ranked = ranked_keyholes  # ALIAS
+visible = visible_rows  # ALIAS

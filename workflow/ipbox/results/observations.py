@@ -1,11 +1,13 @@
 """What a future observation could show: of the place along the line, or of the sense of rotation.
 
-An observation of u with a Gaussian error sigma *clears* the asteroid if its value lies more than
-CLEAR sigmas from every keyhole. That value is the drift plus two independent Gaussian errors, the
-orbit's and its own. So the chance that it does not clear the asteroid is an impact probability
-(Eq. O1): that of the keyholes widened by CLEAR sigmas, with sigma added to sigma_km in quadrature.
+**A position.** An observation of the linear coordinate u, with a Gaussian error sigma, *clears* the
+asteroid if its value lies more than 5 sigma from every keyhole. That value is the drift plus two
+independent Gaussian errors, the orbit's and its own. So the chance that it does not clear the
+asteroid is an impact probability (Eq. O1): that of the keyholes widened by 5 sigma, with sigma
+added to the orbit's error in quadrature. The usual search, estimators and ceiling then apply.
 
-To learn the sense of rotation is to condition each member's obliquity on one sign of its cosine.
+**The sense of rotation.** To learn it is to condition each member's obliquity on one sign of its
+cosine. That gives a smaller family, which is bounded like any other.
 """
 
 import math
@@ -23,137 +25,200 @@ from ipbox.model.response import LinearTheory
 from ipbox.model.settings import Keyhole, Target, linear_place
 from ipbox.model.variables import Variable
 from ipbox.quadrature.integral import integrate_all
-from ipbox.results.audit import Number, audited, number, ordered, require_order
-from ipbox.results.bounds import above_maxima
+from ipbox.results.audit import Labelled, checked_ceiling, checked_estimate, labelled, reported
 from ipbox.results.confirmation import NO_SAMPLES, bound, confirm, response_bound
-from ipbox.results.findings import Observations, Position, Sense, Spin, SpinStatus, estimate_of
-from ipbox.results.survey import BUDGET
+from ipbox.results.findings import Observations, Position, Sense, Spin, SpinStatus
+from ipbox.results.survey import ONE_BOX_BUDGET
 from ipbox.search.branch_and_bound import ceiling
 from ipbox.search.optimum import optimise
+from ipbox.search.records import SIGNS
 from ipbox.search.responses import likelihood, optimise_response
 
-CLEAR = 5.0
-RUNGS, MOST_STEPS = 6, 30  # of the ladder of precisions: 1, 3, 10 and so on, in A2
-WORTHWHILE = 0.1  # the reference's chance of being cleared, at which that ladder begins
-MOST_POINTS = 2**13  # fresh samples: these probabilities are large, and easy to confirm
-NO_DIGIT = 1e-9  # a lesser chance of not being cleared does not show in that of being cleared
-SIDES: dict[Sense, Interval] = {Sense.PROGRADE: (0.0, 1.0), Sense.RETROGRADE: (-1.0, 0.0)}
-LEAST_SHARE = 1e-9  # of a kernel: with less on one side, it does not have that sense
+CLEARING_SIGMAS = 5.0  # a position must lie so far from every keyhole
+PRECISIONS_LISTED = 6  # if the config names none
+PRECISIONS_TRIED = 30  # at most, in looking for the first to list
+WORTHWHILE_CHANCE = 0.1  # of being cleared, at the reference: the list begins where it is reached
+POSITION_POINTS = 2**13  # fresh samples, at most: these probabilities are large and easy to confirm
+INVISIBLE_CHANCE = 1e-9  # so small a chance of not being cleared does not show in 1 minus it
+
+COSINES: dict[Sense, Interval] = {Sense.PROGRADE: (0.0, 1.0), Sense.RETROGRADE: (-1.0, 0.0)}
+LEAST_SENSE_MASS = 1e-9  # a kernel that can put no more on one side does not have that sense
+SHARE_GRID = 9  # values of each parameter, among which a kernel's share on one side is bounded
 
 
-def observed(family: Model, target: Target, sigma_km: float) -> tuple[Model, Target]:
-    """Eq. O1's family and keyholes. Those that overlap count once, as in any total."""
+def not_cleared_problem(family: Model, target: Target, sigma_km: float) -> tuple[Model, Target]:
+    """Return the family and the target whose impact probability is the chance of not being cleared.
+
+    That is Eq. O1, for a position with the error `sigma_km`. Widened keyholes that overlap count
+    once, as in any total.
+    """
+    extra_width_m = 2000 * CLEARING_SIGMAS * sigma_km  # on two sides, and from km to m
     widened = [
-        Keyhole(name="", position_km=km, width_m=width_m + 2000 * CLEAR * sigma_km)
-        for own in target["keyholes"]
-        for km, width_m in [linear_place(own)]
+        Keyhole(name="", position_km=position_km, width_m=width_m + extra_width_m)
+        for position_km, width_m in map(linear_place, target["keyholes"])
     ]
     blurred = replace(family, sigma_km=math.hypot(family.sigma_km, sigma_km))
     return blurred, {"name": target["name"], "keyholes": widened}
 
 
 def precisions_km(family: Model, target: Target) -> list[float]:
-    """From the coarsest at which the reference has a fair chance of being cleared."""
-    reference, slope = family.reference(), abs(family.km_per_a2)
-    ends = np.r_[np.ravel(family.windows(target["keyholes"])), family.drift_range_km(family.box(1))]
-    top = math.ceil(math.log10(max(np.abs(ends).max(), family.sigma_km) / slope))
-    steps = [slope * m * 10.0**n for n in range(top, top - MOST_STEPS, -1) for m in (1, 0.3)]
-    for first, sigma_km in enumerate(steps[:MOST_STEPS]):
-        member, widened = observed(reference, target, sigma_km)
-        (left,) = integrate_all(member, [member.windows(widened["keyholes"])], rough=True)
-        if 1 - left.value >= WORTHWHILE:
-            return steps[first : first + RUNGS]
-    return steps[:RUNGS]  # it all but surely hits
+    """Choose the precisions of a position that are worth reporting, the coarsest first.
 
-
-def position(family: Model, target: Target, sigma_km: float, seed: int, points: int) -> Position:
-    blurred, widened = observed(family, target, sigma_km)
-    fresh, what = (seed, min(points, MOST_POINTS)), f"not cleared at {sigma_km:.3g} km"
-    reference, most = (
-        confirm(blurred.reference(), widened, *fresh),
-        bound(blurred, widened, "max", *fresh),
-    )
-    for record in reference, most:
-        if max(estimate_of(record).value, record["quadrature"]["value"]) > NO_DIGIT:
-            audited(target["name"], what, record)
-    least = bound(blurred, widened, "min", *NO_SAMPLES)
-    top = ceiling(blurred, blurred.windows(widened["keyholes"]), BUDGET, most)["value"]
-    require_order(target["name"], ordered(number(what, most), Number("its ceiling", top)))
-    usual, worst, best = (1 - estimate_of(own).value for own in (reference, most, least))
-    floor = max(min(1 - top, worst), 0.0)
-    sigma_a2 = float(f"{sigma_km / abs(family.km_per_a2):.9g}")
-    return Position(sigma_km, sigma_a2, usual, worst, best, floor)
-
-
-def _on_side(kernel: Kernel, side: Interval) -> tuple[Kernel, Interval]:
-    """The kernel cut to one side, and the least and the greatest share that a member has there."""
-    low, high = kernel.span(np.inf)
-    within = max(low, side[0]), min(high, side[1])
-    if within == (low, high):
-        return kernel, (1.0, 1.0)
-    if within[0] >= within[1]:
-        return kernel, (0.0, 0.0)
-    if isinstance(kernel, Constant):
-        return kernel.within(0, within), (0.0, 1.0)
-    shares = [float(kernel.masses(np.array(within), *own)[0]) for own in kernel.grid(9)]
-    if isinstance(kernel, Uniform) and not kernel.is_free:
-        return kernel.at(within), (shares[0], shares[0])
-    return replace(kernel, support=within), (min(shares), max(shares))
-
-
-def given_sense(obliquity: Variable, sense: Sense) -> Variable | None:
-    """A family that holds every member, given that sense; None if no member has it.
-
-    Raises ValueError if that needs a kernel which no distribution can have.
+    They are round numbers in A2: 10, 3, 1, 0.3 and so on. The trial starts with one as large as the
+    whole problem, which can clear nothing. The list begins with the first at which the reference
+    has a fair chance of being cleared.
     """
-    parts = [_on_side(kernel, SIDES[sense]) for kernel in obliquity.kernels]
-    masses = np.array(obliquity.weight_ranges()) * [shares for _, shares in parts]
-    if not len(used := np.flatnonzero(masses[:, 1] > LEAST_SHARE)):
+    reference = family.reference()
+    km_per_a2 = abs(family.km_per_a2)
+    keyhole_edges_km = np.ravel(family.windows(target["keyholes"]))
+    typical_drifts_km = family.drift_range_km(family.box(1))
+    extent_km = max(np.abs(np.r_[keyhole_edges_km, typical_drifts_km]).max(), family.sigma_km)
+    top_decade = math.ceil(math.log10(extent_km / km_per_a2))
+    decades = range(top_decade, top_decade - PRECISIONS_TRIED, -1)
+    sigmas_km = [km_per_a2 * digit * 10.0**decade for decade in decades for digit in (1, 0.3)]
+    for first, sigma_km in enumerate(sigmas_km[:PRECISIONS_TRIED]):
+        member, widened = not_cleared_problem(reference, target, sigma_km)
+        (not_cleared,) = integrate_all(member, [member.windows(widened["keyholes"])], rough=True)
+        if 1 - not_cleared.value >= WORTHWHILE_CHANCE:
+            return sigmas_km[first : first + PRECISIONS_LISTED]
+    return sigmas_km[:PRECISIONS_LISTED]  # no precision helps: the reference all but surely hits
+
+
+def position_outlook(
+    family: Model, target: Target, sigma_km: float, seed: int, points: int
+) -> Position:
+    """Return the chances that a position with the error `sigma_km` clears the asteroid.
+
+    Each is 1 minus a probability of Eq. O1. So that problem's maximum gives the least chance, and
+    its ceiling a floor that no member falls below. The greatest chance matters least to a decision,
+    and gets no samples. `seed` and `points` are as in `confirm`.
+
+    Raises AuditError if two estimates disagree, or the maximum exceeds its ceiling.
+    """
+    blurred, widened = not_cleared_problem(family, target, sigma_km)
+    points = min(points, POSITION_POINTS)
+    reference = confirm(blurred.reference(), widened, seed, points)
+    maximum = bound(blurred, widened, "max", seed, points)
+    minimum = bound(blurred, widened, "min", *NO_SAMPLES)
+    proved = ceiling(blurred, blurred.windows(widened["keyholes"]), ONE_BOX_BUDGET, maximum)
+
+    quantity = f"not cleared at {sigma_km:.3g} km"
+    for record in reference, maximum:
+        if max(reported(record).value, record["quadrature"]["value"]) > INVISIBLE_CHANCE:
+            checked_estimate(target["name"], quantity, record)
+    most_not_cleared = checked_ceiling(
+        target["name"], Labelled("its ceiling", proved["value"]), [labelled(quantity, maximum)]
+    )
+    return Position(
+        sigma_km=sigma_km,
+        # Rounding undoes the error of going from a round number in A2 to km and back.
+        sigma_a2=float(f"{sigma_km / abs(family.km_per_a2):.9g}"),
+        cleared_reference=1 - reported(reference).value,
+        cleared_least=1 - reported(maximum).value,
+        cleared_most=1 - reported(minimum).value,
+        cleared_floor=max(1 - most_not_cleared, 0.0),
+    )
+
+
+def _cut_to_side(kernel: Kernel, side: Interval) -> tuple[Kernel, Interval]:
+    """Condition one kernel of the obliquity on a cosine in `side`.
+
+    Returns the conditioned kernel, and the least and the greatest share of its mass that a member
+    of the original has on that side. A kernel that lies wholly on one side is returned unchanged.
+    """
+    low, high = kernel.span(np.inf)
+    overlap = max(low, side[0]), min(high, side[1])
+    if overlap == (low, high):
+        return kernel, (1.0, 1.0)
+    if overlap[0] >= overlap[1]:
+        return kernel, (0.0, 0.0)
+    if isinstance(kernel, Constant):  # each member is one value, on this side or on the other
+        return kernel.within(0, overlap), (0.0, 1.0)
+    edges = np.array(overlap)
+    shares = [float(kernel.masses(edges, *member)[0]) for member in kernel.grid(SHARE_GRID)]
+    if isinstance(kernel, Uniform) and not kernel.is_free:  # a bin becomes a narrower bin
+        return kernel.at(overlap), (shares[0], shares[0])
+    return replace(kernel, support=overlap), (min(shares), max(shares))
+
+
+def obliquity_given_sense(obliquity: Variable, sense: Sense) -> Variable | None:
+    """Return a family of the obliquity that holds every member, conditioned on a sense of rotation.
+
+    Each kernel is cut at a cosine of 0. By Bayes' rule, its new weight is its mass on the chosen
+    side over the sum of all kernels' masses there. The masses are only known to lie in intervals,
+    so the weights get intervals that hold every such ratio.
+
+    The result is None if no member has that sense. Raises ValueError if a cut kernel has members
+    that are no distributions, as when some of them have nothing on that side.
+    """
+    cuts = [_cut_to_side(kernel, COSINES[sense]) for kernel in obliquity.kernels]
+    # A row for each kernel, with the least and the greatest mass that it has on that side.
+    masses = np.array(obliquity.weight_ranges()) * [shares for _, shares in cuts]
+    used = np.flatnonzero(masses[:, 1] > LEAST_SENSE_MASS)
+    if not len(used):
         return None
-    kept = range(used[0], used[-1] + 1)  # bins stay side by side
-    kernels, (low, high) = tuple(parts[k][0] for k in kept), masses[kept].T
+    kept = range(used[0], used[-1] + 1)  # with any empty ones between, so bins stay side by side
+    kernels = tuple(cuts[index][0] for index in kept)
     for kernel in kernels:
         kernel.check()
+
     # A kernel's weight is least where the others have the most, and the other way round.
-    rest_high, rest_low = high.sum() - high, low.sum() - low
-    least = np.divide(low, low + rest_high, np.ones(len(low)), where=low + rest_high > 0)
-    most = np.divide(high, high + rest_low, np.zeros(len(low)), where=high > 0)
-    return replace(
-        obliquity, kernels=kernels, weights=tuple(zip(least.tolist(), most.tolist(), strict=True))
-    )
+    low, high = masses[kept].T
+    others_low, others_high = low.sum() - low, high.sum() - high
+    least = np.divide(low, low + others_high, np.ones(len(low)), where=low + others_high > 0)
+    most = np.divide(high, high + others_low, np.zeros(len(low)), where=high > 0)
+    weights = tuple(zip(least.tolist(), most.tolist(), strict=True))
+    return replace(obliquity, kernels=kernels, weights=weights)
 
 
-def _allowed_start(papers: Model, seasonal: Model, windows: Windows) -> Point | None:
-    """The paper's optimum. Under evidence, the likeliest member if that is not ruled out."""
+def _seasonal_start(diurnal: Model, seasonal: Model, windows: Windows) -> Point | None:
+    """Return a member from which to seek the maximum with the seasonal term.
+
+    `diurnal` and `seasonal` are one family, without that term and with it. Without evidence, the
+    start is the maximum of the first. With evidence, it is the member of the second under which
+    the measured A2 is likeliest. If even that is ruled out, so are all, and the result is None.
+    """
     if not seasonal.evidence:
-        return optimise(papers, windows, 1)[0]
-    point = optimise_response(*seasonal.measurement(), 1)
-    return point if point and likelihood(seasonal.at(point)) >= seasonal.floor else None
+        return optimise(diurnal, windows, SIGNS["max"])[0]
+    likeliest = optimise_response(*seasonal.measurement(), SIGNS["max"])
+    is_allowed = likeliest is not None and likelihood(seasonal.at(likeliest)) >= seasonal.floor
+    return likeliest if is_allowed else None
 
 
-def spin(
+def spin_outlook(
     family: Model, target: Target, sense: Sense, factor: float, seed: int, points: int
 ) -> Spin:
-    """The evidence keeps the whole family's cut."""
+    """Return the maximum and the ceiling that would hold once the sense of rotation was known.
+
+    Under the paper's model the sense alone fixes the sign of the drift, but the seasonal term can
+    reverse it. So the maximum includes that term, and the ceiling is over the band of the model's
+    error, whose `factor` is that of Eq. P3. Any evidence keeps the cut of the whole family, and so
+    can exclude a sense. `seed` and `points` are as in `confirm`.
+    """
     try:
-        obliquity = given_sense(family.variables[OBLIQUITY], sense)
+        obliquity = obliquity_given_sense(family.variables[OBLIQUITY], sense)
     except ValueError:
         return Spin(sense, SpinStatus.NO_FAMILY)
     if obliquity is None:
         return Spin(sense, SpinStatus.NOT_IN_FAMILY)
-    given = replace(family, variables=family.variables | {OBLIQUITY: obliquity})
-    middle = given.at(given.centre()).variables[OBLIQUITY]
-    given = replace(given, references=given.references | {OBLIQUITY: middle})
-    seasonal = replace(given, response=LinearTheory(given.asteroid))
-    name, windows = target["name"], given.windows(target["keyholes"])
-    top, record = ModelError(given, factor).ceiling(windows), None
-    if start := _allowed_start(given, seasonal, windows):
-        record = response_bound(seasonal, target, "max", seed, points, given.parameters(start))
-    if record is None:
-        return Spin(sense, SpinStatus.EXCLUDED, None, top)
-    audited(name, sense, record)
-    most = number(f"ip_max_seasonal if {sense}", record)
-    return Spin(sense, SpinStatus.POSSIBLE, estimate_of(record), above_maxima([most], top, name))
+    diurnal = replace(family, variables=family.variables | {OBLIQUITY: obliquity})
+    # Searches start from the reference too, so its obliquity must be a member of the new family.
+    central_obliquity = diurnal.at(diurnal.centre()).variables[OBLIQUITY]
+    diurnal = replace(diurnal, references=diurnal.references | {OBLIQUITY: central_obliquity})
+    seasonal = replace(diurnal, response=LinearTheory(diurnal.asteroid))
+
+    windows = diurnal.windows(target["keyholes"])
+    ip_model_error = ModelError(diurnal, factor).ceiling(windows)
+    maximum = None
+    if start := _seasonal_start(diurnal, seasonal, windows):
+        maximum = response_bound(seasonal, target, "max", seed, points, diurnal.parameters(start))
+    if maximum is None:
+        return Spin(sense, SpinStatus.EXCLUDED, None, ip_model_error)
+
+    estimate = checked_estimate(target["name"], sense, maximum)
+    covered = [labelled(f"ip_max_seasonal if {sense}", maximum)]
+    checked = checked_ceiling(target["name"], Labelled("ip_model_error", ip_model_error), covered)
+    return Spin(sense, SpinStatus.POSSIBLE, estimate, checked)
 
 
 def observations(
@@ -163,10 +228,22 @@ def observations(
     factor: float,
     fresh: tuple[int, int],
 ) -> Observations:
-    """`factor` is the band's, and `fresh` the seed and the number of points."""
-    ladder = sorted(set(sigmas_km or precisions_km(family, target)), reverse=True)
+    """Return what positions of several precisions, and either sense of rotation, could show.
+
+    Parameters
+    ----------
+    family, target
+        The family of one case, and usually the union of all keyholes.
+    sigmas_km
+        The positions' errors along the line. If there are none, `precisions_km` chooses them.
+    factor
+        That of the band of the model's error (Eq. P3).
+    fresh
+        The seed and the number of points for the fresh samples, as in `confirm`.
+    """
+    coarsest_first = sorted(set(sigmas_km or precisions_km(family, target)), reverse=True)
     return Observations(
-        tuple(position(family, target, sigma_km, *fresh) for sigma_km in ladder),
-        tuple(spin(family, target, sense, factor, *fresh) for sense in Sense),
-        family.sigma_km,
+        positions=tuple(position_outlook(family, target, km, *fresh) for km in coarsest_first),
+        spins=tuple(spin_outlook(family, target, sense, factor, *fresh) for sense in Sense),
+        orbit_sigma_km=family.sigma_km,
     )

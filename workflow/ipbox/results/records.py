@@ -1,4 +1,9 @@
-"""The records that the searches and the bounds store as JSON."""
+"""The JSON records that the computing jobs store, and that the jobs for the tables read.
+
+A record holds raw estimates, such as both of a probability's two values. Nothing in it has been
+audited yet; findings.py has what may be reported. The keys are those of the stored files, which
+must open in every later release.
+"""
 
 from typing import NotRequired, TypedDict
 
@@ -6,26 +11,38 @@ from ipbox.search.records import Ceiling, Confirmed, Integrated, SearchRun
 
 
 class ReferenceRecord(Confirmed):
+    """A keyhole's probability under the reference distribution: reference/KEYHOLE.json."""
+
     keyhole: str
-    search_error: NotRequired[float]
+    search_error: NotRequired[float]  # of `search`, the estimate from the search's own samples
 
 
-class Place(TypedDict):
+class KeyholeAndCase(TypedDict):
+    """The names that say which keyhole, or `total`, and which case a record is about."""
+
     keyhole: str
     case: str
 
 
-class SearchRecord(Place):
+class SearchRecord(KeyholeAndCase):
+    """IDEA's independent runs towards each bound: search/KEYHOLE/CASE.json."""
+
     min: list[SearchRun]
     max: list[SearchRun]
 
 
-class CeilingRecord(Place, Ceiling):
-    pass
+class CeilingRecord(KeyholeAndCase, Ceiling):
+    """A case's ceiling under the paper's model: ceilings/KEYHOLE/CASE.json."""
 
 
-class BoundsRecord(Place):
-    fixed: NotRequired[str]  # in a sensitivity, the one more variable at its reference
+class BoundsRecord(KeyholeAndCase):
+    """The members with the least and the greatest probability: bounds/KEYHOLE/CASE.json.
+
+    sensitivity/KEYHOLE.json lists such records too, each with one more variable held `fixed` at
+    its reference.
+    """
+
+    fixed: NotRequired[str]
     min: Confirmed
     max: Confirmed
 
@@ -39,49 +56,33 @@ class Survey(TypedDict):
 
 
 class Hazard(TypedDict):
-    """One member's mean of Eq. 12, and its probability."""
+    """One member's hazard: its probability with and without a weight for each impact's energy."""
 
-    weighted: Confirmed
+    weighted: Confirmed  # the mean of Eq. 12, over that of the body in `HazardRecord.scales`
     ip: Integrated
 
 
-class HazardRecord(Place):
+class HazardRecord(KeyholeAndCase):
+    """A keyhole's hazard at the reference and at its greatest, as listed in hazard/NNN.json."""
+
     scales: dict[str, float]  # the diameter and the density of a body whose weight is 1
     reference: Hazard
     max: Hazard
 
 
-class AssumptionsRecord(Place):
+class AssumptionsRecord(KeyholeAndCase):
+    """The ceilings that each do without one assumption, as listed in assumptions/NNN.json."""
+
     ip_any_shape: float
     ip_any_dependence: float
     ip_model_error: float
-    model_error: float  # the factor of its band
+    model_error: float  # the factor of the band behind ip_model_error (Eq. P3)
     small_body_share: float  # at most this share of a member's bodies is too small for the band
 
 
 class SeasonalRecord(TypedDict):
+    """A keyhole's probabilities with the seasonal Yarkovsky term: seasonal/KEYHOLE.json."""
+
     keyhole: str
     reference: Confirmed
     maxima: dict[str, Confirmed | None]  # by case; None if the evidence left no member
-
-
-class Audited(TypedDict):
-    """What may be reported of one probability, and why. These are columns of audit.csv."""
-
-    value: float
-    error: float
-    status: str
-    search_value: float | None
-    quadrature_value: float
-    quadrature_error: float
-    fresh_value: float | None
-    fresh_error: float | None
-    fresh_ess: int | None
-    tolerance: float | None
-    agree: bool | None
-    runs: int | None
-    runs_agreeing: int | None
-
-
-class AuditRow(Place, Audited):
-    quantity: str

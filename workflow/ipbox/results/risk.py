@@ -1,12 +1,11 @@
-"""A keyhole's hazard at the reference and at its greatest: the mean of hit x energy^0.8 (Eq. 12).
+"""Each scanned keyhole as a risk list gives it: its energy, and its Palermo and Torino values.
 
-Size and density set both the drift and the energy. So the asteroids that hit are not typical ones,
-and the member with the greatest hazard need not be that with the greatest probability.
-
-Each scanned keyhole as a risk list gives it, and its hazard over the family.
+These come in two kinds. Those that end in `_orbit` follow the conventions of JPL's Sentry, with one
+nominal body and the probability from the orbit alone, so that they can be compared with its list.
+The others are over the family of distributions, from the records that hazard.py computes.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
@@ -14,143 +13,133 @@ from ipbox.inputs.solution import J2000_JD, Solution, noon
 from ipbox.model import hazard
 from ipbox.model.family import Model
 from ipbox.model.physics import DENSITY, DIAMETER, diameter_m
-from ipbox.model.settings import Settings, Target
+from ipbox.model.settings import Settings
 from ipbox.orbit.keyholes import impactor_sigma, linear_ends
 from ipbox.orbit.records import Listed
-from ipbox.quadrature.integral import integrate
-from ipbox.results.audit import CLOSED_GAP, Status, audited, is_kept, number, ordered, require_order
-from ipbox.results.confirmation import bound, confirm
+from ipbox.results.audit import (
+    breach,
+    checked_estimate,
+    labelled,
+    must_enclose_reference,
+    require_order,
+)
 from ipbox.results.findings import Caveat, MembersHazard, Risk
-from ipbox.results.records import Hazard, HazardRecord
-from ipbox.results.survey import by_quadrature, clustered, fits_evidence
-from ipbox.search.optimum import optimise
+from ipbox.results.records import HazardRecord
 from ipbox.search.records import Confirmed
 
-
-def keyhole_hazard(
-    family: Model, target: Target, case: str, seed: int, points: int
-) -> HazardRecord:
-    weighted, windows = family.for_hazard(), family.windows(target["keyholes"])
-
-    def with_ip(member: Model, record: Confirmed) -> Hazard:
-        ip = integrate(member, windows)
-        return {"weighted": record, "ip": {"value": ip.value, "error": ip.error}}
-
-    most = bound(weighted, target, "max", seed, points)
-    return {
-        "keyhole": target["name"],
-        "case": case,
-        "scales": weighted.hazard_scales,
-        "reference": with_ip(
-            family.reference(), confirm(weighted.reference(), target, seed, points)
-        ),
-        "max": with_ip(family.member(most["parameters"]), most),
-    }
-
-
-def minor_hazards(family: Model, targets: Sequence[Target], case: str) -> Iterator[HazardRecord]:
-    """From the quadrature alone, with one search for each cluster of keyholes."""
-    weighted = family.for_hazard()
-
-    def hazards(member: Model, plain: Model, cluster: Sequence[Target]) -> list[Hazard]:
-        both = zip(by_quadrature(member, cluster), by_quadrature(plain, cluster), strict=True)
-        return [{"weighted": own, "ip": ip["quadrature"]} for own, ip in both]
-
-    for cluster, span in clustered(family, targets):
-        point = optimise(weighted, span, 1)[0]
-        references = hazards(weighted.reference(), family.reference(), cluster)
-        maxima = hazards(weighted.at(point), family.at(point), cluster)
-        for target, reference, most in zip(cluster, references, maxima, strict=True):
-            value, least = (own["weighted"]["quadrature"]["value"] for own in (most, reference))
-            counts = family.holds(family.reference()) and fits_evidence(
-                family, reference["weighted"]
-            )
-            yield {
-                "keyhole": target["name"],
-                "case": case,
-                "scales": weighted.hazard_scales,
-                "reference": reference,
-                "max": reference if counts and least > value else most,
-            }
+JULIAN_YEAR_DAYS = 365.25
+MIDNIGHT_TO_NOON_DAYS = 0.5  # a date begins at midnight, but J2000 and Julian days at noon
 
 
 def sentry_body(solution: Solution) -> tuple[float, float] | None:
-    """The diameter and the density: the file's own, or else Sentry's assumptions."""
-    known = {name: own.middle for name, own in solution.physical.items()}
-    if "H" in known:
-        known.setdefault(
-            "diameter", diameter_m(known["H"], known.get("albedo", hazard.SENTRY_ALBEDO))
-        )
+    """Return the diameter in m and the density in g/cm^3 of the body that Sentry would assume.
+
+    They are the orbit file's own where it has them. Otherwise the diameter follows from the
+    absolute magnitude H, and Sentry's usual albedo and density fill in. With neither a diameter
+    nor H, the result is None.
+    """
+    known = {name: measured.middle for name, measured in solution.physical.items()}
     if "diameter" not in known:
-        return None
+        if "H" not in known:
+            return None
+        known["diameter"] = diameter_m(known["H"], known.get("albedo", hazard.SENTRY_ALBEDO))
     return known["diameter"], known.get("density", hazard.SENTRY_DENSITY_G_CM3)
 
 
 def _palermo(probability: float, energy_mt: float, years: float) -> float | None:
+    """Return the Palermo value; None for an impact that is impossible or past, which has none."""
     return hazard.palermo(probability, energy_mt, years) if probability > 0 and years > 0 else None
 
 
-def _with_body(own: Risk, body: tuple[float, float], speed_km_s: float) -> Risk:
-    energy_mt, ip = hazard.energy_mt(*body, speed_km_s), own.ip_orbit
-    own = replace(own, diameter_m=body[0], energy_mt=energy_mt)
-    if ip is None:
-        return own
-    torino = hazard.torino(ip, energy_mt) if 0 < own.years <= hazard.TORINO_YEARS else None
-    return replace(own, palermo_orbit=_palermo(ip, energy_mt, own.years), torino_orbit=torino)
+def members_hazards(
+    record: HazardRecord, speed_km_s: float, years: float
+) -> tuple[MembersHazard, MembersHazard]:
+    """Return the energy and the Palermo value at the reference, and where that value is greatest.
 
+    A record's weighted probability is the mean of hit x (E / E_largest)^0.8, where E_largest is the
+    energy of the body in its `scales` (Eq. 12). The Palermo value depends only on IP x E^0.8, so it
+    is that of the largest body with the weighted probability. Over the plain probability, the
+    weighted one gives the impactors' mean of (E / E_largest)^0.8, and so their typical energy.
 
-def members_hazards(record: HazardRecord, speed_km_s: float, years: float) -> list[MembersHazard]:
-    """At the reference, and at its greatest.
-
-    A member's energy is that of its impactors, as (the mean of E^0.8)^(1 / 0.8).
+    Raises AuditError if the two estimates of a weighted probability disagree.
     """
     largest_mt = hazard.energy_mt(record["scales"][DIAMETER], record["scales"][DENSITY], speed_km_s)
-    members: dict[str, Hazard] = {"reference": record["reference"], "max": record["max"]}
-    found = []
-    for member, own in members.items():
-        verdict = audited(record["keyhole"], f"palermo_{member}", own["weighted"])
-        weighted, ip = verdict["value"], own["ip"]["value"]
-        energy_mt = (
-            largest_mt * (weighted / ip) ** (1 / hazard.ENERGY_EXPONENT)
-            if weighted and ip
-            else None
-        )
-        found.append(
-            MembersHazard(
-                energy_mt, _palermo(weighted, largest_mt, years), Status(verdict["status"])
-            )
-        )
-    return found
+
+    def members_hazard(quantity: str, weighted_record: Confirmed, ip: float) -> MembersHazard:
+        """Convert one member's weighted probability, given its plain one."""
+        weighted = checked_estimate(record["keyhole"], quantity, weighted_record)
+        energy_mt = None
+        if weighted.value and ip:
+            energy_mt = largest_mt * (weighted.value / ip) ** (1 / hazard.ENERGY_EXPONENT)
+        palermo = _palermo(weighted.value, largest_mt, years)
+        return MembersHazard(energy_mt, palermo, weighted.status)
+
+    reference, greatest = record["reference"], record["max"]
+    return (
+        members_hazard("palermo_reference", reference["weighted"], reference["ip"]["value"]),
+        members_hazard("palermo_max", greatest["weighted"], greatest["ip"]["value"]),
+    )
 
 
-def _require_order(family: Model, record: HazardRecord) -> None:
-    reference, most = record["reference"]["weighted"], record["max"]["weighted"]
-    if family.holds(family.reference()) and is_kept(family, reference):
-        both = number("the reference's hazard", reference), number("the greatest", most)
-        require_order(record["keyhole"], ordered(*both, CLOSED_GAP))
-
-
-def _from_orbit(settings: Settings, listed: Listed, as_of: str) -> Risk:
-    keyhole, solution, ip = listed["keyhole"], settings["solution"], listed["ip_orbit"]
-    years = (keyhole["impact_jd"] - J2000_JD - noon(date.fromisoformat(as_of)) + 0.5) / 365.25
-    sigma = abs(impactor_sigma(linear_ends(keyhole), solution["mean_km"], solution["sd_km"]))
+def _orbit_risk(settings: Settings, listed: Listed, as_of: str) -> Risk:
+    """Return the part of a keyhole's risk that needs no body: its time, speed and probability."""
+    keyhole, solution = listed["keyhole"], settings["solution"]
+    days_from_noon = keyhole["impact_jd"] - J2000_JD - noon(date.fromisoformat(as_of))
+    years = (days_from_noon + MIDNIGHT_TO_NOON_DAYS) / JULIAN_YEAR_DAYS
+    sigma = impactor_sigma(linear_ends(keyhole), solution["mean_km"], solution["sd_km"])
+    line_fails = listed["ip_orbit"] is None
     speed = keyhole.get("impact_speed_km_s")
     caveats = {
         Caveat.NO_AS_OF: "as_of" not in settings,
         Caveat.PAST: years <= 0,
-        Caveat.LINE_FAILS: ip is None,
+        Caveat.LINE_FAILS: line_fails,
         Caveat.NO_SPEED: speed is None,
     }
     return Risk(
-        listed["name"],
-        as_of,
-        years,
-        tuple(caveat for caveat, applies in caveats.items() if applies),
-        ip_orbit=listed["ip_covariance"] if ip is None else ip,
-        sigma_vi=None if ip is None else sigma,
+        keyhole=listed["name"],
+        as_of=as_of,
+        years=years,
+        caveats=tuple(caveat for caveat, applies in caveats.items() if applies),
+        ip_orbit=listed["ip_covariance"] if line_fails else listed["ip_orbit"],
+        sigma_vi=None if line_fails else abs(sigma),
         v_impact_km_s=speed,
         v_inf_km_s=None if speed is None else max(speed**2 - hazard.ESCAPE_KM_S**2, 0) ** 0.5,
     )
+
+
+def _with_sentry_values(risk: Risk, speed_km_s: float, body: tuple[float, float] | None) -> Risk:
+    """Add the energy of `sentry_body`'s body, and its values on both scales where they exist."""
+    if body is None:
+        return replace(risk, caveats=(*risk.caveats, Caveat.NO_SIZE))
+    diameter, density = body
+    energy_mt = hazard.energy_mt(diameter, density, speed_km_s)
+    risk = replace(risk, diameter_m=diameter, energy_mt=energy_mt)
+    if risk.ip_orbit is None:
+        return risk
+    is_on_torino_scale = 0 < risk.years <= hazard.TORINO_YEARS
+    return replace(
+        risk,
+        palermo_orbit=_palermo(risk.ip_orbit, energy_mt, risk.years),
+        torino_orbit=hazard.torino(risk.ip_orbit, energy_mt) if is_on_torino_scale else None,
+    )
+
+
+def _with_hazards(
+    risk: Risk, speed_km_s: float, family: Model, record: HazardRecord | None
+) -> Risk:
+    """Add the hazard at the reference and at its greatest. Withheld bounds have no `record`.
+
+    Raises AuditError if the search ended below the reference, although it could have chosen that.
+    """
+    if record is None:
+        return replace(risk, caveats=(*risk.caveats, Caveat.WITHHELD))
+    if must_enclose_reference(family, record["reference"]["weighted"]):
+        low = labelled("the reference's hazard", record["reference"]["weighted"])
+        high = labelled("the greatest", record["max"]["weighted"])
+        require_order(risk.keyhole, breach(low, high, between_searches=True))
+    reference, most = members_hazards(record, speed_km_s, risk.years)
+    ip = record["max"]["ip"]["value"]
+    return replace(risk, reference=reference, most=most, ip_at_palermo_max=ip)
 
 
 def risks(
@@ -159,25 +148,27 @@ def risks(
     scanned: Sequence[Listed],
     hazards: Iterable[HazardRecord],
 ) -> list[Risk]:
-    epoch = date(2000, 1, 1) + timedelta(days=solution.epoch + 0.5)
-    as_of, body = settings.get("as_of", epoch.isoformat()), sentry_body(solution)
+    """Return the risk of each `scanned` keyhole, in the first case.
+
+    The years until an impact count from the config's `as_of`, or else from the orbit's epoch.
+    Whatever cannot be given is None, and a caveat says why. Every energy needs the speed of impact,
+    which a scan of ipbox 1.1 or earlier did not store.
+    """
+    epoch = date(2000, 1, 1) + timedelta(days=solution.epoch + MIDNIGHT_TO_NOON_DAYS)
+    as_of = settings.get("as_of", epoch.isoformat())
+    body = sentry_body(solution)
     family = Model.from_config(settings).fix(settings["cases"][0]["fixed"])
-    by_name = {record["keyhole"]: record for record in hazards}
+    hazard_of = {record["keyhole"]: record for record in hazards}
 
-    def completed(own: Risk) -> Risk:
-        if (speed := own.v_impact_km_s) is None:
-            return own
-        own = (
-            _with_body(own, body, speed)
-            if body
-            else replace(own, caveats=(*own.caveats, Caveat.NO_SIZE))
-        )
-        if not (record := by_name.get(own.keyhole)):
-            return replace(own, caveats=(*own.caveats, Caveat.WITHHELD))
-        _require_order(family, record)
-        reference, most = members_hazards(record, speed, own.years)
-        return replace(
-            own, reference=reference, most=most, ip_at_palermo_max=record["max"]["ip"]["value"]
-        )
+    completed = []
+    for listed in scanned:
+        risk = _orbit_risk(settings, listed, as_of)
+        if (speed_km_s := risk.v_impact_km_s) is not None:
+            risk = _with_sentry_values(risk, speed_km_s, body)
+            risk = _with_hazards(risk, speed_km_s, family, hazard_of.get(risk.keyhole))
+        completed.append(risk)
+    return completed
 
-    return [completed(_from_orbit(settings, listed, as_of)) for listed in scanned]
+
+from ipbox.results.hazard import keyhole_hazard as keyhole_hazard  # noqa: F401, E402, I001, RUF100  # ALIAS
+from ipbox.results.hazard import minor_hazards as minor_hazards  # noqa: F401, E402, I001, RUF100  # ALIAS

@@ -1,6 +1,9 @@
-"""Many keyholes, bounded together from the quadrature alone. That also tells which ones lead.
+"""Bound many keyholes together, from the quadrature alone.
 
-Keyholes that lie so close that no member tells them apart form a cluster. One search covers a
+A scan can find hundreds of keyholes, and samples and a search for each would take too long. The
+survey's bounds decide which keyholes lead and get that care, and are the results of all others.
+
+Keyholes that lie so close that no member tells them apart form a *cluster*. One search covers a
 whole cluster, and one lattice gives a member's probability for all of its keyholes.
 """
 
@@ -11,30 +14,41 @@ from ipbox.model.family import Model, Windows
 from ipbox.model.settings import Case, Target
 from ipbox.model.spread import clusters
 from ipbox.quadrature.integral import integrate_all, likelihood
-from ipbox.results.records import BoundsRecord, Place, ReferenceRecord, Survey
+from ipbox.results.records import BoundsRecord, KeyholeAndCase, ReferenceRecord, Survey
 from ipbox.search.branch_and_bound import ceiling
 from ipbox.search.optimum import optimise
 from ipbox.search.records import SIGNS, Confirmed
 from ipbox.storage.progress import progress
 
-BUDGET = 1  # for the ceiling of the whole family as one box
-SLIGHT_SHARE = 1e-3  # of the highest maximum: a keyhole with less is minor in any case
+# With so small a budget, branch and bound stops at the ceiling of the whole family as one box.
+# That is as valid as any, but lies further above the maximum.
+ONE_BOX_BUDGET = 1
 
 
 def clustered(model: Model, targets: Sequence[Target]) -> Iterator[tuple[list[Target], Windows]]:
-    """Of targets with one keyhole each: every cluster, and the one window that spans it."""
-    ordered = sorted(targets, key=lambda own: model.windows(own["keyholes"]))
-    windows, done = tuple(model.windows(own["keyholes"])[0] for own in ordered), 0
+    """Yield each cluster's targets, with the one window that spans them, in the order of zeta.
+
+    Each target must have a single keyhole. `clusters` cuts the sorted windows into consecutive
+    runs, so a run's length tells which targets are in it.
+    """
+    ordered = sorted(targets, key=lambda target: model.windows(target["keyholes"]))
+    windows = tuple(model.windows(target["keyholes"])[0] for target in ordered)
+    start = 0
     for run in progress(clusters(model, windows) if windows else [], "clusters of keyholes"):
-        yield ordered[done : done + len(run)], ((run[0][0], max(high for _, high in run)),)
-        done += len(run)
+        span = run[0][0], max(high for _, high in run)
+        yield ordered[start : start + len(run)], (span,)
+        start += len(run)
 
 
 def by_quadrature(member: Model, targets: Sequence[Target]) -> list[Confirmed]:
-    """One member's record for each target."""
-    records: list[Confirmed] = [
-        {"parameters": member.named_values(), "quadrature": {"value": v.value, "error": v.error}}
-        for v in integrate_all(member, [member.windows(own["keyholes"]) for own in targets])
+    """Return one member's record for each target, from one lattice and without samples."""
+    integrals = integrate_all(member, [member.windows(target["keyholes"]) for target in targets])
+    records = [
+        Confirmed(
+            parameters=member.named_values(),
+            quadrature={"value": integral.value, "error": integral.error},
+        )
+        for integral in integrals
     ]
     if member.evidence:
         share = likelihood(member) / member.evidence.greatest
@@ -43,42 +57,51 @@ def by_quadrature(member: Model, targets: Sequence[Target]) -> list[Confirmed]:
     return records
 
 
-def best_record(records: Iterable[Confirmed], sign: int) -> Confirmed:
-    return max(records, key=lambda own: sign * own["quadrature"]["value"])
-
-
 def fits_evidence(family: Model, record: Confirmed) -> bool:
+    """Whether the evidence allows a record's member, if only just. Without evidence it does."""
     return record.get("likelihood_share", 1) >= family.least_likelihood
 
 
+def _extreme(records: Iterable[Confirmed], sign: int) -> Confirmed:
+    """Return the record with the greatest probability if `sign` is 1, and the least if it is -1."""
+    return max(records, key=lambda record: sign * record["quadrature"]["value"])
+
+
 def survey(model: Model, cases: Sequence[Case], targets: Sequence[Target]) -> Survey:
-    """Each keyhole takes its best among the members that were found for its cluster."""
-    found: Survey = {"references": [], "bounds": [], "ceilings": []}
+    """Return the reference, the bounds and the ceiling of each target in each case.
+
+    For each cluster, every case is searched for its least and its greatest probability of the
+    cluster's whole span. Those members and the reference are the candidates. Each keyhole then
+    takes its extremes among the candidates that its case holds. These include the optima of
+    smaller cases, so a smaller case's bounds can never lie outside a larger one's.
+    """
+    surveyed = Survey(references=[], bounds=[], ceilings=[])
     families = {case["name"]: model.fix(case["fixed"]) for case in cases}
     for cluster, span in clustered(model, targets):
         references = by_quadrature(model.reference(), cluster)
-        # Each member's records, with a family that is known to hold it.
-        tried = [
-            (family, by_quadrature(family.at(optimise(family, span, sign)[0]), cluster))
-            for family in families.values()
-            for sign in SIGNS.values()
-        ]
+        # Each candidate is a family that holds the member, and the member's record for each target.
+        candidates = []
+        for family in families.values():
+            for sign in SIGNS.values():
+                point, _ = optimise(family, span, sign)
+                candidates.append((family, by_quadrature(family.at(point), cluster)))
         if fits_evidence(model, references[0]):
-            tried.append((model.reference(), references))
-        for i, target in enumerate(cluster):
-            name, windows = target["name"], model.windows(target["keyholes"])
-            found["references"].append(cast(ReferenceRecord, {"keyhole": name, **references[i]}))
+            candidates.append((model.reference(), references))
+
+        for index, target in enumerate(cluster):
+            reference = {"keyhole": target["name"], **references[index]}
+            surveyed["references"].append(cast(ReferenceRecord, reference))
+            windows = model.windows(target["keyholes"])
             for case, family in families.items():
-                own = [records[i] for smaller, records in tried if family.holds(smaller)]
-                ends = {which: best_record(own, sign) for which, sign in SIGNS.items()}
-                place = Place(keyhole=name, case=case)
-                found["bounds"].append(cast(BoundsRecord, {**place, **ends}))
-                found["ceilings"].append({**place, **ceiling(family, windows, BUDGET, ends["max"])})
-    return found
+                held = [records[index] for holder, records in candidates if family.holds(holder)]
+                extremes = {which: _extreme(held, sign) for which, sign in SIGNS.items()}
+                proved = ceiling(family, windows, ONE_BOX_BUDGET, extremes["max"])
+                names = KeyholeAndCase(keyhole=target["name"], case=case)
+                surveyed["bounds"].append(cast(BoundsRecord, {**names, **extremes}))
+                surveyed["ceilings"].append({**names, **proved})
+    return surveyed
 
 
-def highest(bounds: Iterable[BoundsRecord], count: int) -> list[str]:
-    """The keyholes with the greatest maxima, in any case; but none that changes no digit."""
-    maxima = sorted((-own["max"]["quadrature"]["value"], own["keyhole"]) for own in bounds)
-    names = (name for value, name in maxima if value <= SLIGHT_SHARE * maxima[0][0])
-    return list(dict.fromkeys(names))[:count]
+from ipbox.results.bounds import leading_keyholes as highest  # noqa: F401, E402, I001, RUF100  # ALIAS
+
+__all__ = ["highest"]  # ALIAS

@@ -1,0 +1,72 @@
+"""Each probability that the paper published, beside ours."""
+
+from collections.abc import Sequence
+
+from ipbox.model.family import Model
+from ipbox.model.settings import Keyhole
+from ipbox.paper.published import CALIBRATED, PublishedValue, published
+from ipbox.quadrature.integral import integrate
+from ipbox.report.render import Table
+from ipbox.report.result_table import figure
+from ipbox.report.rows import result_row
+from ipbox.results.findings import Result
+from ipbox.storage.files import Row
+
+QUANTITY_TITLES = {
+    "ip_reference": "reference",
+    "ip_min": "minimum",
+    "ip_max": "maximum",
+    "ip_at_published_maximiser": "at the paper's maximiser",
+}
+
+
+def _comparison_row(entry: PublishedValue, quantity: str, ours: float) -> Row:
+    """Set our value of a `quantity` beside a published one. A published 0 gives no ratio."""
+    return {
+        "keyhole": entry["keyhole"],
+        "case": entry["case"],
+        "quantity": quantity,
+        "published": float(entry["value"]),
+        "ours": ours,
+        "ratio": ours / entry["value"] if entry["value"] else None,
+        "fitted": entry.get("fitted", False),
+        "source": entry["source"],
+    }
+
+
+def comparison(model: Model, keyholes: Sequence[Keyhole], results: Sequence[Result]) -> list[Row]:
+    """Return comparison.csv, for a study that has the paper's scenario.
+
+    For the first case, the paper also gives the member at each maximum. Our probability at that
+    member gets a row too: it tells a difference in the search from one in the estimate.
+    """
+    our_rows = {(result.keyhole, result.case): result_row(result) for result in results}
+    rows = []
+    for entry in published()["values"]:
+        name, quantity = entry["keyhole"], entry["quantity"]
+        rows.append(_comparison_row(entry, quantity, our_rows[name, entry["case"]][quantity]))
+        if quantity == "ip_max" and entry["case"] == results[0].case:
+            member = model.member(published()["maximisers"][name])
+            windows = model.windows(keyhole for keyhole in keyholes if keyhole["name"] == name)
+            ip = integrate(member, windows).value
+            rows.append(_comparison_row(entry, "ip_at_published_maximiser", ip))
+    return rows
+
+
+def comparison_table(rows: Sequence[Row]) -> Table:
+    """Lay out the rows of comparison.csv for readers, as computed or as read back from the file."""
+    lines = [
+        [
+            row["keyhole"],
+            row["case"],
+            QUANTITY_TITLES[row["quantity"]],
+            figure(row["published"], ".3g"),
+            figure(row["ours"], ".2e" if row["ours"] else "g"),
+            figure(row["ratio"], ".2f"),
+            # Read back from the file, `fitted` is text.
+            row["source"] + (", fitted" if str(row["fitted"]) == "True" else ""),
+        ]
+        for row in rows
+    ]
+    header = ["Keyhole", "Case", "Quantity", "Paper", "ipbox", "Ratio", "Source"]
+    return Table("Each published probability beside ours.", header, lines, [CALIBRATED])
