@@ -1,10 +1,13 @@
-"""Made-up asteroids, built backwards from an approach, and plain propagations of their orbits."""
+"""What the orbit tests share: made-up asteroids, ways to scan a line, and plain Monte Carlo."""
 
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import yaml
 
+from ipbox import cli
 from ipbox.inputs.orbit_file import read_solution
 from ipbox.orbit.choice import choose_line
 from ipbox.orbit.depth import deeper_plan, first_plan
@@ -17,17 +20,20 @@ from ipbox.orbit.dynamics import (
     initial_row,
     tracks,
 )
-from ipbox.orbit.flights import read_flights, write_flights
-from ipbox.orbit.keyholes import gather, listing
+from ipbox.orbit.flights import FIRST_SEGMENTS, read_flights, write_flights
+from ipbox.orbit.keyholes import gather_keyholes, listing
 from ipbox.orbit.line import LEAD_DAYS
 from ipbox.orbit.scan import Scan
 from ipbox.report.rows import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
+from support import Folder
 
-APPROACH = 11000.0  # 2030-02-12
+APPROACH = 11000.0  # 2030-02-12, in days since J2000
+THIN = np.array([1e-5, 1e-8, 1e-7, 1e-7, 1e-7, 1e-6])  # sds: some 20,000 km long at the approach
+NEAR_MISS = [0, 0, 9000], [9, 4, 0]  # an offset and a velocity, for `orbit_file`
 
 
-def oef(folder, offset_km, velocity_km_s, sds, days_before=400.0, body=EARTH):
-    """The file of an orbit that is at this offset from the body at APPROACH.
+def orbit_file(folder, offset_km, velocity_km_s, sds, days_before=400.0, body=EARTH):
+    """Write the OEF file of an orbit that has this offset and velocity from the body at APPROACH.
 
     `sds` are those of a, e, i, the node, the perihelion and M, which are independent.
     """
@@ -44,58 +50,102 @@ def oef(folder, offset_km, velocity_km_s, sds, days_before=400.0, body=EARTH):
     return path
 
 
-def line_of(path, year=None, until=None, observed=None):
-    return choose_line(read_solution(path).observed(observed), year, until)
+@cache
+def line_of(path, year=None, until=None):
+    """Choose the line of an orbit file, once for all tests."""
+    return choose_line(read_solution(path), year, until)
 
 
-def scanned(line, until, ends_km, narrowest_m, shards=1):
-    """A plan with equal shards, and their records."""
-    edges = np.linspace(*ends_km, shards + 1).tolist()
-    common = {"narrowest_m": narrowest_m, "scan_until": until, "whole_km": list(ends_km)}
-    parts = [{"zeta_km": edges[i : i + 2], **common} for i in range(shards)]
+def sigmas(line, low, high):
+    """Return the values of u that lie so many sds from the nominal orbit."""
+    return [line.encounter["zeta_km"] + n * line.encounter["sigma_zeta_km"] for n in (low, high)]
+
+
+def scanned(line, until, ends_km, narrowest_m, shards=1, is_whole=False):
+    """Scan a range in equal shards, and return the plan and their records.
+
+    Unless it `is_whole`, the range is scanned as a part of a wider scan, where it lies within one
+    segment of the arrivals. That saves most of the propagations from the epoch.
+    """
+    low_km, high_km = ends_km
+    length_km = high_km - low_km
+    wider_km = [low_km - 0.1 * length_km, low_km + 1.2 * FIRST_SEGMENTS * length_km]
+    task = {
+        "narrowest_m": narrowest_m,
+        "scan_until": until,
+        "whole_km": list(ends_km) if is_whole else wider_km,
+    }
+    borders_km = np.linspace(*ends_km, shards + 1).tolist()
+    parts = [{"zeta_km": borders_km[i : i + 2], **task} for i in range(shards)]
     return {"parts": parts, "per_km": [1.0] * shards}, [Scan(line, part).run() for part in parts]
 
 
-def deepened(line, until, ends_km, per_km, least, shards=1):
-    """All rounds down to this depth, for an even density: each one's plan, and all records."""
-    scan = {"scan_until": until, "least_probability": least, "shards": shards}
+def keyholes(line, *scan, **options):
+    """Return the Earth's keyholes by name, from `scanned` with these arguments."""
+    _, records = scanned(line, *scan, **options)
+    return gather_keyholes(records, line.encounter, on_moon=False)
+
+
+def deepened(line, until, ends_km, per_km, depth):
+    """Run all rounds down to this depth, for an even density. Return their plans and records."""
+    scan = {"scan_until": until, "least_probability": depth, "shards": 1}
     plan = first_plan({"edges_km": list(ends_km), "per_km": [per_km]}, scan, line.time - LEAD_DAYS)
-    plan["outside"], plans, records, files = 0, [], [], []
+    plan["outside"] = 0
+    plans, records = [], []
     with TemporaryDirectory() as folder:
+        stored = Path(folder, "flights.npz")
         while plan["parts"]:
-            scans = [
-                Scan(line, p, records, read_flights(files, p["zeta_km"])) for p in plan["parts"]
-            ]
-            records += [own.run() for own in scans]
-            files = [Path(folder, f"{i}.npz") for i in range(len(scans))]
-            for path, own in zip(files, scans, strict=True):
-                write_flights(path, own.flights)
+            (part,) = plan["parts"]
+            shard = Scan(line, part, records, read_flights([stored] if plans else [], ends_km))
+            records.append(shard.run())
+            write_flights(stored, shard.flights)
             plans.append(plan)
             plan = deeper_plan(plan, records, line.encounter, scan)
     return plans, records
 
 
 def keyhole_table(scans, encounter, space, checks, year=None, body="keyholes"):
+    """Return the rows of keyholes.csv, or of moon.csv."""
     columns = MOON_COLUMNS if body == "moon" else KEYHOLE_COLUMNS
     return keyhole_rows(listing(scans, encounter, space, checks, year)[body], columns)
 
 
-def sigmas(line, low, high):
-    return [line.encounter["zeta_km"] + n * line.encounter["sigma_zeta_km"] for n in (low, high)]
-
-
-def keyholes(line, *scan, on_moon=False, **options):
-    return gather(scanned(line, *scan, **options)[1], line.encounter, on_moon)
-
-
 def share_that_hits(path, count, until):
-    """Plain Monte Carlo from the covariance."""
+    """Return the share of so many orbits, drawn from the covariance, that hit any body."""
     solution = read_solution(path)
     draws = np.random.default_rng(0).standard_normal((count, len(solution.deviations)))
-    parameters = solution.mean + draws @ solution.deviations
-    rows = np.array([initial_row(solution.kind, own, solution.epoch) for own in parameters])
-    groups = np.array_split(rows, -(-count // 10))
-    propagated = [
-        own for rows in groups for own in tracks(solution.epoch, rows, 1e-8, -np.inf, until)
+    drawn = solution.mean + draws @ solution.deviations
+    rows = np.array([initial_row(solution.kind, orbit, solution.epoch) for orbit in drawn])
+    ends = [
+        times[-1]
+        for group in np.array_split(rows, count // 10)
+        for times, _ in tracks(solution.epoch, group, 1e-8, -np.inf, until)
     ]
-    return np.mean([times[-1] < until for times, _ in propagated])
+    return np.mean(np.array(ends) < until)
+
+
+def reconfigure(study, **sections):
+    """Change keys of a study's config. A section that is a mapping keeps its other keys."""
+    path = study.path / "config/config.yaml"
+    config = yaml.safe_load(path.read_text())
+    for key, value in sections.items():
+        is_section = isinstance(value, dict) and isinstance(config.get(key), dict)
+        config[key] = config[key] | value if is_section else value
+    path.write_text(yaml.safe_dump(config, sort_keys=False))
+    study.results = study.path / "results" / config["name"]
+
+
+def new_study(folder, orbit, *options, **scan):
+    """Return the study that `ipbox init` writes for an orbit file, with the least effort.
+
+    `scan` has keys for the section `keyholes`.
+    """
+    assert cli.main(["init", str(folder), "--orbit", str(orbit), *options]) == 0
+    study = Folder(folder)
+    reconfigure(
+        study,
+        keyholes={"shards": 1, **scan},
+        sampling={"points": 4096, "fresh_points": 4096},
+        search={"evaluations": 200},
+    )
+    return study

@@ -7,7 +7,7 @@ import pytest
 
 from ipbox.errors import InputError
 from ipbox.inputs.scenario import load
-from ipbox.orbit.depth import deeper_plan, first_plan, potential, unfound
+from ipbox.orbit.depth import deeper_plan, first_plan, potential, unfound_probability
 from ipbox.results.coverage import coverage, other_planets
 from support import DEFAULT
 
@@ -17,24 +17,24 @@ DENSITY = {"edges_km": [-1e4, 0.0, 1e4], "per_km": [1e-5, 1e-4]}
 
 def keyhole(position_km, probability):
     place = {"position_km": position_km, "width_m": 1000 * probability / 1e-4}
-    own = {
+    fixed = {
         "date": "2060-01-01",
         "impact_jd": 0,
         "round": 0,
         "relative_width_error": 0,
         "miss_earth_radii": 0,
     }
-    return own | place | {f"linear_{key}": value for key, value in place.items()}
+    return fixed | place | {f"linear_{key}": value for key, value in place.items()}
 
 
 def record(probabilities, number=0, **more):
     keyholes = [keyhole(10.0 + 20 * i + 8 * number, p) for i, p in enumerate(probabilities)]
-    own = {"round": number, "keyholes": keyholes, "unmeasured": [], "planets": [], "flights": 1}
-    return own | {"open_km": np.geomspace(1, 9e3, 400).tolist()} | more
+    scan = {"round": number, "keyholes": keyholes, "unmeasured": [], "planets": [], "flights": 1}
+    return scan | {"open_km": np.geomspace(1, 9e3, 400).tolist()} | more
 
 
-def scan_row(*found):
-    return vars(coverage(*found))
+def scan_row(*arguments):
+    return vars(coverage(*arguments))
 
 
 def rounds(probabilities, least, shards=4):
@@ -53,7 +53,8 @@ def test_the_estimate_is_what_a_power_law_has_below_the_depth():
     probabilities = 1e-3 * np.arange(1, 10**6) ** -1.5
     plans, records = rounds(probabilities[:400], 1e-6)
     below = probabilities[probabilities < 1e-6].sum()
-    assert unfound(plans[-1], DENSITY, records, ENCOUNTER) == pytest.approx(below, rel=0.03)
+    estimate = unfound_probability(plans[-1], DENSITY, records, ENCOUNTER)
+    assert estimate == pytest.approx(below, rel=0.03)
 
 
 @pytest.mark.parametrize(
@@ -79,7 +80,7 @@ def test_the_shards_tile_the_range_and_share_the_open_gaps():
     for plan in plans:
         spans = [part["zeta_km"] for part in plan["parts"]]
         assert (len(spans), spans[0][0], spans[-1][1]) == (4, -1e4, 1e4)
-        assert all(left[1] == right[0] for left, right in pairwise(spans))
+        assert all(lower[1] == upper[0] for lower, upper in pairwise(spans))
     borders = [-1e4, *(span[1] for span in spans)]
     assert np.histogram(records[0]["open_km"], borders)[0].tolist() == [100] * 4
 
@@ -112,7 +113,9 @@ def test_an_impact_on_a_planet_is_joined_across_shards():
         return {"body": "Mars", "date": "2034-03-01", "inner_km": inner, "outer_km": outer}
 
     pieces = piece([-1e4, 0], [-2e4, 0]), piece([0, 1e4], [0, 2e4])
-    (row,) = map(vars, other_planets([record([], planets=[own]) for own in pieces], ENCOUNTER))
+    (row,) = map(
+        vars, other_planets([record([], planets=[impact]) for impact in pieces], ENCOUNTER)
+    )
     assert [row["ip_orbit_least"], row["ip_orbit_most"]] == pytest.approx(
         [0.6827, 0.9545], abs=1e-4
     )

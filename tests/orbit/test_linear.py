@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ipbox.orbit.linear import disc_probability, holds_for, likeliest_impactor, line_probability
+from ipbox.orbit.linear import disc_probability, likeliest_impactor, line_holds, line_probability
 
 
 @pytest.mark.parametrize(("distance", "sd"), [(0, 1), (0.9, 0.05), (1.2, 0.05), (3, 2), (500, 300)])
@@ -26,9 +26,9 @@ def test_any_gaussian_against_samples(seed):
 
 
 def test_a_line_serves_only_along_the_impacts_own_gradient():
-    at = {"nominal": [0.6, -2000.0], "jacobian": [[0.0, 600.0], [1e-3, 800.0]]}
+    approach = {"nominal": [0.6, -2000.0], "jacobian": [[0.0, 600.0], [1e-3, 800.0]]}
     right, wrong = ({"along": along, "sigma_km": 1.0} for along in ([0.6, 0.8], [0.0, 1.0]))
-    assert line_probability(at, right) == pytest.approx(1.6e-3 * stats.norm.pdf(2), rel=3e-3)
-    assert holds_for(right, at, np.ones(2))
-    assert not holds_for(wrong, at, np.ones(2))
-    assert likeliest_impactor(at, np.ones(2)) == pytest.approx([1.2, 1.6], abs=2e-3)
+    assert line_probability(approach, right) == pytest.approx(1.6e-3 * stats.norm.pdf(2), rel=3e-3)
+    assert line_holds(right, approach, np.ones(2))
+    assert not line_holds(wrong, approach, np.ones(2))
+    assert likeliest_impactor(approach, np.ones(2)) == pytest.approx([1.2, 1.6], abs=2e-3)

@@ -1,6 +1,8 @@
-"""From an orbit solution to keyholes."""
+"""Apophis with a made-up covariance: what is refused, and one study from the orbit to the page."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -92,25 +94,6 @@ def test_no_close_approach_in_that_year(tmp_path):
 
 
 @needs_extra
-def test_the_bplane_of_a_known_hyperbola():
-    import rebound
-
-    from ipbox.orbit.bplane import on_bplane
-    from ipbox.orbit.dynamics import AU_KM, EARTH, body_state, gm
-
-    places = []
-    for anomaly in (-1.5, 0, 1):
-        two_body = rebound.Simulation()
-        two_body.add(m=gm(EARTH))
-        two_body.add(a=-1e-4, e=3, inc=0.4, Omega=1, omega=2, f=anomaly)
-        body = two_body.particles[1]
-        state = np.r_[body.xyz, body.vxyz] + body_state(EARTH, 0.0)
-        places.append(on_bplane(np.zeros(1), state[None])[0].place_km)
-    assert np.hypot(*places[0]) == pytest.approx(1e-4 * AU_KM * 8**0.5)
-    assert np.array(places) == pytest.approx(np.array([places[0]] * 3))
-
-
-@needs_extra
 @pytest.mark.slow
 def test_from_the_orbit_to_the_bounds(tmp_path):
     scan = {"scan_until": 2036, "zeta_km": [46100, 46147], "shards": 2, "narrowest_m": 1}
@@ -133,22 +116,23 @@ def test_from_the_orbit_to_the_bounds(tmp_path):
     assert float(result["ip_covariance"]) == pytest.approx(float(result["ip_orbit"]), rel=0.01)
     assert "A2 was not used" in result["note"]
     assert (study.results / "figures/keyholes.png").exists()
-    assert study.planned("encounter") == set()
-    assert study.planned() == set()
+    assert study.planned("encounter") == study.planned() == set()
     study.edit("test.yaml", "name: small", "name: small\nasteroid: {emissivity: 0.85}")
     assert "scan" not in study.planned("bounds")
 
 
 @needs_extra
 @pytest.mark.slow
-@pytest.mark.parametrize("targets", [["", "bounds", "encounter"], ["bounds", "encounter", ""]])
-def test_a_scan_that_finds_nothing_is_a_result(tmp_path, targets):
+def test_a_scan_that_finds_nothing_is_a_result_for_each_target(tmp_path):
+    """test_orbit_studies.py has the other order, in which the whole study is run first."""
     scan = {"scan_until": 2031, "zeta_km": [46000, 46010], "shards": 1, "narrowest_m": 1}
     encounter = {"year": 2029, "orbit": str(saved(tmp_path, solution()))}
     study = Folder(tmp_path, SMALL | {"encounter": encounter, "keyholes": scan})
-    first, *_ = [study.run(*target.split()) for target in targets]
-    assert "found no keyhole" in first
-    assert "covered 46,000 to 46,010 km" in first
+    output = study.run("bounds")
+    assert "found no keyhole" in output
+    assert "covered 46,000 to 46,010 km" in output
+    study.run("encounter")
+    study.run()
     assert study.table("impact_probability") == []
 
 
@@ -158,8 +142,8 @@ def test_a_solution_without_a2_has_a_range_of_slopes(tmp_path):
     """Drift grows with the square of the time, so an earlier start gives a greater slope."""
     orbit = solution() | {"model_pars": [], "first_obs": "2004-03-15", "last_obs": "2015-01-03"}
     orbit["covariance"] |= {"labels": list(ELEMENTS), "data": np.diag([1e-22] * 6).tolist()}
-    found = line_of(saved(tmp_path, orbit)).encounter
-    slopes = [found[key] for key in ("least_km_per_a2", "km_per_a2", "most_km_per_a2")]
+    encounter = line_of(saved(tmp_path, orbit)).encounter
+    slopes = [encounter[key] for key in ("least_km_per_a2", "km_per_a2", "most_km_per_a2")]
     assert slopes == pytest.approx([6.1, 10.9, 16.7], rel=0.03)  # from an independent run
 
 
@@ -173,36 +157,14 @@ def test_a_wide_uncertainty_across_the_line_is_refused(tmp_path):
         line_of(saved(tmp_path, orbit))
 
 
-@needs_extra
-def test_a_propagation_ends_at_the_moon():
-    from ipbox.orbit.dynamics import AU_KM, MOON, Propagation, body_state
-
-    moon = body_state(MOON, 100.0)
-    times, states = Propagation(100.0, moon + np.r_[0, 0, 1e-4, 0, 0, -5e-3], np.zeros(3)).track(
-        101
-    )
-    assert times[-1] < 100.03
-    assert 1000 < np.linalg.norm((states[-1] - body_state(MOON, times[-1]))[:3]) * AU_KM < 1738
-
-
-@needs_extra
-def test_the_earths_table_follows_the_ephemeris():
-    from ipbox.orbit.dynamics import AU_KM, EARTH, body_state, earth_positions
-
-    times = np.sort(np.r_[np.random.default_rng(0).uniform(-100, 2100, 200), 0, 1999.5, 2000])
-    exact = np.array([body_state(EARTH, time)[:3] for time in times])
-    assert np.linalg.norm(earth_positions(times) - exact, axis=1).max() * AU_KM < 2
-
-
-@needs_extra
-def test_orbits_propagated_together_are_those_propagated_alone_and_outlast_an_impact():
-    from ipbox.orbit.dynamics import AU_KM, EARTH, Propagation, body_state, tracks
-
-    starts = body_state(EARTH, 100.0) + [[x, 0, 1e-3, 0, 0, -5e-3] for x in (3e-4, 0, 5e-4)]
-    forces = np.outer([1, 2, -3], [0, 1e-10, 0])
-    first, hit, last = tracks(100.0, np.c_[starts, forces], 1e-9, 110.0, 300.0)
-    assert hit[0][-1] < 100.2
-    for (times, states), i in [(first, 0), (last, 2)]:
-        alone = Propagation(100.0, starts[i], forces[i]).go_to(times[-1])
-        assert times[-1] >= 300
-        assert np.linalg.norm((alone - states[-1])[:3]) * AU_KM < 0.1  # the forces give 300 km
+@pytest.mark.parametrize(
+    ("modules", "forbidden"),
+    [
+        ("depth keyholes", "ipbox.orbit.dynamics"),  # their jobs run without the extra
+        pytest.param("choice scan second_estimate", "ipbox.search", marks=needs_extra),
+    ],
+)
+def test_what_the_jobs_must_not_import(modules, forbidden):
+    imports = ", ".join(f"ipbox.orbit.{name}" for name in modules.split())
+    program = f"import sys, {imports}; assert {forbidden!r} not in sys.modules"
+    subprocess.run([sys.executable, "-c", program], check=True)

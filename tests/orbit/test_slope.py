@@ -69,5 +69,5 @@ def test_known_slopes():
 
 def test_an_estimated_arc_ends_with_the_configs_year():
     solution = read_solution(real("neocc_didymos.ke0"))
-    ends = [year_of(estimated_arc(solution.observed(None, y))[1]) for y in (None, 2026, 2024)]
-    assert ends == [2026, 2026, 2024]
+    assert year_of(line_of(real("neocc_didymos.ke0"), 2062).arc[1]) == 2026  # without a year
+    assert year_of(estimated_arc(solution.observed(None, 2024))[1]) == 2024

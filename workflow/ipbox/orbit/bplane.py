@@ -1,19 +1,23 @@
-"""Approaches to the Earth and the Moon, on the b-plane of the osculating conic.
+"""Find a track's close approaches to the Earth and the Moon, and place them on the b-plane.
+
+The b-plane passes through the body's centre, across the incoming asymptote of the osculating
+hyperbola. Its axes are Opik's (Valsecchi et al. 2003, A&A 408, 1179): the asteroid's timing moves
+zeta, and the distance between the two orbits moves xi.
 
 A path reaches the radius R if its angular momentum h is below R v_R, where v_R is its speed there.
-For a hyperbola, the b-plane shows h / v_inf against a disc of radius R v_R / v_inf. An orbit that
-is bound, or nearly so, has no v_inf to divide by, and takes SLOWEST in its place. Its plane lies
-across the direction of perigee, which is where the asymptote of ever slower hyperbolas ends. So the
+So the b-plane shows h / v_inf against a *disc* of radius R v_R / v_inf. An orbit that is bound, or
+nearly so, has no v_inf to divide by, and takes SLOWEST_AU_DAY in its place. Its plane lies across
+the direction of perigee, which is where the asymptote of ever slower hyperbolas ends. So the
 picture changes continuously through a capture, and a place inside the disc is always an impact.
 
-One orbit's passes by the Earth: each at its true perigee, and how its place there can vary.
+`approaches` is quick, and takes each approach at the nearest step of the track. `perigees` finds
+the true perigee, and `jacobian` how the place there changes with the orbit.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 from ipbox.errors import IpboxError
 from ipbox.inputs.solution import Solution
@@ -38,191 +42,278 @@ from ipbox.orbit.dynamics import (
 )
 from ipbox.orbit.records import Linearised
 
-SLOWEST = 0.3 * DAY_S / AU_KM  # 0.3 km/s
-NEAR_AU = 0.2  # approaches are recorded within this distance
-TRUSTED_RADII = 3  # from farther out, the conic may not foretell an impact
+SLOWEST_AU_DAY = 0.3 * DAY_S / AU_KM  # 0.3 km/s: the least v_inf that a b-plane is drawn with
+RECORDED_AU = 0.2  # a pass within this distance counts as an approach
+CLOSE_AU = 0.05  # a pass within this distance is a close approach, and can be the encounter
+NEARLY_CLOSE_KM = 1.5 * CLOSE_AU * AU_KM  # the nearest step of a close approach lies within this
+TRUSTED_RADII = 3  # from farther out, the osculating conic may not foretell an impact
+PERIGEE_TOLERANCE_DAYS = 1e-7
+LINEAR_CHANGE = 1e-4  # of the distance or the speed: a change over which the b-plane is linear
 
 
 @dataclass(frozen=True, slots=True)
 class Approach:
-    time: float  # of the state from which the rest was computed
+    """One orbit's pass by the Earth or the Moon, on its b-plane."""
+
+    time: float  # of the state from which the other fields were computed
     place_km: Array  # xi and zeta
-    distance_km: float
-    speed_au_day: float  # at infinity, and at least SLOWEST
-    radius_km: float  # the body's on the b-plane, which its gravity enlarges
+    distance_km: float  # from the body's centre, at that time
+    speed_au_day: float  # v_inf, and at least SLOWEST_AU_DAY
+    radius_km: float  # of the body's disc on the b-plane, which its gravity enlarges
     body: int = EARTH
 
     @property
     def place(self) -> complex:
-        """`place_km` as xi + i zeta."""
+        """The place in km as the number xi + i zeta, which makes plane geometry short."""
         return complex(*self.place_km.tolist())
 
     @property
     def clearance_km(self) -> float:
+        """How far outside the disc the path passes. It is negative inside."""
         return abs(self.place) - self.radius_km
 
     @property
     def impact_speed_km_s(self) -> float:
-        """At the body's radius. The disc is that radius times this speed over `speed_au_day`."""
+        """The speed v_R at the body's surface, solved from the disc's radius R v_R / v_inf."""
         return float(self.radius_km / RADII_AU[self.body] * self.speed_au_day / DAY_S)
 
     @property
     def hits(self) -> bool:
-        near = self.distance_km < TRUSTED_RADII * RADII_AU[self.body] * AU_KM
-        return near and self.clearance_km < 0
+        """Whether the path is on the disc, and near enough for that to mean an impact."""
+        is_near = self.distance_km < TRUSTED_RADII * RADII_AU[self.body] * AU_KM
+        return is_near and self.clearance_km < 0
 
 
 def _dot(first: Array, second: Array) -> Array:
+    """Return the dot product of each pair of rows, as a column."""
     return (first * second).sum(axis=1, keepdims=True)
 
 
-def _states(body: int, times: Array) -> Array:
+def _body_states(body: int, times: Array) -> Array:
+    """Return a body's state at each time, as rows of six even if there are no times."""
     return np.reshape([body_state(body, time) for time in times], (-1, 6))
 
 
 def on_bplane(times: Array, states: Array, body: int = EARTH) -> list[Approach]:
-    """Zeta points against the Earth's projected heliocentric velocity."""
-    (r, v), mu, radius = np.hsplit(states - _states(body, times), 2), gm(body), RADII_AU[body]
-    distance, momentum = np.sqrt(_dot(r, r)), np.cross(r, v)
-    excess = _dot(v, v) - 2 * mu / distance  # v_inf squared; negative for a bound orbit
-    eccentricity = np.cross(v, momentum) / mu - r / distance
-    incoming = eccentricity + np.sqrt(excess.clip(0)) / mu * np.cross(momentum, eccentricity)
+    """Return the approach that each state would make on its osculating conic about the body.
+
+    The incoming asymptote follows from the conic's eccentricity vector and angular momentum. The
+    place is the asymptote's offset from the body's centre. The zeta axis points against the Earth's
+    heliocentric velocity, projected onto the b-plane, so a greater zeta means a later asteroid.
+    """
+    mu, radius = gm(body), RADII_AU[body]
+    position, velocity = np.hsplit(states - _body_states(body, times), 2)
+    distance = np.sqrt(_dot(position, position))
+    momentum = np.cross(position, velocity)
+    v_inf_squared = _dot(velocity, velocity) - 2 * mu / distance  # negative for a bound orbit
+    eccentricity = np.cross(velocity, momentum) / mu - position / distance
+    incoming = eccentricity + np.sqrt(v_inf_squared.clip(0)) / mu * np.cross(momentum, eccentricity)
     incoming /= np.sqrt(_dot(incoming, incoming))
-    speed = np.sqrt(excess.clip(SLOWEST**2))
+    speed = np.sqrt(v_inf_squared.clip(SLOWEST_AU_DAY**2))
     offset = np.cross(incoming, momentum) / speed
-    motion = (_states(EARTH, times) - _states(SUN, times))[:, 3:]
-    zeta_axis = _dot(motion, incoming) * incoming - motion
+
+    earth_velocity = (_body_states(EARTH, times) - _body_states(SUN, times))[:, 3:]
+    zeta_axis = _dot(earth_velocity, incoming) * incoming - earth_velocity
     zeta_axis /= np.sqrt(_dot(zeta_axis, zeta_axis))
-    places = np.c_[_dot(offset, np.cross(incoming, zeta_axis)), _dot(offset, zeta_axis)]
-    discs = radius * np.sqrt((excess + 2 * mu / radius).clip(SLOWEST**2)) / speed
-    columns = times, places * AU_KM, distance.flat, speed.flat, discs.flat
+    xi_axis = np.cross(incoming, zeta_axis)
+    places_km = np.hstack([_dot(offset, xi_axis), _dot(offset, zeta_axis)]) * AU_KM
+
+    surface_speed = np.sqrt((v_inf_squared + 2 * mu / radius).clip(SLOWEST_AU_DAY**2))
+    disc = radius * surface_speed / speed
+    sizes = np.hstack([distance * AU_KM, speed, disc * AU_KM]).tolist()
     return [
-        Approach(float(t), place, float(d * AU_KM), float(s), float(disc * AU_KM), body)
-        for t, place, d, s, disc in zip(*columns, strict=True)
+        Approach(float(time), place_km, distance_km, speed_au_day, radius_km, body)
+        for time, place_km, (distance_km, speed_au_day, radius_km) in zip(
+            times, places_km, sizes, strict=True
+        )
     ]
 
 
+def _approach_at(time: float, state: Array, body: int) -> Approach:
+    """Return `on_bplane` of a single state."""
+    return on_bplane(np.array([time]), state[None], body)[0]
+
+
 def distances_au(times: Array, states: Array) -> dict[int, Array]:
-    """To the Earth and the Moon. From far away, the Moon counts as being where the Earth is."""
-    earth = np.linalg.norm(states[:, :3] - earth_positions(times), axis=1)
-    moon, near = earth.copy(), earth < MOON_REGION_AU
-    moon[near] = np.linalg.norm((states[near] - _states(MOON, times[near]))[:, :3], axis=1)
-    return {EARTH: earth, MOON: moon}
+    """Return the distance at each step of a track to the Earth and to the Moon, by body.
 
-
-def nearest_steps(times: Array, states: Array) -> dict[int, Array]:
-    """For each body, the steps of a track that are nearer to it than those beside them.
-
-    The last step can be one only if the track ends there in an impact.
+    Beyond MOON_REGION_AU the Moon counts as being where the Earth is, which saves looking it up.
     """
-    distances, steps = distances_au(times, states), {}
+    to_earth = np.linalg.norm(states[:, :3] - earth_positions(times), axis=1)
+    is_near = to_earth < MOON_REGION_AU
+    to_moon = to_earth.copy()
+    from_moon = states[is_near] - _body_states(MOON, times[is_near])
+    to_moon[is_near] = np.linalg.norm(from_moon[:, :3], axis=1)
+    return {EARTH: to_earth, MOON: to_moon}
+
+
+def _nearest_steps(times: Array, states: Array) -> dict[int, Array]:
+    """Return, for the Earth and the Moon, the steps of a track at which its distance is least.
+
+    Those are the local minima within RECORDED_AU. The first step is never one, and the last only
+    if the track ends there in an impact: otherwise the true minimum may lie beyond the track.
+    """
+    distances = distances_au(times, states)
+    # The 1% allows for the error of the Earth's tabulated position.
     ends_in_impact = any(distances[body][-1] < 1.01 * RADII_AU[body] for body in distances)
+    steps = {}
     for body, distance in distances.items():
-        beside = np.r_[0, distance, np.inf if ends_in_impact else 0]
-        nearest = (distance < np.minimum(beside[:-2], beside[2:])) & (distance < NEAR_AU)
-        steps[body] = np.flatnonzero(nearest)
+        padded = np.r_[0, distance, np.inf if ends_in_impact else 0]
+        is_minimum = distance < np.minimum(padded[:-2], padded[2:])
+        steps[body] = np.flatnonzero(is_minimum & (distance < RECORDED_AU))
     return steps
 
 
 def approaches(times: Array, states: Array) -> list[Approach]:
-    """Those of a track to either body, each at its nearest step."""
-    steps = nearest_steps(times, states)
-    found = on_bplane(times[steps[EARTH]], states[steps[EARTH]])
-    far = [a for a in found if a.distance_km >= MOON_REGION_AU * AU_KM]
-    near = [i for i in steps[MOON] if all(times[i] != a.time for a in far)]
-    return [
-        *found,
-        *(replace(a, body=MOON, radius_km=RADII_AU[MOON] * AU_KM) for a in far),
-        *(on_bplane(times[near], states[near], MOON) if near else []),
+    """Return a track's approaches to the Earth and the Moon, each taken at its nearest step.
+
+    A distant approach to the Earth also stands for one to the Moon, with the Moon's radius. So the
+    scan can see from two distant orbits that one between them may hit the Moon.
+    """
+    steps = _nearest_steps(times, states)
+    to_earth = on_bplane(times[steps[EARTH]], states[steps[EARTH]])
+    distant_to_moon = [
+        replace(approach, body=MOON, radius_km=RADII_AU[MOON] * AU_KM)
+        for approach in to_earth
+        if approach.distance_km >= MOON_REGION_AU * AU_KM
     ]
+    distant_times = {approach.time for approach in distant_to_moon}
+    near_steps = [step for step in steps[MOON] if times[step] not in distant_times]
+    near_to_moon = on_bplane(times[near_steps], states[near_steps], MOON) if near_steps else []
+    return [*to_earth, *distant_to_moon, *near_to_moon]
 
 
-CLOSE_AU = 0.05
-TIME_TOLERANCE_DAYS = 1e-7
-SMALL = 1e-4  # of the distance or the speed: a change over which the b-plane is linear
+def _perigee_beside(track: Track, step: int, accelerations: Array, body: int) -> Approach:
+    """Return the approach at the true perigee, given the step of the track that is nearest to it.
 
+    The perigee lies between the steps before and after that one, and is found by propagating again
+    from the step before. If the nearest step is inside the body, the approach is taken where the
+    path crosses the surface.
+    """
+    # SciPy's optimisers are slow to import, and a shard that finds no keyhole never comes here.
+    from scipy.optimize import brentq, minimize_scalar
 
-def _refined(track: Track, step: int, accelerations: Array, body: int) -> Approach:
-    """The perigee beside this nearest step, or where the path crosses the surface."""
     times, states = track
+    start = float(times[step - 1])
 
-    def state(days: float) -> Array:
-        return Propagation(times[step - 1], states[step - 1], accelerations).go_to(time(days))
+    def state_after(days: float) -> Array:
+        """Return the state so many days after the step before."""
+        return Propagation(start, states[step - 1], accelerations).go_to(start + days)
 
-    def time(days: float) -> float:
-        return float(times[step - 1] + days)
+    def height_au(days: float) -> float:
+        """Return the height above the body's surface, so many days after the step before."""
+        relative = state_after(days) - body_state(body, start + days)
+        return float(np.linalg.norm(relative[:3]) - RADII_AU[body])
 
-    def height(days: float) -> float:
-        away = state(days) - body_state(body, time(days))
-        return float(np.linalg.norm(away[:3]) - RADII_AU[body])
-
-    spans = times[step : step + 2] - times[step - 1]
-    if height(spans[0]) < 0:
-        days = brentq(height, 0, spans[0], xtol=TIME_TOLERANCE_DAYS)
+    days_to_steps = times[step : step + 2] - start
+    if height_au(days_to_steps[0]) < 0:
+        days = brentq(height_au, 0, days_to_steps[0], xtol=PERIGEE_TOLERANCE_DAYS)
     else:
-        options = {"xatol": TIME_TOLERANCE_DAYS}
-        found = minimize_scalar(height, bounds=(0, spans[-1]), method="bounded", options=options)
-        if not found.success:
-            raise IpboxError(f"the perigee near {date(times[step])} was not found: {found.message}")
-        days = found.x
-    return on_bplane(np.array([time(days)]), state(days)[None], body)[0]
+        bounds, options = (0, days_to_steps[-1]), {"xatol": PERIGEE_TOLERANCE_DAYS}
+        lowest = minimize_scalar(height_au, bounds=bounds, method="bounded", options=options)
+        if not lowest.success:
+            raise IpboxError(
+                f"the perigee near {date(times[step])} was not found: {lowest.message}"
+            )
+        days = lowest.x
+    return _approach_at(start + days, state_after(days), body)
 
 
 def perigees(
     track: Track, accelerations: Array, wanted: Callable[[int, Approach], bool], body: int = EARTH
 ) -> list[Approach]:
-    """Those passes that are `wanted`, to judge by their nearest step and the approach there."""
-    steps = nearest_steps(*track)[body]
-    rough = on_bplane(track[0][steps], track[1][steps], body)
+    """Return the wanted approaches of one orbit to a body, each at its true perigee.
+
+    A perigee costs a dozen short propagations. So `wanted` first judges each approach roughly, from
+    the index of its nearest step and the approach at that step.
+    """
+    times, states = track
+    steps = _nearest_steps(times, states)[body]
+    rough_approaches = on_bplane(times[steps], states[steps], body)
     return [
-        _refined(track, step, accelerations, body)
-        for step, approach in zip(steps.tolist(), rough, strict=True)
-        if wanted(step, approach)
+        _perigee_beside(track, step, accelerations, body)
+        for step, rough in zip(steps.tolist(), rough_approaches, strict=True)
+        if wanted(step, rough)
     ]
 
 
 def nearest_pass(
     track: Track, accelerations: Array, first: float, last: float, body: int = EARTH
 ) -> Approach | None:
-    found = perigees(track, accelerations, lambda _, rough: first < rough.time < last, body)
-    return min(found, key=lambda approach: approach.distance_km, default=None)
+    """Return one orbit's deepest perigee between two times, or None if it makes no approach."""
+    passes = perigees(track, accelerations, lambda _, rough: first < rough.time < last, body)
+    return min(passes, key=lambda approach: approach.distance_km, default=None)
 
 
-def jacobian(track: Track, rows: Array, approach: Approach) -> Array:
-    """The change of xi and zeta, in km, for each change in the `rows` that a `Tangent` tracked.
+def close_approaches(solution: Solution, until: float) -> tuple[list[Approach], Impact | None]:
+    """Return the nominal orbit's close approaches to the Earth, and its impact on any body.
+
+    The orbit is followed from its epoch to the time `until`, or to that impact.
+    """
+    row = initial_row(solution.kind, solution.mean, solution.epoch)
+    track = Propagation(solution.epoch, row[:6], row[6:]).track(until)
+    passes = perigees(track, row[6:], lambda _, rough: rough.distance_km < NEARLY_CLOSE_KM)
+    close = [approach for approach in passes if approach.distance_km < CLOSE_AU * AU_KM]
+    return close, impact_of(track)
+
+
+def jacobian(track: Track, accelerations: Array, approach: Approach) -> Array:
+    """Return how far each change that a `Tangent` carried moves an approach on its b-plane.
 
     A changed orbit reaches its perigee, or the surface, at another time. That counts, since the Sun
-    and the Earth's oblateness keep turning the osculating conic.
-    """
-    step, body = max(int(np.searchsorted(track[0], approach.time)) - 1, 0), approach.body
-    tangent = Tangent(track[0][step], np.c_[track[1][step], rows[:, 6:]])
-    state, *changes = tangent.go_to(approach.time)
-    sizes = np.linalg.norm((state - body_state(body, approach.time)).reshape(2, 3), axis=1)
+    and the Earth's oblateness keep turning the osculating conic. So the derivative at a fixed time
+    is corrected by the motion of the place during that delay. The delay follows from a condition
+    that every orbit meets there: r.v is 0 at a perigee, and r.r is the same at every impact.
 
-    def measures(time: float, state: Array) -> Array:
-        """The place, and what is the same for every orbit there: r.r at impact, else r.v."""
-        r, v = (state - body_state(body, time)).reshape(2, 3)
-        return np.r_[
-            on_bplane(np.array([time]), state[None], body)[0].place_km,
-            r @ (r if approach.hits else v),
-        ]
+    Parameters
+    ----------
+    track
+        The track of a `Tangent`.
+    accelerations
+        The last three columns of the rows from which it started.
+    approach
+        One of its `perigees`.
+
+    Returns
+    -------
+    A row for each change, with the shifts of xi and zeta in km.
+    """
+    times, states = track
+    time, body = approach.time, approach.body
+    step_before = max(int(np.searchsorted(times, time)) - 1, 0)
+    tangent = Tangent(times[step_before], np.c_[states[step_before], accelerations])
+    state, *changes = tangent.go_to(time)
+    distance_and_speed = np.linalg.norm((state - body_state(body, time)).reshape(2, 3), axis=1)
+
+    def place_and_condition(time: float, state: Array) -> Array:
+        """Return xi, zeta, and the product that fixes the time: r.r at an impact, or else r.v."""
+        position, velocity = (state - body_state(body, time)).reshape(2, 3)
+        condition = position @ (position if approach.hits else velocity)
+        return np.r_[_approach_at(time, state, body).place_km, condition]
 
     def derivative(change: Array) -> Array:
-        size = SMALL / ((np.linalg.norm(change.reshape(2, 3), axis=1) / sizes).max() or 1)
-        low, high = (measures(approach.time, state + s * change) for s in (-size, size))
-        return (high - low) / (2 * size)
+        """Differentiate those three along a change of the state, by central differences."""
+        relative_size = (np.linalg.norm(change.reshape(2, 3), axis=1) / distance_and_speed).max()
+        scale = LINEAR_CHANGE / (relative_size or 1)
+        low = place_and_condition(time, state - scale * change)
+        high = place_and_condition(time, state + scale * change)
+        return (high - low) / (2 * scale)
 
-    found = np.array(list(map(derivative, changes)))
-    days = 10 * SMALL * sizes[0] / sizes[1]
+    at_fixed_time = np.array(list(map(derivative, changes)))
+    days = 10 * LINEAR_CHANGE * distance_and_speed[0] / distance_and_speed[1]
     before, after = (
-        measures(time, Propagation(approach.time, state, rows[0, 6:]).go_to(time))
-        for time in (approach.time - days, approach.time + days)
+        place_and_condition(other, Propagation(time, state, accelerations[0]).go_to(other))
+        for other in (time - days, time + days)
     )
-    return found[:, :2] - np.outer(found[:, 2] / (after - before)[2], (after - before)[:2])
+    motion = after - before
+    return at_fixed_time[:, :2] - np.outer(at_fixed_time[:, 2] / motion[2], motion[:2])
 
 
-def linearised(approach: Approach, shifts_km: Array, z: Array) -> Linearised:
-    """From the approach of the orbit at z, and its Jacobian there."""
+def linearise(approach: Approach, shifts_km: Array, z: Array) -> Linearised:
+    """Return the linear model of an approach, from the orbit at `z` and its `jacobian` there.
+
+    The model is stated from z = 0, and in radii of the disc.
+    """
     return {
         "date": date(approach.time),
         "time": approach.time,
@@ -230,11 +321,3 @@ def linearised(approach: Approach, shifts_km: Array, z: Array) -> Linearised:
         "jacobian": (shifts_km / approach.radius_km).tolist(),
         "impact_speed_km_s": approach.impact_speed_km_s,
     }
-
-
-def close_approaches(solution: Solution, until: float) -> tuple[list[Approach], Impact | None]:
-    """Those of the nominal orbit to the Earth from its epoch on, and its impact on any body."""
-    row = initial_row(solution.kind, solution.mean, solution.epoch)
-    track = Propagation(solution.epoch, row[:6], row[6:]).track(until)
-    close = perigees(track, row[6:], lambda _, a: a.distance_km < 1.5 * CLOSE_AU * AU_KM)
-    return [a for a in close if a.distance_km < CLOSE_AU * AU_KM], impact_of(track)

@@ -1,21 +1,17 @@
-"""The lines of orbits that could stand for a solution's uncertainty: one for each close approach.
+"""Choose the line of orbits that stands for a solution's uncertainty.
 
 Write the solution's parameters as mean + z deviations, with z standard normal. The first z is that
-of A2. On an approach's b-plane, in Opik's coordinates (Valsecchi et al. 2003, A&A 408, 1179), the
-timing of the asteroid moves zeta and the distance between the orbits moves xi. To first order
+of A2. On the b-plane of a close approach, to first order,
 
     zeta = zeta0 + gradient . z,
 
 and the uncertainty is long in zeta and thin in xi. A *line* is a direction in z along which zeta
-changes. Milani et al. (2005, A&A 431, 729) call it the line of variations.
+changes. Milani et al. (2005, A&A 431, 729) call it the line of variations. One propagation of the
+nominal orbit with its variational equations gives a candidate for each close approach.
 
-From a solution to its line: one propagation with the variational equations, and the choice.
-
-Each close approach of the nominal orbit offers a line (candidates.py). A line stands for the
-uncertainty only if later impacts depend on the same combination of parameters as its own encounter.
-That combination changes while the drift takes over from the orbit error, and then it settles.
-
-So the lines are ranked by three things in turn:
+A line stands for the uncertainty only if later impacts depend on the same combination of parameters
+as its own encounter. That combination changes while the drift takes over from the orbit error, and
+then it settles. So the candidates are ranked by three things in turn:
 
 1. How little they lose of the impacts that the nominal orbit's own approaches allow.
 2. Whether their zeta is all but perfectly correlated with the lag at the study's end.
@@ -23,7 +19,6 @@ So the lines are ranked by three things in turn:
 """
 
 from dataclasses import dataclass
-from typing import cast
 
 import numpy as np
 
@@ -31,49 +26,56 @@ from ipbox.errors import InputError
 from ipbox.inputs.orbit_file import LONGEST_RUN_OFF_AU
 from ipbox.inputs.solution import A2_UNIT, J2000_JD, Solution
 from ipbox.model.physics import Array
-from ipbox.orbit.bplane import CLOSE_AU, Approach, jacobian, linearised, perigees
+from ipbox.orbit.bplane import CLOSE_AU, NEARLY_CLOSE_KM, Approach, jacobian, linearise, perigees
 from ipbox.orbit.dynamics import (
     AU_KM,
+    BODY_NAMES,
     EARTH,
     MOON,
-    NAMES,
-    Tangent,
-    Track,
     body_state,
     date,
     impact_of,
     new_year,
     tangent_rows,
+    tangent_track,
     year_of,
 )
 from ipbox.orbit.line import LEAD_DAYS, Line
-from ipbox.orbit.linear import covariance_probability, holds_for
-from ipbox.orbit.records import EARTH_RADIUS_KM, Direction, Linearised, Regression, Space
+from ipbox.orbit.linear import covariance_probability, line_holds
+from ipbox.orbit.records import EARTH_RADIUS_KM, Direction, Linearised, NominalEncounter, OrbitSpace
 from ipbox.orbit.refit import Refit, refit
 from ipbox.storage.progress import log
 
-WIDEST = 0.15  # of the Earth's radius on the b-plane: the most that xi may spread across the line
+WIDEST_ACROSS = 0.15  # the greatest sd of xi across a line, in radii of the Earth's disc
+LEAST_CORRELATION = 0.999  # with the end; at 3.5 sigma, what is missing costs 1% of a probability
+POSSIBLE_WITHIN_SIGMAS = 7.0  # a distant approach is examined if the Earth is within so many sds
+LEAST_POSSIBLE = 1e-9  # the probability from which an impact counts as possible
+ASSUMED_MAGNITUDE = 22.0  # H, for a file that gives none
 
 
 @dataclass(frozen=True)
 class Candidate:
+    """The line that one approach of the nominal orbit offers, or that the study's end does."""
+
     approach: Approach | None  # without one, zeta stands for the lag along the orbit
     time: float
+    distance_km: float  # of the nominal orbit from the Earth
     shifts_km: Array  # a row for each z: the change of xi and of zeta
     fitted: Array  # 1 for each z that the orbit's fit estimated; 0 for an A2 that it left out
 
     @property
     def gradient(self) -> Array:
+        """The change of zeta, in km, with each z."""
         return self.shifts_km[:, 1]
 
     @property
     def sigma_km(self) -> float:
-        """Of zeta, under the solution's Gaussian."""
+        """The sd of zeta under the solution's Gaussian."""
         return float(np.linalg.norm(self.gradient * self.fitted))
 
     @property
     def along(self) -> Array:
-        """The change of z for each km of zeta, on the line.
+        """The direction of the line: the change of z for each km of zeta.
 
         Where A2 moves zeta more than all else does, only its z changes, and the other parameters
         follow it as the fit demands. Otherwise it is the mean of z given zeta: a regression.
@@ -85,12 +87,14 @@ class Candidate:
 
     @property
     def across_km(self) -> float:
-        """The sd of xi that the line leaves out."""
+        """The line's thickness: the sd of xi, after taking out what follows from zeta along it."""
         xi, zeta = self.shifts_km.T
-        return float(np.linalg.norm((xi - (xi @ self.along) * zeta) * self.fitted))
+        xi_per_zeta = xi @ self.along
+        return float(np.linalg.norm((xi - xi_per_zeta * zeta) * self.fitted))
 
     @property
     def direction(self) -> Direction:
+        """This line in the form in which it is stored."""
         return {
             "year": year_of(self.time) if self.approach else None,
             "gradient": self.gradient.tolist(),
@@ -99,13 +103,15 @@ class Candidate:
         }
 
     def correlation(self, other: "Candidate") -> float:
-        """Between the two zetas, unsigned. At 1, either line holds all of the other's spread."""
+        """Return the unsigned correlation of two candidates' zetas, with a typical A2 included.
+
+        At 1, either line holds all of the other's spread.
+        """
         sizes = np.linalg.norm(self.gradient) * np.linalg.norm(other.gradient)
         return float(abs(self.gradient @ other.gradient) / sizes)
 
-    @property
-    def too_long(self) -> str | None:
-        """Why the uncertainty is too long to be taken as straight, if it is."""
+    def why_too_long(self) -> str | None:
+        """Say why the uncertainty is too long to be taken as straight; None if it is not."""
         if self.sigma_km <= LONGEST_RUN_OFF_AU * AU_KM:
             return None
         return (
@@ -113,10 +119,9 @@ class Candidate:
             f"and the limit is {LONGEST_RUN_OFF_AU} au"
         )
 
-    @property
-    def too_wide(self) -> str | None:
-        """Why it is too wide to be taken as a line, if it is."""
-        if not self.approach or self.across_km <= WIDEST * self.approach.radius_km:
+    def why_too_wide(self) -> str | None:
+        """Say why the uncertainty is too wide to be taken as a line; None if it is not."""
+        if not self.approach or self.across_km <= WIDEST_ACROSS * self.approach.radius_km:
             return None
         return (
             f"on the b-plane of {year_of(self.time)} it is {self.across_km:.0f} km wide "
@@ -124,97 +129,126 @@ class Candidate:
         )
 
 
-LEAST_CORRELATION = 0.999  # with the end; at 3.5 sigma the rest costs 1% of a probability
-ROOM = 0.25  # of the osculating orbits' range: the least on either side of the refit's slope
-REACH_SIGMAS, LEAST_POSSIBLE = 7.0, 1e-9  # of an approach at which an impact counts as possible
-TOO_WIDE = "Such an orbit needs a Monte Carlo method, or more observations"
-
-
 def _typical_a2(solution: Solution) -> float:
-    """The sd of A2 that chooses the line. Without one, that of a stone of this magnitude."""
+    """Return the size of A2, in 1e-15 au/day^2, with which the drift counts in choosing the line.
+
+    It is the solution's own sd of A2. Without one, it is the drift of a stony body of this absolute
+    magnitude: 30 at H = 20, and inversely proportional to the diameter.
+    """
     if solution.has_a2:
         return float(solution.deviations[0, 0] / A2_UNIT)
-    magnitude = solution.physical["H"].middle if "H" in solution.physical else 22.0
+    magnitude = solution.physical["H"].middle if "H" in solution.physical else ASSUMED_MAGNITUDE
     return 30 * 10 ** ((magnitude - 20) / 5)
 
 
-class Nominal:
-    """The nominal orbit and its covariance, from `first` to `last` or to an impact."""
+def _lag_candidate(time: float, tangent_state: Array, fitted: Array) -> Candidate:
+    """Return the line for a time without an approach, from the state of a `Tangent` then.
+
+    The lag along the long axis of the position's covariance takes the place of zeta. Like zeta, it
+    is positive for an asteroid that is late. The second axis takes the place of xi.
+    """
+    state, *changes = tangent_state
+    shifts_km = np.array(changes)[:, :3] * AU_KM
+    long_axis, second_axis, _ = np.linalg.svd(shifts_km)[2]
+    lag_axis = -np.sign(long_axis @ state[3:]) * long_axis
+    distance_km = float(np.linalg.norm((state - body_state(EARTH, time))[:3])) * AU_KM
+    return Candidate(None, time, distance_km, shifts_km @ np.c_[second_axis, lag_axis], fitted)
+
+
+class NominalOrbit:
+    """A solution's nominal orbit and covariance, propagated from `first` to `last` or an impact.
+
+    Attributes
+    ----------
+    deviations, fitted
+        As in an `OrbitSpace`. A solution without A2 gets a first deviation from its `refit`.
+    impact
+        The nominal orbit's impact on any body, if it has one.
+    close
+        The candidates of its close approaches to the Earth, the deepest first.
+    end
+        The candidate of its impact on the Earth, or else of the lag at the end.
+    possible_impacts
+        The approaches at which, to first order, the solution's Gaussian reaches the Earth.
+    """
 
     def __init__(self, solution: Solution, first: float, last: float) -> None:
-        self.solution, self.typical_a2 = solution, _typical_a2(solution)
+        self.solution = solution
+        self.typical_a2 = _typical_a2(solution)
         self.refit: Refit | None = None if solution.has_a2 else refit(solution)
         self.deviations = solution.deviations
         if self.refit:
             self.deviations = np.r_[[self.typical_a2 * self.refit.estimate], self.deviations]
-        self.fitted = np.r_[float(solution.has_a2), np.ones(len(self.deviations) - 1)]
+        self.fitted = fitted = np.r_[float(solution.has_a2), np.ones(len(self.deviations) - 1)]
 
         rows = tangent_rows(solution.kind, solution.mean, solution.epoch, self.deviations)
-        rows[:, :6] = (back := Tangent(solution.epoch, rows)).go_to(min(first, solution.epoch))
-        tangent = Tangent(back.time, rows)
-        times, states = track = tangent.track(last)
+        times, states = track = tangent_track(rows, solution.epoch, first, last)
         self.impact = impact_of((times, states[:, 0]))
-        reach_km = REACH_SIGMAS * AU_KM * np.linalg.norm(states[:, 1:, :3], axis=(1, 2))
+        reach_km = POSSIBLE_WITHIN_SIGMAS * AU_KM * np.linalg.norm(states[:, 1:, :3], axis=(1, 2))
 
         def matters(step: int, rough: Approach) -> bool:
-            return bool(rough.distance_km < max(1.5 * CLOSE_AU * AU_KM, reach_km[step]))
+            """Return whether an approach may be close, or is within the uncertainty's reach."""
+            return bool(rough.distance_km < max(NEARLY_CLOSE_KM, reach_km[step]))
 
-        self.passes = [
-            Candidate(approach, approach.time, jacobian(track, rows, approach), self.fitted)
-            for approach in perigees((times, states[:, 0]), rows[0, 6:], matters)
-        ]
-        hits = [own for own in self.passes if own.approach and own.approach.hits]
+        passes: list[Candidate] = []
+        self.possible_impacts: list[Linearised] = []
+        for approach in perigees((times, states[:, 0]), rows[0, 6:], matters):
+            shifts_km = jacobian(track, rows[:, 6:], approach)
+            passes.append(
+                Candidate(approach, approach.time, approach.distance_km, shifts_km, fitted)
+            )
+            linear = linearise(approach, shifts_km, np.zeros_like(fitted))
+            is_straight = not passes[-1].why_too_long()
+            if is_straight and covariance_probability(linear, fitted) > LEAST_POSSIBLE:
+                self.possible_impacts.append(linear)
+        self.close = sorted(
+            (candidate for candidate in passes if candidate.distance_km < CLOSE_AU * AU_KM),
+            key=lambda candidate: candidate.distance_km,
+        )
+
+        last_step = len(times) - 1
         if self.impact and self.impact.body not in (EARTH, MOON):
             # That planet's pull distorts the covariance, and no approach to the Earth follows.
-            last_step = np.searchsorted(times, self.impact.time - LEAD_DAYS) + 1
-            times, states = track = times[:last_step], states[:last_step]
-        self.end = hits[0] if hits else self._at_end(track)
-        self.end_km = float(np.linalg.norm((states[-1, 0] - body_state(EARTH, times[-1]))[:3]))
-        self.end_km *= AU_KM
+            last_step = int(np.searchsorted(times, self.impact.time - LEAD_DAYS))
+        hits = [candidate for candidate in passes if candidate.approach and candidate.approach.hits]
+        self.end = (
+            hits[0] if hits else _lag_candidate(float(times[last_step]), states[last_step], fitted)
+        )
 
-    def _at_end(self, track: Track) -> Candidate:
-        """Zeta's place is taken by the lag along the long axis of the position's covariance."""
-        (state, *changes), time = track[1][-1], float(track[0][-1])
-        positions = np.array(changes)[:, :3] * AU_KM
-        long, short, _ = np.linalg.svd(positions)[2]
-        lag = -np.sign(long @ state[3:]) * long
-        return Candidate(None, time, positions @ np.c_[short, lag], self.fitted)
-
-    def close(self) -> list[Candidate]:
-        """The close approaches, the deepest first."""
-        distances = [(own.approach.distance_km, own) for own in self.passes if own.approach]
-        ordered = sorted(distances, key=lambda pair: pair[0])
-        return [own for km, own in ordered if km < CLOSE_AU * AU_KM]
-
-    def possible_impacts(self) -> list[Linearised]:
-        """The approaches at which, to first order, the solution's Gaussian reaches the Earth."""
-        at_nominal = np.zeros_like(self.fitted)
-        found = [
-            linearised(own.approach, own.shifts_km, at_nominal)
-            for own in self.passes
-            if own.approach and not own.too_long
-        ]
-        return [at for at in found if covariance_probability(at, self.fitted) > LEAST_POSSIBLE]
+    def is_poor(self, candidate: Candidate) -> bool:
+        """Return whether a line misses part of the uncertainty that the orbit has at the end."""
+        return candidate.correlation(self.end) < LEAST_CORRELATION
 
     def ranked(self) -> list[Candidate]:
-        """The lines that can stand for the uncertainty, the best first."""
-        impacts = [(at, covariance_probability(at, self.fitted)) for at in self.possible_impacts()]
-        total = sum(probability for _, probability in impacts)
+        """Return the candidates that are short and thin enough for a line, the best first.
 
-        def rank(own: Candidate) -> tuple[float, bool]:
-            lost = sum(p for at, p in impacts if not holds_for(own.direction, at, self.fitted))
-            return round(lost / (total or 1), 2), own.correlation(self.end) < LEAST_CORRELATION
+        The best loses the least of the probability of the possible impacts, in whole percent. Among
+        equals, one that is not poor goes first, and then the deeper approach.
+        """
+        impacts = self.possible_impacts
+        probabilities = [covariance_probability(impact, self.fitted) for impact in impacts]
 
-        # An approach among the observations may lie between two epochs of one solution.
-        observed = self.refit.arc[1] if self.refit else -np.inf
-        later = [own for own in self.close() if own.time > observed and own is not self.end]
-        lines = [self.end, *later] if self.end.approach else [*later, self.end]
-        return sorted((own for own in lines if not (own.too_long or own.too_wide)), key=rank)
+        def rank(candidate: Candidate) -> tuple[float, bool]:
+            """Return the share of the probability that this line gets wrong, and if it is poor."""
+            lost = sum(
+                probability
+                for impact, probability in zip(impacts, probabilities, strict=True)
+                if not line_holds(candidate.direction, impact, self.fitted)
+            )
+            return round(lost / (sum(probabilities) or 1), 2), self.is_poor(candidate)
+
+        # An approach among the observations may lie between two epochs of one solution, and both
+        # should get the same line.
+        last_observed = self.refit.arc[1] if self.refit else -np.inf
+        later = [c for c in self.close if c.time > last_observed and c is not self.end]
+        by_depth = [self.end, *later] if self.end.approach else [*later, self.end]
+        return sorted((c for c in by_depth if not (c.why_too_long() or c.why_too_wide())), key=rank)
 
     def in_year(self, year: int) -> Candidate:
-        for own in self.close():
-            if year_of(own.time) == year:
-                return own
+        """Return the candidate of that year's deepest close approach, or raise InputError."""
+        for candidate in self.close:
+            if year_of(candidate.time) == year:
+                return candidate
         if self.impact and year_of(self.impact.time) < year:
             raise InputError(
                 f"encounter.year: the nominal orbit ends in an impact on {date(self.impact.time)}, "
@@ -226,96 +260,125 @@ class Nominal:
             "place of --year, or no year in the config, ipbox chooses the line"
         )
 
-    def _slopes(self, own: Candidate) -> list[float]:
-        """The least and the greatest slope, where the solution has no A2."""
-        if self.refit is None:
-            return [np.nan, np.nan]
-        slope, sds = own.gradient[0] / self.typical_a2, np.linalg.norm(self.deviations[1:], axis=0)
-        used = sds > 0
-        basis = self.deviations[1:, used] / sds[used]
-        beside = (self.refit.osculating - self.refit.estimate)[:, used] / sds[used]
-        slopes = slope + np.linalg.solve(basis.T, beside.T).T @ own.gradient[1:]
-        room = ROOM * np.ptp(np.r_[slope, slopes])
-        return [min(slope - room, slopes.min()), max(slope + room, slopes.max())]
+    def _encounter(self, chosen: Candidate) -> NominalEncounter:
+        """Return the constants of Eq. 3 for a candidate, and what else encounter.csv says of it.
 
-    def line(self, own: Candidate, others: list[Candidate]) -> Line:
-        solution, approach = self.solution, own.approach
-        slope, a2 = own.gradient[0] / self.typical_a2, solution.mean[0] / A2_UNIT
-        xi_km, zeta_km = approach.place_km if approach else (np.nan, 0.0)
-        measured, slopes = solution.measured or (np.nan, np.nan), self._slopes(own)
-        encounter = {
+        The first z is A2's, so its part of the gradient gives the slope. The other parts together
+        are the orbit error. The origin is the u that goes with an A2 of 0.
+        """
+        solution = self.solution
+        slope = float(chosen.gradient[0] / self.typical_a2)
+        a2 = float(solution.mean[0] / A2_UNIT)
+        # A lag is counted from the nominal orbit.
+        xi_km, zeta_km = chosen.approach.place_km.tolist() if chosen.approach else (None, 0.0)
+        measured_a2, measured_sigma_a2 = solution.measured or (None, None)
+        least_slope, most_slope = (
+            self.refit.slope_range(slope, self.deviations[1:], chosen.gradient[1:])
+            if self.refit
+            else (None, None)
+        )
+        return {
             "origin_km": zeta_km - slope * a2,
             "km_per_a2": slope,
-            "sigma_km": np.linalg.norm(own.gradient[1:]),
-            "distance_km": approach.distance_km if approach else self.end_km,
-            "time_jd": own.time + J2000_JD,
+            "sigma_km": float(np.linalg.norm(chosen.gradient[1:])),
+            "distance_km": chosen.distance_km,
+            "time_jd": chosen.time + J2000_JD,
             "xi_km": xi_km,
             "zeta_km": zeta_km,
-            "sigma_zeta_km": own.sigma_km,
+            "sigma_zeta_km": chosen.sigma_km,
             "a2": a2,
-            "sigma_a2": self.typical_a2 if solution.has_a2 else np.nan,
-            "measured_a2": measured[0],
-            "measured_sigma_a2": measured[1],
-            "across_km": own.across_km,
-            "least_km_per_a2": slopes[0],
-            "most_km_per_a2": slopes[1],
+            "sigma_a2": self.typical_a2 if solution.has_a2 else None,
+            "measured_a2": measured_a2,
+            "measured_sigma_a2": measured_sigma_a2,
+            "across_km": chosen.across_km,
+            "least_km_per_a2": least_slope,
+            "most_km_per_a2": most_slope,
         }
-        numbers = {key: float(x) if np.isfinite(x) else None for key, x in encounter.items()}
-        space: Space = {
+
+    def line(self, chosen: Candidate, ranked: list[Candidate]) -> Line:
+        """Build the chosen line. It records the other candidates, to suggest one if it fails."""
+        solution, encounter = self.solution, self._encounter(chosen)
+        space: OrbitSpace = {
             "mean": solution.mean.tolist(),
             "deviations": self.deviations.tolist(),
             "fitted": self.fitted.tolist(),
-            "line": own.direction,
-            "other_lines": [other.direction for other in others if other is not own],
-            "possible_impacts": self.possible_impacts(),
-            "is_poor": own.correlation(self.end) < LEAST_CORRELATION,
+            "line": chosen.direction,
+            "other_lines": [other.direction for other in ranked if other is not chosen],
+            "possible_impacts": self.possible_impacts,
+            "is_poor": self.is_poor(chosen),
         }
-        per_a2 = slope * own.along @ self.deviations
+        per_a2 = encounter["km_per_a2"] * chosen.along @ self.deviations
         return Line(
-            solution.epoch,
-            (solution.mean - a2 * per_a2).tolist(),
-            per_a2.tolist(),
-            own.time,
-            cast(Regression, numbers),
-            solution.kind,
-            space,
-            list(self.refit.arc) if self.refit else None,
-            ("given" if solution.arc else "estimated") if self.refit else None,
+            epoch=solution.epoch,
+            at_zero=(solution.mean - encounter["a2"] * per_a2).tolist(),
+            per_a2=per_a2.tolist(),
+            time=chosen.time,
+            encounter=encounter,
+            kind=solution.kind,
+            space=space,
+            arc=list(self.refit.arc) if self.refit else None,
+            arc_source=("given" if solution.arc else "estimated") if self.refit else None,
         )
 
 
 def choose_line(solution: Solution, year: int | None, until: int | None = None) -> Line:
-    """The line of that year's encounter, or else the best for a scan to the end of `until`."""
-    first, last = solution.epoch, new_year(until + 1) - 1e-3 if until else -np.inf
+    """Return the line of orbits along which a solution's impacts are to be sought.
+
+    Parameters
+    ----------
+    solution
+        The orbit and its covariance.
+    year
+        The year of the encounter. With None, the best line is chosen.
+    until
+        The last year of the scan, if there will be one. The line should hold up to then.
+
+    Raises
+    ------
+    InputError
+        If `year` has no close approach, or no line can stand for the uncertainty.
+    """
+    first = solution.epoch
+    last = new_year(until + 1) - 1e-3 if until else -np.inf  # just within the last year
     if year is not None:
         first = new_year(year) - LEAD_DAYS
         last = max(last, new_year(year + 1) + LEAD_DAYS)
-    nominal = Nominal(solution, first, last)
+    nominal = NominalOrbit(solution, first, last)
     ranked = nominal.ranked()
     if (impact := nominal.impact) and impact.body not in (EARTH, MOON):
-        log.warning("The nominal orbit hits %s on %s.", NAMES[impact.body], date(impact.time))
+        log.warning("The nominal orbit hits %s on %s.", BODY_NAMES[impact.body], date(impact.time))
     if year is None:
-        chosen = next(iter([*ranked, *nominal.close(), nominal.end]))
-        flaw = chosen.too_wide or chosen.too_long
+        # If no candidate is ranked, the deepest approach is the one whose flaw is reported.
+        chosen = (ranked or nominal.close or [nominal.end])[0]
+        flaw = chosen.why_too_wide() or chosen.why_too_long()
     else:
         chosen = nominal.in_year(year)
-        flaw = chosen.too_wide
+        flaw = chosen.why_too_wide()
     if flaw:
-        raise InputError(f"one line cannot stand for this orbit's uncertainty: {flaw}. {TOO_WIDE}")
-    if year and until and (share := chosen.correlation(nominal.end)) < LEAST_CORRELATION:
+        raise InputError(
+            f"one line cannot stand for this orbit's uncertainty: {flaw}. "
+            "Such an orbit needs a Monte Carlo method, or more observations"
+        )
+    if year and until and nominal.is_poor(chosen):
         log.warning(
             "Warning: the line of %d holds only %.1f%% of the orbit's uncertainty in %d, so "
             "the scan may miss later impacts, and a keyhole gets no bounds without a second "
             "estimate; leave the year out, and ipbox chooses the line",
-            *(year_of(chosen.time), 100 * share, year_of(nominal.end.time)),
+            year_of(chosen.time),
+            100 * chosen.correlation(nominal.end),
+            year_of(nominal.end.time),
         )
     return nominal.line(chosen, ranked)
 
 
-def described(line: Line) -> str:
-    own, day = line.encounter, date(line.time)
-    if own["xi_km"] is None:
+def describe_line(line: Line) -> str:
+    """Return the sentence that tells a user which line was chosen."""
+    day, distance_km = date(line.time), line.encounter["distance_km"]
+    if line.encounter["xi_km"] is None:
         return f"No close approach gives a line, so it lies along the orbit on {day}."
-    if own["distance_km"] < EARTH_RADIUS_KM + 1:
+    if distance_km < EARTH_RADIUS_KM + 1:  # the approach of an impact is taken at the surface
         return f"The nominal orbit hits the Earth on {day}."
-    return f"The line is that of the approach on {day}, at {own['distance_km']:,.0f} km."
+    return f"The line is that of the approach on {day}, at {distance_km:,.0f} km."
+
+
+described = describe_line  # ALIAS

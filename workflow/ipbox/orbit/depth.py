@@ -1,13 +1,14 @@
-"""How deep a scan has gone, what may lie below that, and the plan of each round.
+"""Plan each round of a scan, and estimate the probability that lies below its depth.
 
 A keyhole's *potential* is roughly the greatest probability that the solution or any member of the
-family could give it. A round is built to find each keyhole whose potential reaches its depth p.
+family could give it. A round is built to find each keyhole whose potential reaches its *depth* p.
 The number N of those grows about as p^(-2/3) (Del Vigna et al. 2019, Icarus 321, 647). Then all
 that lie below p together hold
 
     the integral from 0 to p of q |dN/dq| dq = 2 p N.                                   (S1)
 
-One more is counted than was found, so that a scan without keyholes does not claim 0.
+Each round goes ten times deeper than the one before, until the config's depth is reached or, with
+`auto`, until Eq. S1 is small beside what has been found. Nothing here propagates an orbit.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,130 +18,203 @@ from typing import Any
 import numpy as np
 
 from ipbox.model.physics import Array
-from ipbox.orbit.keyholes import gather, linear_ends
-from ipbox.orbit.records import Density, Plan, Regression, ScanPart, ScanRecord, ScanSettings
+from ipbox.orbit.keyholes import gather_keyholes
+from ipbox.orbit.records import (
+    Density,
+    NominalEncounter,
+    Plan,
+    ScanPart,
+    ScanRecord,
+    ScanSettings,
+    linear_ends,
+)
 
-AUTO = "auto"
-FIRST_DEPTH, LAST_AUTO_DEPTH = 1e-5, 1e-7  # each round goes ten times deeper
-SMALL_SHARE = 0.2  # of the keyholes found: `auto` stops once less than this may lie below
-MANY_KEYHOLES = 100  # or once it has more than these
-EXPONENT = 2 / 3
-BELOW = round(EXPONENT / (1 - EXPONENT))  # the 2 of Eq. S1
-NARROWEST_M, FINEST_M = 0.05, 0.001  # without either key; the least that can be sought
-GAPS_PER_SHARD = 16  # a job with fewer would spend its time on starting
+AUTO_DEPTH = "auto"  # the config's word for it
+FIRST_DEPTH = 1e-5  # of the first round, unless the config asks for a shallower scan
+LAST_AUTO_DEPTH = 1e-7
+SMALL_UNFOUND_SHARE = 0.2  # `auto` stops once Eq. S1 is so small beside the keyholes' potential,
+MANY_KEYHOLES = 100  # or once it has found more than these
+COUNT_EXPONENT = 2 / 3  # of the law for N
+UNFOUND_FACTOR = round(COUNT_EXPONENT / (1 - COUNT_EXPONENT))  # the 2 of Eq. S1
+DEFAULT_NARROWEST_M = 0.05  # the least that is sought if the config has no depth and no width
+FINEST_M = 0.001  # no depth makes a scan seek a narrower keyhole
+GAPS_PER_SHARD = 16  # a job with fewer open gaps would spend its time on starting
 
 
 def density_of(plan: Plan) -> Density | None:
-    """None for a plan of ipbox 1.0."""
-    if "per_km" in plan:
-        edges = [plan["parts"][0]["zeta_km"][0], *(part["zeta_km"][1] for part in plan["parts"])]
-        return {"edges_km": edges, "per_km": plan["per_km"]}
+    """Return the density for which a round was planned, or None for a plan of ipbox 1.0."""
+    if "per_km" in plan:  # ipbox 1.1 and 1.2: each shard is one cell
+        edges_km = [plan["parts"][0]["zeta_km"][0], *(part["zeta_km"][1] for part in plan["parts"])]
+        return {"edges_km": edges_km, "per_km": plan["per_km"]}
     return plan.get("density")
 
 
 def potential(density: Density, keyhole: Mapping[str, Any]) -> float:
-    (low, high), edges = linear_ends(keyhole), np.array(density["edges_km"])
-    return min(float(np.diff(edges.clip(low, high)) @ density["per_km"]), 1.0)
+    """Return roughly the greatest probability of a keyhole: the density's integral across it."""
+    overlaps_km = np.diff(np.clip(density["edges_km"], *linear_ends(keyhole)))
+    return min(float(overlaps_km @ density["per_km"]), 1.0)
 
 
 def depth(plan: Plan, density: Density) -> float:
+    """Return the potential from which on a round is built to find every keyhole.
+
+    A plan of ipbox 1.1 or 1.2 does not state it. There it is the greatest potential of a keyhole
+    that is as narrow as its shard seeks.
+    """
     if "least_probability" in plan:
         return plan["least_probability"]
     widths_km = [part["narrowest_m"] / 1000 for part in plan["parts"]]
     return min(float(np.multiply(widths_km, density["per_km"]).max()), 1.0)
 
 
-def unfound(
-    plan: Plan, density: Density, scans: Sequence[ScanRecord], encounter: Regression
+def unfound_probability(
+    plan: Plan, density: Density, scans: Sequence[ScanRecord], encounter: NominalEncounter
 ) -> float:
-    """Eq. S1, and the impacts whose edges were not found. `plan` is that of the last round."""
-    least = depth(plan, density)
-    count = sum(
-        potential(density, own) >= least for own in gather(scans, encounter, False).values()
-    )
-    unmeasured = sum(potential(density, own) for scan in scans for own in scan["unmeasured"])
-    return min(BELOW * least * (count + 1) + unmeasured, 1.0)
+    """Estimate `ip_unfound`: the probability of the impacts that a scan has not listed.
+
+    It is Eq. S1 for the `plan` of the last round, and the `scans` of all rounds. One more keyhole
+    is counted than was found, so that a scan without any does not claim 0. The guessed potential of
+    each impact whose edges could not be measured is added.
+    """
+    reached = depth(plan, density)
+    keyholes = gather_keyholes(scans, encounter, on_moon=False).values()
+    count = sum(potential(density, keyhole) >= reached for keyhole in keyholes)
+    unmeasured = sum(potential(density, impact) for scan in scans for impact in scan["unmeasured"])
+    return min(UNFOUND_FACTOR * reached * (count + 1) + unmeasured, 1.0)
 
 
-def _widths_m(density: Density, least_probability: float) -> Array:
-    """Rounded down to a power of 2, so that most shards outlast a change to the variables."""
-    exact = 1000 * least_probability / np.array(density["per_km"])
-    return np.maximum(2 ** np.floor(np.log2(exact)), FINEST_M)
+def _sought_widths_m(density: Density, least_probability: float) -> Array:
+    """Return the width, in each cell, at which a keyhole's potential reaches this depth.
+
+    It is rounded down to a power of 2, so that a small change to the variables leaves most shards'
+    tasks as they are, and those need not run again.
+    """
+    exact_m = 1000 * least_probability / np.array(density["per_km"])
+    return np.maximum(2 ** np.floor(np.log2(exact_m)), FINEST_M)
 
 
-def _reached(density: Density, least: float) -> float:
-    """No round seeks less than FINEST_M, which can be too wide for the depth that is asked for."""
-    return min(max(least, FINEST_M / 1000 * max(density["per_km"])), 1.0)
+def _attainable_depth(density: Density, least_probability: float) -> float:
+    """Return the depth that a round really has, if it is planned for this one.
+
+    No round seeks less than FINEST_M. In the densest cell, a keyhole of that width can have a
+    greater potential than the depth that is asked for.
+    """
+    return min(max(least_probability, FINEST_M / 1000 * max(density["per_km"])), 1.0)
 
 
-def _plan(
-    density: Density, least: float, widths_m: Array, borders: Sequence[float], like: ScanPart
+def _plan_round(
+    density: Density,
+    least_probability: float,
+    widths_m: Array,
+    borders_km: Sequence[float],
+    template: ScanPart,
 ) -> Plan:
-    edges, parts = np.array(density["edges_km"]), []
-    for low, high in pairwise(borders):
-        (cells,) = np.nonzero((edges[1:] > low) & (edges[:-1] < high))
-        part = like.copy()
-        part["zeta_km"], part["narrowest_m"] = [low, high], float(widths_m[cells].min())
+    """Return the plan of a round that has one shard between each two `borders_km`.
+
+    Each shard's task is a copy of the `template`, with its own range of u and with the `widths_m`
+    of those cells of the density that the range overlaps.
+    """
+    edges_km = np.array(density["edges_km"])
+    parts = []
+    for low_km, high_km in pairwise(borders_km):
+        (cells,) = np.nonzero((edges_km[1:] > low_km) & (edges_km[:-1] < high_km))
+        part = template.copy()
+        part["zeta_km"] = [low_km, high_km]
+        part["narrowest_m"] = float(widths_m[cells].min())
         part["widths"] = {
-            "edges_km": edges[cells[0] : cells[-1] + 2].tolist(),
+            "edges_km": edges_km[cells[0] : cells[-1] + 2].tolist(),
             "narrowest_m": widths_m[cells].tolist(),
         }
         parts.append(part)
-    return {"parts": parts, "density": density, "least_probability": _reached(density, least)}
+    attained = _attainable_depth(density, least_probability)
+    return {"parts": parts, "density": density, "least_probability": attained}
 
 
 def first_plan(density: Density, scan: ScanSettings, start: float) -> Plan:
-    """Its shards have equal shares of the keyholes that Eq. S1's law expects."""
-    edges, per_m = density["edges_km"], max(density["per_km"]) / 1000
+    """Plan the first round of a scan that covers the density's range, from the time `start` on.
+
+    If the config gives a depth, each cell gets the width that goes with it. Otherwise one width is
+    sought everywhere. The shards get equal shares of the keyholes that the law behind Eq. S1
+    expects, so that they take about equally long.
+    """
+    edges_km = density["edges_km"]
     if asked := scan["least_probability"]:
-        least = FIRST_DEPTH if asked == AUTO else max(float(asked), FIRST_DEPTH)
-        widths_m = _widths_m(density, least)
+        least_probability = FIRST_DEPTH if asked == AUTO_DEPTH else max(float(asked), FIRST_DEPTH)
+        widths_m = _sought_widths_m(density, least_probability)
     else:
-        width_m = scan["narrowest_m"] or max(NARROWEST_M, _widths_m(density, LAST_AUTO_DEPTH).min())
-        least, widths_m = width_m * per_m, np.full(len(edges) - 1, width_m)
+        finest_needed_m = _sought_widths_m(density, LAST_AUTO_DEPTH).min()
+        width_m = scan["narrowest_m"] or max(DEFAULT_NARROWEST_M, finest_needed_m)
+        least_probability = width_m * (max(density["per_km"]) / 1000)
+        widths_m = np.full(len(edges_km) - 1, width_m)
+    expected_keyholes = widths_m**-COUNT_EXPONENT
     # Even where no keyhole could matter, the first flights take some time.
-    effort = widths_m**-EXPONENT
-    effort = np.r_[0, np.cumsum(effort + effort.mean() / 4)]
-    borders = np.interp(np.linspace(0, effort[-1], scan["shards"] + 1), effort, edges).tolist()
-    whole = [edges[0], edges[-1]]
-    like = ScanPart(
+    cumulative_effort = np.r_[0, np.cumsum(expected_keyholes + expected_keyholes.mean() / 4)]
+    equal_shares = np.linspace(0, cumulative_effort[-1], scan["shards"] + 1)
+    borders_km = np.interp(equal_shares, cumulative_effort, edges_km).tolist()
+    whole = [edges_km[0], edges_km[-1]]
+    template = ScanPart(
         zeta_km=whole, narrowest_m=0, scan_until=scan["scan_until"], start=start, whole_km=whole
     )
-    return _plan(density, least, widths_m, borders, like)
+    return _plan_round(density, least_probability, widths_m, borders_km, template)
 
 
-def _is_deep_enough(plan: Plan, scans: Sequence[ScanRecord], encounter: Regression) -> bool:
-    """For `auto`. With very many keyholes, another round would cost more than all before it."""
-    density, keyholes = plan["density"], gather(scans, encounter, on_moon=False).values()
-    total = sum(potential(density, own) for own in keyholes)
-    is_small = unfound(plan, density, scans, encounter) <= SMALL_SHARE * total
-    return is_small or len(keyholes) > MANY_KEYHOLES
+def _is_deep_enough(plan: Plan, scans: Sequence[ScanRecord], encounter: NominalEncounter) -> bool:
+    """Return whether `auto` should stop after the round of this plan.
+
+    It stops if little may be left beside what has been found. It also stops with very many
+    keyholes, since another round would then cost more than all before it.
+    """
+    density = plan["density"]
+    keyholes = gather_keyholes(scans, encounter, on_moon=False).values()
+    total = sum(potential(density, keyhole) for keyhole in keyholes)
+    unlisted = unfound_probability(plan, density, scans, encounter)
+    return unlisted <= SMALL_UNFOUND_SHARE * total or len(keyholes) > MANY_KEYHOLES
 
 
 def _next_depth(
-    plan: Plan, scans: Sequence[ScanRecord], encounter: Regression, scan: ScanSettings
+    plan: Plan, scans: Sequence[ScanRecord], encounter: NominalEncounter, scan: ScanSettings
 ) -> float | None:
+    """Return the depth of the round after this plan's, or None if the scan is finished.
+
+    It is the next power of ten, but no deeper than the config asks. A scan for a fixed width has
+    only one round, as has one that an earlier release planned without its density.
+    """
     asked = scan["least_probability"]
     if not (asked and "density" in plan):
         return None
-    if asked == AUTO and _is_deep_enough(plan, scans, encounter):
+    if asked == AUTO_DEPTH and _is_deep_enough(plan, scans, encounter):
         return None
-    decade = float(f"{FIRST_DEPTH / 10 ** (scans[-1]['round'] + 1):.0e}")
-    following = max(decade, LAST_AUTO_DEPTH if asked == AUTO else float(asked))
-    return following if _reached(plan["density"], following) < plan["least_probability"] else None
+    # By way of text, so that it is exactly the number 1e-06 that a config would give.
+    next_power = float(f"{FIRST_DEPTH / 10 ** (scans[-1]['round'] + 1):.0e}")
+    next_depth = max(next_power, LAST_AUTO_DEPTH if asked == AUTO_DEPTH else float(asked))
+    is_deeper = _attainable_depth(plan["density"], next_depth) < plan["least_probability"]
+    return next_depth if is_deeper else None
 
 
 def deeper_plan(
-    plan: Plan, scans: Sequence[ScanRecord], encounter: Regression, scan: ScanSettings
+    plan: Plan, scans: Sequence[ScanRecord], encounter: NominalEncounter, scan: ScanSettings
 ) -> Plan:
-    """The round after `plan`'s, given the records of all so far. Its shards share the open gaps."""
-    if not (least := _next_depth(plan, scans, encounter, scan)):
+    """Plan the round after that of `plan`, given the records of all rounds so far, in order.
+
+    A deeper round works only on the gaps that the last one left open, so its shards get equal
+    numbers of those. If the scan is finished, the plan has no parts.
+    """
+    next_depth = _next_depth(plan, scans, encounter, scan)
+    if next_depth is None:
         return {"parts": []}
-    like, last = plan["parts"][0].copy(), scans[-1]["round"]
-    like["round"], (low, high) = last + 1, like["whole_km"]
-    gaps = sorted(u for own in scans if own["round"] == last for u in own["open_km"])
-    count = min(scan["shards"], len(gaps) // GAPS_PER_SHARD)
-    borders = [low, *(gaps[i * len(gaps) // count] for i in range(1, count)), high]
-    deeper = _plan(plan["density"], least, _widths_m(plan["density"], least), borders, like)
+    last_round = scans[-1]["round"]
+    template = plan["parts"][0].copy()
+    template["round"] = last_round + 1
+    open_km = sorted(
+        u for record in scans if record["round"] == last_round for u in record["open_km"]
+    )
+    shards = min(scan["shards"], len(open_km) // GAPS_PER_SHARD)
+    low_km, high_km = template["whole_km"]
+    borders_km = [low_km, *(open_km[i * len(open_km) // shards] for i in range(1, shards)), high_km]
+    widths_m = _sought_widths_m(plan["density"], next_depth)
+    deeper = _plan_round(plan["density"], next_depth, widths_m, borders_km, template)
     deeper["outside"] = plan["outside"]
     return deeper
+
+
+unfound = unfound_probability  # ALIAS

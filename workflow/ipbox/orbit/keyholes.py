@@ -1,128 +1,144 @@
-"""From the shards of a scan to whole keyholes, each with its name and its probability.
+"""Turn the records of a scan's shards into one list of whole, named and checked keyholes.
 
-The whole keyholes of the Earth and of the Moon, each joined to its check.
+Shards work alone. So a narrow keyhole on a border is found twice, and a wide one in pieces.
+`gather_keyholes` drops the repeats, joins the pieces, and names each keyhole by its date. `listing`
+adds the verdict of the second estimate. Nothing here propagates an orbit.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import chain
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from ipbox.errors import InputError
 from ipbox.model.kernel import normal_mass
-from ipbox.model.physics import Array
-from ipbox.model.settings import FAILED, POOR_LINE, UNCHECKED, Doubt, reason, remedy
-from ipbox.orbit.linear import holds_for
+from ipbox.model.settings import FAILED, Doubt, Verdict, reason, remedy
+from ipbox.orbit.linear import line_holds
 from ipbox.orbit.records import (
     SAME_APPROACH_DAYS,
     Check,
-    FoundKeyhole,
-    Listed,
+    ListedKeyhole,
     Listing,
-    Regression,
+    NominalEncounter,
+    OrbitSpace,
+    ScannedKeyhole,
     ScanRecord,
-    Space,
+    Span,
+    ends_km,
+    linear_ends,
 )
 
-TOUCHING = 1e-12  # of a position: a gap that only rounding has made
+TOUCHING = 1e-12  # of a position: a gap between two pieces that only rounding has made
 
 
-def _ends(position_km: float, width_m: float) -> tuple[float, float]:
-    return position_km - width_m / 2000, position_km + width_m / 2000
+def line_ip(keyhole: ScannedKeyhole, encounter: NominalEncounter) -> float:
+    """Return a keyhole's `ip_orbit`: the mass between its edges of the solution's Gaussian in u."""
+    scores = (np.array(linear_ends(keyhole)) - encounter["zeta_km"]) / encounter["sigma_zeta_km"]
+    return float(normal_mass(*scores))
 
 
-def linear_ends(keyhole: Mapping[str, Any]) -> tuple[float, float]:
-    return _ends(keyhole["linear_position_km"], keyhole["linear_width_m"])
+def impactor_sigma(edges_km: Span, mean_km: float, sd_km: float) -> float:
+    """Return where a keyhole's representative orbit lies, in signed sds of a Gaussian in u.
 
-
-def line_ip(keyhole: FoundKeyhole, encounter: Regression) -> float:
-    """The solution's Gaussian along the line, between the keyhole's edges."""
-    mean, sd = encounter["zeta_km"], encounter["sigma_zeta_km"]
-    return float(normal_mass(*(np.array(linear_ends(keyhole)) - mean) / sd))
-
-
-def impactor_sigma(ends_km: tuple[float, float], mean_km: float, sd_km: float) -> float:
-    """Of a keyhole's centre; if it is many sigma wide, of an orbit near its likelier edge."""
-    low, high = ((end - mean_km) / sd_km for end in ends_km)
+    For a keyhole up to 2 sds wide, that orbit is its centre. In a wider one the centre may be very
+    unlikely, so it is the orbit nearest to the mean that is at least 1 sd inside both edges.
+    """
+    low, high = ((edge_km - mean_km) / sd_km for edge_km in edges_km)
     inset = min((high - low) / 2, 1.0)
     return min(max(0.0, low + inset), high - inset)
 
 
-def _joined(pieces: list[FoundKeyhole], encounter: Regression) -> FoundKeyhole:
-    """The likeliest piece gives the date."""
+def _covering(spans_km: list[Span]) -> tuple[float, float]:
+    """Return the centre in km and the width in m of the one keyhole that covers all these spans."""
+    low_km, high_km = float(np.min(spans_km)), float(np.max(spans_km))
+    return (low_km + high_km) / 2, 1000 * (high_km - low_km)
+
+
+def _join_pieces(pieces: list[ScannedKeyhole], encounter: NominalEncounter) -> ScannedKeyhole:
+    """Join the touching pieces of one keyhole. The likeliest piece gives the date and the speed."""
     whole = max(pieces, key=lambda piece: line_ip(piece, encounter)).copy()
     if len(pieces) > 1:
-        true = np.array([_ends(piece["position_km"], piece["width_m"]) for piece in pieces])
-        linear = np.array([linear_ends(piece) for piece in pieces])
+        true_spans = [ends_km(piece["position_km"], piece["width_m"]) for piece in pieces]
+        linear_spans = [linear_ends(piece) for piece in pieces]
         error_m = sum((p["relative_width_error"] or 0) * p["linear_width_m"] for p in pieces)
-        whole["position_km"], whole["width_m"] = _place(true)
-        whole["linear_position_km"], whole["linear_width_m"] = _place(linear)
+        whole["position_km"], whole["width_m"] = _covering(true_spans)
+        whole["linear_position_km"], whole["linear_width_m"] = _covering(linear_spans)
         whole["relative_width_error"] = error_m / whole["linear_width_m"]
         whole["miss_earth_radii"] = min(piece["miss_earth_radii"] for piece in pieces)
         whole["is_extrapolated"] = any(piece.get("is_extrapolated") for piece in pieces)
     return whole
 
 
-def _place(ends: Array) -> tuple[float, float]:
-    return float(ends.min() + ends.max()) / 2, 1000 * float(np.ptp(ends))
+def _continues(previous: ScannedKeyhole, piece: ScannedKeyhole) -> bool:
+    """Return whether a piece begins where the previous one ends, and hits at the same approach."""
+    low_km, high_km = linear_ends(piece)
+    touches = low_km <= linear_ends(previous)[1] + TOUCHING * (high_km - low_km + abs(low_km))
+    return touches and abs(piece["impact_jd"] - previous["impact_jd"]) < SAME_APPROACH_DAYS
 
 
-def _goes_on(run: list[FoundKeyhole], piece: FoundKeyhole) -> bool:
-    (low, high), last = linear_ends(piece), run[-1]
-    touches = low <= linear_ends(last)[1] + TOUCHING * (high - low + abs(low))
-    return touches and abs(piece["impact_jd"] - last["impact_jd"]) < SAME_APPROACH_DAYS
+def _whole_keyholes(
+    pieces: Iterable[ScannedKeyhole], encounter: NominalEncounter
+) -> list[ScannedKeyhole]:
+    """Drop the pieces that repeat another, and join those that touch. The result is in order of u.
 
-
-def whole_keyholes(found: Iterable[FoundKeyhole], encounter: Regression) -> list[FoundKeyhole]:
-    """At the border of two shards, both find a narrow keyhole, and each a piece of a wide one."""
-    kept: list[FoundKeyhole] = []
-    for piece in sorted(found, key=lambda piece: -piece["linear_width_m"]):
-        if not any(a <= piece["linear_position_km"] <= b for a, b in map(linear_ends, kept)):
-            kept.append(piece)
-    runs: list[list[FoundKeyhole]] = []
-    for piece in sorted(kept, key=linear_ends):
-        if runs and _goes_on(runs[-1], piece):
+    A piece is a repeat if its centre lies within one that is at least as wide.
+    """
+    distinct: list[ScannedKeyhole] = []
+    for piece in sorted(pieces, key=lambda piece: -piece["linear_width_m"]):
+        centre_km = piece["linear_position_km"]
+        if not any(low <= centre_km <= high for low, high in map(linear_ends, distinct)):
+            distinct.append(piece)
+    runs: list[list[ScannedKeyhole]] = []
+    for piece in sorted(distinct, key=linear_ends):
+        if runs and _continues(runs[-1][-1], piece):
             runs[-1].append(piece)
         else:
             runs.append([piece])
-    return [_joined(run, encounter) for run in runs]
+    return [_join_pieces(run, encounter) for run in runs]
 
 
-def named(keyholes: Iterable[FoundKeyhole], encounter: Regression) -> dict[str, FoundKeyhole]:
-    """By their date. On one date, all but the likeliest also get a number.
+def gather_keyholes(
+    scans: Iterable[ScanRecord], encounter: NominalEncounter, on_moon: bool
+) -> dict[str, ScannedKeyhole]:
+    """Return the whole keyholes of the Earth, or of the Moon, from all shards and rounds, by name.
 
-    A deeper round finds only less likely keyholes, and renames none. A scan that ipbox 1.2 or
-    earlier stored has no rounds, and keeps the names that it had, which go by the width.
+    A keyhole is named by its date, and further ones of that date get ".2", ".3" and so on. Those of
+    an earlier round come first, so that a deeper round renames none. Within a round the likeliest
+    comes first. A scan that ipbox 1.2 or earlier stored has no rounds, and keeps the names that it
+    had, which go by the width.
     """
 
-    def rank(own: FoundKeyhole) -> tuple[str, float, float, float]:
-        likelihood = line_ip(own, encounter) if "round" in own else 0.0
-        return own["date"], own.get("round", 0), -likelihood, -own["width_m"]
+    def naming_order(keyhole: ScannedKeyhole) -> tuple[str, float, float, float]:
+        """Return the key that sorts by date and round, and then the likeliest or widest first."""
+        probability = line_ip(keyhole, encounter) if "round" in keyhole else 0.0
+        return keyhole["date"], keyhole.get("round", 0), -probability, -keyhole["width_m"]
 
+    pieces = [piece for scan in scans for piece in (scan["moon"] if on_moon else scan["keyholes"])]
     counts: Counter[str] = Counter()
-    names = {}
-    for keyhole in sorted(keyholes, key=rank):
+    by_name = {}
+    for keyhole in sorted(_whole_keyholes(pieces, encounter), key=naming_order):
         date = keyhole["date"]
         counts[date] += 1
-        names[date if counts[date] == 1 else f"{date}.{counts[date]}"] = keyhole
-    return names
+        by_name[date if counts[date] == 1 else f"{date}.{counts[date]}"] = keyhole
+    return by_name
 
 
-def gather(
-    scans: Iterable[ScanRecord], encounter: Regression, on_moon: bool
-) -> dict[str, FoundKeyhole]:
-    found = (scan["moon"] if on_moon else scan["keyholes"] for scan in scans)
-    return named(whole_keyholes(chain.from_iterable(found), encounter), encounter)
+def _with_check(
+    name: str,
+    keyhole: ScannedKeyhole,
+    encounter: NominalEncounter,
+    check: Check | None,
+    why_no_check: Doubt,
+) -> ListedKeyhole:
+    """Combine a keyhole with its check, if it has one, and put the verdict into words.
 
-
-def _listed(
-    name: str, keyhole: FoundKeyhole, encounter: Regression, check: Check | None, absent: Doubt
-) -> Listed:
-    """`absent` is why a keyhole has no check."""
-    verdict, doubt = (check["verdict"], check.get("doubt")) if check else (UNCHECKED, absent)
-    on_line, second = line_ip(keyhole, encounter), check["ip_covariance"] if check else None
+    Where the check has failed, the line's probability cannot be trusted, and is left out.
+    """
+    verdict = check["verdict"] if check else Verdict.UNCHECKED
+    doubt = check.get("doubt") if check else why_no_check
+    on_line = line_ip(keyhole, encounter)
+    second = check["ip_covariance"] if check else None
+    note = check["note"] if check and "note" in check else reason(verdict, doubt, on_line, second)
     return {
         "name": name,
         "date": keyhole["date"],
@@ -131,55 +147,82 @@ def _listed(
         "ip_orbit": None if verdict in FAILED else on_line,
         "ip_covariance": second,
         "km_per_a2": check["km_per_a2"] if check else None,
-        "note": check["note"]
-        if check and "note" in check
-        else reason(verdict, doubt, on_line, second),
+        "note": note,
     }
 
 
-def better_year(space: Space, checks: Sequence[Check]) -> int | None:
-    """That of another line which holds, to first order, for every impact that was checked."""
-    fitted, impacts = np.array(space["fitted"]), [c["at"] for c in checks if c["at"]]
+def _better_year(space: OrbitSpace, checks: Sequence[Check]) -> int | None:
+    """Return the year of another line that holds for every checked impact on the Earth, if any.
+
+    That is judged to first order, from the linearisations that the checks have stored.
+    """
+    fitted = np.array(space["fitted"])
+    impacts = [check["at"] for check in checks if check["at"] and not check["on_moon"]]
     for line in space["other_lines"]:
-        if line["year"] and all(holds_for(line, at, fitted) for at in impacts):
+        if line["year"] and all(line_holds(line, impact, fitted) for impact in impacts):
             return line["year"]
     return None
 
 
 def listing(
     scans: Sequence[ScanRecord],
-    encounter: Regression,
-    space: Space | None,
+    encounter: NominalEncounter,
+    space: OrbitSpace | None,
     checks: Sequence[Check],
     year: int | None,
 ) -> Listing:
-    """Raises InputError if the config's `year` gives a line that fails, and another would hold."""
-    absent = Doubt.MINOR if space else Doubt.NO_COVARIANCE
+    """List every impact on the Earth and on the Moon by date, each with the verdict of its check.
 
-    def of_body(on_moon: bool) -> list[Listed]:
-        own = [check for check in checks if check["on_moon"] == on_moon]
-        by_name = {check["name"]: check for check in own if not check["keyhole"]}
-        found = [
-            _listed(name, keyhole, encounter, by_name.get(name), absent)
-            for name, keyhole in gather(scans, encounter, on_moon).items()
-        ]
-        found += [
-            _listed(c["name"], c["keyhole"], encounter, c, absent) for c in own if c["keyhole"]
-        ]
-        return sorted(found, key=lambda listed: listed["date"])
+    Parameters
+    ----------
+    scans
+        The records of all shards and rounds.
+    encounter, space
+        Those of the line.
+    checks
+        The second estimates. Some are of impacts off the line, which are listed too.
+    year
+        The config's `encounter.year`, or None if ipbox chose the line.
 
-    keyholes = of_body(on_moon=False)
-    failed = [own for own in keyholes if own["verdict"] in FAILED]
-    better = (
-        better_year(space, [c for c in checks if not c["on_moon"]]) if space and failed else None
-    )
-    refuted = [own for own in failed if own["verdict"] != POOR_LINE]
-    if better and year and refuted:
+    Raises
+    ------
+    InputError
+        If the line of that `year` is shown to be wrong for an impact, and another would hold.
+    """
+    why_no_check = Doubt.MINOR if space else Doubt.NO_COVARIANCE
+
+    def impacts_on_body(on_moon: bool) -> list[ListedKeyhole]:
+        """List one body's scanned keyholes together with its impacts off the line, by date."""
+        body_checks = [check for check in checks if check["on_moon"] == on_moon]
+        by_name = {check["name"]: check for check in body_checks if not check["keyhole"]}
+        scanned = [
+            _with_check(name, keyhole, encounter, by_name.get(name), why_no_check)
+            for name, keyhole in gather_keyholes(scans, encounter, on_moon).items()
+        ]
+        off_line = [
+            _with_check(check["name"], check["keyhole"], encounter, check, why_no_check)
+            for check in body_checks
+            if check["keyhole"]
+        ]
+        return sorted(scanned + off_line, key=lambda listed: listed["date"])
+
+    keyholes = impacts_on_body(on_moon=False)
+    failed = [listed for listed in keyholes if listed["verdict"] in FAILED]
+    better_year = _better_year(space, checks) if space and failed else None
+    # A keyhole that is merely unconfirmed on a poor line does not show that the line is wrong.
+    refuted = [listed for listed in failed if listed["verdict"] != Verdict.POOR_LINE]
+    if better_year and year and refuted:
         raise InputError(
             f"encounter.year: the line of {year} does not stand for the impact of "
-            f"{refuted[0]['name']}: {refuted[0]['note']}. The line of {better} does; set that "
+            f"{refuted[0]['name']}: {refuted[0]['note']}. The line of {better_year} does; set that "
             "year, or leave the year out"
         )
-    for own in failed:
-        own["note"] += f"; {remedy(better)}"
-    return {"keyholes": keyholes, "moon": of_body(on_moon=True)}
+    for listed in failed:
+        listed["note"] += f"; {remedy(better_year)}"
+    return {"keyholes": keyholes, "moon": impacts_on_body(on_moon=True)}
+
+
+gather = gather_keyholes  # ALIAS
+from ipbox.orbit.records import linear_ends as linear_ends  # noqa: F811, E402  # ALIAS
+
+__all__ = ["linear_ends"]  # ALIAS

@@ -1,9 +1,9 @@
-"""Where the line needs more flights, so that no return to the Earth falls between two of them.
+"""Decide where the line needs more flights, so that no return falls between two of them.
 
 A *return* is a run of neighbouring orbits that share one later approach (Milani et al. 2005,
-Icarus 173, 362). On that approach's b-plane they lie along a path, and a keyhole is the part of it
-on the Earth's disc. The path's length for each km of u is the *stretching*, so a keyhole's width
-is about the disc's diameter over the stretching.
+Icarus 173, 362). Their versions of that approach are *partners*. On its b-plane they lie along a
+path, and a keyhole is the part of that path on the Earth's disc. The path's length for each km of u
+is the *stretching*, so a keyhole's width is about the disc's diameter over the stretching.
 
 A gap between two flights is divided until each approach of one has its partner in the other. That
 would never end near a deep approach, which starts a cascade of ever narrower returns (Valsecchi et
@@ -13,190 +13,245 @@ sought, which sets the scan's completeness limit (Del Vigna et al. 2019, Icarus 
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from ipbox.inputs.solution import keplerian
-from ipbox.orbit.bplane import SLOWEST, Approach
+from ipbox.orbit.bplane import SLOWEST_AU_DAY, Approach
 from ipbox.orbit.dynamics import AU_KM, EARTH, RADII_AU, SUN, gm, new_year
 from ipbox.orbit.flights import Flight
 from ipbox.orbit.line import Line
-from ipbox.orbit.records import ScanPart, Span, Widths
+from ipbox.orbit.records import ScanPart, SoughtWidths, Span
 
-FIRST_GAPS = 128  # about so many over the whole range, even where nothing happens
+FIRST_GAPS = 128  # about so many cover the whole range, even where nothing happens
 APART_AU = 0.15  # neighbours that drift further apart get an orbit between them
-APART_DAYS = 50.0  # and sooner, if their approaches would be further apart than this
+APART_DAYS = 50.0  # as do slow ones, whose approaches could be further apart than this
 EARTH_ECCENTRICITY = 0.0167
-BEND = 0.4  # a path on the b-plane may leave its chord at this angle
-RUN_OFF = 3  # along the orbit, over the change of velocity times the time (Hill's equations)
-KICK_AU = 0.005  # an approach that moves the orbit this far by the end must be resolved
+PATH_BEND = 0.4  # radians: a path on the b-plane may leave its chord at this angle
+RUN_OFF_PER_KICK = (
+    3  # a change of velocity dv moves an orbit 3 dv t along itself (Hill's equations)
+)
+RESOLVED_RUN_OFF_AU = 0.005  # an approach that moves the orbit this far by the end must be resolved
 SMALL_TURN = 0.1  # of the disc's radius: a shorter reversal of the path is taken for noise
-NARROWEST_DISC_KM = 4 * RADII_AU[EARTH] * AU_KM  # a chord across it on a typical b-plane
-TAIL = 0.5  # of the narrowest width: the tail of a return is followed down to it
-MARGIN = 0.25  # of the narrowest width: a guess from a long chord can be so far below the truth
+TYPICAL_DISC_KM = 4 * RADII_AU[EARTH] * AU_KM  # the diameter of the Earth's, at a typical speed
+TAIL_WIDTH = 0.5  # of the narrowest width that is sought: a return's tail is followed down to it
 
 
 class Chord(NamedTuple):
-    """The straight line between two places on one b-plane."""
+    """The straight line between two partners' places on the b-plane."""
 
     length_km: float
-    foot: float  # where it passes the body: 0 at the first place, 1 at the second, or beyond
-    miss_km: float  # the least distance between the two places
+    foot: (
+        float  # where it passes the body's centre: 0 at the first place, 1 at the second, or beyond
+    )
+    miss_km: float  # the least distance from that centre, anywhere between the two places
 
     @classmethod
-    def of(cls, first: Approach, second: Approach) -> Self:
-        along = second.place - first.place or 1e-9
+    def between(cls, first: Approach, second: Approach) -> Self:
+        """Return the chord from one approach's place to the other's."""
+        along = second.place - first.place or 1e-9  # two equal places must not divide by 0
         foot = -(first.place / along).real
-        return cls(abs(along), foot, abs(first.place + min(max(foot, 0), 1) * along))
+        nearest = first.place + min(max(foot, 0), 1) * along
+        return cls(abs(along), foot, abs(nearest))
 
 
-def partners(left: Flight, right: Flight) -> Iterator[tuple[Approach, Approach]]:
-    for first in left.approaches:
-        second = right.partner(first.time, first.body)
-        if second and left.partner(first.time, first.body) is first:
-            yield first, second
+def partners(flight: Flight, other: Flight) -> Iterator[tuple[Approach, Approach]]:
+    """Yield each approach that two flights share, as the first flight's and then the other's.
+
+    Of several approaches by the first flight at about one time, only the deepest counts.
+    """
+    for approach in flight.approaches:
+        partner = other.partner(approach.time, approach.body)
+        if partner and flight.partner(approach.time, approach.body) is approach:
+            yield approach, partner
 
 
 class Gap(NamedTuple):
-    """Between two neighbouring flights. It knows the next flight on either side, if any."""
+    """The stretch of the line between two neighbouring flights, with the flights beside it."""
 
     before: Flight | None
-    left: Flight
-    right: Flight
+    lower: Flight
+    upper: Flight
     after: Flight | None
 
     @property
     def span(self) -> Span:
-        return self.left.linear_km, self.right.linear_km
+        """The values of u at the gap's two ends."""
+        return self.lower.linear_km, self.upper.linear_km
 
-    def ends(self) -> Iterator[tuple[Flight, Flight, Flight]]:
-        """From either side: the flight outside the gap, the near end, and the far end."""
+    def from_either_side(self) -> Iterator[tuple[Flight, Flight, Flight]]:
+        """Yield the flight beside the gap, the near end and the far end, from each side in turn."""
         if self.before:
-            yield self.before, self.left, self.right
+            yield self.before, self.lower, self.upper
         if self.after:
-            yield self.after, self.right, self.left
+            yield self.after, self.upper, self.lower
+
+
+def gaps_between(flights: Sequence[Flight]) -> Iterator[Gap]:
+    """Yield the gaps between flights that are in order of u."""
+    padded = [None, *flights, None]
+    for index, (lower, upper) in enumerate(pairwise(flights)):
+        yield Gap(padded[index], lower, upper, padded[index + 3])
 
 
 def roundest(low: float, high: float) -> float:
-    """The multiple of the greatest power of 2 that lies between the two.
+    """Return the multiple of the greatest power of 2 that lies strictly between two numbers.
 
-    Gaps are divided there, so that scans with other ranges or shards fly the same orbits.
+    Gaps are divided there, and not in the middle, so that scans with other ranges or shards fly the
+    same orbits.
     """
     step = 2.0 ** math.ceil(math.log2(high - low))
-    while not low < (middle := step * (math.floor(low / step) + 1)) < high:
+    while not low < (multiple := step * (math.floor(low / step) + 1)) < high:
         step /= 2
-    return middle
+    return multiple
 
 
-def slowest_speed(line: Line) -> float:
-    """Of any encounter with the Earth, in au a day. Tisserand's parameter outlasts encounters."""
-    a, e, i, *_ = keplerian(line.kind, np.array(line.at_zero), line.epoch)
-    tisserand = 1 / a + 2 * np.sqrt(a * (1 - e**2)) * np.cos(np.radians(i))
-    share = np.sqrt(max(3 - tisserand, 0)) - EARTH_ECCENTRICITY  # of the Earth's own speed
-    return float(max(share * np.sqrt(gm(SUN)), SLOWEST))
+def _slowest_speed_au_day(line: Line) -> float:
+    """Return about the least speed at which this asteroid can ever meet the Earth.
+
+    In Opik's theory that speed is sqrt(3 - T) times the Earth's own, where T is Tisserand's
+    parameter, which encounters leave unchanged. The theory takes the Earth's orbit as a circle, so
+    its eccentricity is subtracted.
+    """
+    a, e, inclination, *_ = keplerian(line.kind, np.array(line.at_zero), line.epoch)
+    tisserand = 1 / a + 2 * np.sqrt(a * (1 - e**2)) * np.cos(np.radians(inclination))
+    in_earth_speeds = np.sqrt(max(3 - tisserand, 0)) - EARTH_ECCENTRICITY
+    return float(max(in_earth_speeds * np.sqrt(gm(SUN)), SLOWEST_AU_DAY))
 
 
 def _turns_near_body(gap: Gap) -> bool:
-    """A path that turns back may touch the disc between two flights: an interrupted return."""
-    for outside, near, far in gap.ends():
-        for own, opposite in partners(near, far):
-            if not (previous := outside.partner(own.time, own.body)):
+    """Return whether a return's path reverses at this gap, near enough to reach the disc unseen.
+
+    Such an interrupted return can touch the disc between two flights that both pass on one side of
+    it. The path may overshoot the flights by about as much as it moves from one to the next.
+    """
+    for outside, near, far in gap.from_either_side():
+        for at_near, at_far in partners(near, far):
+            at_outside = outside.partner(at_near.time, at_near.body)
+            if not at_outside:
                 continue
-            inwards, onwards = own.place - previous.place, opposite.place - own.place
-            clearance_km = Chord.of(own, opposite).miss_km - own.radius_km
-            reach_km = max(abs(inwards), abs(onwards))
-            turns = (inwards * onwards.conjugate()).real < 0
-            if turns and reach_km > max(clearance_km, SMALL_TURN * own.radius_km):
+            up_to_gap = at_near.place - at_outside.place
+            across_gap = at_far.place - at_near.place
+            reverses = (up_to_gap * across_gap.conjugate()).real < 0  # their dot product
+            overshoot_km = max(abs(up_to_gap), abs(across_gap))
+            clearance_km = Chord.between(at_near, at_far).miss_km - at_near.radius_km
+            if reverses and overshoot_km > max(clearance_km, SMALL_TURN * at_near.radius_km):
                 return True
     return False
 
 
-def widest_in_tail(gap: Gap) -> float:
-    """The width of a keyhole on a return that ends in the gap while it heads for the Earth; or 0.
+def _widest_in_tail_km(gap: Gap) -> float:
+    """Return how wide a keyhole could be on a return that ends in this gap, heading for the Earth.
 
     The stretching can grow a hundredfold within a gap. So a wide keyhole may lie beside the last
-    flight of its return, although the next flight is far from any approach.
+    flight of its return, although the next flight is far from any approach. Its width is judged by
+    the stretching just outside the gap. Without such a return there is no such keyhole, hence 0.
     """
     widest_km = 0.0
-    for outside, near, far in gap.ends():
-        for previous, own in partners(outside, near):
-            if own.body != EARTH or far.partner(own.time, EARTH):
+    for outside, near, far in gap.from_either_side():
+        for at_outside, at_near in partners(outside, near):
+            if at_near.body != EARTH or far.partner(at_near.time, EARTH):
                 continue
-            chord = Chord.of(previous, own)
-            aside_km = abs(previous.place + chord.foot * (own.place - previous.place))
-            if chord.foot > 1 and aside_km < own.radius_km + BEND * abs(own.place):
+            chord = Chord.between(at_outside, at_near)
+            # Where the path would pass the Earth, if it went straight on.
+            aside_km = abs(at_outside.place + chord.foot * (at_near.place - at_outside.place))
+            if chord.foot > 1 and aside_km < at_near.radius_km + PATH_BEND * abs(at_near.place):
                 stretching = chord.length_km / abs(near.linear_km - outside.linear_km)
-                widest_km = max(widest_km, 2 * own.radius_km / stretching)
+                widest_km = max(widest_km, 2 * at_near.radius_km / stretching)
     return widest_km
 
 
 @dataclass(frozen=True)
 class Resolution:
-    """How closely one shard samples the line."""
+    """The rules for how closely one shard samples the line."""
 
-    widths: Widths
-    first_gap_km: float
-    apart_au: float
-    disc_km: float  # the diameter of the widest disc that the Earth can have
-    end: float
+    widths: SoughtWidths
+    first_gap_km: float  # no longer gap counts as resolved
+    apart_au: float  # nor does one whose flights come farther apart than this
+    disc_km: float  # the diameter of the widest disc that the Earth can have for this asteroid
+    end: float  # the time at which the scan ends
 
     @classmethod
-    def of(cls, line: Line, part: ScanPart) -> Self:
-        speed, (low, high) = slowest_speed(line), part.get("whole_km", part["zeta_km"])
-        focusing = math.sqrt(1 + 2 * gm(EARTH) / (RADII_AU[EARTH] * speed**2))
-        even = Widths(edges_km=part["zeta_km"], narrowest_m=[part["narrowest_m"]])
+    def for_part(cls, line: Line, part: ScanPart) -> Self:
+        """Derive the rules from a shard's task, and from how slowly the asteroid can approach."""
+        speed_au_day = _slowest_speed_au_day(line)
+        focusing = math.sqrt(1 + 2 * gm(EARTH) / (RADII_AU[EARTH] * speed_au_day**2))
+        low_km, high_km = part.get("whole_km", part["zeta_km"])
+        one_cell = SoughtWidths(edges_km=part["zeta_km"], narrowest_m=[part["narrowest_m"]])
         return cls(
-            part.get("widths", even),
-            2.0 ** round(math.log2((high - low) / FIRST_GAPS)),
-            min(APART_AU, APART_DAYS * speed),
-            max(NARROWEST_DISC_KM, 2 * focusing * RADII_AU[EARTH] * AU_KM),
-            new_year(part["scan_until"] + 1),
+            widths=part.get("widths", one_cell),
+            first_gap_km=2.0 ** round(math.log2((high_km - low_km) / FIRST_GAPS)),
+            apart_au=min(APART_AU, APART_DAYS * speed_au_day),
+            disc_km=max(TYPICAL_DISC_KM, 2 * focusing * RADII_AU[EARTH] * AU_KM),
+            end=new_year(part["scan_until"] + 1),
         )
 
-    def narrowest_km(self, low: float, high: float) -> float:
-        """The narrowest keyhole that is sought anywhere between the two."""
-        inner = self.widths["edges_km"][1:-1]
-        first, last = bisect_right(inner, low), bisect_left(inner, high)
-        return min(self.widths["narrowest_m"][first : max(first, last) + 1]) / 1000
+    def narrowest_km(self, low_km: float, high_km: float) -> float:
+        """Return the width of the narrowest keyhole that is sought between two values of u."""
+        inner_edges_km = self.widths["edges_km"][1:-1]
+        first_cell = bisect_right(inner_edges_km, low_km)
+        last_cell = max(first_cell, bisect_left(inner_edges_km, high_km))
+        return min(self.widths["narrowest_m"][first_cell : last_cell + 1]) / 1000
 
-    def least_gap_km(self, low: float, high: float) -> float:
-        """Across it, the stretching of the narrowest keyhole would take two flights `apart_au`."""
-        return self.narrowest_km(low, high) * self.apart_au * AU_KM / self.disc_km
+    def _least_gap_km(self, low_km: float, high_km: float) -> float:
+        """Return the length of gap that suffices to see the return of every keyhole sought here.
+
+        The narrowest keyhole has the greatest stretching: the disc's diameter over its width. At
+        that stretching, the ends of this gap are `apart_au` apart, so both still make the approach.
+        """
+        return self.narrowest_km(low_km, high_km) * self.apart_au * AU_KM / self.disc_km
 
     def _hides_kick(self, first: Approach, second: Approach) -> bool:
-        """Whether an orbit between these two is deflected far more than they are."""
-        chord = Chord.of(first, second)
+        """Return whether an orbit between two partners is deflected far more than they are.
+
+        That is so if their chord passes the body much nearer than they do. It matters if the kick
+        there, 2 GM / (b v), carries that orbit far from its neighbours by the end of the scan.
+        """
+        chord = Chord.between(first, second)
         miss_au = max(chord.miss_km, first.radius_km) / AU_KM
         kick_au_day = 2 * gm(first.body) / (miss_au * first.speed_au_day)
-        run_off_au = RUN_OFF * kick_au_day * (self.end - first.time)
-        return chord.length_km > 2 * chord.miss_km and run_off_au > KICK_AU
+        run_off_au = RUN_OFF_PER_KICK * kick_au_day * (self.end - first.time)
+        return chord.length_km > 2 * chord.miss_km and run_off_au > RESOLVED_RUN_OFF_AU
 
     def is_resolved(self, gap: Gap) -> bool:
-        """Whether the two flights show all that the orbits between them do."""
-        left, right = gap.left, gap.right
+        """Return whether a gap's two flights show every approach of the orbits between them.
+
+        They must be near in u, stay near in space and end alike. And no orbit between them may be
+        kicked elsewhere, or turn back on the b-plane near a body.
+        """
+        lower, upper = gap.lower, gap.upper
         return not (
-            right.linear_km - left.linear_km > self.first_gap_km
-            or left.apart_au(right) > self.apart_au
-            or not left.ends_like(right)
-            or any(self._hides_kick(*pair) for pair in partners(left, right))
+            upper.linear_km - lower.linear_km > self.first_gap_km
+            or lower.apart_au(upper) > self.apart_au
+            or not lower.ends_like(upper)
+            or any(self._hides_kick(*pair) for pair in partners(lower, upper))
             or _turns_near_body(gap)
         )
 
     def is_worth_dividing(self, gap: Gap) -> bool:
-        """Whether this unresolved gap could hide a keyhole of the width that is sought."""
-        low, high = gap.span
-        if high - low >= self.least_gap_km(low, high):
-            return True
-        return min(widest_in_tail(gap), high - low) > TAIL * self.narrowest_km(low, high)
+        """Return whether an unresolved gap could hide a keyhole of the width that is sought.
 
-    def first_places(self, low: float, high: float) -> list[float]:
-        """The values of u between the two that are flown in any case."""
-        middle = roundest(low, high)
-        places = [middle]
-        for span in (low, middle), (middle, high):
-            if span[1] - span[0] > max(self.first_gap_km, self.least_gap_km(*span)):
-                places += self.first_places(*span)
-        return places
+        A long gap could hide its whole return. A short one could only hide a return's tail.
+        """
+        low_km, high_km = gap.span
+        if high_km - low_km >= self._least_gap_km(low_km, high_km):
+            return True
+        widest_km = min(_widest_in_tail_km(gap), high_km - low_km)
+        return widest_km > TAIL_WIDTH * self.narrowest_km(low_km, high_km)
+
+    def first_places(self, low_km: float, high_km: float) -> list[float]:
+        """Return the values of u within a range that a first round flies in any case, unsorted.
+
+        The range is divided, and so is each part that is too long to be resolved or left open. The
+        scan would come to these places anyway, but flying them at once lets them share bundles.
+        """
+        middle_km = roundest(low_km, high_km)
+        places_km = [middle_km]
+        for span in (low_km, middle_km), (middle_km, high_km):
+            if span[1] - span[0] > max(self.first_gap_km, self._least_gap_km(*span)):
+                places_km += self.first_places(*span)
+        return places_km

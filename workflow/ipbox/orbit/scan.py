@@ -1,48 +1,47 @@
-"""From two flights on either side of the Earth or the Moon to an orbit between them that hits.
+"""Find the keyholes in one range of the linear coordinate u, as impact monitors do.
 
-This is the regula falsi of Milani et al. (2005, Icarus 173, 362). The next orbit is that at which
-the chord between the two passes the body. It splits the bracket, and either part goes on for as
-long as its path could still reach the disc.
-
-Find the keyholes in one range of the linear coordinate u, as impact monitors do.
+The method is that of Milani et al. (2005, Icarus 173, 362), and `Scan.run` takes its three steps:
 
 1. Sample the line until its returns to the Earth are resolved (returns.py).
-2. Where a return passes the Earth or the Moon, close in on an orbit that hits (impactors.py).
+2. Where a return passes the Earth or the Moon, close in on an orbit that hits (`close_in`).
 3. Measure the keyhole around that orbit (edges.py).
 
 A deeper round starts from the flights of the one before, and looks only at the gaps left open.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from ipbox.inputs.solution import J2000_JD
 from ipbox.orbit.bplane import Approach
-from ipbox.orbit.dynamics import EARTH, MOON, NAMES, date
-from ipbox.orbit.edges import STEPS_KM, Edges, NoFitError, bracket_edges, fit_edges
-from ipbox.orbit.flights import FINE, ROUGH, Flight, Propagator
-from ipbox.orbit.keyholes import linear_ends
+from ipbox.orbit.dynamics import BODY_NAMES, EARTH, MOON, date
+from ipbox.orbit.edges import STEP_ERROR_KM, KeyholeEdges, NoEdgesError, bracket_edges, fit_edges
+from ipbox.orbit.flights import FINE_TOLERANCE, ROUGH_TOLERANCE, Flight, Propagator
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.orbit.records import (
     SAME_APPROACH_DAYS,
-    FoundKeyhole,
     PlanetImpact,
+    ScannedKeyhole,
     ScanPart,
     ScanRecord,
-    Span,
-    Unmeasured,
+    UnmeasuredImpact,
+    linear_ends,
 )
-from ipbox.orbit.returns import BEND, MARGIN, Chord, Gap, Resolution, partners, roundest
+from ipbox.orbit.returns import PATH_BEND, Chord, Gap, Resolution, gaps_between, partners, roundest
 from ipbox.storage.progress import log
 
-INSET = 1e-3  # of a bracket: the least by which the next orbit differs from its ends
-MOST_BRACKETS = 1e3  # a keyhole is not guessed to be wider than so many of its bracket
+TRIAL_INSET = 1e-3  # of a bracket: the least by which the next orbit differs from its ends
+WIDEST_GUESS = 1e3  # a keyhole is not guessed to be wider than so many of its bracket
 SHORTEST_CHORD = 0.01  # of the disc's radius: a path that misses by less only grazes
+GUESS_MARGIN = (
+    0.25  # a width that is guessed from a long chord can be so small a share of the truth
+)
+ZETA_BASELINE_KM = 1.0  # the least range of u over which the slope of the true zeta is measured
 
 
 class Impactor(NamedTuple):
@@ -51,131 +50,161 @@ class Impactor(NamedTuple):
     body: int
     linear_km: float
     time: float
-    width_km: float  # a guess at its keyhole's
+    width_km: float  # a guess at the width of its keyhole
 
 
 @dataclass(frozen=True)
 class Bracket:
-    """Partners at two values of u, which may have an impact between them."""
+    """Two orbits that share an approach, and may have an impact between them."""
 
-    low_km: float
+    low_km: float  # their values of u
     high_km: float
-    first: Approach
-    second: Approach
+    at_low: Approach
+    at_high: Approach
 
     @cached_property
     def chord(self) -> Chord:
-        return Chord.of(self.first, self.second)
+        """The straight line between their places on the b-plane."""
+        return Chord.between(self.at_low, self.at_high)
 
     @property
     def width_km(self) -> float:
-        """Of a keyhole through the disc's centre, at this bracket's stretching."""
-        brackets = min(2 * self.first.radius_km / self.chord.length_km, MOST_BRACKETS)
-        return brackets * (self.high_km - self.low_km)
-
-    def nearest(self) -> Impactor:
-        """The orbit at which the chord passes the body."""
-        foot = min(max(self.chord.foot, INSET), 1 - INSET)
-        linear_km = self.low_km + foot * (self.high_km - self.low_km)
-        time = self.first.time + foot * (self.second.time - self.first.time)
-        return Impactor(self.first.body, linear_km, time, self.width_km)
-
-    def impactor(self) -> Impactor | None:
-        for linear_km, end in (self.low_km, self.first), (self.high_km, self.second):
-            if end.hits:
-                return Impactor(end.body, linear_km, end.time, self.width_km)
-        # This close, propagations may differ by their steps alone, so the fit takes over.
-        is_tight = self.high_km - self.low_km < STEPS_KM
-        return self.nearest() if is_tight and self.chord.miss_km < self.first.radius_km else None
+        """The width of a keyhole through the disc's centre, at this bracket's mean stretching."""
+        in_brackets = min(2 * self.at_low.radius_km / self.chord.length_km, WIDEST_GUESS)
+        return in_brackets * (self.high_km - self.low_km)
 
     @property
     def may_hit(self) -> bool:
-        length_km, foot, miss_km = self.chord
-        return 0 < foot < 1 and miss_km < self.first.radius_km + BEND * length_km * foot * (
-            1 - foot
-        )
+        """Whether the path between the two orbits passes the body, and could touch the disc.
 
-    def split(self, linear_km: float, middle: Approach | None) -> list["Bracket"]:
-        if not middle or self.chord.length_km <= SHORTEST_CHORD * self.first.radius_km:
+        The path may bulge from the chord as a parabola does that leaves it at the angle PATH_BEND.
+        """
+        length_km, foot, miss_km = self.chord
+        bulge_km = PATH_BEND * length_km * foot * (1 - foot)
+        return 0 < foot < 1 and miss_km < self.at_low.radius_km + bulge_km
+
+    def best_guess(self) -> Impactor:
+        """Return the orbit that would pass nearest to the body, if the path were the chord."""
+        foot = min(max(self.chord.foot, TRIAL_INSET), 1 - TRIAL_INSET)
+        linear_km = self.low_km + foot * (self.high_km - self.low_km)
+        time = self.at_low.time + foot * (self.at_high.time - self.at_low.time)
+        return Impactor(self.at_low.body, linear_km, time, self.width_km)
+
+    def impactor(self) -> Impactor | None:
+        """Return an orbit from which a keyhole can be measured, or None if none is known yet.
+
+        That is an end of the bracket that hits. In a very short bracket whose chord crosses the
+        disc, it is the best guess: so close, propagations may differ by their steps alone, and only
+        the fit of edges.py can tell more.
+        """
+        for linear_km, approach in (self.low_km, self.at_low), (self.high_km, self.at_high):
+            if approach.hits:
+                return Impactor(approach.body, linear_km, approach.time, self.width_km)
+        is_short = self.high_km - self.low_km < STEP_ERROR_KM
+        crosses_disc = self.chord.miss_km < self.at_low.radius_km
+        return self.best_guess() if is_short and crosses_disc else None
+
+    def split(self, at_guess: Approach | None) -> list["Bracket"]:
+        """Return the two brackets on either side of the best guess, given that orbit's approach.
+
+        There are none if it does not make the approach, or if the chord is too short to matter.
+        """
+        if not at_guess or self.chord.length_km <= SHORTEST_CHORD * self.at_low.radius_km:
             return []
+        guess_km = self.best_guess().linear_km
         return [
-            replace(self, high_km=linear_km, second=middle),
-            replace(self, low_km=linear_km, first=middle),
+            replace(self, high_km=guess_km, at_high=at_guess),
+            replace(self, low_km=guess_km, at_low=at_guess),
         ]
 
 
-class Outcome(NamedTuple):
-    """By the index of the bracket from which the search began."""
+def _fly_guesses(propagator: Propagator, guesses: Sequence[Impactor]) -> list[Approach | None]:
+    """Propagate each guess past its time, and return the approach that it really makes then.
 
-    impactors: dict[int, Impactor]
-    given_up: set[int]  # a narrower keyhole than those sought may still lie there
-
-
-def _middles(propagator: Propagator, brackets: Sequence[Bracket]) -> list[Approach | None]:
-    """Far from the Earth, its bracket and the Moon's ask for the same orbit, which flies once."""
-    trials = [bracket.nearest() for bracket in brackets]
-    latest = {own.linear_km: own.time for own in sorted(trials, key=lambda own: own.time)}
-    ends = np.array(list(latest.values())) + SAME_APPROACH_DAYS
-    flights = dict(zip(latest, propagator.flights(np.array(list(latest)), ends, FINE), strict=True))
-    return [flights[own.linear_km].partner(own.time, own.body) for own in trials]
+    Far from the Earth, its bracket and the Moon's guess the same orbit, which is flown only once.
+    """
+    by_time = sorted(guesses, key=lambda guess: guess.time)
+    latest_times = {guess.linear_km: guess.time for guess in by_time}
+    until = np.array(list(latest_times.values())) + SAME_APPROACH_DAYS
+    flights = propagator.flights(np.array(list(latest_times)), until, FINE_TOLERANCE)
+    by_place = {flight.linear_km: flight for flight in flights}
+    return [by_place[guess.linear_km].partner(guess.time, guess.body) for guess in guesses]
 
 
 def close_in(
-    propagator: Propagator,
-    brackets: Sequence[Bracket],
-    narrowest_km: Callable[[float, float], float],
-) -> Outcome:
-    """All brackets take each step together, since orbits are cheaper to propagate in groups."""
-    found, pending = Outcome({}, set()), list(enumerate(brackets))
-    while pending:
+    propagator: Propagator, brackets: Sequence[Bracket], resolution: Resolution
+) -> tuple[list[Impactor], list[Bracket]]:
+    """Search each bracket for one orbit that hits, by regula falsi.
+
+    The next orbit is that at which a bracket's chord passes the body. It splits the bracket, and
+    either part goes on for as long as its path could still reach the disc. All brackets take each
+    step together, since orbits are cheaper to propagate in groups.
+
+    Returns the impactors, and the brackets that were given up because their keyhole would be far
+    narrower than those sought. A deeper round must look at those again.
+    """
+    # Each part is labelled with the index of the bracket that it came from.
+    impactors: dict[int, Impactor] = {}
+    given_up: set[int] = set()
+    parts = list(enumerate(brackets))
+    while parts:
         promising = []
-        for i, bracket in pending:
-            least_km = MARGIN * narrowest_km(bracket.low_km, bracket.high_km)
-            impactor = bracket.impactor()
-            if impactor and bracket.width_km > MARGIN * least_km:
-                found.impactors.setdefault(i, impactor)
-            elif (
-                bracket.may_hit
-                and min(bracket.width_km, bracket.high_km - bracket.low_km) > least_km
-            ):
-                promising.append((i, bracket))
-            elif impactor or bracket.may_hit:
-                found.given_up.add(i)
-        promising = [(i, bracket) for i, bracket in promising if i not in found.impactors]
-        middles = _middles(propagator, [bracket for _, bracket in promising])
-        pending = [
-            (i, part)
-            for (i, bracket), middle in zip(promising, middles, strict=True)
-            for part in bracket.split(bracket.nearest().linear_km, middle)
+        for index, part in parts:
+            least_km = GUESS_MARGIN * resolution.narrowest_km(part.low_km, part.high_km)
+            impactor = part.impactor()
+            # A hit that is already in hand is worth measuring down to a still smaller width.
+            if impactor and part.width_km > GUESS_MARGIN * least_km:
+                impactors.setdefault(index, impactor)
+            elif part.may_hit and min(part.width_km, part.high_km - part.low_km) > least_km:
+                promising.append((index, part))
+            elif impactor or part.may_hit:
+                given_up.add(index)
+        promising = [(index, part) for index, part in promising if index not in impactors]
+        approaches = _fly_guesses(propagator, [part.best_guess() for _, part in promising])
+        parts = [
+            (index, piece)
+            for (index, part), approach in zip(promising, approaches, strict=True)
+            for piece in part.split(approach)
         ]
-    return Outcome(found.impactors, found.given_up - set(found.impactors))
-
-
-BASELINE_KM = 1.0  # at least, for the slope of the true zeta
-
-
-def _gaps(flights: Sequence[Flight]) -> Iterator[Gap]:
-    padded = [None, *flights, None]
-    return (Gap(padded[i], *pair, padded[i + 3]) for i, pair in enumerate(pairwise(flights)))
+    return (
+        [impactors[index] for index in sorted(impactors)],
+        [brackets[index] for index in given_up - impactors.keys()],
+    )
 
 
 def _planet_impacts(flights: Sequence[Flight]) -> Iterator[PlanetImpact]:
-    """Each run of flights that end on one other body. Its edges lie in the gaps beside it."""
-    places = [flights[0].linear_km, *(own.linear_km for own in flights), flights[-1].linear_km]
-    bodies = [own.impact.body if own.impact else None for own in flights]
+    """Yield each run of neighbouring flights that end on one body other than the Earth or the Moon.
+
+    Its edges are not measured. They lie in the gaps beside the run, or at the shard's border.
+    """
+    bodies = [flight.impact.body if flight.impact else None for flight in flights]
     for body, indices in groupby(range(len(flights)), bodies.__getitem__):
         run = list(indices)
-        if (impact := flights[run[len(run) // 2]].impact) and body not in (EARTH, MOON):
+        impact = flights[run[len(run) // 2]].impact
+        if impact and body not in (EARTH, MOON):
+            before, after = max(run[0] - 1, 0), min(run[-1] + 1, len(flights) - 1)
             yield {
-                "body": NAMES[impact.body],
+                "body": BODY_NAMES[impact.body],
                 "date": date(impact.time),
-                "inner_km": [places[run[0] + 1], places[run[-1] + 1]],
-                "outer_km": [places[run[0]], places[run[-1] + 2]],
+                "inner_km": [flights[run[0]].linear_km, flights[run[-1]].linear_km],
+                "outer_km": [flights[before].linear_km, flights[after].linear_km],
             }
 
 
 class Scan:
-    """One shard's round. `earlier` has the records of all shards of the rounds before."""
+    """One shard's work in one round. After `run`, `flights` holds all of its flights, in order.
+
+    Parameters
+    ----------
+    line
+        The line to be scanned.
+    part
+        This shard's task in the round's plan.
+    earlier
+        The records of all shards of all earlier rounds.
+    flights
+        The flights that earlier rounds made in this shard's range, in order of u.
+    """
 
     def __init__(
         self,
@@ -184,150 +213,192 @@ class Scan:
         earlier: Sequence[ScanRecord] = (),
         flights: Sequence[Flight] = (),
     ) -> None:
-        self._line, self._part, self._resolution = line, part, Resolution.of(line, part)
-        self._round, (low, high) = part.get("round", 0), part.get("whole_km", part["zeta_km"])
-        self._whole = low, high
+        self._line = line
+        self._part = part
+        self._round = part.get("round", 0)
+        self._resolution = Resolution.for_part(line, part)
+        low_km, high_km = part.get("whole_km", part["zeta_km"])
+        self._whole_km = low_km, high_km
         times = part.get("start", line.time - LEAD_DAYS), self._resolution.end
-        self._propagator = Propagator(line, self._whole, times, part["narrowest_m"] / 1000)
-        self.flights, self._inherited = list(flights), {own.linear_km for own in flights}
-        last = [record for record in earlier if record["round"] == self._round - 1]
-        self._was_open = {u for record in last for u in record["open_km"]}
-        self._open: set[float] = set()  # gaps go by their lower end
-        self._found: dict[int, list[FoundKeyhole]] = {EARTH: [], MOON: []}
-        self._unmeasured: list[Unmeasured] = []
-        self._known = {
-            EARTH: [own for record in earlier for own in record["keyholes"]],
-            MOON: [own for record in earlier for own in record["moon"]],
+        self._propagator = Propagator(line, self._whole_km, times, part["narrowest_m"] / 1000)
+        self.flights = list(flights)
+        self._inherited_km = {flight.linear_km for flight in flights}
+        # A gap goes by the u of its lower end.
+        last_round = [record for record in earlier if record["round"] == self._round - 1]
+        self._was_open_km = {u for record in last_round for u in record["open_km"]}
+        self._open_km: set[float] = set()
+        self._earlier_keyholes = {
+            EARTH: [keyhole for record in earlier for keyhole in record["keyholes"]],
+            MOON: [keyhole for record in earlier for keyhole in record["moon"]],
         }
-
-    def _divisions(self, gaps: Iterable[Gap]) -> list[float]:
-        """Where these gaps need another flight. Those that are too short for one stay open."""
-        places = []
-        for gap in gaps:
-            self._open.discard(gap.left.linear_km)
-            if self._resolution.is_resolved(gap):
-                continue
-            if self._resolution.is_worth_dividing(gap):
-                places.append(roundest(*gap.span))
-            else:
-                self._open.add(gap.left.linear_km)
-        return places
-
-    def _sample(self) -> None:
-        if self.flights:
-            gaps = (gap for gap in _gaps(self.flights) if gap.left.linear_km in self._was_open)
-            places = self._divisions(gaps)
-        else:
-            ends = self._part["zeta_km"]
-            places = sorted([*ends, *self._resolution.first_places(*ends)])
-        while places:
-            # The flights of this round, and those beside its open gaps, show where more will crowd.
-            crowd = {own.linear_km for own in self.flights} - (self._inherited - self._was_open)
-            self._propagator.bundles.prepare(places, list(crowd))
-            self.flights += self._propagator.flights(np.array(places), np.inf, ROUGH)
-            self.flights.sort(key=lambda own: own.linear_km)
-            new = set(places)
-            places = self._divisions(
-                gap for gap in _gaps(self.flights) if any(f and f.linear_km in new for f in gap)
-            )
-
-    def _is_known(self, body: int, time: float, span: Span) -> bool:
-        """Whether a keyhole of this approach, which lies in the span, was measured already."""
-        return any(
-            abs(own["impact_jd"] - J2000_JD - time) < SAME_APPROACH_DAYS
-            and linear_ends(own)[0] - STEPS_KM <= span[1]
-            and span[0] <= linear_ends(own)[1] + STEPS_KM
-            for own in (*self._known[body], *self._found[body])
-        )
-
-    def _impactors(self) -> list[Impactor]:
-        brackets = [
-            Bracket(*gap.span, first, second)
-            for gap in _gaps(self.flights)
-            if gap.left.linear_km in self._was_open or not self._inherited.issuperset(gap.span)
-            for first, second in partners(gap.left, gap.right)
-        ]
-        brackets = [
-            own
-            for own in brackets
-            if (own.may_hit or own.impactor())
-            and not self._is_known(own.first.body, own.first.time, (own.low_km, own.high_km))
-        ]
-        found, given_up = close_in(self._propagator, brackets, self._resolution.narrowest_km)
-        self._open |= {brackets[i].low_km for i in given_up}
-        # A flight that hits counts even where its neighbours have no partner for it.
-        lone = [
-            Impactor(own.body, u, own.time, self._resolution.narrowest_km(u, u))
-            for flight in self.flights
-            if (u := flight.linear_km) not in self._inherited
-            for own in flight.approaches
-            if own.hits
-        ]
-        return [*(found[i] for i in sorted(found)), *lone]
-
-    def _edges(self, impactor: Impactor) -> Edges | None:
-        """None if the path is seen to miss. Raises NoFitError if neither method can tell."""
-        body, linear_km, time, width_km = impactor
-        propagate, (low, high) = partial(self._propagator.partners, time, body), self._whole
-        try:
-            return fit_edges(propagate, linear_km, width_km, (2 * low - high, 2 * high - low))
-        except NoFitError:
-            known = {own.linear_km: own.partner(time, body) for own in self.flights}
-            nominal_km = self._line.encounter["zeta_km"]
-            return bracket_edges(propagate, known, linear_km, self._whole, nominal_km)
-
-    def _keyhole(self, edges: Edges) -> FoundKeyhole:
-        centre, width = (edges.low_km + edges.high_km) / 2, edges.high_km - edges.low_km
-        # Far outside the scan, a keyhole is only a straight continuation, and so is its true zeta.
-        first, last = self._whole
-        half = min(max(width, BASELINE_KM), last - first) / 2
-        near = min(max(centre, first + half), last - half)
-        low, middle, high = (self._propagator.true_zeta(near + side * half) for side in (-1, 0, 1))
-        ratio = (high - low) / (2 * half)
-        # An orbit that passes too far from the Earth at the encounter has no true zeta.
-        known = np.isfinite([low, middle, high]).all()
-        return {
-            "date": date(edges.impact.time),
-            "position_km": middle + ratio * (centre - near) if known else centre,
-            "width_m": 1000 * width * (abs(ratio) if known else 1),
-            "relative_width_error": edges.width_error_km / width,
-            "impact_jd": edges.impact.time + J2000_JD,
-            "miss_earth_radii": edges.miss,
-            "linear_position_km": centre,
-            "linear_width_m": 1000 * width,
-            "impact_speed_km_s": edges.impact.impact_speed_km_s,
-            "is_extrapolated": edges.is_extrapolated,
-            "round": self._round,
-        }
-
-    def _measure(self, impactor: Impactor) -> None:
-        body, u, time, width_km = impactor
-        try:
-            edges = self._edges(impactor)
-        except NoFitError:
-            if body == EARTH:
-                self._unmeasured.append(
-                    {"date": date(time), "linear_position_km": u, "linear_width_m": 1000 * width_km}
-                )
-            else:
-                log.warning("An impact on the Moon on %s could not be measured.", date(time))
-            return
-        if edges and edges.high_km > edges.low_km:  # else only the shard's border hits
-            self._found[body].append(self._keyhole(edges))
+        self._new_keyholes: dict[int, list[ScannedKeyhole]] = {EARTH: [], MOON: []}
+        self._unmeasured: list[UnmeasuredImpact] = []
 
     def run(self) -> ScanRecord:
+        """Sample the line, close in on its impacts, and measure each keyhole that is new."""
         self._sample()
-        for own in self._impactors():
-            is_new = not self._is_known(own.body, own.time, (own.linear_km, own.linear_km))
-            if is_new and own.time < self._resolution.end:
-                self._measure(own)
+        for impactor in self._impactors():
+            body, linear_km, time, _ = impactor
+            if time < self._resolution.end and not self._is_known(body, time, linear_km, linear_km):
+                self._measure(impactor)
         return {
             "zeta_km": self._part["zeta_km"],
             "round": self._round,
             "flights": self._propagator.count,
-            "keyholes": self._found[EARTH],
-            "moon": self._found[MOON],
+            "keyholes": self._new_keyholes[EARTH],
+            "moon": self._new_keyholes[MOON],
             "planets": list(_planet_impacts(self.flights)),
             "unmeasured": self._unmeasured,
-            "open_km": sorted(self._open),
+            "open_km": sorted(self._open_km),
+        }
+
+    def _sample(self) -> None:
+        """Add flights until every gap is either resolved, or too short to be worth dividing."""
+        if self.flights:
+            places_km = self._judge_gaps(
+                gap for gap in gaps_between(self.flights) if gap.span[0] in self._was_open_km
+            )
+        else:
+            ends_km = self._part["zeta_km"]
+            places_km = sorted([*ends_km, *self._resolution.first_places(*ends_km)])
+        settled_km = self._inherited_km - self._was_open_km
+        while places_km:
+            # The flights of this round, and those beside its open gaps, show where more will crowd.
+            crowd_km = {flight.linear_km for flight in self.flights} - settled_km
+            self._propagator.bundles.prepare(places_km, list(crowd_km))
+            self.flights += self._propagator.flights(np.array(places_km), np.inf, ROUGH_TOLERANCE)
+            self.flights.sort(key=lambda flight: flight.linear_km)
+            # A gap is judged by four flights, so any of them that is new can change the verdict.
+            new_km = set(places_km)
+            places_km = self._judge_gaps(
+                gap
+                for gap in gaps_between(self.flights)
+                if any(flight and flight.linear_km in new_km for flight in gap)
+            )
+
+    def _judge_gaps(self, gaps: Iterable[Gap]) -> list[float]:
+        """Return the values of u at which these gaps need another flight.
+
+        An unresolved gap that is not worth one is noted as open, for a deeper round.
+        """
+        places_km = []
+        for gap in gaps:
+            self._open_km.discard(gap.lower.linear_km)
+            if self._resolution.is_resolved(gap):
+                continue
+            if self._resolution.is_worth_dividing(gap):
+                places_km.append(roundest(*gap.span))
+            else:
+                self._open_km.add(gap.lower.linear_km)
+        return places_km
+
+    def _is_known(self, body: int, time: float, low_km: float, high_km: float) -> bool:
+        """Return whether a keyhole of this approach was already measured in this range of u."""
+        return any(
+            abs(keyhole["impact_jd"] - J2000_JD - time) < SAME_APPROACH_DAYS
+            and linear_ends(keyhole)[0] - STEP_ERROR_KM <= high_km
+            and low_km <= linear_ends(keyhole)[1] + STEP_ERROR_KM
+            for keyhole in (*self._earlier_keyholes[body], *self._new_keyholes[body])
+        )
+
+    def _impactors(self) -> list[Impactor]:
+        """Return an orbit in each keyhole that this round's gaps and flights reveal.
+
+        Only gaps that are new, or were left open, are searched. One keyhole may be returned several
+        times. A gap in which the search is given up is noted as open.
+        """
+        brackets = [
+            Bracket(*gap.span, at_low, at_high)
+            for gap in gaps_between(self.flights)
+            if gap.span[0] in self._was_open_km or not self._inherited_km.issuperset(gap.span)
+            for at_low, at_high in partners(gap.lower, gap.upper)
+        ]
+        promising = [
+            b
+            for b in brackets
+            if (b.may_hit or b.impactor())
+            and not self._is_known(b.at_low.body, b.at_low.time, b.low_km, b.high_km)
+        ]
+        impactors, given_up = close_in(self._propagator, promising, self._resolution)
+        self._open_km |= {bracket.low_km for bracket in given_up}
+        # A flight that hits counts even where its neighbours have no partner for it.
+        return impactors + [
+            Impactor(approach.body, u, approach.time, self._resolution.narrowest_km(u, u))
+            for flight in self.flights
+            if (u := flight.linear_km) not in self._inherited_km
+            for approach in flight.approaches
+            if approach.hits
+        ]
+
+    def _measure(self, impactor: Impactor) -> None:
+        """Measure the keyhole around an impactor and record it, or record that this failed."""
+        body, linear_km, time, width_km = impactor
+        try:
+            edges = self._edges(impactor)
+        except NoEdgesError:
+            if body == EARTH:
+                self._unmeasured.append(
+                    UnmeasuredImpact(
+                        date=date(time),
+                        linear_position_km=linear_km,
+                        linear_width_m=1000 * width_km,
+                    )
+                )
+            else:
+                log.warning("An impact on the Moon on %s could not be measured.", date(time))
+            return
+        # A piece without width is a hit on the shard's border, whose keyhole the next shard has.
+        if edges and edges.high_km > edges.low_km:
+            self._new_keyholes[body].append(self._keyhole(edges))
+
+    def _edges(self, impactor: Impactor) -> KeyholeEdges | None:
+        """Find the edges of an impactor's keyhole by a fit or, where that fails, by bracketing.
+
+        Returns None if its path turns out to miss. Raises NoEdgesError if neither method can tell.
+        """
+        body, linear_km, time, width_km = impactor
+        approaches_at = partial(self._propagator.precise_approaches, time, body)
+        low_km, high_km = self._whole_km
+        # A fit may reach beyond the scan's range, by that range's length on either side.
+        limits_km = 2 * low_km - high_km, 2 * high_km - low_km
+        try:
+            return fit_edges(approaches_at, linear_km, width_km, limits_km)
+        except NoEdgesError:
+            known = {flight.linear_km: flight.partner(time, body) for flight in self.flights}
+            nominal_km = self._line.encounter["zeta_km"]
+            return bracket_edges(approaches_at, known, linear_km, self._whole_km, nominal_km)
+
+    def _true_zeta_and_slope(self, centre_km: float, width_km: float) -> tuple[float, float]:
+        """Return the true zeta of a keyhole's centre, and the km of zeta for each km of u there.
+
+        Three orbits are propagated to the encounter. They are kept within the scan's range, so a
+        centre outside it is extrapolated, as its edges were. If one of them passes too far from the
+        Earth to have a zeta, or the line has no encounter, u stands for zeta.
+        """
+        low_km, high_km = self._whole_km
+        half_km = min(max(width_km, ZETA_BASELINE_KM), high_km - low_km) / 2
+        middle_km = min(max(centre_km, low_km + half_km), high_km - half_km)
+        zetas_km = [self._propagator.true_zeta(middle_km + side * half_km) for side in (-1, 0, 1)]
+        if not np.isfinite(zetas_km).all():
+            return centre_km, 1.0
+        slope = (zetas_km[2] - zetas_km[0]) / (2 * half_km)
+        return zetas_km[1] + slope * (centre_km - middle_km), slope
+
+    def _keyhole(self, edges: KeyholeEdges) -> ScannedKeyhole:
+        """Return the record of a measured keyhole, with its place and width in u and in zeta."""
+        centre_km = (edges.low_km + edges.high_km) / 2
+        width_km = edges.high_km - edges.low_km
+        zeta_km, slope = self._true_zeta_and_slope(centre_km, width_km)
+        return {
+            "date": date(edges.impact.time),
+            "position_km": zeta_km,
+            "width_m": 1000 * width_km * abs(slope),
+            "relative_width_error": edges.width_error_km / width_km,
+            "impact_jd": edges.impact.time + J2000_JD,
+            "miss_earth_radii": edges.miss_radii,
+            "linear_position_km": centre_km,
+            "linear_width_m": 1000 * width_km,
+            "impact_speed_km_s": edges.impact.impact_speed_km_s,
+            "is_extrapolated": edges.is_extrapolated,
+            "round": self._round,
         }
