@@ -5,7 +5,7 @@ Each `draw_...` function draws a CSV table of the study, and returns a Matplotli
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,10 +22,8 @@ from ipbox.report.style import (
     series_style,
     styled,
 )
+from ipbox.results.findings import Result, cases_of
 from ipbox.storage.files import Row, column, distinct, where
-
-if TYPE_CHECKING:
-    from ipbox.results.findings import Result
 
 MOST_NAMED_RUNS = 5  # in the legend; further runs repeat these five styles
 LEAST_DRAWN_RATIO = 1e-3  # a lower one, such as 0, is drawn here on the logarithmic axis
@@ -65,16 +63,14 @@ def _draw_runs(ax: Axes, history: Sequence[Row], maximum: float) -> None:
 
 
 @styled()
-def draw_convergence(
-    history: list[Row], results: "list[Result]", keyholes: Sequence[str]
-) -> Figure:
+def draw_convergence(history: list[Row], results: list[Result], keyholes: Sequence[str]) -> Figure:
     """Draw how the optimiser IDEA climbed towards each maximum, to show whether its runs agree.
 
     `history` has the rows of convergence.csv, and `results` the reported maxima. Each of the
     `keyholes` gets a row of panels, and each of the first few cases a column.
     """
     maxima = {(r.keyhole, r.case): r.bounds.most.value for r in results if r.bounds}
-    cases = list(dict.fromkeys(case for _, case in maxima))[:MOST_DRAWN_CASES]
+    cases = cases_of(results)[:MOST_DRAWN_CASES]
     figure, axes = panels(len(keyholes), len(cases), 0.6 + 1.9 * len(keyholes), sharex=True)
     for panel_row, keyhole in zip(axes, keyholes, strict=True):
         for ax, case in zip(panel_row, cases, strict=True):

@@ -8,7 +8,6 @@ returns an empty one if it has nothing to say.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 from ipbox.inputs.derived import slope_factors
 from ipbox.model.response import FEWEST_SKINS, TESTED_ECCENTRICITY, TESTED_FACTOR
@@ -23,12 +22,8 @@ from ipbox.model.settings import (
 )
 from ipbox.orbit.records import EARTH_RADIUS_KM
 from ipbox.report.formats import length
+from ipbox.results.findings import Coverage
 
-if TYPE_CHECKING:
-    from ipbox.results.findings import Coverage
-
-# For the column `note` of impact_probability.csv, if `has_unused_a2`.
-UNUSED_A2_NOTE = "the orbit's measured A2 was not used; add `evidence: orbit` to condition on it"
 MOST_NAMED_IMPACTS = 5  # a note only counts any further ones
 LEAST_NAMED_SHARE = 0.01  # of the total; an unchecked keyhole with less is only counted
 NEGLIGIBLE_SMALL_SHARE = 1e-3  # a lesser share of small bodies is not worth a sentence
@@ -184,7 +179,7 @@ def _describe_moon_impact(impact: Checked, as_of: str) -> str:
     return f"{impact['ip_orbit']:.3g} on {impact['name']}{unchecked}{past}"
 
 
-def planet_notes(scan: "Coverage", as_of: str) -> list[str]:
+def planet_notes(scan: Coverage, as_of: str) -> list[str]:
     """Return a note for each impact on the Sun or another planet that the scan met.
 
     `as_of` is the study's present as an ISO date. If it is empty, no impact lies in the past.
@@ -197,7 +192,7 @@ def planet_notes(scan: "Coverage", as_of: str) -> list[str]:
     ]
 
 
-def coverage_note(scan: "Coverage") -> str:
+def coverage_note(scan: Coverage) -> str:
     """Say what the scan looked for: its range on the line, its last year and its least width."""
     decimals = 0 if scan.high_km - scan.low_km >= 10 else 3
     return (
@@ -245,5 +240,4 @@ def band_failures(small_share: float, factor: float, eccentricity: float) -> lis
     return failures
 
 
-UNUSED = UNUSED_A2_NOTE  # ALIAS
 is_unused = has_unused_a2  # ALIAS

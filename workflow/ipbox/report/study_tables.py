@@ -5,13 +5,14 @@ The most important is `result_table`, the paper's Table 3, which a run also prin
 number carries a mark there, and a note below the table explains each mark that occurs.
 """
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ipbox.model.family import Model
-from ipbox.model.variables import WEIGHT_NAMES, Variable
 from ipbox.report.formats import (
     VARIABLE_WORDS,
     NumberCell,
@@ -24,8 +25,14 @@ from ipbox.report.formats import (
 )
 from ipbox.report.rows import CAVEATS, WITHHELD, why_withheld
 from ipbox.report.table import Table
-from ipbox.results.audit import CLOSED, CONFIRMED, NEGLIGIBLE, OPEN, UNDERFLOW, UNRESOLVED, ZERO
 from ipbox.results.findings import (
+    CLOSED,
+    CONFIRMED,
+    NEGLIGIBLE,
+    OPEN,
+    UNDERFLOW,
+    UNRESOLVED,
+    ZERO,
     Bounds,
     Estimate,
     Observations,
@@ -37,6 +44,10 @@ from ipbox.results.findings import (
     with_samples,
 )
 from ipbox.storage.files import Row, with_columns
+
+if TYPE_CHECKING:  # these load SciPy, which most tables do not need
+    from ipbox.model.family import Model
+    from ipbox.model.variables import Variable
 
 EMPTY_CELL = NumberCell("")
 WIDTH_TITLE = UnitCell("Width", for_csv="Width (m)")
@@ -369,7 +380,7 @@ def families_table(model: Model) -> Table:
             rows.append([*heading, parameter, NumberCell(interval)])
             heading = ["", ""]  # only a variable's first row names it
     notes = ["A mean and an sd are those of the variable itself, before truncation to its range."]
-    if any(variable.family in WEIGHT_NAMES for variable in model.variables.values()):
+    if any(variable.family in ("bins", "mixture") for variable in model.variables.values()):
         notes.append("The frequencies or weights of a variable sum to 1.")
     caption = "Families of distributions of the uncertain variables."
     return Table(caption, ["Variable", "Family", "Parameter", "Range"], rows, notes)
