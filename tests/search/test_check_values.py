@@ -9,7 +9,12 @@ from check_values import AT_TABLE_5, BOUNDS, REFERENCE, close
 from ipbox.paper.published import published
 from ipbox.quadrature.integral import integrate
 from ipbox.search.optimum import optimise
+from ipbox.search.records import SIGNS
 from support import KEYHOLES, model
+
+
+def extreme(family, windows, sign):
+    return integrate(family.at(optimise(family, windows, sign)[0]), windows).value
 
 
 @pytest.mark.parametrize("seed", [2, 3, 4])
@@ -21,21 +26,21 @@ def test_single_distributions_for_any_seed(keyhole, seed):
     assert study.impact_probability(keyhole, table_5).value == close(AT_TABLE_5[keyhole])
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("keyhole", "case", "which", "expected"), BOUNDS)
 def test_bounds(keyhole, case, which, expected):
-    assert ipbox.load(seed=7).bound(keyhole, which, case).value == close(expected)
+    """From the search alone. The study's own tests have these with IDEA, samples and ceilings."""
+    family = model().fix(["cos_obliquity"] if case != "free" else [])
+    assert extreme(family, family.windows([KEYHOLES[keyhole]]), SIGNS[which]) == close(expected)
 
 
 def test_the_deep_minimum_is_tiny_but_not_zero():
-    found = ipbox.load().bound("2036", "min", "fixed-obliquity")
-    assert 0 < found.value < 1e-30
-    assert found.status == "confirmed"
+    minimum = ipbox.load().bound("2036", "min", "fixed-obliquity")
+    assert 0 < minimum.value < 1e-30
+    assert minimum.status == "confirmed"
 
 
 @pytest.mark.parametrize(("keyhole", "expected"), [("2036", 2.0e-5), ("2068", 1.5e-5)])
 def test_maxima_at_the_slope_of_an_orbit_fit(keyhole, expected):
     family = replace(model(), km_per_a2=11.08)
-    windows = family.windows([KEYHOLES[keyhole]])
-    member = family.at(optimise(family, windows, 1)[0])
-    assert integrate(member, windows).value == pytest.approx(expected, abs=0.05e-5)
+    maximum = extreme(family, family.windows([KEYHOLES[keyhole]]), 1)
+    assert maximum == pytest.approx(expected, abs=0.05e-5)

@@ -17,7 +17,8 @@ from ipbox.model.variables import Variable
 from ipbox.quadrature.integral import integrate, likelihood
 from ipbox.results.curves import variable_posteriors
 from ipbox.search.optimum import likeliest, optimise
-from ipbox.search.ranking import best_ratio_weights
+from ipbox.search.ranking import Scores, best_of, best_ratio_weights
+from ipbox.search.reweighting import idea_cost
 from scenarios import random_point
 from support import CONSTANTS, MEANS, ROOT, SMALL, Folder, around, model
 
@@ -26,14 +27,19 @@ SLOPE, A2 = 13.8, float(model().asteroid.a2(MEANS))
 GAUSSIAN = {"family": "normal", "mean": -0.5, "sd": 0.05, "support": [-1, 1]}
 
 
-def given(a2, sigma, **settings):
+def measured(a2, sigma, **settings):
     return ipbox.load(EXAMPLE, evidence={"a2": a2, "sigma": sigma}, **settings)
 
 
+@pytest.fixture(scope="module")
+def evidence_study():
+    return ipbox.load(EXAMPLE)
+
+
 @pytest.mark.slow
-def test_the_check_values_at_the_reference():
+def test_the_check_values_at_the_reference(evidence_study):
     """From two independent computations for 2068, and from one, good to 1%, for 2036."""
-    study = ipbox.load(EXAMPLE)
+    study = evidence_study
     assert study.impact_probability("2068").value == pytest.approx(4.867e-6, rel=1e-3)
     assert study.impact_probability("2036").value == pytest.approx(1.27e-13, rel=1e-2)
     assert study.orbit_probability("2068") == pytest.approx(1.1301e-6, rel=1e-4)
@@ -51,10 +57,10 @@ def test_the_check_values_at_the_reference():
         ("2036", "fixed-obliquity", 1.67e-8, 1e-2),
     ],
 )
-def test_the_check_values_of_the_maxima(keyhole, case, expected, accuracy):
-    found = ipbox.load(EXAMPLE).bound(keyhole, "max", case)
-    assert found.value == pytest.approx(expected, rel=accuracy)
-    assert found.value < found.ceiling < 1.02 * found.value
+def test_the_check_values_of_the_maxima(evidence_study, keyhole, case, expected, accuracy):
+    maximum = evidence_study.bound(keyhole, "max", case)
+    assert maximum.value == pytest.approx(expected, rel=accuracy)
+    assert maximum.value < maximum.ceiling < 1.02 * maximum.value
 
 
 @pytest.mark.parametrize("sigma_km", [0, 3])
@@ -74,8 +80,8 @@ def test_a_gaussian_prior_has_a_gaussian_posterior(tmp_path, sigma, sigma_km):
         keyholes=tmp_path / "k.csv",
         sampling={"fresh_points": 2**14},
     )
-    found = study.impact_probability("k")
-    assert (found.value, found.status) == (pytest.approx(0.03, rel=2e-3), "confirmed")
+    probability = study.impact_probability("k")
+    assert (probability.value, probability.status) == (pytest.approx(0.03, rel=2e-3), "confirmed")
 
 
 def test_the_posterior_of_a_variable_in_closed_form():
@@ -100,7 +106,7 @@ def test_a_very_wide_measurement_changes_nothing():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*least_likelihood")
 def test_a_very_sharp_measurement_gives_the_orbits_own_probability():
-    study = given(-20.5, 0.0103)
+    study = measured(-20.5, 0.0103)
     expected = pytest.approx(study.orbit_probability("2068"), rel=2e-3)
     high = study.bound("2068")
     assert [high.value, study.bound("2068", "min").value] == [expected] * 2
@@ -110,7 +116,7 @@ def test_a_very_sharp_measurement_gives_the_orbits_own_probability():
 @pytest.mark.slow
 def test_keyholes_that_the_measurement_excludes():
     """JPL 220's A2 on the line of JPL 199 puts the 2068 keyhole over 20 sigma away."""
-    study = given(-29.018, 0.186)
+    study = measured(-29.018, 0.186)
     for keyhole in ("2036", "2068"):
         with warnings.catch_warnings(action="ignore"):
             assert study.bound(keyhole).ceiling < 1e-20
@@ -130,15 +136,15 @@ def test_a_bound_at_the_cut_in_closed_form(tmp_path, least):
         keyholes=tmp_path / "k.csv",
     )
     with pytest.warns(UserWarning, match="ip_max is decided by least_likelihood"):
-        found = study.bound("k")
+        maximum = study.bound("k")
     expected = 0.002 * stats.norm.pdf(SLOPE * (5 - np.sqrt(-2 * np.log(least))), 0, 20)
-    assert found.value == pytest.approx(expected, rel=3e-3)
-    assert expected < found.ceiling < 1.02 * expected
+    assert maximum.value == pytest.approx(expected, rel=3e-3)
+    assert expected < maximum.ceiling < 1.02 * expected
 
 
 @pytest.mark.slow
 def test_no_allowed_member_lies_outside_the_bounds():
-    study = given(-45, 3, variables=SMALL["variables"], ceiling={"budget": 200})
+    study = measured(-45, 3, variables=SMALL["variables"], ceiling={"budget": 200})
     with warnings.catch_warnings(action="ignore"):
         low, high = (study.bound("2036", which) for which in ("min", "max"))
     family, rng, kept = study._model, np.random.default_rng(0), 0
@@ -150,6 +156,18 @@ def test_no_allowed_member_lies_outside_the_bounds():
             assert low.value <= 1.01 * value.value + value.error
             kept += 1
     assert kept > 10
+
+
+@pytest.mark.parametrize(("sign", "expected"), [(1, [3, 2, 4, 1, 0, 5]), (-1, [4, 2, 3, 1, 0, 5])])
+def test_ruled_out_members_rank_last_and_by_their_likelihood(sign, expected):
+    """The order of many members, that of single ones and IDEA's cost are all the same."""
+    likelihoods = np.array([0.01, 0.09, 0.1, 0.5, 1, 0])
+    scores = Scores.of(likelihoods * [1, 0.5, 1e-3, 0.9, 0, 0], likelihoods, floor=0.1)
+    members = [scores.attach(i, point=i) for i in range(len(likelihoods))]
+    assert [member.point for member in members if member.is_ruled_out] == [0, 1, 5]
+    assert scores.order(sign) == expected == np.argsort(idea_cost(scores, sign)).tolist()
+    for place, index in enumerate(expected):
+        assert best_of([members[i] for i in reversed(expected[place:])], sign).point == index
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -183,25 +201,25 @@ def test_a_family_that_conflicts_with_the_measurement(a2, advice):
     with pytest.raises(
         ipbox.InputError, match=rf"runs from {a2 - 3} to {a2 + 3} .* from -\d.*{advice}"
     ):
-        given(a2, 1, variables={"cos_obliquity": retrograde})
+        measured(a2, 1, variables={"cos_obliquity": retrograde})
 
 
 def test_the_model_factor():
     factor = {"family": "uniform", "low": 1, "high": 1.5}
     study = ipbox.load(encounter={"km_per_a2": 11.08}, variables={"model_factor": factor})
-    found = [study.impact_probability(keyhole).value for keyhole in ("2036", "2068")]
-    assert found == pytest.approx([1.788e-8, 2.413e-6], rel=1e-3)
+    probabilities = [study.impact_probability(keyhole).value for keyhole in ("2036", "2068")]
+    assert probabilities == pytest.approx([1.788e-8, 2.413e-6], rel=1e-3)
     assert "model_factor" not in ipbox.load().impact_probability("2068").parameters
 
 
 @pytest.mark.slow
 def test_a_constant_factor_is_another_slope():
     factor = {"family": "constant", "value": [1, 13.8 / 11.08], "reference": {"value": 1}}
-    found = ipbox.load(encounter={"km_per_a2": 11.08}, variables={"model_factor": factor}).bound(
+    maximum = ipbox.load(encounter={"km_per_a2": 11.08}, variables={"model_factor": factor}).bound(
         "2036"
     )
-    assert found.value == pytest.approx(4.8167e-5, rel=1e-3)
-    assert found.gap == "closed"
+    assert maximum.value == pytest.approx(4.8167e-5, rel=1e-3)
+    assert maximum.gap == "closed"
 
 
 @pytest.mark.slow
@@ -253,7 +271,8 @@ def test_a_maximum_right_at_the_cut_is_not_lost():
     )
     family, window = family.given(likeliest(family)["greatest"]), around(-9077058, 12149)
     whole, smaller = (
-        own.at(optimise(own, window, 1)[0]) for own in (family, family.fix(["rotation_period_h"]))
+        searched.at(optimise(searched, window, 1)[0])
+        for searched in (family, family.fix(["rotation_period_h"]))
     )
     assert likelihood(whole) == pytest.approx(family.floor, rel=0.002)
     assert integrate(whole, window).value > 0.999 * integrate(smaller, window).value

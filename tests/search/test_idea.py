@@ -1,9 +1,11 @@
+"""IDEA on standard test functions."""
+
 from itertools import pairwise
 
 import numpy as np
 import pytest
 
-from ipbox.search.idea import Settings, cluster_centres, minimise
+from ipbox.search.idea import IdeaSettings, cluster_centres, minimise
 
 
 def rastrigin(units):
@@ -23,7 +25,7 @@ def ackley(units):
 
 
 def run(objective, dimension, seed=0, **settings):
-    return minimise(objective, dimension, np.random.default_rng(seed), Settings(**settings))
+    return minimise(objective, dimension, np.random.default_rng(seed), IdeaSettings(**settings))
 
 
 @pytest.mark.parametrize("objective", [rastrigin, schwefel, ackley])
@@ -39,12 +41,12 @@ def test_keeps_to_the_box_and_the_budget_and_evaluates_populations():
         calls.append(units.copy())
         return -units.sum(axis=1)
 
-    found = run(objective, 3, evaluations=1234)
+    result = run(objective, 3, evaluations=1234)
     points = np.concatenate(calls)
-    assert len(points) == found.evaluations == 1234
+    assert len(points) == result.evaluations == 1234
     assert 0 <= points.min() <= points.max() <= 1
     assert min(map(len, calls[:-1])) > 1
-    assert found.x.tolist() == [1, 1, 1]
+    assert result.x.tolist() == [1, 1, 1]
 
 
 def test_contraction_leads_to_a_local_search_and_both_restarts():
@@ -54,13 +56,13 @@ def test_contraction_leads_to_a_local_search_and_both_restarts():
         seen.append(units.copy())
         return ((units - 0.3) ** 2).sum(axis=1)
 
-    found = run(bowl, 2, evaluations=3000, generations_per_dimension=10**6)
-    steps = [step for _, _, step in found.history]
-    assert all(a[1] >= b[1] for a, b in pairwise(found.history))
+    result = run(bowl, 2, evaluations=3000, generations_per_dimension=10**6)
+    steps = [step for _, _, step in result.history]
+    assert all(a[1] >= b[1] for a, b in pairwise(result.history))
     assert steps[: steps.index("global restart")].count("bubble restart") == 5
     assert np.abs(seen[steps.index("bubble restart")] - 0.3).max() <= 0.1 + 1e-4
     assert np.linalg.norm(seen[steps.index("global restart")] - 0.3, axis=1).min() > 0.14
-    assert all(x == pytest.approx([0.3, 0.3], abs=1e-4) for x, _ in found.archive)
+    assert all(x == pytest.approx([0.3, 0.3], abs=1e-4) for x, _ in result.archive)
 
 
 def test_clusters_are_chains_of_neighbours():
@@ -79,5 +81,5 @@ def test_refuses_a_nan():
 
 @pytest.mark.parametrize("objective", [rastrigin, schwefel])
 def test_it_adapts_to_separable_functions_in_ten_dimensions(objective):
-    found = [run(objective, 10, seed, evaluations=20_000, target=0.01).value for seed in range(6)]
-    assert sum(value <= 0.01 for value in found) >= 5
+    minima = [run(objective, 10, seed, evaluations=20_000, target=0.01).value for seed in range(6)]
+    assert sum(value <= 0.01 for value in minima) >= 5

@@ -11,11 +11,12 @@ import ipbox
 from check_values import BOUNDS, REFERENCE, SEASONAL
 from ipbox.ceiling.model_error import ModelError, small_body_share
 from ipbox.model.response import LinearTheory, seasonal_skin_m
-from ipbox.quadrature import integral
+from ipbox.quadrature.integral import integrate
 from ipbox.report.statements import RULED_OUT_IP
 from ipbox.results.audit import audit
 from ipbox.results.confirmation import confirm
-from ipbox.search.responses import integrate, optimise_response
+from ipbox.search.landscape import integrate_any_drift
+from ipbox.search.optimum import optimise_response
 from support import CONSTANTS, KEYHOLES, MEANS, ROOT, around, model, target
 
 pytestmark = pytest.mark.filterwarnings("ignore:Neither ceiling holds")
@@ -68,19 +69,19 @@ def test_the_diurnal_response_gives_the_papers_numbers(keyhole, case, _, expecte
     family = model().fix(["cos_obliquity"] if case != "free" else [])
     family = replace(family, response=LinearTheory(family.asteroid, seasonal=False))
     windows = family.windows([KEYHOLES[keyhole]])
-    reference = integrate(family.reference(), windows)
+    reference = integrate_any_drift(family.reference(), windows)
     assert reference.value == pytest.approx(REFERENCE[keyhole], abs=3 * reference.error)
     assert reference.error < 0.01 * reference.value
     best = family.at(optimise_response(family, windows, 1))
-    assert integrate(best, windows).value == pytest.approx(expected, rel=3e-3)
+    assert integrate_any_drift(best, windows).value == pytest.approx(expected, rel=3e-3)
 
 
 def test_the_diurnal_response_under_evidence_and_with_a_factor():
     factor = {"model_factor": {"family": "uniform", "low": 1, "high": 1.5}}
     study = ipbox.load(ROOT / "config/apophis-evidence.yaml", variables=factor)
-    own = study.impact_probability("total", drift=study.response("diurnal"))
-    assert own.status == "confirmed"
-    assert own.value == pytest.approx(study.impact_probability("total").value, rel=2e-3)
+    diurnal = study.impact_probability("total", drift=study.response("diurnal"))
+    assert diurnal.status == "confirmed"
+    assert diurnal.value == pytest.approx(study.impact_probability("total").value, rel=2e-3)
 
 
 @pytest.mark.parametrize(
@@ -94,11 +95,11 @@ def test_the_check_values(name, fd):
     reference, most, reached, trial = SEASONAL[name]
     study = fd(OTHERS[name]) if "FD" in name else ipbox.load(variables=OTHERS[name])
     keyhole = "2185" if "FD" in name else "2068"
-    found = study.bound(keyhole, drift="seasonal")
-    assert (found.value, found.status) == (pytest.approx(most, rel=0.01), "confirmed")
+    result = study.bound(keyhole, drift="seasonal")
+    assert (result.value, result.status) == (pytest.approx(most, rel=0.01), "confirmed")
     if reference:
-        found = study.impact_probability(keyhole, drift="seasonal")
-        assert found.value == pytest.approx(reference, rel=0.02)
+        result = study.impact_probability(keyhole, drift="seasonal")
+        assert result.value == pytest.approx(reference, rel=0.02)
     assert reached <= study.model_error(keyhole) <= 1.25 * trial
 
 
@@ -129,11 +130,11 @@ def test_a_response_of_ones_own_against_a_closed_form():
         variables=CONSTANTS | {"density_g_cm3": density | {"reference": {"mean": 2}}}
     )
     ends = 13.8 * 12_000 / 325 / (47659.24 - 47447.1 + np.array([1, -1]) * 2.25 / 2000)
-    found = study.impact_probability("2068", drift=lambda **_: -12_000)
-    assert found.value == pytest.approx(np.diff(norm.cdf(ends, 2, 0.2))[0], rel=1e-3)
+    result = study.impact_probability("2068", drift=lambda **_: -12_000)
+    assert result.value == pytest.approx(np.diff(norm.cdf(ends, 2, 0.2))[0], rel=1e-3)
     for which, mean in [("max", ends[0]), ("min", 3)]:
-        found = study.bound("2068", which, drift=lambda **_: -12_000)
-        assert found.value == pytest.approx(np.diff(norm.cdf(ends, mean, 0.2))[0], rel=2e-3)
+        result = study.bound("2068", which, drift=lambda **_: -12_000)
+        assert result.value == pytest.approx(np.diff(norm.cdf(ends, mean, 0.2))[0], rel=2e-3)
 
 
 def test_with_a_known_body_the_samples_solve_for_the_obliquity():
@@ -218,17 +219,20 @@ def test_it_covers_a_range_of_slopes_and_the_total():
     slopes = {"slope_factor": constant.variables["model_factor"]}
     ranged = replace(family, variables=family.variables | slopes)
     steepest = replace(family, km_per_a2=1.5 * family.km_per_a2)
-    lone, *both = (ModelError(own, 2).ceiling(windows) for own in (family, ranged, steepest))
-    assert lone < 0.99 * both[1] < both[0]
+    at_least_slope, over_slopes, at_steepest = (
+        ModelError(bounded, 2).ceiling(windows) for bounded in (family, ranged, steepest)
+    )
+    assert at_least_slope < 0.99 * at_steepest < over_slopes
 
 
 @pytest.mark.parametrize(
-    "seed", [6, 7, *(pytest.param(s, marks=pytest.mark.slow) for s in range(8, 24))]
+    "seed", [7, *(pytest.param(s, marks=pytest.mark.slow) for s in (6, *range(8, 14)))]
 )
 def test_no_response_of_the_band_passes_the_ceiling(seed):
-    found = band_sweep.outcome(seed)
-    assert found.reached <= found.ceiling
-    assert not found.disagreeing
+    """A few random scenarios. tools/band_sweep.py runs as many as it is asked to."""
+    outcome = band_sweep.outcome(seed)
+    assert outcome.reached <= outcome.ceiling
+    assert not outcome.disagreeing
 
 
 @pytest.mark.slow
@@ -240,8 +244,8 @@ def test_the_worst_response_reaches_the_check_value():
         optimise_response(replace(family, response=LinearTheory(family.asteroid)), windows, 1)
     )
     worst = replace(member, response=band_sweep.worst_response(member, windows, 2))
-    assert integrate(worst, windows).value == pytest.approx(SEASONAL["2068"][2], rel=0.02)
-    assert integral.integrate(member, windows).value < 0.6 * SEASONAL["2068"][2]
+    assert integrate_any_drift(worst, windows).value == pytest.approx(SEASONAL["2068"][2], rel=0.02)
+    assert integrate(member, windows).value < 0.6 * SEASONAL["2068"][2]
 
 
 def test_the_share_of_small_bodies():

@@ -1,44 +1,62 @@
 """Optima that are hard to find, and the checks between them."""
 
+import json
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from ipbox.model.family import Point
+from ipbox.model.family import Evidence, Point
+from ipbox.model.response import LinearTheory
 from ipbox.quadrature.integral import integrate
 from ipbox.results.audit import audit, breaches
 from ipbox.results.confirmation import bound, confirm
 from ipbox.search import optimum
 from ipbox.search.branch_and_bound import ceiling
-from ipbox.search.optimum import optimise
+from ipbox.search.landscape import integrate_any_drift
+from ipbox.search.optimum import optimise, optimise_response
 from ipbox.search.zeta_pbox import envelope
-from scenarios import narrow_scenario, with_evidence
 from support import CONSTANTS, MEANS, around, model
 
 DRIFT_KM = float(model().drift_km(MEANS))  # about -518
+HARD_CASES = json.loads((Path(__file__).parent / "hard_cases.json").read_text())
+
+
+def hard_case(name):
+    """A family, a target and its windows, which a search or an estimator can easily get wrong."""
+    case = HARD_CASES[name]
+    family = model(**case["settings"])
+    if "evidence" in case:
+        family = replace(family, evidence=Evidence(**case["evidence"]))
+    return family, {"name": "test", "keyholes": case["keyholes"]}, family.windows(case["keyholes"])
+
+
+def least(family, windows):
+    return integrate(family.at(optimise(family, windows, -1)[0]), windows).value
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("seed", "which"), [(33, None), (42, "max")])
-def test_a_lost_way_to_hit_and_a_cusp_stop_no_run(seed, which):
-    family, target, windows, _ = narrow_scenario(seed)
-    found = audit(
+@pytest.mark.parametrize(("name", "seed", "which"), [("lost way", 33, None), ("cusp", 42, "max")])
+def test_a_lost_way_to_hit_and_a_cusp_stop_no_run(name, seed, which):
+    family, target, windows = hard_case(name)
+    audited = audit(
         bound(family, target, which, seed, 2**15)
         if which
         else confirm(family.reference(), target, seed, 2**15)
     )
-    assert found["agree"]
-    assert found["value"] < ceiling(family, windows, 100)["value"]
+    assert audited["agree"]
+    assert audited["value"] < ceiling(family, windows, 100)["value"]
 
 
 @pytest.mark.slow
 def test_a_minimum_on_the_far_side_of_the_keyholes():
     """The best starts all drift too far, but the minimum is where the drift is weakest."""
-    family, _, windows, _ = narrow_scenario(1167)
+    family, _, windows = hard_case("minimum on the far side")
     smaller = family.fix(["diameter_m"])
-    whole, part = (integrate(f.at(optimise(f, windows, -1)[0]), windows) for f in (family, smaller))
     assert family.holds(smaller)
-    assert whole.value < part.value
+    assert least(family, windows) < least(smaller, windows)
 
 
 @pytest.mark.parametrize(
@@ -53,13 +71,15 @@ def test_a_minimum_on_the_far_side_of_the_keyholes():
     ],
 )
 def test_numbers_out_of_order_are_a_breach(numbers, breach):
-    both = [{"value": x / 100, "error": 1e-7, "ess": 1e4} for x in numbers]
-    low, reference, high, top, least, most = ({"fresh": x, "quadrature": x} for x in both)
+    estimates = [{"value": x / 100, "error": 1e-7, "ess": 1e4} for x in numbers]
+    low, reference, high, top, part_low, part_high = (
+        {"fresh": x, "quadrature": x} for x in estimates
+    )
     whole = {"keyhole": "k", "case": "c", "min": low, "max": high}
-    part = whole | {"fixed": "diameter_m", "min": least, "max": most}
+    part = whole | {"fixed": "diameter_m", "min": part_low, "max": part_high}
     bounds = [(model(), whole), (model().fix(["diameter_m"]), part)]
-    found = " ".join(breaches(reference, bounds, {"c": top["fresh"]}))
-    assert breach in found if breach else not found
+    messages = " ".join(breaches(reference, bounds, {"c": top["fresh"]}))
+    assert breach in messages if breach else not messages
 
 
 @pytest.mark.slow
@@ -92,26 +112,30 @@ def test_a_steep_tail_needs_no_pattern_search(monkeypatch):
 @pytest.mark.slow
 def test_a_maximum_at_the_cut_is_not_lost_to_the_lattices_error():
     """On the family's lattice it is just allowed, and on its own just ruled out."""
-    family, _, windows, rng = narrow_scenario(1144)
-    family = with_evidence(family, windows, rng)
-    found = ceiling(family, windows, 200)
-    assert found["found"] < found["value"] < 1.3 * found["found"]
+    family, _, windows = hard_case("maximum at the cut")
+    proven = ceiling(family, windows, 200)
+    assert proven["found"] < proven["value"] < 1.3 * proven["found"]
 
 
 @pytest.mark.slow
 def test_the_best_basin_has_other_weights_than_the_best_start():
-    family, _, windows, _ = narrow_scenario(1190)
-    found = ceiling(family, windows, 200)
-    assert found["found"] < found["value"] < 1.02 * found["found"]
+    family, _, windows = hard_case("basin of other weights")
+    proven = ceiling(family, windows, 200)
+    assert proven["found"] < proven["value"] < 1.02 * proven["found"]
 
 
 @pytest.mark.slow
 def test_a_minimum_whose_weights_must_move_along_the_cut():
     """A smaller family's minimum is also a member of the whole."""
-    family, _, windows, rng = narrow_scenario(1128)
-    family = with_evidence(family, windows, rng)
-    whole, smaller = (
-        integrate(own.at(optimise(own, windows, -1)[0]), windows).value
-        for own in (family, family.fix(["log10_thermal_inertia"]))
-    )
-    assert whole < smaller < 1.02e-4
+    family, _, windows = hard_case("weights along the cut")
+    smaller = family.fix(["log10_thermal_inertia"])
+    assert least(family, windows) < least(smaller, windows) < 1.02e-4
+
+
+@pytest.mark.slow
+def test_a_blurred_maximum_under_a_response_gets_the_pattern_search():
+    """The optimum of the shared lattice has only 0.01394."""
+    family, _, windows = hard_case("blurred response")
+    family = replace(family, response=LinearTheory(family.asteroid))
+    member = family.at(optimise_response(family, windows, 1))
+    assert integrate_any_drift(member, windows).value > 0.01403

@@ -1,5 +1,18 @@
-"""The least and the greatest probability over a family (Eq. 10), and their audit.
+"""Find the members of a family with the least and the greatest impact probability (Eq. 10).
 
-Takes a `Model`, a target and its shards.
-Gives the records of the searches and the bounds, and the p-box of zeta.
+A family holds infinitely many distributions. Each is a `Point`: its kernels' parameters, scaled to
+the unit box, and its kernels' weights. Throughout this package, `sign` is 1 where a maximum is
+sought and -1 where a minimum is.
+
+Start reading at optimum.py, which has the search. It is built from:
+
+- landscape.py, the function that it optimises, for the paper's drift and for any response;
+- local.py, the two local methods;
+- ranking.py, the order of members when a measured A2 rules some of them out;
+- targeting.py, which aims narrow members at a keyhole.
+
+zeta_pbox.py uses the same pieces at each zeta, to give the p-box. The paper's own method is the
+optimiser of idea.py, run on the reweighted samples of reweighting.py; its optima serve as starts
+for the search. A search can only show what some member reaches. branch_and_bound.py and boxes.py
+prove a ceiling that no member exceeds. records.py declares what is stored of all this.
 """

@@ -12,6 +12,7 @@ sometimes tries new ones.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -20,152 +21,195 @@ from scipy.optimize import minimize
 from scipy.sparse.csgraph import connected_components
 
 Vector = NDArray[np.float64]
-Objective = Callable[[Vector], Vector]  # one finite value for each row
+Objective = Callable[[Vector], Vector]  # takes a point in each row, and gives a finite value each
 
-RENEWAL = 0.1  # the chance that a member tries a new weight, and likewise a new crossover
-LEAST_WEIGHT = 0.1
+RENEWAL_CHANCE = 0.1  # that a member tries a new weight; and apart from that, a new crossover
+LEAST_DIFFERENCE_WEIGHT = 0.1  # a new weight is uniform from this to 1
+DRAWS_PER_MEMBER = 50  # random points among which a global restart chooses its population
 
 
 @dataclass(frozen=True)
-class Settings:
-    evaluations: int = 4000
+class IdeaSettings:
+    """The budget of one run, and when it restarts. Lengths are in the unit box."""
+
+    evaluations: int = 4000  # of the objective, at most
     population: int = 20
-    contraction: float = 0.2  # of the population's largest diameter since it started
+    contraction: float = 0.2  # evolution ends at this share of the population's largest diameter
     bubble: float = 0.1  # half the side of a local restart's box; doubles while there is no gain
     local_restarts: int = 5  # without gain, before a global restart
-    cluster_distance: float = 0.1  # per square root of the dimension
+    cluster_distance: float = 0.1  # per square root of the dimension; nearer minima are one cluster
     generations_per_dimension: int = 50  # ends a population that does not contract
     difference_step: float = 1e-6  # of the local search's gradient
     tolerance: float = 1e-9  # a smaller improvement is no gain
-    target: float = -np.inf  # a value that cannot be beaten, if one is known
+    target: float = -np.inf  # a value that cannot be beaten, if one is known; it ends the run
 
 
 @dataclass
-class Run:
+class IdeaRun:
+    """The result of one run: the best point `x`, its `value`, and how the run got there.
+
+    `history` has an entry for each population that was evaluated: the number of evaluations so far,
+    the best value so far, and the name of the step. `archive` has each local minimum and its value.
+    """
+
     x: Vector
     value: float = np.inf
     evaluations: int = 0
-    history: list[tuple[int, float, str]] = field(default_factory=list)  # evaluations, best, step
-    archive: list[tuple[Vector, float]] = field(default_factory=list)  # local minima
+    history: list[tuple[int, float, str]] = field(default_factory=list)
+    archive: list[tuple[Vector, float]] = field(default_factory=list)
+
+
+def minimise(
+    objective: Objective, dimension: int, rng: np.random.Generator, settings: IdeaSettings
+) -> IdeaRun:
+    """Spend the budget of evaluations on finding the lowest value in the unit box.
+
+    The objective is always given a whole population at once, so that it can be vectorised. Raises
+    ValueError if it returns a value that is not finite.
+    """
+    optimiser = _Optimiser(objective, dimension, rng, settings)
+    with suppress(_Finished):
+        if dimension == 0:
+            optimiser.evaluate(np.empty((1, 0)), "start")
+        else:
+            optimiser.restart_until_finished()
+    run = optimiser.run
+    # The budget can end before a local search has archived the best point.
+    if all(value > run.value for _, value in run.archive):
+        run.archive.append((run.x, run.value))
+    return run
 
 
 class _Finished(Exception):
-    pass
+    """Ends a run from inside any of its loops, or SciPy's, once the budget or the target is met."""
 
 
-def _distances(first: Vector, second: Vector) -> Vector:
-    return np.asarray(np.linalg.norm(first[:, None] - second, axis=-1))
+class _Optimiser:
+    """The state of one run of IDEA. A population is an array with a point in each row."""
 
-
-def cluster_centres(points: Vector, distance: float) -> Vector:
-    """The barycentres of the groups that chains of near neighbours form."""
-    count, labels = connected_components(_distances(points, points) < distance)
-    return np.array([points[labels == label].mean(axis=0) for label in range(count)])
-
-
-class _Search:
     def __init__(
-        self, objective: Objective, dimension: int, rng: np.random.Generator, settings: Settings
+        self, objective: Objective, dimension: int, rng: np.random.Generator, settings: IdeaSettings
     ) -> None:
+        """Prepare a run. Nothing is evaluated yet."""
         self.objective, self.rng, self.settings = objective, rng, settings
         self.shape = (settings.population, dimension)
-        self.run = Run(np.full(dimension, 0.5))
-        self.controls = self.new_controls()
+        self.run = IdeaRun(np.full(dimension, 0.5))
+        self.controls = self.random_controls()
 
-    def new_controls(self) -> Vector:
-        """A weight and a crossover for each member."""
-        return self.rng.uniform([LEAST_WEIGHT, 0], 1, (self.settings.population, 2))
+    def restart_until_finished(self) -> None:
+        """Run IDEA's cycle of evolution, local search and restart, until `_Finished` is raised.
+
+        A restart is in a bubble around the best minimum since the last global restart, which finds
+        a better minimum next door. Once several in a row have failed, it is global.
+        """
+        population, step = self.rng.random(self.shape), "start"
+        while True:
+            centre, centre_value = self.run.x, np.inf
+            failures = 0
+            while failures < self.settings.local_restarts:
+                minimum, value = self.descend(self.evolve(population, step))
+                self.run.archive.append((minimum, value))
+                failures = 0 if value < centre_value - self.settings.tolerance else failures + 1
+                if value < centre_value:
+                    centre, centre_value = minimum, value
+                bubble = self.settings.bubble * 2**failures
+                low, high = np.clip([centre - bubble, centre + bubble], 0, 1)
+                population, step = self.rng.uniform(low, high, self.shape), "bubble restart"
+            population, step = self.population_far_from_archive(), "global restart"
+
+    def random_controls(self) -> Vector:
+        """Draw a row for each member: the weight of its difference vector, and its crossover."""
+        return self.rng.uniform([LEAST_DIFFERENCE_WEIGHT, 0], 1, (self.settings.population, 2))
 
     def evaluate(self, points: Vector, step: str) -> Vector:
+        """Return the objective at each point, and enter the best in the run under this `step`.
+
+        Every evaluation passes through here, so this is where the budget is kept. Points beyond it
+        are not evaluated, and `_Finished` is raised once it is spent or the target is reached.
+        """
         run = self.run
-        allowed = points[: self.settings.evaluations - run.evaluations]
-        values = self.objective(allowed)
+        affordable = points[: self.settings.evaluations - run.evaluations]
+        values = self.objective(affordable)
         if not np.isfinite(values).all():
             raise ValueError("the objective returned a value that is not finite")
         run.evaluations += len(values)
         if values.min() < run.value:
-            run.x, run.value = allowed[values.argmin()].copy(), float(values.min())
+            run.x, run.value = affordable[values.argmin()].copy(), float(values.min())
         run.history.append((run.evaluations, run.value, step))
         if run.evaluations >= self.settings.evaluations or run.value <= self.settings.target:
             raise _Finished
         return values
 
     def evolve(self, population: Vector, step: str) -> Vector:
-        """Run differential evolution until the population contracts; return its best point."""
-        rng, (size, dimension) = self.rng, self.shape
+        """Run differential evolution until the population contracts, and return its best point.
+
+        In each generation, every member gets a mutant: one partner plus a weight times the
+        difference of two others. Its trial takes each coordinate from the mutant with the chance
+        `crossover`, and replaces the member unless it is worse. `step` names the first evaluation.
+        """
+        rng = self.rng
+        size, dimension = self.shape
         values = self.evaluate(population, step)
-        largest = 0.0
+        largest_diameter = 0.0
         for _ in range(self.settings.generations_per_dimension * dimension):
             diameter = _distances(population, population).max()
-            largest = max(largest, diameter)
-            if diameter < self.settings.contraction * largest:
+            largest_diameter = max(largest_diameter, diameter)
+            if diameter < self.settings.contraction * largest_diameter:
                 break
-            # Three distinct partners, none of them the member itself.
+            # Three distinct partners. The identity matrix sorts the member itself to the end.
             partners = np.argsort(rng.random((size, size)) + np.eye(size), axis=1)[:, :3]
-            first, second, third = population[partners.T]
-            renewed = rng.random(self.controls.shape) < RENEWAL
-            controls = np.where(renewed, self.new_controls(), self.controls)
+            first, second, base = population[partners.T]
+            is_renewed = rng.random(self.controls.shape) < RENEWAL_CHANCE
+            controls = np.where(is_renewed, self.random_controls(), self.controls)
             weight, crossover = controls.T[..., None]
-            crossed = rng.random(self.shape) < crossover
-            crossed[np.arange(size), rng.integers(dimension, size=size)] = True
-            trials = np.where(crossed, third + weight * (first - second), population).clip(0, 1)
+            is_crossed = rng.random(self.shape) < crossover
+            is_crossed[np.arange(size), rng.integers(dimension, size=size)] = True  # at least one
+            trials = np.where(is_crossed, base + weight * (first - second), population).clip(0, 1)
             trial_values = self.evaluate(trials, "evolution")
-            better = trial_values <= values
-            population[better], values[better] = trials[better], trial_values[better]
-            self.controls[better] = controls[better]
+            is_kept = trial_values <= values
+            population[is_kept], values[is_kept] = trials[is_kept], trial_values[is_kept]
+            self.controls[is_kept] = controls[is_kept]
         return np.asarray(population[values.argmin()])
 
     def descend(self, start: Vector) -> tuple[Vector, float]:
-        """A local search, in which each gradient is one population."""
+        """Return the local minimum that L-BFGS-B reaches from `start`, and its value."""
 
-        def value_and_slope(x: Vector) -> tuple[float, Vector]:
+        def value_and_gradient(x: Vector) -> tuple[float, Vector]:
+            """Take finite differences that point into the box, all as one population."""
             steps = np.where(x > 0.5, -1, 1) * self.settings.difference_step
             values = self.evaluate(np.vstack([x, x + np.diag(steps)]), "local search")
             return float(values[0]), (values[1:] - values[0]) / steps
 
         options = {"ftol": self.settings.tolerance, "maxfun": 20 + 5 * len(start)}
         bounds = [(0, 1)] * len(start)
-        found = minimize(
-            value_and_slope, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        result = minimize(
+            value_and_gradient, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
-        return found.x, float(found.fun)
+        return result.x, float(result.fun)
 
-    def far_from_archive(self) -> Vector:
+    def population_far_from_archive(self) -> Vector:
+        """Draw a population from the whole box, but clear of the clusters of known minima.
+
+        All points beyond the cluster distance are equally welcome, so that the population stays
+        uniform there. If too few are, the farthest of the others fill it.
+        """
         size, dimension = self.shape
         distance = self.settings.cluster_distance * dimension**0.5
         centres = cluster_centres(np.array([x for x, _ in self.run.archive]), distance)
-        candidates = self.rng.random((50 * size, dimension))
-        clearance = np.minimum(_distances(candidates, centres).min(axis=1), distance)
-        return candidates[np.argsort(-clearance, kind="stable")[:size]]
-
-    def loop(self) -> None:
-        population, step = self.rng.random(self.shape), "start"
-        while True:
-            centre, record, failures = self.run.x, np.inf, 0
-            while failures < self.settings.local_restarts:
-                x, value = self.descend(self.evolve(population, step))
-                self.run.archive.append((x, value))
-                failures = 0 if value < record - self.settings.tolerance else failures + 1
-                if value < record:
-                    centre, record = x, value
-                bubble = self.settings.bubble * 2**failures
-                low, high = np.clip([centre - bubble, centre + bubble], 0, 1)
-                population, step = self.rng.uniform(low, high, self.shape), "bubble restart"
-            population, step = self.far_from_archive(), "global restart"
+        draws = self.rng.random((DRAWS_PER_MEMBER * size, dimension))
+        clearance = np.minimum(_distances(draws, centres).min(axis=1), distance)
+        return draws[np.argsort(-clearance, kind="stable")[:size]]
 
 
-def minimise(
-    objective: Objective, dimension: int, rng: np.random.Generator, settings: Settings
-) -> Run:
-    """Spend the budget of evaluations on the lowest value in the unit box."""
-    search = _Search(objective, dimension, rng, settings)
-    try:
-        if dimension == 0:
-            search.evaluate(np.empty((1, 0)), "start")
-        else:
-            search.loop()
-    except _Finished:
-        pass
-    if all(value > search.run.value for _, value in search.run.archive):
-        search.run.archive.append((search.run.x, search.run.value))
-    return search.run
+def cluster_centres(points: Vector, distance: float) -> Vector:
+    """Return the mean of each group of points that steps shorter than `distance` connect."""
+    count, labels = connected_components(_distances(points, points) < distance)
+    return np.array([points[labels == label].mean(axis=0) for label in range(count)])
+
+
+def _distances(first: Vector, second: Vector) -> Vector:
+    """Return the matrix of distances from each row of `first` to each row of `second`."""
+    return np.asarray(np.linalg.norm(first[:, None] - second, axis=-1))
+
+
+Settings = IdeaSettings  # ALIAS

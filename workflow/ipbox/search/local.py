@@ -1,19 +1,15 @@
-"""Local optimisation: from one start to the optimum of its basin, on one lattice.
+"""The two local methods, which lead from a start to the optimum of its basin.
 
-Two methods take turns. Block coordinate search tries each variable's whole range with the others
-held, so it can cross a valley, and it solves for the weights exactly. SLSQP (Kraft 1988) then moves
-all parameters together, which follows a ridge, or the edge of what the evidence allows.
+`local_optimum` works on a landscape's shared lattice, where two methods take turns. The landscape's
+sweep moves one variable at a time, so it can cross a valley, and it solves for the weights exactly.
+SLSQP (Kraft 1988) then moves all parameters together, so it can follow a ridge, or the cut.
 
-Pattern search (Hooke and Jeeves 1961), in which every member gets a lattice of its own.
-
-One lattice for a whole family blurs members that are narrow beside their intervals, constants
-and hard edges. This search needs no gradient. It is slow, but it sees each member as it is.
-
-The best narrow members form a thin ridge, along which the drift stays at the keyhole. A step along
-one axis falls off it at once, so each axis also has a move in which the others restore the drift.
+`pattern_search` (Hooke and Jeeves 1961) is for members that a shared lattice blurs: narrow ones,
+constants and hard edges. It scores each trial on a lattice of its own. That is slow, and gives no
+gradients, but it sees each member as it is.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -23,225 +19,197 @@ from scipy.optimize import LinearConstraint, minimize
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.physics import Array
 from ipbox.model.spread import narrowest_spread, travels
-from ipbox.quadrature.grid import Chances
-from ipbox.quadrature.integral import FAR_TAIL, SMALLEST, integrate_all, likelihood
-from ipbox.search.landscape import Found, Landscape, best_of, can_stop
-from ipbox.search.ranking import KEPT, best_ratio_weights, is_ruled_out, ranked
-from ipbox.search.targeting import heaviest, location_axes, middle_drift, retargeted
+from ipbox.quadrature.integral import SMALLEST
+from ipbox.search.landscape import FLOOR_MARGIN, FLOOR_SLACK, Landscape, point_key
+from ipbox.search.ranking import ScoredPoint, best_of
+from ipbox.search.targeting import heaviest_kernels, location_axes, middle_drift_km, retargeted
 
-MOST_ROUNDS, CUT_ROUNDS = 10, 3
-GAIN = 1e-5  # a round with a smaller relative gain is the last
-MARGIN = 1.001  # over the least likelihood that is allowed, for the error of this lattice
-SLACK = 1e-5  # by which a member may miss that, in the logarithm
-LEAST_WEIGHT = 1e-3  # an unused kernel is tried with it, so that it may become worth using
-STEEPEST = 1e6  # slope of a logarithm; only a sum that all but underflows has more
-
-Gradients = Callable[[Point, list[str]], tuple[Array, Array]]  # see `Landscape.gradients`
+MOST_LOCAL_ROUNDS = 10  # of SLSQP and a sweep
+MOST_SLSQP_STEPS = 40  # in one round
+STEEPEST_SLOPE = 1e6  # of a sum's logarithm; only a sum that all but underflows has more
 
 
-def _coordinate_search(landscape: Landscape, point: Point, chances: Chances, sign: int) -> Found:
-    """Each variable in turn takes its best kernels from a grid, and its exact best weights.
+def local_optimum(landscape: Landscape, starts: Iterable[Point], sign: int) -> ScoredPoint:
+    """Return the best of the local optima to which these starts lead on a landscape.
 
-    With the others held, both sums are linear in its masses (Eq. 9), so a trial is a dot product.
+    Different starts often meet after their first sweep. From there on they would take the same
+    way, so it is taken once.
     """
-    unit, weights, floor = point.unit.copy(), dict(point.weights), MARGIN * landscape.model.floor
-    (kernels,) = landscape.masses(unit[None])
-    sums, gains = landscape.gains(kernels, weights, chances)
-    for name, variable in reversed(landscape.model.variables.items()):
-        own = kernels[name] @ gains[name]
-        for k in (k for k in range(len(own)) if (name, k) in landscape.candidates):
-            axes, units, masses = landscape.candidates[name, k]
-            trials = np.r_[own[k : k + 1], masses @ gains[name]]  # the present kernel first
-            others = np.delete(weights[name], k) @ np.delete(own, k, axis=0)
-            hits, likelihoods = (others + max(weights[name][k], LEAST_WEIGHT) * trials).T
-            if best := int(np.argmax(sign * ranked(hits, likelihoods, floor, sign))):
-                unit[axes], kernels[name][k], own[k] = (
-                    units[best - 1],
-                    masses[best - 1],
-                    trials[best],
-                )
-        weights[name] = best_ratio_weights(variable, own[:, 0], own[:, 1], floor, sign)
-        if (np.abs(weights[name] @ own - sums) > 1e-12 * sums).any():
-            sums, gains = landscape.gains(kernels, weights, chances)
-    return Found(float(ranked(sums[0], sums[1], floor * (1 - SLACK), sign)), Point(unit, weights))
+    swept: dict[bytes, tuple[Point, ScoredPoint]] = {}
+    for start in starts:
+        member = landscape.sweep(start, sign)
+        swept.setdefault(point_key(member.point), (start, member))
+    return best_of((_climb(landscape, *pair, sign) for pair in swept.values()), sign)
 
 
-def slsqp(model: Model, slopes: Gradients, point: Point, sign: int, gain: float = 1e-8) -> Point:
-    """On the logarithm of the probability, until a step adds less than `gain` to it.
+def _climb(landscape: Landscape, swept_from: Point, best: ScoredPoint, sign: int) -> ScoredPoint:
+    """Alternate SLSQP and sweeps, until a round gains too little. Return the best member met.
 
-    Along the evidence's cut, a weight can move only together with other parameters. Without a cut,
-    the best weights lie at a corner, which the coordinate search finds; then they are held.
+    `best` is the result of a first sweep, which began at `swept_from`. A member without a slope
+    gives SLSQP nothing to follow, so it is only swept again.
     """
-    size = len(point.unit)
+    for _ in range(MOST_LOCAL_ROUNDS):
+        if sign < 0 and not best.is_ruled_out and best.probability <= SMALLEST:
+            break
+        moved = slsqp(landscape, best.point, sign) if best.has_slope else best.point
+        if point_key(moved) == point_key(swept_from):
+            break  # the sweep would only repeat the last one
+        previous, swept_from = best, moved
+        best = best_of([previous, landscape.sweep(moved, sign)], sign)
+        if not best.improves_on(previous, sign, landscape.least_round_gain):
+            break
+    return best
+
+
+def slsqp(landscape: Landscape, start: Point, sign: int) -> Point:
+    """Return the member at which SLSQP ends, as it follows the landscape's gradients from `start`.
+
+    It works on the logarithm of the probability, so that its tolerance is a relative one. Its
+    constraint keeps the likelihood above the floor, and the start need not satisfy it.
+
+    Without evidence, the best weights lie at a corner, which a sweep finds; so they are held. On
+    the cut, a weight can move only together with other parameters; so under evidence SLSQP's vector
+    has the free weights too, after the axes of the unit box.
+    """
+    model, dimension = landscape.model, len(start.unit)
+    if not dimension:
+        return start
     ranges = {n: v.weight_ranges() for n, v in model.variables.items() if model.evidence}
-    names = [name for name, own in ranges.items() if any(low < high for low, high in own)]
-    bounds = [(0.0, 1.0)] * size + [(low, high) for name in names for low, high in ranges[name]]
-    owners = np.array([""] * size + [name for name in names for _ in ranges[name]])
-    if not size:
-        return point
+    weighted = [name for name in ranges if any(low < high for low, high in ranges[name])]
+    bounds = [(0.0, 1.0)] * dimension + [ends for name in weighted for ends in ranges[name]]
+    owners = np.array([""] * dimension + [name for name in weighted for _ in ranges[name]])
 
-    def at(x: Array) -> Point:
-        x = np.clip(x, *np.transpose(bounds))
-        return Point(x[:size], point.weights | {name: x[owners == name] for name in names})
+    def point_at(vector: Array) -> Point:
+        """Return the member for SLSQP's vector, which may lie a rounding error out of bounds."""
+        vector = np.clip(vector, *np.transpose(bounds))
+        weights = {name: vector[owners == name] for name in weighted}
+        return Point(vector[:dimension], start.weights | weights)
+
+    # SLSQP asks for the cost and the constraint apart. It also rejects many trials by their value,
+    # and then never asks for their gradients.
+    @lru_cache(maxsize=1)
+    def sums_at(*vector: float) -> Array:
+        """Return the hits and the likelihood, raised so that both have a logarithm."""
+        return np.maximum(landscape.sums(point_at(np.array(vector))), SMALLEST)
 
     @lru_cache(maxsize=1)
-    def logarithms(*x: float) -> tuple[Array, Array]:
-        """Of the hits and of the likelihood, and their gradients as columns."""
-        sums, gradients = slopes(at(np.array(x)), names)
-        sums = np.maximum(sums, SMALLEST)
-        return np.log(sums), np.clip(gradients, -STEEPEST * sums, STEEPEST * sums) / sums
+    def log_slopes_at(*vector: float) -> Array:
+        """Return the gradients of the logarithms of those two sums, as columns."""
+        sums, gradients = (
+            sums_at(*vector),
+            landscape.gradients(point_at(np.array(vector)), weighted),
+        )
+        return np.clip(gradients, -STEEPEST_SLOPE * sums, STEEPEST_SLOPE * sums) / sums
 
-    def cost(x: Array) -> tuple[float, Array]:
-        values, gradients = logarithms(*x)
-        return -sign * (values[0] - values[1]), -sign * (gradients[:, 0] - gradients[:, 1])
+    def cost_of(logs: Array) -> Array:
+        """Return -sign * log(probability) from the logarithms of the sums; or so its gradient."""
+        return -sign * (logs[..., 0] - logs[..., 1])
 
-    least = np.log(max(MARGIN * model.floor, SMALLEST)) + SLACK
-    allowed = {
+    log_floor = np.log(max(FLOOR_MARGIN * model.floor, SMALLEST)) + FLOOR_SLACK
+    above_floor = {
         "type": "ineq",
-        "fun": lambda x: logarithms(*x)[0][1] - least,
-        "jac": lambda x: logarithms(*x)[1][:, 1],
+        "fun": lambda vector: np.log(sums_at(*vector))[1] - log_floor,
+        "jac": lambda vector: log_slopes_at(*vector)[:, 1],
     }
-    found = minimize(
-        cost,
-        np.concatenate([point.unit, *(point.weights[name] for name in names)]),
-        jac=True,
+    weights_sum_to_1 = [LinearConstraint(1.0 * (owners == name), 1, 1) for name in weighted]
+    result = minimize(
+        lambda vector: cost_of(np.log(sums_at(*vector))),
+        np.concatenate([start.unit, *(start.weights[name] for name in weighted)]),
+        jac=lambda vector: cost_of(log_slopes_at(*vector)),
         method="SLSQP",
         bounds=bounds,
-        constraints=[allowed, *(LinearConstraint(1.0 * (owners == n), 1, 1) for n in names)],
-        options={"ftol": gain, "maxiter": 40},
+        constraints=[above_floor, *weights_sum_to_1],
+        options={"ftol": landscape.least_step_gain, "maxiter": MOST_SLSQP_STEPS},
     )
-    return at(found.x)
+    return point_at(result.x)
 
 
-def inside_cut(
-    family: Model,
-    found: Found,
-    likelihood: Callable[[Model], float],
-    optimise: Callable[[Model, Point], Found],
-    margin: float = 1.0,
-) -> Found:
-    """A search's likelihood is a little off, so its optimum may lie just where it is ruled out.
-
-    Then the cut is moved by that error, which the exact `likelihood` shows, and the optimum is
-    sought again in that stricter family.
-    """
-    stricter = family
-    for _ in range(CUT_ROUNDS):
-        short = family.floor / max(likelihood(family.at(found.point)), SMALLEST)
-        if not 1 < short < 2:
-            break
-        stricter = family.with_floor(margin * short * stricter.floor)
-        found = optimise(stricter, found.point)
-    return found
-
-
-def local_optimum(landscape: Landscape, start: Point, chances: Chances, sign: int) -> Found:
-    def slopes(point: Point, names: list[str]) -> tuple[Array, Array]:
-        return landscape.gradients(point, chances, names)
-
-    found = _coordinate_search(landscape, start, chances, sign)
-    for _ in range(MOST_ROUNDS):
-        if found.value <= SMALLEST or is_ruled_out(found.value):
-            break
-        moved, before = slsqp(landscape.model, slopes, found.point, sign), found.value
-        found = best_of([found, _coordinate_search(landscape, moved, chances, sign)], sign)
-        if sign * (found.value - before) <= GAIN * before:
-            break
-    return found
-
-
-PATTERN_SEARCH_SLACK = 0.999  # for the error of a likelihood
-NEAR_CUT = 0.02  # a rough likelihood this close to the cut cannot tell on which side it lies
-PATTERN_SEARCH_GAIN = 1e-4  # a move that changes the logarithm by less is dropped
-SHORTEST = 1e-5  # of its first step: a move is dropped below it
-SHORTEST_ON_RIDGE = 0.01
-
-
-def is_close(first: float, second: float, tolerance: float) -> bool:
-    """Relatively, and far in a tail with a tolerance that grows."""
-    first, second = max(first, SMALLEST), max(second, SMALLEST)
-    leeway = 1 + 10 * max(np.log(FAR_TAIL / first), 0)
-    return bool(abs(np.log(first / second)) <= tolerance * leeway)
-
-
-def own_value(model: Model, windows: Windows, point: Point, sign: int) -> Found:
-    """A member's probability on its own lattice. One that is ruled out ranks last."""
-    member = model.at(point)
-    own = likelihood(member, rough=True)
-    if abs(own - model.floor) < NEAR_CUT * model.floor:
-        own = likelihood(member)
-    if own < PATTERN_SEARCH_SLACK * model.floor:
-        return Found(float(ranked(0.0, own, model.floor, sign)), point)
-    (found,) = integrate_all(member, [windows], rough=True)
-    # A probability that only underflows is above one that is out of reach.
-    return Found(found.value or (SMALLEST if found.error else KEPT), point)
+LEAST_PATTERN_GAIN = 1e-4  # a move that changes the probability by a smaller share is dropped
+LEAST_RESTART_GAIN = 1e-3  # the moves begin afresh only if together they gained this share
+SHORTEST_STEP = 1e-5  # of a move's first step; below it the move is dropped
+SHORTEST_RIDGE_STEP = 0.01  # in the unit box, for a move along the ridge
 
 
 @dataclass
 class _Move:
+    """One direction of the pattern search, with a step that adapts. Steps are in the unit box.
+
+    The best narrow members form a thin ridge, along which the drift stays at the keyhole. A step
+    along one axis falls off it at once. So in a move `on_ridge`, other axes restore the drift.
+    """
+
     axis: int
     on_ridge: bool
     step: float
-    shortest: float
+    shortest_step: float
 
 
-def _moves(model: Model, windows: Windows, point: Point) -> list[_Move]:
-    """A parameter that moves the middle starts with a step of one of this member's sds."""
-    choice, moves = heaviest(point), []
+def pattern_search(
+    landscape: Landscape, start: ScoredPoint, sign: int, evaluations: int
+) -> ScoredPoint:
+    """Improve a member with about so many `evaluations`, each on a lattice of its own.
+
+    `start` must have been scored by `landscape.score_alone_quickly`, as the trials are. The moves
+    take turns. A move's step doubles after a gain, and shrinks to a quarter after none. The move
+    is dropped once its step is too short, or changes nothing. When none is left they all begin
+    afresh, unless they have gained next to nothing. The weights never change.
+    """
+    model, best = landscape.model, start
+    moves = _first_moves(model, landscape.windows, best.point)
+    while moves and evaluations > 0 and not best.ends_search(sign):
+        move, previous = moves.pop(0), best
+        has_effect = False
+        for neighbour in _neighbours(model, previous.point, move):
+            trial = landscape.score_alone_quickly(neighbour)
+            evaluations -= 1
+            has_effect |= not previous.is_close_to(trial, LEAST_PATTERN_GAIN)
+            if trial.merit(sign) > previous.merit(sign):
+                best = trial
+                break
+        has_gained = not best.is_close_to(previous, LEAST_PATTERN_GAIN)
+        move.step = min(2 * move.step, 1) if has_gained else move.step / 4
+        if has_effect and move.step >= move.shortest_step:
+            moves.append(move)
+        if not moves and not best.is_close_to(start, LEAST_RESTART_GAIN):
+            start, moves = best, _first_moves(model, landscape.windows, best.point)
+    return best
+
+
+def _first_moves(model: Model, windows: Windows, point: Point) -> list[_Move]:
+    """Return the moves for every free parameter of the kernels that have weight at this point.
+
+    A parameter that shifts the member's middle starts with a step that shifts it by one of its
+    standard deviations; a longer one would jump over the keyhole. Any other starts with its whole
+    range. A shifting parameter with so short a step also gets a move along the ridge, if its kernel
+    is the heaviest and some other parameter can restore the drift.
+    """
+    heaviest = heaviest_kernels(point)
+    can_restore = len(location_axes(model, heaviest)) > 1
     spread, travel = narrowest_spread(model.at(point), windows), travels(model)
-    for (name, k), slots in model.free.items():
-        for _, axis in slots if point.weights[name][k] > 0 else []:
-            moving = axis in location_axes(model, {name: k})
-            step = min(spread / max(travel[name], 1e-300), 1) if moving else 1
-            moves.append(_Move(axis, False, step, SHORTEST * step))
-            if step < 1 and k == choice[name] and len(location_axes(model, choice)) > 1:
-                moves.append(_Move(axis, True, 1, SHORTEST_ON_RIDGE))
+    moves = []
+    for (name, kernel), slots in model.free.items():
+        for _, axis in slots if point.weights[name][kernel] > 0 else []:
+            shifts_middle = axis in location_axes(model, {name: kernel})
+            step = min(spread / max(travel[name], 1e-300), 1) if shifts_middle else 1
+            moves.append(_Move(axis, False, step, SHORTEST_STEP * step))
+            if step < 1 and kernel == heaviest[name] and can_restore:
+                moves.append(_Move(axis, True, 1, SHORTEST_RIDGE_STEP))
     return moves
 
 
 def _neighbours(model: Model, point: Point, move: _Move) -> Iterator[Point]:
-    """One step either way, where the family's bounds leave room."""
+    """Yield the members one step up and one step down, where the family's bounds leave room.
+
+    On the ridge, each is then brought back to the point's drift. If only the move's own axis can
+    do that, the step is undone, and is left out.
+    """
     for direction in (1, -1):
         moved = Point(point.unit.copy(), point.weights)
         moved.unit[move.axis] = np.clip(point.unit[move.axis] + direction * move.step, 0, 1)
         if moved.unit[move.axis] == point.unit[move.axis]:
             continue
         if move.on_ridge:
-            drift_km = float(middle_drift(model, point.unit, heaviest(point)))
-            moved = retargeted(model, moved, drift_km, last=move.axis)
+            drift_km = float(middle_drift_km(model, point.unit, heaviest_kernels(point)))
+            moved = retargeted(model, moved, drift_km, last_axis=move.axis)
         if not move.on_ridge or np.abs(moved.unit - point.unit).max() > 1e-9:
             yield moved
-
-
-def pattern_search(
-    model: Model,
-    windows: Windows,
-    sign: int,
-    start: Found,
-    evaluations: int,
-    value: Callable[[Model, Windows, Point, int], Found] = own_value,
-) -> Found:
-    """Take the moves in turn. A step doubles after a gain, and shrinks to a quarter after none.
-
-    Once all moves are dropped they begin afresh, unless the last round gained next to nothing.
-    """
-    best = start
-    moves = _moves(model, windows, best.point)
-    while moves and evaluations > 0 and not can_stop(best.value, sign):
-        move, before, matters = moves.pop(0), best.value, False
-        for neighbour in _neighbours(model, best.point, move):
-            trial, evaluations = value(model, windows, neighbour, sign), evaluations - 1
-            matters |= not is_close(before, trial.value, PATTERN_SEARCH_GAIN)
-            if sign * trial.value > sign * before:
-                best = trial
-                break
-        move.step = (
-            move.step / 4
-            if is_close(best.value, before, PATTERN_SEARCH_GAIN)
-            else min(2 * move.step, 1)
-        )
-        if matters and move.step >= move.shortest:
-            moves.append(move)
-        if not moves and not is_close(best.value, start.value, 10 * PATTERN_SEARCH_GAIN):
-            start, moves = best, _moves(model, windows, best.point)
-    return best

@@ -1,227 +1,264 @@
-"""Multi-start: try members from all over the family, and optimise from the best few.
+"""The search for the member of a family with the greatest or the least probability (Eq. 10).
 
-The member of a family with the greatest or the least impact probability (Eq. 10).
+There is one search, which runs on any `Landscape`. It has four stages:
 
-The search runs on the quadrature, in four stages. `sign` is 1 for a maximum and -1 for a minimum.
+1. Multi-start finds the right basin, among a pool of members from all over the family.
+2. Local optimisation finds the optimum of that basin, on one lattice for all members.
+3. Refinement repeats that on more careful landscapes, until the optimum stays put. Under evidence,
+   the cut is then corrected for the lattice's error.
+4. The optimum is checked on a lattice of its own. If it fails, a pattern search takes over.
 
-1. Multi-start (multistart.py) finds the right basin, among members spread over the family.
-2. Local optimisation (local.py) finds the optimum in that basin, on one lattice for all members.
-3. Grid refinement repeats that on finer lattices, until the optimum stays put.
-4. Pattern search (pattern_search.py) takes over where one lattice cannot show all members.
-
-The member under which a measured A2 is likeliest, and whether even that conflicts with it.
+`optimise` runs it on the paper's drift, and `optimise_response` on any other. The functions at the
+end use it to find the member under which a measured A2 is likeliest, which sets the cut.
 """
 
-from collections.abc import Iterable, Sequence
-from copy import copy
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ipbox.errors import InputError
 from ipbox.model.family import Model, Point, Windows
-from ipbox.model.physics import DENSITY, DIAMETER, FACTOR, INERTIA, OBLIQUITY, Array
-from ipbox.model.spread import narrowest_spread, smearing
-from ipbox.quadrature.grid import Chances
-from ipbox.quadrature.integral import ROUGH, SMALLEST, likelihood
-from ipbox.quadrature.terms import SIDES
-from ipbox.sampling.points import stream
-from ipbox.search.landscape import Found, Landscape, best_of, can_stop
-from ipbox.search.local import inside_cut, is_close, local_optimum, own_value, pattern_search
-from ipbox.search.ranking import best_ratio_weights, is_ruled_out, ranked
+from ipbox.model.physics import DENSITY, DIAMETER, FACTOR, INERTIA, OBLIQUITY
+from ipbox.quadrature.integral import LEAST_SOUGHT, SMALLEST, likelihood
+from ipbox.search.landscape import (
+    DriftLandscape,
+    Landscape,
+    ResponseLandscape,
+    likelihood_any_drift,
+)
+from ipbox.search.local import local_optimum, pattern_search, slsqp
+from ipbox.search.ranking import ScoredPoint, best_of
 from ipbox.search.records import LikelihoodRecord
 from ipbox.search.targeting import is_narrow, targeted_members
 
-MEMBERS = 128
-MOST_CURVES = 2048  # members times obliquity kernels; bounds the memory with many bins
-
-Curves = tuple[Array, Array]  # for the hits, and for the likelihood
-
-
-class Multistart:
-    """Random members, most of them near the family's corners, and any that are `known`.
-
-    Each member's distribution of A2 is kept, so that any keyhole costs one dot product.
-    """
-
-    def __init__(self, landscape: Landscape, known: Iterable[Point] = ()) -> None:
-        self.landscape, self._model = landscape, landscape.model
-        bins, rng = len(self._model.variables[OBLIQUITY].kernels), stream(0, "pool")
-        self._size = min(MEMBERS, max(4, MOST_CURVES // bins))
-        units = np.clip(rng.uniform(-1, 2, (self._size, self._model.dimension)), 0, 1)
-        weights = {
-            name: variable.best_weights(rng.random((self._size, len(variable.kernels))))
-            for name, variable in self._model.variables.items()
-        }
-        self._members = self._convolved(units, weights)
-        for point in known:
-            self.add(point)
-
-    def _convolved(self, units: Array, weights: dict[str, Array]) -> list[tuple[Point, Curves]]:
-        """For each row, the member and its distributions of A2 under each obliquity kernel."""
-        members = []
-        for i, kernels in enumerate(self.landscape.masses(units)):
-            point = Point(units[i], {name: rows[i] for name, rows in weights.items()})
-            masses = {name: point.weights[name] @ rows for name, rows in kernels.items()}
-            members.append((point, self.landscape.grid.distributions(masses, kernels[OBLIQUITY])))
-        return members
-
-    def add(self, point: Point) -> None:
-        """Beside the random members, only as many of the latest are kept."""
-        weights = {name: row[None] for name, row in point.weights.items()}
-        self._members.extend(self._convolved(point.unit[None], weights))
-        del self._members[self._size : -self._size]
-
-    def _by_kernel(self, chances: Chances, which: int) -> Array:
-        """Eq. 8 for each member and each kernel of its obliquity."""
-        flat = chances.flat()
-        (used,) = np.nonzero(flat)
-        part = slice(used[0], used[-1] + 1) if len(used) else slice(0)
-        return np.array([curves[which][:, part] @ flat[part] for _, curves in self._members])
-
-    def probabilities(self, chances: Chances, sign: int) -> tuple[Array, Array]:
-        """Each member's probability with its best obliquity weights, and those weights."""
-        hits, floor = self._by_kernel(chances, 0), self._model.floor
-        likelihoods = (
-            self._by_kernel(chances.likelihood, 1) if chances.likelihood else np.ones_like(hits)
-        )
-        weights = best_ratio_weights(
-            self._model.variables[OBLIQUITY], hits, likelihoods, floor, sign
-        )
-        sums = (weights * hits).sum(axis=1), (weights * likelihoods).sum(axis=1)
-        return ranked(*sums, floor, sign), weights
-
-    def _start(self, index: int, obliquity: Array) -> Point:
-        member, _ = self._members[index]
-        return Point(member.unit, member.weights | {OBLIQUITY: obliquity[index]})
-
-    def extreme_drifts(self, chances: Chances) -> list[Point]:
-        """The members with the weakest and the strongest drift, and their best obliquity weights.
-
-        A member can miss a keyhole on either side, so a minimum may lie near either of them.
-        """
-        size, (_, obliquity) = self.landscape.grid.lattice.size, self.probabilities(chances, -1)
-        nodes = np.r_[np.tile(np.arange(size), len(SIDES)), np.zeros(len(SIDES))]
-        drifts = [(curves @ nodes).mean() for _, (_, curves) in self._members]
-        return [self._start(i, obliquity) for i in np.argsort(drifts)[[0, -1]]]
-
-    def optimum(self, chances: Chances, sign: int, starts: int) -> Found:
-        """From the best members; but first the best of each set of weights, which are basins."""
-        values, obliquity = self.probabilities(chances, sign)
-        ordered = [self._start(i, obliquity) for i in np.argsort(-sign * values, kind="stable")]
-        weights = np.array([np.concatenate(list(point.weights.values())) for point in ordered])
-        leaders = sorted(np.unique(weights, axis=0, return_index=True)[1].tolist())
-        best = [ordered[i] for i in list(dict.fromkeys([*leaders, *range(starts)]))[:starts]]
-        return best_of(
-            (local_optimum(self.landscape, point, chances, sign) for point in best), sign
-        )
-
-
-STARTS = 3  # of the multi-start, from which a local optimisation runs
-TARGETED_MEMBERS = 16
-LEVELS = (1, 2, 3)  # of the finer lattices; each halves the step
-LEAST_GAIN = 1e-4  # a smaller relative gain ends the refinement
-BLURRED = 2e-3  # between a member's value on the family's lattice and on its own
-SLIGHT = 0.05  # of the narrowest member's sd
-TAIL_SDS = 2  # typical of a keyhole's distance from a member's middle
-STEPS_PER_SD = 8  # with so many, the family's lattice shows each targeted member as it is
-EVALUATIONS = 400  # at most, in the pattern search
-
-
-def _multistart(
-    landscape: Landscape, windows: Windows, sign: int, known: Sequence[Point]
-) -> list[Found]:
-    chances, members = landscape.grid.chances(windows), Multistart(landscape, known)
-    found = [members.optimum(chances, sign, STARTS)]
-    if sign < 0 and not can_stop(found[0].value, sign):
-        found += [
-            local_optimum(landscape, end, chances, sign) for end in members.extreme_drifts(chances)
-        ]
-    return found
-
-
-def _refined(landscape: Landscape, windows: Windows, sign: int, found: Found) -> tuple[Found, bool]:
-    """The optimum with its value extrapolated to a step of 0, and whether a lattice resolves it."""
-    chances, correction = landscape.grid.chances(windows), 1.0
-    for level in LEVELS:
-        if can_stop(found.value, sign) or not landscape.grid.can_refine:
-            break
-        landscape = Landscape(landscape.model, windows, level)
-        chances = landscape.grid.chances(windows)
-        before = landscape.value(found.point, chances)
-        correction = np.clip(before / found.value, 0.1, 10) ** (1 / 3)  # Richardson's
-        found = local_optimum(landscape, found.point, chances, sign)
-        is_smooth = landscape.roughness(found.point, chances) <= ROUGH
-        if is_smooth and is_close(found.value, before, LEAST_GAIN):
-            break
-
-    def again(stricter: Model, start: Point) -> Found:
-        moved = copy(landscape)
-        moved.model = stricter
-        return local_optimum(moved, start, chances, sign)
-
-    if not can_stop(found.value, sign):
-        found = inside_cut(landscape.model, found, likelihood, again)
-    resolved = can_stop(found.value, sign) or landscape.roughness(found.point, chances) <= ROUGH
-    return Found(correction * found.value, found.point), resolved
-
-
-def _optimum(
-    model: Model, windows: Windows, sign: int, starts: Sequence[Point]
-) -> tuple[Found, list[float]]:
-    landscape, reference = Landscape(model, windows), model.locate(model.references)
-    is_aimed = is_narrow(model, windows)
-    targeted = targeted_members(model, windows, sign, TARGETED_MEMBERS) if is_aimed else []
-
-    # Stages 1 to 3, on lattices that all members share.
-    chances = landscape.grid.chances(windows)
-    ends = [local_optimum(landscape, start, chances, sign) for start in starts]
-    coarse = best_of([*ends, *_multistart(landscape, windows, sign, [reference, *targeted])], sign)
-    shortfalls = [abs(end - coarse.value) / max(end, coarse.value, SMALLEST) for end, _ in ends]
-    fine, resolved = _refined(landscape, windows, sign, coarse)
-
-    # That optimum stands only if it keeps its value on a lattice of its own, and beats the members
-    # that the shared lattice may have blurred. A slight smearing of the constants moves the value
-    # by as much, but not the optimum.
-    smeared = smearing(model, windows)
-    is_slight = smeared < SLIGHT
-    tolerance = BLURRED + (TAIL_SDS * smeared if is_slight else 0)
-    is_fine = STEPS_PER_SD * landscape.grid.lattice.step < narrowest_spread(model, windows)
-    rivals = [reference] if resolved and is_slight and is_fine else [reference, *targeted]
-    own = best_of((own_value(model, windows, p, sign) for p in [fine.point, *rivals]), sign)
-    if resolved and own.point is fine.point and is_close(own.value, fine.value, tolerance):
-        return own, shortfalls
-
-    # Stage 4.
-    own = best_of([own, *(own_value(model, windows, start, sign) for start in starts)], sign)
-    return pattern_search(model, windows, sign, own, EVALUATIONS), shortfalls
+POOL_STARTS = 3  # members of the pool from which a local optimisation runs
+TARGETED_MEMBERS = 16  # that join the pool of a narrow family
+LEAST_REFINING_GAIN = 1e-4  # a finer landscape on which the optimum gains a smaller share is last
+MOST_CUT_ROUNDS = 3  # of the correction of the cut
 
 
 def optimise(
     model: Model, windows: Windows, sign: int, starts: Sequence[Point] = ()
 ) -> tuple[Point, list[float]]:
-    """The best member found, and by what share the optimum from each start falls short."""
-    found, shortfalls = _optimum(model, windows, sign, starts)
-    if is_ruled_out(found.value):
-        # The evidence allows no member that was met so far, but surely its likeliest.
-        found, _ = _optimum(model, windows, sign, [likeliest_point(model)])
-    return found.point, shortfalls
+    """Find the member with the greatest or the least probability, under the paper's drift.
+
+    Parameters
+    ----------
+    model
+        The family. Under evidence, only the members that it allows count.
+    windows
+        The ranges of zeta minus the origin that count as a hit, in km.
+    sign
+        1 for the maximum, and -1 for the minimum.
+    starts
+        Members from which to optimise as well, such as the optima of IDEA.
+
+    Returns
+    -------
+    point
+        The best member found. It is not proven to be the best: only a ceiling does that.
+    shortfalls
+        For each start, the share by which its local optimum falls short of the best one, both on
+        the coarsest lattice. They tell whether IDEA's runs found the right basin.
+    """
+    reference = model.locate(model.references)
+    best, shortfalls = _search(DriftLandscape.of(model, windows), sign, starts, [reference])
+    if best.is_ruled_out:
+        # The evidence allows no member that was met so far, but surely it allows its likeliest.
+        starts = [likeliest_point(model)]
+        best, _ = _search(DriftLandscape.of(model, windows), sign, starts, [reference])
+    return best.point, shortfalls
+
+
+def optimise_response(
+    model: Model, windows: Windows, sign: int, known: Sequence[Point] = ()
+) -> Point | None:
+    """Find the member with the greatest or the least probability, under the model's `response`.
+
+    The result is no worse than the reference or any `known` member, such as the optimum under the
+    paper's drift. The cut was set under that drift, so under another it may rule out every member
+    that is met. Then the result is None.
+    """
+    rivals = [*known, model.locate(model.references)]
+    best, _ = _search(ResponseLandscape(model, windows), sign, [], rivals)
+    return None if best.is_ruled_out else best.point
+
+
+def _search(
+    landscape: Landscape, sign: int, starts: Sequence[Point], rivals: Sequence[Point]
+) -> tuple[ScoredPoint, list[float]]:
+    """Run the four stages. Return the best member, and the shortfall of each start's optimum.
+
+    Each of the `starts` gets a local optimisation. The `rivals` only join the pool, but the result
+    is sure to be no worse than they are, with each scored on its own lattice.
+    """
+    model, windows = landscape.model, landscape.windows
+    targeted = []
+    if is_narrow(model, windows):
+        targeted = targeted_members(model, windows, sign, TARGETED_MEMBERS)
+    landscape.add_to_pool([*rivals, *targeted])
+
+    # Stages 1 and 2. A member can miss a keyhole on either side, so a minimum may also lie near
+    # the weakest or the strongest drift.
+    ends_of_starts = [local_optimum(landscape, [start], sign) for start in starts]
+    coarse = pool_optimum(landscape, sign, POOL_STARTS)
+    if sign < 0 and not coarse.ends_search(sign) and (outermost := landscape.outermost_members()):
+        coarse = best_of([coarse, local_optimum(landscape, outermost, sign)], sign)
+    coarse = best_of([*ends_of_starts, coarse], sign)
+    shortfalls = [_shortfall(end, coarse) for end in ends_of_starts]
+
+    fine, is_resolved = _refined_optimum(landscape, coarse, sign)
+
+    # Stage 4. The optimum stands only if it keeps its value on a lattice of its own, and there
+    # beats the members that the shared lattice may have blurred.
+    blurred = targeted if landscape.may_blur_targeted() or not is_resolved else []
+    checked = best_of(map(landscape.score_alone, [fine.point, *rivals, *blurred]), sign)
+    keeps_value = checked.is_close_to(fine, landscape.blur_tolerance())
+    if is_resolved and checked.point is fine.point and keeps_value:
+        return checked, shortfalls
+    return _pattern_optimum(landscape, checked, starts, sign), shortfalls
+
+
+def pool_optimum(landscape: Landscape, sign: int, count: int) -> ScoredPoint:
+    """Return the best local optimum from `count` members of the pool (stages 1 and 2).
+
+    Two starts in one basin would find the same optimum. So the starts are the best member of each
+    likely basin, and only if there are too few of those, the next best members.
+    """
+    leaders: dict[bytes, Point] = {}
+    followers = []
+    for member in landscape.ranked_pool(sign):
+        if leaders.setdefault(landscape.basin(member.point), member.point) is not member.point:
+            followers.append(member.point)
+        if len(leaders) == count:
+            break
+    return local_optimum(landscape, [*leaders.values(), *followers][:count], sign)
+
+
+def _shortfall(end: ScoredPoint, best: ScoredPoint) -> float:
+    """Return the probabilities' gap as a share of the greater one; 1 if `end` is ruled out."""
+    if end.is_ruled_out:
+        return 1.0
+    greater = max(end.probability, best.probability, SMALLEST)
+    return abs(end.probability - best.probability) / greater
+
+
+def _refined_optimum(
+    landscape: Landscape, optimum: ScoredPoint, sign: int
+) -> tuple[ScoredPoint, bool]:
+    """Polish an optimum on ever more careful landscapes, until it stays put (stage 3).
+
+    Returns the optimum, with its probability extrapolated to a step of 0, and whether the last
+    lattice resolves it. A lattice's error is a multiple of its step squared. So when the step is
+    halved, a third of the change in one member's logarithm is still to come (Richardson).
+    """
+    correction = 1.0
+    while finer := landscape.refined(optimum, sign):
+        landscape = finer
+        # With a floor of 0, this is the probability even if the finer lattice rules it out.
+        unmoved = ScoredPoint.of(optimum.point, landscape.sums(optimum.point), floor=0)
+        correction = np.clip(unmoved.probability / optimum.probability, 0.1, 10) ** (1 / 3)
+        optimum = local_optimum(landscape, [optimum.point], sign)
+        if optimum.is_close_to(unmoved, LEAST_REFINING_GAIN) and landscape.resolves(optimum.point):
+            break
+    if optimum.is_ruled_out or not optimum.ends_search(sign):
+        optimum = _inside_cut(landscape, optimum, sign)
+    is_resolved = optimum.ends_search(sign) or landscape.resolves(optimum.point)
+    return replace(optimum, probability=correction * optimum.probability), is_resolved
+
+
+def _inside_cut(landscape: Landscape, optimum: ScoredPoint, sign: int) -> ScoredPoint:
+    """Move an optimum that the exact likelihood just rules out back among the allowed members.
+
+    An optimum often lies on the cut, and a landscape's likelihood is a little off. So the floor is
+    raised by the factor that the member lacks, and the optimum is sought again. SLSQP goes first,
+    because it can step back across the cut where a sweep would jump to some far corner. A member
+    that lacks a factor of 2 or more is not the victim of a small error, and is left alone.
+    """
+    family = landscape.model
+    for _ in range(MOST_CUT_ROUNDS if family.evidence else 0):
+        lacking = family.floor / max(likelihood_any_drift(family.at(optimum.point)), SMALLEST)
+        if not 1 < lacking < 2:
+            break
+        landscape = landscape.with_floor(landscape.cut_margin * lacking * landscape.model.floor)
+        optimum = local_optimum(landscape, [slsqp(landscape, optimum.point, sign)], sign)
+    return optimum
+
+
+def _pattern_optimum(
+    landscape: Landscape, checked: ScoredPoint, starts: Sequence[Point], sign: int
+) -> ScoredPoint:
+    """Go on without the shared lattice, after the optimum on it has failed its check (stage 4).
+
+    `checked` is the best member so far, by `score_alone`. The pattern search begins at whichever
+    of it and the `starts` is best on its own lattice. That search may use a quicker score, so its
+    result counts only if it beats `checked` by `score_alone` too.
+    """
+    points = [checked.point, *starts]
+    if landscape.rescores_pool:
+        points += [member.point for member in landscape.ranked_pool(sign)]
+    start = best_of(map(landscape.score_alone_quickly, points), sign)
+    end = pattern_search(landscape, start, sign, landscape.pattern_evaluations)
+    return best_of([checked, landscape.score_alone(end.point)], sign)
+
+
+# A Gaussian member with the sd s, whose mean lies z sds of their difference from the measurement,
+# has E[L] = exp(-z^2 / 2) sigma / hypot(sigma, s). This is the first factor at z = 4.3.
+CONFLICTING_FIT = 1e-4
+CLEAR_OF_FLOOR = 1.01  # a smaller family's likeliest member must be so far above the floor
 
 
 def likeliest_point(model: Model) -> Point:
-    """The member under which the measured A2 is likeliest; without one, any member."""
+    """Return the member under which the measured A2 is likeliest; without evidence, any member.
+
+    E[L] is in proportion to the probability of a narrow keyhole at the measured drift, blurred by
+    the measurement's error. So this is an ordinary search for a maximum.
+    """
     return optimise(*model.measurement(), 1)[0] if model.evidence else model.centre()
 
 
-# For a Gaussian member of sd s, E[L] = exp(-z^2 / 2) sigma / hypot(sigma, s). This is z = 4.3.
-CONFLICT = 1e-4
-
-
 def likeliest(family: Model) -> LikelihoodRecord:
+    """Return the family's greatest E[L] and the member that has it. Without evidence it is 1."""
     member = family.at(likeliest_point(family))
     return {"greatest": likelihood(member), "parameters": member.named_values()}
 
 
-def conflict(family: Model, whose: str) -> InputError:
+def is_allowed(family: Model) -> bool:
+    """Whether the evidence leaves any member of a smaller family, which keeps the whole's cut."""
+    return likeliest(family)["greatest"] > CLEAR_OF_FLOOR * family.floor
+
+
+def checked_likeliest(family: Model, cases: dict[str, list[str]]) -> LikelihoodRecord:
+    """Return the family's greatest E[L], after checking that the measured A2 leaves a result.
+
+    `cases` gives, by each case's name, the variables that it holds at their reference.
+
+    Raises InputError if even the likeliest member is over about 4.3 sigma off, if the cut leaves
+    some case no member, or if the reference's likelihood is too small to divide by.
+    """
+    record = likeliest(family)
+    if not family.evidence:
+        return record
+    member, sigma = family.member(record["parameters"]), family.evidence.sigma
+    member_sd = np.ptp(family.asteroid.a2_range(member.box(1))) / 2  # of A2, roughly
+    if record["greatest"] < CONFLICTING_FIT * sigma / np.hypot(sigma, member_sd):
+        raise _conflict_error(family, "the whole family")
+    family = family.given(record["greatest"])
+    for name, fixed in cases.items():
+        if fixed and not is_allowed(family.fix(fixed)):
+            raise _conflict_error(family.fix(fixed), f"the case {name!r}")
+    if likelihood(family.reference()) < LEAST_SOUGHT:
+        raise _conflict_error(family.reference(), "the reference")
+    return record
+
+
+def _conflict_error(family: Model, subject: str) -> InputError:
+    """Return the error for a family that cannot give the measured A2, with what might mend that.
+
+    `subject` names the family in the message. The advice depends on whether the model's drift has
+    the wrong sign, is too weak or is too strong.
+    """
     assert family.evidence
     a2, sigma = family.evidence.a2, family.evidence.sigma
     low, high = map(float, family.asteroid.a2_range(family.box(2)))
@@ -232,30 +269,7 @@ def conflict(family: Model, whose: str) -> InputError:
     else:
         advice = f"allow a larger {DIAMETER} or {DENSITY}, or widen {OBLIQUITY} or {INERTIA}"
     return InputError(
-        f"{whose} conflicts with the measured A2. The measurement runs from {a2 - 3 * sigma:.4g} "
+        f"{subject} conflicts with the measured A2. The measurement runs from {a2 - 3 * sigma:.4g} "
         f"to {a2 + 3 * sigma:.4g} (3 sigma), and the model from {low:.4g} to {high:.4g} (each "
         f"variable within 2 sd), in 1e-15 au/day^2. Check the unit, or {advice}"
     )
-
-
-def is_allowed(family: Model) -> bool:
-    """Whether the evidence leaves any member of a smaller family."""
-    return likeliest(family)["greatest"] > 1.01 * family.floor
-
-
-def checked_likeliest(family: Model, cases: dict[str, list[str]]) -> LikelihoodRecord:
-    """Raises InputError if the family, one of its cases or the reference cannot give this A2."""
-    found = likeliest(family)
-    if not family.evidence:
-        return found
-    half = np.ptp(family.asteroid.a2_range(family.member(found["parameters"]).box(1))) / 2
-    sigma = family.evidence.sigma
-    if found["greatest"] < CONFLICT * sigma / np.hypot(sigma, half):
-        raise conflict(family, "the whole family")
-    family = family.given(found["greatest"])
-    for name, fixed in cases.items():
-        if fixed and not is_allowed(family.fix(fixed)):
-            raise conflict(family.fix(fixed), f"the case {name!r}")
-    if likelihood(family.reference()) < 1e-100:
-        raise conflict(family.reference(), "the reference")
-    return found

@@ -1,70 +1,234 @@
-"""How a search orders members when the evidence rules some of them out."""
+"""Which of two members is the better, when a measured A2 may rule either of them out.
+
+Under evidence, a member's probability is the ratio of two sums (Eq. 11): its *hits* E[L h] and its
+*likelihood* E[L]. A member whose likelihood is below the family's *floor* is ruled out, and the
+edge of the allowed members is *the cut*. Without evidence, the likelihood is 1 and the floor is 0.
+
+Every search here uses one order. An allowed member beats any that is ruled out, and allowed ones
+are compared by their probability. Of two that are ruled out the likelier is the better, which leads
+a search back to the allowed ones. These are the feasibility rules of Deb (2000), Comput. Methods
+Appl. Mech. Eng. 186, 311.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from ipbox.model.family import ratio
-from ipbox.model.physics import Array, Real
+from ipbox.model.family import Point, ratio
+from ipbox.model.physics import Array
 from ipbox.model.variables import Variable
+from ipbox.quadrature.integral import FAR_TAIL, LEAST_SOUGHT, SMALLEST
 
-RULED_OUT = {1: 1e-292, -1: 2.0}  # past any probability that a search reports, for either sign
-KEPT = 1e-291  # the least rank of a member that is not ruled out
-MOST_STEPS = 30  # of the two iterations below, which end exactly after a few
+# A search raises every probability to at least this, just under what the quadrature can tell from
+# 0. So all members that miss the keyhole tie, and each probability has a logarithm.
+AS_GOOD_AS_ZERO = 1e-291
+MOST_CORNER_STEPS = 30  # of the two iterations for the best weights, which end exactly after a few
+LEAST_CORNER_GAIN = 1e-12  # relative; a smaller gain in those iterations is rounding
 
 
-def _dot(weights: Array, values: Array) -> Array:
-    return (weights * values).sum(axis=-1, keepdims=True)
+@dataclass(frozen=True)
+class ScoredPoint:
+    """A member of the family, with what a search needs to compare it with another.
 
-
-def ranked(hits: Real, likelihood: Real, floor: float, sign: int) -> Array:
-    """Eq. 11 for a search, with a penalty that puts ruled-out members last.
-
-    So that one number orders all members, a ruled-out one gets a value that no probability has:
-    under 1e-292 when maximising, and 2 or more when minimising. Among those, a likelier member is
-    better, which leads a search back. The power 0.01 keeps that order within a double's range.
+    `fit` is the member's likelihood over the floor, capped at 1. So it is 1 for every allowed
+    member. Below 1 the member is ruled out, and its `probability` does not count.
     """
-    nearness = np.clip(ratio(likelihood, floor), 1e-300, 1) ** 0.01
-    last = RULED_OUT[sign] * nearness**sign
-    return np.where(
-        np.asarray(likelihood) >= floor, np.maximum(ratio(hits, likelihood), KEPT), last
-    )
+
+    point: Point
+    probability: float
+    fit: float = 1.0
+
+    @classmethod
+    def of(cls, point: Point, sums: Array, floor: float) -> "ScoredPoint":
+        """Score a member from its pair of sums: the hits, and the likelihood."""
+        return Scores.of(sums[:1], sums[1:], floor).attach(0, point)
+
+    @property
+    def is_ruled_out(self) -> bool:
+        """Whether the measured A2 is too unlikely under this member."""
+        return self.fit < 1
+
+    @property
+    def has_slope(self) -> bool:
+        """Whether the probability counts, and is far enough from underflow to have a gradient."""
+        return not self.is_ruled_out and self.probability > SMALLEST
+
+    def merit(self, sign: int) -> tuple[float, float]:
+        """Return a key that is greater for the better member: the fit, then the probability."""
+        return self.fit, 0.0 if self.is_ruled_out else sign * self.probability
+
+    def improves_on(self, other: "ScoredPoint", sign: int, share: float) -> bool:
+        """Whether this member is better than the other by more than a `share` of its probability.
+
+        If either is ruled out, any gain in the fit is enough.
+        """
+        if self.is_ruled_out or other.is_ruled_out:
+            return self.fit > other.fit
+        return sign * (self.probability - other.probability) > share * other.probability
+
+    def is_close_to(self, other: "ScoredPoint", tolerance: float) -> bool:
+        """Whether two scores agree to a relative tolerance.
+
+        Allowed members are compared by their probabilities, and ruled-out ones by their fits. One
+        of each kind never agree.
+        """
+        if self.is_ruled_out != other.is_ruled_out:
+            return False
+        if self.is_ruled_out:
+            return are_close(self.fit, other.fit, tolerance)
+        return are_close(self.probability, other.probability, tolerance)
+
+    def ends_search(self, sign: int) -> bool:
+        """Whether there is no point in polishing this member.
+
+        No minimum is sought below LEAST_SOUGHT. A maximum is given up if it has no slope to
+        follow; if that is because it is ruled out, `optimise` starts again from another member.
+        """
+        if sign > 0:
+            return not self.has_slope
+        return not self.is_ruled_out and self.probability <= LEAST_SOUGHT
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether this member is allowed and never hits, so that no minimum can beat it."""
+        return not self.is_ruled_out and self.probability <= AS_GOOD_AS_ZERO
 
 
-def is_ruled_out(rank: float) -> bool:
-    return 0 < rank <= RULED_OUT[1] or rank >= RULED_OUT[-1]
+@dataclass(frozen=True)
+class Scores:
+    """The probabilities and the fits of many members at once; see `ScoredPoint` for both."""
+
+    probabilities: Array
+    fits: Array
+
+    @classmethod
+    def of(cls, hits: Array, likelihoods: Array, floor: float) -> Self:
+        """Score each member from its two sums, by Eq. 11."""
+        probabilities = np.maximum(ratio(hits, likelihoods), AS_GOOD_AS_ZERO)
+        return cls(probabilities, np.where(likelihoods >= floor, 1.0, ratio(likelihoods, floor)))
+
+    @property
+    def are_ruled_out(self) -> Array:
+        """For each member, whether the measured A2 is too unlikely under it."""
+        return self.fits < 1
+
+    def order(self, sign: int) -> list[int]:
+        """Return the members' indices by `ScoredPoint.merit`, best first. Ties keep their order."""
+        merits = np.where(self.are_ruled_out, 0.0, sign * self.probabilities)
+        return np.lexsort((-merits, -self.fits)).tolist()
+
+    def attach(self, index: int, point: Point) -> ScoredPoint:
+        """Return the score at this index, together with the member that it belongs to."""
+        return ScoredPoint(point, float(self.probabilities[index]), float(self.fits[index]))
+
+
+def best_of(members: Iterable[ScoredPoint], sign: int) -> ScoredPoint:
+    """Return the first of the best members. There must be at least one.
+
+    Nothing beats a minimum of 0, so the members after one are not looked at. Pass a generator, and
+    they are not even computed.
+    """
+    seen = []
+    for member in members:
+        if sign < 0 and member.is_zero:
+            return member
+        seen.append(member)
+    return max(seen, key=lambda member: member.merit(sign))
+
+
+def are_close(first: float, second: float, tolerance: float) -> bool:
+    """Whether two probabilities agree to a relative tolerance.
+
+    Below FAR_TAIL only the first digits of the logarithm matter, and no lattice gives more. So
+    there the tolerance grows in step with the logarithm of the first probability.
+    """
+    first, second = max(first, SMALLEST), max(second, SMALLEST)
+    leeway = 1 + 10 * max(np.log(FAR_TAIL / first), 0)
+    return bool(abs(np.log(first / second)) <= tolerance * leeway)
 
 
 def best_ratio_weights(
     variable: Variable, hits: Array, likelihoods: Array, floor: float, sign: int
 ) -> Array:
-    """The weights with the greatest (sign 1) or least w.hits / w.likelihoods, along the last axis.
+    """Return one variable's weights that give the greatest or the least probability, exactly.
 
-    They keep w.likelihoods at `floor` or above; where none can, they are the likeliest. Allowed
-    weights map onto a convex polygon in the plane of the two sums. The best ratio is at one of
-    its corners (Dinkelbach's iteration), or else where its edge crosses the floor.
+    With all else held, weights w give the probability w.hits / w.likelihoods, and they are allowed
+    if w.likelihoods is at least the floor. The variable's weights map onto a convex polygon in the
+    plane of these two sums. A ratio is extreme at a corner of that polygon. If the floor cuts that
+    corner off, the best that is left lies where the polygon's edge crosses the floor.
+
+    Parameters
+    ----------
+    variable
+        Gives the intervals of the weights.
+    hits, likelihoods
+        Along the last axis, each sum if the variable had all its weight in each of its kernels.
+        Any other axes hold separate problems.
+    floor
+        The least likelihood that is allowed.
+    sign
+        1 for the greatest probability, and -1 for the least.
+
+    Returns
+    -------
+    Weights in the shape of `hits`. Where no weights reach the floor, they are the likeliest ones.
     """
-    kept = best = variable.best_weights(likelihoods)
-    if len(variable.kernels) == 1:
-        return best
-    for _ in range(MOST_STEPS):
-        level = ratio(_dot(best, hits), _dot(best, likelihoods))
-        gains = sign * (hits - level * likelihoods)
-        trial = variable.best_weights(gains)
-        better = _dot(trial, gains) > 1e-12 * level * _dot(trial, likelihoods)
-        if not better.any():
+    if all(low == high for low, high in variable.weights):
+        return np.zeros(hits.shape) + [low for low, _ in variable.weights]
+    likeliest = variable.best_weights(likelihoods)
+    best = _best_corner(variable, hits, likelihoods, sign, start=likeliest)
+    can_be_allowed = _dot(likeliest, likelihoods) >= floor
+    is_cut_off = can_be_allowed & (_dot(best, likelihoods) < floor)
+    if not is_cut_off.any():
+        return np.where(can_be_allowed, best, likeliest)
+
+    # `best` lies below the floor and `allowed` above it. Close in on the edge that crosses it: the
+    # corner farthest beyond their chord replaces the one on its side of the floor.
+    allowed = likeliest
+    for _ in range(MOST_CORNER_STEPS):
+        chord = allowed - best
+        chord_slope = _dot(chord, hits) / np.where(is_cut_off, _dot(chord, likelihoods), 1)
+        gains = sign * (hits - chord_slope * likelihoods)
+        corner = variable.best_weights(gains)
+        rounding = LEAST_CORNER_GAIN * _dot(allowed, np.abs(gains))
+        is_beyond = is_cut_off & (_dot(corner - allowed, gains) > rounding)
+        if not is_beyond.any():
             break
-        best = np.where(better, trial, best)
-    possible = _dot(kept, likelihoods) >= floor
-    cut = possible & (_dot(best, likelihoods) < floor)
-    for _ in range(MOST_STEPS if cut.any() else 0):
-        # The corner that lies farthest beyond the chord from `best` to `kept`, if any.
-        span = np.where(cut, _dot(kept - best, likelihoods), 1)
-        gains = sign * (hits - _dot(kept - best, hits) / span * likelihoods)
-        trial = variable.best_weights(gains)
-        beyond = cut & (_dot(trial - kept, gains) > 1e-12 * _dot(kept, np.abs(gains)))
-        if not beyond.any():
+        is_allowed = _dot(corner, likelihoods) >= floor
+        allowed = np.where(is_beyond & is_allowed, corner, allowed)
+        best = np.where(is_beyond & ~is_allowed, corner, best)
+
+    # Go along that edge to a hair above the floor, so that rounding cannot rule the result out.
+    edge = allowed - best
+    missing = floor * (1 + 1e-9) - _dot(best, likelihoods)
+    share = np.clip(missing / np.where(is_cut_off, _dot(edge, likelihoods), 1), 0, 1)
+    return np.where(can_be_allowed, best + share * is_cut_off * edge, allowed)
+
+
+def _best_corner(
+    variable: Variable, hits: Array, likelihoods: Array, sign: int, start: Array
+) -> Array:
+    """Return the weights with the extreme w.hits / w.likelihoods, whatever their likelihood.
+
+    This is the iteration of Dinkelbach (1967), Management Sci. 13, 492. Weights beat the present
+    ratio r exactly if sign * w.(hits - r likelihoods) is positive. That is linear in w, so
+    `Variable.best_weights` maximises it. If even its maximum is not positive, r is the extreme.
+    """
+    best = start
+    for _ in range(MOST_CORNER_STEPS):
+        probability = ratio(_dot(best, hits), _dot(best, likelihoods))
+        gains = sign * (hits - probability * likelihoods)
+        corner = variable.best_weights(gains)
+        rounding = LEAST_CORNER_GAIN * probability * _dot(corner, likelihoods)
+        is_better = _dot(corner, gains) > rounding
+        if not is_better.any():
             break
-        above = _dot(trial, likelihoods) >= floor
-        kept, best = np.where(beyond & above, trial, kept), np.where(beyond & ~above, trial, best)
-    span = np.where(cut, _dot(kept - best, likelihoods), 1)
-    share = np.clip((floor * (1 + 1e-9) - _dot(best, likelihoods)) / span, 0, 1) * cut
-    return np.where(possible, best + share * (kept - best), kept)
+        best = np.where(is_better, corner, best)
+    return best
+
+
+def _dot(weights: Array, values: Array) -> Array:
+    """Return the dot product along the last axis, which is kept with length 1 to broadcast."""
+    return (weights * values).sum(axis=-1, keepdims=True)

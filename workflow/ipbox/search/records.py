@@ -1,40 +1,51 @@
-"""The records that a search gives, as they are stored in JSON."""
+"""The records that the searches give, as they are stored in JSON.
+
+Jobs that only read results import this module, so it must import no search.
+"""
 
 from typing import Literal, NotRequired, TypedDict
 
 from ipbox.model.family import Parameters
 
 Which = Literal["min", "max"]
-SIGNS: dict[Which, int] = {"min": -1, "max": 1}
+SIGNS: dict[Which, int] = {"min": -1, "max": 1}  # a search maximises sign * probability
 
 
-class Step(TypedDict):
-    evaluations: int
-    best_ip: float
-    step: str
+class HistoryEntry(TypedDict):
+    """The state of a run of IDEA after it has evaluated one population."""
+
+    evaluations: int  # so far
+    best_ip: float  # so far
+    step: str  # what IDEA was doing, such as "evolution" or "local search"
 
 
-class Optimum(TypedDict):
+class SampledOptimum(TypedDict):
+    """A member at which IDEA ended, and its impact probability on the search's samples."""
+
     ip: float
     parameters: Parameters
 
 
-class SearchRun(Optimum):
-    """One run of IDEA. `unit` and `weights` are its optimum as a `Point`."""
+class SearchRun(SampledOptimum):
+    """One run of IDEA: its best member, how it got there, and the local optima that it met."""
 
-    unit: list[float]
+    unit: list[float]  # `unit` and `weights` are the best member as a `Point`
     weights: dict[str, list[float]]
-    history: list[Step]
-    archive: list[Optimum]
+    history: list[HistoryEntry]
+    archive: list[SampledOptimum]
 
 
 class Integrated(TypedDict):
+    """A probability and its absolute error."""
+
     value: float
     error: float
 
 
 class Sampled(Integrated):
-    ess: float
+    """A probability from samples. Its error is a standard error."""
+
+    ess: float  # the effective number of samples
 
 
 class Confirmed(TypedDict):
@@ -43,23 +54,28 @@ class Confirmed(TypedDict):
     parameters: Parameters
     fresh: NotRequired[Sampled]  # a minor keyhole has the quadrature alone
     quadrature: Integrated
-    scatter: NotRequired[float]  # the part of its error that is a standard error
+    scatter: NotRequired[float]  # the part of the quadrature's error that is a standard error
     likelihood_share: NotRequired[float]  # under evidence: its E[L] over the family's greatest
-    search: NotRequired[float]
+    search: NotRequired[float]  # the best probability of IDEA's runs, on their own samples
     runs: NotRequired[int]
-    runs_agreeing: NotRequired[int]
+    runs_agreeing: NotRequired[int]  # those from whose end a local search reaches the optimum
 
 
 class LikelihoodRecord(TypedDict):
-    """The family's greatest E[L], and the member that has it."""
+    """The family's greatest likelihood of the measured A2, E[L], and the member that has it."""
 
     greatest: float
     parameters: Parameters
 
 
-class Ceiling(TypedDict):
+class ProvenCeiling(TypedDict):
+    """What the branch and bound has shown of a family's greatest probability."""
+
     value: float  # no member exceeds it
-    found: float  # the best member met on the way, which has these `parameters`
-    parameters: Parameters
+    found: float  # the probability of the best member met on the way
+    parameters: Parameters  # of that member
     boxes: int
     spent: int  # of the budget
+
+
+Ceiling = ProvenCeiling  # ALIAS

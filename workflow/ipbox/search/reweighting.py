@@ -1,18 +1,21 @@
-"""The impact probability of a whole population of members, from one set of impactors.
+"""The paper's own search: IDEA on one sample of impactors, reweighted for each member (Eq. 5).
 
-A Gaussian log density is linear in (t, t^2), so a population is one matrix product and one
-`exp` for each block of rows. The probability is linear in bin frequencies and mixture weights:
-each bin and kernel is summed apart, and the best weights follow without a search.
+A member's probability is the sum, over the sample's rows, of the row's weight times the member's
+density there. IDEA asks for thousands of such sums, so three facts are used to make them fast:
 
-A gradient costs one member's sum: to first order, the sum of a member close by differs by the
-change of its coefficients times the features' sums under the first member.
+- A Gaussian log density is linear in (t, t^2), where t is the variable or its logarithm. So the
+  sums of a whole population take one matrix product and one `exp` for each block of rows.
+- The probability is linear in bin frequencies and mixture weights. So each bin and each kernel is
+  summed apart, and the best weights follow without a search.
+- To first order, the sum of a member close by differs by the change of its coefficients times the
+  features' sums under the first member. So a gradient costs only one member's `exp`.
 
-IDEA on reweighted impactors: the two optimisation problems of the paper's Eq. 6.
+`thinned` bounds the number of rows, `Reweighter` sums them, and `run_idea` optimises.
 """
 
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from itertools import pairwise, product
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,29 +24,31 @@ from ipbox.model.family import Model, Point
 from ipbox.model.kernel import Gaussian, Kernel
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.sampling.estimate import log_weights
-from ipbox.search.idea import Settings, minimise
-from ipbox.search.ranking import KEPT, RULED_OUT, best_ratio_weights, ranked
-from ipbox.search.records import SearchRun
+from ipbox.search.idea import IdeaSettings, minimise
+from ipbox.search.ranking import AS_GOOD_AS_ZERO, Scores, best_ratio_weights
+from ipbox.search.records import SampledOptimum, SearchRun
 
-Others = list[tuple[Kernel, Array, list[Array]]]  # not Gaussian: their rows and parameters
-
-MOST_ROWS = 2**19
+MOST_ROWS = 2**19  # that a search keeps
 BLOCK_VALUES = 2**17  # rows times members; half a megabyte, which stays in the cache
-FLOAT32_LIMIT = 1e4  # larger terms would cancel with an error above 0.1%
-MARGIN = 5  # terms stay this far above the logarithm at which arithmetic gets slow
-CLOSE = 1e-6  # in the unit box: members that are summed to first order
-APART = 1e-3  # members whose sums differ by far more than the rounding of single precision
+FLOAT32_LIMIT = 1e4  # larger terms of a log density would cancel with an error above 0.1%
+SUBNORMAL_MARGIN = 5  # terms stay this far above the logarithm at which arithmetic gets slow
+FIRST_ORDER_STEP = 1e-6  # in the unit box: members so close are summed to first order
+PLAIN_STEP = 1e-3  # the sums of members so far apart differ by far more than their rounding
 
 
 def thinned(
     model: Model, replicates: Iterable[Mapping[str, Array]], rng: np.random.Generator
 ) -> dict[str, Array]:
-    """At most MOST_ROWS rows that give every member the same expected sum as all of them.
+    """Return at most MOST_ROWS rows that give every member the same expected sum as all rows do.
 
-    Their `log_weight` includes the likelihood of any evidence.
+    This is priority sampling (Duffield, Lund and Thorup 2007, J. ACM 54, 32). A row's *size* is
+    about the most that any member could weigh it, and its priority is that over a uniform random
+    number. The rows with the highest priorities survive. One whose size is below the threshold had
+    the chance size / threshold to do so, and its weight is divided by that chance.
 
-    Rows compete by the most that any member could weigh them, and a light survivor stands for
-    those that were dropped (priority sampling).
+    The replicates are read one at a time, so they need not fit in memory. The result has a column
+    for each variable that is not a constant, and `log_weight`, which includes the likelihood of
+    any evidence.
     """
     envelopes = {}
     for name, variable in model.variables.items():
@@ -51,37 +56,70 @@ def thinned(
             knots = variable.knots(4)
             middles = (knots[1:] + knots[:-1]) / 2
             envelopes[name] = (knots, np.r_[0, variable.pdf_envelope(middles, 1), 0])
-    kept: dict[str, list[Array]] = {n: [] for n in (*envelopes, "log_weight", "size", "priority")}
+    pieces: dict[str, list[Array]] = {n: [] for n in (*envelopes, "log_weight", "size", "priority")}
     threshold = 0.0
-
-    def cut() -> None:
-        nonlocal threshold
-        priority = np.concatenate([np.empty(0), *kept["priority"]])
-        if len(priority) > MOST_ROWS:
-            threshold = np.partition(priority, -MOST_ROWS - 1)[-MOST_ROWS - 1]
-        for name, parts in kept.items():
-            kept[name] = [np.concatenate([np.empty(0), *parts])[priority > threshold]]
-
     for rows in replicates:
-        rows = {**rows, "log_weight": log_weights(model, rows)}
-        size = np.exp(rows["log_weight"])
+        log_weight = log_weights(model, rows)
+        size = np.exp(log_weight)
         for name, (knots, envelope) in envelopes.items():
             size = size * envelope[np.searchsorted(knots, rows[name])]
-        columns = {**rows, "size": size, "priority": size / (1 - rng.random(len(size)))}
-        for name, parts in kept.items():
-            parts.append(columns[name][columns["priority"] > threshold])
-        if sum(map(len, kept["size"])) > 1.25 * MOST_ROWS:
-            cut()
-    cut()
-    kept["log_weight"][0] += np.log(np.maximum(threshold / kept["size"][0], 1))
-    return {name: kept[name][0] for name in (*envelopes, "log_weight")}
+        priority = size / (1 - rng.random(len(size)))
+        columns = {**rows, "log_weight": log_weight, "size": size, "priority": priority}
+        for name in pieces:
+            pieces[name].append(columns[name][priority > threshold])
+        # Each cut copies every row, so some surplus is let in between two of them.
+        if sum(map(len, pieces["size"])) > 1.25 * MOST_ROWS:
+            threshold = _cut_to_most_rows(pieces, threshold)
+    threshold = _cut_to_most_rows(pieces, threshold)
+    survivors = {name: column for name, (column,) in pieces.items()}
+    survivors["log_weight"] += np.log(np.maximum(threshold / survivors["size"], 1))
+    return {name: survivors[name] for name in (*envelopes, "log_weight")}
+
+
+def _cut_to_most_rows(pieces: dict[str, list[Array]], threshold: float) -> float:
+    """Join each column's pieces into one, in place, and keep the MOST_ROWS highest priorities.
+
+    Returns the new threshold: the highest priority that has been dropped so far.
+    """
+    priority = np.concatenate([np.empty(0), *pieces["priority"]])
+    if len(priority) > MOST_ROWS:
+        threshold = np.partition(priority, -MOST_ROWS - 1)[-MOST_ROWS - 1]
+    for name in pieces:
+        pieces[name] = [np.concatenate([np.empty(0), *pieces[name]])[priority > threshold]]
+    return threshold
+
+
+# The first two rows of a `Reweighter`'s features: the part of each term's logarithm that is the
+# same for all members, and the number 1.
+SHARED_FEATURE, ONE_FEATURE = 0, 1
+
+
+@dataclass(frozen=True)
+class _FeaturePair:
+    """Where the features t and t^2 are, for one variable and one class of Gaussian kernel.
+
+    t is the `kernel`'s transform of the variable, less a `centre` among the members' locations.
+    That keeps the terms of a log density small, so that they do not cancel.
+    """
+
+    first_row: int
+    centre: float
+    kernel: Gaussian
+
+
+# A kernel that is not Gaussian, its variable at each row, and its parameters for each member.
+PlainKernel = tuple[Kernel, Array, list[Array]]
 
 
 class Reweighter:
-    """Rows laid out for fast sums over any members of one family.
+    """A sample of impactors, laid out for fast sums over any members of one family.
+
+    The logarithm of a row's term is the product of the member's *coefficients* and the row's
+    *features*. Only kernels that are not Gaussian add their log density in the plain way. The rows
+    are sorted by their *cell*, which is their combination of bins, so that each cell is one slice.
 
     The sums are in single precision where that is enough, so a probability below about 1e-30 of
-    the heaviest row's weight comes out as 0.
+    the heaviest row's weight comes out as 0. `rows` is the number of rows in use.
     """
 
     def __init__(
@@ -90,198 +128,264 @@ class Reweighter:
         rows: Mapping[str, Array],
         normalising: Mapping[str, Array] | None = None,
     ) -> None:
-        """Under evidence, `normalising` has the rows for the denominator of Eq. 11."""
+        """Take rows from `thinned`. Under evidence, `normalising` has those for Eq. 11's E[L]."""
         self.model = model
         self._normalising = Reweighter(model, normalising) if normalising else None
+        # The density of a variable that is in neither list is the same for all members.
         self._varying = [
             name
             for name, variable in model.variables.items()
             if variable.family != "bins" and (len(variable.kernels) > 1 or (name, 0) in model.free)
         ]
-        base = rows["log_weight"].copy()
         self._binned = [
             name
             for name, variable in model.variables.items()
             if variable.family == "bins" and (variable.is_free or name == OBLIQUITY)
         ]
-        bins, count = np.zeros(len(base), dtype=np.int16), 1
+        shared_logs = rows["log_weight"].copy()
+        cells, cell_count = np.zeros(len(shared_logs), dtype=np.int16), 1
         for name, variable in model.variables.items():
             if name in self._binned:
-                own = variable.bin_of(rows[name])
-                bins[:], count = bins * len(variable.kernels) + own, count * len(variable.kernels)
-                base -= np.log(np.diff(variable.bin_edges))[own]
+                bins = variable.bin_of(rows[name])
+                cells[:] = cells * len(variable.kernels) + bins
+                cell_count *= len(variable.kernels)
+                shared_logs -= np.log(np.diff(variable.bin_edges))[bins]
             elif name not in self._varying and not variable.is_point:
-                base += variable.log_pdf(rows[name])
-        usable = np.flatnonzero(np.isfinite(base))
-        order = usable[np.argsort(bins[usable], kind="stable")]
+                shared_logs += variable.log_pdf(rows[name])
+        usable = np.flatnonzero(np.isfinite(shared_logs))
+        order = usable[np.argsort(cells[usable], kind="stable")]
         self.rows = len(order)
-        self._starts = np.searchsorted(bins[order], np.arange(count + 1))
-        self._shift = float(base[order].max()) if self.rows else 0.0
+        self._cell_starts = np.searchsorted(cells[order], np.arange(cell_count + 1))
+        self._log_scale = float(shared_logs[order].max()) if self.rows else 0.0
+        self._lay_out_features(rows, order, shared_logs[order] - self._log_scale)
 
-        # Each variable has a pair of features for each kind of Gaussian among its kernels.
-        self._values: dict[str, Array] = {}
-        self._pairs: dict[tuple[str, type], tuple[int, float, Gaussian]] = {}
-        largest = 0.0
+    def _lay_out_features(self, rows: Mapping[str, Array], order: Array, shared: Array) -> None:
+        """Store the features of the rows in this `order`, whose `shared` logarithms are given.
+
+        Each varying variable gets a pair of features for each class of Gaussian among its kernels.
+        If it has any other kernel, its plain values are stored too.
+        """
+        self._plain_values: dict[str, Array] = {}
+        self._pairs: dict[tuple[str, type], _FeaturePair] = {}
+        largest_term = 0.0
         for name in self._varying:
-            for kernel in model.variables[name].kernels:
+            for kernel in self.model.variables[name].kernels:
                 if not isinstance(kernel, Gaussian):
-                    self._values[name] = rows[name][order]
+                    self._plain_values[name] = rows[name][order]
                     continue
-                location, scale = kernel.location_scale(*kernel.grid(2).T)
-                pair = (2 + 2 * len(self._pairs), float(np.mean(location)), kernel)
-                _, centre, _ = self._pairs.setdefault((name, type(kernel)), pair)
-                largest += np.max(((location - centre) / scale) ** 2)
-        dtype = np.float32 if largest < FLOAT32_LIMIT else np.float64
+                locations, scales = kernel.location_scale(*kernel.grid(2).T)
+                pair = _FeaturePair(2 + 2 * len(self._pairs), float(np.mean(locations)), kernel)
+                pair = self._pairs.setdefault((name, type(kernel)), pair)
+                largest_term += np.max(((locations - pair.centre) / scales) ** 2)
+        dtype = np.float32 if largest_term < FLOAT32_LIMIT else np.float64
         self._features = np.ones((2 + 2 * len(self._pairs), self.rows), dtype=dtype)
-        self._features[0] = base[order] - self._shift
-        for (name, _), (row, centre, kernel) in self._pairs.items():
-            t = np.nan_to_num(kernel.transform(rows[name][order]) - centre, neginf=-1e3)
-            self._features[row], self._features[row + 1] = t, t * t
-
-    def _sums(self, units: Array, choice: tuple[int, ...]) -> Array:
-        """The sum over each bin's rows, with one chosen kernel for each varying variable."""
-        coefficients = np.zeros((len(units), len(self._features)))
-        coefficients[:, 0] = 1
-        others: Others = []
-        for name, k in zip(self._varying, choice, strict=True):
-            kernel, values = (
-                self.model.variables[name].kernels[k],
-                self.model.values(name, k, units),
-            )
-            if not isinstance(kernel, Gaussian):
-                others.append((kernel, self._values[name], [value[:, None] for value in values]))
-                continue
-            row, centre, _ = self._pairs[name, type(kernel)]
-            location, scale = kernel.location_scale(*values)
-            score = (location - centre) / scale
-            peak = kernel.log_peak(location, scale) + kernel.jacobian_slope * centre
-            coefficients[:, 1] += peak - 0.5 * score**2
-            coefficients[:, row] = score / scale + kernel.jacobian_slope
-            coefficients[:, row + 1] = -0.5 / scale**2
-        if others or len(units) == 1 or np.ptp(units, axis=0).max() > 1.5 * CLOSE:
-            return self._moments(coefficients, others, slice(1, 2))[..., 0]
-        (moments,) = self._moments(coefficients[:1], others, slice(None))
-        return np.asarray(moments[:, 1] + (coefficients - coefficients[0]) @ moments.T)
-
-    def _moments(self, coefficients: Array, others: Others, wanted: slice) -> Array:
-        """By member and bin, the sum of the terms times each wanted feature. Feature 1 is 1."""
-        features, count = self._features, len(coefficients)
-        coefficients = coefficients.astype(features.dtype)
-        block = max(BLOCK_VALUES // max(count, len(features)), 64)
-        buffer = np.empty(count * block, dtype=features.dtype)
-        sums = np.zeros((count, len(self._starts) - 1, len(features)))
-        least = float(np.log(np.finfo(features.dtype).tiny)) + MARGIN
-        for b, (first, last) in enumerate(pairwise(self._starts.tolist())):
-            for start in range(first, last, block):
-                rows = slice(start, min(start + block, last))
-                terms = buffer[: count * (rows.stop - start)].reshape(count, -1)
-                np.matmul(coefficients, features[:, rows], out=terms)
-                for kernel, x, values in others:
-                    terms += kernel.log_pdf(x[rows], *values)
-                terms.clip(least, -least, out=terms)
-                sums[:, b, wanted] += np.exp(terms, out=terms) @ features[wanted, rows].T
-        is_above_clip = sums[..., 1:2] > 2 * np.exp(least) * np.diff(self._starts)[:, None]
-        return np.where(is_above_clip, sums[..., wanted], 0.0)
+        self._features[SHARED_FEATURE] = shared
+        for (name, _), pair in self._pairs.items():
+            t = np.nan_to_num(pair.kernel.transform(rows[name][order]) - pair.centre, neginf=-1e3)
+            self._features[pair.first_row], self._features[pair.first_row + 1] = t, t * t
 
     @property
     def difference_step(self) -> float:
-        """The shortest step that gives a sound gradient."""
-        return APART if self._values else CLOSE
+        """The shortest step in the unit box that gives a sound gradient.
 
-    def sums(self, units: Array) -> tuple[list[str], Array]:
-        """The variables with weights to choose, and the sums by member and each one's kernel."""
+        Only Gaussian kernels can be summed to first order. With any other, a step must be long
+        enough to show through the rounding of single precision.
+        """
+        return PLAIN_STEP if self._plain_values else FIRST_ORDER_STEP
+
+    def _cell_sums(self, units: Array, kernel_indices: Sequence[int]) -> Array:
+        """Return the sum of the terms by member and cell, with one kernel of each varying variable.
+
+        With z = (location - centre) / scale, a Gaussian's log density is its log peak - z^2 / 2
+        + t z / scale - t^2 / (2 scale^2), plus a multiple of t + centre for a lognormal's Jacobian.
+        """
+        coefficients = np.zeros((len(units), len(self._features)))
+        coefficients[:, SHARED_FEATURE] = 1
+        plain: list[PlainKernel] = []
+        for name, index in zip(self._varying, kernel_indices, strict=True):
+            kernel = self.model.variables[name].kernels[index]
+            parameters = self.model.values(name, index, units)
+            if not isinstance(kernel, Gaussian):
+                plain.append((kernel, self._plain_values[name], [p[:, None] for p in parameters]))
+                continue
+            pair = self._pairs[name, type(kernel)]
+            location, scale = kernel.location_scale(*parameters)
+            z = (location - pair.centre) / scale
+            log_peak = kernel.log_peak(location, scale) + kernel.jacobian_slope * pair.centre
+            coefficients[:, ONE_FEATURE] += log_peak - 0.5 * z**2
+            coefficients[:, pair.first_row] = z / scale + kernel.jacobian_slope
+            coefficients[:, pair.first_row + 1] = -0.5 / scale**2
+        if plain or len(units) == 1 or np.ptp(units, axis=0).max() > 1.5 * FIRST_ORDER_STEP:
+            return self._moments(coefficients, plain, slice(ONE_FEATURE, ONE_FEATURE + 1))[..., 0]
+        # These members are a gradient's, and the derivative of a sum by a coefficient is a moment.
+        (moments,) = self._moments(coefficients[:1], plain, slice(None))
+        return np.asarray(moments[:, ONE_FEATURE] + (coefficients - coefficients[0]) @ moments.T)
+
+    def _moments(self, coefficients: Array, plain: Sequence[PlainKernel], wanted: slice) -> Array:
+        """Return the sum of the terms times each `wanted` feature, by member, cell and feature.
+
+        `wanted` must include ONE_FEATURE, whose moment is the plain sum. Subnormal numbers are very
+        slow, so each term is clipped to stay above them. A sum that is little more than its clipped
+        terms is then set to 0.
+        """
+        features, members = self._features, len(coefficients)
+        coefficients = coefficients.astype(features.dtype)
+        block_rows = max(BLOCK_VALUES // max(members, len(features)), 64)
+        buffer = np.empty(members * block_rows, dtype=features.dtype)
+        sums = np.zeros((members, len(self._cell_starts) - 1, len(features)))
+        least_log = float(np.log(np.finfo(features.dtype).tiny)) + SUBNORMAL_MARGIN
+        for cell, (first, end) in enumerate(pairwise(self._cell_starts.tolist())):
+            for start in range(first, end, block_rows):
+                block = slice(start, min(start + block_rows, end))
+                logs = buffer[: members * (block.stop - start)].reshape(members, -1)
+                np.matmul(coefficients, features[:, block], out=logs)
+                for kernel, values, parameters in plain:
+                    logs += kernel.log_pdf(values[block], *parameters)
+                logs.clip(least_log, -least_log, out=logs)
+                sums[:, cell, wanted] += np.exp(logs, out=logs) @ features[wanted, block].T
+        all_clipped = np.exp(least_log) * np.diff(self._cell_starts)
+        return np.where((sums[..., ONE_FEATURE] > 2 * all_clipped)[..., None], sums[..., wanted], 0)
+
+    @property
+    def _weighted(self) -> list[str]:
+        """The variables whose weights are solved for, in the order of `_kernel_sums`' axes."""
         variables = self.model.variables
-        counts = [len(variables[name].kernels) for name in self._varying]
-        sums = np.stack([self._sums(units, choice) for choice in np.ndindex(*counts)], axis=1)
-        names = [name for name in self._varying + self._binned if len(variables[name].kernels) > 1]
-        shape = (len(units), *(len(variables[name].kernels) for name in names))
-        return names, sums.reshape(shape) * np.exp(self._shift)
+        return [name for name in self._varying + self._binned if len(variables[name].kernels) > 1]
+
+    def _kernel_sums(self, units: Array) -> Array:
+        """Return Eq. 5 for each row of `units`, and each choice of one kernel for each variable.
+
+        The first axis is the member's, and there is one more for each of `_weighted`.
+        """
+        kernel_counts = {name: len(v.kernels) for name, v in self.model.variables.items()}
+        choices = np.ndindex(*(kernel_counts[name] for name in self._varying))
+        sums = np.stack([self._cell_sums(units, choice) for choice in choices], axis=1)
+        shape = (len(units), *(kernel_counts[name] for name in self._weighted))
+        return sums.reshape(shape) * np.exp(self._log_scale)
+
+    def scores(self, units: Array, sign: int) -> tuple[Scores, dict[str, Array]]:
+        """Give each row of `units` its best weights. Return the scores, and those weights.
+
+        With one weighted variable the weights are exact. With several, each takes its best in
+        turn, twice over. They start from what the best single combination of kernels suggests, or
+        under evidence the likeliest.
+        """
+        variables, names, floor = self.model.variables, self._weighted, self.model.floor
+        hits = self._kernel_sums(units)
+        normalising = self._normalising
+        likelihoods = normalising._kernel_sums(units) if normalising else np.ones_like(hits)
+        weights = {
+            name: np.tile(np.array(variable.weights)[:, 0], (len(units), 1))
+            for name, variable in variables.items()
+        }
+        axes = {name: axis for axis, name in enumerate(names, 1)}
+        promise = likelihoods if normalising else sign * hits
+        for name in names:
+            other_axes = tuple(axis for axis in axes.values() if axis != axes[name])
+            weights[name] = variables[name].best_weights(promise.max(axis=other_axes))
+
+        def mixed(sums: Array, but: str | None = None) -> Array:
+            """Mix the kernels' sums by the present weights of all variables, or all `but` one."""
+            operands: list[Any] = [sums, [0, *axes.values()]]
+            for name in names:
+                operands += [] if name == but else [weights[name], [0, axes[name]]]
+            return np.asarray(np.einsum(*operands, [0] if but is None else [0, axes[but]]))
+
+        for name in names * (2 if len(names) > 1 else 1):
+            by_kernel = mixed(hits, but=name), mixed(likelihoods, but=name)
+            weights[name] = best_ratio_weights(variables[name], *by_kernel, floor, sign)
+        return Scores.of(mixed(hits), mixed(likelihoods), floor), weights
 
     def extremes(self, units: Array, sign: int) -> tuple[Array, dict[str, Array]]:
-        """For each row of `units`, the greatest (sign 1) or least probability, and its weights.
+        """Return each row's greatest (sign 1) or least probability, and the weights that give it.
 
-        With one weighted variable this is exact. With several, each takes its best weights in
-        turn, from the start that the best single combination of kernels suggests.
+        A row that the evidence rules out gets the worst probability: 0 for a maximum, else 1.
         """
-        variables, (names, hits) = self.model.variables, self.sums(units)
-        weights = {
-            n: np.tile(np.array(v.weights)[:, 0], (len(units), 1)) for n, v in variables.items()
-        }
-        likelihoods = self._normalising.sums(units)[1] if self._normalising else np.ones_like(hits)
-        start = likelihoods if self._normalising else sign * hits
-        for i, name in enumerate(names):
-            rest = tuple(axis + 1 for axis in range(len(names)) if axis != i)
-            weights[name] = variables[name].best_weights(start.max(axis=rest))
-
-        def contract(sums: Array, skip: int | None) -> Array:
-            operands: list[Any] = [sums, list(range(len(names) + 1))]
-            for i, name in enumerate(names):
-                operands += [] if i == skip else [weights[name], [0, i + 1]]
-            return np.asarray(np.einsum(*operands, [0] if skip is None else [0, skip + 1]))
-
-        sweeps = 2 if len(names) > 1 else 1
-        for _, i in product(range(sweeps), range(len(names))):
-            both = contract(hits, i), contract(likelihoods, i)
-            weights[names[i]] = best_ratio_weights(
-                variables[names[i]], *both, self.model.floor, sign
-            )
-        return ranked(
-            contract(hits, None), contract(likelihoods, None), self.model.floor, sign
-        ), weights
+        scores, weights = self.scores(units, sign)
+        probabilities = np.where(scores.probabilities > AS_GOOD_AS_ZERO, scores.probabilities, 0)
+        return np.where(scores.are_ruled_out, float(sign < 0), probabilities), weights
 
     def best(self, unit: Array, sign: int) -> tuple[float, Point]:
-        values, weights = self.extremes(unit[None], sign)
-        return float(values[0]), Point(unit, {name: rows[0] for name, rows in weights.items()})
+        """Return the `extremes` of one point of the unit box: the probability, and the member."""
+        probabilities, weights = self.extremes(unit[None], sign)
+        return float(probabilities[0]), Point(unit, {n: rows[0] for n, rows in weights.items()})
 
 
-FLOOR = 1e-300  # stands for a probability of 0 in the logarithm
-
-# The objective is smooth with few and wide basins, and some directions are too flat to contract.
-SETTINGS = Settings(generations_per_dimension=1, bubble=0.3, local_restarts=2, tolerance=1e-6)
-
-
-def _reported(value: float) -> float:
-    """A run that met no member which the evidence allows has the worst possible value."""
-    return 0.0 if value <= KEPT else 1.0 if value >= RULED_OUT[-1] else value
+# The cost is smooth with few and wide basins, and some directions are too flat to contract.
+IDEA_SETTINGS = IdeaSettings(
+    generations_per_dimension=1, bubble=0.3, local_restarts=2, tolerance=1e-6
+)
+WORSE_THAN_ANY = {1: 1e-292, -1: 2.0}  # by sign: a value beyond every probability in `Scores`
 
 
-def search(
+def idea_cost(scores: Scores, sign: int) -> Array:
+    """Return the order of `Scores` as the one number for each member that IDEA can minimise.
+
+    For an allowed member, that is -sign * log(probability). For a ruled-out one, a value that is
+    worse than any probability stands in, and gets worse still as the fit falls, which leads IDEA
+    back to the allowed members. The power 0.01 keeps that value within the range of a double.
+    """
+    nearness = np.clip(scores.fits, 1e-300, 1) ** 0.01
+    stand_ins = WORSE_THAN_ANY[sign] * nearness**sign
+    return np.asarray(
+        -sign * np.log(np.where(scores.are_ruled_out, stand_ins, scores.probabilities))
+    )
+
+
+def _probability_at_cost(cost: float, sign: int) -> float:
+    """Undo `idea_cost`. A ruled-out member gets the worst probability: 0 for a maximum, else 1."""
+    value = float(np.exp(-sign * cost))
+    if value >= WORSE_THAN_ANY[-1]:
+        return 1.0
+    return value if value > AS_GOOD_AS_ZERO else 0.0
+
+
+def run_idea(
     reweighter: Reweighter, sign: int, evaluations: int, rng: np.random.Generator
 ) -> SearchRun:
-    """One run for the maximum (sign 1) or the minimum, as a record that can be stored."""
+    """Run IDEA once, for the maximum (sign 1) or the minimum, and return a record to store.
+
+    IDEA searches the unit box alone, since the weights are solved for. A minimum of 0 ends the run
+    early. Without any rows every member has that probability, so one evaluation is enough.
+    """
     model = reweighter.model
-
-    def cost(units: Array) -> Array:
-        return np.asarray(-sign * np.log(np.maximum(reweighter.extremes(units, sign)[0], FLOOR)))
-
-    def probability(value: float) -> float:
-        return _reported(float(np.exp(-sign * value)))
-
     settings = replace(
-        SETTINGS,
+        IDEA_SETTINGS,
         evaluations=evaluations if reweighter.rows else 1,
         difference_step=reweighter.difference_step,
-        target=np.log(KEPT) if sign < 0 else -np.inf,
+        target=np.log(AS_GOOD_AS_ZERO) if sign < 0 else -np.inf,
     )
-    run = minimise(cost, model.dimension, rng, settings)
-    value, point = reweighter.best(run.x, sign)
+
+    def costs(units: Array) -> Array:
+        """Return IDEA's cost for each row, with that row's best weights."""
+        return idea_cost(reweighter.scores(units, sign)[0], sign)
+
+    def archived(unit: Array, cost: float) -> SampledOptimum:
+        """Return the record of one of the local optima that the run met."""
+        _, point = reweighter.best(unit, sign)
+        return {"ip": _probability_at_cost(cost, sign), "parameters": model.parameters(point)}
+
+    run = minimise(costs, model.dimension, rng, settings)
+    probability, point = reweighter.best(run.x, sign)
     return {
-        "ip": _reported(value),
+        "ip": probability,
         "parameters": model.parameters(point),
         "unit": point.unit.tolist(),
         "weights": {name: weights.tolist() for name, weights in point.weights.items()},
         "history": [
-            {"evaluations": count, "best_ip": probability(best), "step": step}
-            for count, best, step in run.history
+            {"evaluations": count, "best_ip": _probability_at_cost(cost, sign), "step": step}
+            for count, cost, step in run.history
         ],
-        "archive": [
-            {"ip": probability(best), "parameters": model.parameters(reweighter.best(x, sign)[1])}
-            for x, best in run.archive
-        ],
+        "archive": [archived(unit, cost) for unit, cost in run.archive],
     }
 
 
-def optimum(record: SearchRun) -> Point:
-    """Where a stored run ended."""
+def end_point(record: SearchRun) -> Point:
+    """Return the member at which a stored run of IDEA ended."""
     weights = {name: np.array(values) for name, values in record["weights"].items()}
     return Point(np.array(record["unit"]), weights)
+
+
+SETTINGS = IDEA_SETTINGS  # ALIAS
+search = run_idea  # ALIAS
+optimum = end_point  # ALIAS

@@ -1,9 +1,11 @@
-"""Targeting: solve for the parameters with which a member's middle drifts to a given place.
+"""Solve for the parameters with which a member's middle drifts to a given place.
 
-A member that is narrow beside its intervals misses the keyhole nearly everywhere in the family,
-so no slope leads to it. Eq. 2 says where it is.
+A member that is narrow beside its family's intervals misses the keyhole nearly everywhere in the
+family. Random members then all have a probability of 0, and no slope leads to the few that hit. But
+Eq. 2 gives the drift of a member's middle cheaply, so those few can be solved for.
 """
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,101 +15,130 @@ from ipbox.model.physics import Array
 from ipbox.model.spread import clusters, narrowest_spread, travels
 from ipbox.sampling.points import stream
 
-NARROW = 12  # sds that the middle must be able to travel, for a family to count as narrow
-SCAN = np.linspace(0, 1, 65)
-ZOOMS = 6  # each narrows the scan 32 times
+NARROW_TRAVEL_SDS = 12  # a family is narrow if its middle can travel more of a member's sds
+SCAN_FRACTIONS = np.linspace(0, 1, 65)  # of the range in which a root is sought
+ZOOMS = 6  # each narrows that range 32 times, so that it ends near 1e-9 of an axis
 
-Choice = dict[str, int]  # one kernel of each variable
+KernelChoice = dict[str, int]  # the index of one kernel for each variable
 
 
 def is_narrow(model: Model, windows: Windows) -> bool:
     """Whether most members lie too far from any one keyhole for a local search to find it."""
-    return sum(travels(model).values()) > NARROW * narrowest_spread(model, windows)
+    return sum(travels(model).values()) > NARROW_TRAVEL_SDS * narrowest_spread(model, windows)
 
 
-def heaviest(point: Point) -> Choice:
+def heaviest_kernels(point: Point) -> KernelChoice:
+    """Return each variable's kernel with the most weight. Those stand for the member's middle."""
     return {name: int(np.argmax(weights)) for name, weights in point.weights.items()}
 
 
-def middle_drift(model: Model, units: Array, choice: Choice) -> Array:
-    """For each row, the drift with each variable at the middle of its chosen kernel."""
-    return model.drift_km(
-        {
-            n: model.variables[n].kernels[k].middle(*model.values(n, k, units))
-            for n, k in choice.items()
-        }
-    )
+def middle_drift_km(model: Model, units: Array, kernels: KernelChoice) -> Array:
+    """Return the drift with each variable at the middle of its chosen kernel.
+
+    `units` is one point of the unit box, or has one in each row.
+    """
+    middles = {
+        name: model.variables[name].kernels[index].middle(*model.values(name, index, units))
+        for name, index in kernels.items()
+    }
+    return model.drift_km(middles)
 
 
-def location_axes(model: Model, choice: Choice) -> list[int]:
-    """The axes of the unit box that move the middle."""
+def location_axes(model: Model, kernels: KernelChoice) -> list[int]:
+    """Return the axes of the unit box that move these kernels' middles: all but their spreads."""
     return [
         axis
-        for name, k in choice.items()
-        for i, axis in model.free.get((name, k), [])
-        if i not in model.variables[name].kernels[k].spreads
+        for name, index in kernels.items()
+        for parameter, axis in model.free.get((name, index), [])
+        if parameter not in model.variables[name].kernels[index].spreads
     ]
 
 
-def _solved(
-    model: Model, unit: Array, choice: Choice, axes: Iterable[int], drift_km: float
+def _aimed_unit(
+    model: Model, unit: Array, kernels: KernelChoice, axes: Iterable[int], drift_km: float
 ) -> Array:
-    """Move along one axis after another, until the middle has this drift or can get no nearer."""
+    """Return `unit`, moved along one axis after another until its middle has this drift.
+
+    The drift need not be monotonic along an axis, so each axis is scanned, and the scan zooms in
+    on the root nearest to the present place. An axis without a root is left where it comes closest,
+    and the next one goes on from there. So a drift that is out of reach is only approached.
+    """
     unit = unit.copy()
     for axis in axes:
-        units, low, high, crossed = np.tile(unit, (len(SCAN), 1)), 0.0, 1.0, False
+        scan = np.tile(unit, (len(SCAN_FRACTIONS), 1))
+        low, high, has_root = 0.0, 1.0, False
         for _ in range(ZOOMS):
-            units[:, axis] = low + (high - low) * SCAN
-            miss = middle_drift(model, units, choice) - drift_km
-            (roots,) = np.nonzero(np.diff(np.sign(miss)))
-            crossed = len(roots) > 0
-            nearest = np.abs(units[roots, axis] - unit[axis])
-            i = int(roots[np.argmin(nearest)] if crossed else np.argmin(np.abs(miss)))
-            unit[axis] = units[i, axis]
-            if unit[axis] in (0, 1) and not crossed:
+            scan[:, axis] = low + (high - low) * SCAN_FRACTIONS
+            misses_km = middle_drift_km(model, scan, kernels) - drift_km
+            (roots,) = np.nonzero(np.diff(np.sign(misses_km)))
+            has_root = len(roots) > 0
+            if has_root:
+                best = int(roots[np.argmin(np.abs(scan[roots, axis] - unit[axis]))])
+            else:
+                best = int(np.argmin(np.abs(misses_km)))
+            unit[axis] = scan[best, axis]
+            if unit[axis] in (0, 1) and not has_root:
                 break
-            low, high = units[[max(i - 1, 0), min(i + 1, len(SCAN) - 1)], axis]
-        if crossed:
+            low, high = scan[[max(best - 1, 0), min(best + 1, len(scan) - 1)], axis]
+        if has_root:
             break
     return unit
 
 
-def retargeted(model: Model, point: Point, drift_km: float, last: int | None = None) -> Point:
-    """The member moved to this drift: first along axes that are not at a bound, then the rest."""
-    choice = heaviest(point)
-    axes = sorted(
-        location_axes(model, choice), key=lambda axis: (axis == last, point.unit[axis] in (0, 1))
-    )
-    return Point(_solved(model, point.unit, choice, axes, drift_km), point.weights)
+def retargeted(model: Model, point: Point, drift_km: float, last_axis: int | None = None) -> Point:
+    """Return the member, moved so that its middle has this drift.
+
+    An axis at a bound is probably there for a reason, so the others move first. `last_axis` moves
+    only if no other can do the job.
+    """
+    kernels = heaviest_kernels(point)
+    axes = location_axes(model, kernels)
+    axes.sort(key=lambda axis: (axis == last_axis, point.unit[axis] in (0, 1)))
+    return Point(_aimed_unit(model, point.unit, kernels, axes, drift_km), point.weights)
 
 
-def targeted_members(model: Model, windows: Windows, sign: int, tries: int) -> list[Point]:
-    """Members, mostly narrow ones, aimed at each window for a maximum and past it for a minimum."""
-    rng, points = stream(0, "aim"), []
-    least, most = map(float, model.drift_range_km(model.box(1)))
-    ends = np.clip(
-        [(run[0][0], run[-1][1]) for run in clusters(model, windows)], least, most
-    ).ravel()
-    if sign > 0:
-        places = ends.reshape(-1, 2).mean(axis=1)
-    else:
-        places = np.r_[least, ends[1:-1].reshape(-1, 2).mean(axis=1), most]
-    for place in np.unique(places):
-        for attempt in range(-(-tries // len(places))):
+def targeted_members(model: Model, windows: Windows, sign: int, count: int) -> list[Point]:
+    """Return random members that are aimed at the windows for a maximum, or past them.
+
+    The `count` is shared among the aims, and rounded up so that each gets as many. Three members
+    in four get their least spreads, since a narrow member has the highest peak and the thinnest
+    tails. The axes are solved in a random order, so that the members spread along the ridge.
+    """
+    rng, aims_km = stream(0, "aim"), _aims_km(model, windows, sign)
+    spread_axes = [
+        axis
+        for (name, index), slots in model.free.items()
+        for parameter, axis in slots
+        if parameter in model.variables[name].kernels[index].spreads
+    ]
+    points = []
+    for aim_km in np.unique(aims_km[np.isfinite(aims_km)]):
+        for attempt in range(math.ceil(count / len(aims_km))):
             start = model.random_point(rng)
-            unit, weights = start.unit, start.weights
-            for (name, k), slots in model.free.items():
-                for i, axis in slots:
-                    if i in model.variables[name].kernels[k].spreads and attempt % 4 < 3:
-                        unit[axis] = 0
-            choice = heaviest(start)
-            unit = _solved(
-                model, unit, choice, rng.permutation(location_axes(model, choice)), place
-            )
-            # A mixture's lighter kernels may reach the same place on their own.
-            for name, k in model.free:
-                if k != choice[name]:
-                    other = choice | {name: k}
-                    unit = _solved(model, unit, other, location_axes(model, {name: k}), place)
-            points.append(Point(unit, weights))
+            if attempt % 4 < 3:
+                start.unit[spread_axes] = 0
+            heaviest = heaviest_kernels(start)
+            axes = rng.permutation(location_axes(model, heaviest))
+            unit = _aimed_unit(model, start.unit, heaviest, axes, aim_km)
+            # A mixture's lighter kernels may reach the same place by their own parameters.
+            for name, index in model.free:
+                if index != heaviest[name]:
+                    lighter_axes = location_axes(model, {name: index})
+                    unit = _aimed_unit(model, unit, heaviest | {name: index}, lighter_axes, aim_km)
+            points.append(Point(unit, start.weights))
     return points
+
+
+def _aims_km(model: Model, windows: Windows, sign: int) -> Array:
+    """Return the drifts at which a narrow member's middle is likely to give an optimum.
+
+    For a maximum, those are the centres of the clusters of windows. For a minimum, they are the
+    centres of the gaps between clusters, and the two ends of the family's range of drifts. Under a
+    `response` that range is not known, and its ends are infinite.
+    """
+    least_km, most_km = map(float, model.drift_range_km(model.box(1)))
+    spans_km = [(cluster[0][0], cluster[-1][1]) for cluster in clusters(model, windows)]
+    ends_km = np.clip(spans_km, least_km, most_km).ravel()
+    if sign > 0:
+        return ends_km.reshape(-1, 2).mean(axis=1)
+    return np.r_[least_km, ends_km[1:-1].reshape(-1, 2).mean(axis=1), most_km]

@@ -1,5 +1,15 @@
-"""The p-box of zeta: at each zeta, the extremes of the pdf and the cdf over the whole family."""
+"""The p-box of zeta: at each zeta, the extremes of the pdf and the cdf over the whole family.
 
+The cdf at a zeta is the probability of a window that reaches from minus infinity to it. The pdf is
+that of a very narrow window, over its width. So each entry of the table is an optimum of the kind
+that optimum.py finds, and there are some 300 of them. To make that affordable, they share one
+lattice and one pool, each optimum joins the pool as a start for its neighbours, and the refinement
+of stage 3 is left out. That leaves an error of about 0.3%.
+
+An *offset* is zeta minus the origin, in km.
+"""
+
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 
@@ -9,147 +19,236 @@ from ipbox.model.family import Model, Point, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import Array
 from ipbox.model.spread import narrowest_spread, travels
-from ipbox.quadrature.integral import SMALLEST, integrate_all
-from ipbox.search.landscape import Landscape, best_of
-from ipbox.search.local import own_value, pattern_search
-from ipbox.search.optimum import Multistart, likeliest_point, optimise
+from ipbox.quadrature.integral import integrate, integrate_all
+from ipbox.search.landscape import DriftLandscape, FamilyLattice, point_key
+from ipbox.search.local import pattern_search
+from ipbox.search.optimum import likeliest_point, optimise, pool_optimum
+from ipbox.search.ranking import best_of
 from ipbox.search.records import SIGNS
 from ipbox.search.targeting import is_narrow, retargeted, targeted_members
 from ipbox.storage.progress import progress
 
-POINTS = 72
-TAIL = 1e-3  # the most that any member of the multi-start has beyond either end of the range
-STARTS = 2  # of local optimisation, at each zeta
-TARGETED, EVALUATIONS = 4, 30  # starts and budget of a pattern search, at each zeta
-STEPS_PER_SD = 4  # with fewer, the family's lattice does not show its narrowest member
-CURVE_LEVEL = 2  # the finest for a curve; only a point right on a jump would need more
-SLIT = 1e-6  # the share of the range over which a pdf is averaged
-
-
-def _multistart(model: Model, windows: Windows) -> Multistart:
-    """With a member that is surely not ruled out."""
-    return Multistart(Landscape(model, windows), [likeliest_point(model)])
-
-
-def _members_and_reach(model: Model) -> tuple[Multistart, float, float]:
-    low, high = map(float, model.drift_range_km(model.box(GAUSSIAN_REACH)))
-    low, high = low - 6 * model.sigma_km, high + 6 * model.sigma_km
-    return _multistart(model, ((-np.inf, 1e-6 * max(-low, high)),)), low, high
-
-
-def _crossing(beyond: Callable[[float], bool], inside: float, outside: float) -> float:
-    for _ in range(24):
-        middle = (inside + outside) / 2
-        inside, outside = (inside, middle) if beyond(middle) else (middle, outside)
-    return outside
-
-
-def offsets(model: Model, count: int = POINTS) -> Array:
-    """Values of zeta minus the origin that cover the p-box, densest where its pdf is high."""
-    members, low, high = _members_and_reach(model)
-
-    def extreme(start: float, end: float, sign: int) -> float:
-        values, _ = members.probabilities(members.landscape.grid.chances(((start, end),)), sign)
-        return float(sign * (sign * values).max())
-
-    first = _crossing(lambda z: extreme(-np.inf, z, 1) < TAIL, high, low)
-    last = _crossing(lambda z: extreme(z, np.inf, 1) < TAIL, low, high)
-    margin = 0.02 * (last - first)
-    even = np.linspace(first - margin, last + margin, 120)
-    mass = np.cumsum([0, *(extreme(a, b, 1) for a, b in pairwise(even))])
-    pace = np.linspace(0, 1, len(even)) + 2 * mass / mass[-1]
-    return np.asarray(np.interp(np.linspace(pace[0], pace[-1], count), pace, even))
-
-
-def greatest_masses(model: Model, edges: Array) -> Array:
-    """Roughly the greatest probability of any member between each two offsets."""
-    members = _members_and_reach(model)[0]
-    return np.array(
-        [
-            members.probabilities(members.landscape.grid.chances((w,)), 1)[0].max()
-            for w in pairwise(edges)
-        ]
-    )
-
-
-def _events(at: Array, width: float) -> dict[str, list[Windows]]:
-    return {
-        "pdf": [((z - width / 2, z + width / 2),) for z in at],
-        "cdf": [((-np.inf, z),) for z in at],
-    }
-
-
-def curves(member: Model, at: Sequence[float] | Array, width: float) -> dict[str, Array]:
-    """The pdf (per km, averaged over `width`) and cdf of one distribution at these offsets."""
-    events = _events(np.asarray(at), width)
-    found = integrate_all(member, events["pdf"] + events["cdf"], rough=True, finest=CURVE_LEVEL)
-    pdf, cdf = np.reshape([integral.value for integral in found], (2, -1))
-    return {"pdf": pdf / width, "cdf": cdf}
-
-
-def _local_optima(members: Multistart, events: list[Windows], sign: int, what: str) -> list[Point]:
-    """Optimise at each zeta; then again wherever another zeta's optimum is better."""
-    chances = [members.landscape.grid.chances(windows) for windows in events]
-    found = []
-    for chance in progress(chances, what):
-        found.append(members.optimum(chance, sign, STARTS))
-        if found[-1].value > SMALLEST:
-            members.add(found[-1].point)
-    for i, chance in enumerate(chances):
-        best = (sign * members.probabilities(chance, sign)[0]).max()
-        if best > sign * found[i].value * (1 + sign * 1e-5):
-            found[i] = members.optimum(chance, sign, 1)
-    return [point for _, point in found]
-
-
-def _is_blurred(landscape: Landscape, windows: Windows) -> bool:
-    """Whether the family's lattice hides its narrowest members, or has no slope towards them."""
-    model, spread = landscape.model, narrowest_spread(landscape.model, windows)
-    far = sum(travels(model).values()) >= GAUSSIAN_REACH * spread
-    return is_narrow(model, windows) and (
-        far or STEPS_PER_SD * landscape.grid.lattice.step >= spread
-    )
-
-
-def _optima(members: Multistart, events: list[Windows], sign: int, what: str) -> list[Point]:
-    points, model = _local_optima(members, events, sign, what), members.landscape.model
-    if _is_blurred(members.landscape, tuple(window for (window,) in events)):
-        for i, event in enumerate(progress(events, f"{what}, narrow members")):
-            starts = [
-                *points[max(i - 1, 0) : i + 1],
-                *targeted_members(model, event, sign, TARGETED),
-            ]
-            if i and sign > 0:
-                starts.append(retargeted(model, points[i - 1], event[0][1]))
-            start = best_of((own_value(model, event, point, sign) for point in starts), sign)
-            points[i] = pattern_search(model, event, sign, start, EVALUATIONS).point
-    return points
+PBOX_ROWS = 72  # offsets in the p-box's own range, by default
+BRIDGE_ROWS = 8  # from either end of that range out to a keyhole beyond it
+MASS_BEYOND_RANGE = 1e-3  # the most that any member of the pool has beyond either end
+RANGE_MARGIN = 0.02  # the share of that range which is added at either end
+RANGE_BISECTIONS = 24  # to find each end
+PACING_EDGES = 120  # of the even cells in which the greatest mass sets the density of the offsets
+PDF_WINDOW_SHARE = 1e-6  # of the range: the width over which a pdf is averaged
+STARTS_PER_ZETA = 2  # of local optimisation
+LEAST_POOL_LEAD = 1e-5  # an optimum is sought again if the pool beats it by a greater share
+TARGETED_PER_ZETA, EVALUATIONS_PER_ZETA = 4, 30  # the starts and the budget of a pattern search
+LEAST_STEPS_PER_SD = 4  # with fewer, the family's lattice does not show its narrowest member
+FINEST_CURVE_LEVEL = 2  # of a member's lattice; only a point right on a jump would need more
 
 
 def envelope(
-    model: Model, keyholes_km: Iterable[float] = (), count: int = POINTS
+    model: Model, keyholes_km: Iterable[float] = (), count: int = PBOX_ROWS
 ) -> dict[str, Array]:
-    """The columns of zeta_pbox.csv. Rows at the given positions get the quadrature's full care."""
-    grid, exact = offsets(model, count), {km - model.origin_km: km for km in keyholes_km}
-    width = SLIT * np.ptp(grid)
-    reached = [z for z in exact if model.reaches(((z - width, z + width),))]
-    far = [min([grid[0], *reached]), max([grid[-1], *reached])]
-    bridges = [np.linspace(grid[0], far[0], 8), np.linspace(grid[-1], far[1], 8)]
-    at = np.unique(np.concatenate([grid, list(exact), *bridges]))
-    events = _events(at, width)
-    members = _multistart(model, tuple(w for windows in events["pdf"] for w in windows))
-    table = {"zeta_km": np.array([exact.get(z, z + model.origin_km) for z in at])}
+    """Return the p-box of zeta, as the columns of zeta_pbox.csv.
+
+    Parameters
+    ----------
+    model
+        The family.
+    keyholes_km
+        Values of zeta that get a row each. Their pdfs get the whole search and the quadrature's
+        full care, so that they agree with the bounds of a narrow keyhole there.
+    count
+        The number of rows in the p-box's own range.
+
+    Returns
+    -------
+    The columns `zeta_km`, `pdf_min` and `pdf_max` (per km), `cdf_min`, `cdf_max` and `offset_km`.
+    """
+    likeliest = likeliest_point(model)
+    covering_km = _covering_offsets_km(_PoolMasses(model, likeliest), count)
+    width_km = PDF_WINDOW_SHARE * np.ptp(covering_km)
+    keyhole_at = {zeta_km - model.origin_km: zeta_km for zeta_km in keyholes_km}
+    reached_km = [km for km in keyhole_at if model.reaches(((km - width_km, km + width_km),))]
+    first_km, last_km = covering_km[[0, -1]]
+    bridges_km = [
+        np.linspace(first_km, min([first_km, *reached_km]), BRIDGE_ROWS),
+        np.linspace(last_km, max([last_km, *reached_km]), BRIDGE_ROWS),
+    ]
+    offsets_km = np.unique(np.concatenate([covering_km, list(keyhole_at), *bridges_km]))
+
+    events = _events(offsets_km, width_km)
+    lattice = FamilyLattice(model, tuple(window for (window,) in events["pdf"]))
+    lattice.add_to_pool([likeliest])
+    table = {"zeta_km": np.array([keyhole_at.get(km, km + model.origin_km) for km in offsets_km])}
     for kind, windows in events.items():
+        landscapes = [DriftLandscape(lattice, event) for event in windows]
+        careful_rows = [i for i, km in enumerate(offsets_km) if km in keyhole_at and kind == "pdf"]
         for which, sign in SIGNS.items():
-            column = []
-            points = _optima(members, windows, sign, f"{kind}_{which}")
-            for z, event, point in zip(at, windows, points, strict=True):
-                careful = z in exact and kind == "pdf"
-                best = optimise(model, event, sign, [point])[0] if careful else point
-                member = model.at(best)
-                column.append(integrate_all(member, [event], rough=not careful)[0].value)
-            table[f"{kind}_{which}"] = np.array(column) / (width if kind == "pdf" else 1)
-    # Every cdf rises, so a bound at one zeta holds at its neighbours too.
+            points = _optima(landscapes, sign, f"{kind}_{which}")
+            column = _rough_probabilities(model, points, windows)
+            for row in careful_rows:
+                point, _ = optimise(model, windows[row], sign, [points[row]])
+                column[row] = integrate(model.at(point), windows[row]).value
+            table[f"{kind}_{which}"] = column / (width_km if kind == "pdf" else 1)
+    # Every cdf rises, so what a member reaches at one zeta also bounds the p-box to one side of it.
     table["cdf_max"] = np.maximum.accumulate(table["cdf_max"])
     table["cdf_min"] = np.minimum.accumulate(table["cdf_min"][::-1])[::-1]
-    return table | {"offset_km": at}
+    return table | {"offset_km": offsets_km}
+
+
+def member_curves(
+    member: Model, offsets_km: Sequence[float] | Array, width_km: float
+) -> dict[str, Array]:
+    """Return one distribution's "pdf" and "cdf" of zeta at these offsets, roughly.
+
+    The pdf is per km, and is averaged over `width_km`.
+    """
+    events = _events(np.asarray(offsets_km), width_km)
+    windows = events["pdf"] + events["cdf"]
+    integrals = integrate_all(member, windows, rough=True, finest=FINEST_CURVE_LEVEL)
+    pdf_masses, cdf = np.reshape([integral.value for integral in integrals], (2, -1))
+    return {"pdf": pdf_masses / width_km, "cdf": cdf}
+
+
+def _events(offsets_km: Array, width_km: float) -> dict[str, list[Windows]]:
+    """Return the windows whose probabilities give the "pdf" and the "cdf" at each offset."""
+    return {
+        "pdf": [((km - width_km / 2, km + width_km / 2),) for km in offsets_km],
+        "cdf": [((-np.inf, km),) for km in offsets_km],
+    }
+
+
+def _optima(landscapes: Sequence[DriftLandscape], sign: int, label: str) -> list[Point]:
+    """Return the best member on each of one column's landscapes, which are in the order of zeta.
+
+    Each optimum joins the shared pool. A second pass therefore sees whether a later zeta's optimum
+    is better at an earlier one, and optimises from there. `label` names the column in the log.
+    """
+    optima = []
+    for landscape in progress(landscapes, label):
+        optima.append(pool_optimum(landscape, sign, STARTS_PER_ZETA))
+        if optima[-1].has_slope:
+            landscape.add_to_pool([optima[-1].point])
+    for row, landscape in enumerate(landscapes):
+        if next(landscape.ranked_pool(sign)).improves_on(optima[row], sign, LEAST_POOL_LEAD):
+            optima[row] = pool_optimum(landscape, sign, 1)
+    points = [optimum.point for optimum in optima]
+    return _pattern_optima(landscapes, points, sign, label) if _are_blurred(landscapes) else points
+
+
+def _are_blurred(landscapes: Sequence[DriftLandscape]) -> bool:
+    """Whether the shared lattice hides the family's narrowest members, or has no slope to them.
+
+    There is no slope if a member's middle can lie so far from a window that its Gaussian tail, as
+    the quadrature cuts it off, does not reach the window.
+    """
+    model, step = landscapes[0].model, landscapes[0].step
+    windows = tuple(window for landscape in landscapes for window in landscape.windows)
+    spread = narrowest_spread(model, windows)
+    has_no_slope = sum(travels(model).values()) >= GAUSSIAN_REACH * spread
+    return is_narrow(model, windows) and (has_no_slope or LEAST_STEPS_PER_SD * step >= spread)
+
+
+def _pattern_optima(
+    landscapes: Sequence[DriftLandscape], points: Sequence[Point], sign: int, label: str
+) -> list[Point]:
+    """Improve the point of each landscape by a short pattern search, for a narrow family.
+
+    Each search begins at the best of: the previous zeta's result, this zeta's point, a few targeted
+    members, and for a maximum the previous result aimed at this zeta.
+    """
+    improved: list[Point] = []
+    for row, landscape in enumerate(progress(landscapes, f"{label}, narrow members")):
+        model, windows = landscape.model, landscape.windows
+        targeted = targeted_members(model, windows, sign, TARGETED_PER_ZETA)
+        starts = [*improved[-1:], points[row], *targeted]
+        if improved and sign > 0:
+            ((_, upper_end_km),) = windows
+            starts.append(retargeted(model, improved[-1], upper_end_km))
+        start = best_of(map(landscape.score_alone_quickly, starts), sign)
+        improved.append(pattern_search(landscape, start, sign, EVALUATIONS_PER_ZETA).point)
+    return improved
+
+
+def _rough_probabilities(model: Model, points: Sequence[Point], events: Sequence[Windows]) -> Array:
+    """Return each member's probability for the event in its row, on a lattice of its own.
+
+    One corner of the family is often the optimum over a long run of zetas. Its lattice is built
+    once for all of them.
+    """
+    rows_by_member = defaultdict(list)
+    for row, point in enumerate(points):
+        rows_by_member[point_key(point)].append(row)
+    probabilities = np.empty(len(points))
+    for rows in rows_by_member.values():
+        member = model.at(points[rows[0]])
+        integrals = integrate_all(member, [events[row] for row in rows], rough=True)
+        probabilities[rows] = [integral.value for integral in integrals]
+    return probabilities
+
+
+class _PoolMasses:
+    """Tells roughly the most probability that any member has between two offsets.
+
+    It takes the best member of a pool, and optimises nothing. No member has any mass below `low_km`
+    or above `high_km`, to speak of.
+    """
+
+    def __init__(self, model: Model, allowed: Point) -> None:
+        """`allowed` is a member that the evidence does not rule out, as all random ones may be."""
+        least_km, most_km = map(float, model.drift_range_km(model.box(GAUSSIAN_REACH)))
+        self.low_km, self.high_km = least_km - 6 * model.sigma_km, most_km + 6 * model.sigma_km
+        # A lattice resolves drifts down to its nearest window's end, and any offset may be asked.
+        least_offset_km = 1e-6 * max(-self.low_km, self.high_km)
+        self._lattice = FamilyLattice(model, ((-np.inf, least_offset_km),))
+        self._lattice.add_to_pool([allowed])
+
+    def between(self, start_km: float, end_km: float) -> float:
+        """Return the greatest probability of any member of the pool between these offsets."""
+        landscape = DriftLandscape(self._lattice, ((start_km, end_km),))
+        return next(landscape.ranked_pool(1)).probability
+
+
+def greatest_masses(model: Model, edges: Array) -> Array:
+    """Return roughly the greatest probability of any member between each two offsets in a row."""
+    masses = _PoolMasses(model, likeliest_point(model))
+    return np.array([masses.between(*cell) for cell in pairwise(edges)])
+
+
+def covering_offsets_km(model: Model, count: int = PBOX_ROWS) -> Array:
+    """Return rising offsets that cover the p-box. With a `count` of 2, they are its two ends."""
+    return _covering_offsets_km(_PoolMasses(model, likeliest_point(model)), count)
+
+
+def _covering_offsets_km(masses: _PoolMasses, count: int) -> Array:
+    """Return `count` offsets over the range that holds nearly all of every member's mass.
+
+    A third of them are spread evenly, and two thirds by the upper envelope of the pdf, so that
+    they crowd where the curves have their peaks.
+    """
+    low_km, high_km = masses.low_km, masses.high_km
+    first_km = _start_of_tail_km(lambda km: masses.between(-np.inf, km), high_km, low_km)
+    last_km = _start_of_tail_km(lambda km: masses.between(km, np.inf), low_km, high_km)
+    margin_km = RANGE_MARGIN * (last_km - first_km)
+    edges_km = np.linspace(first_km - margin_km, last_km + margin_km, PACING_EDGES)
+    mass = np.cumsum([0, *(masses.between(*cell) for cell in pairwise(edges_km))])
+    pace = np.linspace(0, 1, len(edges_km)) + 2 * mass / mass[-1]
+    return np.asarray(np.interp(np.linspace(pace[0], pace[-1], count), pace, edges_km))
+
+
+def _start_of_tail_km(
+    mass_beyond: Callable[[float], float], inside_km: float, outside_km: float
+) -> float:
+    """Return by bisection an offset just past the one that has MASS_BEYOND_RANGE beyond it.
+
+    `mass_beyond` is above that level at `inside_km`, and below it at `outside_km`.
+    """
+    for _ in range(RANGE_BISECTIONS):
+        middle_km = (inside_km + outside_km) / 2
+        if mass_beyond(middle_km) < MASS_BEYOND_RANGE:
+            outside_km = middle_km
+        else:
+            inside_km = middle_km
+    return outside_km
+
+
+SLIT = PDF_WINDOW_SHARE  # ALIAS
+curves = member_curves  # ALIAS
+offsets = covering_offsets_km  # ALIAS
