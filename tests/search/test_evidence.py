@@ -162,7 +162,7 @@ def test_no_allowed_member_lies_outside_the_bounds():
 def test_ruled_out_members_rank_last_and_by_their_likelihood(sign, expected):
     """The order of many members, that of single ones and IDEA's cost are all the same."""
     likelihoods = np.array([0.01, 0.09, 0.1, 0.5, 1, 0])
-    scores = Scores.of(likelihoods * [1, 0.5, 1e-3, 0.9, 0, 0], likelihoods, floor=0.1)
+    scores = Scores.from_sums(likelihoods * [1, 0.5, 1e-3, 0.9, 0, 0], likelihoods, floor=0.1)
     members = [scores.attach(i, point=i) for i in range(len(likelihoods))]
     assert [member.point for member in members if member.is_ruled_out] == [0, 1, 5]
     assert scores.order(sign) == expected == np.argsort(idea_cost(scores, sign)).tolist()

@@ -43,9 +43,9 @@ from ipbox.quadrature.terms import SIDES
 from ipbox.sampling.points import sobol, stream
 from ipbox.search.ranking import AS_GOOD_AS_ZERO, ScoredPoint, Scores, best_of, best_ratio_weights
 
-# A local search aims at a likelihood of FLOOR_MARGIN times the floor, to allow for the error of its
-# lattice. A member may miss that aim by FLOOR_SLACK, in the logarithm, for SLSQP's own error.
-FLOOR_MARGIN, FLOOR_SLACK = 1.001, 1e-5
+# A local search aims at a likelihood of AIM_OVER_FLOOR times the floor, to allow for the error of
+# its lattice. A member may miss that aim by AIM_SLACK, in the logarithm, for SLSQP's own error.
+AIM_OVER_FLOOR, AIM_SLACK = 1.001, 1e-5
 
 
 class Landscape(ABC):
@@ -340,7 +340,7 @@ class DriftLandscape(Landscape):
         self._latest: dict[bytes, _Evaluation] = {}
 
     @classmethod
-    def of(cls, model: Model, windows: Windows, level: int = 0) -> Self:
+    def unshared(cls, model: Model, windows: Windows, level: int = 0) -> Self:
         """Build a landscape on a lattice that it shares with no other."""
         return cls(FamilyLattice(model, windows, level), windows)
 
@@ -369,7 +369,9 @@ class DriftLandscape(Landscape):
             likelihoods = _dot_products(curves, self._chances.likelihood)
         obliquity, floor = self.model.variables[OBLIQUITY], self.model.floor
         weights = best_ratio_weights(obliquity, hits, likelihoods, floor, sign)
-        scores = Scores.of((weights * hits).sum(axis=1), (weights * likelihoods).sum(axis=1), floor)
+        scores = Scores.from_sums(
+            (weights * hits).sum(axis=1), (weights * likelihoods).sum(axis=1), floor
+        )
         for i in scores.order(sign):
             yield scores.attach(i, _reweighted(members[i].point, OBLIQUITY, weights[i]))
 
@@ -433,7 +435,7 @@ class DriftLandscape(Landscape):
         This is block coordinate search. It tries the whole range of each kernel, so it can cross
         a valley. The gains are computed anew only after a variable has changed the sums.
         """
-        floor, evaluation = FLOOR_MARGIN * self.model.floor, self._evaluated(point)
+        floor, evaluation = AIM_OVER_FLOOR * self.model.floor, self._evaluated(point)
         for name, variable in reversed(self.model.variables.items()):
             unit, weights = point.unit.copy(), point.weights[name]
             by_kernel = evaluation.sums_by_kernel[name].copy()
@@ -446,7 +448,7 @@ class DriftLandscape(Landscape):
                 is_other = np.arange(len(weights)) != index
                 from_others = weights[is_other] @ by_kernel[is_other]
                 sums = from_others + max(weights[index], LEAST_TRIED_WEIGHT) * trials
-                best = Scores.of(sums[:, 0], sums[:, 1], floor).order(sign)[0]
+                best = Scores.from_sums(sums[:, 0], sums[:, 1], floor).order(sign)[0]
                 if best > 0:
                     unit[self._lattice.free_axes[name, index]] = places[best - 1]
                     by_kernel[index] = trials[best]
@@ -454,14 +456,14 @@ class DriftLandscape(Landscape):
             point = Point(unit, point.weights | {name: weights})
             if (np.abs(weights @ by_kernel - evaluation.sums) > 1e-12 * evaluation.sums).any():
                 evaluation = self._evaluated(point)
-        return ScoredPoint.of(point, evaluation.sums, floor * (1 - FLOOR_SLACK))
+        return ScoredPoint.from_sums(point, evaluation.sums, floor * (1 - AIM_SLACK))
 
     def refined(self, optimum: ScoredPoint, sign: int) -> Self | None:
         """Return the landscape at half the step; None if that is pointless or too large."""
         level = self._lattice.level
         if optimum.ends_search(sign) or level == FINEST_LEVEL or not self._lattice.grid.can_refine:
             return None
-        return self.of(self.model, self.windows, level + 1)
+        return self.unshared(self.model, self.windows, level + 1)
 
     def resolves(self, point: Point) -> bool:
         """Whether the member's probability changes smoothly as its drift moves by a few nodes."""
@@ -656,7 +658,7 @@ class ResponseLandscape(Landscape):
                 hits, likelihoods = by_kernel.T
                 weights = best_ratio_weights(variable, hits, likelihoods, floor, sign)
                 point, sums = _reweighted(point, name, weights), weights @ by_kernel
-        return ScoredPoint.of(point, self.sums(point) if sums is None else sums, floor)
+        return ScoredPoint.from_sums(point, self.sums(point) if sums is None else sums, floor)
 
     def add_to_pool(self, points: Sequence[Point]) -> None:
         """Add members to the pool."""
@@ -702,10 +704,10 @@ class ResponseLandscape(Landscape):
         member = self.model.at(point)
         member_likelihood = likelihood_any_drift(member)
         hits = member_likelihood * integrate_any_drift(member, self.windows).value
-        return ScoredPoint.of(point, np.array([hits, member_likelihood]), self.model.floor)
+        return ScoredPoint.from_sums(point, np.array([hits, member_likelihood]), self.model.floor)
 
     def score_alone_quickly(self, point: Point) -> ScoredPoint:
         """Score a member on the landscape of a family that holds no other."""
         member = self.model.at(point)
         sums = ResponseLandscape(member, self.windows).sums(member.centre())
-        return ScoredPoint.of(point, sums, QUICK_FLOOR_MARGIN * self.model.floor)
+        return ScoredPoint.from_sums(point, sums, QUICK_FLOOR_MARGIN * self.model.floor)

@@ -20,7 +20,7 @@ from ipbox.model.family import Model, Point, Windows
 from ipbox.model.physics import Array
 from ipbox.model.spread import narrowest_spread, travels
 from ipbox.quadrature.integral import SMALLEST
-from ipbox.search.landscape import FLOOR_MARGIN, FLOOR_SLACK, Landscape, point_key
+from ipbox.search.landscape import AIM_OVER_FLOOR, AIM_SLACK, Landscape, point_key
 from ipbox.search.ranking import ScoredPoint, best_of
 from ipbox.search.targeting import heaviest_kernels, location_axes, middle_drift_km, retargeted
 
@@ -105,7 +105,7 @@ def slsqp(landscape: Landscape, start: Point, sign: int) -> Point:
         """Return -sign * log(probability) from the logarithms of the sums; or so its gradient."""
         return -sign * (logs[..., 0] - logs[..., 1])
 
-    log_floor = np.log(max(FLOOR_MARGIN * model.floor, SMALLEST)) + FLOOR_SLACK
+    log_floor = np.log(max(AIM_OVER_FLOOR * model.floor, SMALLEST)) + AIM_SLACK
     above_floor = {
         "type": "ineq",
         "fun": lambda vector: np.log(sums_at(*vector))[1] - log_floor,

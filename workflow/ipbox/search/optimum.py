@@ -63,11 +63,11 @@ def optimise(
         the coarsest lattice. They tell whether IDEA's runs found the right basin.
     """
     reference = model.locate(model.references)
-    best, shortfalls = _search(DriftLandscape.of(model, windows), sign, starts, [reference])
+    best, shortfalls = _search(DriftLandscape.unshared(model, windows), sign, starts, [reference])
     if best.is_ruled_out:
         # The evidence allows no member that was met so far, but surely it allows its likeliest.
         starts = [likeliest_point(model)]
-        best, _ = _search(DriftLandscape.of(model, windows), sign, starts, [reference])
+        best, _ = _search(DriftLandscape.unshared(model, windows), sign, starts, [reference])
     return best.point, shortfalls
 
 
@@ -157,7 +157,7 @@ def _refined_optimum(
     while finer := landscape.refined(optimum, sign):
         landscape = finer
         # With a floor of 0, this is the probability even if the finer lattice rules it out.
-        unmoved = ScoredPoint.of(optimum.point, landscape.sums(optimum.point), floor=0)
+        unmoved = ScoredPoint.from_sums(optimum.point, landscape.sums(optimum.point), floor=0)
         correction = np.clip(unmoved.probability / optimum.probability, 0.1, 10) ** (1 / 3)
         optimum = local_optimum(landscape, [optimum.point], sign)
         if optimum.is_close_to(unmoved, LEAST_REFINING_GAIN) and landscape.resolves(optimum.point):

@@ -19,7 +19,7 @@ import numpy as np
 from ipbox.model.family import Point, ratio
 from ipbox.model.physics import Array
 from ipbox.model.variables import Variable
-from ipbox.quadrature.integral import FAR_TAIL, LEAST_SOUGHT, SMALLEST
+from ipbox.quadrature.thresholds import FAR_TAIL, LEAST_SOUGHT, SMALLEST_IP
 
 # A search raises every probability to at least this, just under what the quadrature can tell from
 # 0. So all members that miss the keyhole tie, and each probability has a logarithm.
@@ -41,9 +41,9 @@ class ScoredPoint:
     fit: float = 1.0
 
     @classmethod
-    def of(cls, point: Point, sums: Array, floor: float) -> "ScoredPoint":
+    def from_sums(cls, point: Point, sums: Array, floor: float) -> "ScoredPoint":
         """Score a member from its pair of sums: the hits, and the likelihood."""
-        return Scores.of(sums[:1], sums[1:], floor).attach(0, point)
+        return Scores.from_sums(sums[:1], sums[1:], floor).attach(0, point)
 
     @property
     def is_ruled_out(self) -> bool:
@@ -53,7 +53,7 @@ class ScoredPoint:
     @property
     def has_slope(self) -> bool:
         """Whether the probability counts, and is far enough from underflow to have a gradient."""
-        return not self.is_ruled_out and self.probability > SMALLEST
+        return not self.is_ruled_out and self.probability > SMALLEST_IP
 
     def merit(self, sign: int) -> tuple[float, float]:
         """Return a key that is greater for the better member: the fit, then the probability."""
@@ -104,7 +104,7 @@ class Scores:
     fits: Array
 
     @classmethod
-    def of(cls, hits: Array, likelihoods: Array, floor: float) -> Self:
+    def from_sums(cls, hits: Array, likelihoods: Array, floor: float) -> Self:
         """Score each member from its two sums, by Eq. 11."""
         probabilities = np.maximum(ratio(hits, likelihoods), AS_GOOD_AS_ZERO)
         return cls(probabilities, np.where(likelihoods >= floor, 1.0, ratio(likelihoods, floor)))
@@ -144,7 +144,7 @@ def are_close(first: float, second: float, tolerance: float) -> bool:
     Below FAR_TAIL only the first digits of the logarithm matter, and no lattice gives more. So
     there the tolerance grows in step with the logarithm of the first probability.
     """
-    first, second = max(first, SMALLEST), max(second, SMALLEST)
+    first, second = max(first, SMALLEST_IP), max(second, SMALLEST_IP)
     leeway = 1 + 10 * max(np.log(FAR_TAIL / first), 0)
     return bool(abs(np.log(first / second)) <= tolerance * leeway)
 

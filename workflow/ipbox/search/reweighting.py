@@ -284,17 +284,17 @@ class Reweighter:
             other_axes = tuple(axis for axis in axes.values() if axis != axes[name])
             weights[name] = variables[name].best_weights(promise.max(axis=other_axes))
 
-        def mixed(sums: Array, but: str | None = None) -> Array:
-            """Mix the kernels' sums by the present weights of all variables, or all `but` one."""
+        def mixed(sums: Array, unmixed: str | None = None) -> Array:
+            """Mix the kernels' sums by the present weights of all variables, except `unmixed`."""
             operands: list[Any] = [sums, [0, *axes.values()]]
             for name in names:
-                operands += [] if name == but else [weights[name], [0, axes[name]]]
-            return np.asarray(np.einsum(*operands, [0] if but is None else [0, axes[but]]))
+                operands += [] if name == unmixed else [weights[name], [0, axes[name]]]
+            return np.asarray(np.einsum(*operands, [0] if unmixed is None else [0, axes[unmixed]]))
 
         for name in names * (2 if len(names) > 1 else 1):
-            by_kernel = mixed(hits, but=name), mixed(likelihoods, but=name)
+            by_kernel = mixed(hits, unmixed=name), mixed(likelihoods, unmixed=name)
             weights[name] = best_ratio_weights(variables[name], *by_kernel, floor, sign)
-        return Scores.of(mixed(hits), mixed(likelihoods), floor), weights
+        return Scores.from_sums(mixed(hits), mixed(likelihoods), floor), weights
 
     def extremes(self, units: Array, sign: int) -> tuple[Array, dict[str, Array]]:
         """Return each row's greatest (sign 1) or least probability, and the weights that give it.
