@@ -25,11 +25,12 @@ from ipbox.orbit.keyholes import gather_keyholes, listing
 from ipbox.orbit.line import LEAD_DAYS
 from ipbox.orbit.scan import Scan
 from ipbox.report.rows import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
-from support import Folder
+from support import CONSTANTS, Folder
 
 APPROACH = 11000.0  # 2030-02-12, in days since J2000
 THIN = np.array([1e-5, 1e-8, 1e-7, 1e-7, 1e-7, 1e-6])  # sds: some 20,000 km long at the approach
 NEAR_MISS = [0, 0, 9000], [9, 4, 0]  # an offset and a velocity, for `orbit_file`
+THERMAL = "slope_parameter", "geometric_albedo", "log10_thermal_inertia", "rotation_period_h"
 
 
 def orbit_file(folder, offset_km, velocity_km_s, sds, days_before=400.0, body=EARTH):
@@ -135,17 +136,21 @@ def reconfigure(study, **sections):
     study.results = study.path / "results" / config["name"]
 
 
-def new_study(folder, orbit, *options, **scan):
+def new_study(folder, orbit, *options, whole_family=False, **scan):
     """Return the study that `ipbox init` writes for an orbit file, with the least effort.
 
-    `scan` has keys for the section `keyholes`.
+    `scan` has keys for the section `keyholes`. The variables that only shape the thermal response
+    are held constant, which makes every search and ceiling quicker, unless the `whole_family` is
+    asked for.
     """
     assert cli.main(["init", str(folder), "--orbit", str(orbit), *options]) == 0
     study = Folder(folder)
     reconfigure(
         study,
+        as_of="2026-02-06",
         keyholes={"shards": 1, **scan},
         sampling={"points": 4096, "fresh_points": 4096},
         search={"evaluations": 200},
+        variables={} if whole_family else {name: CONSTANTS[name] for name in THERMAL},
     )
     return study

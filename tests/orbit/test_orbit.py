@@ -123,21 +123,6 @@ def test_from_the_orbit_to_the_bounds(tmp_path):
 
 @needs_extra
 @pytest.mark.slow
-def test_a_scan_that_finds_nothing_is_a_result_for_each_target(tmp_path):
-    """test_orbit_studies.py has the other order, in which the whole study is run first."""
-    scan = {"scan_until": 2031, "zeta_km": [46000, 46010], "shards": 1, "narrowest_m": 1}
-    encounter = {"year": 2029, "orbit": str(saved(tmp_path, solution()))}
-    study = Folder(tmp_path, SMALL | {"encounter": encounter, "keyholes": scan})
-    output = study.run("bounds")
-    assert "found no keyhole" in output
-    assert "covered 46,000 to 46,010 km" in output
-    study.run("encounter")
-    study.run()
-    assert study.table("impact_probability") == []
-
-
-@needs_extra
-@pytest.mark.slow
 def test_a_solution_without_a2_has_a_range_of_slopes(tmp_path):
     """Drift grows with the square of the time, so an earlier start gives a greater slope."""
     orbit = solution() | {"model_pars": [], "first_obs": "2004-03-15", "last_obs": "2015-01-03"}

@@ -27,11 +27,13 @@ def make(study, *files):
 def test_no_close_approach_is_a_result(tmp_path):
     path = orbit_file(tmp_path, [3e7, 0, 3e7], [3, 3, 0], THIN)
     study = new_study(tmp_path / "s", path, "--until", "2031")
+    reconfigure(study, encounter={"observed": ["2028-12-01", "2029-01-31"]})
     output = study.run()
     assert "found no keyhole" in output
     assert "No close approach gives a line" in output
     assert "6378.137 km" in output
     (scan,) = study.table("scan")
+    assert "covered {:,.0f} to {:,.0f} km".format(*numbers(scan, "low_km", "high_km")) in output
     assert numbers(scan, "least_probability", "keyholes") == [1e-7, 0]
     assert float(scan["ip_unfound"]) == pytest.approx(2e-7)
     assert "The risk is not 0" in (study.results / "summary.html").read_text()
@@ -45,7 +47,7 @@ def test_no_close_approach_is_a_result(tmp_path):
 def test_a_deeper_config_keeps_the_earlier_rounds(tmp_path):
     path = orbit_file(tmp_path, *NEAR_MISS, THIN)
     study = new_study(tmp_path / "s", path, "--until", "2030", least_probability=1e-5)
-    make(study, "orbit/flights/000.npz")
+    make(study, "tables/scan.csv")
     flights = study.results / "orbit/flights/000.npz"
     written = flights.stat().st_mtime_ns
     reconfigure(study, keyholes={"least_probability": 1e-6})
@@ -90,8 +92,8 @@ def test_bounds_cover_the_slopes_range_or_are_withheld(tmp_path):
 @needs_files
 def test_2024_yr4_in_january_2025(tmp_path):
     """An impact at the encounter itself, without A2. An independent scan gives 9.47e-3."""
-    options = "--year", "2032", "--until", "2032"
-    study = new_study(tmp_path, real("neocc_2024yr4.ke0"), *options, least_probability=1e-3)
+    path, options = real("neocc_2024yr4.ke0"), ("--year", "2032", "--until", "2032")
+    study = new_study(tmp_path, path, *options, whole_family=True, least_probability=1e-3)
     output = study.run("bounds")
     (row,) = study.table("impact_probability")
     assert row["keyhole"] == "2032-12-22"
@@ -126,6 +128,7 @@ def test_2024_yr4_against_sentry_and_its_impact_on_the_moon(tmp_path):
 @needs_files
 def test_2024_bx1_has_hit_for_certain(tmp_path):
     study = new_study(tmp_path, real("neocc_2024bx1.ke0"), "--until", "2024")
+    reconfigure(study, sampling={"fresh_points": 65536})  # for an error well below 1e-3
     output = study.run()
     assert "Warning" not in output
     assert "The impact of 2024-01-21 lies in the past, before 2026-02-06" in output

@@ -173,6 +173,7 @@ class NominalOrbit:
     """
 
     def __init__(self, solution: Solution, first: float, last: float) -> None:
+        """Propagate the orbit with its variational equations, and linearise each approach."""
         self.solution = solution
         self.typical_a2 = _typical_a2(solution)
         self.refit: Refit | None = None if solution.has_a2 else refit(solution)

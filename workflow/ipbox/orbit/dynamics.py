@@ -220,6 +220,7 @@ class Propagation:
     def __init__(
         self, time: float, state: Array, accelerations: Array, tolerance: float = STANDARD_TOLERANCE
     ) -> None:
+        """Set up the integrator and the forces. No step is taken yet."""
         self._shape = state.shape
         self._simulation = simulation = rebound.Simulation()
         self._forces = assist.Extras(simulation, ephemeris())
@@ -311,6 +312,7 @@ class Tangent(Propagation):
     """
 
     def __init__(self, time: float, rows: Array) -> None:
+        """Set up the orbit of the first row, and a variational particle for each other row."""
         super().__init__(time, rows[0, :6], rows[0, 6:])
         for row in rows[1:]:
             change = self._simulation.add_variation(testparticle=0).particles[0]

@@ -79,6 +79,7 @@ class FittedPath:
     """
 
     def __init__(self, approaches: list[Approach]) -> None:
+        """Fit the cubics by least squares."""
         self.places = np.array([approach.place_km / approach.radius_km for approach in approaches])
         xi, zeta = (
             Polynomial.fit(BASELINE_NODES, coordinate, PATH_DEGREE, domain=[-1, 1])

@@ -35,7 +35,7 @@ from ipbox.storage.files import FORMAT_VERSION, atomic, check_version
 from ipbox.storage.progress import Progress
 
 # The integrator's tolerances. A still greater one would gain nothing: its steps would iterate more.
-ROUGH_TOLERANCE = 1e-7  # for sampling the line
+SAMPLING_TOLERANCE = 1e-7  # for sampling the line
 FINE_TOLERANCE = 1e-8  # for closing in on an impact, for its edges, and for bundles
 KEPT_POSITION_DAYS = 100.0  # between the positions that a flight keeps
 KEPT_POSITION_AU = 1e-4  # they are rounded to whole multiples of this
@@ -43,7 +43,7 @@ OVERRUN_DAYS = 15.0  # flights pass the scan's end, so that an approach on its l
 FLOWN_TOGETHER = 12  # orbits in one propagation, which then share the cost of the ephemeris
 
 FIRST_SEGMENTS = 8  # into which `Arrivals` cuts the scan's whole range
-MOST_HALVINGS = 6  # of one such segment
+MOST_SEGMENT_HALVINGS = 6  # of one such segment
 SEGMENT_NODES = np.cos(np.linspace(0, np.pi, 5))  # a segment runs from -1 to 1
 SEGMENT_TESTED_AT = -0.4  # well away from every node
 SEGMENT_RELATIVE_ERROR = 1e-5  # of its length: the error in position that a segment may have
@@ -122,6 +122,7 @@ class Arrivals:
     """
 
     def __init__(self, line: Line, whole_km: Span, time: float) -> None:
+        """Prepare for orbits in the range `whole_km` that arrive at `time`. None is flown yet."""
         self._line = line
         self._whole_km = whole_km
         self._time = time
@@ -141,7 +142,7 @@ class Arrivals:
     def segment(self, linear_km: float) -> ArrivalSegment:
         """Return the widest accurate segment that holds this u, or else the narrowest of all."""
         low, high = self._whole_km
-        for halvings in range(MOST_HALVINGS + 1):
+        for halvings in range(MOST_SEGMENT_HALVINGS + 1):
             length = (high - low) / FIRST_SEGMENTS / 2**halvings
             # The upper end of the whole range belongs to the segment below it.
             index = math.floor((linear_km - low) / length) - (linear_km == high)
@@ -223,6 +224,7 @@ class Bundles:
         tolerance: float,
         error_km: float,
     ) -> None:
+        """Start without bundles. `prepare` makes them."""
         self._arrivals = arrivals
         self._start, self._end = times
         self._simple_from = simple_relativity_from
@@ -356,6 +358,7 @@ class Propagator:
     """
 
     def __init__(self, line: Line, whole_km: Span, times: Span, narrowest_km: float) -> None:
+        """Set up both interpolations. Nothing is propagated until a flight is asked for."""
         self._line = line
         self._start, end = times
         self._arrivals = Arrivals(line, whole_km, self._start)

@@ -70,7 +70,7 @@ def partners(flight: Flight, other: Flight) -> Iterator[tuple[Approach, Approach
             yield approach, partner
 
 
-class Gap(NamedTuple):
+class FlightGap(NamedTuple):
     """The stretch of the line between two neighbouring flights, with the flights beside it."""
 
     before: Flight | None
@@ -91,11 +91,11 @@ class Gap(NamedTuple):
             yield self.after, self.upper, self.lower
 
 
-def gaps_between(flights: Sequence[Flight]) -> Iterator[Gap]:
+def gaps_between(flights: Sequence[Flight]) -> Iterator[FlightGap]:
     """Yield the gaps between flights that are in order of u."""
     padded = [None, *flights, None]
     for index, (lower, upper) in enumerate(pairwise(flights)):
-        yield Gap(padded[index], lower, upper, padded[index + 3])
+        yield FlightGap(padded[index], lower, upper, padded[index + 3])
 
 
 def roundest(low: float, high: float) -> float:
@@ -123,7 +123,7 @@ def _slowest_speed_au_day(line: Line) -> float:
     return float(max(in_earth_speeds * np.sqrt(gm(SUN)), SLOWEST_AU_DAY))
 
 
-def _turns_near_body(gap: Gap) -> bool:
+def _turns_near_body(gap: FlightGap) -> bool:
     """Return whether a return's path reverses at this gap, near enough to reach the disc unseen.
 
     Such an interrupted return can touch the disc between two flights that both pass on one side of
@@ -144,7 +144,7 @@ def _turns_near_body(gap: Gap) -> bool:
     return False
 
 
-def _widest_in_tail_km(gap: Gap) -> float:
+def _widest_in_tail_km(gap: FlightGap) -> float:
     """Return how wide a keyhole could be on a return that ends in this gap, heading for the Earth.
 
     The stretching can grow a hundredfold within a gap. So a wide keyhole may lie beside the last
@@ -217,7 +217,7 @@ class Resolution:
         run_off_au = RUN_OFF_PER_KICK * kick_au_day * (self.end - first.time)
         return chord.length_km > 2 * chord.miss_km and run_off_au > RESOLVED_RUN_OFF_AU
 
-    def is_resolved(self, gap: Gap) -> bool:
+    def is_resolved(self, gap: FlightGap) -> bool:
         """Return whether a gap's two flights show every approach of the orbits between them.
 
         They must be near in u, stay near in space and end alike. And no orbit between them may be
@@ -232,7 +232,7 @@ class Resolution:
             or _turns_near_body(gap)
         )
 
-    def is_worth_dividing(self, gap: Gap) -> bool:
+    def is_worth_dividing(self, gap: FlightGap) -> bool:
         """Return whether an unresolved gap could hide a keyhole of the width that is sought.
 
         A long gap could hide its whole return. A short one could only hide a return's tail.

@@ -21,7 +21,7 @@ from ipbox.inputs.solution import J2000_JD
 from ipbox.orbit.bplane import Approach
 from ipbox.orbit.dynamics import BODY_NAMES, EARTH, MOON, date
 from ipbox.orbit.edges import STEP_ERROR_KM, KeyholeEdges, NoEdgesError, bracket_edges, fit_edges
-from ipbox.orbit.flights import FINE_TOLERANCE, ROUGH_TOLERANCE, Flight, Propagator
+from ipbox.orbit.flights import FINE_TOLERANCE, SAMPLING_TOLERANCE, Flight, Propagator
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.orbit.records import (
     SAME_APPROACH_DAYS,
@@ -32,7 +32,15 @@ from ipbox.orbit.records import (
     UnmeasuredImpact,
     linear_ends,
 )
-from ipbox.orbit.returns import PATH_BEND, Chord, Gap, Resolution, gaps_between, partners, roundest
+from ipbox.orbit.returns import (
+    PATH_BEND,
+    Chord,
+    FlightGap,
+    Resolution,
+    gaps_between,
+    partners,
+    roundest,
+)
 from ipbox.storage.progress import log
 
 TRIAL_INSET = 1e-3  # of a bracket: the least by which the next orbit differs from its ends
@@ -213,6 +221,7 @@ class Scan:
         earlier: Sequence[ScanRecord] = (),
         flights: Sequence[Flight] = (),
     ) -> None:
+        """Take over what the earlier rounds know. Nothing is propagated until `run`."""
         self._line = line
         self._part = part
         self._round = part.get("round", 0)
@@ -266,7 +275,9 @@ class Scan:
             # The flights of this round, and those beside its open gaps, show where more will crowd.
             crowd_km = {flight.linear_km for flight in self.flights} - settled_km
             self._propagator.bundles.prepare(places_km, list(crowd_km))
-            self.flights += self._propagator.flights(np.array(places_km), np.inf, ROUGH_TOLERANCE)
+            self.flights += self._propagator.flights(
+                np.array(places_km), np.inf, SAMPLING_TOLERANCE
+            )
             self.flights.sort(key=lambda flight: flight.linear_km)
             # A gap is judged by four flights, so any of them that is new can change the verdict.
             new_km = set(places_km)
@@ -276,7 +287,7 @@ class Scan:
                 if any(flight and flight.linear_km in new_km for flight in gap)
             )
 
-    def _judge_gaps(self, gaps: Iterable[Gap]) -> list[float]:
+    def _judge_gaps(self, gaps: Iterable[FlightGap]) -> list[float]:
         """Return the values of u at which these gaps need another flight.
 
         An unresolved gap that is not worth one is noted as open, for a deeper round.
