@@ -6,6 +6,8 @@ import pytest
 
 # Before NumPy loads: the test workers already use every core.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
+# Or each of the many jobs that the tests start would compile the library again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 # Study folders import this checkout's library, whatever is installed.
 os.environ["PYTHONPATH"] = str(Path(__file__).parents[1] / "workflow")
 
@@ -14,7 +16,7 @@ os.environ["PYTHONPATH"] = str(Path(__file__).parents[1] / "workflow")
 def one_day():
     """For `ipbox init`, it is always the same day."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("ipbox.inputs.clock.now", lambda: datetime(2026, 2, 6, 12, tzinfo=UTC))
+        patch.setattr("ipbox.inputs.starter.now", lambda: datetime(2026, 2, 6, 12, tzinfo=UTC))
         yield
 
 

@@ -44,13 +44,13 @@ def test_a_function_documents_each_parameter_and_its_result(name):
     assert section(PUBLIC[name], "Raises") or not parameters
 
 
-@pytest.mark.parametrize("name", ["Probability"])
+@pytest.mark.parametrize("name", ["Probability", "Ceilings"])
 def test_a_result_documents_each_attribute(name):
     attributes = list(inspect.signature(PUBLIC[name]).parameters)
     assert listed_names(section(PUBLIC[name], "Attributes")) == attributes
 
 
-@pytest.mark.parametrize("name", ["ipbox", *(name for name in PUBLIC if name != "Ceilings")])
+@pytest.mark.parametrize("name", ["ipbox", *PUBLIC])
 def test_the_examples_run(name, tmp_path, monkeypatch):
     """They run in an empty folder, but for a link to the results of a stored study."""
     (tmp_path / "results").symlink_to(STORED_STUDY / "results")

@@ -14,10 +14,11 @@ from ipbox.model.family import Model, Windows
 from ipbox.model.physics import INERTIA, OBLIQUITY, Array, Asteroid, Values
 from ipbox.model.response import POLE_TERM, LinearTheory, Response
 from ipbox.quadrature.response import BodyLattice, body_step
-from ipbox.report.render import Table
-from ipbox.results.audit import CONFIRMED, audit
+from ipbox.report.table import Table
+from ipbox.results.audit import audit
 from ipbox.results.confirmation import confirm, response_bound
-from ipbox.search.responses import integrate, likelihood
+from ipbox.results.findings import CONFIRMED
+from ipbox.search.landscape import integrate_any_drift, likelihood_any_drift
 from refresh_docs import replace_block
 from scenarios import narrow_scenario, random_point, with_evidence
 
@@ -83,7 +84,7 @@ def outcome(seed: int) -> Outcome:
     start = family.parameters(family.centre())
     most = response_bound(seasonal, target, "max", seed, POINTS, start)
     verdicts = [audit(r) for r in (confirm(seasonal.reference(), target, seed, POINTS), most) if r]
-    members = [family.at(random_point(family, rng)) for _ in range(RANDOM_MEMBERS)]
+    members = [family.member_at(random_point(family, rng)) for _ in range(RANDOM_MEMBERS)]
     members += [family.member(most["parameters"])] if most else []
     trials = [
         replace(member, response=response)
@@ -94,7 +95,11 @@ def outcome(seed: int) -> Outcome:
             worst_response(member, windows, factor),
         )
     ]
-    integrals = [integrate(trial, windows) for trial in trials if likelihood(trial) >= family.floor]
+    integrals = [
+        integrate_any_drift(trial, windows)
+        for trial in trials
+        if likelihood_any_drift(trial) >= family.floor
+    ]
     return Outcome(
         seed,
         ModelError(family, factor).ceiling(windows),

@@ -18,7 +18,7 @@ import numpy as np
 from ipbox.model import physics
 from ipbox.model.physics import Array, Asteroid, spin_inertia
 from ipbox.model.response import band, mean_motion_rad_s, orbit_inertia
-from ipbox.report.render import Table
+from ipbox.report.table import Table
 from refresh_docs import replace_block
 
 LATITUDES, HOURS = 8, 32

@@ -17,7 +17,7 @@ from ipbox.model.family import Model
 from ipbox.model.physics import PERIOD
 from ipbox.model.settings import Keyhole
 from ipbox.quadrature.integral import integrate
-from ipbox.report.render import Table
+from ipbox.report.table import Table
 from ipbox.results.confirmation import NO_SAMPLES, bound
 from refresh_docs import ROOT, replace_block
 

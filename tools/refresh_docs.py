@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ipbox.report.render import Table
-from ipbox.report.result_table import rounded_up
-from ipbox.results.bounds import RUNGS
+from ipbox.report.formats import rounded_up
+from ipbox.report.table import Table
+from ipbox.results.bounds import DISTRIBUTION_FREE_COLUMNS
 from ipbox.storage.files import Row, column, distinct, read_csv, where
 
 ROOT = Path(__file__).parents[1]
@@ -29,7 +29,7 @@ def _keyhole_table(caption: str, rows: list[Row], columns: dict[str, str]) -> Ta
     """`columns` has each title, and its key. Ceilings are rounded up."""
 
     def cell(row: Row, key: str) -> str:
-        is_ceiling = key in ("ip_ceiling", "ip_model_error", *RUNGS)
+        is_ceiling = key in ("ip_ceiling", "ip_model_error", *DISTRIBUTION_FREE_COLUMNS)
         return rounded_up(row[key]) if is_ceiling else f"{row[key]:.2e}"
 
     lines = [[row["keyhole"], *(cell(row, key) for key in columns.values())] for row in rows]
@@ -74,7 +74,10 @@ def blocks(study: Path) -> dict[tuple[str, str], str]:
     tables = study / "tables"
     (calibration,) = read_csv(tables / "calibration.csv")
     free = where(read_csv(tables / "assumptions.csv"), case="free")
-    others = {"Any shape": RUNGS[0], "Any dependence": RUNGS[1]}
+    others = {
+        "Any shape": DISTRIBUTION_FREE_COLUMNS[0],
+        "Any dependence": DISTRIBUTION_FREE_COLUMNS[1],
+    }
     others |= {"Seasonal maximum": "ip_max_seasonal", "With model error": "ip_model_error"}
     ladder = _keyhole_table("Apophis in 2013.", free, BOUNDS | others)
     return {

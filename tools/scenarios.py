@@ -92,7 +92,7 @@ def narrow_scenario(seed: int) -> tuple[Model, Target, Windows, np.random.Genera
     family = Model.from_config(load([study_folder() / "config/config.yaml"], (), settings).model)
     keyholes = []
     for i in range(rng.choice([1, 1, 2, 3])):
-        member = family.at(random_point(family, rng))
+        member = family.member_at(random_point(family, rng))
         drift = float(
             member.drift_km({n: rng.uniform(*v.span(1)) for n, v in member.variables.items()})
         )
@@ -109,4 +109,4 @@ def with_evidence(family: Model, windows: Windows, rng: np.random.Generator) -> 
     sigma = max(np.ptp(ends), 1e-3 * np.abs(ends).max()) * 10 ** rng.uniform(-0.8, 0.3)
     a2 = ends[0] + rng.random() * (ends[1] - ends[0])
     measured = replace(family, evidence=Evidence(float(a2), float(sigma), 0.01))
-    return measured.given(likeliest(measured)["greatest"])
+    return measured.with_greatest_likelihood(likeliest(measured)["greatest"])

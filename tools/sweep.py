@@ -13,17 +13,10 @@ import numpy as np
 
 from ipbox.errors import AuditError
 from ipbox.quadrature.integral import integrate, likelihood
-from ipbox.report.render import Table
-from ipbox.results.audit import (
-    CLOSED,
-    audit,
-    audit_row,
-    breaches,
-    gap,
-    require_agreement,
-    require_order,
-)
+from ipbox.report.table import Table
+from ipbox.results.audit import audit, audit_row, breaches, gap, require_agreement, require_order
 from ipbox.results.confirmation import bound, confirm
+from ipbox.results.findings import CLOSED
 from ipbox.results.records import BoundsRecord
 from ipbox.search.branch_and_bound import ceiling
 from ipbox.search.optimum import is_allowed
@@ -79,7 +72,7 @@ def outcome(budget: int, seed: int) -> Outcome:
         require_order("k", breaches(reference, bounds, {"all": proved}))
     except AuditError as error:
         stop = " ".join(str(error).split())
-    members = [family.at(random_point(family, rng)) for _ in range(RANDOM_MEMBERS)]
+    members = [family.member_at(random_point(family, rng)) for _ in range(RANDOM_MEMBERS)]
     values = [
         integrate(member, windows) for member in members if likelihood(member) >= family.floor
     ]

@@ -26,7 +26,7 @@ from ipbox.inputs.solution import Solution
 from ipbox.model.family import Parameters
 from ipbox.model.physics import Array
 from ipbox.orbit.dynamics import EARTH, impact_of, initial_row, new_year, tracks
-from ipbox.report.render import Table
+from ipbox.report.table import Table
 from ipbox.storage.files import read_csv, read_record, where
 from refresh_docs import replace_block
 

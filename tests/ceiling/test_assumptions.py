@@ -22,14 +22,16 @@ def quantiles(member):
     """At SHARES, from the density alone."""
     if member.is_point:
         return np.full(POINTS, member.span()[0])
-    x = np.unique(np.concatenate([np.linspace(*k.span(7), 4001) for k, _ in member.active()]))
+    x = np.unique(
+        np.concatenate([np.linspace(*k.span(7), 4001) for k, _ in member.active_kernels()])
+    )
     masses = np.exp(member.log_pdf((x[1:] + x[:-1]) / 2)) * np.diff(x)
     return np.interp(SHARES, np.r_[0, masses.cumsum()] / masses.sum(), x)
 
 
 def inner_pboxes(family, rng):
     """The least and the greatest quantiles of some members, which owe nothing to pbox.py."""
-    members = [family.at(random_point(family, rng)) for _ in range(24)]
+    members = [family.member_at(random_point(family, rng)) for _ in range(24)]
     by_member = {n: [quantiles(m.variables[n]) for m in members] for n in family.variables}
     return {n: (np.min(rows, axis=0), np.max(rows, axis=0)) for n, rows in by_member.items()}
 
@@ -95,7 +97,7 @@ def test_no_distribution_inside_the_pboxes_passes(seed, evidence):
     boxes, tried = inner_pboxes(family, rng), 0
     del boxes[OBLIQUITY]
     for kind in ["independent", "comonotone", "countermonotone", "rearranged"] * 6:
-        member = family.at(random_point(family, rng))
+        member = family.member_at(random_point(family, rng))
         if kind == "independent" and likelihood(member, rough=True) > family.floor:
             integral = integrate(member, windows)
             assert integral.value - 3 * integral.error <= shape

@@ -15,9 +15,8 @@ from ipbox.model.kernels import Constant, LogNormal, Normal, SplitNormal, Unifor
 from ipbox.model.physics import VARIABLES
 from ipbox.model.variables import Variable
 from ipbox.quadrature.integral import integrate
-from ipbox.report.result_table import result_table
-from ipbox.results.audit import CONFIRMED, OPEN
-from ipbox.results.findings import Bounds, Estimate, Result
+from ipbox.report.study_tables import result_table
+from ipbox.results.findings import CONFIRMED, OPEN, Bounds, Estimate, Result
 from ipbox.search import branch_and_bound as branching
 from ipbox.search.boxes import REACH_COST, Bounder, FamilyBox, corners
 from ipbox.search.branch_and_bound import ceiling
@@ -70,7 +69,7 @@ def test_a_cover_holds_the_members_between_its_points(kernel):
     ]
     best = np.full(len(top), -np.inf)
     for parameters in members:
-        member = kernel.at(tuple(parameters)).sharp()
+        member = kernel.member_at(tuple(parameters)).sharp()
         edges = np.linspace(*member.span(9), 2001)
         masses = member.masses(edges, *parameters)
         best = np.maximum(best, masses @ functions((edges[1:] + edges[:-1]) / 2) / masses.sum())
@@ -191,7 +190,7 @@ def test_no_member_passes_the_ceiling(name):
     # Steps beyond the end of an interval all give the same member.
     members = {tuple(np.r_[point.unit, *point.weights.values()]): point for point in points}
     for point in members.values():
-        integral = integrate(family.at(point), windows)
+        integral = integrate(family.member_at(point), windows)
         assert integral.value - integral.error <= record["value"]
 
 
@@ -216,7 +215,7 @@ def test_an_open_gap_is_said_aloud():
 def test_under_evidence_only_a_corner_that_met_its_goal_is_not_bounded_again():
     """One that missed it has an M at a lower level, which says too little about its mixtures."""
     family = model(evidence={"a2": -20, "sigma": 22})
-    family = family.given(likeliest(family)["greatest"])
+    family = family.with_greatest_likelihood(likeliest(family)["greatest"])
     windows = family.windows([KEYHOLES["2068"]])
     first = Bounder(windows, 1e-5, 1.01e-5).bounded(FamilyBox(family))
     assert first.closed == dict.fromkeys(first.closed, 1.01e-5)

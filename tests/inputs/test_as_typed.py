@@ -103,7 +103,7 @@ def test_uneven_bins_with_intervals_beside_those_of_the_obliquity():
     rows = draw_shard(family, target(family, *window), sampling, 1, 0)[1]
     reweighter = Reweighter(family, thinned(family, rows, np.random.default_rng(0)))
     value, point = reweighter.best(np.zeros(0), 1)
-    assert value == pytest.approx(integrate(family.at(point), window).value, rel=0.01)
+    assert value == pytest.approx(integrate(family.member_at(point), window).value, rel=0.01)
     assert value > 1.5 * integrate(family.reference(), window).value
 
 

@@ -41,7 +41,7 @@ def without_a2(solution):
     ],
 )
 def test_the_range_holds_the_true_slope(name, year, observed):
-    solution = read_solution(real(name)).observed(observed)
+    solution = read_solution(real(name)).with_arc(observed)
     true = choose_line(solution, year).encounter["km_per_a2"]
     least, slope, most = map(choose_line(without_a2(solution), year).encounter.get, KEYS)
     assert least <= min(true, slope) <= max(true, slope) <= most
@@ -70,4 +70,4 @@ def test_known_slopes():
 def test_an_estimated_arc_ends_with_the_configs_year():
     solution = read_solution(real("neocc_didymos.ke0"))
     assert year_of(line_of(real("neocc_didymos.ke0"), 2062).arc[1]) == 2026  # without a year
-    assert year_of(estimated_arc(solution.observed(None, 2024))[1]) == 2024
+    assert year_of(estimated_arc(solution.with_arc(None, 2024))[1]) == 2024

@@ -18,9 +18,12 @@ from ipbox.report.formats import length, odds, position, rounded_up
 from ipbox.report.page import summary_page, terminal_summary
 from ipbox.report.rows import ladder_row, result_row
 from ipbox.report.study_tables import result_table, sensitivity_table
-from ipbox.results.audit import CLOSED, CONFIRMED, NEGLIGIBLE, ZERO
 from ipbox.results.bounds import with_ladders
 from ipbox.results.findings import (
+    CLOSED,
+    CONFIRMED,
+    NEGLIGIBLE,
+    ZERO,
     Bounds,
     Coverage,
     Estimate,

@@ -9,8 +9,7 @@ from ipbox.report.answer_figures import draw_sensitivity
 from ipbox.report.method_figures import draw_convergence
 from ipbox.report.pbox_figures import draw_keyholes, draw_variable_pboxes
 from ipbox.report.style import NO_MAXIMUM, panels, save, styled
-from ipbox.results.audit import CLOSED, ZERO
-from ipbox.results.findings import Bounds, Estimate, Result
+from ipbox.results.findings import CLOSED, ZERO, Bounds, Estimate, Result
 
 
 def texts(figure):

@@ -6,7 +6,7 @@ from scipy import stats
 from ipbox.errors import InputError
 from ipbox.inputs import derived
 from ipbox.model.settings import targets
-from ipbox.orbit.keyholes import gather, listing
+from ipbox.orbit.keyholes import gather_keyholes, listing
 from ipbox.report import rows as tables
 from support import CONSTANTS, model
 
@@ -28,7 +28,9 @@ def keyhole_rows(scans, *arguments):
 
 
 def gathered(*shards):
-    whole = gather([{"keyholes": list(shard)} for shard in shards], ENCOUNTER, on_moon=False)
+    whole = gather_keyholes(
+        [{"keyholes": list(shard)} for shard in shards], ENCOUNTER, on_moon=False
+    )
     return {name: (row["position_km"], row["width_m"]) for name, row in whole.items()}
 
 
@@ -86,7 +88,10 @@ def test_a_line_that_fails_stops_the_run_if_another_year_serves():
 
 def test_an_unchecked_keyhole_on_a_poor_line_gets_no_bounds_and_the_run_goes_on():
     first, _ = checked_rows("poor line", [0.6, 0.8], 2030)
-    assert "encounter.year: 2050" in derived.withheld(first, {"checks": [first]}, None)["withheld"]
+    assert (
+        "encounter.year: 2050"
+        in derived.mark_if_withheld(first, {"checks": [first]}, None)["withheld"]
+    )
 
 
 def test_without_a_line_that_serves_only_the_second_estimate_is_given():
@@ -95,7 +100,9 @@ def test_without_a_line_that_serves_only_the_second_estimate_is_given():
     assert first["note"] == "why; no line holds for it"
     assert (minor["check"], minor["ip_covariance"]) == ("unchecked", None)
     assert minor["ip_orbit"] == pytest.approx(1e-3 * stats.norm.pdf(20, 0, 10))
-    keyholes = [derived.withheld(row, {"checks": [first, minor]}, None) for row in (first, minor)]
+    keyholes = [
+        derived.mark_if_withheld(row, {"checks": [first, minor]}, None) for row in (first, minor)
+    ]
     assert [target["name"] for target in targets(keyholes)] == ["2060-04-12.2"]
 
 

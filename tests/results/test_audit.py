@@ -49,6 +49,7 @@ def test_the_scatter_of_the_quadratures_own_points_counts_as_a_standard_error():
 def test_chance_alone_does_not_fail_a_small_sample(monkeypatch):
     member = model().reference()
     integral = integrate(member, member.windows(TARGET["keyholes"]))
-    monkeypatch.setattr(confirmation, "integrate", lambda *_: integral)  # the same for every seed
+    # It is the same for every seed.
+    monkeypatch.setattr(confirmation, "integrate_any_drift", lambda *_: integral)
     records = [confirm(member, TARGET, seed, 64) for seed in range(10)]
     assert all(audit(record)["agree"] is None for record in records)

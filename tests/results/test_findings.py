@@ -53,9 +53,12 @@ def test_a_damaged_finding_is_refused(tmp_path, damage):
 @pytest.mark.parametrize(
     ("modules", "too_heavy"),
     [
-        (["results.findings", "report.rows"], {"scipy", "pydantic"}),
         (
-            ["results.bounds", "results.coverage", "paper.comparison"],
+            ["results.findings", "results.bounds", "results.risk", "report.rows"],
+            {"scipy", "pydantic"},
+        ),
+        (
+            ["results.coverage", "paper.comparison"],
             {"scipy.optimize", "pydantic", "ipbox.search.optimum"},
         ),
     ],

@@ -54,7 +54,7 @@ def test_where_the_physics_does_not_change_the_probability(
         encounter={"km_per_a2": 1e-6, "sigma_km": 1000},
         evidence=evidence,
     )
-    family = family.given(checked_likeliest(family, {})["greatest"])
+    family = family.with_greatest_likelihood(checked_likeliest(family, {})["greatest"])
     row, ip = row_of(family, around(500, 2000), points), 2 * stats.norm.pdf(500, 0, 1000)
     for member, diameter, density in [("reference", 40, 1.2), ("max", 110, 2.8)]:
         mean = megatons(1, 1) ** 0.8 * moment(diameter, 15, 2.4) * moment(density, 0.4, 0.8)

@@ -56,7 +56,7 @@ def test_a_shard_packs_well_and_each_row_still_hits(tmp_path):
 
 def test_a_glance_still_catches_a_quadrature_that_wrongly_finds_nothing(monkeypatch):
     member, windows = model().reference(), around(-212, 2)
-    monkeypatch.setattr(confirmation, "integrate", lambda *_: Integral(1e-200, 1e-203))
+    monkeypatch.setattr(confirmation, "integrate_any_drift", lambda *_: Integral(1e-200, 1e-203))
     row = audit(confirm(member, target(member, *windows), 1, 2**14))
     assert row["agree"] is False
     assert row["fresh_value"] == pytest.approx(integrate(member, windows).value, rel=0.02)

@@ -47,7 +47,7 @@ def test_against_a_simulation_with_keyholes_whose_windows_overlap(evidence):
         "cos_obliquity": {"family": "uniform", "low": -1, "high": 1},
     }
     family = model(variables=variables, encounter={"sigma_km": 25}, evidence=evidence)
-    family = family.given(checked_likeliest(family, {})["greatest"])
+    family = family.with_greatest_likelihood(checked_likeliest(family, {})["greatest"])
     windows = (*around(-300, 2), *around(-280, 8000), *around(100, 50))
     values = MEANS | {
         "diameter_m": rng.normal(325, 40, count),

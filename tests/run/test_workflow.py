@@ -225,7 +225,7 @@ def test_a_planted_fault_fails_the_audit_and_says_where(tmp_path):
 
 
 def test_a_search_that_ends_below_the_reference_stops_the_run(study):
-    study.edit("workflow/ipbox/results/confirmation.py", "SIGNS[which], model", "-1, model")
+    study.edit("workflow/ipbox/results/confirmation.py", "sign = SIGNS[which]", "sign = -1")
     study.edit("config/keyholes.csv", "2036,46115.5,616.16\n", "")
     output = study.run("results/small/tables/impact_probability.csv", succeed=False)
     assert re.search(r"keyhole 2068: ip_reference is \S+, above ip_max of free", output)

@@ -17,7 +17,7 @@ from ipbox.sampling.search_sample import draw_shard
 from ipbox.search import reweighting
 from ipbox.search.optimum import optimise
 from ipbox.search.reweighting import Reweighter, thinned
-from ipbox.search.zeta_pbox import curves, envelope
+from ipbox.search.zeta_pbox import envelope, member_curves
 from scenarios import SUPPORTS, random_point, random_weights
 from support import CONSTANTS, MEANS, around, model, target
 
@@ -203,7 +203,7 @@ def test_the_zeta_pbox_holds_every_member(seed):
     table = envelope(family, count=10)
     for _ in range(4):
         member = family.member_at(random_point(family, rng))
-        for kind, values in curves(member, table["offset_km"], 1e-5).items():
+        for kind, values in member_curves(member, table["offset_km"], 1e-5).items():
             assert np.all(values <= 1.01 * table[f"{kind}_max"] + 1e-30)
             assert np.all(values >= 0.99 * table[f"{kind}_min"] - 1e-30)
 

@@ -14,7 +14,7 @@ from support import KEYHOLES, model
 
 
 def extreme(family, windows, sign):
-    return integrate(family.at(optimise(family, windows, sign)[0]), windows).value
+    return integrate(family.member_at(optimise(family, windows, sign)[0]), windows).value
 
 
 @pytest.mark.parametrize("seed", [2, 3, 4])

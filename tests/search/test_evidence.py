@@ -149,7 +149,7 @@ def test_no_allowed_member_lies_outside_the_bounds():
         low, high = (study.bound("2036", which) for which in ("min", "max"))
     family, rng, kept = study._model, np.random.default_rng(0), 0
     for _ in range(60):
-        member = family.at(random_point(family, rng))
+        member = family.member_at(random_point(family, rng))
         if likelihood(member, rough=True) > family.floor:
             value = integrate(member, around(46123.575 - 47681.2, 611.9))
             assert value.value <= high.ceiling
@@ -269,9 +269,12 @@ def test_a_maximum_right_at_the_cut_is_not_lost():
         evidence={"a2": -46.0478, "sigma": 0.24055},
         variables=yaml.safe_load(population.variables({"H": Property(20.604, 20.604)})),
     )
-    family, window = family.given(likeliest(family)["greatest"]), around(-9077058, 12149)
+    family, window = (
+        family.with_greatest_likelihood(likeliest(family)["greatest"]),
+        around(-9077058, 12149),
+    )
     whole, smaller = (
-        searched.at(optimise(searched, window, 1)[0])
+        searched.member_at(optimise(searched, window, 1)[0])
         for searched in (family, family.fix(["rotation_period_h"]))
     )
     assert likelihood(whole) == pytest.approx(family.floor, rel=0.002)

@@ -12,7 +12,7 @@ from check_values import BOUNDS, REFERENCE, SEASONAL
 from ipbox.ceiling.model_error import ModelError, small_body_share
 from ipbox.model.response import LinearTheory, seasonal_skin_m
 from ipbox.quadrature.integral import integrate
-from ipbox.report.statements import RULED_OUT_IP
+from ipbox.report.facts import RULED_OUT_IP
 from ipbox.results.audit import audit
 from ipbox.results.confirmation import confirm
 from ipbox.search.landscape import integrate_any_drift
@@ -72,7 +72,7 @@ def test_the_diurnal_response_gives_the_papers_numbers(keyhole, case, _, expecte
     reference = integrate_any_drift(family.reference(), windows)
     assert reference.value == pytest.approx(REFERENCE[keyhole], abs=3 * reference.error)
     assert reference.error < 0.01 * reference.value
-    best = family.at(optimise_response(family, windows, 1))
+    best = family.member_at(optimise_response(family, windows, 1))
     assert integrate_any_drift(best, windows).value == pytest.approx(expected, rel=3e-3)
 
 
@@ -240,7 +240,7 @@ def test_the_worst_response_reaches_the_check_value():
     """So the trials above are strong ones."""
     family = model()
     windows = family.windows([KEYHOLES["2068"]])
-    member = family.at(
+    member = family.member_at(
         optimise_response(replace(family, response=LinearTheory(family.asteroid)), windows, 1)
     )
     worst = replace(member, response=band_sweep.worst_response(member, windows, 2))

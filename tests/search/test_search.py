@@ -34,7 +34,7 @@ def hard_case(name):
 
 
 def least(family, windows):
-    return integrate(family.at(optimise(family, windows, -1)[0]), windows).value
+    return integrate(family.member_at(optimise(family, windows, -1)[0]), windows).value
 
 
 @pytest.mark.slow
@@ -55,7 +55,7 @@ def test_a_minimum_on_the_far_side_of_the_keyholes():
     """The best starts all drift too far, but the minimum is where the drift is weakest."""
     family, _, windows = hard_case("minimum on the far side")
     smaller = family.fix(["diameter_m"])
-    assert family.holds(smaller)
+    assert family.contains(smaller)
     assert least(family, windows) < least(smaller, windows)
 
 
@@ -102,10 +102,10 @@ def test_a_steep_tail_needs_no_pattern_search(monkeypatch):
     family = model(encounter={"sigma_km": 3.6, "km_per_a2": 11.08}).fix(["diameter_m"])
     monkeypatch.setattr(optimum, "pattern_search", lambda *_: pytest.fail("it ran"))
     point, _ = optimise(family, around(2278, 1), 1)
-    best = integrate(family.at(point), around(2278, 1)).value
+    best = integrate(family.member_at(point), around(2278, 1)).value
     for step in (-0.05, 0.05):
         for unit in (point.unit + step * np.eye(family.dimension)).clip(0, 1):
-            moved = family.at(Point(unit, point.weights))
+            moved = family.member_at(Point(unit, point.weights))
             assert integrate(moved, around(2278, 1)).value < 1.002 * best
 
 
@@ -137,5 +137,5 @@ def test_a_blurred_maximum_under_a_response_gets_the_pattern_search():
     """The optimum of the shared lattice has only 0.01394."""
     family, _, windows = hard_case("blurred response")
     family = replace(family, response=LinearTheory(family.asteroid))
-    member = family.at(optimise_response(family, windows, 1))
+    member = family.member_at(optimise_response(family, windows, 1))
     assert integrate_any_drift(member, windows).value > 0.01403

@@ -16,9 +16,9 @@ import pytest
 
 import refresh_docs
 from check_values import BOUNDS, DENSITY_FIXED, REFERENCE, SEASONAL, close
-from ipbox.report.render import latex_document
-from ipbox.report.result_table import result_table
 from ipbox.report.rows import RESULT_COLUMNS
+from ipbox.report.study_tables import result_table
+from ipbox.report.table import latex_document
 from ipbox.results.findings import Place, Result, read_findings
 from ipbox.run import manifest
 from support import KEYHOLES, ROOT, Folder, needs

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from benchmarks.runs import scan_only
 from benchmarks.setting import ORBITS
-from ipbox.orbit.depth import potential, unfound
-from ipbox.orbit.keyholes import gather
+from ipbox.orbit.depth import potential, unfound_probability
+from ipbox.orbit.keyholes import gather_keyholes
 from ipbox.orbit.records import stored_scan
-from ipbox.report.render import Table
+from ipbox.report.table import Table
 from ipbox.storage.files import read_record
 
 SCANS = {  # each one's file, its last year, and the depth of its last round
@@ -32,11 +32,11 @@ def rows_of(name: str, study: Path) -> list[list[str]]:
         listed, deeper = (
             [
                 potential(plan["density"], keyhole)
-                for keyhole in gather(records, encounter, False).values()
+                for keyhole in gather_keyholes(records, encounter, False).values()
             ]
             for records in (before, after)
         )
-        estimate = unfound(plan, plan["density"], before, encounter)
+        estimate = unfound_probability(plan, plan["density"], before, encounter)
         added = sum(deeper) - sum(listed)
         label = f"{name}, to {plan['parts'][0]['scan_until']}"
         numbers = [f"{estimate:.1e}", f"{added:.1e}", f"{added / estimate:.2f}"]

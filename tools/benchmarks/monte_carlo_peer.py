@@ -16,13 +16,13 @@ from ipbox.model.kernel import normal_mass
 from ipbox.orbit.choice import choose_line
 from ipbox.orbit.depth import first_plan
 from ipbox.orbit.dynamics import EARTH, new_year, tangent_rows
-from ipbox.orbit.encounter import CELLS, ORBIT_SIGMAS
-from ipbox.orbit.keyholes import gather, line_ip
+from ipbox.orbit.encounter import DENSITY_CELLS, ORBIT_SIGMAS
+from ipbox.orbit.keyholes import gather_keyholes, line_ip
 from ipbox.orbit.line import LEAD_DAYS
 from ipbox.orbit.records import EARTH_RADIUS_KM, Density, ScanSettings
 from ipbox.orbit.scan import Scan
 from ipbox.orbit.second_estimate import check_keyhole
-from ipbox.report.render import Table
+from ipbox.report.table import Table
 
 BATCH = 500  # clones in one call
 MOST_CLONES = 50_000  # if more are needed, the time of one batch is scaled
@@ -43,7 +43,7 @@ PROBLEMS = {
 def scanned(solution: Solution, problem: Problem) -> float:
     """The likeliest keyhole's probability: the line, a scan in one shard, the second estimate."""
     line = choose_line(solution, None, problem.until)
-    scores, encounter = np.linspace(-ORBIT_SIGMAS, ORBIT_SIGMAS, CELLS + 1), line.encounter
+    scores, encounter = np.linspace(-ORBIT_SIGMAS, ORBIT_SIGMAS, DENSITY_CELLS + 1), line.encounter
     edges = encounter["zeta_km"] + encounter["sigma_zeta_km"] * scores
     per_km = normal_mass(scores[:-1], scores[1:]) / np.diff(edges)
     scan = ScanSettings(
@@ -52,7 +52,7 @@ def scanned(solution: Solution, problem: Problem) -> float:
     scan["narrowest_m"] = 1000 * problem.depth / per_km.max()
     density = Density(edges_km=edges.tolist(), per_km=per_km.tolist())
     (part,) = first_plan(density, scan, line.time - LEAD_DAYS)["parts"]
-    keyholes = gather([Scan(line, part).run()], encounter, on_moon=False).values()
+    keyholes = gather_keyholes([Scan(line, part).run()], encounter, on_moon=False).values()
     keyhole = max(keyholes, key=lambda keyhole: line_ip(keyhole, encounter))
     assert line.space
     second = check_keyhole(line, line.space, "", keyhole, EARTH)["ip_covariance"]

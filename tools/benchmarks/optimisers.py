@@ -11,25 +11,25 @@ from benchmarks.setting import ACCURACY, FAMILY, KEYHOLES, STUDY, maximum, searc
 from ipbox.model.family import Point
 from ipbox.model.physics import Array
 from ipbox.quadrature.integral import integrate
-from ipbox.report.render import Table
-from ipbox.search.idea import Objective, Settings, minimise
-from ipbox.search.landscape import Landscape
+from ipbox.report.table import Table
+from ipbox.search.idea import IdeaSettings, Objective, minimise
+from ipbox.search.landscape import DriftLandscape
 from ipbox.search.local import local_optimum
-from ipbox.search.reweighting import FLOOR, SETTINGS, Reweighter
+from ipbox.search.reweighting import IDEA_SETTINGS, Reweighter, idea_cost
 
 SEEDS, STANDARD_SEEDS = range(100, 200), range(200)
 SAMPLES = 25  # search samples, which the seeds share
 POPULATION = 20
 STANDARD_DIMENSION, STANDARD_BUDGET, STANDARD_TOLERANCE = 10, 20_000, 0.01
 
-Optimiser = Callable[[Objective, int, Settings, int], Array]
+Optimiser = Callable[[Objective, int, IdeaSettings, int], Array]
 
 
-def _idea(objective: Objective, dimension: int, settings: Settings, seed: int) -> Array:
+def _idea(objective: Objective, dimension: int, settings: IdeaSettings, seed: int) -> Array:
     return minimise(objective, dimension, np.random.default_rng(seed), settings).x
 
 
-def _scipy(objective: Objective, dimension: int, settings: Settings, seed: int) -> Array:
+def _scipy(objective: Objective, dimension: int, settings: IdeaSettings, seed: int) -> Array:
     """A tenth of the budget is left for its own L-BFGS-B polish, which may overrun it."""
     result = differential_evolution(
         lambda x: objective(np.atleast_2d(x.T)),
@@ -44,7 +44,7 @@ def _scipy(objective: Objective, dimension: int, settings: Settings, seed: int) 
     return np.asarray(result.x)
 
 
-def _sade(objective: Objective, dimension: int, settings: Settings, seed: int) -> Array:
+def _sade(objective: Objective, dimension: int, settings: IdeaSettings, seed: int) -> Array:
     class Problem:
         def fitness(self, x: Array) -> Array:
             return objective(x[None])
@@ -69,11 +69,11 @@ def _ends(keyhole: str, seed: int) -> list[tuple[float, Point]]:
     reweighter = Reweighter(FAMILY, search_rows(keyhole, SEEDS[seed % SAMPLES]))
     evaluations = STUDY.config.search.evaluations
     settings = replace(
-        SETTINGS, evaluations=evaluations, difference_step=reweighter.difference_step
+        IDEA_SETTINGS, evaluations=evaluations, difference_step=reweighter.difference_step
     )
 
     def cost(units: Array) -> Array:
-        return np.asarray(-np.log(np.maximum(reweighter.extremes(units, 1)[0], FLOOR)))
+        return idea_cost(reweighter.scores(units, 1)[0], 1)
 
     ends = (optimiser(cost, FAMILY.dimension, settings, seed) for optimiser in OPTIMISERS.values())
     return [reweighter.best(unit, 1) for unit in ends]
@@ -84,12 +84,15 @@ def _ours(keyhole: str) -> list[list[str]]:
         list(zip(*(_ends(keyhole, seed) for seed in SEEDS), strict=True)),
         windows(keyhole),
     )
-    landscape, true = Landscape(FAMILY, keyhole_windows), maximum(keyhole)
-    chances = landscape.grid.chances(keyhole_windows)
+    landscape, true = DriftLandscape.unshared(FAMILY, keyhole_windows), maximum(keyhole)
     stages: dict[str, Callable[[float, Point], float]] = {
         "the samples' value": lambda value, _: value,
-        "the member found": lambda _, point: integrate(FAMILY.at(point), keyhole_windows).value,
-        "after local optimisation": lambda _, point: local_optimum(landscape, point, chances, 1)[0],
+        "the member found": lambda _, point: (
+            integrate(FAMILY.member_at(point), keyhole_windows).value
+        ),
+        "after local optimisation": lambda _, point: (
+            local_optimum(landscape, [point], 1).probability
+        ),
     }
     rows = []
     for stage, value in stages.items():
@@ -106,7 +109,7 @@ def _standard(name: str) -> list[str]:
     def cost(units: Array) -> Array:
         return np.array([problem.fitness(x)[0] for x in low + units * (high - low)])
 
-    settings = Settings(evaluations=STANDARD_BUDGET)
+    settings = IdeaSettings(evaluations=STANDARD_BUDGET)
     shortfalls = [
         cost(np.array([optimiser(cost, STANDARD_DIMENSION, settings, s) for s in STANDARD_SEEDS]))
         for optimiser in OPTIMISERS.values()

@@ -21,9 +21,9 @@ from benchmarks.setting import (
 from ipbox.model.family import Model, Point
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.quadrature.integral import integrate, integrate_all
-from ipbox.report.render import Table
-from ipbox.search.landscape import Landscape
-from ipbox.search.optimum import STARTS, Multistart
+from ipbox.report.table import Table
+from ipbox.search.landscape import DriftLandscape
+from ipbox.search.optimum import POOL_STARTS, pool_optimum
 
 SEEDS = 20
 
@@ -93,12 +93,12 @@ def _point(x: Array) -> Point:
 
 def _outer_evaluations(keyhole: str, seed: int) -> int:
     """How many probabilities SciPy's optimiser needs, given noise-free ones from our quadrature."""
-    landscape = Landscape(FAMILY, windows(keyhole))
-    chances = landscape.grid.chances(windows(keyhole))
-    goal, values = (1 - ACCURACY) * Multistart(landscape).optimum(chances, 1, STARTS).value, []
+    landscape = DriftLandscape.unshared(FAMILY, windows(keyhole))
+    goal, values = (1 - ACCURACY) * pool_optimum(landscape, 1, POOL_STARTS).probability, []
 
     def cost(x: Array) -> float:
-        values.append(landscape.value(_point(x), chances))
+        hits, likelihood = landscape.sums(_point(x))
+        values.append(float(hits / likelihood))
         return -values[-1] / goal
 
     differential_evolution(
@@ -119,7 +119,7 @@ def one_maximum() -> Table:
     for keyhole in KEYHOLES:
         ours = repeated(partial(maximum, keyhole))
         count = float(np.median([_outer_evaluations(keyhole, seed) for seed in range(5)]))
-        middle = FAMILY.at(_point(np.full(FAMILY.dimension + 3, 0.5)))
+        middle = FAMILY.member_at(_point(np.full(FAMILY.dimension + 3, 0.5)))
         inner, method = _best_peer(middle, keyhole)
         name = f"double loop: {count:.0f} evaluations of {duration(inner)} ({method})"
         rows += [

@@ -5,8 +5,8 @@ from scipy import stats
 
 from benchmarks.setting import FAMILY, KEYHOLES, ranged, repeated, search_rows, times
 from ipbox.model.physics import OBLIQUITY, Array, Real
-from ipbox.report.render import Table
-from ipbox.search.idea import Settings
+from ipbox.report.table import Table
+from ipbox.search.idea import IdeaSettings
 from ipbox.search.reweighting import BLOCK_VALUES, Reweighter
 
 ROUNDS = 9
@@ -15,7 +15,10 @@ ROUNDS = 9
 def _with_scipy(rows: dict[str, Array], unit: Array) -> Array:
     terms = np.exp(rows["log_weight"])
     for name, _ in FAMILY.free:
-        (kernel,), (mean, sd) = FAMILY.variables[name].kernels, FAMILY.values(name, 0, unit)
+        (kernel,), (mean, sd) = (
+            FAMILY.variables[name].kernels,
+            FAMILY.kernel_parameters(name, 0, unit),
+        )
         variance = np.log1p((sd / mean) ** 2)
         law = stats.norm
         shape: list[Real] = [mean, sd]
@@ -30,7 +33,7 @@ def measure() -> Table:
     rows, rng = search_rows(KEYHOLES[-1]), np.random.default_rng(0)
     reweighter, units = (
         Reweighter(FAMILY, rows),
-        rng.random((Settings.population, FAMILY.dimension)),
+        rng.random((IdeaSettings.population, FAMILY.dimension)),
     )
     theirs = [_with_scipy(rows, unit).max() for unit in units]
     np.testing.assert_allclose(reweighter.extremes(units, 1)[0], theirs, rtol=1e-3)

@@ -58,7 +58,7 @@ def windows(keyhole: str) -> Windows:
 
 def maximum(keyhole: str) -> float:
     point, _ = optimise(FAMILY, windows(keyhole), 1)
-    return integrate(FAMILY.at(point), windows(keyhole)).value
+    return integrate(FAMILY.member_at(point), windows(keyhole)).value
 
 
 @cache

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.runs import Run, cold, started
 from benchmarks.setting import ORBITS, STUDY, duration
-from ipbox.report.render import Table
+from ipbox.report.table import Table
 from ipbox.storage.names import TOTAL
 from refresh_docs import ROOT
 

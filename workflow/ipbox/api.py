@@ -19,16 +19,16 @@ from ipbox.ceiling.distribution_free import Ceilings, DistributionFree
 from ipbox.ceiling.model_error import ModelError, small_body_share
 from ipbox.errors import InputError
 from ipbox.inputs import fields, scenario, schema
-from ipbox.inputs.layers import Source
+from ipbox.inputs.layers import ConfigSource
 from ipbox.model.family import Model, Parameters
 from ipbox.model.physics import Array
 from ipbox.model.response import LinearTheory, Response, UsersResponse
 from ipbox.model.settings import Target, linear_place, model_error, sigmas_km
 from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
-from ipbox.report.article import families_table
-from ipbox.report.result_table import rounded_up
-from ipbox.report.rows import CUT_NOTE
-from ipbox.report.statements import band_failures, observation_rows
+from ipbox.report.formats import rounded_up
+from ipbox.report.notes import band_failures
+from ipbox.report.rows import CUT_NOTE, observation_rows
+from ipbox.report.study_tables import families_table
 from ipbox.results import audit
 from ipbox.results.audit import Labelled, checked_ceiling, labelled
 from ipbox.results.bounds import checked_distribution_free_ceilings, orbit_probability
@@ -205,7 +205,9 @@ class Study:
         self._cases = {case["name"]: case["fixed"] for case in checked.cases.values()}
         self._seed_and_points = self._settings["seed"], self._settings["sampling"]["fresh_points"]
         model = Model.from_config(checked.model)
-        self._model = model.given(checked_likeliest(model, self._cases)["greatest"])
+        self._model = model.with_greatest_likelihood(
+            checked_likeliest(model, self._cases)["greatest"]
+        )
 
     def __repr__(self) -> str:
         """Show where the settings came from, the keyholes, the cases and the families."""
@@ -614,7 +616,7 @@ class Study:
         keyholes = self._settings["keyholes"]
         target = self._target(keyholes[0]["name"] if len(keyholes) == 1 else TOTAL)
         try:
-            asked_km = schema.Observations.model_validate({"sigma_km": sigma_km}).sigma_km
+            asked_km = schema.ObservationsSection.model_validate({"sigma_km": sigma_km}).sigma_km
         except ValidationError:
             message = f"sigma_km: found {sigma_km!r}; expected km, from 1e-6 to 1e9"
             raise InputError(message) from None
@@ -710,9 +712,9 @@ class Study:
         return draw_zeta_pbox(pbox, members, positions_km, named, year)
 
 
-def _overlays(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[Source]:
+def _overlays(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[ConfigSource]:
     """Return the arguments of `load` as layers of a config, in the order in which they apply."""
-    layers: list[Source] = [
+    layers: list[ConfigSource] = [
         Path(file) if isinstance(file, str | PathLike) else _mapping("load", file) for file in files
     ]
     return [*layers, settings] if settings else layers

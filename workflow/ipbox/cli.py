@@ -14,13 +14,13 @@ from pathlib import Path
 
 from ipbox import __version__
 from ipbox.errors import InputError, IpboxError, StoredFileError
-from ipbox.inputs import clock, orbit_file, starter
+from ipbox.inputs import orbit_file, starter
 from ipbox.inputs.fetch import SERVICES, fetch
 from ipbox.inputs.orbit_file import LONGEST_RUN_OFF_AU, read_solution, require_one_line
 from ipbox.inputs.scenario import load
 from ipbox.inputs.solution import Designation, Solution
 from ipbox.run import manifest
-from ipbox.run.start import stale_file
+from ipbox.run.guard import stale_file
 from ipbox.sources import DEFAULT_CONFIG, study_folder
 from ipbox.storage.files import FORMAT_VERSION
 from ipbox.storage.names import slug
@@ -81,7 +81,7 @@ def _list_approaches(orbit: Path, solution: Solution) -> None:
     orbit_file.require_extra()
     # These need the optional extra `orbit`, which the other commands do without.
     from ipbox.orbit.bplane import close_approaches
-    from ipbox.orbit.dynamics import AU_KM, NAMES, date, new_year
+    from ipbox.orbit.dynamics import AU_KM, BODY_NAMES, date, new_year
 
     approaches, impact = close_approaches(solution, new_year(LAST_LISTED_YEAR + 1))
     lines = []
@@ -90,7 +90,7 @@ def _list_approaches(orbit: Path, solution: Solution) -> None:
             km = approach.distance_km
             lines.append(f"  {date(approach.time)}  {km:>10,.0f} km  ({km / AU_KM:.4f} au)")
     if impact:
-        lines.append(f"  hits {NAMES[impact.body]} on {date(impact.time)}")
+        lines.append(f"  hits {BODY_NAMES[impact.body]} on {date(impact.time)}")
     print(f"The nominal orbit's close approaches up to {LAST_LISTED_YEAR}:")
     print(*lines or ["  none"], sep="\n")
     print(
@@ -112,7 +112,7 @@ def _last_scanned_year(solution: Solution, year: int | None, until: int | None) 
     if until is not None and until < first_year:
         start = "the encounter" if year else "the solution's epoch"
         raise InputError(f"--until is {until}, before {start} in {first_year}")
-    return until or starter.last_year(first_year)
+    return until or starter.default_scan_until(first_year)
 
 
 def _try_line(solution: Solution, year: int | None, until: int) -> None:
@@ -123,10 +123,10 @@ def _try_line(solution: Solution, year: int | None, until: int) -> None:
     if not orbit_file.has_extra():
         print(f"The line was not tried: {orbit_file.NEEDS_EXTRA}.")
         return
-    from ipbox.orbit.choice import choose_line, described
+    from ipbox.orbit.choice import choose_line, describe_line
 
-    solution = solution.observed(None, clock.now().year)  # the year of the config's as_of
-    print(described(choose_line(solution, year, until)))
+    solution = solution.with_arc(None, starter.now().year)  # the year of the config's as_of
+    print(describe_line(choose_line(solution, year, until)))
 
 
 def _orbit_study(
@@ -225,7 +225,7 @@ def init_by_name(
     print(f"Fetched the orbit of {title} from {fetched.origin['source']}.")
     _warn_of_unread(fetched.label, solution)
     if until is None:
-        until = max(clock.now().year + DEFAULT_YEARS, year or 0)
+        until = max(starter.now().year + DEFAULT_YEARS, year or 0)
     orbit_name = f"orbit{fetched.suffix}"
     origin = {"format_version": FORMAT_VERSION, **fetched.origin}
     files = _orbit_study(fetched.label, orbit_name, solution, title, year, until)

@@ -38,7 +38,7 @@ from ipbox.run.code import code_checksum
 from ipbox.run.config_sources import config_sources, refuse_repeated_flags
 from ipbox.run.guard import refuse_stale_results
 from ipbox.run.internals import Internals
-from ipbox.search.reweighting import MOST_ROWS
+from ipbox.search.records import MOST_ROWS
 from ipbox.sources import PACKAGE
 from ipbox.storage.files import read_record
 from ipbox.storage.names import TOTAL, slug

@@ -20,7 +20,7 @@ def orbit_tables(wildcards=None):
 @cache
 def _scenario_from_orbit(dates):
     """Read the orbit's tables into the scenario. Their `dates` only renew the cached result."""
-    return explained(BASE.derived, folder())
+    return explained(BASE.with_orbit_results, folder())
 
 
 def scenario():

@@ -27,7 +27,7 @@ from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, Kernel
 from ipbox.model.kernels import Constant, Uniform
 from ipbox.model.physics import OBLIQUITY, Array, Ends
-from ipbox.model.variables import Variable, graded
+from ipbox.model.variables import Variable, graded_edges
 
 CELLS_OF_S = 6000  # across its bulk
 TWO_SD_SLICE = len(SLICE_MASSES) * 2 // 5  # the slice at the normal score -2, where that begins
@@ -44,10 +44,17 @@ class Ceilings(NamedTuple):
 
     Attributes
     ----------
-    ip_any_shape
+    ip_any_shape : float
         The ceiling if those variables are independent.
-    ip_any_dependence
-        The ceiling however they depend on each other. It is never the lower.
+    ip_any_dependence : float
+        The ceiling however they depend on each other. It is never the lower of the two.
+
+    Examples
+    --------
+    >>> import ipbox
+    >>> any_shape, any_dependence = ipbox.load().assumptions("2036")
+    >>> 0 < any_shape < any_dependence < 1e-3
+    True
     """
 
     ip_any_shape: float
@@ -63,7 +70,9 @@ def _obliquity_slices(kernel: Kernel) -> list[tuple[float, float, float]]:
     """
     if isinstance(kernel, Constant | Uniform):
         return [(*kernel.span(np.inf), 1.0)]
-    slices = variable_pbox(Variable.of(kernel)).merged(len(SLICE_MASSES) // OBLIQUITY_SLICES)
+    slices = variable_pbox(Variable.from_kernel(kernel)).merged(
+        len(SLICE_MASSES) // OBLIQUITY_SLICES
+    )
     return list(zip(*slices, strict=True))
 
 
@@ -79,7 +88,7 @@ def _obliquity_pieces(kernel: Kernel) -> list[tuple[float, float, float, float]]
         edges = np.array(ends)
     else:
         jumps_and_peaks = np.r_[kernel.middles(), np.ravel(kernel.bounds).clip(*ends)]
-        spaced = graded(ends, bulk, (bulk[1] - bulk[0]) / OBLIQUITY_PIECES)
+        spaced = graded_edges(ends, bulk, (bulk[1] - bulk[0]) / OBLIQUITY_PIECES)
         edges = np.union1d(jumps_and_peaks, spaced)
     probes = edges[:-1, None] + np.diff(edges)[:, None] * np.array([1e-9, 0.5, 1 - 1e-9])
     least, most = (kernel.pdf_envelope(probes.ravel(), sign).reshape(-1, 3) for sign in (-1, 1))
@@ -155,7 +164,7 @@ class DistributionFree:
         ends = dependent.low.min() - 1e-9, dependent.high.max() + 1e-9
         bulk = independent.low[TWO_SD_SLICE], independent.high[-TWO_SD_SLICE]
         step = max(bulk[1] - bulk[0], 1e-3 * np.ptp(ends)) / CELLS_OF_S
-        self._edges_of_s = graded(ends, bulk, step)
+        self._edges_of_s = graded_edges(ends, bulk, step)
 
     def ceilings(self, windows: Windows) -> Ceilings:
         """Return both ceilings on the probability that zeta falls in these windows.

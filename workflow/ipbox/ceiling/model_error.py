@@ -109,7 +109,7 @@ def _surface_slices(model: Model) -> tuple[list[PBoxSlices], list[PBoxSlices]]:
         SurfacePBox(inertia, inertia.mapped(lambda log10: np.log(10) * log10)),
         SurfacePBox(period, period.mapped(lambda hours: np.log(hours) / 4)),
     ]
-    by_kernel = [variable_pbox(Variable.of(k)) for k in model.variables[OBLIQUITY].kernels]
+    by_kernel = [variable_pbox(Variable.from_kernel(k)) for k in model.variables[OBLIQUITY].kernels]
     cosines = [SurfacePBox(pbox, pbox.mapped(lambda cosine: 3 * cosine)) for pbox in by_kernel]
     size = FINEST_SLICE
     while True:

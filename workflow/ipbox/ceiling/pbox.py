@@ -27,13 +27,13 @@ from ipbox.model.physics import (
     OBLIQUITY,
     PERIOD,
     POWERS,
-    SLOPE,
+    SLOPE_PARAMETER,
     Array,
     Ends,
     bond_albedo,
     spin_inertia,
 )
-from ipbox.model.variables import Variable, graded
+from ipbox.model.variables import Variable, graded_edges
 
 # The borders between the slices, as normal scores, so that the far tails get slices of their own.
 # They are symmetric, and the outermost slices reach to the ends of the support.
@@ -124,7 +124,7 @@ def variable_pbox(variable: Variable) -> PBox:
     # A positive variable is cut evenly in its logarithm, since that is what moves log|A2|.
     to_axis, from_axis = (np.log, np.exp) if ends[0] > 0 else (np.positive, np.positive)
     step = max(np.ptp(to_axis(bulk)), 1e-9 * np.ptp(to_axis(ends))) / BULK_CELLS
-    edges = from_axis(graded(tuple(to_axis(ends)), tuple(to_axis(bulk)), step))
+    edges = from_axis(graded_edges(tuple(to_axis(ends)), tuple(to_axis(bulk)), step))
     edges[[0, -1]] = ends
     masses = [k.masses(edges, *_member_grid(k).T[..., None]) for k in variable.kernels]
 
@@ -174,7 +174,7 @@ def _power_term_pboxes(model: Model) -> list[PBox]:
 
 def bond_pbox(model: Model) -> PBox:
     """Return the p-box of the Bond albedo, for an independent slope parameter and albedo."""
-    slope, albedo = pboxes_of(model, SLOPE, ALBEDO)
+    slope, albedo = pboxes_of(model, SLOPE_PARAMETER, ALBEDO)
     return _combined(slope, albedo, partial(_corner_range, bond_albedo))
 
 
@@ -244,7 +244,7 @@ def _greatest_thermal_mean(model: Model, share: Array) -> Array:
     its mean is at most its value at the event's means of those two. So it is at most its greatest
     value for the darkest mean albedo, and any mean spin between the extremes.
     """
-    slope, albedo = pboxes_of(model, SLOPE, ALBEDO)
+    slope, albedo = pboxes_of(model, SLOPE_PARAMETER, ALBEDO)
     # The Bond albedo is the phase integral times the albedo. The mean of a product is at least the
     # product of the geometric means. Where the phase integral is negative, that takes a correction.
     phase = bond_albedo(slope.low, 1)
@@ -266,7 +266,7 @@ def _least_thermal_mean(model: Model, share: Array) -> Array:
     first falls with the albedo and the spin, so it is least on the last slices. The loss is worst
     for the darkest body, whose peak is at the fastest spin, and on the first slices.
     """
-    slope, albedo = pboxes_of(model, SLOPE, ALBEDO)
+    slope, albedo = pboxes_of(model, SLOPE_PARAMETER, ALBEDO)
     slow, fast = _extreme_spins(model)
     unit_a2, peak_spin = model.asteroid.unit_a2, model.asteroid.peak_spin
     bright = np.maximum(bond_albedo(slope.high, 1), 0) * albedo.high

@@ -17,10 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ipbox.model.family import Model, Windows
+from ipbox.model.family import Model, Windows, hit_chance
 from ipbox.model.kernel import GAUSSIAN_REACH, normal_mass
 from ipbox.model.physics import OBLIQUITY, POWERS, Array
-from ipbox.quadrature.grid import hit_chance
 
 REACH_SDS = np.array([2, 3, 4, 5, 6, 8, 11, 15, 20, 27, GAUSSIAN_REACH])  # the hulls that are tried
 
@@ -84,7 +83,7 @@ def density_ceiling(model: Model, windows: Windows) -> float:
         return 1.0
     log_length = sum(abs(np.log1p((end - start) / start)) for start, end in windows)
     highest_densities = [
-        max(kernel.highest_density() for kernel, _ in variable.active())
+        max(kernel.highest_density() for kernel, _ in variable.active_kernels())
         for name, variable in model.variables.items()
         if name in POWERS
     ]

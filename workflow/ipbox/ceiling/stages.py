@@ -38,7 +38,7 @@ from ipbox.model.physics import (
     OBLIQUITY,
     PERIOD,
     POWERS,
-    SLOPE,
+    SLOPE_PARAMETER,
     THERMAL,
     Array,
     bond_albedo,
@@ -75,9 +75,13 @@ def _best_mixture(variable: Variable, bounds_of: Callable[[Kernel], list[Array]]
     A kernel's covers together hold its members, so their greatest bound holds for it. A mixture's
     mean is its weights times its kernels' means, and the best weights are found exactly.
     """
-    bounds = {kernel: reduce(np.maximum, bounds_of(kernel)) for kernel, _ in variable.active()}
+    bounds = {
+        kernel: reduce(np.maximum, bounds_of(kernel)) for kernel, _ in variable.active_kernels()
+    }
     if all(low == high for low, high in variable.weights):
-        return reduce(np.add, [weight * bounds[kernel] for kernel, weight in variable.active()])
+        return reduce(
+            np.add, [weight * bounds[kernel] for kernel, weight in variable.active_kernels()]
+        )
     weightless = np.zeros_like(next(iter(bounds.values())))
     by_kernel = [bounds.get(kernel, weightless) for kernel in variable.kernels]
     return variable.greatest_mean(np.stack(by_kernel, axis=-1))
@@ -201,7 +205,7 @@ def _work_per_output(variable: Variable, nodes: float) -> float:
         3 + np.log2(nodes) / 2
         if kernel.family == "constant"
         else nodes * (1 if kernel.is_free else FIXED_KERNEL_WORK)
-        for kernel, _ in variable.active()
+        for kernel, _ in variable.active_kernels()
     ]
     return max(by_kernel) if variable.family == "bins" else sum(by_kernel)
 
@@ -274,10 +278,12 @@ class ThermalStage:
         """Lay out the plane. `order` lists the variables from the innermost outwards."""
         self._model, self._fineness = model, fineness
         step = fineness.step
-        slope_bulk, albedo_bulk = (model.hull(name, EVEN_AXIS_SDS) for name in (SLOPE, ALBEDO))
+        slope_bulk, albedo_bulk = (
+            model.hull(name, EVEN_AXIS_SDS) for name in (SLOPE_PARAMETER, ALBEDO)
+        )
         a_bulk = _log_absorbed_range(slope_bulk, albedo_bulk)
         self._a_axis = StretchedAxis(a_bulk.mean(), max(np.ptp(a_bulk) / 2, 4 * step), step)
-        hulls = (model.hull(name, fineness.cut_sds) for name in (SLOPE, ALBEDO))
+        hulls = (model.hull(name, fineness.cut_sds) for name in (SLOPE_PARAMETER, ALBEDO))
         low, high = self._a_axis.position(_log_absorbed_range(*hulls))
         # The outer variable's own nodes reach a little beyond its hull, and need room too.
         self._a_nodes = nodes_around(low - 3, high + 3)
@@ -289,14 +295,14 @@ class ThermalStage:
         bond_per_albedo = max(float(bond_albedo(slope, 1)), 1e-3)
         least_absorbed = np.exp(a_bulk[0])
         placements = {
-            SLOPE: Placement(bond_per_slope / least_absorbed / step),
+            SLOPE_PARAMETER: Placement(bond_per_slope / least_absorbed / step),
             ALBEDO: Placement(bond_per_albedo / least_absorbed / step),
             INERTIA: Placement(np.log(10) / step),  # the variable is log10(Gamma)
             PERIOD: Placement(-0.5 / step, floor=0.0),
         }
         stages = [Stage(model, n, placements[n], fineness) for n in order if n in placements]
         self._spin_stages = [stage for stage in stages if stage.name in (INERTIA, PERIOD)]
-        self._bond_stages = [stage for stage in stages if stage.name in (SLOPE, ALBEDO)]
+        self._bond_stages = [stage for stage in stages if stage.name in (SLOPE_PARAMETER, ALBEDO)]
         self._w_nodes = np.sum([stage.nodes for stage in self._spin_stages], axis=0).tolist()
 
     @cached_property
@@ -353,7 +359,7 @@ class ThermalStage:
             for cover in _cached_covers(kernel, inner.placement, self._fineness):
                 pair = {inner.name: cover.points[:, None], outer.name: outer_values}
                 # A node beyond the outer one's hull may lie where nothing is absorbed.
-                absorbed = np.maximum(1 - bond_albedo(pair[SLOPE], pair[ALBEDO]), 1e-9)
+                absorbed = np.maximum(1 - bond_albedo(pair[SLOPE_PARAMETER], pair[ALBEDO]), 1e-9)
                 positions = self._a_axis.position(np.log(absorbed)) - self._a_nodes[0]
                 values = spline_matrix(positions.ravel(), len(given_a)) @ given_a
                 bounds.append(cover.greatest(values.reshape(len(cover.points), -1)))

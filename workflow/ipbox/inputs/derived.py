@@ -11,9 +11,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ipbox.model.family import Model
-from ipbox.model.settings import Checked, Keyhole, OrbitSummary, linear_place
-from ipbox.quadrature.grid import hit_chance
+from ipbox.model.family import Model, hit_chance
+from ipbox.model.settings import (
+    Checked,
+    Keyhole,
+    OrbitSummary,
+    linear_place,
+    slope_factors,
+)
 from ipbox.storage.files import Row
 
 # The slope matters if it can change the chance of a hit by this share, plus this absolute amount.
@@ -21,7 +26,6 @@ TOLERATED_RELATIVE_CHANGE = 0.01
 TOLERATED_ABSOLUTE_CHANGE = 1e-20
 PLAUSIBLE_SDS = 2  # A2 is plausible if each variable lies within so many sds
 A2_TRIALS = 101  # evenly spaced values of A2 at which the slopes are compared
-WIDEST_SLOPE_RATIO = 1000.0  # of the greatest slope to the least, which a factor may cover
 
 
 def orbit_summary(
@@ -92,16 +96,6 @@ def is_certain_impact(keyhole: Keyhole, encounter: Row) -> bool:
     return all(abs(end_km - position_km) <= half_width_km for end_km in ends_km)
 
 
-def slope_factors(slope: float, ends: Sequence[float]) -> list[float] | None:
-    """Return the least and the greatest factor that take the slope to the two ends of its range.
-
-    Returns None if the range holds 0, or comes near it. The factor becomes a positive variable of
-    the family, so it cannot stand for a slope that may vanish or change its sign.
-    """
-    low, high = sorted(end / slope for end in ends)
-    return [low, high] if 0 < high < WIDEST_SLOPE_RATIO * low else None
-
-
 def _slope_matters(model: Model, slope_ends: Sequence[float], keyhole: Keyhole) -> bool:
     """Tell whether either end of the slope's range changes the chance of hitting this keyhole.
 
@@ -157,6 +151,3 @@ def mark_if_withheld(
         if check["ip_orbit"] is None and check["name"] == keyhole["name"]:
             return keyhole | {"withheld": check["note"]}
     return keyhole if slope_problem is None else keyhole | {"withheld": slope_problem}
-
-
-withheld = mark_if_withheld  # ALIAS

@@ -33,11 +33,11 @@ from ipbox.model.physics import (
     ALBEDO,
     DENSITY,
     DIAMETER,
-    FACTOR,
     INERTIA,
+    MODEL_FACTOR,
     OBLIQUITY,
     PERIOD,
-    SLOPE,
+    SLOPE_PARAMETER,
     bond_albedo,
     diameter_m,
 )
@@ -58,13 +58,13 @@ GREATEST_LIKELY_LOG10_INERTIA = 4  # a greater one is probably the inertia itsel
 # at a diameter or density of 0. Values past the other ends mean a wrong unit.
 SUPPORT_LIMITS = {
     DIAMETER: (1e-3, 1e7, "in m"),
-    SLOPE: (-10.0, 10.0, ""),
+    SLOPE_PARAMETER: (-10.0, 10.0, ""),
     ALBEDO: (0.0, 3.0, "not in percent"),
     DENSITY: (1e-3, 50.0, "in g/cm^3"),
     INERTIA: (-3.0, 7.0, "as a logarithm"),
     PERIOD: (1e-5, 1e6, "in hours"),
     OBLIQUITY: (-1.0, 1.0, "as a cosine"),
-    FACTOR: (1e-3, 100.0, "as a ratio"),
+    MODEL_FACTOR: (1e-3, 100.0, "as a ratio"),
 }
 
 
@@ -234,7 +234,7 @@ def _check_kernel(entry: Entry, support: tuple[float, float] | None) -> None:
     kernel = kernel_class(intervals, support or UNBOUNDED)
     kernel.check()
     try:
-        kernel.sharp().at(reference).check()
+        kernel.sharp().member_at(reference).check()
     except ValueError as error:
         raise KeyProblem("reference", str(error)) from None
 
@@ -266,13 +266,14 @@ def check_variables(model: Model) -> None:
             raise KeyProblem(name, f"the support runs from {low:g} to {high:g}; {limits}")
 
     # At a Bond albedo of 1 the body absorbs no light, and beyond it the model has no meaning.
-    greatest_slope = model.support(SLOPE)[1]
+    greatest_slope = model.support(SLOPE_PARAMETER)[1]
     greatest_albedo = model.support(ALBEDO)[1]
     if (greatest_bond := bond_albedo(greatest_slope, greatest_albedo)) >= 1:
         raise KeyProblem(
             ALBEDO,
-            f"with {SLOPE} up to {greatest_slope:g} and {ALBEDO} up to {greatest_albedo:g}, the "
-            f"Bond albedo reaches {greatest_bond:.3g}; narrow a support so that it stays below 1",
+            f"with {SLOPE_PARAMETER} up to {greatest_slope:g} and {ALBEDO} up to "
+            f"{greatest_albedo:g}, the Bond albedo reaches {greatest_bond:.3g}; "
+            "narrow a support so that it stays below 1",
         )
 
     mixtures = [name for name, variable in model.variables.items() if variable.family == "mixture"]

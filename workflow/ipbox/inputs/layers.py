@@ -27,7 +27,6 @@ from ipbox.model.variables import WEIGHT_KEYS
 
 KeyPath = tuple[str | int, ...]  # from the top of the config down, as ("cases", 0, "name")
 ConfigSource = Path | str | Mapping[str, object]  # a file, one KEY=VALUE, or Python values
-Source = ConfigSource  # ALIAS
 
 # These two limits also end a YAML alias that contains itself, or that multiplies itself.
 MOST_YAML_VALUES = 100_000

@@ -126,8 +126,6 @@ class Scenario:
         with_keyholes = replace(self, keyholes=keyholes, is_certain=is_certain)
         return with_keyholes.on_line(encounter, year, solution)
 
-    derived = with_orbit_results  # ALIAS
-
     def on_line(self, line: Row, year: int, solution: OrbitSummary) -> Self:
         """Return the scenario with its encounter taken from an orbit's line of variations.
 

@@ -26,7 +26,7 @@ from ipbox.inputs.fields import (
     require,
     within,
 )
-from ipbox.model.physics import FACTOR, VARIABLES
+from ipbox.model.physics import MODEL_FACTOR, VARIABLES
 from ipbox.model.settings import Entry
 from ipbox.storage.names import slug
 
@@ -37,7 +37,7 @@ DEFAULT_LEAST_LIKELIHOOD = 0.01
 EphemerisYear = Annotated[WholeNumber, within(*EPHEMERIS_YEARS)]
 LeastLikelihood = Annotated[FiniteNumber, within(1e-6, 0.9)]
 SamplingScheme = Annotated[str, BeforeValidator(partial(choice, choices=MOST_POINTS_BY_SCHEME))]
-VariableName = Annotated[str, BeforeValidator(partial(choice, choices=(*VARIABLES, FACTOR)))]
+VariableName = Annotated[str, BeforeValidator(partial(choice, choices=(*VARIABLES, MODEL_FACTOR)))]
 VariableEntry = Annotated[
     Entry, BeforeValidator(lambda entry, info: resolve_variable(entry, info.field_name))
 ]
@@ -291,8 +291,10 @@ class Config(Section):
         for case, folder in zip(self.cases, folders, strict=True):
             if folders.count(folder) > 1:
                 raise KeyProblem("cases", f"the name {case.name!r} is a duplicate")
-            if FACTOR in case.fixed and self.variables.model_factor is None:
-                raise KeyProblem("cases", f"{FACTOR} is fixed, but it is not among the variables")
+            if MODEL_FACTOR in case.fixed and self.variables.model_factor is None:
+                raise KeyProblem(
+                    "cases", f"{MODEL_FACTOR} is fixed, but it is not among the variables"
+                )
         return self
 
     @model_validator(mode="after")
@@ -313,6 +315,3 @@ class Config(Section):
                 "with keyholes: {scan_until: YEAR}",
             )
         return self
-
-
-Observations = ObservationsSection  # ALIAS

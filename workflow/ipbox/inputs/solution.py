@@ -73,8 +73,6 @@ class Designation:
         number = int(words.pop(0)) if words and words[0].isdecimal() else None
         return cls(number, " ".join(words) or None, tuple(provisional))
 
-    of = from_text  # ALIAS
-
     def is_same(self, other: "Designation") -> bool | None:
         """Tell whether both are one object: each kind of part that both have must agree.
 
@@ -219,8 +217,6 @@ class Solution:
             sd = information**-0.5
         return a2 / A2_UNIT, sd / A2_UNIT
 
-    measured = measured_a2  # ALIAS
-
     def with_arc(self, dates: Sequence[str] | None, year: int | None = None) -> Self:
         """Return the solution with what a config says about its observed arc.
 
@@ -231,8 +227,6 @@ class Solution:
             return replace(self, arc_year=year or DEFAULT_ARC_YEAR)
         first_noon, last_noon = (noon(date.fromisoformat(day)) for day in dates)
         return replace(self, arc=(first_noon - 0.5, last_noon + 0.5))
-
-    observed = with_arc  # ALIAS
 
     def keplerian(self, values: Array | None = None) -> Array:
         """Return a, e, i, node, peri and M of the nominal orbit, or of `values` like its mean."""

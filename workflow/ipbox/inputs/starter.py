@@ -4,7 +4,7 @@ A variable that the file measures gets a family around that value. Any other get
 near-Earth asteroid of its size, whose reference is the population's where that is published.
 
 The text, the guesses and their sources are in two Jinja2 templates beside this module:
-starter_config.yaml.j2 and starter_variables.yaml.j2. This module computes the numbers in them.
+starter_config.yaml.jinja and starter_variables.yaml.jinja. This module computes their numbers.
 """
 
 import json
@@ -21,8 +21,19 @@ import numpy as np
 from ipbox.errors import InputError
 from ipbox.inputs.fields import EPHEMERIS_YEARS, LONGEST_NAME
 from ipbox.inputs.solution import Property, Solution
-from ipbox.model.physics import ALBEDO, DENSITY, DIAMETER, INERTIA, PERIOD, SLOPE, diameter_m
+from ipbox.model.physics import (
+    ALBEDO,
+    DENSITY,
+    DIAMETER,
+    INERTIA,
+    PERIOD,
+    SLOPE_PARAMETER,
+    diameter_m,
+)
 from ipbox.storage.names import slug
+
+CONFIG_TEMPLATE = Path(__file__).with_name("starter_config.yaml.jinja")
+VARIABLES_TEMPLATE = Path(__file__).with_name("starter_variables.yaml.jinja")
 
 LAST_YEAR = EPHEMERIS_YEARS[1]  # up to which a scan can run
 DEFAULT_SCAN_YEARS = 50  # after the encounter
@@ -30,14 +41,14 @@ DEFAULT_SCAN_YEARS = 50  # after the encounter
 # Each variable that an orbit file may measure, with its key in `Solution.physical`.
 PHYSICAL_KEYS = {
     DIAMETER: "diameter",
-    SLOPE: "G",
+    SLOPE_PARAMETER: "G",
     ALBEDO: "albedo",
     DENSITY: "density",
     INERTIA: "I",
     PERIOD: "rot_per",
 }
 # These variables have the same support whether they are measured or guessed.
-FIXED_SUPPORTS = {SLOPE: (-0.4, 0.8), ALBEDO: (0, 1), INERTIA: (0.5, 4)}
+FIXED_SUPPORTS = {SLOPE_PARAMETER: (-0.4, 0.8), ALBEDO: (0, 1), INERTIA: (0.5, 4)}
 ASSUMED_RELATIVE_ERROR = 0.1  # of a value that the file gives without one
 
 DARK_ALBEDO, BRIGHT_ALBEDO = 0.04, 0.35  # the range of the mean, where the albedo is unknown
@@ -99,9 +110,6 @@ def default_scan_until(encounter_year: int) -> int:
     return min(encounter_year + DEFAULT_SCAN_YEARS, LAST_YEAR)
 
 
-last_year = default_scan_until  # ALIAS
-
-
 def config(solution: Solution, orbit: str, title: str, year: int | None, until: int) -> str:
     """Return the YAML text of a new study's config, with comments for the user.
 
@@ -129,7 +137,7 @@ def config(solution: Solution, orbit: str, title: str, year: int | None, until: 
         raise InputError(f"the orbit file has neither a diameter nor H; {advice}")
     semimajor_axis_au, eccentricity, *_ = solution.keplerian()
     asteroid = " ".join(solution.name.split()) or "an asteroid"
-    return _template("starter_config.yaml.j2").render(
+    return _template(CONFIG_TEMPLATE).render(
         asteroid=asteroid,
         name=slug(asteroid.replace(" ", "-"))[:LONGEST_NAME],
         title="".join(filter(str.isprintable, title))[:LONGEST_NAME] or asteroid,
@@ -162,7 +170,7 @@ def variables(physical: Mapping[str, Property]) -> str:
     else:
         size = _diameter_from_magnitude(physical["H"].middle, physical.get("albedo"))
         least_m, typical_m = size.least_mean_m, size.reference_median_m
-    return _template("starter_variables.yaml.j2").render(
+    return _template(VARIABLES_TEMPLATE).render(
         measured=measured,
         size=size,
         is_small=least_m < SPIN_BARRIER_M,
@@ -175,7 +183,7 @@ def variables(physical: Mapping[str, Property]) -> str:
 
 
 @cache
-def _template(file_name: str) -> jinja2.Template:
+def _template(path: Path) -> jinja2.Template:
     """Compile one of the templates beside this module. A value that it is not given is an error.
 
     The templates have two filters of our own. `digits(n)` writes a number with n significant
@@ -186,7 +194,7 @@ def _template(file_name: str) -> jinja2.Template:
     )
     environment.filters["digits"] = lambda number, count: f"{number:.{count}g}"
     environment.filters["quoted"] = lambda text, ascii=False: json.dumps(text, ensure_ascii=ascii)
-    return environment.from_string(Path(__file__).with_name(file_name).read_text(encoding="utf-8"))
+    return environment.from_string(path.read_text(encoding="utf-8"))
 
 
 def _measured_family(name: str, value: Property) -> MeasuredFamily:
@@ -207,7 +215,7 @@ def _measured_family(name: str, value: Property) -> MeasuredFamily:
     if sd_below != sd_above:
         kernel = "split_normal"
     else:
-        kernel = "normal" if name in (SLOPE, INERTIA) else "lognormal"
+        kernel = "normal" if name in (SLOPE_PARAMETER, INERTIA) else "lognormal"
     # A factor of 4 either way, but no farther up than 12 sds, where no mass is left.
     support = FIXED_SUPPORTS.get(name, (low / 4, min(4 * high, high + 12 * sd_above)))
     return MeasuredFamily(kernel, low, high, sd_below, sd_above, support, assumed_error)

@@ -17,7 +17,7 @@ def _family(job: Job) -> Model:
     """
     family = Model.from_config(job.config["model"])
     for record in job.read_all("likelihood"):
-        family = family.given(record["greatest"])
+        family = family.with_greatest_likelihood(record["greatest"])
     return family.fix(job.config.get("case", job.config).get("fixed", []))
 
 
@@ -42,7 +42,7 @@ def likelihood(job: Job) -> None:
 def sample(job: Job) -> None:
     """Draw one shard of the impactors on which IDEA searches."""
     from ipbox.sampling.search_sample import draw_shard
-    from ipbox.sampling.shards import ORIGIN, write_shard
+    from ipbox.sampling.shards import DRAWN_WITH, write_shard
 
     config, shard, path = job.config, int(job.wildcards["shard"]), job.output("shard")
     model, sampling = Model.from_config(config["model"]), config["sampling"]
@@ -52,7 +52,7 @@ def sample(job: Job) -> None:
         "points": sampling["points"],
         "points_drawn": drawn,
         "shard": shard,
-        **{key: config[key] for key in ORIGIN},
+        **{key: config[key] for key in DRAWN_WITH},
     }
     write_shard(path, progress(replicates, "replicates"), metadata)
     if shard == 0:
@@ -80,7 +80,7 @@ def reference(job: Job) -> None:
 
 def search(job: Job) -> None:
     """Run IDEA several times on the reweighted shards, for the minimum and for the maximum."""
-    from ipbox.sampling.estimate import with_role
+    from ipbox.sampling.estimate import rows_with_role
     from ipbox.sampling.points import stream
     from ipbox.sampling.shards import read_shards
     from ipbox.search import reweighting
@@ -91,13 +91,13 @@ def search(job: Job) -> None:
     samples = []
     for normalising in (False, True) if family.evidence else (False,):
         replicates = progress(read_shards(job.inputs["shards"]), "replicates read")
-        rows = (with_role(replicate, normalising) for replicate in replicates)
+        rows = (rows_with_role(replicate, normalising) for replicate in replicates)
         samples.append(reweighting.thinned(family, rows, stream(*purpose)))
     reweighter, budget = reweighting.Reweighter(family, *samples), config["search"]["evaluations"]
     record: dict[str, object] = {**_keyhole_and_case(job)}
     for which, sign in SIGNS.items():
         record[which] = [
-            reweighting.search(reweighter, sign, budget, stream(*purpose, which, run))
+            reweighting.run_idea(reweighter, sign, budget, stream(*purpose, which, run))
             for run in progress(range(config["search"]["runs"]), f"runs for the {which}")
         ]
     job.write("record", record)
@@ -137,7 +137,9 @@ def seasonal(job: Job) -> None:
     from ipbox.results import confirmation
 
     cases = progress(list(zip(job.config["cases"], job.read_all("bounds"), strict=True)), "cases")
-    record = confirmation.seasonal(_family(job), job.config["target"], cases, *_fresh_sample(job))
+    record = confirmation.seasonal_record(
+        _family(job), job.config["target"], cases, *_fresh_sample(job)
+    )
     job.write("record", record)
 
 
@@ -166,9 +168,12 @@ def survey(job: Job) -> None:
 
 def rank(job: Job) -> None:
     """Name the leading keyholes, which are those with the highest maxima in the survey."""
-    from ipbox.results.survey import highest
+    from ipbox.results.bounds import leading_keyholes
 
-    job.write("record", {"keyholes": highest(job.gather("surveys", "bounds"), job.config["most"])})
+    job.write(
+        "record",
+        {"keyholes": leading_keyholes(job.gather("surveys", "bounds"), job.config["most"])},
+    )
 
 
 def assumptions(job: Job) -> None:
@@ -200,7 +205,7 @@ def assumptions(job: Job) -> None:
 
 def hazard(job: Job) -> None:
     """Weigh a batch of keyholes by their impactors' energy. Only the leading ones get samples."""
-    from ipbox.results.risk import keyhole_hazard, minor_hazards
+    from ipbox.results.hazard import keyhole_hazard, minor_hazards
 
     family, case, targets = _family(job), job.config["case"]["name"], job.config["targets"]
     leading = [target for target in targets if target["name"] in job.config["leading"]]

@@ -3,7 +3,13 @@
 from ipbox.model.settings import is_curved, linear_place
 from ipbox.report import answer_figures, method_figures, pbox_figures
 from ipbox.report.style import save
-from ipbox.results.findings import Observations, Result, leading, read_findings, with_samples
+from ipbox.results.findings import (
+    Observations,
+    Result,
+    drawn_keyholes,
+    read_findings,
+    sampled_results,
+)
 from ipbox.run.job import Job
 from ipbox.storage.files import read_csv, write_csv
 
@@ -16,7 +22,7 @@ def bounds_figure(job: Job) -> None:
 
 def observations_figure(job: Job) -> None:
     """Tabulate and draw what an observation could show."""
-    from ipbox.report.statements import observation_rows
+    from ipbox.report.rows import observation_rows
 
     (prospects,) = read_findings(job.input("findings"), Observations)
     write_csv(job.output("table"), observation_rows(prospects))
@@ -25,8 +31,10 @@ def observations_figure(job: Job) -> None:
 
 def sensitivity_figure(job: Job) -> None:
     """Draw the sensitivities of the leading keyholes and of their total."""
-    results = with_samples(read_findings(job.input("results"), Result))
-    keyholes = list(dict.fromkeys([*leading(results), results[-1].keyhole]))  # the total is last
+    results = sampled_results(read_findings(job.input("results"), Result))
+    keyholes = list(
+        dict.fromkeys([*drawn_keyholes(results), results[-1].keyhole])
+    )  # the total is last
     figure = answer_figures.draw_sensitivity(read_csv(job.input("table")), keyholes)
     save(figure, job.outputs["figure"])
 
@@ -48,7 +56,7 @@ def zeta_figure(job: Job) -> None:
         read_csv(job.input("pbox")),
         read_csv(job.input("members")),
         {keyhole["name"]: linear_place(keyhole)[0] for keyhole in settings["keyholes"]},
-        leading(read_findings(job.input("results"), Result)),
+        drawn_keyholes(read_findings(job.input("results"), Result)),
         settings["encounter"]["year"],
         is_curved(settings),
     )
@@ -70,14 +78,17 @@ def keyholes_figure(job: Job) -> None:
 
 def posterior_figures(job: Job) -> None:
     """Draw what the measurement did to A2, and to each variable."""
-    save(pbox_figures.draw_a2(read_csv(job.input("a2"))), job.outputs["a2"])
-    save(pbox_figures.draw_variables(read_csv(job.input("densities"))), job.outputs["variables"])
+    save(pbox_figures.draw_a2_posterior(read_csv(job.input("a2"))), job.outputs["a2"])
+    save(
+        pbox_figures.draw_variable_posteriors(read_csv(job.input("densities"))),
+        job.outputs["variables"],
+    )
 
 
 def convergence_figure(job: Job) -> None:
     """Draw the progress of IDEA's runs for the leading keyholes."""
-    results = with_samples(read_findings(job.input("results"), Result))
-    keyholes = leading(results) or [results[0].keyhole]
+    results = sampled_results(read_findings(job.input("results"), Result))
+    keyholes = drawn_keyholes(results) or [results[0].keyhole]
     figure = method_figures.draw_convergence(read_csv(job.input("table")), results, keyholes)
     save(figure, job.outputs["figure"])
 

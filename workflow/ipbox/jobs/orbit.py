@@ -18,7 +18,7 @@ def propagate(job: Job) -> None:
     from ipbox.orbit.choice import choose_line
 
     config = job.config
-    solution = read_solution(job.input("orbit")).observed(config["observed"], config["arc_year"])
+    solution = read_solution(job.input("orbit")).with_arc(config["observed"], config["arc_year"])
     job.write("line", asdict(choose_line(solution, config["year"], config["until"])))
 
 

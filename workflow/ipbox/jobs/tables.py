@@ -26,7 +26,7 @@ def scenario(job: Job) -> None:
 def result_tables(job: Job) -> None:
     """Tabulate the bounds and their parameters. Raises AuditError if a number fails a check."""
     from ipbox.report import rows
-    from ipbox.report.notes import is_unused
+    from ipbox.report.notes import has_unused_a2
     from ipbox.results.bounds import audit_rows, keyhole_results, require_consistency
     from ipbox.results.findings import Result, write_findings
 
@@ -38,7 +38,7 @@ def result_tables(job: Job) -> None:
     require_consistency(settings, references, bounds, ceilings)
     results = keyhole_results(settings, references, bounds, ceilings)
     write_findings(job.output("findings"), Result, results)
-    lines = [rows.result_row(result, is_unused(settings)) for result in results]
+    lines = [rows.result_row(result, has_unused_a2(settings)) for result in results]
     write_csv(job.output("results"), lines, rows.RESULT_COLUMNS)
     write_csv(job.output("parameters"), rows.optimal_parameters(bounds), rows.PARAMETER_COLUMNS)
 
@@ -108,7 +108,7 @@ def pbox_tables(job: Job) -> None:
 
     settings, results = job.read("scenario"), read_findings(job.input("results"), Result)
     family = Model.from_config(settings).fix(settings["cases"][0]["fixed"])
-    members = curves.members(family, results, read_csv(job.input("parameters")))
+    members = curves.drawn_members(family, results, read_csv(job.input("parameters")))
     write_csv(job.output("gaussian"), curves.gaussian_pbox(published()["gaussian_example"]))
     write_csv(job.output("variables"), curves.variable_pboxes(family, members))
     write_csv(job.output("members"), curves.zeta_members(members, read_csv(job.input("pbox"))))
@@ -117,25 +117,26 @@ def pbox_tables(job: Job) -> None:
 def paper_tables(job: Job) -> None:
     """Typeset the paper's Tables 1 to 5 for this scenario, and one page with all tables."""
     from ipbox.model.family import Model
+    from ipbox.paper.comparison import comparison_table
     from ipbox.paper.published import notes
-    from ipbox.paper.reproduction import comparison_table
-    from ipbox.report import article
-    from ipbox.report.render import html_document, html_table, latex_document
+    from ipbox.report import study_tables
+    from ipbox.report.page import html_document, html_table
+    from ipbox.report.table import latex_document
     from ipbox.results.findings import Result, Sensitivity, read_findings
     from ipbox.run.manifest import versions
 
     settings, results = job.read("scenario"), read_findings(job.input("results"), Result)
     model, parameters = Model.from_config(settings), read_csv(job.input("parameters"))
-    tables = article.paper_tables(model, results, parameters, notes(settings))
+    tables = study_tables.paper_tables(model, results, parameters, notes(settings))
     for table, path in zip(tables, job.outputs["tables"], strict=True):
         table.save(path)
-    tables += [article.posterior_table(read_csv(path)) for path in job.inputs["posterior"]]
+    tables += [study_tables.posterior_table(read_csv(path)) for path in job.inputs["posterior"]]
     write_text(job.output("latex"), latex_document(tables))
     tables += [comparison_table(read_csv(path)) for path in job.inputs["comparison"]]
     tables += [
-        article.sensitivity_table(read_findings(job.input("sensitivity"), Sensitivity)),
-        article.audit_table(read_csv(job.input("audit"))),
-        article.provenance_table({"seed": settings["seed"], **versions()}),
+        study_tables.sensitivity_table(read_findings(job.input("sensitivity"), Sensitivity)),
+        study_tables.audit_table(read_csv(job.input("audit"))),
+        study_tables.provenance_table({"seed": settings["seed"], **versions()}),
     ]
     title = settings.get("title", settings["name"])
     write_text(job.output("html"), html_document(title, map(html_table, tables)))
@@ -144,10 +145,9 @@ def paper_tables(job: Job) -> None:
 def summary(job: Job) -> None:
     """Write the answer on one page."""
     from ipbox.paper.published import caveats
-    from ipbox.report.answer import Findings
-    from ipbox.report.notes import moon_notes
-    from ipbox.report.page import page
-    from ipbox.report.statements import covered, planet_notes
+    from ipbox.report.facts import Findings
+    from ipbox.report.notes import coverage_note, moon_notes, planet_notes
+    from ipbox.report.page import summary_page
     from ipbox.results.findings import (
         Coverage,
         Observations,
@@ -164,7 +164,7 @@ def summary(job: Job) -> None:
     settings = job.read("scenario")
     notes, other_bodies = caveats(settings), moon_notes(settings)
     if scan := next(iter(findings_of("scan", Coverage)), None):
-        notes.insert(0, covered(scan))
+        notes.insert(0, coverage_note(scan))
         other_bodies += planet_notes(scan, settings.get("as_of", ""))
     findings = Findings(
         findings_of("results", Result),
@@ -179,4 +179,4 @@ def summary(job: Job) -> None:
     pngs = {path.stem: path.read_bytes() for path in job.inputs["figures"]}
     facts = {"ipbox": __version__, "seed": settings["seed"]}
     title = settings.get("title", settings["name"])
-    write_text(job.output("page"), page(title, findings, notes, pngs, facts))
+    write_text(job.output("page"), summary_page(title, findings, notes, pngs, facts))

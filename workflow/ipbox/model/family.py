@@ -13,7 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from ipbox.model.hazard import HAZARD_POWERS
-from ipbox.model.kernel import Interval
+from ipbox.model.kernel import GAUSSIAN_REACH, Interval, normal_mass
 from ipbox.model.physics import (
     FACTORS,
     OBLIQUITY,
@@ -37,8 +37,6 @@ Windows = tuple[Interval, ...]  # sorted, disjoint ranges of zeta minus the orig
 EVIDENCE_SLIT = 1e-4
 AT_CUT = 1.02  # a member whose likelihood is within this factor of the floor counts as on it
 LARGEST_BODY_SDS = 8  # in a hazard, the largest body is so many standard deviations out
-
-SLIT = EVIDENCE_SLIT  # ALIAS
 
 
 @dataclass(frozen=True)
@@ -80,9 +78,6 @@ def safe_ratio(hits: Real, likelihood: Real) -> Array:
     Both sums underflow for a member that is far from the evidence.
     """
     return np.asarray(hits / np.maximum(likelihood, 1e-300))
-
-
-ratio = safe_ratio  # ALIAS
 
 
 @dataclass(frozen=True)
@@ -193,8 +188,6 @@ class Model:
         variable = replace(self.variables[name], **changes)
         return replace(self, variables=self.variables | {name: variable})
 
-    changed = with_variable  # ALIAS
-
     def contains(self, other: "Model") -> bool:
         """Return whether every member of the other family is a member of this one.
 
@@ -209,8 +202,6 @@ class Model:
                 strict=True,
             )
         )
-
-    holds = contains  # ALIAS
 
     # Members as points of the unit box
 
@@ -250,8 +241,6 @@ class Model:
             values[parameter] = (1 - unit[..., axis]) * low + unit[..., axis] * high
         return values
 
-    values = kernel_parameters  # ALIAS
-
     def parameters(self, point: Point) -> Parameters:
         """Return the parameters of the member at a point, by name and in their own units."""
         named = {}
@@ -264,8 +253,6 @@ class Model:
     def member_at(self, point: Point) -> Self:
         """Return the single joint distribution that a point stands for."""
         return self.member(self.parameters(point))
-
-    at = member_at  # ALIAS
 
     def locate(self, member: Mapping[str, Variable]) -> Point:
         """Return the point of a member, given its variables: the inverse of `member_at`.
@@ -412,8 +399,6 @@ class Model:
         evidence = self.evidence and replace(self.evidence, greatest=greatest_likelihood)
         return replace(self, evidence=evidence)
 
-    given = with_greatest_likelihood  # ALIAS
-
     def with_floor(self, floor: float) -> Self:
         """Return the family with another floor. It must have evidence."""
         return self.with_greatest_likelihood(floor / self.least_likelihood)
@@ -432,8 +417,6 @@ class Model:
         half_width_km = EVIDENCE_SLIT * sd_km * (np.pi / 2) ** 0.5
         stand_in = replace(self, sigma_km=sd_km, evidence=None, hazard_scales={})
         return stand_in, ((centre_km - half_width_km, centre_km + half_width_km),)
-
-    measurement = evidence_as_keyhole  # ALIAS
 
     @property
     def blur_km(self) -> float:
@@ -466,3 +449,19 @@ class Model:
     def log_hazard(self, name: str, x: Array) -> Array:
         """Return the log of the diameter's or the density's factor in `for_hazard`'s weight."""
         return np.asarray(HAZARD_POWERS[name] * np.log(x / self.hazard_scales[name]))
+
+
+def hit_chance(drift_km: Array, windows: Windows, sigma_km: float) -> Array:
+    """Return the chance that each drift, plus a Gaussian orbit error, lies in a window (Eq. 7).
+
+    Without an orbit error it is 0 or 1. The windows are sorted and disjoint, so a drift is inside
+    one just if an odd number of their edges lie below it.
+    """
+    if sigma_km == 0:
+        return np.asarray(np.searchsorted(np.ravel(windows), drift_km) % 2, dtype=float)
+    chance = np.zeros(np.shape(drift_km))
+    reach_km = (GAUSSIAN_REACH + 2) * sigma_km  # further from a window, its chance underflows
+    for low, high in windows:
+        near = (drift_km > low - reach_km) & (drift_km < high + reach_km)
+        chance[near] += normal_mass(*((end - drift_km[near]) / sigma_km for end in (low, high)))
+    return chance

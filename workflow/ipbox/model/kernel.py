@@ -225,8 +225,6 @@ class Kernel(ABC):
         """Return the kernel whose only member has these parameters. See also `sharp`."""
         return replace(self, bounds=tuple((value, value) for value in values))
 
-    at = member_at  # ALIAS
-
     def sharp(self) -> Self:
         """Return the kernel without blur left from a larger family. Only `Constant` has any."""
         return self
@@ -235,8 +233,6 @@ class Kernel(ABC):
         """Return the family in which the parameter with this index has another interval."""
         bounds = (*self.bounds[:parameter], ends, *self.bounds[parameter + 1 :])
         return replace(self, bounds=bounds).sharp()
-
-    within = with_interval  # ALIAS
 
     def halves(self, parameter: int) -> list[Self]:
         """Split the family in two, along the parameter with this index.

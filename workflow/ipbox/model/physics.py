@@ -49,9 +49,6 @@ POWERS = {DENSITY: -1, DIAMETER: -1, OBLIQUITY: 1, MODEL_FACTOR: 1, SLOPE_FACTOR
 # The other variables act together, through the temperature of the surface.
 THERMAL = (SLOPE_PARAMETER, ALBEDO, INERTIA, PERIOD)
 
-SLOPE = SLOPE_PARAMETER  # ALIAS
-FACTOR = MODEL_FACTOR  # ALIAS
-
 
 def bond_albedo(slope_parameter: Real, geometric_albedo: Real) -> Array:
     """Return the Bond albedo, from the H-G phase integral (Bowell et al. 1989)."""

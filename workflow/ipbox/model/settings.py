@@ -21,6 +21,7 @@ from ipbox.storage.names import TOTAL
 # The default factor k of the band in Eq. P3. Roughness can double the drift (Rozitis and Green
 # 2012).
 MODEL_ERROR = 2.0
+WIDEST_SLOPE_RATIO = 1000.0  # of the greatest slope to the least, which a factor may cover
 # No second estimate is made so far from the orbit solution. There, the least change of a standard
 # deviation changes a probability by many percent.
 FARTHEST_SIGMA = 6.0
@@ -101,10 +102,6 @@ def suggest_remedy(better_year: int | None) -> str:
     `better_year` is that of another encounter whose line should hold for it, if there is one.
     """
     return f"encounter.year: {better_year} should hold" if better_year else "no line holds for it"
-
-
-reason = explain_verdict  # ALIAS
-remedy = suggest_remedy  # ALIAS
 
 
 class Checked(TypedDict):
@@ -369,3 +366,13 @@ def overrides_orbit(settings: Settings) -> bool:
     if "solution" not in settings or not isinstance(evidence, dict):
         return False
     return settings["solution"]["measured"] != [evidence["a2"], evidence["sigma"]]
+
+
+def slope_factors(slope: float, ends: Sequence[float]) -> list[float] | None:
+    """Return the least and the greatest factor that take the slope to the two ends of its range.
+
+    Returns None if the range holds 0, or comes near it. The factor becomes a positive variable of
+    the family, so it cannot stand for a slope that may vanish or change its sign.
+    """
+    low, high = sorted(end / slope for end in ends)
+    return [low, high] if 0 < high < WIDEST_SLOPE_RATIO * low else None

@@ -45,9 +45,6 @@ def graded_edges(ends: Interval, bulk: Interval, step: float) -> Array:
     return edges
 
 
-graded = graded_edges  # ALIAS
-
-
 @dataclass(frozen=True)
 class Variable:
     """One variable's family of distributions, or one member once every interval is a point.
@@ -72,8 +69,6 @@ class Variable:
     def from_kernel(cls, kernel: Kernel) -> "Variable":
         """Return the plain variable that has just this kernel, with the weight 1."""
         return cls(kernel.family, (kernel,), ((1.0, 1.0),))
-
-    of = from_kernel  # ALIAS
 
     @classmethod
     def from_config(cls, entry: Entry) -> Self:
@@ -124,8 +119,6 @@ class Variable:
         kernels = tuple(kernel.member_at(tuple(map(float, row))) for kernel, row in pairs)
         fixed_weights = tuple((float(weight), float(weight)) for weight in weights)
         return replace(self, kernels=kernels, weights=fixed_weights)
-
-    at = member_at  # ALIAS
 
     def member(self, parameters: Mapping[str, float]) -> Self:
         """Return the sharp member whose parameters have these values, named as in `intervals`.
@@ -251,8 +244,6 @@ class Variable:
         """Return the kernels that can have weight, each with the upper bound of its weight."""
         pairs = zip(self.kernels, self.weights, strict=True)
         return [(kernel, high) for kernel, (_, high) in pairs if high > 0]
-
-    active = active_kernels  # ALIAS
 
     @property
     def is_point(self) -> bool:

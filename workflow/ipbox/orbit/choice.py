@@ -272,7 +272,7 @@ class NominalOrbit:
         a2 = float(solution.mean[0] / A2_UNIT)
         # A lag is counted from the nominal orbit.
         xi_km, zeta_km = chosen.approach.place_km.tolist() if chosen.approach else (None, 0.0)
-        measured_a2, measured_sigma_a2 = solution.measured or (None, None)
+        measured_a2, measured_sigma_a2 = solution.measured_a2 or (None, None)
         least_slope, most_slope = (
             self.refit.slope_range(slope, self.deviations[1:], chosen.gradient[1:])
             if self.refit
@@ -380,6 +380,3 @@ def describe_line(line: Line) -> str:
     if distance_km < EARTH_RADIUS_KM + 1:  # the approach of an impact is taken at the surface
         return f"The nominal orbit hits the Earth on {day}."
     return f"The line is that of the approach on {day}, at {distance_km:,.0f} km."
-
-
-described = describe_line  # ALIAS

@@ -215,6 +215,3 @@ def deeper_plan(
     deeper = _plan_round(plan["density"], next_depth, widths_m, borders_km, template)
     deeper["outside"] = plan["outside"]
     return deeper
-
-
-unfound = unfound_probability  # ALIAS

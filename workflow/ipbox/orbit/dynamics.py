@@ -389,6 +389,3 @@ def tracks(
             survivors = propagation.state[~has_hit]
             propagation = Propagation(propagation.time, survivors, rows[flying, 6:], tolerance)
     return list(map(join_tracks, parts))
-
-
-NAMES = BODY_NAMES  # ALIAS

@@ -13,11 +13,10 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from ipbox.errors import InputError
-from ipbox.inputs.derived import slope_factors
 from ipbox.model.family import Model
 from ipbox.model.kernel import normal_mass
 from ipbox.model.physics import Array
-from ipbox.model.settings import Measurement, ModelSlice, Physical
+from ipbox.model.settings import Measurement, ModelSlice, Physical, slope_factors
 from ipbox.orbit.bplane import distances_au
 from ipbox.orbit.depth import AUTO_DEPTH, first_plan
 from ipbox.orbit.dynamics import (
@@ -34,7 +33,7 @@ from ipbox.orbit.dynamics import (
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.orbit.records import Density, EncounterRow, Plan, ScanSettings, Span
 from ipbox.search.optimum import checked_likeliest
-from ipbox.search.zeta_pbox import greatest_masses, offsets
+from ipbox.search.zeta_pbox import covering_offsets_km, greatest_masses
 
 LARGEST_NONLINEARITY = 0.01  # of the farthest drift, where keyholes are given in the true zeta
 ORBIT_SIGMAS = 3.5  # the range also covers so many sds of the solution's own Gaussian
@@ -56,7 +55,7 @@ def family(line: Line, settings: Physical, evidence: Measurement | None) -> Mode
     if evidence:
         config["evidence"] = evidence
     model = Model.from_config(config)
-    return model.given(checked_likeliest(model, {})["greatest"])
+    return model.with_greatest_likelihood(checked_likeliest(model, {})["greatest"])
 
 
 def _with_each_slope(line: Line, model: Model) -> list[Model]:
@@ -85,7 +84,7 @@ def _with_model_error(families: list[Model], factor: float) -> list[Model]:
 
 def _reach_km(families: list[Model]) -> list[float]:
     """Return both ends of each family's p-box, as offsets of u from the origin."""
-    return [end_km for model in families for end_km in offsets(model, 2)]
+    return [end_km for model in families for end_km in covering_offsets_km(model, 2)]
 
 
 def _covering_range(line: Line, reach_km: list[float], sigmas: float) -> Span:
@@ -186,7 +185,7 @@ def derive_encounter(
         If the config lists its keyholes, which are then in the true zeta, and that is far from u.
     """
     families = _with_each_slope(line, model)
-    reach_km = _reach_km([*families, model.reference().given(0)])
+    reach_km = _reach_km([*families, model.reference().with_greatest_likelihood(0)])
     low_km, high_km = _covering_range(line, reach_km, ORBIT_SIGMAS)
     pbox_km = model.origin_km + np.linspace(low_km, high_km, PROBE_COUNT)
     probes, accelerations = _fly_probes(line, pbox_km)
@@ -225,6 +224,3 @@ def derive_encounter(
     plan = first_plan(density, scan, _scan_start(line, probes))
     plan["outside"] = outside
     return row, plan
-
-
-CELLS = DENSITY_CELLS  # ALIAS

@@ -12,7 +12,7 @@ import numpy as np
 
 from ipbox.errors import InputError
 from ipbox.model.kernel import normal_mass
-from ipbox.model.settings import FAILED, Doubt, Verdict, reason, remedy
+from ipbox.model.settings import FAILED, Doubt, Verdict, explain_verdict, suggest_remedy
 from ipbox.orbit.linear import line_holds
 from ipbox.orbit.records import (
     SAME_APPROACH_DAYS,
@@ -138,7 +138,11 @@ def _with_check(
     doubt = check.get("doubt") if check else why_no_check
     on_line = line_ip(keyhole, encounter)
     second = check["ip_covariance"] if check else None
-    note = check["note"] if check and "note" in check else reason(verdict, doubt, on_line, second)
+    note = (
+        check["note"]
+        if check and "note" in check
+        else explain_verdict(verdict, doubt, on_line, second)
+    )
     return {
         "name": name,
         "date": keyhole["date"],
@@ -218,11 +222,5 @@ def listing(
             "year, or leave the year out"
         )
     for listed in failed:
-        listed["note"] += f"; {remedy(better_year)}"
+        listed["note"] += f"; {suggest_remedy(better_year)}"
     return {"keyholes": keyholes, "moon": impacts_on_body(on_moon=True)}
-
-
-gather = gather_keyholes  # ALIAS
-from ipbox.orbit.records import linear_ends as linear_ends  # noqa: F811, E402  # ALIAS
-
-__all__ = ["linear_ends"]  # ALIAS

@@ -222,8 +222,3 @@ class Listing(TypedDict):
 
     keyholes: list[ListedKeyhole]
     moon: list[ListedKeyhole]
-
-
-Regression = NominalEncounter  # ALIAS
-Listed = ListedKeyhole  # ALIAS
-FoundKeyhole = ScannedKeyhole  # ALIAS

@@ -6,9 +6,9 @@ from ipbox.model.family import Model
 from ipbox.model.settings import Keyhole
 from ipbox.paper.published import CALIBRATED, PublishedValue, published
 from ipbox.quadrature.integral import integrate
-from ipbox.report.render import Table
-from ipbox.report.result_table import figure
+from ipbox.report.formats import number_cell
 from ipbox.report.rows import result_row
+from ipbox.report.table import Table
 from ipbox.results.findings import Result
 from ipbox.storage.files import Row
 
@@ -60,9 +60,9 @@ def comparison_table(rows: Sequence[Row]) -> Table:
             row["keyhole"],
             row["case"],
             QUANTITY_TITLES[row["quantity"]],
-            figure(row["published"], ".3g"),
-            figure(row["ours"], ".2e" if row["ours"] else "g"),
-            figure(row["ratio"], ".2f"),
+            number_cell(row["published"], ".3g"),
+            number_cell(row["ours"], ".2e" if row["ours"] else "g"),
+            number_cell(row["ratio"], ".2f"),
             # Read back from the file, `fitted` is text.
             row["source"] + (", fitted" if str(row["fitted"]) == "True" else ""),
         ]

@@ -7,7 +7,7 @@ from typing import Any, NotRequired, TypedDict
 import yaml
 
 from ipbox.model.family import Parameters
-from ipbox.model.physics import FACTOR
+from ipbox.model.physics import MODEL_FACTOR
 from ipbox.model.settings import Settings, model_slice
 from ipbox.report.notes import evidence_notes, moon_notes, solution_notes
 
@@ -72,7 +72,7 @@ def is_paper(settings: Settings) -> bool:
     A measured A2 or a model factor leaves all of the paper's settings in place, but changes the
     results. So a study with either is not the paper's.
     """
-    is_extended = "evidence" in model_slice(settings) or FACTOR in settings["variables"]
+    is_extended = "evidence" in model_slice(settings) or MODEL_FACTOR in settings["variables"]
     return _matches(settings, published()["scenario"]) and not is_extended
 
 

@@ -23,7 +23,7 @@ from ipbox.sampling.points import stream
 from ipbox.sampling.search_sample import draw_shard
 from ipbox.search.optimum import optimise
 from ipbox.search.records import SIGNS
-from ipbox.search.reweighting import Reweighter, search, thinned
+from ipbox.search.reweighting import Reweighter, run_idea, thinned
 from ipbox.storage.files import Row
 
 SLOPE_TOLERANCE = 1e-4  # of the fit, in km per unit of A2
@@ -73,7 +73,7 @@ def slope_scan(model: Model, settings: Settings) -> list[Row]:
                     "case": case["name"],
                     "km_per_a2": float(family.km_per_a2),
                     "ip_reference": ip_reference,
-                    "ip_max": integrate(family.at(point), windows).value,
+                    "ip_max": integrate(family.member_at(point), windows).value,
                 }
                 rows.append(row)
     return rows
@@ -104,7 +104,7 @@ def scheme_trials(
     """
     family = replace(family, evidence=None)
     windows = family.windows(target["keyholes"])
-    true_maximiser = family.at(optimise(family, windows, SIGNS["max"])[0])
+    true_maximiser = family.member_at(optimise(family, windows, SIGNS["max"])[0])
     ip_true_max = integrate(true_maximiser, windows).value
 
     def trial(scheme: str, points: int) -> Row:
@@ -124,7 +124,7 @@ def scheme_trials(
         sample_seed = int(rng.integers(2**62))
         _, replicates = draw_shard(family, target, sampling, sample_seed, 0)
         reweighter = Reweighter(family, thinned(family, map(tallied, replicates), rng))
-        run = search(reweighter, SIGNS["max"], evaluations, rng)
+        run = run_idea(reweighter, SIGNS["max"], evaluations, rng)
         return {
             "keyhole": target["name"],
             "scheme": scheme,
@@ -138,8 +138,3 @@ def scheme_trials(
         }
 
     return [trial(scheme, points) for scheme, counts in sizes.items() for points in counts]
-
-
-trials = scheme_trials  # ALIAS
-from ipbox.paper.comparison import comparison as comparison  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.paper.comparison import comparison_table as comparison_table  # noqa: F401, E402, I001, RUF100  # ALIAS

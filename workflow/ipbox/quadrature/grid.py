@@ -17,8 +17,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ipbox.model.family import Model, Windows
-from ipbox.model.kernel import GAUSSIAN_REACH, normal_mass
+from ipbox.model.family import Model, Windows, hit_chance
+from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import DENSITY, DIAMETER, FACTORS, OBLIQUITY, POWERS, THERMAL, Array
 from ipbox.quadrature.lattice import Lattice, sum_onto_nodes
 from ipbox.quadrature.terms import (
@@ -71,22 +71,6 @@ class Chances:
     def excess(self, level: float) -> Array:
         """Return L (h - `level`) at the nodes, for Eq. C5; without evidence, just h."""
         return self.nodes - (level * self.likelihood.nodes if self.likelihood else 0)
-
-
-def hit_chance(drift_km: Array, windows: Windows, sigma_km: float) -> Array:
-    """Return the chance that each drift, plus a Gaussian orbit error, lies in a window (Eq. 7).
-
-    Without an orbit error it is 0 or 1. The windows are sorted and disjoint, so a drift is inside
-    one just if an odd number of their edges lie below it.
-    """
-    if sigma_km == 0:
-        return np.asarray(np.searchsorted(np.ravel(windows), drift_km) % 2, dtype=float)
-    chance = np.zeros(np.shape(drift_km))
-    reach_km = (GAUSSIAN_REACH + 2) * sigma_km  # further from a window, its chance underflows
-    for low, high in windows:
-        near = (drift_km > low - reach_km) & (drift_km < high + reach_km)
-        chance[near] += normal_mass(*((end - drift_km[near]) / sigma_km for end in (low, high)))
-    return chance
 
 
 def _breaks_km(windows: Windows, sigma_km: float) -> Array:

@@ -16,7 +16,7 @@ from itertools import compress, count
 
 import numpy as np
 
-from ipbox.model.family import SLIT, Model, Windows, ratio
+from ipbox.model.family import EVIDENCE_SLIT, Model, Windows, safe_ratio
 from ipbox.model.physics import OBLIQUITY, Array, Real
 from ipbox.quadrature.grid import PADDING_NODES, Chances, Grid
 from ipbox.quadrature.terms import coarse_step
@@ -72,7 +72,9 @@ def shifted_probabilities(distributions: tuple[Array, Array], chances: Chances) 
     hits = _shifted_sums(for_hits, chances)
     if chances.likelihood is None:
         return hits
-    return ratio(hits * (hits > SMALLEST_IP), _shifted_sums(for_likelihood, chances.likelihood))
+    return safe_ratio(
+        hits * (hits > SMALLEST_IP), _shifted_sums(for_likelihood, chances.likelihood)
+    )
 
 
 def roughness(by_shift: Array) -> Array:
@@ -209,8 +211,8 @@ def likelihood(member: Model, rough: bool = False) -> float:
     """
     if not member.evidence:
         return 1.0
-    measured, slit = member.measurement()
-    return integrate_all(measured, [slit], rough)[0].value / SLIT
+    measured, slit = member.evidence_as_keyhole()
+    return integrate_all(measured, [slit], rough)[0].value / EVIDENCE_SLIT
 
 
 def conditionals(
@@ -235,14 +237,3 @@ def impactor_masses(member: Model, windows: Windows) -> dict[str, tuple[Array, A
     """
     cells = conditionals(member, windows)
     return {name: (edges, masses * gains) for name, (edges, masses, gains) in cells.items()}
-
-
-ROUGH = MOST_ROUGHNESS  # ALIAS
-shifted = shifted_probabilities  # ALIAS
-impactors = impactor_masses  # ALIAS
-from ipbox.quadrature.thresholds import FAR_TAIL as FAR_TAIL  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.quadrature.thresholds import LEAST_SOUGHT as LEAST_SOUGHT  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.quadrature.thresholds import NEGLIGIBLE_IP as NEGLIGIBLE_IP  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.quadrature.thresholds import SMALLEST_IP as SMALLEST  # noqa: F401, E402, I001, RUF100  # ALIAS
-
-__all__ = ["SMALLEST"]  # ALIAS

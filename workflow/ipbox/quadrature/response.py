@@ -16,7 +16,7 @@ from functools import lru_cache, reduce
 import numpy as np
 from scipy.special import betainc
 
-from ipbox.model.family import Model, Windows, ratio
+from ipbox.model.family import Model, Windows, safe_ratio
 from ipbox.model.kernel import GAUSSIAN_REACH, Kernel
 from ipbox.model.physics import POWERS, Array
 from ipbox.model.response import SURFACE
@@ -139,7 +139,7 @@ def _quantile_edges(kernel: Kernel) -> Array:
     A positive variable also gets edges evenly spaced in its logarithm, since the drift depends on
     its relative changes.
     """
-    knots = Variable.of(kernel).knots(QUANTILE_REFINEMENT)
+    knots = Variable.from_kernel(kernel).knots(QUANTILE_REFINEMENT)
     low, high = knots[[0, -1]]
     if not 0 <= low < high:
         return knots
@@ -175,8 +175,6 @@ class Strata:
         if variable.is_point:
             return cls(kernels, u, shares[kernels])
         return cls(kernels, betainc(2, 2, u), shares[kernels] / (6 * u * (1 - u)))
-
-    of = from_uniform  # ALIAS
 
     def values(self, variable: Variable, member: Variable) -> Array:
         """Return the variable at each point, by inverting the cdfs of one member of its family."""
@@ -222,7 +220,7 @@ def _mean_over_points(
     rows, shares = body.places(g)
     g_masses = np.bincount(rows.ravel(), (shares * weights).ravel(), len(given_response)) / len(g)
     hits, likelihoods = np.array([np.roll(g_masses, shift) @ given_response for shift in SHIFTS]).T
-    by_shift = ratio(hits * (hits > SMALLEST_IP), likelihoods)
+    by_shift = safe_ratio(hits * (hits > SMALLEST_IP), likelihoods)
 
     # To first order, the relative error of a ratio is its numerator's less its denominator's.
     relative_terms = (given_response[rows] * shares[..., None]).sum(axis=0) * weights[:, None]
@@ -234,7 +232,7 @@ def _mean_over_points(
     has_few_points = (relative_terms**2).mean(axis=0).max() * FEWEST_EFFECTIVE_POINTS > len(g)
     if not by_shift[UNSHIFTED] or has_few_points:
         most_missed = RULE_OF_THREE / len(g) * given_response[:, 0].max()
-        error += float(ratio(most_missed, likelihoods[UNSHIFTED]))
+        error += float(safe_ratio(most_missed, likelihoods[UNSHIFTED]))
     return by_shift, float(error)
 
 

@@ -26,14 +26,14 @@ from ipbox.model.physics import (
     INERTIA,
     OBLIQUITY,
     PERIOD,
-    SLOPE,
+    SLOPE_PARAMETER,
     THERMAL,
     Array,
     Asteroid,
     bond_albedo,
     spin_inertia,
 )
-from ipbox.model.variables import Variable, graded
+from ipbox.model.variables import Variable, graded_edges
 from ipbox.quadrature.lattice import Deposit, StretchedAxis, deposit_line, deposit_plane
 
 SIDES = (-1, 1)  # the signs of cos(gamma), and so of A2, in the order that arrays hold them
@@ -163,7 +163,10 @@ def _log_spin(log10_thermal_inertia: Array, rotation_period_h: Array) -> Array:
 
 Pair = tuple[str, str]  # the names of two thermal variables
 Variables = Mapping[str, Variable]
-PAIRS = {(SLOPE, ALBEDO): _log_absorbed, (INERTIA, PERIOD): _log_spin}  # each one's a or w
+PAIRS = {
+    (SLOPE_PARAMETER, ALBEDO): _log_absorbed,
+    (INERTIA, PERIOD): _log_spin,
+}  # each one's a or w
 
 
 def _pair_range(variables: Variables, pair: Pair, sds: float) -> Array:
@@ -204,7 +207,7 @@ def _pair_edges(variables: Variables, pair: Pair, step: float, refinement: int) 
         lattice_edges = np.array([])
         if bulk[1] - bulk[0] > step:
             order = np.argsort(pair_values)
-            marks = graded((pair_values.min(), pair_values.max()), bulk, step)
+            marks = graded_edges((pair_values.min(), pair_values.max()), bulk, step)
             lattice_edges = np.interp(marks[1:-1], pair_values[order], probes[order])
         edges[name] = _cell_edges(variable, lattice_edges, refinement)
     return edges

@@ -27,7 +27,7 @@ from ipbox.report.style import (
     series_style,
     styled,
 )
-from ipbox.results.findings import Position, Result, cases_of, ranked
+from ipbox.results.findings import Position, Result, cases_of, ranked_keyholes
 from ipbox.storage.files import Row, column, where
 from ipbox.storage.names import TOTAL
 
@@ -222,7 +222,7 @@ def draw_bounds(results: Sequence[Result]) -> Figure:
         add_remark(axes[0, 0], "The scan found no keyhole above the depth that it reached.")
         return figure
     cases = cases_of(results)[:MOST_DRAWN_CASES]
-    keyholes = ranked(results)
+    keyholes = ranked_keyholes(results)
     # A few rows too many are not worth a second panel.
     all_fit = len(keyholes) * len(cases) <= 1.5 * NAMED_ROWS
     named_count = len(keyholes) if all_fit else NAMED_ROWS // len(cases)

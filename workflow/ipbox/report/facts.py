@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ipbox.quadrature.integral import NEGLIGIBLE_IP
+from ipbox.quadrature.thresholds import NEGLIGIBLE_IP
 from ipbox.report.formats import NINE_IN_TEN
 from ipbox.report.notes import band_failures
 from ipbox.results.findings import (
@@ -26,7 +26,7 @@ from ipbox.results.findings import (
     Result,
     Risk,
     Sensitivity,
-    ranked,
+    ranked_keyholes,
 )
 
 RULED_OUT_IP = 1e-9  # an impact is called ruled out if its second ceiling lies below this
@@ -195,7 +195,7 @@ class Findings:
     @property
     def _whole_results(self) -> list[Result]:
         """The whole risk's result in each case. The total ranks first, as does a lone keyhole."""
-        return self.results_of(ranked(self.results)[0]) if self.results else []
+        return self.results_of(ranked_keyholes(self.results)[0]) if self.results else []
 
     @property
     def _first_case_results(self) -> list[Result]:
@@ -244,7 +244,7 @@ class Findings:
         whole = self.whole
         if not (whole and whole.result.is_total and whole.bounds.most.value):
             return None
-        _total, *names = ranked(self._first_case_results)
+        _total, *names = ranked_keyholes(self._first_case_results)
         bounds = self.results_of(names[0])[0].bounds
         assert bounds  # a total has bounds only if each of its keyholes does
         is_dominant = bounds.most.value > DOMINANT_SHARE * whole.bounds.most.value

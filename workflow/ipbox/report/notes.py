@@ -9,7 +9,6 @@ returns an empty one if it has nothing to say.
 
 import math
 
-from ipbox.inputs.derived import slope_factors
 from ipbox.model.response import FEWEST_SKINS, TESTED_ECCENTRICITY, TESTED_FACTOR
 from ipbox.model.settings import (
     AGREES,
@@ -19,6 +18,7 @@ from ipbox.model.settings import (
     OrbitSummary,
     Settings,
     overrides_orbit,
+    slope_factors,
 )
 from ipbox.orbit.records import EARTH_RADIUS_KM
 from ipbox.report.formats import length
@@ -238,6 +238,3 @@ def band_failures(small_share: float, factor: float, eccentricity: float) -> lis
             "the heat equation, even for a smooth sphere."
         )
     return failures
-
-
-is_unused = has_unused_a2  # ALIAS

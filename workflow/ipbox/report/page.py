@@ -31,7 +31,7 @@ from ipbox.report.study_tables import (
     result_table,
 )
 from ipbox.report.table import Table
-from ipbox.results.findings import SpinStatus, highest, ranked
+from ipbox.results.findings import SpinStatus, ranked_keyholes, ranking_probability
 
 # Each is named in full, since that is how the cache learns that a job depends on it.
 TEMPLATE_FILES = [
@@ -74,7 +74,7 @@ def summary_page(
     facts
         The seed and the version, by name, for the page's last line.
     """
-    keyholes = ranked(findings.results)
+    keyholes = ranked_keyholes(findings.results)
     listed = keyholes[:MOST_PAGE_KEYHOLES]
     tables = []
     if results := [result for keyhole in listed for result in findings.results_of(keyhole)]:
@@ -101,7 +101,7 @@ def terminal_summary(findings: Findings, notes: Sequence[str]) -> list[str]:
     """
     results = findings.results
     if len(results) > MOST_PRINTED_ROWS:
-        results = sorted(results, key=highest, reverse=True)[:MOST_PRINTED_ROWS]
+        results = sorted(results, key=ranking_probability, reverse=True)[:MOST_PRINTED_ROWS]
     notes = [*findings.band_failures, *notes]
     if scan := findings.scan:
         notes += [*planet_notes(scan, findings.as_of or ""), coverage_note(scan)]
@@ -194,5 +194,3 @@ CONSTANTS = {
     "slope_factor": SLOPE_FACTOR,
     "spin_status": SpinStatus,
 }
-
-page = summary_page  # ALIAS

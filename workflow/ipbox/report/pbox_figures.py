@@ -31,7 +31,7 @@ from ipbox.report.style import (
     series_style,
     styled,
 )
-from ipbox.results.findings import visible
+from ipbox.results.findings import visible_rows
 from ipbox.storage.files import Row, column, distinct, where
 
 SPIKE_FACTOR = 10  # a band that is so much higher than the drawn members is cut off, with a remark
@@ -186,7 +186,7 @@ def _draw_zeta_curves(
         None for a linear axis. Otherwise the axis is logarithmic, and deep enough to read the
         curves at these offsets.
     """
-    pbox = visible(pbox)
+    pbox = visible_rows(pbox)
     x = column(pbox, "offset_km")
     lower, upper = column(pbox, f"{kind}_min"), column(pbox, f"{kind}_max")
     floor, headroom = 0.0, 1.04
@@ -428,7 +428,3 @@ def draw_variable_posteriors(rows: list[Row]) -> Figure:
     else:
         figure.text(0.5, 0.5, "Every variable is a constant.", ha="center")
     return figure
-
-
-draw_a2 = draw_a2_posterior  # ALIAS
-draw_variables = draw_variable_posteriors  # ALIAS

@@ -12,7 +12,7 @@ from dataclasses import fields
 from typing import TYPE_CHECKING
 
 from ipbox.model.settings import OFF_LINE, UNCHECKED
-from ipbox.orbit.records import Listed
+from ipbox.orbit.records import ListedKeyhole
 from ipbox.results.findings import (
     Bounds,
     Caveat,
@@ -20,6 +20,7 @@ from ipbox.results.findings import (
     Estimate,
     Gap,
     MembersHazard,
+    Observations,
     OtherPlanet,
     Result,
     Risk,
@@ -270,7 +271,7 @@ KEYHOLE_COLUMNS = (
 )
 
 
-def _geometry_cells(listed: Listed) -> Row:
+def _geometry_cells(listed: ListedKeyhole) -> Row:
     """Return the cell that says how a keyhole's edges were found, and blank what that leaves open.
 
     A keyhole that reaches beyond the scan is continued as a straight chord, so its width has no
@@ -284,10 +285,36 @@ def _geometry_cells(listed: Listed) -> Row:
     return {"geometry": "measured"} if "is_extrapolated" in listed["keyhole"] else {}
 
 
-def keyhole_rows(impacts: Iterable[Listed], columns: Iterable[str] = KEYHOLE_COLUMNS) -> list[Row]:
+def keyhole_rows(
+    impacts: Iterable[ListedKeyhole], columns: Iterable[str] = KEYHOLE_COLUMNS
+) -> list[Row]:
     """Return keyholes.csv from the impacts that a scan listed, or with MOON_COLUMNS, moon.csv."""
     rows: list[Row] = [
         {**listed["keyhole"], **listed, "check": listed["verdict"], **_geometry_cells(listed)}
         for listed in impacts
     ]
     return [with_columns(row, columns) for row in rows]
+
+
+OBSERVATION_COLUMNS = (
+    *("observation", "sigma_km", "sigma_a2", "cleared_reference", "cleared_least"),
+    *("cleared_most", "cleared_floor", "ip_max_seasonal", "ip_model_error", "status"),
+)
+
+
+def observation_rows(observations: Observations) -> list[Row]:
+    """Return the rows of observations.csv: each sense of rotation, and then each precision.
+
+    The two kinds of row share the columns, and each leaves the other's empty.
+    """
+    rows: list[Row] = [
+        {
+            "observation": str(spin.sense),
+            "ip_max_seasonal": spin.most.value if spin.most else None,
+            "ip_model_error": spin.model_error,
+            "status": str(spin.most.status if spin.most else spin.status),
+        }
+        for spin in observations.spins
+    ]
+    rows += [{"observation": "position", **vars(chances)} for chances in observations.positions]
+    return [with_columns(row, OBSERVATION_COLUMNS) for row in rows]

@@ -35,15 +35,14 @@ from ipbox.results.findings import (
     ZERO,
     Bounds,
     Estimate,
-    Observations,
     Result,
     Risk,
     Sensitivity,
     cases_of,
     maximiser,
-    with_samples,
+    sampled_results,
 )
-from ipbox.storage.files import Row, with_columns
+from ipbox.storage.files import Row
 
 if TYPE_CHECKING:  # these load SciPy, which most tables do not need
     from ipbox.model.family import Model
@@ -324,7 +323,7 @@ def paper_tables(
         _supports_table(model),
         result_table(results, notes),
         _references_table(model),
-        _maximisers_table(model, with_samples(results), parameters),
+        _maximisers_table(model, sampled_results(results), parameters),
     ]
 
 
@@ -512,29 +511,3 @@ def provenance_table(facts: Mapping[str, object]) -> Table:
     """Return what is needed to repeat the study: `facts` has its seed and packages' versions."""
     rows = [[name, str(value)] for name, value in facts.items()]
     return Table("Seed and versions.", ["Item", "Value"], rows)
-
-
-# observations.csv
-
-OBSERVATION_COLUMNS = (
-    *("observation", "sigma_km", "sigma_a2", "cleared_reference", "cleared_least"),
-    *("cleared_most", "cleared_floor", "ip_max_seasonal", "ip_model_error", "status"),
-)
-
-
-def observation_rows(observations: Observations) -> list[Row]:
-    """Return the rows of observations.csv: each sense of rotation, and then each precision.
-
-    The two kinds of row share the columns, and each leaves the other's empty.
-    """
-    rows: list[Row] = [
-        {
-            "observation": str(spin.sense),
-            "ip_max_seasonal": spin.most.value if spin.most else None,
-            "ip_model_error": spin.model_error,
-            "status": str(spin.most.status if spin.most else spin.status),
-        }
-        for spin in observations.spins
-    ]
-    rows += [{"observation": "position", **vars(chances)} for chances in observations.positions]
-    return [with_columns(row, OBSERVATION_COLUMNS) for row in rows]

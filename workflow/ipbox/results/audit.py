@@ -17,10 +17,10 @@ from typing import NamedTuple, TypedDict
 
 from ipbox.errors import AuditError
 from ipbox.model.family import AT_CUT, Model
-from ipbox.quadrature.integral import FAR_TAIL, LEAST_SOUGHT, NEGLIGIBLE_IP
+from ipbox.quadrature.thresholds import FAR_TAIL, LEAST_SOUGHT, NEGLIGIBLE_IP
 from ipbox.results.findings import Estimate, Gap, Status
 from ipbox.results.records import BoundsRecord, KeyholeAndCase
-from ipbox.search.records import Ceiling, Confirmed, Integrated, Sampled
+from ipbox.search.records import Confirmed, Integrated, ProvenCeiling, Sampled
 
 FEWEST_EFFECTIVE = 200  # samples; with fewer, their standard error cannot be believed
 LARGEST_RELATIVE_ERROR = 0.02  # of an estimate that counts as resolved
@@ -200,7 +200,7 @@ def must_enclose_reference(family: Model, reference: Confirmed) -> bool:
     It has to if the search could have chosen it: a config may put the reference outside the
     family's intervals, and the evidence may rule it out.
     """
-    return family.holds(family.reference()) and is_clear_of_cut(family, reference)
+    return family.contains(family.reference()) and is_clear_of_cut(family, reference)
 
 
 class Labelled(NamedTuple):
@@ -250,7 +250,7 @@ def _labelled_bounds(record: BoundsRecord) -> tuple[Labelled, Labelled]:
 def breaches(
     reference: Confirmed,
     bounds: Iterable[tuple[Model, BoundsRecord]],
-    ceilings: Mapping[str, Ceiling],
+    ceilings: Mapping[str, ProvenCeiling],
 ) -> Iterator[str]:
     """Yield a sentence for each pair of one keyhole's numbers that is out of order.
 
@@ -279,7 +279,7 @@ def breaches(
             continue
         ceiling = Labelled(f"ip_ceiling of {record['case']}", ceilings[record["case"]]["value"])
         for inner_family, inner_record in families:
-            if family.holds(inner_family):
+            if family.contains(inner_family):
                 inner_min, inner_max = _labelled_bounds(inner_record)
                 yield from breach(inner_max, ceiling)
                 yield from breach(inner_max, ip_max, between_searches=True)
@@ -301,13 +301,3 @@ def checked_ceiling(keyhole: str, ceiling: Labelled, covered: Sequence[Labelled]
     """
     require_order(keyhole, [line for number in covered for line in breach(number, ceiling)])
     return max(number.value for number in [ceiling, *covered])
-
-
-from ipbox.results.findings import CLOSED as CLOSED  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.results.findings import OPEN as OPEN  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.results.findings import NEGLIGIBLE as NEGLIGIBLE  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.results.findings import CONFIRMED as CONFIRMED  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.results.findings import ZERO as ZERO  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.results.findings import UNRESOLVED as UNRESOLVED  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.results.findings import UNDERFLOW as UNDERFLOW  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.results.findings import QUADRATURE_ONLY as QUADRATURE_ONLY  # noqa: F401, E402, I001, RUF100  # ALIAS

@@ -12,7 +12,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipbox.model.family import Model, Windows
+from ipbox.model.family import Model, Windows, hit_chance
 from ipbox.model.settings import (
     DOUBTS,
     UNCHECKED,
@@ -22,7 +22,6 @@ from ipbox.model.settings import (
     Verdict,
     overrides_orbit,
 )
-from ipbox.quadrature.grid import hit_chance
 from ipbox.results.audit import (
     AuditRow,
     Labelled,
@@ -46,7 +45,7 @@ from ipbox.results.records import (
     ReferenceRecord,
     SeasonalRecord,
 )
-from ipbox.search.records import SIGNS, Ceiling
+from ipbox.search.records import SIGNS, ProvenCeiling
 from ipbox.storage.names import TOTAL
 
 DISTRIBUTION_FREE_COLUMNS = "ip_any_shape", "ip_any_dependence"
@@ -116,7 +115,7 @@ def require_consistency(
     for record in bounds:
         family = cases[record["case"]].fix([record["fixed"]] if "fixed" in record else [])
         bounds_by_keyhole[record["keyhole"]].append((family, record))
-    ceilings_by_keyhole: dict[str, dict[str, Ceiling]] = defaultdict(dict)
+    ceilings_by_keyhole: dict[str, dict[str, ProvenCeiling]] = defaultdict(dict)
     for ceiling in ceilings:
         ceilings_by_keyhole[ceiling["keyhole"]][ceiling["case"]] = ceiling
     for reference in references:
@@ -251,7 +250,7 @@ def sensitivities(
             least=reported(record["min"]),
             most=maximum,
             share=maximum.value / unfixed.most.value if unfixed.most.value else None,
-            is_inside=family.holds(family.fix([record["fixed"]])),
+            is_inside=family.contains(family.fix([record["fixed"]])),
         )
 
     return [sensitivity(record) for record in records]
@@ -325,6 +324,3 @@ def with_ladders(
             ladder = _checked_ladder(result.bounds.most, record, seasonal_of.get(result.keyhole))
         completed.append(replace(result, ladder=ladder))
     return completed
-
-
-RUNGS = DISTRIBUTION_FREE_COLUMNS  # ALIAS

@@ -16,18 +16,19 @@ from pathlib import Path
 from ipbox.model.family import Model, Parameters
 from ipbox.model.response import LinearTheory
 from ipbox.model.settings import Case, Target
-from ipbox.quadrature.integral import LEAST_SOUGHT, impactors
+from ipbox.quadrature.integral import impactor_masses
+from ipbox.quadrature.thresholds import LEAST_SOUGHT
 from ipbox.results.audit import audit
 from ipbox.results.records import BoundsRecord, SeasonalRecord
 from ipbox.sampling.estimate import estimate
-from ipbox.sampling.impactors import solvable
-from ipbox.sampling.keyhole_scheme import Guide, normalised, sampler_for
+from ipbox.sampling.impactors import solvable_pivots
+from ipbox.sampling.keyhole_scheme import Guide, sampler_for, with_normalising_rows
 from ipbox.sampling.points import stream
 from ipbox.sampling.shards import read_shards, write_shard
-from ipbox.search.optimum import optimise
-from ipbox.search.records import SIGNS, Ceiling, Confirmed, Sampled, SearchRun, Which
-from ipbox.search.responses import integrate, likelihood, optimise_response
-from ipbox.search.reweighting import optimum
+from ipbox.search.landscape import integrate_any_drift, likelihood_any_drift
+from ipbox.search.optimum import optimise, optimise_response
+from ipbox.search.records import SIGNS, Confirmed, ProvenCeiling, Sampled, SearchRun, Which
+from ipbox.search.reweighting import end_point
 from ipbox.storage.progress import log
 
 FRESH_REPLICATES = 16  # independent scrambles, whose scatter gives the standard error
@@ -62,7 +63,9 @@ def _fresh_estimate(
     windows = member.windows(target["keyholes"])
     sampler = sampler_for(member, windows, rng, defensive, guide, thorough)
     sizes = count, count, FRESH_REPLICATES  # the points drawn here are the whole sample
-    replicates = normalised(member, sampler.replicates(*sizes, rng), sizes, rng, defensive, guide)
+    replicates = with_normalising_rows(
+        member, sampler.replicates(*sizes, rng), sizes, rng, defensive, guide
+    )
     if shard is not None:
         about = {"scheme": "keyhole", "seed": seed, "points": count, "points_drawn": count}
         if member.evidence:
@@ -95,23 +98,23 @@ def confirm(
     shard
         The Parquet file in which to keep the samples, if any.
     """
-    integral = integrate(member, member.windows(target["keyholes"]))
+    integral = integrate_any_drift(member, member.windows(target["keyholes"]))
     record: Confirmed = {
         "parameters": member.named_values(),
         "quadrature": {"value": integral.value, "error": integral.error},
     }
     if integral.scatter:
         record["scatter"] = integral.scatter
-    if points and (member.evidence or solvable(member)):
+    if points and (member.evidence or solvable_pivots(member)):
         thorough = integral.value >= LEAST_SOUGHT
         record["fresh"] = _fresh_estimate(member, target, seed, points, shard, thorough=thorough)
     if audit(record)["agree"] is False:
         log.info("the estimators disagree; drawing again, where the quadrature finds the hits")
         # Under another response it cannot say where they are, so the draw is only more defensive.
-        guide: Guide = (lambda _: {}) if member.response else partial(impactors, member)
+        guide: Guide = (lambda _: {}) if member.response else partial(impactor_masses, member)
         record["fresh"] = _fresh_estimate(member, target, seed, points, shard, guide)
     if member.evidence:
-        record["likelihood_share"] = likelihood(member) / member.evidence.greatest
+        record["likelihood_share"] = likelihood_any_drift(member) / member.evidence.greatest
     return record
 
 
@@ -123,7 +126,7 @@ def bound(
     points: int,
     runs: Sequence[SearchRun] = (),
     shard: str | Path | None = None,
-    ceiling: Ceiling | None = None,
+    ceiling: ProvenCeiling | None = None,
 ) -> Confirmed:
     """Find the member with the least or the greatest probability (Eq. 10), and confirm its value.
 
@@ -145,11 +148,11 @@ def bound(
         The family's ceiling. The best member that its branch and bound met is one more start.
     """
     sign = SIGNS[which]
-    starts = [optimum(run) for run in runs]
+    starts = [end_point(run) for run in runs]
     if ceiling:
         starts.append(model.locate(model.member(ceiling["parameters"]).variables))
     point, shortfalls = optimise(model, model.windows(target["keyholes"]), sign, starts)
-    record = confirm(model.at(point), target, seed, points, shard)
+    record = confirm(model.member_at(point), target, seed, points, shard)
     if runs:
         record["search"] = sign * max(sign * run["ip"] for run in runs)
         record["runs"] = len(runs)
@@ -169,7 +172,7 @@ def response_bound(
     """
     starts = [model.locate(model.member(start).variables)]
     point = optimise_response(model, model.windows(target["keyholes"]), SIGNS[which], starts)
-    return confirm(model.at(point), target, seed, points) if point else None
+    return confirm(model.member_at(point), target, seed, points) if point else None
 
 
 def seasonal_record(
@@ -187,6 +190,3 @@ def seasonal_record(
         start = diurnal_bounds["max"]["parameters"]
         maxima[case["name"]] = response_bound(family, target, "max", seed, points, start)
     return SeasonalRecord(keyhole=target["name"], reference=reference, maxima=maxima)
-
-
-seasonal = seasonal_record  # ALIAS

@@ -6,13 +6,13 @@ from itertools import groupby
 import numpy as np
 
 from ipbox.model.kernel import normal_mass
-from ipbox.orbit.depth import density_of, depth, unfound
-from ipbox.orbit.keyholes import gather
-from ipbox.orbit.records import Plan, PlanetImpact, Regression, ScanRecord
+from ipbox.orbit.depth import density_of, depth, unfound_probability
+from ipbox.orbit.keyholes import gather_keyholes
+from ipbox.orbit.records import NominalEncounter, Plan, PlanetImpact, ScanRecord
 from ipbox.results.findings import Coverage, OtherPlanet
 
 
-def coverage(plan: Plan, scans: Sequence[ScanRecord], encounter: Regression) -> Coverage:
+def coverage(plan: Plan, scans: Sequence[ScanRecord], encounter: NominalEncounter) -> Coverage:
     """Return the range, the depth and the work of a scan, and the estimate of what it missed.
 
     Parameters
@@ -30,8 +30,8 @@ def coverage(plan: Plan, scans: Sequence[ScanRecord], encounter: Regression) -> 
     low_km, high_km = parts[0]["zeta_km"][0], parts[-1]["zeta_km"][1]
     return Coverage(
         least_probability=depth(plan, density) if density else None,
-        keyholes=len(gather(scans, encounter, on_moon=False)),
-        ip_unfound=unfound(plan, density, scans, encounter) if density else None,
+        keyholes=len(gather_keyholes(scans, encounter, on_moon=False)),
+        ip_unfound=unfound_probability(plan, density, scans, encounter) if density else None,
         unmeasured=sum(len(scan["unmeasured"]) for scan in scans),
         outside=plan.get("outside"),
         low_km=low_km,
@@ -46,7 +46,9 @@ def coverage(plan: Plan, scans: Sequence[ScanRecord], encounter: Regression) -> 
     )
 
 
-def other_planets(scans: Sequence[ScanRecord], encounter: Regression) -> Iterator[OtherPlanet]:
+def other_planets(
+    scans: Sequence[ScanRecord], encounter: NominalEncounter
+) -> Iterator[OtherPlanet]:
     """Yield the scan's impacts on bodies other than the Earth and the Moon: one per body and year.
 
     The scan does not look for the edges of such an impact. It knows an inner stretch of the line,

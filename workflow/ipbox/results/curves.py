@@ -17,7 +17,7 @@ from ipbox.model.variables import UNBOUNDED, Variable
 from ipbox.quadrature.integral import conditionals, likelihood
 from ipbox.results.findings import Result, drawn_keyholes, maximiser, visible_rows
 from ipbox.search.records import SIGNS
-from ipbox.search.zeta_pbox import SLIT, curves, envelope
+from ipbox.search.zeta_pbox import PDF_WINDOW_SHARE, envelope, member_curves
 from ipbox.storage.files import Row, column, from_columns
 
 CURVE_POINTS = 301  # evenly spaced along an axis
@@ -103,7 +103,7 @@ def _density_axis(family: Model, name: str, members: Sequence[Variable]) -> Arra
     else:
         spans = [drawn.span(DRAWN_SDS) for drawn in everything]
         low, high = np.min(spans), np.max(spans)
-        kernels = [kernel for member in members for kernel, _ in member.active()]
+        kernels = [kernel for member in members for kernel, _ in member.active_kernels()]
         peaks = [np.linspace(*kernel.span(DRAWN_SDS), PEAK_POINTS) for kernel in kernels]
     x = np.concatenate([np.linspace(low, high, CURVE_POINTS), *peaks])
 
@@ -144,11 +144,11 @@ def zeta_members(drawn: Mapping[str, Model], pbox: Sequence[Row]) -> list[Row]:
     p-box, so it gets three times as many points.
     """
     offsets_km = _subdivided(column(visible_rows(pbox), "offset_km"), parts=3)
-    slit_km = SLIT * np.ptp(offsets_km)
+    slit_km = PDF_WINDOW_SHARE * np.ptp(offsets_km)
     rows = []
     for label, member in drawn.items():
         axes = {"zeta_km": offsets_km + member.origin_km, "offset_km": offsets_km}
-        rows += from_columns({"curve": label, **axes, **curves(member, offsets_km, slit_km)})
+        rows += from_columns({"curve": label, **axes, **member_curves(member, offsets_km, slit_km)})
     return rows
 
 
@@ -172,7 +172,7 @@ def a2_curves(family: Model) -> list[Row]:
 
     scores = np.linspace(-MEASUREMENT_SIGMAS, MEASUREMENT_SIGMAS, PEAK_POINTS)
     a2 = np.union1d(_subdivided(pbox_a2, parts=4), evidence.a2 + evidence.sigma * scores)
-    prior = curves(in_a2.reference(), a2, SLIT * np.ptp(a2))["pdf"]
+    prior = member_curves(in_a2.reference(), a2, PDF_WINDOW_SHARE * np.ptp(a2))["pdf"]
     likelihoods = np.exp(evidence.log_likelihood(a2))
     posterior = prior * likelihoods / likelihood(family.reference()) if has_spread else prior
     rows = []
@@ -200,10 +200,10 @@ def _statistics(edges: Array, masses: Array, when: str) -> Row:
 def variable_posteriors(reference: Model) -> tuple[list[Row], list[Row]]:
     """Return what the measured A2 does to each variable of the reference distribution.
 
-    `Model.measurement` poses the measurement as a keyhole. The gain of one of a variable's cells
-    (Eq. 9) is then proportional to the likelihood of the measurement, given that cell. By Bayes'
-    rule, the posterior is the cells' masses times their gains, normalised. The gains are smooth, so
-    they are interpolated onto cells that are fine enough for quantiles.
+    `Model.evidence_as_keyhole` poses the measurement as a keyhole. The gain of one of a variable's
+    cells (Eq. 9) is then proportional to the likelihood of the measurement, given that cell. By
+    Bayes' rule, the posterior is the cells' masses times their gains, normalised. The gains are
+    smooth, so they are interpolated onto cells that are fine enough for quantiles.
 
     Returns
     -------
@@ -213,7 +213,7 @@ def variable_posteriors(reference: Model) -> tuple[list[Row], list[Row]]:
         The rows of variable_posteriors.csv, for the variables that are not constant.
     """
     summaries, densities = [], []
-    by_variable = conditionals(*reference.measurement(), level=POSTERIOR_LEVEL)
+    by_variable = conditionals(*reference.evidence_as_keyhole(), level=POSTERIOR_LEVEL)
     for name, (edges, prior, gains) in by_variable.items():
         variable = reference.variables[name]
         if not variable.is_point:
@@ -237,6 +237,3 @@ def variable_posteriors(reference: Model) -> tuple[list[Row], list[Row]]:
         after = before * (np.interp(x, _middles(edges), gains) / mean_gain)
         densities += from_columns({"variable": name, "x": x, "before": before, "after": after})
     return summaries, densities
-
-
-members = drawn_members  # ALIAS

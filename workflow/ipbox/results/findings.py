@@ -381,10 +381,3 @@ def maximiser(parameters: Iterable[Row], keyhole: str, case: str) -> dict[str, d
         if (row["keyhole"], row["case"], row["bound"]) == (keyhole, case, "max"):
             member.setdefault(row["variable"], {})[row["parameter"]] = row["value"]
     return member
-
-
-with_samples = sampled_results  # ALIAS
-highest = ranking_probability  # ALIAS
-leading = drawn_keyholes  # ALIAS
-ranked = ranked_keyholes  # ALIAS
-visible = visible_rows  # ALIAS

@@ -58,7 +58,7 @@ def minor_hazards(family: Model, targets: Sequence[Target], case: str) -> Iterat
     reference does better, and the family and the evidence allow it, it is taken as the maximum.
     """
     weighted = family.for_hazard()
-    holds_reference = family.holds(family.reference())
+    holds_reference = family.contains(family.reference())
 
     def size(hazard: Hazard) -> float:
         """Return the weighted probability, by which hazards are compared."""
@@ -67,9 +67,9 @@ def minor_hazards(family: Model, targets: Sequence[Target], case: str) -> Iterat
     for cluster, span in clustered(family, targets):
         best_point, _ = optimise(weighted, span, SIGNS["max"])
         at_reference = by_quadrature(weighted.reference(), cluster)
-        at_best = by_quadrature(weighted.at(best_point), cluster)
+        at_best = by_quadrature(weighted.member_at(best_point), cluster)
         references = _hazards(family.reference(), cluster, at_reference)
-        maxima = _hazards(family.at(best_point), cluster, at_best)
+        maxima = _hazards(family.member_at(best_point), cluster, at_best)
         for target, reference, maximum in zip(cluster, references, maxima, strict=True):
             is_rival = holds_reference and fits_evidence(family, reference["weighted"])
             yield HazardRecord(

@@ -30,9 +30,9 @@ from ipbox.results.confirmation import NO_SAMPLES, bound, confirm, response_boun
 from ipbox.results.findings import Observations, Position, Sense, Spin, SpinStatus
 from ipbox.results.survey import ONE_BOX_BUDGET
 from ipbox.search.branch_and_bound import ceiling
-from ipbox.search.optimum import optimise
+from ipbox.search.landscape import likelihood_any_drift
+from ipbox.search.optimum import optimise, optimise_response
 from ipbox.search.records import SIGNS
-from ipbox.search.responses import likelihood, optimise_response
 
 CLEARING_SIGMAS = 5.0  # a position must lie so far from every keyhole
 PRECISIONS_LISTED = 6  # if the config names none
@@ -133,11 +133,11 @@ def _cut_to_side(kernel: Kernel, side: Interval) -> tuple[Kernel, Interval]:
     if overlap[0] >= overlap[1]:
         return kernel, (0.0, 0.0)
     if isinstance(kernel, Constant):  # each member is one value, on this side or on the other
-        return kernel.within(0, overlap), (0.0, 1.0)
+        return kernel.with_interval(0, overlap), (0.0, 1.0)
     edges = np.array(overlap)
     shares = [float(kernel.masses(edges, *member)[0]) for member in kernel.grid(SHARE_GRID)]
     if isinstance(kernel, Uniform) and not kernel.is_free:  # a bin becomes a narrower bin
-        return kernel.at(overlap), (shares[0], shares[0])
+        return kernel.member_at(overlap), (shares[0], shares[0])
     return replace(kernel, support=overlap), (min(shares), max(shares))
 
 
@@ -180,8 +180,11 @@ def _seasonal_start(diurnal: Model, seasonal: Model, windows: Windows) -> Point 
     """
     if not seasonal.evidence:
         return optimise(diurnal, windows, SIGNS["max"])[0]
-    likeliest = optimise_response(*seasonal.measurement(), SIGNS["max"])
-    is_allowed = likeliest is not None and likelihood(seasonal.at(likeliest)) >= seasonal.floor
+    likeliest = optimise_response(*seasonal.evidence_as_keyhole(), SIGNS["max"])
+    is_allowed = (
+        likeliest is not None
+        and likelihood_any_drift(seasonal.member_at(likeliest)) >= seasonal.floor
+    )
     return likeliest if is_allowed else None
 
 
@@ -203,7 +206,7 @@ def spin_outlook(
         return Spin(sense, SpinStatus.NOT_IN_FAMILY)
     diurnal = replace(family, variables=family.variables | {OBLIQUITY: obliquity})
     # Searches start from the reference too, so its obliquity must be a member of the new family.
-    central_obliquity = diurnal.at(diurnal.centre()).variables[OBLIQUITY]
+    central_obliquity = diurnal.member_at(diurnal.centre()).variables[OBLIQUITY]
     diurnal = replace(diurnal, references=diurnal.references | {OBLIQUITY: central_obliquity})
     seasonal = replace(diurnal, response=LinearTheory(diurnal.asteroid))
 

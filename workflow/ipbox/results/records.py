@@ -7,7 +7,7 @@ must open in every later release.
 
 from typing import NotRequired, TypedDict
 
-from ipbox.search.records import Ceiling, Confirmed, Integrated, SearchRun
+from ipbox.search.records import Confirmed, Integrated, ProvenCeiling, SearchRun
 
 
 class ReferenceRecord(Confirmed):
@@ -31,7 +31,7 @@ class SearchRecord(KeyholeAndCase):
     max: list[SearchRun]
 
 
-class CeilingRecord(KeyholeAndCase, Ceiling):
+class CeilingRecord(KeyholeAndCase, ProvenCeiling):
     """A case's ceiling under the paper's model: ceilings/KEYHOLE/CASE.json."""
 
 

@@ -14,8 +14,8 @@ from ipbox.model import hazard
 from ipbox.model.family import Model
 from ipbox.model.physics import DENSITY, DIAMETER, diameter_m
 from ipbox.model.settings import Settings
-from ipbox.orbit.keyholes import impactor_sigma, linear_ends
-from ipbox.orbit.records import Listed
+from ipbox.orbit.keyholes import impactor_sigma
+from ipbox.orbit.records import ListedKeyhole, linear_ends
 from ipbox.results.audit import (
     breach,
     checked_estimate,
@@ -81,7 +81,7 @@ def members_hazards(
     )
 
 
-def _orbit_risk(settings: Settings, listed: Listed, as_of: str) -> Risk:
+def _orbit_risk(settings: Settings, listed: ListedKeyhole, as_of: str) -> Risk:
     """Return the part of a keyhole's risk that needs no body: its time, speed and probability."""
     keyhole, solution = listed["keyhole"], settings["solution"]
     days_from_noon = keyhole["impact_jd"] - J2000_JD - noon(date.fromisoformat(as_of))
@@ -145,7 +145,7 @@ def _with_hazards(
 def risks(
     settings: Settings,
     solution: Solution,
-    scanned: Sequence[Listed],
+    scanned: Sequence[ListedKeyhole],
     hazards: Iterable[HazardRecord],
 ) -> list[Risk]:
     """Return the risk of each `scanned` keyhole, in the first case.
@@ -168,7 +168,3 @@ def risks(
             risk = _with_hazards(risk, speed_km_s, family, hazard_of.get(risk.keyhole))
         completed.append(risk)
     return completed
-
-
-from ipbox.results.hazard import keyhole_hazard as keyhole_hazard  # noqa: F401, E402, I001, RUF100  # ALIAS
-from ipbox.results.hazard import minor_hazards as minor_hazards  # noqa: F401, E402, I001, RUF100  # ALIAS

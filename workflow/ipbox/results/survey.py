@@ -84,7 +84,7 @@ def survey(model: Model, cases: Sequence[Case], targets: Sequence[Target]) -> Su
         for family in families.values():
             for sign in SIGNS.values():
                 point, _ = optimise(family, span, sign)
-                candidates.append((family, by_quadrature(family.at(point), cluster)))
+                candidates.append((family, by_quadrature(family.member_at(point), cluster)))
         if fits_evidence(model, references[0]):
             candidates.append((model.reference(), references))
 
@@ -93,15 +93,10 @@ def survey(model: Model, cases: Sequence[Case], targets: Sequence[Target]) -> Su
             surveyed["references"].append(cast(ReferenceRecord, reference))
             windows = model.windows(target["keyholes"])
             for case, family in families.items():
-                held = [records[index] for holder, records in candidates if family.holds(holder)]
+                held = [records[index] for holder, records in candidates if family.contains(holder)]
                 extremes = {which: _extreme(held, sign) for which, sign in SIGNS.items()}
                 proved = ceiling(family, windows, ONE_BOX_BUDGET, extremes["max"])
                 names = KeyholeAndCase(keyhole=target["name"], case=case)
                 surveyed["bounds"].append(cast(BoundsRecord, {**names, **extremes}))
                 surveyed["ceilings"].append({**names, **proved})
     return surveyed
-
-
-from ipbox.results.bounds import leading_keyholes as highest  # noqa: F401, E402, I001, RUF100  # ALIAS
-
-__all__ = ["highest"]  # ALIAS

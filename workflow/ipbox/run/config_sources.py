@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ipbox.errors import InputError
-from ipbox.inputs.layers import Source
+from ipbox.inputs.layers import ConfigSource
 from ipbox.sources import DEFAULT_CONFIG, study_folder
 
 
@@ -85,12 +85,12 @@ def _unexplained(config: object, explained: object) -> object:
     }
 
 
-def config_sources(run: Invocation) -> list[Source]:
+def config_sources(run: Invocation) -> list[ConfigSource]:
     """Return the files, settings and mappings that make the config. Later ones override earlier.
 
     Paths within the working folder are made relative, since messages show them.
     """
-    overlays: list[Source] = [*run.files, *run.settings]
+    overlays: list[ConfigSource] = [*run.files, *run.settings]
     try:
         from_python = _unexplained(run.config, run.explained)
     except KeyError:  # a module's config, which is not made of its parent's files

@@ -5,16 +5,16 @@ from dataclasses import replace
 from pathlib import Path
 
 from ipbox.errors import InputError
-from ipbox.inputs.layers import Layers, Source
-from ipbox.inputs.scenario import Scenario, load
+from ipbox.inputs.layers import ConfigSource, Layers
+from ipbox.inputs.scenario import STAND_IN_ENCOUNTER, Scenario, load
 from ipbox.model.family import Model
-from ipbox.search.zeta_pbox import offsets
+from ipbox.search.zeta_pbox import covering_offsets_km
 from ipbox.storage.files import read_record
 
 FIXED_KEYS = ("encounter", "keyholes")  # only a run of the workflow can change these
 
 
-def reopen(folder: Path, overlays: Sequence[Source]) -> Scenario:
+def reopen(folder: Path, overlays: Sequence[ConfigSource]) -> Scenario:
     """Return the scenario that is stored in `folder`, with the `overlays` laid over it.
 
     The stored settings pass through the same checks as any config. Raises InputError if the folder
@@ -45,8 +45,7 @@ def reopen(folder: Path, overlays: Sequence[Source]) -> Scenario:
     if solution:
         # An orbit's numbers need not lie within the limits of a config's. So harmless ones pass
         # the checks, and `on_line` puts the true ones back.
-        harmless = {"origin_km": 0, "km_per_a2": 1, "sigma_km": 1}
-        stored["encounter"] = {"year": encounter["year"], **harmless}
+        stored["encounter"] = {"year": encounter["year"], **STAND_IN_ENCOUNTER}
     scenario = load([stored, *overlays], keyholes=keyholes)
     scenario = replace(scenario, made_of=(str(path), *scenario.made_of[1:]))
     return scenario.on_line(encounter, encounter["year"], solution) if solution else scenario
@@ -61,7 +60,7 @@ def beyond_scan(folder: Path, family: Model) -> str | None:
     if not (parts := read_record(plan)["parts"] if plan.exists() else None):
         return None
     scanned_low, scanned_high = parts[0]["zeta_km"][0], parts[-1]["zeta_km"][1]
-    low, high = family.origin_km + offsets(family, 2)
+    low, high = family.origin_km + covering_offsets_km(family, 2)
     if scanned_low <= low and high <= scanned_high:
         return None
     return (

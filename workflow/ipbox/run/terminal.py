@@ -11,7 +11,8 @@ from typing import Any, TextIO
 
 from ipbox.inputs.scenario import Scenario
 from ipbox.paper import published
-from ipbox.report.answer import Findings, printed
+from ipbox.report.facts import Findings
+from ipbox.report.page import terminal_summary
 from ipbox.results.findings import Coverage, Result, read_findings
 
 HIDDEN_EVENTS = (
@@ -50,7 +51,7 @@ def closing_words(scenario: Scenario, study: Path, jobs: Collection[str]) -> str
     if not isinstance(config.keyholes, str) and (study / "findings/scan.json").exists():
         (scan,) = read_findings(study / "findings/scan.json", Coverage)
     answer = Findings(results, config.asteroid.eccentricity, scan, as_of=config.as_of)
-    lines = printed(answer, published.notes(scenario.settings))
+    lines = terminal_summary(answer, published.notes(scenario.settings))
     made = ["summary.html", "tables", "figures"] if "tables.summary" in jobs else ["tables"]
     paths = [f"  {study / name}" for name in made]
     return "\n".join(["", *lines, "", "The results are in", *paths, ""])

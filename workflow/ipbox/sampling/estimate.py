@@ -76,9 +76,6 @@ def rows_with_role(rows: Mapping[str, Array], normalising: bool) -> Mapping[str,
     return {name: column[has_role] for name, column in rows.items()}
 
 
-with_role = rows_with_role  # ALIAS
-
-
 def log_weights(model: Model, rows: Mapping[str, Array]) -> Array:
     """Return the part of each row's log term that all members share.
 

@@ -77,9 +77,6 @@ def solvable_pivots(model: Model, pivots: Iterable[str] = PIVOTS) -> list[str]:
     return [name for name in pivots if name in names]
 
 
-solvable = solvable_pivots  # ALIAS
-
-
 def branch_count(model: Model, pivot: str) -> int:
     """Return the number of *branches*: ranges of the pivot on which the drift is monotonic.
 

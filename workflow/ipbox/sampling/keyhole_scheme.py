@@ -353,9 +353,6 @@ def with_normalising_rows(
         yield _concatenate(parts)
 
 
-normalised = with_normalising_rows  # ALIAS
-
-
 def _tabulate_f(model: Model, evidence: Evidence, window: Interval) -> tuple[Array, Array]:
     """Return cell edges in the drift, in km, and log f = log(L h) in the middle of each cell.
 

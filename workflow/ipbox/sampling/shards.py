@@ -37,8 +37,6 @@ COLUMN_UNITS = {
 # The keys of the metadata that say how a search shard was drawn, and each one's word in a message.
 DRAWN_WITH = {"seed": "seed", "model": "scenario", "target": "keyhole", "sampling": "sampling"}
 
-ORIGIN = DRAWN_WITH  # ALIAS
-
 
 def write_shard(
     path: str | Path, replicates: Iterable[Mapping[str, Array]], about: Mapping[str, object]

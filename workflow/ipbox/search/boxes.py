@@ -92,7 +92,7 @@ def corners(family: Model) -> list[Model]:
         room = MOST_BOX_CORNERS // len(families)
         if len(variable.kernels) > 1 and (vertices := variable.vertices(room)):
             held = [tuple((weight, weight) for weight in vertex) for vertex in vertices]
-            families = [part.changed(name, weights=w) for part in families for w in held]
+            families = [part.with_variable(name, weights=w) for part in families for w in held]
     return families
 
 
@@ -108,11 +108,13 @@ def halves(family: Model, axis: BoxAxis) -> list[Model]:
     if parameter is not None:
         before, after = variable.kernels[:k], variable.kernels[k + 1 :]
         parts = variable.kernels[k].halves(parameter)
-        return [family.changed(name, kernels=(*before, part, *after)) for part in parts]
+        return [family.with_variable(name, kernels=(*before, part, *after)) for part in parts]
     low, high = variable.weight_ranges()[k]
     middle = (low + high) / 2
     return [
-        family.changed(name, weights=(*variable.weights[:k], ends, *variable.weights[k + 1 :]))
+        family.with_variable(
+            name, weights=(*variable.weights[:k], ends, *variable.weights[k + 1 :])
+        )
         for ends in ((low, middle), (middle, high))
     ]
 
@@ -238,7 +240,7 @@ class Bounder:
     def _is_near_cut(self, corner: Model) -> bool:
         """Guess, from its central member, whether the evidence rules out some of a corner."""
         self.spent += LIKELIHOOD_COST
-        return likelihood(corner.at(corner.centre()), rough=True) < NEAR_FLOOR * corner.floor
+        return likelihood(corner.member_at(corner.centre()), rough=True) < NEAR_FLOOR * corner.floor
 
     def _at_lower_level(self, box: FamilyBox) -> tuple[CornerBound, float]:
         """Return the best bound at up to three lower levels, and its level's share below the goal.

@@ -20,7 +20,7 @@ from ipbox.quadrature.integral import integrate, likelihood
 from ipbox.quadrature.thresholds import NEGLIGIBLE_IP, SMALLEST_IP
 from ipbox.search.boxes import Bounder, BoxAxis, FamilyBox, axis_lengths, halves
 from ipbox.search.optimum import optimise
-from ipbox.search.records import Ceiling, Confirmed
+from ipbox.search.records import Confirmed, ProvenCeiling
 from ipbox.storage.progress import Progress
 
 # The goal's share above the best member: the first until so much is spent, and then the second.
@@ -49,7 +49,7 @@ class Branching:
         self._family, self._windows, self._budget = family, windows, budget
         self.spent = 0.0
         self.best_ip = 0.0
-        self.best_member = family.at(family.centre())
+        self.best_member = family.member_at(family.centre())
         if best:
             self.best_ip = max(best["quadrature"]["value"] - best["quadrature"]["error"], 0.0)
             self.best_member = family.member(best["parameters"])
@@ -72,7 +72,7 @@ class Branching:
         Its error is subtracted, so that the goal is not set too high. Under evidence, a member
         that misses the floor by more than the margin AT_CUT is ruled out, and does not count.
         """
-        member = part.at(optimise(part, self._windows, 1)[0])
+        member = part.member_at(optimise(part, self._windows, 1)[0])
         integral = integrate(member, self._windows)
         self.spent += SEARCH_COST
         least_ip = integral.value - integral.error
@@ -207,7 +207,7 @@ class Branching:
 
 def ceiling(
     family: Model, windows: Windows, budget: float, best: Confirmed | None = None
-) -> Ceiling:
+) -> ProvenCeiling:
     """Return a probability that no member of the family exceeds, and the best member met.
 
     Parameters

@@ -210,6 +210,3 @@ def cluster_centres(points: Vector, distance: float) -> Vector:
 def _distances(first: Vector, second: Vector) -> Vector:
     """Return the matrix of distances from each row of `first` to each row of `second`."""
     return np.asarray(np.linalg.norm(first[:, None] - second, axis=-1))
-
-
-Settings = IdeaSettings  # ALIAS

@@ -23,23 +23,23 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from ipbox.model.family import SLIT, Model, Point, Windows
+from ipbox.model.family import EVIDENCE_SLIT, Model, Point, Windows
 from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.model.response import SURFACE
 from ipbox.model.spread import narrowest_spread, smearing
 from ipbox.quadrature.grid import Chances, Grid
 from ipbox.quadrature.integral import (
-    ROUGH,
-    SMALLEST,
+    MOST_ROUGHNESS,
     Integral,
     integrate,
     integrate_all,
     likelihood,
     roughness,
-    shifted,
+    shifted_probabilities,
 )
 from ipbox.quadrature.response import BodyLattice, Strata, body_step, integrate_response
 from ipbox.quadrature.terms import SIDES
+from ipbox.quadrature.thresholds import SMALLEST_IP
 from ipbox.sampling.points import sobol, stream
 from ipbox.search.ranking import AS_GOOD_AS_ZERO, ScoredPoint, Scores, best_of, best_ratio_weights
 
@@ -165,7 +165,9 @@ DRIFT_BLUR = 2e-3  # the share by which a member's value may differ on a lattice
 SLIGHT_SMEARING = 0.05  # of the narrowest member's sd: smearing a constant by less moves no optimum
 TYPICAL_SDS = 2  # from a member's middle to a keyhole
 SHARP_STEPS_PER_SD = 8  # with so many, a lattice shows each targeted member as it is
-NEAR_FLOOR = 0.02  # a rough likelihood within this share of the floor may lie on either side of it
+UNDECIDED_NEAR_FLOOR = (
+    0.02  # a rough likelihood within this share of the floor may lie on either side of it
+)
 LIKELIHOOD_SLACK = 0.999  # of the floor: a member may lie so far below it, for its integral's error
 
 KernelKey = tuple[str, int]  # a variable's name, and the index of one of its kernels
@@ -179,7 +181,7 @@ def _kernel_masses(grid: Grid, kernel: KernelKey, places: Array) -> Array:
     model, (name, index) = grid.model, kernel
     units = np.zeros((len(places), model.dimension))
     units[:, _axes(model, kernel)] = places
-    parameters = [values[:, None] for values in model.values(name, index, units)]
+    parameters = [values[:, None] for values in model.kernel_parameters(name, index, units)]
     return model.variables[name].kernels[index].masses(grid.edges[name], *parameters)
 
 
@@ -469,7 +471,9 @@ class DriftLandscape(Landscape):
         """Whether the member's probability changes smoothly as its drift moves by a few nodes."""
         masses = _mixed(self._lattice.masses_by_kernel(point), point)
         distributions = self._lattice.grid.distributions(masses, masses[OBLIQUITY][None])
-        return bool(roughness(shifted(distributions, self._chances)) <= ROUGH)
+        return bool(
+            roughness(shifted_probabilities(distributions, self._chances)) <= MOST_ROUGHNESS
+        )
 
     def may_blur_targeted(self) -> bool:
         """Whether the step, or the smearing of a free constant, is wide beside a narrow member."""
@@ -488,16 +492,16 @@ class DriftLandscape(Landscape):
 
     def score_alone(self, point: Point) -> ScoredPoint:
         """Score a member by the rough quadrature, on a lattice that is built for it alone."""
-        member, floor = self.model.at(point), self.model.floor
+        member, floor = self.model.member_at(point), self.model.floor
         member_likelihood = likelihood(member, rough=True)
-        if abs(member_likelihood - floor) < NEAR_FLOOR * floor:
+        if abs(member_likelihood - floor) < UNDECIDED_NEAR_FLOOR * floor:
             member_likelihood = likelihood(member)
         if member_likelihood < LIKELIHOOD_SLACK * floor:
             # Its probability would not count, so it is not integrated.
             return ScoredPoint(point, np.nan, fit=member_likelihood / floor)
         (integral,) = integrate_all(member, [self.windows], rough=True)
         # A 0 with an error has only underflowed, and ranks above a hit that is impossible.
-        least = SMALLEST if integral.error else AS_GOOD_AS_ZERO
+        least = SMALLEST_IP if integral.error else AS_GOOD_AS_ZERO
         return ScoredPoint(point, integral.value or least)
 
 
@@ -548,7 +552,11 @@ def likelihood_any_drift(member: Model) -> float:
 
     The measurement is integrated as a narrow keyhole, whose probability is E[L] times SLIT.
     """
-    return integrate_any_drift(*member.measurement()).value / SLIT if member.evidence else 1.0
+    return (
+        integrate_any_drift(*member.evidence_as_keyhole()).value / EVIDENCE_SLIT
+        if member.evidence
+        else 1.0
+    )
 
 
 class ResponseLandscape(Landscape):
@@ -573,7 +581,9 @@ class ResponseLandscape(Landscape):
         wanted = POINTS_PER_KERNEL * 2 ** (most_kernels - 1).bit_length()  # a power of 2
         count = int(np.clip(wanted, FEWEST_SEARCH_POINTS, MOST_SEARCH_POINTS))
         cube = sobol(count, len(SURFACE), stream(0, "surface search"))
-        self._strata = {n: Strata.of(model.variables[n], cube[:, i]) for i, n in enumerate(SURFACE)}
+        self._strata = {
+            n: Strata.from_uniform(model.variables[n], cube[:, i]) for i, n in enumerate(SURFACE)
+        }
         self._variable_axes = {
             name: [axis for k in range(len(variable.kernels)) for axis in _axes(model, (name, k))]
             for name, variable in model.variables.items()
@@ -592,9 +602,11 @@ class ResponseLandscape(Landscape):
         """
         variable, unit = self.model.variables[name], np.zeros(self.model.dimension)
         unit[self._variable_axes[name]] = place
-        parameters = [self.model.values(name, k, unit) for k in range(len(variable.kernels))]
+        parameters = [
+            self.model.kernel_parameters(name, k, unit) for k in range(len(variable.kernels))
+        ]
         if name in SURFACE:
-            return self._strata[name].values(variable, variable.at(parameters, []))
+            return self._strata[name].values(variable, variable.member_at(parameters, []))
         edges, kernels = (
             self._body.terms[name].edges,
             zip(variable.kernels, parameters, strict=True),
@@ -701,13 +713,13 @@ class ResponseLandscape(Landscape):
 
     def score_alone(self, point: Point) -> ScoredPoint:
         """Score a member by the full quadrature, as it would be reported."""
-        member = self.model.at(point)
+        member = self.model.member_at(point)
         member_likelihood = likelihood_any_drift(member)
         hits = member_likelihood * integrate_any_drift(member, self.windows).value
         return ScoredPoint.from_sums(point, np.array([hits, member_likelihood]), self.model.floor)
 
     def score_alone_quickly(self, point: Point) -> ScoredPoint:
         """Score a member on the landscape of a family that holds no other."""
-        member = self.model.at(point)
+        member = self.model.member_at(point)
         sums = ResponseLandscape(member, self.windows).sums(member.centre())
         return ScoredPoint.from_sums(point, sums, QUICK_FLOOR_MARGIN * self.model.floor)

@@ -19,7 +19,7 @@ from scipy.optimize import LinearConstraint, minimize
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.physics import Array
 from ipbox.model.spread import narrowest_spread, travels
-from ipbox.quadrature.integral import SMALLEST
+from ipbox.quadrature.thresholds import SMALLEST_IP
 from ipbox.search.landscape import AIM_OVER_FLOOR, AIM_SLACK, Landscape, point_key
 from ipbox.search.ranking import ScoredPoint, best_of
 from ipbox.search.targeting import heaviest_kernels, location_axes, middle_drift_km, retargeted
@@ -49,7 +49,7 @@ def _climb(landscape: Landscape, swept_from: Point, best: ScoredPoint, sign: int
     gives SLSQP nothing to follow, so it is only swept again.
     """
     for _ in range(MOST_LOCAL_ROUNDS):
-        if sign < 0 and not best.is_ruled_out and best.probability <= SMALLEST:
+        if sign < 0 and not best.is_ruled_out and best.probability <= SMALLEST_IP:
             break
         moved = slsqp(landscape, best.point, sign) if best.has_slope else best.point
         if point_key(moved) == point_key(swept_from):
@@ -90,7 +90,7 @@ def slsqp(landscape: Landscape, start: Point, sign: int) -> Point:
     @lru_cache(maxsize=1)
     def sums_at(*vector: float) -> Array:
         """Return the hits and the likelihood, raised so that both have a logarithm."""
-        return np.maximum(landscape.sums(point_at(np.array(vector))), SMALLEST)
+        return np.maximum(landscape.sums(point_at(np.array(vector))), SMALLEST_IP)
 
     @lru_cache(maxsize=1)
     def log_slopes_at(*vector: float) -> Array:
@@ -105,7 +105,7 @@ def slsqp(landscape: Landscape, start: Point, sign: int) -> Point:
         """Return -sign * log(probability) from the logarithms of the sums; or so its gradient."""
         return -sign * (logs[..., 0] - logs[..., 1])
 
-    log_floor = np.log(max(AIM_OVER_FLOOR * model.floor, SMALLEST)) + AIM_SLACK
+    log_floor = np.log(max(AIM_OVER_FLOOR * model.floor, SMALLEST_IP)) + AIM_SLACK
     above_floor = {
         "type": "ineq",
         "fun": lambda vector: np.log(sums_at(*vector))[1] - log_floor,
@@ -185,7 +185,7 @@ def _first_moves(model: Model, windows: Windows, point: Point) -> list[_Move]:
     """
     heaviest = heaviest_kernels(point)
     can_restore = len(location_axes(model, heaviest)) > 1
-    spread, travel = narrowest_spread(model.at(point), windows), travels(model)
+    spread, travel = narrowest_spread(model.member_at(point), windows), travels(model)
     moves = []
     for (name, kernel), slots in model.free.items():
         for _, axis in slots if point.weights[name][kernel] > 0 else []:

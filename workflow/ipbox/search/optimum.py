@@ -19,8 +19,9 @@ import numpy as np
 
 from ipbox.errors import InputError
 from ipbox.model.family import Model, Point, Windows
-from ipbox.model.physics import DENSITY, DIAMETER, FACTOR, INERTIA, OBLIQUITY
-from ipbox.quadrature.integral import LEAST_SOUGHT, SMALLEST, likelihood
+from ipbox.model.physics import DENSITY, DIAMETER, INERTIA, MODEL_FACTOR, OBLIQUITY
+from ipbox.quadrature.integral import likelihood
+from ipbox.quadrature.thresholds import LEAST_SOUGHT, SMALLEST_IP
 from ipbox.search.landscape import (
     DriftLandscape,
     Landscape,
@@ -140,7 +141,7 @@ def _shortfall(end: ScoredPoint, best: ScoredPoint) -> float:
     """Return the probabilities' gap as a share of the greater one; 1 if `end` is ruled out."""
     if end.is_ruled_out:
         return 1.0
-    greater = max(end.probability, best.probability, SMALLEST)
+    greater = max(end.probability, best.probability, SMALLEST_IP)
     return abs(end.probability - best.probability) / greater
 
 
@@ -178,7 +179,9 @@ def _inside_cut(landscape: Landscape, optimum: ScoredPoint, sign: int) -> Scored
     """
     family = landscape.model
     for _ in range(MOST_CUT_ROUNDS if family.evidence else 0):
-        lacking = family.floor / max(likelihood_any_drift(family.at(optimum.point)), SMALLEST)
+        lacking = family.floor / max(
+            likelihood_any_drift(family.member_at(optimum.point)), SMALLEST_IP
+        )
         if not 1 < lacking < 2:
             break
         landscape = landscape.with_floor(landscape.cut_margin * lacking * landscape.model.floor)
@@ -215,12 +218,12 @@ def likeliest_point(model: Model) -> Point:
     E[L] is in proportion to the probability of a narrow keyhole at the measured drift, blurred by
     the measurement's error. So this is an ordinary search for a maximum.
     """
-    return optimise(*model.measurement(), 1)[0] if model.evidence else model.centre()
+    return optimise(*model.evidence_as_keyhole(), 1)[0] if model.evidence else model.centre()
 
 
 def likeliest(family: Model) -> LikelihoodRecord:
     """Return the family's greatest E[L] and the member that has it. Without evidence it is 1."""
-    member = family.at(likeliest_point(family))
+    member = family.member_at(likeliest_point(family))
     return {"greatest": likelihood(member), "parameters": member.named_values()}
 
 
@@ -244,7 +247,7 @@ def checked_likeliest(family: Model, cases: dict[str, list[str]]) -> LikelihoodR
     member_sd = np.ptp(family.asteroid.a2_range(member.box(1))) / 2  # of A2, roughly
     if record["greatest"] < CONFLICTING_FIT * sigma / np.hypot(sigma, member_sd):
         raise _conflict_error(family, "the whole family")
-    family = family.given(record["greatest"])
+    family = family.with_greatest_likelihood(record["greatest"])
     for name, fixed in cases.items():
         if fixed and not is_allowed(family.fix(fixed)):
             raise _conflict_error(family.fix(fixed), f"the case {name!r}")
@@ -265,7 +268,7 @@ def _conflict_error(family: Model, subject: str) -> InputError:
     if max(a2 * low, a2 * high) <= 0:
         advice = f"let {OBLIQUITY} have the other sign"
     elif abs(a2) > max(-low, high) / 2:
-        advice = f"allow a smaller {DIAMETER} or {DENSITY}, or a {FACTOR} above 1"
+        advice = f"allow a smaller {DIAMETER} or {DENSITY}, or a {MODEL_FACTOR} above 1"
     else:
         advice = f"allow a larger {DIAMETER} or {DENSITY}, or widen {OBLIQUITY} or {INERTIA}"
     return InputError(

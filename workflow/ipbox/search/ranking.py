@@ -16,7 +16,7 @@ from typing import Self
 
 import numpy as np
 
-from ipbox.model.family import Point, ratio
+from ipbox.model.family import Point, safe_ratio
 from ipbox.model.physics import Array
 from ipbox.model.variables import Variable
 from ipbox.quadrature.thresholds import FAR_TAIL, LEAST_SOUGHT, SMALLEST_IP
@@ -106,8 +106,10 @@ class Scores:
     @classmethod
     def from_sums(cls, hits: Array, likelihoods: Array, floor: float) -> Self:
         """Score each member from its two sums, by Eq. 11."""
-        probabilities = np.maximum(ratio(hits, likelihoods), AS_GOOD_AS_ZERO)
-        return cls(probabilities, np.where(likelihoods >= floor, 1.0, ratio(likelihoods, floor)))
+        probabilities = np.maximum(safe_ratio(hits, likelihoods), AS_GOOD_AS_ZERO)
+        return cls(
+            probabilities, np.where(likelihoods >= floor, 1.0, safe_ratio(likelihoods, floor))
+        )
 
     @property
     def are_ruled_out(self) -> Array:
@@ -218,7 +220,7 @@ def _best_corner(
     """
     best = start
     for _ in range(MOST_CORNER_STEPS):
-        probability = ratio(_dot(best, hits), _dot(best, likelihoods))
+        probability = safe_ratio(_dot(best, hits), _dot(best, likelihoods))
         gains = sign * (hits - probability * likelihoods)
         corner = variable.best_weights(gains)
         rounding = LEAST_CORNER_GAIN * probability * _dot(corner, likelihoods)

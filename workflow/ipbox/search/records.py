@@ -7,6 +7,8 @@ from typing import Literal, NotRequired, TypedDict
 
 from ipbox.model.family import Parameters
 
+MOST_ROWS = 2**19  # of samples that IDEA's objective keeps; the rules' time limits need it too
+
 Which = Literal["min", "max"]
 SIGNS: dict[Which, int] = {"min": -1, "max": 1}  # a search maximises sign * probability
 
@@ -76,6 +78,3 @@ class ProvenCeiling(TypedDict):
     parameters: Parameters  # of that member
     boxes: int
     spent: int  # of the budget
-
-
-Ceiling = ProvenCeiling  # ALIAS

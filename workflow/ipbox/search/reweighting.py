@@ -26,9 +26,8 @@ from ipbox.model.physics import OBLIQUITY, Array
 from ipbox.sampling.estimate import log_weights
 from ipbox.search.idea import IdeaSettings, minimise
 from ipbox.search.ranking import AS_GOOD_AS_ZERO, Scores, best_ratio_weights
-from ipbox.search.records import SampledOptimum, SearchRun
+from ipbox.search.records import MOST_ROWS, SampledOptimum, SearchRun
 
-MOST_ROWS = 2**19  # that a search keeps
 BLOCK_VALUES = 2**17  # rows times members; half a megabyte, which stays in the cache
 FLOAT32_LIMIT = 1e4  # larger terms of a log density would cancel with an error above 0.1%
 SUBNORMAL_MARGIN = 5  # terms stay this far above the logarithm at which arithmetic gets slow
@@ -204,7 +203,7 @@ class Reweighter:
         plain: list[PlainKernel] = []
         for name, index in zip(self._varying, kernel_indices, strict=True):
             kernel = self.model.variables[name].kernels[index]
-            parameters = self.model.values(name, index, units)
+            parameters = self.model.kernel_parameters(name, index, units)
             if not isinstance(kernel, Gaussian):
                 plain.append((kernel, self._plain_values[name], [p[:, None] for p in parameters]))
                 continue
@@ -384,8 +383,3 @@ def end_point(record: SearchRun) -> Point:
     """Return the member at which a stored run of IDEA ended."""
     weights = {name: np.array(values) for name, values in record["weights"].items()}
     return Point(np.array(record["unit"]), weights)
-
-
-SETTINGS = IDEA_SETTINGS  # ALIAS
-search = run_idea  # ALIAS
-optimum = end_point  # ALIAS

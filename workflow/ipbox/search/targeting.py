@@ -38,7 +38,9 @@ def middle_drift_km(model: Model, units: Array, kernels: KernelChoice) -> Array:
     `units` is one point of the unit box, or has one in each row.
     """
     middles = {
-        name: model.variables[name].kernels[index].middle(*model.values(name, index, units))
+        name: model.variables[name]
+        .kernels[index]
+        .middle(*model.kernel_parameters(name, index, units))
         for name, index in kernels.items()
     }
     return model.drift_km(middles)

@@ -85,7 +85,7 @@ def envelope(
             column = _rough_probabilities(model, points, windows)
             for row in careful_rows:
                 point, _ = optimise(model, windows[row], sign, [points[row]])
-                column[row] = integrate(model.at(point), windows[row]).value
+                column[row] = integrate(model.member_at(point), windows[row]).value
             table[f"{kind}_{which}"] = column / (width_km if kind == "pdf" else 1)
     # Every cdf rises, so what a member reaches at one zeta also bounds the p-box to one side of it.
     table["cdf_max"] = np.maximum.accumulate(table["cdf_max"])
@@ -178,7 +178,7 @@ def _rough_probabilities(model: Model, points: Sequence[Point], events: Sequence
         rows_by_member[point_key(point)].append(row)
     probabilities = np.empty(len(points))
     for rows in rows_by_member.values():
-        member = model.at(points[rows[0]])
+        member = model.member_at(points[rows[0]])
         integrals = integrate_all(member, [events[row] for row in rows], rough=True)
         probabilities[rows] = [integral.value for integral in integrals]
     return probabilities
@@ -228,6 +228,8 @@ def _covering_offsets_km(masses: _PoolMasses, count: int) -> Array:
     last_km = _start_of_tail_km(lambda km: masses.between(km, np.inf), low_km, high_km)
     margin_km = RANGE_MARGIN * (last_km - first_km)
     edges_km = np.linspace(first_km - margin_km, last_km + margin_km, PACING_EDGES)
+    if count == 2:  # only the ends, which the pacing would leave where they are
+        return edges_km[[0, -1]]
     mass = np.cumsum([0, *(masses.between(*cell) for cell in pairwise(edges_km))])
     pace = np.linspace(0, 1, len(edges_km)) + 2 * mass / mass[-1]
     return np.asarray(np.interp(np.linspace(pace[0], pace[-1], count), pace, edges_km))
@@ -247,8 +249,3 @@ def _start_of_tail_km(
         else:
             inside_km = middle_km
     return outside_km
-
-
-SLIT = PDF_WINDOW_SHARE  # ALIAS
-curves = member_curves  # ALIAS
-offsets = covering_offsets_km  # ALIAS
