@@ -11,7 +11,7 @@ import numpy as np
 
 from ipbox.ceiling.model_error import ModelError
 from ipbox.model.family import Model, Windows
-from ipbox.model.physics import INERTIA, OBLIQUITY, Array, Asteroid, Values
+from ipbox.model.physics import COS_OBLIQUITY, INERTIA, Array, Asteroid, Values
 from ipbox.model.response import POLE_TERM, LinearTheory, Response
 from ipbox.quadrature.response import BodyLattice, body_step
 from ipbox.report.table import Table
@@ -30,7 +30,7 @@ TRIED = np.linspace(0, 1, 33)[:, None]  # places across the band
 
 def in_band(asteroid: Asteroid, factor: float, values: Values, choices: Array) -> Array:
     """Eq. P3 written out, with its three choices from -1 to 1."""
-    (d, s), c = LinearTheory(asteroid).terms(values), values[OBLIQUITY]
+    (d, s), c = LinearTheory(asteroid).terms(values), values[COS_OBLIQUITY]
     across = POLE_TERM * asteroid.eccentricity**2 * d * choices[2] - factor ** choices[1] * s
     return np.asarray(factor ** choices[0] * d * c + across * (1 - c**2))
 
@@ -41,7 +41,7 @@ def random_response(asteroid: Asteroid, factor: float, rng: np.random.Generator)
     rates = rng.normal(0, 4, (3, 2)) * (rng.random((3, 1)) < 0.5)
 
     def response(values: Values) -> Array:
-        waves = np.sin(phases + rates @ np.array([values[OBLIQUITY], values[INERTIA]]))
+        waves = np.sin(phases + rates @ np.array([values[COS_OBLIQUITY], values[INERTIA]]))
         return in_band(asteroid, factor, values, np.clip(3 * waves, -1, 1))
 
     return response

@@ -7,7 +7,7 @@ import numpy as np
 
 from ipbox.inputs.scenario import load
 from ipbox.model.family import Evidence, Model, Point, Windows
-from ipbox.model.physics import OBLIQUITY
+from ipbox.model.physics import COS_OBLIQUITY
 from ipbox.model.settings import Entry, Keyhole, Target
 from ipbox.search.optimum import likeliest
 from ipbox.sources import study_folder
@@ -69,9 +69,9 @@ def _variables(rng: np.random.Generator) -> dict[str, Entry]:
         variables[name] = entry | {"support": support}
     if rng.random() < 0.4:
         bins = random_weights(rng, int(rng.integers(1, 6)), "frequencies")
-        return variables | {OBLIQUITY: {"family": "bins", **bins}}
+        return variables | {COS_OBLIQUITY: {"family": "bins", **bins}}
     kernel = _kernel(rng, -1.0, 0.3, ["normal", "uniform", "constant"])
-    return variables | {OBLIQUITY: {**kernel, "support": (-1, 1)}}
+    return variables | {COS_OBLIQUITY: {**kernel, "support": (-1, 1)}}
 
 
 def narrow_scenario(seed: int) -> tuple[Model, Target, Windows, np.random.Generator]:

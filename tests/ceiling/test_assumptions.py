@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from ipbox.ceiling.distribution_free import DistributionFree
 from ipbox.ceiling.pbox import SLICE_MASSES, SLICE_SCORES, any_dependence_pbox, variable_pbox
-from ipbox.model.physics import OBLIQUITY
+from ipbox.model.physics import COS_OBLIQUITY
 from ipbox.quadrature.integral import integrate, likelihood
 from scenarios import narrow_scenario, random_point, with_evidence
 from support import CONSTANTS, KEYHOLES, MEANS, around, model
@@ -46,7 +46,7 @@ def shapes(low, high, rng):
 
 def drifts(family, columns):
     """The drift in km at cos(gamma) = 1, for each row of the other variables."""
-    return family.drift_km(columns | {OBLIQUITY: 1.0})
+    return family.drift_km(columns | {COS_OBLIQUITY: 1.0})
 
 
 def coupled(family, columns, kind, rng):
@@ -95,7 +95,7 @@ def test_no_distribution_inside_the_pboxes_passes(seed, evidence):
     shape, free = DistributionFree(family).ceilings(windows)
     assert 0 <= shape <= free <= 1
     boxes, tried = inner_pboxes(family, rng), 0
-    del boxes[OBLIQUITY]
+    del boxes[COS_OBLIQUITY]
     for kind in ["independent", "comonotone", "countermonotone", "rearranged"] * 6:
         member = family.member_at(random_point(family, rng))
         if kind == "independent" and likelihood(member, rough=True) > family.floor:
@@ -103,7 +103,7 @@ def test_no_distribution_inside_the_pboxes_passes(seed, evidence):
             assert integral.value - 3 * integral.error <= shape
         columns = {n: shapes(*box, rng)[rng.integers(5)] for n, box in boxes.items()}
         full_km = drifts(family, coupled(family, columns, kind, rng))
-        obliquity = rng.choice(quantiles(member.variables[OBLIQUITY]), (POINTS, 4))
+        obliquity = rng.choice(quantiles(member.variables[COS_OBLIQUITY]), (POINTS, 4))
         ip, error, mean = probability(family, obliquity, full_km, windows)
         if mean > 1.2 * family.floor:
             tried += 1
@@ -118,7 +118,7 @@ def test_the_pboxes_hold_the_members_and_every_coupling(seed):
         inner_pboxes(family, rng),
         np.searchsorted(SLICE_SCORES, stats.norm.ppf(SHARES)) - 1,
     )
-    del boxes[OBLIQUITY]
+    del boxes[COS_OBLIQUITY]
     for name, (low, high) in boxes.items():
         pbox = variable_pbox(family.variables[name])
         slack = 1e-4 * (high[-1] - low[0])

@@ -5,7 +5,7 @@ import pytest
 
 import measured_drifts
 from ipbox.inputs import starter
-from ipbox.model.physics import DIAMETER, OBLIQUITY, PERIOD, diameter_m
+from ipbox.model.physics import COS_OBLIQUITY, DIAMETER, PERIOD, diameter_m
 from support import needs_files
 
 
@@ -26,7 +26,9 @@ def test_the_reference_follows_the_population():
     assert (albedos.mean(), albedos.std()) == pytest.approx(moments, rel=0.005)
     expected = np.log(diameter_m(22, 1) / albedos**0.5).mean()
     assert mean(variables[DIAMETER], np.log) == pytest.approx(expected, abs=0.05)
-    assert mean(variables[OBLIQUITY], lambda x: x < 0) == pytest.approx(0.5368 + 0.1544, abs=0.002)
+    assert mean(variables[COS_OBLIQUITY], lambda x: x < 0) == pytest.approx(
+        0.5368 + 0.1544, abs=0.002
+    )
 
 
 def test_only_a_small_body_may_turn_in_twenty_minutes():

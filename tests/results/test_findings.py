@@ -55,7 +55,7 @@ def test_a_damaged_finding_is_refused(tmp_path, damage):
     [
         (
             ["results.findings", "results.bounds", "results.risk", "report.rows"],
-            {"scipy", "pydantic"},
+            {"scipy.special", "scipy.sparse", "pydantic"},
         ),
         (
             ["results.coverage", "paper.comparison"],

@@ -19,7 +19,7 @@ from benchmarks.setting import (
     windows,
 )
 from ipbox.model.family import Model, Point
-from ipbox.model.physics import OBLIQUITY, Array
+from ipbox.model.physics import COS_OBLIQUITY, Array
 from ipbox.quadrature.integral import integrate, integrate_all
 from ipbox.report.table import Table
 from ipbox.search.landscape import DriftLandscape
@@ -51,7 +51,7 @@ def _plain_monte_carlo(keyhole: str, count: int = 10**6) -> float:
     member, rng, values = FAMILY.reference(), np.random.default_rng(0), {}
     for name, variable in member.variables.items():
         kernel = variable.kernels[0]
-        if name == OBLIQUITY:
+        if name == COS_OBLIQUITY:
             cdf = np.cumsum([0, *(weight for weight, _ in variable.weights)])
             values[name] = np.interp(rng.random(count), cdf, np.linspace(-1, 1, len(cdf)))
         else:
@@ -88,7 +88,7 @@ def _point(x: Array) -> Point:
     """The paper's 13 parameters: each frequency is a share of what the earlier ones leave."""
     left = np.cumprod([1, *(1 - x[-3:])])
     weights = {name: np.ones(1) for name in FAMILY.variables}
-    return Point(x[:-3], weights | {OBLIQUITY: left * [*x[-3:], 1]})
+    return Point(x[:-3], weights | {COS_OBLIQUITY: left * [*x[-3:], 1]})
 
 
 def _outer_evaluations(keyhole: str, seed: int) -> int:

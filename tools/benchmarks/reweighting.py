@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.setting import FAMILY, KEYHOLES, ranged, repeated, search_rows, times
-from ipbox.model.physics import OBLIQUITY, Array, Real
+from ipbox.model.physics import COS_OBLIQUITY, Array, Real
 from ipbox.report.table import Table
 from ipbox.search.idea import IdeaSettings
 from ipbox.search.reweighting import BLOCK_VALUES, Reweighter
@@ -26,7 +26,7 @@ def _with_scipy(rows: dict[str, Array], unit: Array) -> Array:
             law, shape = stats.lognorm, [variance**0.5, 0, mean * np.exp(-variance / 2)]
         terms *= law.pdf(rows[name], *shape) / np.diff(law.cdf(kernel.support, *shape))
     terms *= stats.norm.pdf(rows["rotation_period_h"], 30.56, 0.01)
-    return np.bincount((2 * rows[OBLIQUITY] + 2).astype(int), 2 * terms)
+    return np.bincount((2 * rows[COS_OBLIQUITY] + 2).astype(int), 2 * terms)
 
 
 def measure() -> Table:

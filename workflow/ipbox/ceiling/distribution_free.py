@@ -26,7 +26,7 @@ from ipbox.ceiling.reach import StepFunction, chance_steps, excess_steps
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, Kernel
 from ipbox.model.kernels import Constant, Uniform
-from ipbox.model.physics import OBLIQUITY, Array, Ends
+from ipbox.model.physics import COS_OBLIQUITY, Array, Ends
 from ipbox.model.variables import Variable, graded_edges
 
 CELLS_OF_S = 6000  # across its bulk
@@ -172,7 +172,7 @@ class DistributionFree:
         No ceiling need exceed the best chance of any drift. And independence is one kind of
         dependence, so the second ceiling caps the first.
         """
-        model, obliquity = self._model, self._model.variables[OBLIQUITY]
+        model, obliquity = self._model, self._model.variables[COS_OBLIQUITY]
         if not model.reaches(windows):
             return Ceilings(0.0, 0.0)
         upright_km = model.km_per_a2 * np.exp(self._edges_of_s)

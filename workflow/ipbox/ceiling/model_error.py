@@ -50,10 +50,10 @@ from ipbox.ceiling.stages import NodeTable, Stage
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import (
+    COS_OBLIQUITY,
     DENSITY,
     DIAMETER,
     INERTIA,
-    OBLIQUITY,
     PERIOD,
     POWERS,
     Array,
@@ -109,7 +109,9 @@ def _surface_slices(model: Model) -> tuple[list[PBoxSlices], list[PBoxSlices]]:
         SurfacePBox(inertia, inertia.mapped(lambda log10: np.log(10) * log10)),
         SurfacePBox(period, period.mapped(lambda hours: np.log(hours) / 4)),
     ]
-    by_kernel = [variable_pbox(Variable.from_kernel(k)) for k in model.variables[OBLIQUITY].kernels]
+    by_kernel = [
+        variable_pbox(Variable.from_kernel(k)) for k in model.variables[COS_OBLIQUITY].kernels
+    ]
     cosines = [SurfacePBox(pbox, pbox.mapped(lambda cosine: 3 * cosine)) for pbox in by_kernel]
     size = FINEST_SLICE
     while True:
@@ -339,7 +341,7 @@ class ModelError:
     def _greatest_mean(self, by_cell: Array) -> float:
         """Apply Eq. P4 to a bound on U in each cell of g, with the obliquity's best weights."""
         by_kernel = np.array([ranges.greatest_means(by_cell) for ranges in self._ranges])
-        return float(self._model.variables[OBLIQUITY].greatest_mean(by_kernel).max())
+        return float(self._model.variables[COS_OBLIQUITY].greatest_mean(by_kernel).max())
 
     def _shifted_means(self, recursion: BodyRecursion, shifts: list[float], level: float) -> Array:
         """Apply Eq. P4 to one lattice's bound on U, with log|g| moved by each of the `shifts`."""

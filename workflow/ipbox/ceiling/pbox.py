@@ -23,8 +23,8 @@ from ipbox.model.family import Model
 from ipbox.model.kernel import Kernel, normal_mass
 from ipbox.model.physics import (
     ALBEDO,
+    COS_OBLIQUITY,
     INERTIA,
-    OBLIQUITY,
     PERIOD,
     POWERS,
     SLOPE_PARAMETER,
@@ -168,7 +168,7 @@ def _power_term_pboxes(model: Model) -> list[PBox]:
     return [
         variable_pbox(variable).mapped(np.log).mapped(partial(np.multiply, POWERS[name]))
         for name, variable in model.variables.items()
-        if name in POWERS and name != OBLIQUITY
+        if name in POWERS and name != COS_OBLIQUITY
     ]
 
 

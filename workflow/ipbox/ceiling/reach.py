@@ -19,7 +19,7 @@ import numpy as np
 
 from ipbox.model.family import Model, Windows, hit_chance
 from ipbox.model.kernel import GAUSSIAN_REACH, normal_mass
-from ipbox.model.physics import OBLIQUITY, POWERS, Array
+from ipbox.model.physics import COS_OBLIQUITY, POWERS, Array
 
 REACH_SDS = np.array([2, 3, 4, 5, 6, 8, 11, 15, 20, 27, GAUSSIAN_REACH])  # the hulls that are tried
 
@@ -105,10 +105,10 @@ def reach_ceiling(model: Model, windows: Windows) -> float:
     """
     if not model.reaches(windows):
         return 0.0
-    hulls, obliquity = _hulls(model), model.variables[OBLIQUITY]
+    hulls, obliquity = _hulls(model), model.variables[COS_OBLIQUITY]
     by_kernel = []
     for kernel in obliquity.kernels:
-        box = hulls | {OBLIQUITY: np.array(kernel.hull(REACH_SDS))}
+        box = hulls | {COS_OBLIQUITY: np.array(kernel.hull(REACH_SDS))}
         by_kernel.append(best_chance(*model.drift_range_km(box), windows, model.sigma_km))
     inside = obliquity.greatest_mean(np.stack(by_kernel, axis=-1))
     return min(float((inside + model.tail(REACH_SDS)).min()), density_ceiling(model, windows))

@@ -21,7 +21,7 @@ from ipbox.ceiling.covers import Fineness, Placement
 from ipbox.ceiling.stages import NodeTable, Stage, ThermalStage
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
-from ipbox.model.physics import OBLIQUITY, POWERS, THERMAL, Array
+from ipbox.model.physics import COS_OBLIQUITY, POWERS, THERMAL, Array
 from ipbox.model.spread import spreads
 from ipbox.quadrature.grid import chances_on
 from ipbox.quadrature.lattice import Lattice
@@ -138,7 +138,7 @@ class Recursion:
             if name == THERMAL_STAGE:
                 self._stages.append(ThermalStage(model, fineness, order))
             elif name in POWERS:
-                floor = smallest_cosine(model, windows) if name == OBLIQUITY else 0.0
+                floor = smallest_cosine(model, windows) if name == COS_OBLIQUITY else 0.0
                 placement = Placement(POWERS[name] / fineness.step, floor)
                 self._stages.append(Stage(model, name, placement, fineness))
 

@@ -34,8 +34,8 @@ from ipbox.model.family import Model
 from ipbox.model.kernel import Interval, Kernel
 from ipbox.model.physics import (
     ALBEDO,
+    COS_OBLIQUITY,
     INERTIA,
-    OBLIQUITY,
     PERIOD,
     POWERS,
     SLOPE_PARAMETER,
@@ -236,7 +236,7 @@ class Stage:
         """
         first = table.first - self.nodes[0]
         outputs = table.values.shape[1] - self.width
-        is_signed = self.name == OBLIQUITY
+        is_signed = self.name == COS_OBLIQUITY
 
         def bounds_of(kernel: Kernel) -> list[Array]:
             """Return the bound from each of the kernel's covers, by row and node."""

@@ -31,11 +31,11 @@ from ipbox.model.family import Model
 from ipbox.model.kernels import KERNELS, Constant, LogNormal
 from ipbox.model.physics import (
     ALBEDO,
+    COS_OBLIQUITY,
     DENSITY,
     DIAMETER,
     INERTIA,
     MODEL_FACTOR,
-    OBLIQUITY,
     PERIOD,
     SLOPE_PARAMETER,
     bond_albedo,
@@ -63,7 +63,7 @@ SUPPORT_LIMITS = {
     DENSITY: (1e-3, 50.0, "in g/cm^3"),
     INERTIA: (-3.0, 7.0, "as a logarithm"),
     PERIOD: (1e-5, 1e6, "in hours"),
-    OBLIQUITY: (-1.0, 1.0, "as a cosine"),
+    COS_OBLIQUITY: (-1.0, 1.0, "as a cosine"),
     MODEL_FACTOR: (1e-3, 100.0, "as a ratio"),
 }
 
@@ -210,7 +210,7 @@ def _resolve_edges(entry: Entry, name: str) -> Entry:
     edges = resolved.pop("edges")
     support = entry["support"]
     if edges is None:
-        if support is None and name != OBLIQUITY:
+        if support is None and name != COS_OBLIQUITY:
             raise KeyProblem("support", "missing; bins need support: [low, high], or their edges")
         return resolved | {"support": support or (-1.0, 1.0)}
     bin_count = len(entry["frequencies"])
@@ -281,7 +281,7 @@ def check_variables(model: Model) -> None:
     histograms = [
         name
         for name, variable in model.variables.items()
-        if variable.family == "bins" and (variable.is_free or name == OBLIQUITY)
+        if variable.family == "bins" and (variable.is_free or name == COS_OBLIQUITY)
     ]
     bins = "the bins of the obliquity and those with intervals"
     _limit_combinations(model, histograms, MOST_BIN_COMBINATIONS, bins)
@@ -289,7 +289,7 @@ def check_variables(model: Model) -> None:
     # Without a spread in zeta, a probability can only be 0 or 1. A2 is proportional to the cosine
     # of the obliquity, so where that is always 0, the other variables give zeta no spread.
     any_varies = any(variable.family != "constant" for variable in model.variables.values())
-    if not (model.sigma_km > 0 or (any_varies and model.support(OBLIQUITY) != (0, 0))):
+    if not (model.sigma_km > 0 or (any_varies and model.support(COS_OBLIQUITY) != (0, 0))):
         raise ValueError("zeta has no spread; give one to a variable, or set encounter.sigma_km")
 
 

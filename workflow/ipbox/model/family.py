@@ -15,8 +15,8 @@ import numpy as np
 from ipbox.model.hazard import HAZARD_POWERS
 from ipbox.model.kernel import GAUSSIAN_REACH, Interval, normal_mass
 from ipbox.model.physics import (
+    COS_OBLIQUITY,
     FACTORS,
-    OBLIQUITY,
     SLOPE_FACTOR,
     VARIABLES,
     Array,
@@ -343,8 +343,10 @@ class Model:
         """
         if self.sigma_km > 0:
             return True
-        for kernel, _ in self.variables[OBLIQUITY].active_kernels():
-            least, most = self.drift_range_km(self.box(np.inf) | {OBLIQUITY: kernel.span(np.inf)})
+        for kernel, _ in self.variables[COS_OBLIQUITY].active_kernels():
+            least, most = self.drift_range_km(
+                self.box(np.inf) | {COS_OBLIQUITY: kernel.span(np.inf)}
+            )
             if any(low < most and least < high for low, high in windows):
                 return True
         return False

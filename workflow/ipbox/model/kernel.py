@@ -23,6 +23,9 @@ from ipbox.model.physics import Array, Real
 
 Interval = tuple[float, float]  # a low and a high end, which may be equal
 
+# A `sign` says which extreme is wanted. Whatever is sought, sign * value is made as great as can be.
+MAXIMUM, MINIMUM = 1, -1
+
 GAUSSIAN_REACH = 37.0  # standard deviations (sds) beyond which a double cannot hold the mass
 UNIFORM_WIDTH_SDS = 12**0.5  # a uniform distribution is this many of its sds wide
 NET_SPACINGS_SDS = np.geomspace(0.06, 1, 15)  # the spacings that a net may have, finest first

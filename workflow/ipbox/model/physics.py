@@ -36,8 +36,8 @@ ALBEDO = "geometric_albedo"
 DENSITY = "density_g_cm3"
 INERTIA = "log10_thermal_inertia"  # of Gamma in J m^-2 s^-1/2 K^-1
 PERIOD = "rotation_period_h"
-OBLIQUITY = "cos_obliquity"  # 1 for a prograde spin, and -1 for a retrograde one
-VARIABLES = (DIAMETER, SLOPE_PARAMETER, ALBEDO, DENSITY, INERTIA, PERIOD, OBLIQUITY)
+COS_OBLIQUITY = "cos_obliquity"  # 1 for a prograde spin, and -1 for a retrograde one
+VARIABLES = (DIAMETER, SLOPE_PARAMETER, ALBEDO, DENSITY, INERTIA, PERIOD, COS_OBLIQUITY)
 
 # Two optional variables, which simply multiply A2.
 MODEL_FACTOR = "model_factor"  # for what the linear theory leaves out
@@ -45,7 +45,7 @@ SLOPE_FACTOR = "slope_factor"  # the true km_per_a2 over the stated one, if that
 FACTORS = (MODEL_FACTOR, SLOPE_FACTOR)
 
 # A2 is proportional to these powers of these variables.
-POWERS = {DENSITY: -1, DIAMETER: -1, OBLIQUITY: 1, MODEL_FACTOR: 1, SLOPE_FACTOR: 1}
+POWERS = {DENSITY: -1, DIAMETER: -1, COS_OBLIQUITY: 1, MODEL_FACTOR: 1, SLOPE_FACTOR: 1}
 # The other variables act together, through the temperature of the surface.
 THERMAL = (SLOPE_PARAMETER, ALBEDO, INERTIA, PERIOD)
 
@@ -119,7 +119,7 @@ class Asteroid:
         unit_a2 = self.unit_a2(bond, spin_inertia(values[INERTIA], values[PERIOD]))
         for name in FACTORS:
             unit_a2 = unit_a2 * values.get(name, 1)
-        return np.asarray(unit_a2 * values[OBLIQUITY] / (values[DIAMETER] * values[DENSITY]))
+        return np.asarray(unit_a2 * values[COS_OBLIQUITY] / (values[DIAMETER] * values[DENSITY]))
 
     def unit_a2_range(self, bond: Ends, spin: Ends) -> Ends:
         """Return the exact least and greatest `unit_a2` over ranges of its two arguments.
@@ -150,5 +150,5 @@ class Asteroid:
         weak = weak / (box[DIAMETER][1] * box[DENSITY][1])
         for least, most in (box[name] for name in FACTORS if name in box):
             weak, strong = least * weak, most * strong
-        low, high = box[OBLIQUITY]
+        low, high = box[COS_OBLIQUITY]
         return np.minimum(strong * low, weak * low), np.maximum(strong * high, weak * high)

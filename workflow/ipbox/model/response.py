@@ -18,12 +18,12 @@ import numpy as np
 from ipbox.errors import InputError
 from ipbox.model.physics import (
     ALBEDO,
+    COS_OBLIQUITY,
     DAY_S,
     DENSITY,
     DIAMETER,
     FACTORS,
     INERTIA,
-    OBLIQUITY,
     PERIOD,
     SLOPE_PARAMETER,
     Array,
@@ -35,7 +35,7 @@ from ipbox.model.physics import (
     spin_inertia,
 )
 
-SURFACE = (SLOPE_PARAMETER, ALBEDO, INERTIA, PERIOD, OBLIQUITY)
+SURFACE = (SLOPE_PARAMETER, ALBEDO, INERTIA, PERIOD, COS_OBLIQUITY)
 Response = Callable[[Values], Array]  # gives g from values of the SURFACE variables
 
 GAUSS_RAD_DAY = 0.01720209895  # the mean motion at 1 au
@@ -97,7 +97,7 @@ class LinearTheory:
     def __call__(self, values: Values) -> Array:
         """Return g for these values of the SURFACE variables."""
         diurnal, seasonal = self.terms(values)
-        cosine = values[OBLIQUITY]
+        cosine = values[COS_OBLIQUITY]
         return np.asarray(diurnal * cosine - seasonal * (1 - cosine**2))
 
     def terms(self, values: Values) -> tuple[Array, Array]:
@@ -176,7 +176,7 @@ class UsersResponse:
         arrays = np.broadcast_arrays(*(values[name] for name in SURFACE))
         columns = dict(zip(SURFACE, arrays, strict=True))
         copies = {name: np.array(column, dtype=float).ravel() for name, column in columns.items()}
-        response = self._call_function(copies).reshape(columns[OBLIQUITY].shape)
+        response = self._call_function(copies).reshape(columns[COS_OBLIQUITY].shape)
         is_bad = ~np.isfinite(response)
         if is_bad.any():
             place = ", ".join(f"{name}={column[is_bad][0]:.6g}" for name, column in columns.items())
@@ -194,7 +194,7 @@ class UsersResponse:
         """
         try:
             response = np.asarray(self.function(**columns)).astype(float, casting="same_kind")
-            return np.broadcast_to(response, len(columns[OBLIQUITY]))
+            return np.broadcast_to(response, len(columns[COS_OBLIQUITY]))
         except (TypeError, ValueError) as error:
             raise InputError(
                 f"drift: {error}. The function must take arrays of {', '.join(SURFACE)} as keyword "

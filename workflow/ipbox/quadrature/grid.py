@@ -19,7 +19,7 @@ import numpy as np
 
 from ipbox.model.family import Model, Windows, hit_chance
 from ipbox.model.kernel import GAUSSIAN_REACH
-from ipbox.model.physics import DENSITY, DIAMETER, FACTORS, OBLIQUITY, POWERS, THERMAL, Array
+from ipbox.model.physics import COS_OBLIQUITY, DENSITY, DIAMETER, FACTORS, POWERS, THERMAL, Array
 from ipbox.quadrature.lattice import Lattice, sum_onto_nodes
 from ipbox.quadrature.terms import (
     MOST_NODES,
@@ -201,10 +201,10 @@ class Grid:
         thermal = tuple(variables[name] for name in THERMAL)
         self._thermal = build(ThermalTerm, model.asteroid, thermal, coarse)
         floor = smallest_cosine(model, windows)
-        self._obliquity = build(ObliquityTerm, variables[OBLIQUITY], floor, step)
+        self._obliquity = build(ObliquityTerm, variables[COS_OBLIQUITY], floor, step)
 
         self.edges = {name: term.edges for name, term in self._powers.items()}
-        self.edges |= self._thermal.edges | {OBLIQUITY: self._obliquity.edges}
+        self.edges |= self._thermal.edges | {COS_OBLIQUITY: self._obliquity.edges}
         self._hazard_weights = {
             name: np.exp(model.log_hazard(name, (self.edges[name][1:] + self.edges[name][:-1]) / 2))
             for name in model.hazard_scales
@@ -285,16 +285,16 @@ class Grid:
 
         # The obliquity's cells near 0 have the same chance, whatever the other terms are.
         given_obliquity = chances.near_zero @ obliquity.near_zero
-        given_upright = np.full(len(upright), given_obliquity @ masses[OBLIQUITY])
+        given_upright = np.full(len(upright), given_obliquity @ masses[COS_OBLIQUITY])
         given_obliquity *= upright.sum()  # which is 1, unless the masses are `weighted`
-        cosines = obliquity.distributions(masses[OBLIQUITY])
+        cosines = obliquity.distributions(masses[COS_OBLIQUITY])
         for cosine, cells, chance in zip(cosines, obliquity.on_lattice, chances.nodes, strict=True):
             if chance.any():
                 given_upright += np.correlate(chance, cosine)
                 given_cosine = obliquity.deposit.transposed @ np.correlate(chance, upright)
                 given_obliquity += given_cosine * cells
 
-        gains = {OBLIQUITY: given_obliquity}
+        gains = {COS_OBLIQUITY: given_obliquity}
         given_body = np.correlate(given_upright, thermal)
         for i, (name, term) in enumerate(self._powers.items()):
             other_powers = reduce(np.convolve, powers[:i] + powers[i + 1 :])

@@ -17,7 +17,7 @@ from itertools import compress, count
 import numpy as np
 
 from ipbox.model.family import EVIDENCE_SLIT, Model, Windows, safe_ratio
-from ipbox.model.physics import OBLIQUITY, Array, Real
+from ipbox.model.physics import COS_OBLIQUITY, Array, Real
 from ipbox.quadrature.grid import PADDING_NODES, Chances, Grid
 from ipbox.quadrature.terms import coarse_step
 from ipbox.quadrature.thresholds import SMALLEST_IP
@@ -132,7 +132,7 @@ def _refine(member: Model, events: list[Windows], rough: bool, finest: int) -> t
     for level in count():
         grid = Grid(member, all_windows, level, step)
         masses = _cell_masses(grid)
-        distributions = grid.distributions(masses, masses[OBLIQUITY][None])
+        distributions = grid.distributions(masses, masses[COS_OBLIQUITY][None])
         chances = map(grid.chances, compress(events, unsettled))
         by_shift = np.array([shifted_probabilities(distributions, chance) for chance in chances])
         raw = np.maximum(by_shift[:, UNSHIFTED], SMALLEST_IP)

@@ -23,8 +23,8 @@ from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.physics import (
     ALBEDO,
+    COS_OBLIQUITY,
     INERTIA,
-    OBLIQUITY,
     PERIOD,
     SLOPE_PARAMETER,
     THERMAL,
@@ -116,9 +116,9 @@ def smallest_cosine(model: Model, windows: Windows) -> float:
     It is halved for a margin, and is at most half of the largest |cos(gamma)|, so that some cells
     always remain on the lattice.
     """
-    _, strongest_a2 = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {OBLIQUITY: (1, 1)})
+    _, strongest_a2 = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {COS_OBLIQUITY: (1, 1)})
     negligible = negligible_drift_km(model, windows) / abs(model.km_per_a2 * strongest_a2)
-    largest = max(map(abs, model.variables[OBLIQUITY].span())) or 1.0
+    largest = max(map(abs, model.variables[COS_OBLIQUITY].span())) or 1.0
     return min(float(negligible), largest) / 2
 
 
@@ -286,12 +286,12 @@ def _narrowest_relative_sd(model: Model) -> float:
     """
     reach = model.box(GAUSSIAN_REACH)
     centre = {name: sum(span) / 2 for name, span in model.box(1).items()}
-    centre[OBLIQUITY] = max(map(abs, model.variables[OBLIQUITY].span(1))) or 1.0
+    centre[COS_OBLIQUITY] = max(map(abs, model.variables[COS_OBLIQUITY].span(1))) or 1.0
     drift_km = model.drift_km(centre)
     variance = (model.blur_km / drift_km) ** 2
     for name, variable in model.variables.items():
         moved = centre[name] + variable.narrowest_sd() * np.array([-1, 1])
-        moved = moved if name == OBLIQUITY else np.clip(moved, *reach[name])
+        moved = moved if name == COS_OBLIQUITY else np.clip(moved, *reach[name])
         variance += np.max((model.drift_km(centre | {name: moved}) / drift_km - 1) ** 2)
     return max(float(variance), 1e-30) ** 0.5
 
@@ -317,7 +317,9 @@ def coarse_step(model: Model) -> float:
     rounded_octaves = max(round(STEPS_PER_OCTAVE * octaves), 0) / STEPS_PER_OCTAVE
     step: float = LARGEST_COARSE_STEP / 2**rounded_octaves
 
-    weakest, strongest = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {OBLIQUITY: (1, 1)})
+    weakest, strongest = model.asteroid.a2_range(
+        model.box(GAUSSIAN_REACH) | {COS_OBLIQUITY: (1, 1)}
+    )
     step = max(step, float(np.log(strongest / weakest)) / MOST_COARSE_NODES, SMALLEST_COARSE_STEP)
     while _plane_cells(model.variables, step) > MOST_COARSE_PLANE_CELLS:
         step *= 1.1

@@ -20,7 +20,7 @@ from ipbox.ceiling.model_error import ModelError
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.kernel import Interval, Kernel
 from ipbox.model.kernels import Constant, Uniform
-from ipbox.model.physics import OBLIQUITY
+from ipbox.model.physics import COS_OBLIQUITY
 from ipbox.model.response import LinearTheory
 from ipbox.model.settings import Keyhole, Target, linear_place
 from ipbox.model.variables import Variable
@@ -199,15 +199,15 @@ def spin_outlook(
     can exclude a sense. `seed` and `points` are as in `confirm`.
     """
     try:
-        obliquity = obliquity_given_sense(family.variables[OBLIQUITY], sense)
+        obliquity = obliquity_given_sense(family.variables[COS_OBLIQUITY], sense)
     except ValueError:
         return Spin(sense, SpinStatus.NO_FAMILY)
     if obliquity is None:
         return Spin(sense, SpinStatus.NOT_IN_FAMILY)
-    diurnal = replace(family, variables=family.variables | {OBLIQUITY: obliquity})
+    diurnal = replace(family, variables=family.variables | {COS_OBLIQUITY: obliquity})
     # Searches start from the reference too, so its obliquity must be a member of the new family.
-    central_obliquity = diurnal.member_at(diurnal.centre()).variables[OBLIQUITY]
-    diurnal = replace(diurnal, references=diurnal.references | {OBLIQUITY: central_obliquity})
+    central_obliquity = diurnal.member_at(diurnal.centre()).variables[COS_OBLIQUITY]
+    diurnal = replace(diurnal, references=diurnal.references | {COS_OBLIQUITY: central_obliquity})
     seasonal = replace(diurnal, response=LinearTheory(diurnal.asteroid))
 
     windows = diurnal.windows(target["keyholes"])

@@ -20,8 +20,8 @@ from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import Interval
 from ipbox.model.physics import (
     ALBEDO,
+    COS_OBLIQUITY,
     INERTIA,
-    OBLIQUITY,
     PERIOD,
     POWERS,
     SLOPE_PARAMETER,
@@ -83,7 +83,7 @@ def branch_count(model: Model, pivot: str) -> int:
     A2 has a peak in the thermal inertia and in the period. With the seasonal term, it is a parabola
     in the obliquity's cosine. Each branch may have its own range that hits a window.
     """
-    return 2 if pivot in PEAKED_PIVOTS or (pivot == OBLIQUITY and model.response) else 1
+    return 2 if pivot in PEAKED_PIVOTS or (pivot == COS_OBLIQUITY and model.response) else 1
 
 
 def pivot_range(
@@ -117,7 +117,7 @@ def pivot_range(
     drifts_km = window - values.get(ORBIT_ERROR, 0)  # that put zeta on the window's ends
     if pivot == ORBIT_ERROR:
         ends = window - model.drift_km(values)
-    elif pivot == OBLIQUITY and isinstance(model.response, LinearTheory):
+    elif pivot == COS_OBLIQUITY and isinstance(model.response, LinearTheory):
         responses = drifts_km / (model.km_per_a2 * a2_per_response(values))
         ends = model.response.solve_cosine(values, responses, np.asarray(branch == 1))
     elif pivot in POWERS:
@@ -141,7 +141,7 @@ def _branch_ends(
     it is the part below (branch 0) or above (1) the peak of A2. The peak lies at a known
     `spin_inertia`, which is proportional to 10^inertia and to period^-1/2.
     """
-    low, high = (np.full(len(values[OBLIQUITY]), end) for end in span)
+    low, high = (np.full(len(values[COS_OBLIQUITY]), end) for end in span)
     if pivot not in PEAKED_PIVOTS:
         return low, high
     at_low_end = {**values, pivot: np.array(span[0])}
@@ -340,11 +340,11 @@ def _without_wrong_spin(model: Model, windows: Windows, densities: Proposals) ->
     """
     low_km, high_km = windows[0][0], windows[-1][1]
     is_one_sided = low_km * high_km > 0
-    if not is_one_sided or OBLIQUITY not in densities or model.sigma_km > 0 or model.response:
+    if not is_one_sided or COS_OBLIQUITY not in densities or model.sigma_km > 0 or model.response:
         return densities
-    halves = densities[OBLIQUITY].split_at(0)
+    halves = densities[COS_OBLIQUITY].split_at(0)
     needs_prograde = low_km * model.km_per_a2 > 0
-    return densities | {OBLIQUITY: halves[-1] if needs_prograde else halves[0]}
+    return densities | {COS_OBLIQUITY: halves[-1] if needs_prograde else halves[0]}
 
 
 def _adapt_proposals(

@@ -21,7 +21,7 @@ from scipy.special import ndtr, ndtri
 from ipbox.errors import InputError
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import normal_mass
-from ipbox.model.physics import DENSITY, DIAMETER, INERTIA, OBLIQUITY, POWERS, Array
+from ipbox.model.physics import COS_OBLIQUITY, DENSITY, DIAMETER, INERTIA, POWERS, Array
 from ipbox.model.settings import SamplingSlice, Target
 from ipbox.sampling.impactors import ORBIT_ERROR, Rows, pivot_range
 from ipbox.sampling.keyhole_scheme import (
@@ -37,7 +37,7 @@ SEARCH_DEFENSIVE = 0.5  # a search visits every member, so half of each proposal
 FEWEST_REPLICATES = 4  # over all shards, for a standard error
 NORMALISING_POINTS = 2**17  # for the denominator of Eq. 11, beside the scheme `uniform`
 
-CUT_VARIABLES = (DIAMETER, DENSITY, INERTIA, OBLIQUITY)  # those that change the drift most
+CUT_VARIABLES = (DIAMETER, DENSITY, INERTIA, COS_OBLIQUITY)  # those that change the drift most
 CELLS_PER_VARIABLE = 16  # along each of those but the pivot
 ERROR_EDGES_SDS = np.array([-38.0, -8, -6, -4, -2, 0, 2, 4, 6, 8, 38])  # of the orbit error's cells
 CANDIDATES_PER_REPLICATE = 2**18  # about; it limits the memory that a job needs
@@ -151,7 +151,7 @@ class UniformSampler:
         """
         least_km, most_km = self.model.drift_range_km(cells)
         least_error_km, most_error_km = cells[ORBIT_ERROR] * self.model.sigma_km
-        upright_km = self.model.drift_range_km(cells | {OBLIQUITY: (1, 1)})
+        upright_km = self.model.drift_range_km(cells | {COS_OBLIQUITY: (1, 1)})
         least_km_per_cosine = np.abs(upright_km).min(axis=0)
         greatest_pivot = np.abs(self._box[pivot]).max()
         lengths = np.zeros(len(least_km))
@@ -159,7 +159,7 @@ class UniformSampler:
             # The least size of a drift that hits, given the cell's orbit errors.
             nearest_km = np.maximum(np.maximum(low_km - most_error_km, least_error_km - high_km), 0)
             length = greatest_pivot * (high_km - low_km) / (nearest_km + high_km - low_km)
-            if pivot == OBLIQUITY:
+            if pivot == COS_OBLIQUITY:
                 # A cosine has both signs, so that bound fails for drifts around 0. But the drift
                 # is linear in it, which gives a second bound that always holds.
                 linear_length = (high_km - low_km) / least_km_per_cosine

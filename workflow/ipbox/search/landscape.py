@@ -24,7 +24,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from ipbox.model.family import EVIDENCE_SLIT, Model, Point, Windows
-from ipbox.model.physics import OBLIQUITY, Array
+from ipbox.model.physics import COS_OBLIQUITY, Array
 from ipbox.model.response import SURFACE
 from ipbox.model.spread import narrowest_spread, smearing
 from ipbox.quadrature.grid import Chances, Grid
@@ -227,7 +227,7 @@ class FamilyLattice:
             name: np.array([k.masses(self.grid.edges[name], *k.grid(1)[0]) for k in v.kernels])
             for name, v in model.variables.items()
         }
-        obliquity_kernels = len(model.variables[OBLIQUITY].kernels)
+        obliquity_kernels = len(model.variables[COS_OBLIQUITY].kernels)
         self._pool_size = min(POOL_SIZE, max(4, MOST_POOL_CURVES // obliquity_kernels))
         # Only the latest are kept, which bounds the memory.
         self._added_members: deque[_PoolMember] = deque(maxlen=self._pool_size)
@@ -270,7 +270,7 @@ class FamilyLattice:
         members = []
         for row, point in enumerate(points):
             by_kernel = self._with_free(free_masses, row)
-            curves = self.grid.distributions(_mixed(by_kernel, point), by_kernel[OBLIQUITY])
+            curves = self.grid.distributions(_mixed(by_kernel, point), by_kernel[COS_OBLIQUITY])
             members.append(_PoolMember(point, *curves))
         return members
 
@@ -369,13 +369,13 @@ class DriftLandscape(Landscape):
         if self._chances.likelihood:
             curves = [member.for_likelihood for member in members]
             likelihoods = _dot_products(curves, self._chances.likelihood)
-        obliquity, floor = self.model.variables[OBLIQUITY], self.model.floor
+        obliquity, floor = self.model.variables[COS_OBLIQUITY], self.model.floor
         weights = best_ratio_weights(obliquity, hits, likelihoods, floor, sign)
         scores = Scores.from_sums(
             (weights * hits).sum(axis=1), (weights * likelihoods).sum(axis=1), floor
         )
         for i in scores.order(sign):
-            yield scores.attach(i, _reweighted(members[i].point, OBLIQUITY, weights[i]))
+            yield scores.attach(i, _reweighted(members[i].point, COS_OBLIQUITY, weights[i]))
 
     def basin(self, point: Point) -> bytes:
         """Return a key of the weights. Each set of them tends to have an optimum of its own."""
@@ -408,7 +408,7 @@ class DriftLandscape(Landscape):
             for (column, gains_by_name), name in product(enumerate(columns), gains):
                 gains[name][:, column] = gains_by_name[name]
             sums_by_kernel = {name: rows @ gains[name] for name, rows in by_kernel.items()}
-            sums = masses[OBLIQUITY] @ gains[OBLIQUITY]
+            sums = masses[COS_OBLIQUITY] @ gains[COS_OBLIQUITY]
             self._latest = {key: _Evaluation(sums, gains, sums_by_kernel)}
         return self._latest[key]
 
@@ -470,7 +470,7 @@ class DriftLandscape(Landscape):
     def resolves(self, point: Point) -> bool:
         """Whether the member's probability changes smoothly as its drift moves by a few nodes."""
         masses = _mixed(self._lattice.masses_by_kernel(point), point)
-        distributions = self._lattice.grid.distributions(masses, masses[OBLIQUITY][None])
+        distributions = self._lattice.grid.distributions(masses, masses[COS_OBLIQUITY][None])
         return bool(
             roughness(shifted_probabilities(distributions, self._chances)) <= MOST_ROUGHNESS
         )

@@ -19,7 +19,7 @@ import numpy as np
 
 from ipbox.errors import InputError
 from ipbox.model.family import Model, Point, Windows
-from ipbox.model.physics import DENSITY, DIAMETER, INERTIA, MODEL_FACTOR, OBLIQUITY
+from ipbox.model.physics import COS_OBLIQUITY, DENSITY, DIAMETER, INERTIA, MODEL_FACTOR
 from ipbox.quadrature.integral import likelihood
 from ipbox.quadrature.thresholds import LEAST_SOUGHT, SMALLEST_IP
 from ipbox.search.landscape import (
@@ -266,11 +266,11 @@ def _conflict_error(family: Model, subject: str) -> InputError:
     a2, sigma = family.evidence.a2, family.evidence.sigma
     low, high = map(float, family.asteroid.a2_range(family.box(2)))
     if max(a2 * low, a2 * high) <= 0:
-        advice = f"let {OBLIQUITY} have the other sign"
+        advice = f"let {COS_OBLIQUITY} have the other sign"
     elif abs(a2) > max(-low, high) / 2:
         advice = f"allow a smaller {DIAMETER} or {DENSITY}, or a {MODEL_FACTOR} above 1"
     else:
-        advice = f"allow a larger {DIAMETER} or {DENSITY}, or widen {OBLIQUITY} or {INERTIA}"
+        advice = f"allow a larger {DIAMETER} or {DENSITY}, or widen {COS_OBLIQUITY} or {INERTIA}"
     return InputError(
         f"{subject} conflicts with the measured A2. The measurement runs from {a2 - 3 * sigma:.4g} "
         f"to {a2 + 3 * sigma:.4g} (3 sigma), and the model from {low:.4g} to {high:.4g} (each "

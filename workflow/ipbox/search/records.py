@@ -6,11 +6,12 @@ Jobs that only read results import this module, so it must import no search.
 from typing import Literal, NotRequired, TypedDict
 
 from ipbox.model.family import Parameters
+from ipbox.model.kernel import MAXIMUM, MINIMUM
 
 MOST_ROWS = 2**19  # of samples that IDEA's objective keeps; the rules' time limits need it too
 
 Which = Literal["min", "max"]
-SIGNS: dict[Which, int] = {"min": -1, "max": 1}  # a search maximises sign * probability
+SIGNS: dict[Which, int] = {"min": MINIMUM, "max": MAXIMUM}
 
 
 class HistoryEntry(TypedDict):

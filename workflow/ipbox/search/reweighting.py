@@ -22,7 +22,7 @@ import numpy as np
 
 from ipbox.model.family import Model, Point
 from ipbox.model.kernel import Gaussian, Kernel
-from ipbox.model.physics import OBLIQUITY, Array
+from ipbox.model.physics import COS_OBLIQUITY, Array
 from ipbox.sampling.estimate import log_weights
 from ipbox.search.idea import IdeaSettings, minimise
 from ipbox.search.ranking import AS_GOOD_AS_ZERO, Scores, best_ratio_weights
@@ -139,7 +139,7 @@ class Reweighter:
         self._binned = [
             name
             for name, variable in model.variables.items()
-            if variable.family == "bins" and (variable.is_free or name == OBLIQUITY)
+            if variable.family == "bins" and (variable.is_free or name == COS_OBLIQUITY)
         ]
         shared_logs = rows["log_weight"].copy()
         cells, cell_count = np.zeros(len(shared_logs), dtype=np.int16), 1
