@@ -16,10 +16,10 @@ from matplotlib.ticker import MaxNLocator
 from ipbox.model.physics import Array
 from ipbox.report.formats import NINE_IN_TEN, VARIABLE_WORDS
 from ipbox.report.style import (
-    BAND_STYLE,
     GUIDE_STYLE,
     MOST_DRAWN_CASES,
     NO_MAXIMUM,
+    SHADING_STYLE,
     add_legend,
     add_remark,
     literal_text,
@@ -77,14 +77,17 @@ class ProbabilityAxis:
     gutter: float  # its width, which is 0 if every value lies on the axis
 
     def place(self, probabilities: Array) -> Array:
-        """Return the coordinates to draw at: the gutter's middle for a value below the axis."""
+        """Return the coordinates to draw at: the gutter's middle for a value below the axis.
+
+        The 1e-300 only gives 0 a logarithm. NaN stays NaN, so that a missing value is not drawn.
+        """
         logs = np.log10(np.maximum(probabilities, 1e-300))
         return np.where(logs < self.low, self.low - self.gutter / 2, logs)
 
     def _ticks(self, digits: Sequence[int]) -> dict[float, str]:
         """Return the label at each coordinate that is one of `digits` times a power of ten.
 
-        None lies above a probability of 1, or so near the gutter that it would meet its label.
+        No tick lies above a probability of 1, or so near the gutter that the two labels would meet.
         """
         ticks = {}
         for exponent in range(math.floor(self.low), math.ceil(self.high) + 1):
@@ -129,25 +132,27 @@ def _probabilities(results: Sequence[Result]) -> dict[str, Array]:
 
 
 def _fitting_axis(results: Sequence[Result]) -> ProbabilityAxis:
-    """Choose an axis that shows these results.
+    """Choose the logarithmic axis of probability on which to draw these results.
 
-    It reaches about a decade below the lowest maximum or mark, but over no more than about
-    MOST_AXIS_DECADES. A minimum has no say in that, since it is often 0 or nearly so. If any
-    value lies lower, the axis starts at a power of ten and has a gutter. If none does, it closes
-    in on the values, with margins that make it about a decade long at least.
+    It reaches about a decade below the lowest positive maximum or mark, but spans no more than
+    about MOST_AXIS_DECADES. The minima are not counted in that, since they are often 0 or nearly
+    so. If any value lies lower, the axis starts at a power of ten, and has a grey gutter for such
+    values. Otherwise it closes in on the values, with margins that widen a short range towards
+    one decade.
     """
     probabilities = _probabilities(results)
     minima = probabilities.pop("ip_min")
     marked = np.concatenate(list(probabilities.values()))
+    # If no value is positive, any axis will do, and a probability of 0.1 stands in.
     logs = np.log10(marked[marked > 0]) if (marked > 0).any() else np.array([-1.0])
     high = logs.max()
     low = max(logs.min() - 1, high - MOST_AXIS_DECADES)
-    least_probability = np.nanmin([1, *minima, *marked])
+    least_probability = np.nanmin([1, *minima, *marked])  # 1 if every value is missing
     if least_probability > 10**low:
         low = math.log10(least_probability)
         margin = max(0.06 * (high - low), (1 - high + low) / 2)
         return ProbabilityAxis(low - margin, min(high + margin, 0.04), gutter=0)  # just past 1
-    low = math.floor(low + 0.5)
+    low = math.floor(low + 0.5)  # the nearest power of ten
     return ProbabilityAxis(low, high + 0.04 * (high - low), gutter=GUTTER_SHARE * (high - low))
 
 
@@ -156,8 +161,9 @@ def _draw_rows(
 ) -> None:
     """Draw each result at its height `y`: a bar from its minimum to its maximum, and its marks.
 
-    A thin line leads on from the maximum to the second ceiling. A `size` below 1 shrinks bars and
-    marks where rows crowd. What no result has is not drawn, and so stays out of the legend.
+    A thin line runs on from the maximum to the ceiling with the model's error. A `size` below 1
+    shrinks bars and marks where rows crowd. A kind of value that no result has is not drawn, and
+    so stays out of the legend.
     """
     x = {key: axis.place(values) for key, values in _probabilities(results).items()}
     ax.hlines(y, x["ip_max"], x["ip_model_error"], color="0.6", linewidth=0.6 * size)
@@ -181,7 +187,10 @@ def _case_suffix(case: str, cases: Sequence[str]) -> str:
 
 
 def _draw_named_panel(ax: Axes, results: Sequence[Result], axis: ProbabilityAxis) -> None:
-    """Draw a labelled row for each result from the top down, with a rule below the total's."""
+    """Draw a labelled row for each result, from the top down.
+
+    If there is a total, its results must come first, one for each case. A rule sets them apart.
+    """
     cases = cases_of(results)
     labels = [
         literal_text(result.keyhole, 22)
@@ -249,8 +258,9 @@ def draw_bounds(results: Sequence[Result]) -> Figure:
 def draw_observations(positions: Sequence[Position]) -> Figure:
     """Draw the chance that a new position clears the asteroid, against that position's precision.
 
-    The band is the range that was found in the family, and the floor below it holds for every
-    member. The upper axis gives each precision as the error in A2 that moves the asteroid as far.
+    The shading is the range that was found in the family, and no member falls below the curve of
+    `cleared_floor`. The upper axis gives each precision as the error in A2 that moves the asteroid
+    as far. That ratio is the same for every position, so the first one gives it.
     """
     figure, axes = panels(1, 1, 2.7)
     ax = axes[0, 0]
@@ -258,12 +268,14 @@ def draw_observations(positions: Sequence[Position]) -> Figure:
     reference = [100 * position.cleared_reference for position in positions]
     least = [100 * position.cleared_least for position in positions]
     most = [100 * position.cleared_most for position in positions]
-    floor = [100 * position.cleared_floor for position in positions]
-    ax.fill_between(sigmas_km, least, most, label="the family's range", **BAND_STYLE)
-    # A band through a single precision has no width, so each range gets a line too.
-    ax.vlines(sigmas_km, least, most, color=BAND_STYLE["edgecolor"], lw=BAND_STYLE["linewidth"])
+    assured = [100 * position.cleared_floor for position in positions]
+    ax.fill_between(sigmas_km, least, most, label="the family's range", **SHADING_STYLE)
+    # With a single precision the shading has no width, so each range gets a line too.
+    ax.vlines(
+        sigmas_km, least, most, color=SHADING_STYLE["edgecolor"], lw=SHADING_STYLE["linewidth"]
+    )
     ax.plot(sigmas_km, reference, marker="o", label="reference", **series_style(0))
-    ax.plot(sigmas_km, floor, marker="_", label="floor for every member", **series_style(1))
+    ax.plot(sigmas_km, assured, marker="_", label="floor for every member", **series_style(1))
     ax.axhline(100 * NINE_IN_TEN, label="nine times in ten", **GUIDE_STYLE)
     ax.set(xscale="log", ylim=(-2, 102), ylabel="Chance of clearing it (%)")
     ax.set_xlabel("Precision of the place along the line (km, one sigma)")
@@ -278,8 +290,9 @@ def draw_observations(positions: Sequence[Position]) -> Figure:
 
 
 def _draw_shares(ax: Axes, rows: Sequence[Row]) -> None:
-    """Draw a bar for each of one keyhole's rows of sensitivity.csv: the percent that is left.
+    """Draw a bar for each of one keyhole's rows of sensitivity.csv.
 
+    A bar is the percentage of the maximum that is left with one variable held at its reference.
     Where the maximum is 0, the shares of it are missing. The panel then says so, since bars
     labelled 0 would claim that any variable removes the risk.
     """

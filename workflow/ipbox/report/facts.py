@@ -7,6 +7,7 @@ cannot change what is claimed.
 
 The summary is about the *whole risk*: the total of all keyholes, or the only keyhole if there is
 just one. It speaks of the config's first case, and mentions another only if that allows more.
+Its *two ceilings* are ip_ceiling, under the paper's model, and ip_model_error.
 """
 
 import math
@@ -29,7 +30,7 @@ from ipbox.results.findings import (
     ranked_keyholes,
 )
 
-RULED_OUT_IP = 1e-9  # an impact is called ruled out if its second ceiling lies below this
+RULED_OUT_IP = 1e-9  # an impact is called ruled out if ip_model_error lies below this
 SIMILAR_FACTOR = 1.25  # probabilities within this factor of each other tell the same story
 DOMINANT_SHARE = 0.9  # a keyhole with more of the total's maximum gives "nearly all" of it
 HELPFUL_SHARE = 0.9  # a variable is named only if fixing it leaves less of the maximum than this
@@ -39,14 +40,14 @@ Assumption = Literal["drift", "shape", "independence"]
 
 
 class TwoCeilings(NamedTuple):
-    """A probability for each of the two ceilings with which the summary leads."""
+    """A probability for each of the summary's two ceilings: ip_ceiling and ip_model_error."""
 
     papers_model: float
     with_model_error: float
 
 
 class RelaxedCeiling(NamedTuple):
-    """The ceiling that holds without one of the assumptions."""
+    """A ceiling that does without one of the assumptions behind ip_ceiling."""
 
     without: Assumption
     ceiling: float
@@ -54,7 +55,11 @@ class RelaxedCeiling(NamedTuple):
 
 @dataclass(frozen=True)
 class WholeRisk:
-    """The whole risk in one case, where it has both its bounds and its ladder of ceilings."""
+    """The risk through all listed keyholes in one case, and what the summary may say of it.
+
+    `result` is that of the total, or of the only keyhole. Its `bounds` are under the paper's model,
+    and its `ladder` has the ceilings that assume less. Here neither can be None.
+    """
 
     result: Result
     bounds: Bounds
@@ -65,8 +70,9 @@ class WholeRisk:
     def unfound(self) -> TwoCeilings | None:
         """What is added to each ceiling for the keyholes that the scan missed, if that is known.
 
-        The band allows a drift that is weaker by its factor. That spreads the asteroids over a
-        range which is as much shorter, so the estimate for the second ceiling is as much higher.
+        A narrow keyhole's probability is its width times the density of zeta there. The band allows
+        a drift that is weaker by `ladder.factor`, which packs the asteroids into a range that is
+        shorter by that factor. So the estimate with the model's error is that many times higher.
         """
         if self.ip_unfound is None:
             return None
@@ -74,7 +80,7 @@ class WholeRisk:
 
     @property
     def headline(self) -> TwoCeilings:
-        """The two numbers that lead: the listed keyholes' ceilings, plus any `unfound`."""
+        """The summary's answer: the listed keyholes' ceilings, plus the estimate for any others."""
         added = self.unfound or TwoCeilings(0, 0)
         return TwoCeilings(
             papers_model=min(self.bounds.ceiling + added.papers_model, 1.0),
@@ -83,12 +89,12 @@ class WholeRisk:
 
     @property
     def is_ruled_out(self) -> bool:
-        """Whether the listed keyholes are ruled out, which only the second ceiling may decide."""
+        """Whether the listed keyholes are ruled out, even when the model's error is allowed for."""
         return self.ladder.model_error < RULED_OUT_IP
 
     @property
     def vanishes_under_papers_model(self) -> bool:
-        """Whether the first ceiling would rule the listed keyholes out, if it could be trusted."""
+        """Whether the listed keyholes would be ruled out if the paper's model were exact."""
         return self.bounds.ceiling < RULED_OUT_IP
 
     @property
@@ -99,14 +105,14 @@ class WholeRisk:
             RelaxedCeiling("shape", self.ladder.any_shape),
             RelaxedCeiling("independence", self.ladder.any_dependence),
         ]
-        return sorted(relaxed, key=lambda rung: -rung.ceiling)
+        return sorted(relaxed, key=lambda entry: -entry.ceiling)
 
     @property
     def costliest_assumption(self) -> Assumption | None:
-        """The assumption without which the ceiling rises most, or None if none raises it much.
+        """The assumption without which the ceiling rises most, if by over SIMILAR_FACTOR.
 
         The ceiling for any dependence allows any shape too. So independence is named only if its
-        own step, any_dependence / any_shape, is a greater factor than the shapes' step before it,
+        step, any_dependence / any_shape, is a greater factor than the shapes' step before it,
         any_shape / ceiling. The two are compared as products, since a ceiling may be 0.
         """
         assumption, highest = self.relaxed_ceilings[0]
@@ -118,10 +124,10 @@ class WholeRisk:
 
     @property
     def orbit_decides(self) -> bool:
-        """Whether the orbit's own probability is close to the minimum and to both ceilings.
+        """Whether the risk is about `ip_orbit`, whatever the asteroid's physical properties are.
 
-        Then no distribution and no error of the model moves the risk far from what the astrometry
-        gives by itself.
+        Neither the ceiling under the paper's model nor that with its error may exceed `ip_orbit`
+        by SIMILAR_FACTOR, and the minimum that was found may not fall short of it by that factor.
         """
         if (ip_orbit := self.result.ip_orbit) is None:
             return False
@@ -130,7 +136,7 @@ class WholeRisk:
 
     @property
     def members_agree(self) -> bool:
-        """Whether the maximum is so near the minimum that the choice of member hardly matters."""
+        """Whether the maximum is within SIMILAR_FACTOR of the minimum, so any member would do."""
         return self.bounds.most.value < SIMILAR_FACTOR * self.bounds.least.value
 
     @property
@@ -170,7 +176,7 @@ class Findings:
     risks
         Each keyhole's hazard, which only a scan gives.
     as_of
-        The study's present, as an ISO date.
+        The study's present, as an ISO date, if the config gives one.
     elsewhere
         The notes on impacts on other bodies, which the page adds to its first answer.
     observations
@@ -194,7 +200,10 @@ class Findings:
 
     @property
     def _whole_results(self) -> list[Result]:
-        """The whole risk's result in each case. The total ranks first, as does a lone keyhole."""
+        """The whole risk's result in each case: the total's, or else the only keyhole's.
+
+        `ranked_keyholes` puts the total first, and a study without a total has just one keyhole.
+        """
         return self.results_of(ranked_keyholes(self.results)[0]) if self.results else []
 
     @property
@@ -205,7 +214,7 @@ class Findings:
 
     @property
     def whole_by_case(self) -> list[WholeRisk]:
-        """The whole risk in each case. It is empty where `whole` is None."""
+        """The whole risk in each case, or an empty list if it lacks its bounds or its ladder."""
         ip_unfound = self.scan.ip_unfound if self.scan else None
         return [
             WholeRisk(result, result.bounds, result.ladder, ip_unfound)
@@ -215,10 +224,10 @@ class Findings:
 
     @property
     def whole(self) -> WholeRisk | None:
-        """The whole risk in the first case, if it has both ceilings.
+        """The risk through all listed keyholes in the first case, of which the summary speaks.
 
         It is None if there is no keyhole, if some keyhole's bounds are withheld, or if the run
-        did not go as far as the second ceiling.
+        did not go as far as the ceiling with the model's error.
         """
         return next(iter(self.whole_by_case), None)
 
@@ -226,8 +235,9 @@ class Findings:
     def higher_case(self) -> WholeRisk | None:
         """Of the later cases that allow more than the first, the one with the highest ceiling.
 
-        They are compared by their second ceilings. A case also allows more if a member of it lies
-        above the first case's ceiling under the paper's model. This needs a `whole`.
+        Cases are compared by their ceilings with the model's error. A case also allows more if its
+        maximum lies above the first case's ceiling under the paper's model. Ask for this only if
+        `whole` is not None.
         """
         first, *later = self.whole_by_case
         higher = [
@@ -240,19 +250,25 @@ class Findings:
 
     @property
     def highest_keyhole(self) -> HighestKeyhole | None:
-        """The first case's highest keyhole, if there are several and their maximum is not 0."""
+        """The keyhole with the highest maximum in the first case.
+
+        It is None unless the study has a total, with bounds and with a maximum above 0.
+        """
         whole = self.whole
         if not (whole and whole.result.is_total and whole.bounds.most.value):
             return None
-        _total, *names = ranked_keyholes(self._first_case_results)
-        bounds = self.results_of(names[0])[0].bounds
+        _total, *names = ranked_keyholes(self._first_case_results)  # the most probable first
+        bounds = self.results_of(names[0])[0].bounds  # in the first case
         assert bounds  # a total has bounds only if each of its keyholes does
         is_dominant = bounds.most.value > DOMINANT_SHARE * whole.bounds.most.value
         return HighestKeyhole(names[0], bounds, len(names), is_dominant)
 
     @property
     def first_withheld(self) -> Result:
-        """The first result without bounds, whose reason explains why the whole risk has none."""
+        """The first result without bounds, whose reason explains why the whole risk has none.
+
+        Ask for this only if some keyhole's bounds are withheld.
+        """
         return next(result for result in self._first_case_results if not result.bounds)
 
     @property
@@ -286,7 +302,10 @@ class Findings:
 
     @property
     def helpful_sensitivities(self) -> list[Sensitivity]:
-        """Those that lower the whole risk's maximum by over a tenth, the most helpful first."""
+        """The sensitivities that leave under HELPFUL_SHARE of the whole risk's maximum.
+
+        The one that leaves least comes first. If that maximum is 0, none has a share of it.
+        """
         helpful = [
             tried
             for tried in self.whole_sensitivities
@@ -300,8 +319,9 @@ class Findings:
     def assuring_position(self) -> Position | None:
         """The coarsest precision that clears the asteroid nine times in ten, if any does.
 
-        It is judged by the floor, which no member's chance falls below, and not by the least
-        chance that a search found. So the promise holds for the whole family.
+        It is judged by `cleared_floor`, which no member's chance falls below, and not by the least
+        chance that a search found. So the promise is true of the whole family. The positions are
+        stored with the coarsest first.
         """
         positions = self.observations.positions if self.observations else ()
         return next((tried for tried in positions if tried.cleared_floor >= NINE_IN_TEN), None)
@@ -338,6 +358,7 @@ class Findings:
         if not ladders:
             return []
         small_share = max(ladder.small_body_share for ladder in ladders)
+        # The factor is the config's model_error, which is the same in every ladder.
         return band_failures(small_share, ladders[0].factor, self.eccentricity)
 
     @property

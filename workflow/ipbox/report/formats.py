@@ -57,12 +57,12 @@ def odds(ceiling: float) -> str:
     """
     if not ODDS_RANGE[0] < ceiling < ODDS_RANGE[1]:
         return ""
-    second_digit = 10 ** (math.floor(-math.log10(ceiling)) - 1)
-    return f"1 in {math.floor(1 / ceiling / second_digit) * second_digit:,.0f}"
+    second_digit_unit = 10 ** (math.floor(-math.log10(ceiling)) - 1)
+    return f"1 in {math.floor(1 / ceiling / second_digit_unit) * second_digit_unit:,.0f}"
 
 
 def percent_down(chance: float) -> str:
-    """Format a least chance in whole percent, rounded down, and never as a certainty."""
+    """Format a lower bound on a chance in whole percent, rounded down and never above 99%."""
     return f"{min(math.floor(100 * chance), 99)}%"
 
 
@@ -94,7 +94,7 @@ def length(metres: float) -> str:
 
 def position(position_km: float, width_m: float) -> str:
     """Format a keyhole's position with enough decimals to resolve a tenth of its width."""
-    tenths_per_km = 10_000 / width_m
+    tenths_per_km = 10_000 / width_m  # how many tenths of the width make up a km
     decimals = max(math.ceil(math.log10(tenths_per_km)), 0)
     return f"{_up_to_decimals(position_km, decimals)} km"
 

@@ -45,7 +45,10 @@ TRIAL_SERIES = {
 
 
 def _draw_runs(ax: Axes, history: Sequence[Row], maximum: float) -> None:
-    """Draw one search: each run's best value so far, its restarts, and the reported `maximum`."""
+    """Draw one search by IDEA: each run's best value so far, its restarts, and the `maximum`.
+
+    `history` has the rows of convergence.csv for one keyhole's maximum in one case.
+    """
     for index, run in enumerate(distinct(history, "run")):
         steps = where(history, run=run)
         style = series_style(index)
@@ -88,7 +91,8 @@ def draw_convergence(history: list[Row], results: list[Result], keyholes: Sequen
 def _draw_trials(ax: Axes, trials: Sequence[Row]) -> None:
     """Draw one scheme's trials as ratios to the true maximum, with a line through their medians.
 
-    If the true maximum is 0 there are no ratios, and the panel stays empty.
+    `trials` are the rows of paper_scheme.csv for one keyhole and one sampling scheme. If the true
+    maximum is 0 there are no ratios: they become NaN, and are not drawn.
     """
     points = column(trials, "points")
     sample_sizes = np.unique(points)
@@ -113,7 +117,8 @@ def draw_paper_scheme(rows: list[Row]) -> Figure:
 
     `rows` are those of paper_scheme.csv. The estimates at the true maximiser show a scheme's
     scatter. The values that were maximised on the same samples show the upward bias of an
-    optimiser that fits the noise. Each keyhole gets a row of panels, and each scheme a column.
+    optimiser that fits the noise. Each keyhole gets a row of panels, and each of the two schemes
+    a column.
     """
     keyholes = distinct(rows, "keyhole")
     figure, axes = panels(len(keyholes), 2, 0.6 + 2.3 * len(keyholes), sharey="row", sharex="col")
@@ -130,9 +135,10 @@ def draw_paper_scheme(rows: list[Row]) -> Figure:
 
 @styled()
 def draw_slope(rows: list[Row], used_km_per_a2: float) -> Figure:
-    """Draw how each keyhole's reference and maxima move with the slope, which the paper omits.
+    """Draw how each keyhole's reference probability and maxima move with the slope, km_per_a2.
 
-    `rows` are those of slope_sensitivity.csv. A line marks the calibrated slope that was used.
+    The paper does not state its slope, so ipbox calibrates one, which a line marks. `rows` are
+    those of slope_sensitivity.csv.
     """
     keyholes = distinct(rows, "keyhole")
     cases = distinct(rows, "case")

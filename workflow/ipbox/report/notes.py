@@ -86,11 +86,11 @@ def solution_notes(settings: Settings) -> list[str]:
 def _slope_note(settings: Settings, solution: OrbitSummary) -> str:
     """Say within what range the slope of a solution without A2 is known, and what came of that.
 
-    If the range matters, either the family has gained a factor that covers it, or the bounds are
-    withheld (`ipbox.inputs.derived`). So where there is no such factor and every keyhole has
-    bounds, the range was found not to matter, and the note may say so.
+    If the range can change a keyhole's probability by 1%, either the family has gained a factor
+    that covers it, or the bounds are withheld (`ipbox.inputs.derived.slope_cover`). So where there
+    is no such factor and every keyhole has bounds, the note may say that the change is smaller.
     """
-    least, most, _ = solution["slopes"]
+    least, most, _effect = solution["slopes"]
     encounter = settings["encounter"]
     note = (
         f"The solution has no A2, so its slope, {encounter['km_per_a2']:.3g}, is only known to lie "
@@ -101,6 +101,7 @@ def _slope_note(settings: Settings, solution: OrbitSummary) -> str:
         note += " The bounds and the ceiling cover that range."
     elif has_bounds and all(has_bounds):
         note += " For a plausible drift, that changes no keyhole's probability by 1%."
+    # There are no factors for a range of slopes that includes 0, or comes near it.
     if not slope_factors(encounter["km_per_a2"], [least, most]):
         note += " A scan's own range allows only for the stated slope."
     if arc := solution.get("arc"):
@@ -117,7 +118,8 @@ def _second_estimate_note(checks: list[Checked]) -> str:
     """Say how many keyholes the second estimate confirmed, and which it left unchecked.
 
     A keyhole that failed its check is not named here: its bounds are withheld, and the result
-    table says why.
+    table says why. Of the unchecked ones, those with less than LEAST_NAMED_SHARE of the summed
+    `ip_orbit` are only counted.
     """
     if not checks:
         return "The keyholes are unchecked: only those of a scan get a second estimate."
@@ -126,9 +128,9 @@ def _second_estimate_note(checks: list[Checked]) -> str:
         f"For {agreeing} of {len(checks)} keyholes, a second estimate from the whole "
         "covariance agrees with the line's to 3%."
     )
-    on_line = [(check, ip) for check in checks if (ip := check["ip_orbit"]) is not None]
-    least_ip = LEAST_NAMED_SHARE * sum(ip for _, ip in on_line)
-    unchecked = [(check, ip) for check, ip in on_line if check["verdict"] == UNCHECKED]
+    with_ip = [(check, ip) for check in checks if (ip := check["ip_orbit"]) is not None]
+    least_ip = LEAST_NAMED_SHARE * sum(ip for _, ip in with_ip)
+    unchecked = [(check, ip) for check, ip in with_ip if check["verdict"] == UNCHECKED]
     named = [f"{check['name']} ({check['note']})" for check, ip in unchecked if ip >= least_ip]
     if named:
         note += f" Unchecked: {_short_list(named)}."
@@ -168,7 +170,7 @@ def _ranking_probability(impact: Checked) -> float:
 
 
 def _describe_moon_impact(impact: Checked, as_of: str) -> str:
-    """Give an impact's probability and date, or why its check failed.
+    """Word an impact on the Moon: its probability and date, or why its second estimate failed.
 
     `as_of` is the study's present as an ISO date. If it is empty, no impact lies in the past.
     """
@@ -208,12 +210,13 @@ def band_failures(small_share: float, factor: float, eccentricity: float) -> lis
     """Return a warning for each way in which a study lies outside what its band assumes.
 
     The band is the range of drifts that allows for the model's error (docs/physics.md). Outside
-    the conditions under which it was tested, the second ceiling may not hold.
+    the conditions under which it was tested, the ceiling `ip_model_error` may be too low.
 
     Parameters
     ----------
     small_share
-        The most that any member has of bodies which are small beside their thermal skin.
+        The greatest probability, under any member, that the body is fewer than FEWEST_SKINS of its
+        seasonal thermal skin depths across.
     factor
         The config's `model_error`, by which the band lets each term of the drift be wrong.
     eccentricity

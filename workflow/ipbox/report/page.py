@@ -33,7 +33,7 @@ from ipbox.report.study_tables import (
 from ipbox.report.table import Table
 from ipbox.results.findings import SpinStatus, ranked_keyholes, ranking_probability
 
-# Each is named in full, since that is how the cache learns that a job depends on it.
+# Each is named in full, since only then does a job's checksum cover the file.
 TEMPLATE_FILES = [
     Path(__file__).with_name("summary.html.jinja"),  # the body of summary.html
     Path(__file__).with_name("summary.txt.jinja"),  # the summary in the terminal
@@ -96,8 +96,9 @@ def summary_page(
 def terminal_summary(findings: Findings, notes: Sequence[str]) -> list[str]:
     """Return the lines that a run prints at its end: the two ceilings, and the result table.
 
-    The ceilings are left out unless the whole risk has both. A long table is cut to its highest
-    rows. The `notes`, which must be said beside any result of this study, follow it.
+    The ceilings, under the paper's model and with its error, are those of all keyholes together.
+    They are left out unless both are known. A long table is cut to its most probable rows. The
+    `notes`, which must be said beside any result of this study, follow the table.
     """
     results = findings.results
     if len(results) > MOST_PRINTED_ROWS:
@@ -166,7 +167,10 @@ def _typeset(text: str) -> Markup:
 
 
 def _power_of_ten(number: re.Match[str]) -> str:
-    """Return the HTML for a match of E_NOTATION, which a browser keeps on one line."""
+    """Return a number in e-notation as HTML: its digits times a power of ten, on one line.
+
+    `number` is a match of E_NOTATION. A power of 0 is left out, and &#8202; is a hair space.
+    """
     exponent = str(int(number["exponent"])).replace("-", "&minus;")
     power = "" if exponent == "0" else f"&#8202;&times;&#8202;10<sup>{exponent}</sup>"
     return f'<span class="number">{number["digits"]}{power}</span>'

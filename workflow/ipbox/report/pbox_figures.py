@@ -1,6 +1,6 @@
 """The figures of distributions: the paper's Figs. 1 to 3, the keyholes, and the posteriors.
 
-A p-box is the band between the least and the greatest pdf, or cdf, of a family. It is drawn in
+A p-box is the region between the least and the greatest pdf, or cdf, of a family. It is drawn in
 grey, with a few of the family's members as curves over it. The paper is Tardioli et al. (2020).
 
 Each `draw_...` function draws CSV tables from `ipbox.results.curves`, and returns a Matplotlib
@@ -21,8 +21,8 @@ from ipbox.model.physics import Array
 from ipbox.model.settings import Keyhole, linear_place
 from ipbox.report.formats import VARIABLE_WORDS
 from ipbox.report.style import (
-    BAND_STYLE,
     GUIDE_STYLE,
+    SHADING_STYLE,
     add_legend,
     add_remark,
     legend_entries,
@@ -34,7 +34,7 @@ from ipbox.report.style import (
 from ipbox.results.findings import visible_rows
 from ipbox.storage.files import Row, column, distinct, where
 
-SPIKE_FACTOR = 10  # a band that is so much higher than the drawn members is cut off, with a remark
+SPIKE_FACTOR = 10  # a p-box that is so much higher than the drawn members is cut off, with a remark
 FEWEST_TAIL_DECADES, MOST_TAIL_DECADES = 4, 12  # on the logarithmic axis of zeta's pdf or cdf
 CLOSE_VIEW_TAIL = 0.005  # so much of a drawn member may lie beyond either end of a close view
 MOST_KEYHOLE_LABELS = 8
@@ -56,14 +56,15 @@ def draw_gaussian_pbox(rows: list[Row]) -> Figure:
     """Draw the paper's Fig. 1, which explains a p-box by a family of Gaussians.
 
     `rows` are those of gaussian_pbox.csv. Beside the envelope, it has a column such as "pdf 0 1"
-    for each member at a corner of the family, named by its mean and its sd.
+    for each member at a corner of the family, named by its mean and its sd. Here u is just the
+    Gaussians' variable, and has nothing to do with the linear coordinate.
     """
     figure, axes = panels(1, 2, 2.7)
     u = column(rows, "u")
     y_labels = {"pdf": "Probability density", "cdf": "Cumulative probability"}
     for ax, letter, (kind, y_label) in zip(axes.flat, "ab", y_labels.items(), strict=True):
         lower, upper = column(rows, f"{kind}_min"), column(rows, f"{kind}_max")
-        ax.fill_between(u, lower, upper, label="p-box", **BAND_STYLE)
+        ax.fill_between(u, lower, upper, label="p-box", **SHADING_STYLE)
         corners = [key for key in rows[0] if key.startswith(f"{kind} ")]
         for index, key in enumerate(corners):
             _, mean, sd = key.split()
@@ -91,11 +92,13 @@ def _draw_variable_pbox(ax: Axes, rows: Sequence[Row]) -> None:
     lower, upper, *members = (where(rows, curve=curve) for curve in distinct(rows, "curve"))
     is_constant = np.isnan(lower[0]["pdf"])
     if is_constant:
-        ax.axvspan(lower[0]["x"], upper[0]["x"], **BAND_STYLE)
+        ax.axvspan(lower[0]["x"], upper[0]["x"], **SHADING_STYLE)
         ax.set(yticks=[], ylabel="No spread")
     else:
         x = column(lower, "x")
-        ax.fill_between(x, column(lower, "pdf"), column(upper, "pdf"), label="p-box", **BAND_STYLE)
+        ax.fill_between(
+            x, column(lower, "pdf"), column(upper, "pdf"), label="p-box", **SHADING_STYLE
+        )
         ax.set(ylabel="Probability density")
         ax.margins(x=0.02)
     for index, member in enumerate(members):
@@ -106,12 +109,13 @@ def _draw_variable_pbox(ax: Axes, rows: Sequence[Row]) -> None:
         else:
             ax.plot(column(member, "x"), column(member, "pdf"), **style)
     ax.set_ylim(0, None)
-    # One very narrow member gives the band a spike, beside which the drawn ones would look flat.
+    # One very narrow member gives the p-box a spike, beside which the drawn ones would look flat.
+    # A constant's peaks are NaN, which fails the test.
     member_peak = max(row["pdf"] for member in members for row in member)
-    band_peak = max(row["pdf"] for row in upper)
-    if band_peak > SPIKE_FACTOR * member_peak > 0:
+    pbox_peak = max(row["pdf"] for row in upper)
+    if pbox_peak > SPIKE_FACTOR * member_peak > 0:
         ax.set_ylim(0, 2 * member_peak)
-        add_remark(ax, f"P-box up to {band_peak:.2g}")
+        add_remark(ax, f"P-box up to {pbox_peak:.2g}")
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
 
 
@@ -140,25 +144,31 @@ def draw_variable_pboxes(rows: list[Row]) -> Figure:
 
 
 def _origin_km(pbox: Sequence[Row]) -> float:
-    """Return the zeta from which the rows of zeta_pbox.csv count their offsets."""
+    """Return the zeta from which zeta_pbox.csv counts its offsets. Any row gives the same."""
     return pbox[0]["zeta_km"] - pbox[0]["offset_km"]
 
 
 def _zeta_axis_label(year: int, origin_km: float, curved: bool) -> str:
-    """Label an axis of offsets as zeta minus its origin, and as linear if true zeta is `curved`."""
-    sign = "-" if origin_km >= 0 else "+"
+    """Return the label of an axis that shows zeta minus its origin, in the encounter's `year`.
+
+    What is drawn is really the linear coordinate. The label says so only if `curved` is true,
+    which means that the true zeta differs visibly from it.
+    """
+    operator = "-" if origin_km >= 0 else "+"
     size_km = abs(round(origin_km, 2 if abs(origin_km) < 1e5 else 0))
-    label = rf"$\zeta_{{{year}}} {sign} {size_km:.10g}$ (km)"
+    label = rf"$\zeta_{{{year}}} {operator} {size_km:.10g}$ (km)"
     return f"Linear {label}" if curved else label
 
 
-def _tail_floor(
+def _log_axis_bottom(
     kind: str, pbox: list[Row], members: list[Row], offsets_km: Sequence[float]
 ) -> float:
     """Return the bottom of a logarithmic axis on which the curves can be read at these offsets.
 
     It lies a factor 30 below the lowest positive value that the reference or the p-box's upper
-    edge has there, as far as the limits on the axis's decades allow. `kind` is "pdf" or "cdf".
+    edge has there, or below 1 if they have none. It is then kept between FEWEST_TAIL_DECADES and
+    MOST_TAIL_DECADES below the p-box's peak. `kind` is "pdf" or "cdf". `pbox` and `members` are
+    rows of zeta_pbox.csv and of zeta_members.csv, whose first curve is the reference.
     """
     reference = where(members, curve=members[0]["curve"])
     upper = column(pbox, f"{kind}_max")
@@ -189,25 +199,27 @@ def _draw_zeta_curves(
     pbox = visible_rows(pbox)
     x = column(pbox, "offset_km")
     lower, upper = column(pbox, f"{kind}_min"), column(pbox, f"{kind}_max")
-    floor, headroom = 0.0, 1.04
+    bottom, headroom = 0.0, 1.04
     if tails_km is not None:
-        floor, headroom = _tail_floor(kind, pbox, members, tails_km), 2
+        bottom, headroom = _log_axis_bottom(kind, pbox, members, tails_km), 2
         ax.set_yscale("log")
-    # A logarithmic axis has no place for 0, so such a value is drawn out of sight below the floor.
-    lower_edge, upper_edge = np.maximum([lower, upper], floor / 10)
-    ax.fill_between(x, lower_edge, upper_edge, label="p-box", **BAND_STYLE)
+    # A logarithmic axis has no place for 0, so such a value is drawn out of sight, below `bottom`.
+    lower_edge, upper_edge = np.maximum([lower, upper], bottom / 10)
+    ax.fill_between(x, lower_edge, upper_edge, label="p-box", **SHADING_STYLE)
     for index, name in enumerate(distinct(members, "curve")):
         member = where(members, curve=name)
-        y = np.maximum(column(member, kind), floor / 1e6)
+        y = np.maximum(column(member, kind), bottom / 1e6)
         ax.plot(column(member, "offset_km"), y, label=literal_text(name), **series_style(index))
     top = headroom * max(upper.max(), column(members, kind).max())
-    ax.set(ylabel=ZETA_Y_LABELS[kind], xlim=(x[0], x[-1]), ylim=(floor, top))
+    ax.set(ylabel=ZETA_Y_LABELS[kind], xlim=(x[0], x[-1]), ylim=(bottom, top))
 
 
 def _zoom_to_members(ax: Axes, members: list[Row], keyholes_km: list[float]) -> None:
     """Narrow the x axis to the members' bulk and these keyholes, if that halves it at least.
 
     The p-box spans the whole family, and can be far wider than the few members that are drawn.
+    `members` are the rows of zeta_members.csv, and `keyholes_km` are offsets like theirs. If the
+    members are so narrow that no row lies in their bulk, the axis stays as it is.
     """
     low, high = ax.get_xlim()
     bulk_km = [
@@ -226,19 +238,19 @@ def _name_keyholes_above(ax: Axes, offsets_km: Mapping[str, float]) -> None:
     A name that would run into the one on its left goes a line higher. Each character is taken to
     be 3% as wide as the panel.
     """
-    longest = 14
+    longest = 14  # characters of a name
     low, high = ax.get_xlim()
     in_view = sorted((x, name) for name, x in offsets_km.items() if low <= x <= high)
-    level, previous_x = 0, -np.inf
+    text_line, previous_x = 0, -np.inf
     for x, name in in_view:
         width_km = 0.03 * min(len(name), longest) * (high - low)
-        level = level + 1 if x - previous_x < width_km else 0
+        text_line = text_line + 1 if x - previous_x < width_km else 0
         previous_x = x
         ax.annotate(
             literal_text(name, longest),
             xy=(x, 1),
             xycoords=("data", "axes fraction"),
-            xytext=(0, 2 + 9 * level),
+            xytext=(0, 2 + 9 * text_line),
             textcoords="offset points",
             ha="center",
             va="bottom",
@@ -292,7 +304,10 @@ def draw_zeta_pbox(
 
 
 def _year_in_name(name: str) -> float:
-    """Return the first four digits in a keyhole's name as its year, or NaN if it has none."""
+    """Return the year of impact from a keyhole's name, in which a scan puts the date.
+
+    The year is the first four digits in a row. A name without those gives NaN.
+    """
     match = re.search(r"\d{4}", name)
     return float(match[0]) if match else np.nan
 
@@ -302,8 +317,9 @@ def _name_widest_keyholes(
 ) -> None:
     """Write names beside the dots of the widest keyholes, which lie at (`x`, `widths_m`).
 
-    A name is left out if its dot is close in both directions to a wider one that has a name. One
-    near the right end of `range_km`, the range of the p-box, goes to the left of its dot.
+    `x` holds their offsets in km, and `range_km` the ends of that axis. So that names do not
+    overlap, one is left out if its dot is close in both directions to a wider keyhole's that has
+    a name. A name near the right end of the axis goes to the left of its dot.
     """
     low, high = range_km
     near_km = 0.15 * (high - low)
@@ -311,8 +327,8 @@ def _name_widest_keyholes(
     named: list[int] = []
     for i in np.argsort(-widths_m)[:MOST_KEYHOLE_LABELS]:
         is_beside = np.abs(x[named] - x[i]) < near_km
-        is_level = np.abs(np.log(widths_m[i] / widths_m[named])) < near_log_width
-        if (is_beside & is_level).any():
+        is_same_height = np.abs(np.log(widths_m[i] / widths_m[named])) < near_log_width
+        if (is_beside & is_same_height).any():
             continue
         named.append(i)
         is_at_right_end = x[i] > high - near_km
@@ -335,13 +351,13 @@ def draw_keyholes(
     """Draw the keyholes by width and year of impact, above the p-box of zeta's density.
 
     A narrow keyhole's probability is about its width times the density there, so the two panels
-    together show which keyholes matter. `pbox` and `members` are the rows of zeta_pbox.csv and
-    zeta_members.csv. `year` is the encounter's, and `curved` says whether the true zeta differs
+    together show which keyholes are likeliest. `pbox` and `members` are the rows of zeta_pbox.csv
+    and zeta_members.csv. `year` is the encounter's, and `curved` says whether the true zeta differs
     visibly from the linear coordinate that is drawn.
     """
     origin_km = _origin_km(pbox)
     names = [keyhole["name"] for keyhole in keyholes]
-    x = np.array([linear_place(keyhole)[0] for keyhole in keyholes]) - origin_km
+    x = np.array([position_km for position_km, _ in map(linear_place, keyholes)]) - origin_km
     widths_m = np.array([keyhole["width_m"] for keyhole in keyholes])
     years = np.array([_year_in_name(name) for name in names])
 
@@ -382,13 +398,14 @@ def draw_a2_posterior(rows: list[Row]) -> Figure:
     a2 = column(where(rows, curve="min"), "a2")
     lower, upper = (column(where(rows, curve=edge), "pdf") for edge in ("min", "max"))
     for ax, letter in zip(axes.flat, "ab", strict=True):
-        ax.fill_between(a2, lower, upper, label="p-box, before", **BAND_STYLE)
+        ax.fill_between(a2, lower, upper, label="p-box, before", **SHADING_STYLE)
         for index, (name, label) in enumerate(A2_CURVE_LABELS.items()):
             curve = where(rows, curve=name)
             ax.plot(column(curve, "a2"), column(curve, "pdf"), label=label, **series_style(index))
         ax.set_xlabel(r"$A_2$ ($10^{-15}$ au d$^{-2}$)")
         ax.set(ylabel="Probability density", title=f"({letter})")
     whole_view, close_view = axes.flat
+    # The measurement's peak is cut off at about twice the p-box's, which it would otherwise dwarf.
     whole_view.set_ylim(0, 1.05 * min(column(rows, "pdf").max(), 2 * upper.max()))
     whole_view.margins(x=0)
     measurement = where(rows, curve="measurement")
@@ -408,7 +425,7 @@ def draw_variable_posteriors(rows: list[Row]) -> Figure:
     `rows` are those of variable_posteriors.csv. A constant has none there, and gets no panel.
     """
     names = distinct(rows, "variable")
-    panel_count = max(len(names), 1)
+    panel_count = max(len(names), 1)  # a figure needs one panel, even if it stays blank
     panel_rows = math.ceil(panel_count / POSTERIOR_PANELS_PER_ROW)
     panel_columns = min(panel_count, POSTERIOR_PANELS_PER_ROW)
     figure, axes = panels(panel_rows, panel_columns, 0.4 + 1.8 * panel_rows)

@@ -1,13 +1,12 @@
-"""The CSV tables for programs: one function for each table, which turns a finding into a row.
+"""The CSV tables for programs: functions that turn findings and stored records into their rows.
 
-A row is a dict whose keys are the table's columns, in order, so each function is the one place
-that declares them. None becomes an empty cell. results/README.md says what each column means.
+A row is a dict whose keys are the table's columns, in order. None becomes an empty cell.
+results/README.md says what each column means.
 
-A table can have no rows, and still needs its header. So each list of columns below is read off the
-row of a blank finding.
+A table can have no rows, and still needs its header, which the constants `..._COLUMNS` give.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import TYPE_CHECKING
 
@@ -65,7 +64,10 @@ CAVEATS = {
 
 
 def why_withheld(result: Result) -> str:
-    """Return the reason why a result has no bounds, in words that can follow "no bounds:"."""
+    """Return the reason why a result has no bounds, in words that can follow "no bounds:".
+
+    The total has bounds only if all its keyholes do, so it needs no reason of its own.
+    """
     return "not all of its keyholes have any" if result.is_total else result.reason
 
 
@@ -84,7 +86,10 @@ def _estimate_cells(estimates: Mapping[str, Estimate | None], missing: str | Non
 
 
 def _status_notes(estimates: Mapping[str, Estimate | None]) -> list[str]:
-    """Return a note for each probability whose status is unusual, and for a maximum of 0."""
+    """Return a note for each probability that is unresolved or underflows, and for a maximum of 0.
+
+    Each key names the column of a value. The estimate under "ip_max" must not be None.
+    """
     statuses = {name: estimate.status for name, estimate in estimates.items() if estimate}
     notes = [
         f"{name} {STATUS_NOTES[status]}"
@@ -106,7 +111,10 @@ def _estimates_by_column(bounds: Bounds | None) -> dict[str, Estimate | None]:
 
 
 def _result_note(result: Result, is_a2_unused: bool = False) -> str:
-    """Return all that is unusual about a result, for its cell `note`."""
+    """Return the caveats that a result's numbers need, joined into the text of its cell `note`.
+
+    `is_a2_unused` adds that the orbit file measures A2, and that the config does not use it.
+    """
     if bounds := result.bounds:
         notes = [MINOR_NOTE] if bounds.is_minor else []
         notes += _status_notes(_estimates_by_column(bounds))
@@ -132,6 +140,7 @@ def result_row(result: Result, is_a2_unused: bool = False) -> Row:
     """Return a row of impact_probability.csv: a keyhole's bounds under the paper's model.
 
     `is_a2_unused` adds the note that the orbit file measures A2, and the config ignores that.
+    The total has no place, and a withheld result no bounds; `and` then makes those cells None.
     """
     place, bounds = result.place, result.bounds
     return {
@@ -151,7 +160,9 @@ def result_row(result: Result, is_a2_unused: bool = False) -> Row:
 def ladder_row(result: Result) -> Row:
     """Return a row of assumptions.csv: a keyhole's four ceilings, and its seasonal values.
 
-    A result without those ceilings keeps its usual note, which says why it has no bounds.
+    The result's `ladder` has the three ceilings that each do without an assumption of the fourth,
+    `ip_ceiling`. Where a record is missing, `and` makes its cells None. A result without a ladder
+    gets its note from impact_probability.csv, which says why it has no bounds.
     """
     bounds, ladder = result.bounds, result.ladder
     seasonal = ladder.seasonal if ladder else None
@@ -198,7 +209,10 @@ def sensitivity_row(sensitivity: Sensitivity) -> Row:
 
 
 def _hazard_cells(member: str, hazard: MembersHazard | None) -> Row:
-    """Return the cells of risk.csv for the `member` called "reference" or "max"."""
+    """Return the energy and the Palermo value of one member, as cells of risk.csv.
+
+    `member` is "reference" or "max", and names the columns. Without a `hazard` they are empty.
+    """
     return {
         f"energy_{member}_mt": hazard and hazard.energy_mt,
         f"palermo_{member}": hazard and hazard.palermo,
@@ -224,6 +238,7 @@ def scan_row(scan: Coverage) -> Row:
     return {name: value for name, value in vars(scan).items() if name != "planets"}
 
 
+# These four tables declare their columns only in their functions, so a blank row gives the header.
 _BLANK_RESULT = Result("", "", None, None)
 _BLANK_ESTIMATE = Estimate(0.0, 0.0, Status.ZERO)
 _BLANK_SENSITIVITY = Sensitivity("", "", "", _BLANK_ESTIMATE, _BLANK_ESTIMATE, None, True)
@@ -231,8 +246,8 @@ RESULT_COLUMNS = list(result_row(_BLANK_RESULT))
 LADDER_COLUMNS = list(ladder_row(_BLANK_RESULT))
 SENSITIVITY_COLUMNS = list(sensitivity_row(_BLANK_SENSITIVITY))
 RISK_COLUMNS = list(risk_row(Risk("", "", 0.0, (), None, None, None)))
-PLANET_COLUMNS = [field.name for field in fields(OtherPlanet)]
 
+PLANET_COLUMNS = [field.name for field in fields(OtherPlanet)]
 PARAMETER_COLUMNS = ("keyhole", "case", "bound", "variable", "parameter", "value")
 
 
@@ -275,8 +290,9 @@ def _geometry_cells(listed: ListedKeyhole) -> Row:
     """Return the cell that says how a keyhole's edges were found, and blank what that leaves open.
 
     A keyhole that reaches beyond the scan is continued as a straight chord, so its width has no
-    error and its path no miss distance. A scan of ipbox 1.2 or earlier did not record whether it
-    did that, so its cell stays empty.
+    error and its path no miss distance. An impact off the line has its edges from a linearisation.
+    Any other keyhole was measured, unless it lacks `is_extrapolated`: a scan of ipbox 1.2 or
+    earlier did not record that, so the cell stays empty.
     """
     if listed["keyhole"].get("is_extrapolated"):
         return {"geometry": "extrapolated", "relative_width_error": None, "miss_earth_radii": None}
@@ -286,9 +302,13 @@ def _geometry_cells(listed: ListedKeyhole) -> Row:
 
 
 def keyhole_rows(
-    impacts: Iterable[ListedKeyhole], columns: Iterable[str] = KEYHOLE_COLUMNS
+    impacts: Iterable[ListedKeyhole], columns: Sequence[str] = KEYHOLE_COLUMNS
 ) -> list[Row]:
-    """Return keyholes.csv from the impacts that a scan listed, or with MOON_COLUMNS, moon.csv."""
+    """Return keyholes.csv from the impacts that a scan listed, or with MOON_COLUMNS, moon.csv.
+
+    A row joins the keyhole's measures with its check. In that merge a later value wins, so
+    `_geometry_cells` must come last: it blanks two measures of an extrapolated keyhole.
+    """
     rows: list[Row] = [
         {**listed["keyhole"], **listed, "check": listed["verdict"], **_geometry_cells(listed)}
         for listed in impacts
@@ -303,9 +323,11 @@ OBSERVATION_COLUMNS = (
 
 
 def observation_rows(observations: Observations) -> list[Row]:
-    """Return the rows of observations.csv: each sense of rotation, and then each precision.
+    """Return the rows of observations.csv: what each future observation could show.
 
-    The two kinds of row share the columns, and each leaves the other's empty.
+    There is a row for each sense of rotation, and then one for each precision of a new position.
+    Each kind of row leaves the other kind's columns empty. A sense without a maximum has, as its
+    status, the reason why.
     """
     rows: list[Row] = [
         {
@@ -316,5 +338,5 @@ def observation_rows(observations: Observations) -> list[Row]:
         }
         for spin in observations.spins
     ]
-    rows += [{"observation": "position", **vars(chances)} for chances in observations.positions]
+    rows += [{"observation": "position", **vars(position)} for position in observations.positions]
     return [with_columns(row, OBSERVATION_COLUMNS) for row in rows]

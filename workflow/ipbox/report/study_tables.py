@@ -62,9 +62,9 @@ MOST_LISTED_BINS = 12  # more are left to scenario.json and optimal_parameters.c
 def probability_text(estimate: Estimate) -> str:
     """Format a probability with no more digits than its status warrants.
 
-    One that neither estimator can tell from 0 becomes an upper limit, such as "<1e-290". Any other
-    gets three digits, or two if only one estimator resolved it. A bare "0" is kept for a keyhole
-    that is out of reach.
+    A bare "0" is kept for a keyhole that is out of reach. An underflow is known only to lie below
+    its error, and is shown as that limit, such as "<1e-290". An unresolved value gets two digits,
+    or becomes an upper limit too if its error is greater than itself. Any other gets three digits.
     """
     if estimate.status == ZERO:
         return "0"
@@ -86,12 +86,19 @@ def _probability_cell(estimate: Estimate | None, marks: str = "") -> NumberCell:
 
 
 def _orbit_cell(probability: float | None) -> NumberCell:
-    """Return a probability from the orbit alone. It is a Gaussian's, so 0 means an underflow."""
+    """Return the cell for a probability from the orbit alone, which is empty for None.
+
+    A Gaussian gives every keyhole some probability. So a 0 is an underflow, and shown as a limit.
+    """
     return NumberCell("<1e-290") if probability == 0 else number_cell(probability, ".2e")
 
 
 def _bounds_cells(bounds: Bounds) -> dict[str, str]:
-    """Return the cells under the paper's model by title, with the marks that `_legend` explains."""
+    """Return the cells of the bounds under the paper's model, by the title of their column.
+
+    § marks a bound whose member the evidence only just allows, and ‡ a maximum whose gap to the
+    ceiling is not closed.
+    """
     least_marks = " §" if "min" in bounds.at_cut else ""
     most_marks = " §" if "max" in bounds.at_cut else ""
     if bounds.gap != CLOSED:
@@ -107,7 +114,8 @@ def _bounds_cells(bounds: Bounds) -> dict[str, str]:
 def _result_cells(result: Result) -> dict[str, str]:
     """Return the cells that any table may show of a result, by the title of their column.
 
-    What the result lacks, such as the total's width, has no entry.
+    What the result lacks, such as the total's width, has no entry or an empty one. A minor keyhole
+    is marked with *. Without bounds, the first of their columns says that they are withheld.
     """
     is_minor = result.bounds and result.bounds.is_minor
     cells = {
@@ -151,7 +159,11 @@ def _tabulated(
 
 
 def _legend(results: Sequence[Result]) -> list[str]:
-    """Return the notes that state the bounds' accuracy, and explain the marks that occur."""
+    """Return the notes that state the bounds' accuracy, and explain the marks that occur.
+
+    The accuracy is the greatest relative error among the confirmed values, since only those have
+    a standard error that the quadrature has checked. Without any bounds there are no notes.
+    """
     all_bounds = [result.bounds for result in results if result.bounds]
     if not all_bounds:
         return []
@@ -161,8 +173,8 @@ def _legend(results: Sequence[Result]) -> list[str]:
     notes = []
     if relative_errors := [e.error / e.value for e in estimates if e.status == CONFIRMED]:
         percent = 100 * max(*relative_errors, LEAST_STATED_ERROR)
-        which = "value" if statuses <= {CONFIRMED, ZERO, UNDERFLOW} else "confirmed value"
-        notes.append(f"Standard errors are at most {percent:.2g}% of each {which}.")
+        subject = "value" if statuses <= {CONFIRMED, ZERO, UNDERFLOW} else "confirmed value"
+        notes.append(f"Standard errors are at most {percent:.2g}% of each {subject}.")
     if UNRESOLVED in statuses:
         notes.append(
             "† From one estimator alone: the other cannot resolve this value (see audit.csv)."
@@ -225,7 +237,7 @@ def _result_notes(results: Sequence[Result]) -> list[str]:
 def result_table(results: Sequence[Result], notes: Sequence[str] = ()) -> Table:
     """Return the paper's Table 3: the place, reference value, bounds and ceilings of each result.
 
-    The `notes` on the whole study follow the table's own.
+    The `notes` on the whole study follow those that explain the table.
     """
     caption = "Impact probability (IP): its reference value and its bounds over the family."
     titles = ["Keyhole", "Case", WIDTH_TITLE, POSITION_TITLE]
@@ -242,9 +254,9 @@ def _name_titles(results: Sequence[Result]) -> list[str]:
 
 
 def ceilings_table(results: Sequence[Result]) -> Table:
-    """Return the page's first table, which leads with the two ceilings.
+    """Return the page's first table: each result's ceilings, and then its range and its reference.
 
-    To save room, the second estimate is shown only where the line gave no probability.
+    To save room, the second estimate (`ip_covariance`) is shown only where `ip_orbit` is missing.
     """
     results = [
         result if result.ip_orbit is None else replace(result, ip_covariance=None)
@@ -335,7 +347,7 @@ def _family_name(variable: Variable) -> str:
 
 
 def _has_too_many_bins(variable: Variable) -> bool:
-    """Return whether it is a histogram whose frequencies would swamp a table."""
+    """Return whether a variable is a histogram whose frequencies would swamp a table."""
     return variable.family == "bins" and len(variable.kernels) > MOST_LISTED_BINS
 
 
@@ -352,6 +364,7 @@ def _parameter_ranges(variable: Variable) -> dict[str, str]:
 def _distribution_cell(member: Variable) -> NumberCell:
     """Describe one distribution in the paper's short notation.
 
+    `member` is one member of a variable's family, so that its parameters are single numbers.
     A kernel with an sd is "325 ± 15", one with two spreads "2.2 +0.5/-0.3", and one with ends
     "1 to 2". A histogram lists its bins' shares, and a mixture each kernel after its share.
     """
@@ -454,10 +467,11 @@ def sensitivity_table(sensitivities: Sequence[Sensitivity]) -> Table:
 
 
 def _spread_cells(row: Row, when: str) -> list[NumberCell]:
-    """Return "mean ± sd" and "5% to 95%" from a row of posterior.csv, "before" or "after".
+    """Return the cells "mean ± sd" and "5% to 95%" from one variable's row of posterior.csv.
 
-    The narrower the distribution is beside its mean, the more digits it gets, from three to nine,
-    so that the two ends of a well-known period still differ.
+    `when` is "before" or "after" the measurement of A2. The narrower the distribution is beside
+    its mean, the more digits it gets, from three to nine, so that the two ends of a precisely known
+    period still differ. If the mean or the sd is 0, their ratio is no guide, and it gets six.
     """
     mean, sd, low, high = (row[f"{key}_{when}"] for key in ("mean", "sd", "low", "high"))
     digits = int(np.clip(3 + np.log10(abs(mean) / sd), 3, 9)) if mean and sd > 0 else 6
@@ -482,9 +496,12 @@ def posterior_table(rows: Sequence[Row]) -> Table:
 
 
 def _with_error(row: Row, estimator: str) -> str:
-    """Return one estimator's "value ± error" from a row of audit.csv, or "" if it has none."""
+    """Return one estimator's "value ± error" from a row of audit.csv, or "" if it has none.
+
+    `estimator` is "quadrature" or "fresh". An empty cell is read as NaN, which fails the test >= 0.
+    """
     value, error = row[f"{estimator}_value"], row[f"{estimator}_error"]
-    return f"{value:.5g} ± {error:.1g}" if value >= 0 else ""  # an empty cell is read as NaN
+    return f"{value:.5g} ± {error:.1g}" if value >= 0 else ""
 
 
 def audit_table(rows: Sequence[Row]) -> Table:
@@ -498,6 +515,7 @@ def audit_table(rows: Sequence[Row]) -> Table:
             _with_error(row, "quadrature"),
             _with_error(row, "fresh"),
             row["status"],
+            # The number of IDEA's runs is NaN for a value that had no search.
             f"{row['runs_agreeing']:g} of {row['runs']:g}" if row["runs"] > 0 else "",
         ]
         for row in rows

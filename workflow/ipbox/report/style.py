@@ -20,9 +20,9 @@ from ipbox.storage.files import atomic
 
 FIGURE_WIDTH_IN = 7.0  # the full width of a journal's page
 # The look of a shaded range such as a p-box, and of a line that only guides the eye.
-BAND_STYLE: dict[str, Any] = {"facecolor": "0.86", "edgecolor": "0.55", "linewidth": 0.5}
+SHADING_STYLE: dict[str, Any] = {"facecolor": "0.86", "edgecolor": "0.55", "linewidth": 0.5}
 GUIDE_STYLE: dict[str, Any] = {"color": "0.4", "linewidth": 0.6, "linestyle": "-"}
-NO_MAXIMUM = "The maximum is 0,\nor too small to represent"  # for a panel that is empty for it
+NO_MAXIMUM = "The maximum is 0,\nor too small to represent"  # why a panel is empty
 MOST_DRAWN_CASES = 3
 
 
@@ -43,7 +43,10 @@ def panels(rows: int, columns: int, height_in: float, **options: Any) -> tuple[F
 
 
 def series_style(index: int) -> dict[str, Any]:
-    """Return the colour and dashes of a panel's curve. Index 0, solid black, is the reference's."""
+    """Return the colour and dashes of a panel's curve. Index 0, solid black, is the reference's.
+
+    They come from the style in force, so call this inside `styled`. After the last, they repeat.
+    """
     cycle = list(mpl.rcParams["axes.prop_cycle"])
     return dict(cycle[index % len(cycle)])
 

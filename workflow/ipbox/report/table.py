@@ -114,12 +114,14 @@ class Table:
     def _pages(self) -> Iterator[Lines]:
         """Cut the table into parts that each fit a page: first by columns, and then by rows.
 
-        Each part repeats the header and the first column, so that it can be read by itself.
+        Each part repeats the header and the first column, so that it can be read by itself. A
+        table without rows gives no part.
         """
         new_columns = self.most_columns - 1
         for start in range(1, len(self.header), new_columns):
             header, *rows = ([line[0], *line[start : start + new_columns]] for line in self._lines)
             _, column_types = _fit_to_page([header, *rows])
+            # LaTeX's column type p{width} wraps its text, so that fewer rows fit.
             page_rows = WRAPPED_PAGE_ROWS if "p" in column_types else PAGE_ROWS
             for top in range(0, len(rows), page_rows):
                 yield [header, *rows[top : top + page_rows]]
@@ -168,7 +170,8 @@ def _fit_to_page(lines: Lines) -> tuple[TypeSize, str]:
 
     That is the largest size in which no column needs to wrap. If there is none, the smallest is
     used, and the columns of text that are wider than an equal share wrap: they divide equally
-    what the other columns leave. A column of numbers, judged by its last cell, never wraps.
+    what the other columns leave. A column of numbers, judged by its last cell, never wraps, so a
+    table of many such columns can still be too wide.
     """
     columns = list(zip(*lines, strict=True))
     widths = [max(map(_typeset_characters, cells)) for cells in columns]
@@ -176,6 +179,7 @@ def _fit_to_page(lines: Lines) -> tuple[TypeSize, str]:
         line_characters = (PAGE_WIDTH_PT - 2 * size.padding_pt * len(columns)) / size.digit_pt
         if sum(widths) <= line_characters:
             return size, "l" * len(columns)
+    # No size fits. The loop has left `size` and `line_characters` at those of the smallest.
     does_wrap = [
         width > line_characters / len(columns) and not isinstance(cells[-1], NumberCell)
         for width, cells in zip(widths, columns, strict=True)
