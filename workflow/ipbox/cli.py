@@ -16,6 +16,7 @@ from ipbox import __version__
 from ipbox.errors import InputError, IpboxError, StoredFileError
 from ipbox.inputs import orbit_file, starter
 from ipbox.inputs.fetch import SERVICES, fetch
+from ipbox.inputs.fields import EPHEMERIS_YEARS
 from ipbox.inputs.orbit_file import LONGEST_RUN_OFF_AU, read_solution, require_one_line
 from ipbox.inputs.scenario import load
 from ipbox.inputs.solution import Designation, Solution
@@ -25,9 +26,9 @@ from ipbox.sources import DEFAULT_CONFIG, study_folder
 from ipbox.storage.files import FORMAT_VERSION
 from ipbox.storage.names import slug
 
-FIRST_EPHEMERIS_YEAR = 1600
 LAST_LISTED_YEAR = 2200  # of the close approaches that `init --orbit` lists
-DEFAULT_YEARS = 100  # of a study by name, as in the risk lists
+YEARS_FROM_NOW = 100  # that a study by name scans by default, as in the risk lists
+YEARS_AFTER_ENCOUNTER = 50  # that a study of an orbit file scans by default
 ORIGIN = Path("config/orbit-source.json")  # says where and when an orbit was fetched
 SNAKEFILE = """\
 # Edit config/, then run `snakemake --cores N` here. The rules come from the installed ipbox.
@@ -102,23 +103,25 @@ def _list_approaches(orbit: Path, solution: Solution) -> None:
 def _last_scanned_year(solution: Solution, year: int | None, until: int | None) -> int:
     """Check the options --year and --until, and return the last year of the scan.
 
-    Without --until, the scan runs for a default span from the encounter's year.
+    `year` is that of the encounter. Without `until`, the scan runs for YEARS_AFTER_ENCOUNTER from
+    that year, or to the end of the ephemeris.
     """
+    earliest, latest = EPHEMERIS_YEARS
     for option, value in (("--year", year), ("--until", until)):
-        if value is not None and not FIRST_EPHEMERIS_YEAR <= value <= starter.LAST_YEAR:
-            span = f"{FIRST_EPHEMERIS_YEAR} to {starter.LAST_YEAR}"
-            raise InputError(f"{option} is {value}; the ephemeris covers {span}")
+        if value is not None and not earliest <= value <= latest:
+            raise InputError(f"{option} is {value}; the ephemeris covers {earliest} to {latest}")
     first_year = year or solution.year
     if until is not None and until < first_year:
         start = "the encounter" if year else "the solution's epoch"
         raise InputError(f"--until is {until}, before {start} in {first_year}")
-    return until or starter.default_scan_until(first_year)
+    return until or min(first_year + YEARS_AFTER_ENCOUNTER, latest)
 
 
 def _try_line(solution: Solution, year: int | None, until: int) -> None:
     """Choose the line of orbits as the study's first job will, and print which it is.
 
-    If there is no usable line, the user gets that InputError at once, and not after a run starts.
+    If there is no usable line, the user thus gets the InputError at once, and not after a run
+    starts. `year` is that of the encounter, if it was chosen, and `until` the scan's last year.
     """
     if not orbit_file.has_extra():
         print(f"The line was not tried: {orbit_file.NEEDS_EXTRA}.")
@@ -183,9 +186,9 @@ def init(
         _list_approaches(orbit, solution)
         return
     title = solution.title
-    if title.isdecimal():  # an OEF file has only the number, but its own name often says more
+    if title.isdecimal():  # an OEF file has only the number, but the file's name often says more
         title += f", from {orbit.name}"
-    # The copy keeps the suffix, made safe. A safe name must begin with a letter, hence the "x".
+    # The copy keeps the suffix, made safe. A safe name cannot begin with a dot, hence the "x".
     orbit_name = "orbit" + slug("x" + orbit.suffix).removeprefix("x")
     files = _orbit_study(orbit, orbit_name, solution, title, year, until)
     _write_study(folder, files | {Path("config", orbit_name): orbit.read_bytes()})
@@ -214,18 +217,20 @@ def init_by_name(
     """Fetch an asteroid's orbit from the service `source`, and write a study of it.
 
     The study keeps the reply and a record of its origin, so running it never needs the network.
-    `year` and `until` are as in `init`, but by default the scan covers the next century. `contact`
-    is an e-mail address to send with the request.
+    `year` is that of the encounter, or None for ipbox to choose. `until` is the scan's last year:
+    by default a century from now, or `year` if that is later. `contact` is an email address or a
+    URL to send with the request.
     """
     # Spare the service a request whose answer could not be written.
     _require_new(folder, [*_common_files(), DEFAULT_CONFIG, ORIGIN])
     fetched = fetch(name, source, contact)
     solution = fetched.solution
+    # An OEF file has only the number, so the user's words for the asteroid make a better title.
     title = Designation.from_text(name).title if solution.title.isdecimal() else solution.title
     print(f"Fetched the orbit of {title} from {fetched.origin['source']}.")
     _warn_of_unread(fetched.label, solution)
     if until is None:
-        until = max(starter.now().year + DEFAULT_YEARS, year or 0)
+        until = max(starter.now().year + YEARS_FROM_NOW, year or 0)
     orbit_name = f"orbit{fetched.suffix}"
     origin = {"format_version": FORMAT_VERSION, **fetched.origin}
     files = _orbit_study(fetched.label, orbit_name, solution, title, year, until)
@@ -235,10 +240,11 @@ def init_by_name(
 
 
 def _difference_from_config(study: Path) -> str | None:
-    """Say how a stored study differs from the config in this folder, if that has the study's name.
+    """Say how a stored study differs from the one that the working folder's config describes.
 
-    A difference is only worth a note, since the study may have been run with an overlay. For the
-    same reason, a config that is missing or unusable by itself is no error here.
+    Returns None if they agree, or if the config names another study. A difference is only worth a
+    note, since the study may have been run with further config files or settings. For the same
+    reason, a config that is missing or unusable by itself is no error here.
     """
     with suppress(IpboxError):
         current = load([DEFAULT_CONFIG])
@@ -256,7 +262,7 @@ def verify(studies: Sequence[Path]) -> None:
     studies = studies or sorted(path for path in Path("results").glob("*") if path.is_dir())
     if not studies:
         raise InputError("there is no study under results/ here")
-    refused = 0
+    problem_count = 0
     for study in studies:
         count, problems, changes = manifest.verify(study)
         if not count:
@@ -266,8 +272,8 @@ def verify(studies: Sequence[Path]) -> None:
         if difference := _difference_from_config(study):
             print(f"{study}: note: {DEFAULT_CONFIG} alone describes another study: {difference}")
         print(f"{study}: {count} files checked, {len(problems)} refused")
-        refused += len(problems)
-    if refused:
+        problem_count += len(problems)
+    if problem_count:
         raise StoredFileError("delete the files named above, and run again to have them remade")
 
 
@@ -286,7 +292,7 @@ def _parser() -> argparse.ArgumentParser:
         "--example", action="store_true", help="the fictitious asteroid of the tutorial"
     )
     origin.add_argument(
-        "--asteroid", metavar="NAME", help=f"fetch its orbit, and study {DEFAULT_YEARS} years"
+        "--asteroid", metavar="NAME", help=f"fetch its orbit, and study {YEARS_FROM_NOW} years"
     )
     origin.add_argument(
         "--orbit", type=Path, metavar="FILE", help="an OEF file, or a reply of JPL's API"

@@ -81,10 +81,11 @@ class ChainTable:
                     self._add_row(index, split_cells(lines[index], self._separator))
 
     def _add_row(self, line_index: int, row: list[str]) -> None:
-        """Keep a row of samples, or take in one of the further header rows of anesthetic.
+        """Keep a row of samples, unless it is one of anesthetic's further header rows.
 
-        Between its titles and its first sample, that package writes a row of LaTeX labels, which
-        is skipped, and a row whose only word gives the column of weights its title.
+        Between its titles and its first sample, the package anesthetic writes a row of LaTeX
+        labels, which is skipped. It also writes a row whose only word is "weights", which becomes
+        that column's title.
         """
         if len(row) != len(self.titles):
             raise ValueError(f"found {len(row)} cells under {len(self.titles)} headers")
@@ -96,7 +97,8 @@ class ChainTable:
     def title(self, wanted: str) -> str:
         """Return the file's title for a column that the user gave by name, or by number from 1.
 
-        Raises InputError if no column fits, or if two fit equally well.
+        `wanted` counts as a number only if it is no title. Raises InputError if no column fits, or
+        if two fit equally well.
         """
         place = _place_of(wanted, self.titles)
         if place is None and wanted.isdigit() and 1 <= int(wanted) <= len(self.titles):
@@ -105,6 +107,7 @@ class ChainTable:
             raise _unknown_column(self.path, wanted, self.titles)
         title = self.titles[place]
         others = self.titles[:place] + self.titles[place + 1 :]
+        # An exact match has a rival only in its duplicate, and a loose one in any other match.
         if title in others or (title != wanted and _place_of(wanted, others) is not None):
             raise InputError(f"{self.path}: two columns are called {wanted}; keep one")
         return title
@@ -141,7 +144,10 @@ class ChainTable:
 
 
 def _float_or_nan(cell: str, decimal_mark: str) -> float:
-    """Return the number that a program, perhaps in Fortran, wrote in a cell, or NaN if none."""
+    """Return the number that a program, perhaps in Fortran, wrote in a cell, or NaN if none.
+
+    A point is always read as a decimal mark, and so is `decimal_mark`.
+    """
     with suppress(ValueError):
         return float(FORTRAN_EXPONENT.sub("e", cell).replace(decimal_mark, "."))
     return math.nan
@@ -150,8 +156,9 @@ def _float_or_nan(cell: str, decimal_mark: str) -> float:
 def parse_unbounded_cell(title: str, cell: str, marks: set[str]) -> float:
     """Return the number in a cell as `parse_cell` does, but allow any size, and minus infinity.
 
-    Samplers write -inf or -1e300 as the log weight of a sample that has none. NaN and +inf fail
-    the comparison below, and so go on to `parse_cell`, which refuses them.
+    Samplers write -inf or -1e300 as the log weight of a sample without weight. `marks` are the
+    decimal marks that the column uses, and `title` is for messages. NaN and +inf fail the
+    comparison below, and so go on to `parse_cell`, which refuses them.
     """
     if len(marks) == 1 and (value := _float_or_nan(cell, *marks)) < math.inf:
         return value
@@ -159,9 +166,10 @@ def parse_unbounded_cell(title: str, cell: str, marks: set[str]) -> float:
 
 
 def _place_of(wanted: str, titles: Sequence[str]) -> int | None:
-    """Return the place of a title, or None. Failing an exact match, letter case is ignored.
+    """Return the index of the title that the user means by `wanted`, or None if there is none.
 
-    So is a prefix that ends in two hyphens, since CosmoSIS writes its titles as section--name.
+    Failing an exact match, letter case is ignored, and so is a prefix that ends in two hyphens,
+    since CosmoSIS writes its titles as section--name.
     """
     if wanted in titles:
         return titles.index(wanted)
@@ -177,9 +185,10 @@ def _unknown_column(path: Path, wanted: str, titles: list[str]) -> InputError:
 def _find_header(path: Path, lines: list[str], column: str) -> ChainHeader:
     """Find the layout of the table that has this `column`, which is a title or a number from 1.
 
-    A possible header that has the column's title settles the matter. Failing that, one that fits
-    the rows will do for a column that is given by number. The table is taken to have no header
-    only if no line fits, and nothing but comments stands above its numbers.
+    A line above the numbers that has the column's title, and as many titles as the row below it has
+    cells, is the header. For a column that is given by number, any line with one title for each
+    cell of the first numbers will do. The table is taken to have no header only if there is no such
+    line, and nothing but comments stands above its numbers. Anything else raises InputError.
     """
     data_indices = [
         i for i, line in enumerate(lines) if is_data(line) and not COMMENT_LINE.match(line)
@@ -188,6 +197,7 @@ def _find_header(path: Path, lines: list[str], column: str) -> ChainHeader:
         raise InputError(f"{path} holds no samples")
     early_indices = data_indices[: MOST_SETTINGS_LINES + 1]
     numeric_indices = (i for i in early_indices if _separator_of_numbers(lines[i]))
+    # A table with a column of text has no line of numbers alone. Any early line may be its header.
     first_row_index = next(numeric_indices, early_indices[-1])
     candidates = list(_possible_headers(lines, data_indices, first_row_index))
     for header in candidates:
@@ -219,14 +229,15 @@ def _find_header(path: Path, lines: list[str], column: str) -> ChainHeader:
 def _separator_of_numbers(line: str) -> str | None:
     """Return the separator that makes this line a row of numbers, or None if none does.
 
-    A comma is taken as a decimal mark wherever it can be, so it is tried last. A line such as 2,5
-    is then one number, and gets the semicolon, which leaves it whole.
+    A comma is taken as a decimal mark wherever it can be, so it is the last separator to be tried.
+    A line such as 2,5 is one number. The semicolon is returned for it, because that does not split
+    it.
     """
     if re.fullmatch(r"\s*[+-]?\d+,\d+\s*", line):
         return ";"
     for separator in sorted(SEPARATORS, key=lambda candidate: candidate == ","):
         row = split_cells(line, separator)
-        # A separator that splits nothing is no evidence, so a single number waits for the last.
+        # A separator that splits nothing is no evidence, so a lone number waits for the comma.
         if (len(row) > 1 or separator == ",") and all(map(NUMERIC_OR_EMPTY.fullmatch, row)):
             return separator
     return None
@@ -235,17 +246,18 @@ def _separator_of_numbers(line: str) -> str | None:
 def _possible_headers(
     lines: list[str], data_indices: list[int], first_row_index: int
 ) -> Iterator[ChainHeader]:
-    """Yield each reading of a line that gives one title for each cell of the row below it.
+    """Yield each way to read a line as a header, with one title for each cell of the row below.
 
-    Ordinary lines come first, from the top. Then come the comments between them and the numbers,
-    from the nearest to the numbers upwards. Lines of settings are left out.
+    The likeliest headers come first: the lines above the numbers that are no comments, from the
+    top. Then come the comments between those lines and the numbers, from the nearest to the numbers
+    upwards. Lines of settings, such as "a = 1", are left out.
 
     Parameters
     ----------
     data_indices
         The indices of the lines that are neither blank nor comments.
     first_row_index
-        The index of the first line that holds only numbers.
+        The index of the first line of only numbers, or else of the last line that was searched.
     """
     ordinary = [index for index in data_indices if index < first_row_index]
     if _is_pandas_header(lines[first_row_index]):
@@ -282,7 +294,8 @@ def _titles_without_header(path: Path, column: str, column_count: int) -> tuple[
 
     GetDist, MultiNest and PolyChord list the parameters of ROOT.txt or ROOT_1.txt in a file
     ROOT.paramnames, and put the weight and a likelihood before them in each row. Without such a
-    file the columns are numbered, and a `column` that is a name can only mean a sole column.
+    file the columns are numbered from 1. If the wanted `column` is then a name, it is accepted only
+    for a table of one column, where it cannot be mistaken.
     """
     root = re.fullmatch(r"(.*?)([_.]\d+|_equal_weights)?\.txt", path.name)
     if root and (names_file := path.with_name(f"{root[1]}.paramnames")).is_file():

@@ -83,7 +83,8 @@ def resolve_variable(entry: Any, name: str) -> Entry:
     support = entry["support"]
     is_lognormal = all(kernel["family"] == LogNormal.family for kernel in kernels)
     if is_lognormal and support and support[0] == 0:
-        # A lognormal has no mass at 0, where A2 may be infinite, so it can start at the limit.
+        # A2 is infinite at a diameter or density of 0, so their supports must start above 0. A
+        # lognormal has next to no mass there, so a 0 is raised to the least allowed value.
         support = (max(SUPPORT_LIMITS[name][0], 0.0), support[1])
     for kernel in kernels:
         _check_kernel(kernel, support)
@@ -128,7 +129,7 @@ def _entry_section(family: str, in_mixture: bool) -> type[Section]:
 
 
 def _parse_mixture_kernel(entry: Any) -> Entry:
-    """Parse one of a mixture's kernels. It may be of any kind but a constant."""
+    """Parse one of a mixture's kernels, which may be of any family in KERNELS but `constant`."""
     families = [family for family in KERNELS if family != Constant.family]
     return _parse_entry(entry, families, in_mixture=True)
 
@@ -152,7 +153,7 @@ def _parse_entry(entry: Any, families: list[str], in_mixture: bool) -> Entry:
         intervals = parsed[key] if has_weights else [parsed[key]]
         if any(low < high for low, high in intervals):
             raise KeyProblem(key, f"an interval needs a reference; add reference: {{{key}: ...}}")
-        values = [low for low, _ in intervals]
+        values = [low for low, _ in intervals]  # each interval is now known to be one point
         parsed["reference"][key] = values if has_weights else values[0]
     return parsed
 
@@ -160,9 +161,10 @@ def _parse_entry(entry: Any, families: list[str], in_mixture: bool) -> Entry:
 def _undo_rounding(weights: list[float]) -> list[float]:
     """Scale weights to sum to 1, if the rounding of their digits explains why they do not.
 
-    Each may be off by half a unit in the last decimal place that any of them uses, so three times
-    0.333 is scaled. At least two places are assumed, so that a real slip such as 0.3 + 0.6 is
-    returned as it is, for the caller to refuse.
+    Each weight may be off by half a unit in the last decimal place that any of them uses, so three
+    times 0.333 is scaled. At least two places are assumed, and no more error than
+    MOST_WEIGHT_ROUNDING. So a real slip such as 0.3 + 0.6 is returned as it is, for the caller to
+    refuse.
     """
     decimals = max(2, *(len(f"{weight:.12f}".rstrip("0")) - len("0.") for weight in weights))
     # The last term allows for the error of the floating-point sum itself.
@@ -174,12 +176,14 @@ def _undo_rounding(weights: list[float]) -> list[float]:
 def _resolve_weights(entry: Entry, key: str) -> Entry:
     """Check a histogram's frequencies or a mixture's weights, and undo their rounding.
 
-    `key` is "frequencies" or "weights". Each has its own interval, and a member's must sum to 1. So
-    the family is empty unless 1 lies between the sum of the low ends and that of the high ends.
+    `key` is "frequencies" or "weights". Each weight has an interval, and the weights of one member
+    must sum to 1. So the family is empty unless 1 lies between the sum of the low ends and that of
+    the high ends.
     """
     lows = [low for low, _ in entry[key]]
     highs = [high for _, high in entry[key]]
-    # Where one end of the intervals misses a sum of 1 by rounding, that end is the whole family.
+    # If the low ends sum to 1 but for rounding, no weight can rise, so they are the only member.
+    # The same goes for the high ends.
     if sum(lows) > 1 and _undo_rounding(lows) != lows:
         lows = highs = _undo_rounding(lows)
     elif sum(highs) < 1 and _undo_rounding(highs) != highs:
@@ -222,9 +226,10 @@ def _resolve_edges(entry: Entry, name: str) -> Entry:
 
 
 def _check_kernel(entry: Entry, support: tuple[float, float] | None) -> None:
-    """Have the kernel's own class check the entry's intervals, and then its reference.
+    """Have the kernel's class check the entry's intervals, and then its reference.
 
-    The reference is checked by itself because it may lie outside the intervals.
+    The reference is checked by itself because it may lie outside the intervals. Only a constant's
+    may not, since `sharp` shrinks a constant's support to the interval of its value.
     """
     kernel_class = KERNELS[entry["family"]]
     if kernel_class.needs_support and support is None:
@@ -266,12 +271,13 @@ def check_variables(model: Model) -> None:
             raise KeyProblem(name, f"the support runs from {low:g} to {high:g}; {limits}")
 
     # At a Bond albedo of 1 the body absorbs no light, and beyond it the model has no meaning.
-    greatest_slope = model.support(SLOPE_PARAMETER)[1]
+    # It rises with both the slope parameter G and the geometric albedo.
+    greatest_g = model.support(SLOPE_PARAMETER)[1]
     greatest_albedo = model.support(ALBEDO)[1]
-    if (greatest_bond := bond_albedo(greatest_slope, greatest_albedo)) >= 1:
+    if (greatest_bond := bond_albedo(greatest_g, greatest_albedo)) >= 1:
         raise KeyProblem(
             ALBEDO,
-            f"with {SLOPE_PARAMETER} up to {greatest_slope:g} and {ALBEDO} up to "
+            f"with {SLOPE_PARAMETER} up to {greatest_g:g} and {ALBEDO} up to "
             f"{greatest_albedo:g}, the Bond albedo reaches {greatest_bond:.3g}; "
             "narrow a support so that it stays below 1",
         )
@@ -294,24 +300,30 @@ def check_variables(model: Model) -> None:
 
 
 def _limit_combinations(model: Model, names: list[str], most: int, described_as: str) -> None:
-    """Refuse variables that offer over `most` ways to pick one kernel, or bin, from each."""
+    """Refuse variables that offer over `most` ways to pick one kernel, or bin, from each.
+
+    A probability is a sum over these combinations, so the work grows with their number. The error
+    calls them `described_as`, and points to the first of the variables `names`.
+    """
     count = math.prod(len(model.variables[name].kernels) for name in names)
     if count > most:
         raise KeyProblem(names[0], f"{described_as} make {count} combinations; the limit is {most}")
 
 
 def unit_doubts(model: Model, absolute_magnitude: float | None) -> Iterator[tuple[str, str]]:
-    """Yield each variable whose values are allowed but suggest a wrong unit, with a warning.
+    """Yield the name of each variable whose values suggest a wrong unit, with a warning.
 
-    A tiny diameter is believed if the orbit file's absolute magnitude H allows it: that is, if it
-    is over half the diameter at which a body with an albedo of 1 would be as bright.
+    A diameter under 2 m was probably written in km. It is believed if the orbit file's absolute
+    magnitude H allows it: that is, if it is over half the diameter at which a body with an albedo
+    of 1 would be as bright. A log10 of the thermal inertia above 4 is probably the inertia itself.
+    Each test uses the member that is least suspect.
     """
-    largest_m = model.variables[DIAMETER].middles()[1]
+    _, largest_m = model.variables[DIAMETER].middles()
     is_explained = (
         absolute_magnitude is not None and largest_m > diameter_m(absolute_magnitude, 1.0) / 2
     )
     if largest_m < SMALLEST_LIKELY_DIAMETER_M and not is_explained:
         yield DIAMETER, f"the asteroid is only {largest_m:g} m across; the unit is m, not km"
-    least_log10 = model.variables[INERTIA].middles()[0]
+    least_log10, _ = model.variables[INERTIA].middles()
     if least_log10 > GREATEST_LIKELY_LOG10_INERTIA:
         yield INERTIA, f"the inertia is 10^{least_log10:g}; the value is its logarithm, in SI units"

@@ -37,7 +37,7 @@ RETRY_ADVICE = "try again, or save the file in a browser and give it as --orbit"
 class Fetched:
     """An orbit file that a service has sent."""
 
-    label: str  # what was asked of whom, for messages
+    label: str  # for messages, as "'Apophis' at JPL"
     suffix: str  # for the name of the saved file
     content: bytes  # exactly as it was sent
     solution: Solution
@@ -65,7 +65,7 @@ def _json_object(text: str) -> dict[str, Any]:
 def _jpl_refusal(status: int, text: str) -> str | None:
     """Explain a reply in which JPL lists several matches or sends a message. Else return None."""
     reply = _json_object(text)
-    if isinstance(reply.get("list"), list):
+    if isinstance(reply.get("list"), list):  # of matches; `pdes` is the primary designation
         matches = [match for match in reply["list"] if isinstance(match, dict)]
         names = [f"{match.get('name')} [{match.get('pdes')}]" for match in matches]
         listed = ", ".join(names[:MOST_LISTED_MATCHES])
@@ -134,7 +134,8 @@ def fetch(name: str, source: str, contact: str | None = None) -> Fetched:
         raise InputError("--asteroid needs a name, as in '2024 YR4'")
     label = f"{name!r} at {service.title}"
     asked = Designation.from_text(name)
-    # NEOCC names its files by the number, or else the designation. JPL understands those too.
+    # NEOCC names its files by the number, or else the provisional designation. JPL understands
+    # those too. A name is sent only if the user gave neither.
     term = str(asked.number or next(iter(asked.provisional), name))
     url = f"{address}?{urlencode(service.query(term), quote_via=quote)}"
     content, text = _download(service, url, _user_agent(contact), label)
@@ -214,6 +215,7 @@ def _http_get(url: str, user_agent: str) -> tuple[int, bytes]:
             body += chunk
             if time.monotonic() > deadline:
                 raise TimeoutError
+        # `read1` is silent if the connection closes early, so the announced length is checked.
         if len(body) < min(int(reply.headers.get("Content-Length", 0)), LARGEST_FILE_BYTES):
             raise ConnectionError("the reply broke off")
         return reply.status, body
@@ -236,6 +238,8 @@ def _require_same_object(asked: Designation, solution: Solution, label: str) -> 
     """Refuse a solution unless it is certainly that of the object which was asked for.
 
     A search may match loosely, and a study of the wrong asteroid would look as sound as any.
+    `is_same` gives None where the two cannot be compared, such as a name and a number, and that is
+    refused too.
     """
     is_same = asked.is_same(solution.designation)
     if not is_same:

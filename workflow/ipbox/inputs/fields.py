@@ -26,9 +26,9 @@ UNEQUAL_ERRORS_ADVICE = (
 
 
 class KeyProblem(ValueError):
-    """A problem that a check of a whole mapping has with one of its keys.
+    """A problem with one key, raised by a check that sees the whole mapping.
 
-    Pydantic would blame the mapping. The `key` lets the message name the very line.
+    Pydantic would blame the mapping. The attribute `key` lets the message name that key's line.
     """
 
     def __init__(self, key: str, message: str) -> None:
@@ -89,8 +89,8 @@ def interval(value: Any) -> tuple[float, float]:
 def sd_interval(value: Any) -> tuple[float, float]:
     """Parse the interval of a standard deviation.
 
-    Someone who writes [14, 10] or [-10, 14] there means an error of +14/-10. The usual advice, to
-    swap the ends, would mislead them, so they are told of the family for unequal errors.
+    Someone who writes [14, 10] or [-10, 14] there probably means an error of +14/-10. The usual
+    advice, to swap the ends, would mislead them, so they are told of the family for unequal errors.
     """
     if isinstance(value, list | tuple) and len(value) == 2:
         first, second = map(number, value)

@@ -112,6 +112,7 @@ def read_keyholes(path: Path) -> tuple[Keyhole, ...]:
             keyhole = Keyhole(
                 name=name, position_km=float(position_m / 1000), width_m=float(width_m)
             )
+            # A scan's table also gives the position and the width in the linear coordinate.
             if set(LINEAR_TITLES) <= set(titles[: len(row)]):
                 keyhole["linear"] = [
                     float(parse_cell(title, row[titles.index(title)], marks))
@@ -125,8 +126,8 @@ def _find_header(path: Path, lines: list[str]) -> tuple[int, str]:
     """Return the index of the header's line, and the separator between its cells.
 
     The header is the first line that some separator splits into titles for a position and a width.
-    A caption such as "Width and position" passes that test too, so a line is passed over if the
-    next one also looks like a header.
+    A caption such as "Width and position" passes that test too. So a line is passed over if the
+    next line with any text mentions both a width and km, as the header under a caption would.
     """
     for index, line in enumerate(lines[:HEADER_SEARCH_LINES]):
         next_line = next((later for later in lines[index + 1 :] if re.search(r"\w", later)), "")
@@ -155,9 +156,10 @@ def _name_place(titles: list[str]) -> int:
 
 
 def _units_by_place(titles: list[str], quantity: str) -> dict[int, str]:
-    """Find the titles that name the quantity, and return the words that follow it in each.
+    """Return the words after the quantity in each title that names it, by the title's index.
 
-    Those words may be a unit, nothing, or something else, as in "width error".
+    `quantity` is "position" or "width". The words may be a unit, as in "width_m", or nothing, or
+    something else, as in "width error".
     """
     pattern = rf"(keyhole )?{LENGTH_TITLES[quantity]}( in)?( ?(?P<unit>[kcm]?m)| (?P<other>.*))?"
     return {
@@ -178,7 +180,7 @@ def _length_column(titles: list[str], quantity: str) -> LengthColumn:
     places = places or [place for place, unit in units.items() if not unit]
     if len(places) > 1:
         raise ValueError(f"two columns give the {quantity}; keep one")
-    if not places:
+    if not places:  # `units` is not empty, since the header was recognised by such a title
         raise _missing_unit(titles[min(units)], quantity)
     (place,) = places
     return LengthColumn(quantity, place, titles[place], _metres_in(units[place]))
@@ -210,7 +212,8 @@ def _split_unit(cell: str) -> tuple[str, Decimal | None]:
 def _with_units_from_row(columns: list[LengthColumn], row: list[str]) -> list[LengthColumn] | None:
     """Return the columns with the units that this row states, or None if it is no row of units.
 
-    Raises ValueError if it contradicts a unit in the header.
+    A row of units has a known unit under both the position and the width. Raises ValueError if a
+    unit in the row contradicts the one in the header.
     """
     with_units = []
     for column in columns:
@@ -225,8 +228,9 @@ def _with_units_from_row(columns: list[LengthColumn], row: list[str]) -> list[Le
 def _add_checked(keyholes: dict[str, Keyhole], keyhole: Keyhole) -> None:
     """Add a keyhole to those read so far, or raise ValueError if it cannot be used.
 
-    The key is the name of the keyhole's folder in lower case, because some file systems ignore
-    case, and two keyholes must never share a folder.
+    Its key in `keyholes` is the name of its folder in lower case, because some file systems ignore
+    case, and two keyholes must never share a folder. The least width grows with the position,
+    because a double cannot tell apart two edges that are very close for their size.
     """
     name = keyhole["name"]
     width_m = keyhole["width_m"]

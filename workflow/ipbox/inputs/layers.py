@@ -54,7 +54,10 @@ class Layers:
     warnings: list[str] = field(default_factory=list)
 
     def add(self, source: ConfigSource) -> None:
-        """Lay a file, one KEY=VALUE setting or a mapping over the layers so far."""
+        """Lay a file, one KEY=VALUE setting or a mapping over the layers so far.
+
+        An empty file, or a top-level key without a value, changes nothing.
+        """
         if isinstance(source, Path):
             layer = self._read_yaml(read_text(source), str(source), ()) or {}
             if not isinstance(layer, dict):
@@ -70,8 +73,8 @@ class Layers:
     def message(self, key: KeyPath, problem: object) -> str:
         """Return a message about a key, such as "my.yaml, line 3: sampling.points: PROBLEM".
 
-        A later layer can spoil a key without writing it, by changing its neighbours. If one has
-        written to an entry that holds the key, the message names that place too.
+        A later layer can spoil a key without writing it, by changing its neighbours. If a later
+        layer has written to an entry that contains the key, the message names that place too.
         """
         origins = self._origins_upwards(key)
         nearest = origins[0]
@@ -101,9 +104,10 @@ class Layers:
     def find_file(self, key: KeyPath, name: str) -> Path:
         """Return the path of the file `name`, which is the value of `key`, and note it in `files`.
 
-        It is looked for beside the config that wrote the key, then in the folder above, and then
-        in the working folder. If a later one of those has a different file of that name, the user
-        may have meant that one, and is warned.
+        The file is looked for beside the config that wrote the key, then in the folder above that,
+        and then in the working folder. For a setting, or a config given without a folder, only the
+        working folder is searched. If a later folder has a different file of that name, the user
+        may have meant that file, and is warned.
         """
         folder = self.folders[self._origins_upwards(key)[0].layer]
         # Path.parent only strips the last name, which would lead down from "..".
@@ -120,23 +124,29 @@ class Layers:
         return chosen
 
     def _origins_upwards(self, key: KeyPath) -> list[KeyOrigin]:
-        """Return where the key was last written, and then where each entry that holds it was.
+        """Return where the key was last written, and then where each entry that contains it was.
 
-        A key that is missing from the config is thus placed at the nearest entry that is there.
+        A key that is missing from the config is thus placed at the nearest entry that is there. If
+        there is none, its place is just "config", so the list is never empty.
         """
         holders = [key[:length] for length in range(len(key), 0, -1)]
         origins = [self.origins[holder] for holder in holders if holder in self.origins]
         return origins or [KeyOrigin(0, "config")]
 
     def _record(self, key: KeyPath, place: str) -> None:
-        """Note that the layer which is being added writes the key at this place."""
+        """Note that the layer which is being added writes the key at this place.
+
+        That layer's folder is not yet in `folders`, so the length of that list is the layer's
+        index.
+        """
         self.origins[key] = KeyOrigin(len(self.folders), place)
 
     def _read_setting(self, setting: str) -> dict[str, Any]:
         """Return the layer that one KEY=VALUE stands for, as `snakemake --config` takes it.
 
         The value is YAML only if it is quoted or looks like a mapping or a list. Otherwise it stays
-        as typed, as a study's name does even if it has brackets or a colon.
+        as typed. A study's `name` may well have brackets or a colon, so it is YAML only if it is
+        quoted.
         """
         name, _, text = (part.strip() for part in setting.partition("="))
         self._record((name,), "--config")
@@ -189,6 +199,7 @@ class Layers:
                 self._record((*key, name), place)
                 mapping[name] = convert(value_node, (*key, name))
             # YAML's merge key, as in "<<: *anchor", brings in defaults from another mapping.
+            # This mapping's own keys override them.
             defaults = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
             return defaults | mapping
 
@@ -202,14 +213,15 @@ class Layers:
 
 def _dotted(key: KeyPath) -> str:
     """Write a key as users read it, such as "cases[1].name", with lists counted from 1."""
-    return "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
+    parts = (f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in key)
+    return "".join(parts)[1:]  # without the dot before the first name
 
 
 def _key_and_problem(error: ValueError) -> tuple[KeyPath, str]:
     """Return the key that an error is about, within the entry that was checked, and its words.
 
     Of pydantic's errors only the first is reported. If one of our validators raised it, pydantic
-    keeps that exception, and its words and its key are used.
+    keeps the validator's exception, whose words and key are then used.
     """
     if not isinstance(error, ValidationError):
         return (error.key,) if isinstance(error, KeyProblem) else (), str(error)
@@ -229,7 +241,8 @@ def _overlay(base: Any, layer: Any) -> Any:
     - A mapping that names a `family` or an `orbit` replaces the earlier one whole, because that
       one's keys belong to another family, or to an encounter without an orbit file.
     - A scan's depth replaces the earlier depth, under whichever of its two keys that was given.
-    - A parameter that becomes a single number loses its earlier reference, and so is its own.
+    - A parameter that becomes a single number loses its earlier reference, because that number is
+      then its reference.
     """
     if isinstance(base, dict) and layer is None:
         return base

@@ -74,7 +74,7 @@ def _parse_other_than_oef(text: str) -> Solution:
     if not text.lstrip().startswith(("{", "[")):
         raise InputError(f"this is neither an OEF file nor a reply of JPL's API; {WHERE_TO_GET}")
     reply = json.loads(text)
-    if "mpc_orb" in text or {"CAR", "COM"} & set(reply):
+    if "mpc_orb" in text or {"CAR", "COM"} & set(reply):  # that format's keys for its elements
         problem = "this is the MPC's mpc_orb JSON, which ipbox does not read"
         raise InputError(f"{problem}; {WHERE_TO_GET}")
     if "orbit" not in reply and "message" in reply:
@@ -87,8 +87,10 @@ def check_orbit(
 ) -> Solution:
     """Return the solution in an orbit file, after checking it against the config that names it.
 
-    The config's a and e must be the file's, which catches a config that was copied from another
-    asteroid. The orbit must also be one line at the encounter in `year`, if the config gives one.
+    The config's a must be within 1% of the file's, and its e within 0.01, which catches a config
+    that was copied from another asteroid. The orbit must also be certain enough for one line to
+    stand for it in the encounter's `year`. If that is None, the year after the solution's epoch is
+    tested.
     """
     solution = read_solution(path)
     a, e, *_ = solution.keplerian()
@@ -105,11 +107,12 @@ def require_one_line(label: Path | str, solution: Solution, year: int | None) ->
     """Refuse an orbit that is too uncertain to be one line through an encounter in this year.
 
     Once the possible orbits have spread far along the track, they no longer meet the Earth at the
-    same approach, and no one b-plane describes them. The spread is taken at the middle of the year.
-    Without a year, the orbit must at least hold together until the one after its epoch.
+    same approach, and no one b-plane describes them. So their sd along the track, at the middle
+    of the year, must not exceed LONGEST_RUN_OFF_AU. If `year` is None, the year after the
+    solution's epoch is tested. The error begins with `label`.
     """
     year = year or solution.year + 1
-    run_off_au = solution.run_off_au(365.25 * (year + 0.5 - 2000))
+    run_off_au = solution.run_off_au(365.25 * (year + 0.5 - 2000))  # takes days since J2000
     if run_off_au > LONGEST_RUN_OFF_AU:
         raise InputError(
             f"{label}: one line through one encounter cannot stand for this orbit's uncertainty. "
@@ -125,6 +128,6 @@ def has_extra() -> bool:
 
 
 def require_extra() -> None:
-    """Raise an InputError that says how to install those dependencies, if they are missing."""
+    """Raise InputError, with how to install them, unless the packages for orbits are there."""
     if not has_extra():
         raise InputError(NEEDS_EXTRA)

@@ -59,7 +59,10 @@ UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"  # a pattern for a number wit
 
 
 def _days_since_j2000(julian_date: object) -> float:
-    """Convert a Julian date. The subtraction is decimal, since a double would lose its digits."""
+    """Convert a Julian date, given as text or as a number, to days since J2000.
+
+    The subtraction is decimal, because a double near 2.4 million would lose the text's last digits.
+    """
     return float(Decimal(str(julian_date)) - J2000_JD)
 
 
@@ -68,8 +71,9 @@ def _mean_and_deviations(
 ) -> tuple[Array, Array]:
     """Put a file's values and covariance into the order and form of a Solution's.
 
-    The deviations are the columns of the covariance's Cholesky factor. That is triangular, and A2
-    comes first, so only the first deviation changes A2.
+    The mean has the FORCES and then the ELEMENTS. Each row of the deviations is an independent
+    one-sigma change of that mean: a column of the covariance's Cholesky factor. That factor is
+    triangular, and A2 comes first, so only the first deviation can change A2.
 
     Parameters
     ----------
@@ -88,7 +92,7 @@ def _mean_and_deviations(
     if "A2" not in labels and values.get("A2"):
         raise InputError("A2 is not in the covariance: this solution did not estimate it")
     with np.errstate(all="ignore"):  # an open orbit gives NaN here, and is refused next
-        a, e, *_ = keplerian(kind, mean, 0)
+        a, e, *_ = keplerian(kind, mean, epoch=0)  # neither depends on the epoch
     if not (np.isfinite(reordered).all() and np.isfinite(mean).all() and 0 <= e < 1 and a > 0):
         raise InputError("the orbit must be an ellipse, and all its numbers finite")
     deviations = np.zeros((len(estimated), len(names)))
@@ -114,8 +118,9 @@ def _require_enough_digits(
     """Refuse elements that are rounded so coarsely that they are another orbit than the fit's.
 
     `written` has each element as the file spells it, and `labels` names the covariance's rows.
-    Rounding moves an element by up to half its last digit, which is compared with its sd. The
-    `advice` says how to get a better file.
+    Rounding moves an element by up to half its last digit, which must be at most
+    MOST_ROUNDING_SIGMAS of its sd. An element with FULL_PRECISION_DIGITS passes in any case, since
+    no better file exists. The `advice` says how to get a better file.
     """
     sds = dict(zip(labels, np.abs(np.diag(covariance)) ** 0.5, strict=True))
     errors_in_sigmas = {}
@@ -144,6 +149,7 @@ def parse_oef(text: str) -> Solution:
     keyword = next((keyword for keyword in OEF_ELEMENT_KINDS if records[keyword]), None)
     if keyword is None:
         raise InputError("it has neither Keplerian (KEP) nor equinoctial (EQU) elements")
+    # The line MJD has the epoch and then its time scale. TDT is the old name of TT.
     if len(records[keyword]) != 6 or records["MJD"][1:] not in (["TDT"], ["TT"], ["TDB"]):
         raise InputError("it needs six elements, and an epoch MJD in TDT")
     kind = OEF_ELEMENT_KINDS[keyword]
@@ -212,8 +218,9 @@ def _oef_forces(records: dict[str, list[str]]) -> tuple[dict[str, float], list[s
     """Return an OEF file's forces by name, in au/day^2, and the names of those it estimated.
 
     The line LSP has the force model, its number of parameters, the size of the covariance, and then
-    the number from 1 of each parameter that was estimated. The line NGR has their values. A file
-    without LSP has gravity alone.
+    the number of each parameter that was estimated: 1 for the area-to-mass ratio, which acts as A1,
+    and 2 for A2. The line NGR has their values. A file without LSP has gravity alone: model 0, no
+    parameters, and a covariance of size 6.
     """
     model, parameter_count, size, *estimated = map(int, records["LSP"] or ["0", "0", "6"])
     if model > 1:
@@ -236,11 +243,12 @@ def _oef_forces(records: dict[str, list[str]]) -> tuple[dict[str, float], list[s
 
 
 def _oef_a_priori(words: list[str]) -> tuple[float, float] | None:
-    """Return the mean and sd of the a priori on A2, in au/day^2, or None if there is none.
+    """Return the mean and sd that the fit assumed for A2, in au/day^2, or None if it did not.
 
-    The words of the lines APR come in threes: YAR for A2 or A/M for the area-to-mass ratio, a
-    value and an sd. One on that ratio is not returned. It is part of the covariance and rightly
-    stays there, because the family has no prior of its own on it.
+    The `words` of the lines APR come in threes: YAR for A2 or A/M for the area-to-mass ratio, a
+    value and an sd. The a priori on A2 is needed so that it can be taken out of the fit, since the
+    family is itself a prior on A2. The family says nothing of the area-to-mass ratio, so an a
+    priori on that rightly stays in the covariance, and is not returned.
     """
     a_prioris = {words[i]: words[i + 1 : i + 3] for i in range(0, len(words), 3)}
     if not set(a_prioris) <= {"YAR", "A/M"} or len(words) != 3 * len(a_prioris):
@@ -260,8 +268,8 @@ def _oef_a_priori(words: list[str]) -> tuple[float, float] | None:
 def parse_jpl_reply(reply: Any) -> Solution:
     """Return the solution in the decoded JSON of a reply that includes the covariance matrix.
 
-    JPL's covariance often has an epoch of its own, with its own elements. Those are used, because
-    the covariance holds for no others.
+    JPL's covariance often has another epoch than the main elements, and comes with the elements at
+    that epoch. Those are used, because the covariance is valid for no others.
     """
     orbit = reply["orbit"]
     _require_general_validity(orbit)
@@ -288,7 +296,7 @@ def parse_jpl_reply(reply: Any) -> Solution:
     _require_enough_digits(written, labels, matrix, "ask the API for them with full-prec=true")
 
     # A parameter that JPL did not estimate (EST) but only considered (CON) has an assumed value and
-    # sd. It is then its own a priori, and so counts as not measured.
+    # sd. Those become its a priori, so that it counts as not measured. A2 is the first parameter.
     is_a2_assumed = "A2" in labels and parameters["A2"].get("kind", "EST") != "EST"
     names = reply.get("object", {})
     unread: list[str] = []
@@ -301,7 +309,7 @@ def parse_jpl_reply(reply: Any) -> Solution:
         arc=_jpl_arc(orbit, unread),
         a_priori=(mean[0], deviations[0, 0]) if is_a2_assumed else None,
         physical=_jpl_physical(reply.get("phys_par") or [], unread),
-        unread=tuple(unread),
+        unread=tuple(unread),  # must follow the two calls above that add to it
         full_name=_jpl_full_name(names),
     )
 
@@ -348,7 +356,8 @@ def _require_known_forces(parameters: dict[str, float], labels: list[str]) -> No
 def _jpl_arc(orbit: Any, unread: list[str]) -> tuple[float, float] | None:
     """Return the start of the first day of observation and the end of the last, if JPL has them.
 
-    Dates that cannot be read add a warning to `unread`. The arc is then unknown, as without any.
+    Both are in days since J2000. Dates that cannot be read add a warning to `unread`, and give None
+    as missing dates do.
     """
     first, last = orbit.get("first_obs"), orbit.get("last_obs")
     if not (first or last):
@@ -363,7 +372,8 @@ def _jpl_arc(orbit: Any, unread: list[str]) -> tuple[float, float] | None:
 def _jpl_noon(text: str, latest: bool) -> float:
     """Return the time of noon on a date YYYY-MM-DD, in which JPL may write ?? for a month or day.
 
-    Such a date is taken as the latest day that it could be, or else as the earliest.
+    The time is in days since J2000. A date with ?? is taken as the latest day that it could be if
+    `latest` is true, and otherwise as the earliest.
     """
     year, month, day = text.split("-")
     month_number = (12 if latest else 1) if month == "??" else int(month)
@@ -375,8 +385,8 @@ def _jpl_noon(text: str, latest: bool) -> float:
 def _jpl_physical(entries: Any, unread: list[str]) -> dict[str, Property]:
     """Return the values in a reply's `phys_par` that ipbox can use, with the diameter in m.
 
-    One that cannot be read is left out, and adds a warning to `unread`. These values only seed a
-    new study's families, so none is a reason to refuse the orbit.
+    A value that cannot be read is left out, and adds a warning to `unread`. An orbit file need not
+    have any of these values, so none is a reason to refuse the orbit.
     """
     physical = {}
     for entry in (entry for entry in entries if entry["name"] in JPL_PHYSICAL):
@@ -390,10 +400,11 @@ def _jpl_physical(entries: Any, unread: list[str]) -> dict[str, Property]:
 
 
 def _jpl_property(value: str, sigma: str, unit: float) -> Property | None:
-    """Parse a physical value and its error, and multiply both by `unit`. Return None on failure.
+    """Parse a physical value and its error as JPL writes them, or return None if that fails.
 
-    The value is a number, or a range such as 50-500. The error is empty, a number, or a pair such
-    as -0.1/+0.2 in either order. An error of 0 counts as unknown.
+    The value is a number, or a range such as 50-500. The error `sigma` is empty, a number, or a
+    pair such as -0.1/+0.2 in either order. An error of 0 counts as unknown, and so becomes None.
+    `unit` is the size of JPL's unit in ours, such as 1000 for a diameter in km.
     """
     ends = re.fullmatch(rf"(-?{UNSIGNED})(?:-({UNSIGNED}))?", value)
     if not ends:

@@ -72,7 +72,10 @@ class PosteriorSamples:
         return float(self.weights.sum() ** 2 / (self.weights**2).sum())
 
     def range_without_tails(self, share: float) -> tuple[float, float]:
-        """Return the range that remains when at most `share` of the weight is cut off each end."""
+        """Return the range that remains when at most `share` of the weight is cut off each end.
+
+        Each end is the first sample, from that side, at which the summed weight exceeds the share.
+        """
         rising = np.argsort(self.values)
         ends = []
         for order in (rising, rising[::-1]):
@@ -114,6 +117,7 @@ def read_samples(
     if len(values) < FEWEST_SAMPLES or values.min() == values.max():
         raise InputError(f"{path}: a histogram needs at least {FEWEST_SAMPLES} samples that differ")
 
+    # `is_log_by_title` gets each column of weights, and whether it holds their logarithms.
     if named := weights or log_weights:
         is_log_by_title = {} if named.lower() == UNWEIGHTED else {table.title(named): not weights}
     elif not (is_log_by_title := _weight_columns(table, title)):
@@ -137,11 +141,12 @@ def _titles_like(pattern: re.Pattern[str], titles: Iterable[str]) -> list[str]:
 
 
 def _rows_marked_as_no_draws(table: ChainTable) -> tuple[list[int], str]:
-    """Return the lines that the file itself marks as no draws from the posterior, and their kind.
+    """Return the line indices of the rows that the file marks as no posterior draws.
 
-    Stan ends its warm-up with a comment, or else states its length in the settings. Other samplers
-    flag the warm-up in a column. CosmoSIS appends a nested sampler's whole output again and again,
-    and says how long the last is.
+    The second result says what they are, for the user. Stan ends its warm-up with a comment, or
+    else states the warm-up's length in the settings. Other samplers flag the warm-up in a column.
+    CosmoSIS appends a nested sampler's whole output again and again, and its setting `nsample` is
+    the number of rows in the last copy, which alone counts.
     """
     line_indices = list(table.rows)
     for comment_index, comment in table.comments.items():
@@ -166,7 +171,8 @@ def _weight_columns(table: ChainTable, variable_title: str) -> dict[str, bool]:
     """Return the titles that certainly mean weights, and whether each column holds logarithms.
 
     UltraNest's `logw` is only a point's share of the prior, which its likelihood must multiply. So
-    that title counts as a weight only where the file gives no likelihood.
+    that title counts as a weight only where the file gives no likelihood. Raises InputError if the
+    file also has the old weights that importance sampling leaves, which may be a further factor.
     """
     others = [title for title in table.titles if title != variable_title]
     is_log_by_title = dict.fromkeys(_titles_like(WEIGHT_TITLE, others), False)
@@ -184,8 +190,9 @@ def _row_weights(table: ChainTable, is_log_by_title: dict[str, bool]) -> tuple[A
     """Return each row's weight, the greatest being 1, and words that say where they came from.
 
     `is_log_by_title` has the columns of weights, and whether each holds logarithms. Without any,
-    the weights are equal. Several must agree, and then the first is used. Weights are scaled as
-    logarithms, because a log weight of -5000 is common, and its exponential is 0 in a double.
+    the weights are equal. Several columns must agree to about 1%, and then the first is used.
+    Weights are scaled as logarithms, because a log weight of -5000 is common, and its exponential
+    is 0 in a double.
     """
     if not is_log_by_title:
         return np.ones(len(table.rows)), "equal weights"
@@ -225,13 +232,17 @@ def _uncertain_weights(table: ChainTable, doubt: str) -> InputError:
 def _require_equal_weights(table: ChainTable, variable_title: str, has_burn_in: bool) -> None:
     """Refuse a table without a known column of weights, if any column hints that it needs one.
 
-    Columns without titles are judged by their numbers, and others by their titles. A constant
-    column is harmless, since as weights it would change nothing. So is a likelihood beside the log
-    posterior of a Markov chain, because such a chain's rows are draws already.
+    A nested sampler's rows, taken without their weights, would give the prior and not the
+    posterior. Columns without titles are judged by their numbers, and others by their titles. A
+    constant column is harmless, since as weights it would change nothing. So is a likelihood beside
+    the log posterior of a Markov chain, because such a chain's rows are draws already.
+    `variable_title` is the column that is being read, and `has_burn_in` says whether the user gave
+    a `burn_in`.
     """
     others = [title for title in table.titles if title != variable_title]
     if not table.is_named:
-        # GetDist, MultiNest and PolyChord begin each row with a weight and a likelihood.
+        # GetDist, MultiNest and PolyChord begin each row with a weight and a likelihood. So column
+        # "1" is suspect if the variable stands after the first two.
         has_room_for_those = table.titles.index(variable_title) >= 2
         for title in others:
             if _could_be_weights(table.finite_numbers(title), has_room_for_those and title == "1"):
@@ -257,9 +268,10 @@ def _varies(values: Array) -> bool:
 
 
 def _is_ordered(values: Array) -> bool:
-    """Tell whether nearly all steps go one way, as a nested sampler's likelihoods do.
+    """Tell whether a column is sorted, up or down, in over ORDERED_SHARE of its steps.
 
-    Those of a Markov chain go up and down.
+    A nested sampler's likelihoods are sorted, while a Markov chain's go up and down. A step of 0
+    counts for both directions, but a constant column is not called sorted.
     """
     steps = np.diff(values)
     return bool(steps.any() and max((steps >= 0).mean(), (steps <= 0).mean()) > ORDERED_SHARE)
@@ -270,8 +282,8 @@ def _could_be_weights(values: Array, is_in_place_of_weights: bool) -> bool:
 
     The test leans towards yes, since that only makes the user say what the column is. Log
     likelihoods are in order, or else mostly negative with a long tail downwards. Weights are never
-    negative. They stand where samplers put them, or count repeats, or have a sum or a peak of 1, or
-    range over many decades.
+    negative. They stand where samplers put them, which the caller says in `is_in_place_of_weights`,
+    or count repeats, or have a sum or a peak of 1, or range over more than WEIGHT_DECADES.
     """
     if not _varies(values):
         return False
@@ -279,7 +291,7 @@ def _could_be_weights(values: Array, is_in_place_of_weights: bool) -> bool:
     if _is_ordered(values):
         return not is_whole  # whole numbers in order only count the steps
     if values.min() < 0:
-        return bool(values.mean() < np.median(values) < 0)
+        return bool(values.mean() < np.median(values) < 0)  # a long tail drags the mean down
     is_normalised = min(abs(values.sum() - 1), abs(values.max() - 1)) < 0.01
     is_wide = values.min() < values.max() / 10**WEIGHT_DECADES
     return is_in_place_of_weights or is_whole or is_normalised or is_wide
@@ -314,9 +326,11 @@ def histogram(
     Parameters
     ----------
     bins
-        The number of bins across the bulk. By default it follows the effective sample size.
+        The number of bins across the bulk. By default it is Rice's rule, 2 n^(1/3), for the
+        effective sample size n, kept within DEFAULT_BIN_LIMITS.
     support
-        If given, the bins span exactly this range, and samples outside it are left out.
+        If given, equal bins span exactly this range, and samples outside it are left out. Raises
+        ValueError if those have most of the weight.
     """
     bin_count = bins or int(np.clip(2 * samples.effective_size ** (1 / 3), *DEFAULT_BIN_LIMITS))
     low, high, strays = (*support, np.array([])) if support else _bulk_and_strays(samples)
@@ -342,10 +356,10 @@ def histogram(
 def _bulk_and_strays(samples: PosteriorSamples) -> tuple[float, float, Array]:
     """Return the least and the greatest value of the samples' bulk, and the values that stray.
 
-    The core is the central 98% of the weight, and always leaves out more than one sample's worth
-    at each end, so that a lone stray cannot belong to it. A stray lies farther from the core than
-    that is wide, and the other samples are the bulk. Far points that together weigh under half a
-    sample, as a nested sampler's early ones do, count as neither.
+    The core is the central 98% of the weight, or less if that is needed to leave out more than one
+    sample's worth at each end, so that a lone stray cannot belong to it. A stray lies more than the
+    core's width outside the core, and the other samples are the bulk. The outermost points that
+    together weigh at most half a sample, as a nested sampler's early ones do, count as neither.
     """
     share_of_one_sample = 1 / samples.effective_size
     core_tail_share = max(CORE_TAIL_SHARE, 1.5 * share_of_one_sample)

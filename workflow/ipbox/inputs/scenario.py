@@ -51,13 +51,13 @@ class Scenario:
     config
         The merged config.
     keyholes
-        Those in the config's table. With a scan, it is empty until the orbit's results are in.
+        Those in the config's table, or those of a scan once the orbit's results are in.
     orbit
         The orbit file, if the config names one and the orbit's results are not yet in.
     warnings
         What is allowed but doubtful, each with its place.
     solution
-        What the orbit says by itself, once its results are in.
+        What the orbit says without any physical model, once its results are in.
     made_of
         The files and settings that went into the scenario, in words for the user.
     readings
@@ -66,7 +66,7 @@ class Scenario:
         The year of `as_of`, but only if the orbit's observed arc must be estimated, and so depends
         on it. Otherwise a change of `as_of` would rerun the orbit's jobs for nothing.
     is_certain
-        Whether one keyhole holds both the whole p-box and the solution's own Gaussian.
+        Whether one keyhole is so wide that every member, and the orbit solution, hits it.
     """
 
     config: Config
@@ -120,26 +120,27 @@ class Scenario:
             scan = read_record(study / "orbit/keyholes.json")
             earth_checks, moon_checks = scan["keyholes"], scan["moon"]
             keyholes = read_keyholes(study / "tables/keyholes.csv") if earth_checks else ()
-        year = self.config.encounter.year or int(encounter["year"])
+        year = self.config.encounter.year or int(encounter["year"])  # or the one that a job chose
         solution = derived.orbit_summary(encounter, earth_checks, moon_checks)
         is_certain = any(derived.is_certain_impact(keyhole, encounter) for keyhole in keyholes)
         with_keyholes = replace(self, keyholes=keyholes, is_certain=is_certain)
         return with_keyholes.on_line(encounter, year, solution)
 
     def on_line(self, line: Row, year: int, solution: OrbitSummary) -> Self:
-        """Return the scenario with its encounter taken from an orbit's line of variations.
+        """Return the scenario with its encounter taken from an orbit's line.
 
-        If the line's slope is uncertain enough to matter, the encounter gets a range of factors on
-        it. A keyhole whose bounds could not be trusted on this line is marked as withheld.
+        If the range of the slope can change a keyhole's chance by over 1%, the encounter gets a
+        range of factors on the slope. A keyhole whose bounds could not be trusted on this line is
+        marked as withheld.
 
         Parameters
         ----------
         line
-            Holds the constants of Eq. 3: `origin_km`, `km_per_a2` and `sigma_km`.
+            Has the constants of Eq. 3, zeta = origin_km + km_per_a2 A2 + a Gaussian of sd sigma_km.
         year
-            That of the encounter on whose b-plane the line is measured.
+            The year of the encounter on whose b-plane the line is measured.
         solution
-            The range of the slope, and the check of each keyhole.
+            Has the range of the slope, and the check of each keyhole.
         """
         constants = {key: line[key] for key in ("origin_km", "km_per_a2", "sigma_km")}
         model = Model.from_config(_as_from_json(self.model | {"encounter": constants}))
@@ -185,6 +186,7 @@ def load(
 
     physical = config.model_dump(include={"asteroid", "variables", "encounter"})
     physical["variables"] = _without_none(physical["variables"])
+    # The stand-ins fill in only the constants that the config does not give.
     physical["encounter"] = STAND_IN_ENCOUNTER | physical["encounter"]
     model = Model.from_config(_as_from_json(physical))
     with layers.blame("variables"):
@@ -202,6 +204,7 @@ def load(
         solution = _read_matching_solution(orbit, config, layers)
         config = _with_orbit_evidence(config, solution, orbit, layers)
         magnitude = solution.physical["H"].middle if "H" in solution.physical else None
+        # An arc is estimated only if the solution lacks A2, and nobody has given its dates.
         if config.as_of and not (solution.has_a2 or solution.arc or config.encounter.observed):
             arc_year = int(config.as_of[:4])
     for name, doubt in families.unit_doubts(model, magnitude):

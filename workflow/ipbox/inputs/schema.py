@@ -53,7 +53,10 @@ class AsteroidSection(Section):
 
 
 class EncounterSection(Section):
-    """`encounter`, where the user gives the constants of Eq. 3, which maps A2 to zeta."""
+    """`encounter`, where the user gives the constants that map A2 to zeta.
+
+    By Eq. 3, zeta = origin_km + km_per_a2 A2 + a Gaussian of sd sigma_km.
+    """
 
     year: WholeNumber
     origin_km: Annotated[FiniteNumber, within(-1e9, 1e9)]
@@ -64,7 +67,11 @@ class EncounterSection(Section):
 
 
 class OrbitEncounterSection(Section):
-    """`encounter`, where the user names an orbit file, from which jobs derive those constants."""
+    """`encounter`, where the user names an orbit file, from which jobs derive the map to zeta.
+
+    Without a `year`, ipbox chooses the encounter. `observed` is the first and the last day on which
+    the asteroid was observed.
+    """
 
     year: EphemerisYear | None = None
     orbit: FileName
@@ -246,7 +253,10 @@ def _parse_encounter(entry: Any) -> Section:
 
 
 def _parse_evidence(entry: Any) -> Section | str:
-    """Parse `evidence`: the word none, which stays a word, the orbit file's A2, or a given A2."""
+    """Parse `evidence`, which is the word none, the orbit file's A2, or an A2 that is given.
+
+    The word none is returned as text, and the other two as their sections.
+    """
     if not isinstance(entry, dict):
         word = choice(str(entry).lower(), ["none", "orbit"])
         return OrbitEvidenceSection(a2=word) if word == "orbit" else word
@@ -286,7 +296,11 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _check_cases(self) -> Self:
-        """Refuse cases that would share a folder, or that fix a variable which is not there."""
+        """Refuse cases that would share a folder, or that fix a variable which is not there.
+
+        Some file systems ignore letter case. The model factor is the only variable that is
+        optional.
+        """
         folders = [slug(case.name).lower() for case in self.cases]
         for case, folder in zip(self.cases, folders, strict=True):
             if folders.count(folder) > 1:

@@ -74,10 +74,12 @@ class Designation:
         return cls(number, " ".join(words) or None, tuple(provisional))
 
     def is_same(self, other: "Designation") -> bool | None:
-        """Tell whether both are one object: each kind of part that both have must agree.
+        """Tell whether both are one object, from the numbers, provisional designations and names.
 
-        Returns None if they have no kind in common, as when one is only a name and the other only
-        a number.
+        Each of those three is compared if both objects have it, and all that are compared must
+        agree. One shared provisional designation is enough, since an object can have several.
+        Returns None if nothing can be compared, as when one is only a name and the other only a
+        number.
         """
         agreements = []
         if self.number is not None and other.number is not None:
@@ -189,13 +191,16 @@ class Solution:
 
     @property
     def has_a2(self) -> bool:
-        """Whether A2 is in the covariance. It may still be only assumed: see `measured_a2`."""
+        """Whether A2 is in the covariance. It may still be only assumed: see `measured_a2`.
+
+        `deviations[0, 0]` is the sd of A2, which is the first parameter.
+        """
         return bool(self.deviations[0, 0])
 
     @property
     def year(self) -> int:
         """The calendar year of the epoch."""
-        return (J2000_DAY + timedelta(days=self.epoch + 0.5)).year
+        return (J2000_DAY + timedelta(days=self.epoch + 0.5)).year  # J2000 is at noon
 
     @property
     def measured_a2(self) -> tuple[float, float] | None:
@@ -204,10 +209,11 @@ class Solution:
         The family is itself a prior on A2, so the fit's a priori must not count as evidence too.
         The fit is the product of two Gaussians, in which the information, 1 / sd^2, adds up, and so
         does the mean times the information. Subtracting the a priori's leaves the astrometry's.
+        If that is under LEAST_ADDED_INFORMATION of the a priori's, A2 counts as not measured.
         """
         if not self.has_a2:
             return None
-        a2, sd = float(self.mean[0]), float(self.deviations[0, 0])
+        a2, sd = float(self.mean[0]), float(self.deviations[0, 0])  # A2 is the first parameter
         if self.a_priori:
             prior_a2, prior_sd = self.a_priori
             information = sd**-2 - prior_sd**-2
@@ -235,9 +241,10 @@ class Solution:
     def run_off_au(self, time: float) -> float:
         """Return the sd of the asteroid's place along its orbit at this time, ignoring the planets.
 
-        Each deviation changes the mean longitude at the epoch. It also changes a, and so by
-        Kepler's third law the mean motion, whose effect grows with time. The deviations are
-        independent, so their effects add in squares. The angle times a is roughly a distance.
+        `time` is in days since J2000. Each deviation changes the mean longitude at the epoch. It
+        also changes a, and so the mean motion n = k a^-1.5, whose effect grows with time. Both
+        changes come from a small step along the deviation, scaled up to one sigma. The deviations
+        are independent, so their effects add in squares. The angle times a is roughly a distance.
         """
         nominal = self.keplerian()
         a = nominal[0]

@@ -19,7 +19,7 @@ import jinja2
 import numpy as np
 
 from ipbox.errors import InputError
-from ipbox.inputs.fields import EPHEMERIS_YEARS, LONGEST_NAME
+from ipbox.inputs.fields import LONGEST_NAME
 from ipbox.inputs.solution import Property, Solution
 from ipbox.model.physics import (
     ALBEDO,
@@ -34,9 +34,6 @@ from ipbox.storage.names import slug
 
 CONFIG_TEMPLATE = Path(__file__).with_name("starter_config.yaml.jinja")
 VARIABLES_TEMPLATE = Path(__file__).with_name("starter_variables.yaml.jinja")
-
-LAST_YEAR = EPHEMERIS_YEARS[1]  # up to which a scan can run
-DEFAULT_SCAN_YEARS = 50  # after the encounter
 
 # Each variable that an orbit file may measure, with its key in `Solution.physical`.
 PHYSICAL_KEYS = {
@@ -105,11 +102,6 @@ def now() -> datetime:
     return datetime.now().astimezone()
 
 
-def default_scan_until(encounter_year: int) -> int:
-    """Return the last year of a scan for which the user gave only the encounter's year."""
-    return min(encounter_year + DEFAULT_SCAN_YEARS, LAST_YEAR)
-
-
 def config(solution: Solution, orbit: str, title: str, year: int | None, until: int) -> str:
     """Return the YAML text of a new study's config, with comments for the user.
 
@@ -118,9 +110,9 @@ def config(solution: Solution, orbit: str, title: str, year: int | None, until: 
     orbit
         The name under which the orbit file is saved beside the config.
     title
-        That of the study's page.
+        The title of the study's page.
     year
-        That of the encounter. If None, ipbox chooses one when the study runs.
+        The year of the encounter. If None, ipbox chooses one when the study runs.
     until
         The last year of the scan.
 
@@ -130,7 +122,7 @@ def config(solution: Solution, orbit: str, title: str, year: int | None, until: 
         If the orbit file says nothing of the asteroid's size.
     """
     if "diameter" not in solution.physical and "H" not in solution.physical:
-        is_from_jpl = solution.kind == "cometary"
+        is_from_jpl = solution.kind == "cometary"  # no OEF file is read in those elements
         advice = (
             "ask JPL's API with phys-par=true" if is_from_jpl else "add its line MAG, with H and G"
         )
@@ -156,8 +148,8 @@ def variables(physical: Mapping[str, Property]) -> str:
     """Return the YAML text under a new config's key `variables`.
 
     `physical` holds an orbit file's physical values, which must include a diameter or H. A body
-    that may be under the spin barrier may be one rock, and gets wider guesses of its spin and its
-    thermal inertia.
+    that may be smaller than SPIN_BARRIER_M may be one solid rock, which can spin fast. It gets
+    wider guesses of its spin and its thermal inertia.
     """
     measured = {
         name: _measured_family(name, physical[key])
@@ -201,7 +193,8 @@ def _measured_family(name: str, value: Property) -> MeasuredFamily:
     """Return the family of the variable `name` around an orbit file's value for it.
 
     A range becomes an interval of means, and unequal errors make a split normal. Otherwise a
-    variable that must be positive is lognormal, and the two that need not be are normal.
+    variable that must be positive is lognormal, while the slope parameter and the logarithm of the
+    inertia are normal. Unless the file gives an error on both sides, 10% of the value is assumed.
     """
     low, high, sd_below, sd_above = value
     assumed_error = None
@@ -216,7 +209,7 @@ def _measured_family(name: str, value: Property) -> MeasuredFamily:
         kernel = "split_normal"
     else:
         kernel = "normal" if name in (SLOPE_PARAMETER, INERTIA) else "lognormal"
-    # A factor of 4 either way, but no farther up than 12 sds, where no mass is left.
+    # The other supports reach a factor of 4 either way, but at most 12 sds up.
     support = FIXED_SUPPORTS.get(name, (low / 4, min(4 * high, high + 12 * sd_above)))
     return MeasuredFamily(kernel, low, high, sd_below, sd_above, support, assumed_error)
 
@@ -240,6 +233,7 @@ def _diameter_from_magnitude(magnitude: float, albedo: Property | None) -> Diame
         log_means = np.log(RAYLEIGH_PEAKS) + (math.log(2) - np.euler_gamma) / 2
         log_albedo_mean = RAYLEIGH_SHARES @ log_means
         log_albedo_variance = math.pi**2 / 24 + RAYLEIGH_SHARES @ (log_means - log_albedo_mean) ** 2
+        # ln(D) is a constant minus ln(albedo) / 2, plus the independent error from H.
         log_diameter_variance = log_albedo_variance / 4 + LOG_DIAMETER_SD_FROM_H**2
         median_m = diameter_m(magnitude, math.exp(log_albedo_mean))
         mean_m = median_m * math.exp(log_diameter_variance / 2)

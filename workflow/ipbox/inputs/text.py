@@ -50,8 +50,8 @@ def read_text(path: Path, most_bytes: int = LARGEST_FILE_BYTES) -> str:
 def decode(data: bytes, label: Path | str, most_bytes: int = LARGEST_FILE_BYTES) -> str:
     """Return the text in these bytes of UTF-8, UTF-16 or UTF-32, with Unix line ends.
 
-    One legacy code page cannot be told from another, so none is guessed. Its special characters
-    become UNREADABLE, which is harmless in a comment and is refused in a name or a number.
+    One legacy code page cannot be told from another, so none is guessed. Bytes that cannot be
+    decoded become UNREADABLE, which is harmless in a comment and is refused in a name or a number.
 
     Raises InputError, which begins with `label`, if the data is too large or is not text.
     """
@@ -87,7 +87,10 @@ def blame_line(path: Path, line_index: int) -> Iterator[None]:
 
 
 def is_data(line: str) -> bool:
-    """Tell whether a line can be a table's header or row, unlike a blank, a rule or a comment."""
+    """Tell whether a line can be a table's header or row, unlike a blank, a rule or a comment.
+
+    Only a # with a space after it begins a comment here, so a row may start with the name #1.
+    """
     return bool(re.search(r"\w", line)) and not COMMENT_OR_LATEX_RULE.match(line)
 
 
@@ -140,8 +143,9 @@ def _proven_decimal_mark(text: str) -> str | None:
 def decimal_marks(cells: Iterable[str], separator: str) -> set[str]:
     """Return the decimal marks that a table's numbers use: a point, a comma, both or neither.
 
-    If no number proves a mark, the point is assumed. The exception is a table whose separator is
-    the semicolon, since that comes from the very locales in which 46.115 may mean thousands.
+    A number such as 46.115 proves no mark, since its point may separate thousands. If no number
+    proves one, the point is assumed. But nothing is assumed if the `separator` of the cells is the
+    semicolon, since that is used in the very locales where a point separates thousands.
     """
     proven = {mark for cell in cells if (mark := _proven_decimal_mark(_without_typography(cell)))}
     return proven or (set() if separator == ";" else {"."})
@@ -164,7 +168,7 @@ def parse_cell(title: str, cell: str, marks: set[str]) -> Decimal:
         If the cell is ambiguous, is not a number, or is larger than LARGEST_CELL_VALUE.
     """
     text = _without_typography(cell)
-    if THOUSANDS_OR_DECIMAL.fullmatch(text) and marks != {text[-4]}:
+    if THOUSANDS_OR_DECIMAL.fullmatch(text) and marks != {text[-4]}:  # [-4] is the cell's mark
         raise ValueError(
             f"{title} is {cell!r}, which is ambiguous; "
             f"write {text[:-4]}{text[-3:]} for thousands, or {text}0 for a decimal"
@@ -173,6 +177,7 @@ def parse_cell(title: str, cell: str, marks: set[str]) -> Decimal:
         raise ValueError(
             f"{title} is {cell!r}, and the table mixes decimal points and commas; use one"
         )
+    # A cell that proves no mark has none, or has the table's only one, so any of `marks` will do.
     decimal_mark = _proven_decimal_mark(text) or next(iter(marks), ".")
     thousands_mark = OTHER_MARK[decimal_mark]
     if re.match(rf"[+-]?\d{{1,3}}(\{thousands_mark}\d{{3}})+(\{decimal_mark}|$)", text):
