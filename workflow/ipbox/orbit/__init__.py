@@ -11,7 +11,7 @@ The steps, in the order in which a study takes them:
 2. `encounter` finds the range of u that holds the probability, and `depth` plans a scan of it.
 3. `scan` finds the keyholes. It propagates orbits (`flights`), decides where more are needed
    (`returns`), and measures each keyhole (`edges`). `depth` may then plan a deeper round.
-4. `second_estimate` checks the leading keyholes against the whole covariance (`linear`).
+4. `second_estimate` checks the likelier keyholes against the whole covariance (`linear`).
 5. `keyholes` joins the pieces, names them, and lists each with its check.
 
 Beneath them, `dynamics` propagates orbits, `bplane` describes their close approaches, and

@@ -79,7 +79,10 @@ class Approach:
 
     @property
     def hits(self) -> bool:
-        """Whether the path is on the disc, and near enough for that to mean an impact."""
+        """Whether the path is on the disc, and near enough for that to mean an impact.
+
+        The place comes from the osculating conic, which from afar may not foretell the true path.
+        """
         is_near = self.distance_km < TRUSTED_RADII * RADII_AU[self.body] * AU_KM
         return is_near and self.clearance_km < 0
 
@@ -97,9 +100,14 @@ def _body_states(body: int, times: Array) -> Array:
 def on_bplane(times: Array, states: Array, body: int = EARTH) -> list[Approach]:
     """Return the approach that each state would make on its osculating conic about the body.
 
-    The incoming asymptote follows from the conic's eccentricity vector and angular momentum. The
-    place is the asymptote's offset from the body's centre. The zeta axis points against the Earth's
-    heliocentric velocity, projected onto the b-plane, so a greater zeta means a later asteroid.
+    `states` has a barycentric row for each time. The incoming asymptote follows from the conic's
+    eccentricity vector and angular momentum h. The place is the asymptote's offset from the body's
+    centre, of length h / v_inf. The zeta axis points against the Earth's heliocentric velocity,
+    projected onto the b-plane, so a greater zeta means a later asteroid.
+
+    A path reaches the body's radius R if h is below R v_R, where v_R is its speed there. So it hits
+    if its place lies on a disc of radius R v_R / v_inf. A bound or very slow orbit takes
+    SLOWEST_AU_DAY for v_inf in both lengths, which leaves that test as it is.
     """
     mu, radius = gm(body), RADII_AU[body]
     position, velocity = np.hsplit(states - _body_states(body, times), 2)
@@ -150,14 +158,15 @@ def distances_au(times: Array, states: Array) -> dict[int, Array]:
 def _nearest_steps(times: Array, states: Array) -> dict[int, Array]:
     """Return, for the Earth and the Moon, the steps of a track at which its distance is least.
 
-    Those are the local minima within RECORDED_AU. The first step is never one, and the last only
-    if the track ends there in an impact: otherwise the true minimum may lie beyond the track.
+    Those are the local minima within RECORDED_AU. The first step is never one, and the last only if
+    the track ends on the Earth or the Moon: otherwise the true minimum may lie beyond the track.
     """
     distances = distances_au(times, states)
     # The 1% allows for the error of the Earth's tabulated position.
     ends_in_impact = any(distances[body][-1] < 1.01 * RADII_AU[body] for body in distances)
     steps = {}
     for body, distance in distances.items():
+        # A neighbour of 0 keeps an end from being a minimum, and an infinite one allows it.
         padded = np.r_[0, distance, np.inf if ends_in_impact else 0]
         is_minimum = distance < np.minimum(padded[:-2], padded[2:])
         steps[body] = np.flatnonzero(is_minimum & (distance < RECORDED_AU))
@@ -167,8 +176,9 @@ def _nearest_steps(times: Array, states: Array) -> dict[int, Array]:
 def approaches(times: Array, states: Array) -> list[Approach]:
     """Return a track's approaches to the Earth and the Moon, each taken at its nearest step.
 
-    A distant approach to the Earth also stands for one to the Moon, with the Moon's radius. So the
-    scan can see from two distant orbits that one between them may hit the Moon.
+    An approach to the Earth beyond MOON_REGION_AU is listed a second time, as one to the Moon with
+    the Moon's radius. From so far the two bodies are nearly in one place. So the scan can see from
+    two distant orbits that one between them may hit the Moon.
     """
     steps = _nearest_steps(times, states)
     to_earth = on_bplane(times[steps[EARTH]], states[steps[EARTH]])
@@ -205,6 +215,7 @@ def _perigee_beside(track: Track, step: int, accelerations: Array, body: int) ->
         relative = state_after(days) - body_state(body, start + days)
         return float(np.linalg.norm(relative[:3]) - RADII_AU[body])
 
+    # To the nearest step and to the one after it, which a track that ends in an impact lacks.
     days_to_steps = times[step : step + 2] - start
     if height_au(days_to_steps[0]) < 0:
         days = brentq(height_au, 0, days_to_steps[0], xtol=PERIGEE_TOLERANCE_DAYS)
@@ -292,27 +303,31 @@ def jacobian(track: Track, accelerations: Array, approach: Approach) -> Array:
         return np.r_[_approach_at(time, state, body).place_km, condition]
 
     def derivative(change: Array) -> Array:
-        """Differentiate those three along a change of the state, by central differences."""
+        """Differentiate `place_and_condition` along a change of state, by central differences."""
         relative_size = (np.linalg.norm(change.reshape(2, 3), axis=1) / distance_and_speed).max()
-        scale = LINEAR_CHANGE / (relative_size or 1)
+        scale = LINEAR_CHANGE / (relative_size or 1)  # a change of 0 gives 0 at any scale
         low = place_and_condition(time, state - scale * change)
         high = place_and_condition(time, state + scale * change)
         return (high - low) / (2 * scale)
 
     at_fixed_time = np.array(list(map(derivative, changes)))
+    # A time in which the asteroid moves by only a small share of its distance from the body.
     days = 10 * LINEAR_CHANGE * distance_and_speed[0] / distance_and_speed[1]
     before, after = (
         place_and_condition(other, Propagation(time, state, accelerations[0]).go_to(other))
         for other in (time - days, time + days)
     )
     motion = after - before
+    # The delay cancels the change of the condition (column 2), and moves the place meanwhile.
     return at_fixed_time[:, :2] - np.outer(at_fixed_time[:, 2] / motion[2], motion[:2])
 
 
 def linearise(approach: Approach, shifts_km: Array, z: Array) -> Linearised:
     """Return the linear model of an approach, from the orbit at `z` and its `jacobian` there.
 
-    The model is stated from z = 0, and in radii of the disc.
+    z holds the orbit's standard normal coordinates, and `shifts_km` has a row for each. The model
+    is place = nominal + z @ jacobian, in radii of the disc. So `nominal` is this orbit's place
+    extrapolated back to z = 0, which need not be where the nominal orbit really passes.
     """
     return {
         "date": date(approach.time),

@@ -55,7 +55,11 @@ ASSUMED_MAGNITUDE = 22.0  # H, for a file that gives none
 
 @dataclass(frozen=True)
 class Candidate:
-    """The line that one approach of the nominal orbit offers, or that the study's end does."""
+    """The line that one approach of the nominal orbit offers, or that the study's end does.
+
+    An orbit is given by z, the standard normal coordinates of the solution's uncertainty. The first
+    z is that of A2. To first order, zeta changes by `gradient` @ z.
+    """
 
     approach: Approach | None  # without one, zeta stands for the lag along the orbit
     time: float
@@ -77,8 +81,10 @@ class Candidate:
     def along(self) -> Array:
         """The direction of the line: the change of z for each km of zeta.
 
-        Where A2 moves zeta more than all else does, only its z changes, and the other parameters
-        follow it as the fit demands. Otherwise it is the mean of z given zeta: a regression.
+        Where A2 moves zeta more than all else does, only the first z changes. That is A2's, and its
+        deviation moves the other parameters too, as the fit demands. Otherwise the line is the mean
+        of z given zeta, which is their covariance over the variance of zeta. In both cases
+        `gradient` @ `along` is 1.
         """
         gradient = self.gradient
         if abs(gradient[0]) > np.linalg.norm(gradient[1:]):
@@ -105,7 +111,9 @@ class Candidate:
     def correlation(self, other: "Candidate") -> float:
         """Return the unsigned correlation of two candidates' zetas, with a typical A2 included.
 
-        At 1, either line holds all of the other's spread.
+        Each zeta is gradient @ z with z standard normal, so this is the cosine between the two
+        gradients. At 1, both depend on the same combination of parameters, and either line can
+        stand for the other.
         """
         sizes = np.linalg.norm(self.gradient) * np.linalg.norm(other.gradient)
         return float(abs(self.gradient @ other.gradient) / sizes)
@@ -133,10 +141,10 @@ def _typical_a2(solution: Solution) -> float:
     """Return the size of A2, in 1e-15 au/day^2, with which the drift counts in choosing the line.
 
     It is the solution's own sd of A2. Without one, it is the drift of a stony body of this absolute
-    magnitude: 30 at H = 20, and inversely proportional to the diameter.
+    magnitude: 30 at H = 20, and inversely proportional to the diameter, which goes as 10^(-H/5).
     """
     if solution.has_a2:
-        return float(solution.deviations[0, 0] / A2_UNIT)
+        return float(solution.deviations[0, 0] / A2_UNIT)  # no other deviation changes A2
     magnitude = solution.physical["H"].middle if "H" in solution.physical else ASSUMED_MAGNITUDE
     return 30 * 10 ** ((magnitude - 20) / 5)
 
@@ -149,7 +157,7 @@ def _lag_candidate(time: float, tangent_state: Array, fitted: Array) -> Candidat
     """
     state, *changes = tangent_state
     shifts_km = np.array(changes)[:, :3] * AU_KM
-    long_axis, second_axis, _ = np.linalg.svd(shifts_km)[2]
+    long_axis, second_axis, _ = np.linalg.svd(shifts_km).Vh
     lag_axis = -np.sign(long_axis @ state[3:]) * long_axis
     distance_km = float(np.linalg.norm((state - body_state(EARTH, time))[:3])) * AU_KM
     return Candidate(None, time, distance_km, shifts_km @ np.c_[second_axis, lag_axis], fitted)
@@ -185,15 +193,16 @@ class NominalOrbit:
         rows = tangent_rows(solution.kind, solution.mean, solution.epoch, self.deviations)
         times, states = track = tangent_track(rows, solution.epoch, first, last)
         self.impact = impact_of((times, states[:, 0]))
+        # At each step: so many sds of the position, whose deviations add in squares.
         reach_km = POSSIBLE_WITHIN_SIGMAS * AU_KM * np.linalg.norm(states[:, 1:, :3], axis=(1, 2))
 
-        def matters(step: int, rough: Approach) -> bool:
+        def is_worth_examining(step: int, rough: Approach) -> bool:
             """Return whether an approach may be close, or is within the uncertainty's reach."""
             return bool(rough.distance_km < max(NEARLY_CLOSE_KM, reach_km[step]))
 
         passes: list[Candidate] = []
         self.possible_impacts: list[Linearised] = []
-        for approach in perigees((times, states[:, 0]), rows[0, 6:], matters):
+        for approach in perigees((times, states[:, 0]), rows[0, 6:], is_worth_examining):
             shifts_km = jacobian(track, rows[:, 6:], approach)
             passes.append(
                 Candidate(approach, approach.time, approach.distance_km, shifts_km, fitted)
@@ -217,14 +226,21 @@ class NominalOrbit:
         )
 
     def is_poor(self, candidate: Candidate) -> bool:
-        """Return whether a line misses part of the uncertainty that the orbit has at the end."""
+        """Return whether a line misses part of the uncertainty that the orbit has at the end.
+
+        That is so if its zeta is less than LEAST_CORRELATION correlated with that of the `end`.
+        Late impacts may then depend on a combination of parameters that does not vary along the
+        line.
+        """
         return candidate.correlation(self.end) < LEAST_CORRELATION
 
     def ranked(self) -> list[Candidate]:
         """Return the candidates that are short and thin enough for a line, the best first.
 
-        The best loses the least of the probability of the possible impacts, in whole percent. Among
-        equals, one that is not poor goes first, and then the deeper approach.
+        A line *loses* a possible impact if, to first order, it gets that impact's probability
+        wrong. The best line loses the least share of their probability, in whole percent. Among
+        equals, one that is not poor goes first. The sort is stable, so remaining ties go to the
+        nominal orbit's impact, then to the nearer approach, and last to the lag at the end.
         """
         impacts = self.possible_impacts
         probabilities = [covariance_probability(impact, self.fitted) for impact in impacts]
@@ -236,14 +252,15 @@ class NominalOrbit:
                 for impact, probability in zip(impacts, probabilities, strict=True)
                 if not line_holds(candidate.direction, impact, self.fitted)
             )
+            # Without possible impacts nothing is lost, and any divisor but 0 will do.
             return round(lost / (sum(probabilities) or 1), 2), self.is_poor(candidate)
 
-        # An approach among the observations may lie between two epochs of one solution, and both
-        # should get the same line.
+        # Approaches during the observed arc are left out. The same solution may be given at an
+        # epoch before or after such an approach, and should get the same line either way.
         last_observed = self.refit.arc[1] if self.refit else -np.inf
         later = [c for c in self.close if c.time > last_observed and c is not self.end]
-        by_depth = [self.end, *later] if self.end.approach else [*later, self.end]
-        return sorted((c for c in by_depth if not (c.why_too_long() or c.why_too_wide())), key=rank)
+        in_order = [self.end, *later] if self.end.approach else [*later, self.end]
+        return sorted((c for c in in_order if not (c.why_too_long() or c.why_too_wide())), key=rank)
 
     def in_year(self, year: int) -> Candidate:
         """Return the candidate of that year's deepest close approach, or raise InputError."""
@@ -262,10 +279,11 @@ class NominalOrbit:
         )
 
     def _encounter(self, chosen: Candidate) -> NominalEncounter:
-        """Return the constants of Eq. 3 for a candidate, and what else encounter.csv says of it.
+        """Return how a candidate's zeta depends on A2, and what else encounter.csv says of it.
 
-        The first z is A2's, so its part of the gradient gives the slope. The other parts together
-        are the orbit error. The origin is the u that goes with an A2 of 0.
+        To first order, zeta = origin + slope A2 + orbit error (Eq. 3). One unit of the first z is
+        the typical A2, so the gradient's first element gives the slope. The other elements, added
+        in squares, give the orbit error. The origin is the u that goes with an A2 of 0.
         """
         solution = self.solution
         slope = float(chosen.gradient[0] / self.typical_a2)
@@ -308,6 +326,7 @@ class NominalOrbit:
             "possible_impacts": self.possible_impacts,
             "is_poor": self.is_poor(chosen),
         }
+        # One unit of A2 is so many km of u; `along` converts those to z, and then to parameters.
         per_a2 = encounter["km_per_a2"] * chosen.along @ self.deviations
         return Line(
             epoch=solution.epoch,
@@ -332,7 +351,7 @@ def choose_line(solution: Solution, year: int | None, until: int | None = None) 
     year
         The year of the encounter. With None, the best line is chosen.
     until
-        The last year of the scan, if there will be one. The line should hold up to then.
+        The last year of the scan, if there will be one. The line should be valid up to then.
 
     Raises
     ------

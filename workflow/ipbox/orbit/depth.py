@@ -50,13 +50,18 @@ def density_of(plan: Plan) -> Density | None:
 
 
 def potential(density: Density, keyhole: Mapping[str, Any]) -> float:
-    """Return roughly the greatest probability of a keyhole: the density's integral across it."""
+    """Return roughly the greatest probability of a keyhole: the density's integral across it.
+
+    The `keyhole` is a `ScannedKeyhole` or an `UnmeasuredImpact`. Any part of it beyond the
+    density's cells counts for nothing. The density is an envelope of many distributions, so its
+    integral can exceed 1, and is capped.
+    """
     overlaps_km = np.diff(np.clip(density["edges_km"], *linear_ends(keyhole)))
     return min(float(overlaps_km @ density["per_km"]), 1.0)
 
 
 def depth(plan: Plan, density: Density) -> float:
-    """Return the potential from which on a round is built to find every keyhole.
+    """Return a round's depth: the least potential of the keyholes that it is built to find.
 
     A plan of ipbox 1.1 or 1.2 does not state it. There it is the greatest potential of a keyhole
     that is as narrow as its shard seeks.
@@ -72,9 +77,10 @@ def unfound_probability(
 ) -> float:
     """Estimate `ip_unfound`: the probability of the impacts that a scan has not listed.
 
-    It is Eq. S1 for the `plan` of the last round, and the `scans` of all rounds. One more keyhole
-    is counted than was found, so that a scan without any does not claim 0. The guessed potential of
-    each impact whose edges could not be measured is added.
+    The number N of keyholes with a potential above p grows about as p^(-2/3), so all those below p
+    together have about 2 p N (Eq. S1). Here p is the depth of the last round's `plan`, and N is
+    counted in the `scans` of all rounds. N is raised by 1, so that a scan without any keyhole does
+    not claim 0. The guessed potential of each impact whose edges could not be measured is added.
     """
     reached = depth(plan, density)
     keyholes = gather_keyholes(scans, encounter, on_moon=False).values()
@@ -84,20 +90,22 @@ def unfound_probability(
 
 
 def _sought_widths_m(density: Density, least_probability: float) -> Array:
-    """Return the width, in each cell, at which a keyhole's potential reaches this depth.
+    """Return the width of the narrowest keyhole to seek in each cell, for a round of this depth.
 
-    It is rounded down to a power of 2, so that a small change to the variables leaves most shards'
-    tasks as they are, and those need not run again.
+    A keyhole's potential is its width times the density, so the width is the depth over the
+    density. It is rounded down to a power of 2, so that a small change to the variables leaves most
+    shards' tasks as they are, and those need not run again. It is never below FINEST_M.
     """
     exact_m = 1000 * least_probability / np.array(density["per_km"])
     return np.maximum(2 ** np.floor(np.log2(exact_m)), FINEST_M)
 
 
 def _attainable_depth(density: Density, least_probability: float) -> float:
-    """Return the depth that a round really has, if it is planned for this one.
+    """Return the depth that a round really has, if it is planned for `least_probability`.
 
-    No round seeks less than FINEST_M. In the densest cell, a keyhole of that width can have a
-    greater potential than the depth that is asked for.
+    No round seeks a keyhole narrower than FINEST_M. In the densest cell, a keyhole of that width
+    can have a greater potential than the depth that is asked for, and that potential is then the
+    depth.
     """
     return min(max(least_probability, FINEST_M / 1000 * max(density["per_km"])), 1.0)
 
@@ -133,9 +141,10 @@ def _plan_round(
 def first_plan(density: Density, scan: ScanSettings, start: float) -> Plan:
     """Plan the first round of a scan that covers the density's range, from the time `start` on.
 
-    If the config gives a depth, each cell gets the width that goes with it. Otherwise one width is
-    sought everywhere. The shards get equal shares of the keyholes that the law behind Eq. S1
-    expects, so that they take about equally long.
+    If the config gives a depth, each cell gets the width that goes with it, though this round goes
+    no deeper than FIRST_DEPTH. Otherwise one width is sought everywhere. The number of keyholes
+    wider than w grows about as w^(-2/3). The shards get equal shares of that number, so that they
+    take about equally long.
     """
     edges_km = density["edges_km"]
     if asked := scan["least_probability"]:
@@ -147,11 +156,12 @@ def first_plan(density: Density, scan: ScanSettings, start: float) -> Plan:
         least_probability = width_m * (max(density["per_km"]) / 1000)
         widths_m = np.full(len(edges_km) - 1, width_m)
     expected_keyholes = widths_m**-COUNT_EXPONENT
-    # Even where no keyhole could matter, the first flights take some time.
+    # Even a cell in which hardly a keyhole is expected needs its first flights.
     cumulative_effort = np.r_[0, np.cumsum(expected_keyholes + expected_keyholes.mean() / 4)]
     equal_shares = np.linspace(0, cumulative_effort[-1], scan["shards"] + 1)
     borders_km = np.interp(equal_shares, cumulative_effort, edges_km).tolist()
     whole = [edges_km[0], edges_km[-1]]
+    # `_plan_round` gives each shard its own range and widths, in place of these.
     template = ScanPart(
         zeta_km=whole, narrowest_m=0, scan_until=scan["scan_until"], start=start, whole_km=whole
     )
@@ -161,8 +171,9 @@ def first_plan(density: Density, scan: ScanSettings, start: float) -> Plan:
 def _is_deep_enough(plan: Plan, scans: Sequence[ScanRecord], encounter: NominalEncounter) -> bool:
     """Return whether `auto` should stop after the round of this plan.
 
-    It stops if little may be left beside what has been found. It also stops with very many
-    keyholes, since another round would then cost more than all before it.
+    It stops if the probability that may still be unlisted is at most SMALL_UNFOUND_SHARE of the
+    listed keyholes' potential. It also stops with more than MANY_KEYHOLES, since another round
+    would then cost more than all before it.
     """
     density = plan["density"]
     keyholes = gather_keyholes(scans, encounter, on_moon=False).values()
@@ -176,8 +187,9 @@ def _next_depth(
 ) -> float | None:
     """Return the depth of the round after this plan's, or None if the scan is finished.
 
-    It is the next power of ten, but no deeper than the config asks. A scan for a fixed width has
-    only one round, as has one that an earlier release planned without its density.
+    It is the next power of ten, but no deeper than the config asks. The scan is finished when that
+    would be no deeper than the last round. A scan for a fixed width has only one round, as has one
+    that an earlier release planned without its density.
     """
     asked = scan["least_probability"]
     if not (asked and "density" in plan):
@@ -196,19 +208,20 @@ def deeper_plan(
 ) -> Plan:
     """Plan the round after that of `plan`, given the records of all rounds so far, in order.
 
-    A deeper round works only on the gaps that the last one left open, so its shards get equal
-    numbers of those. If the scan is finished, the plan has no parts.
+    A deeper round works only on the gaps between flights that the last one left *open*, as too
+    short to hide a keyhole of the width that it sought. So the shards get equal numbers of those
+    gaps. If the scan is finished, the plan has no parts.
     """
     next_depth = _next_depth(plan, scans, encounter, scan)
     if next_depth is None:
         return {"parts": []}
     last_round = scans[-1]["round"]
-    template = plan["parts"][0].copy()
+    template = plan["parts"][0].copy()  # the times and the whole range are the same in all parts
     template["round"] = last_round + 1
     open_km = sorted(
         u for record in scans if record["round"] == last_round for u in record["open_km"]
     )
-    shards = min(scan["shards"], len(open_km) // GAPS_PER_SHARD)
+    shards = min(scan["shards"], len(open_km) // GAPS_PER_SHARD)  # 0 also gives one shard
     low_km, high_km = template["whole_km"]
     borders_km = [low_km, *(open_km[i * len(open_km) // shards] for i in range(1, shards)), high_km]
     widths_m = _sought_widths_m(plan["density"], next_depth)

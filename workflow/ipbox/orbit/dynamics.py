@@ -191,7 +191,8 @@ def tangent_rows(kind: str, parameters: Array, epoch: float, changes: Array) -> 
 
     Each row of `changes` is a change in the solution's parameters. What it does to `initial_row`,
     to first order, is found by central differences. The change is first scaled so that it moves no
-    element by more than ELEMENT_DIFFERENCE. One in the forces alone is linear at any size.
+    element by more than ELEMENT_DIFFERENCE. A change in the forces alone moves no element, and
+    keeps a scale of 1, since the row is linear in the forces.
     """
     rows = [initial_row(kind, parameters, epoch)]
     for change in changes:
@@ -229,8 +230,9 @@ class Propagation:
             simulation.add(x=x, y=y, z=z, vx=vx, vy=vy, vz=vz)
         self._forces.particle_params = np.array(accelerations, dtype=float).ravel()
         # Relativity from the planets too. The Sun's alone puts Apophis 0.25 km further from JPL.
-        self._forces.gr_eih_sources = 11
-        self._forces.nn = 0  # no part of the 1 / r^2 law, but ASSIST would still take that power
+        self._forces.gr_eih_sources = 11  # the Sun, the Moon, the eight planets and Pluto
+        # This exponent of ASSIST's law for comets has no effect on a 1 / r^2 force. 0 saves time.
+        self._forces.nn = 0
         # ASSIST's default step control takes 500 times as many steps, for a metre of difference.
         simulation.ri_ias15.adaptive_mode = 2
         simulation.ri_ias15.epsilon = tolerance
@@ -261,15 +263,16 @@ class Propagation:
         return np.asarray(_is_inside(self.time, self._asteroids(self.state)).any(axis=-1))
 
     def _longest_step(self, state: Array, bodies: Sequence[int] = (EARTH, VENUS, MARS)) -> float:
-        """Return the longest step, in days, in which no asteroid could reach one of the bodies.
+        """Return the longest step, in days, that cannot skip an approach to one of the bodies.
 
         Left to itself, the integrator can stride past a planet at 0.01 au, and be 1e-4 off. So a
-        step is held to a share of the least distance over relative speed. Near any of the planets,
-        the Moon is looked up too.
+        step is held to STEP_SHARE of the least time in which an asteroid could reach a body at its
+        present relative speed. Within MOON_REGION_AU of any of the bodies, the Moon counts too.
         """
         time = self.time
         relative = self._asteroids(state).reshape(-1, 1, 6) - [body_state(b, time) for b in bodies]
         squares = (relative * relative).reshape(-1, 3) @ _SUM_OF_THREE
+        # Each relative state has given two sums in turn: its position's and its velocity's.
         distances_squared, speeds_squared = squares[::2], squares[1::2]
         # This runs at every step, and on so few numbers Python's min is quicker than NumPy's.
         if MOON not in bodies and min(distances_squared.tolist()) < MOON_REGION_AU**2:
@@ -285,7 +288,7 @@ class Propagation:
         direction = math.copysign(1, until - self.time)
         times, states = [self.time], [self.state]
         first_step = min(FIRST_STEP_DAYS, self._longest_step(states[0]) / 10)
-        simulation.dt = max(abs(simulation.dt), first_step)
+        simulation.dt = max(abs(simulation.dt), first_step)  # an earlier call's step is kept
         while (remaining_days := direction * (until - times[-1])) > 0:
             step = min(abs(simulation.dt), self._longest_step(states[-1]), remaining_days)
             simulation.dt = direction * step
@@ -318,7 +321,8 @@ class Tangent(Propagation):
             change = self._simulation.add_variation(testparticle=0).particles[0]
             change.xyz, change.vxyz = row[:3], row[3:6]
         accelerations = rows[:, 6:].copy()
-        # ASSIST skips the variations of this force where the force itself is exactly 0.
+        # ASSIST skips the variations of this force where the force itself is exactly 0. So an A2
+        # of 0 is replaced by one that is too small to move the orbit.
         accelerations[0, 1] = accelerations[0, 1] or 1e-100
         self._forces.particle_params = accelerations.ravel()
 
@@ -336,7 +340,8 @@ def tangent_track(rows: Array, epoch: float, first: float, last: float) -> Track
     """Return a forward track of a `Tangent` that covers the times from `first` to `last`.
 
     The `rows` hold at the epoch, where the track starts. If `first` is earlier, they are carried
-    back to that time, and the track starts there. An impact cuts either way short.
+    back to that time, and the track starts there. An impact ends the propagation early, whether on
+    the way back or on the way forward.
     """
     backwards = Tangent(epoch, rows)
     start = backwards.go_to(min(first, epoch))

@@ -26,12 +26,8 @@ BASELINE_NODES = np.cos(np.linspace(0, np.pi, 9))  # a baseline runs from -1 to 
 PATH_DEGREE = 3
 MOST_FITS = 24  # of one keyhole
 QUIET_KM = 5e-4  # half of a baseline over which the jitter no longer matters
-MOST_WIDTHS = (
-    30  # half a first baseline is at most so many keyhole widths, lest the path curve away
-)
-STEP_ERROR_KM = (
-    5e-3  # the most by which the integrator's choice of steps is taken to move a keyhole
-)
+MOST_WIDTHS = 30  # of the keyhole: the most in half a first baseline, lest the path curve away
+STEP_ERROR_KM = 5e-3  # the most that the integrator's choice of steps is taken to move a keyhole
 LARGEST_MISFIT = 0.1  # of the disc's radius: a greater scatter means that the path is no cubic
 ERROR_SCATTERS = 3  # a fitted path's error, in units of the places' scatter about it
 
@@ -72,10 +68,12 @@ class Baseline(NamedTuple):
 
 
 class FittedPath:
-    """Cubics for xi and zeta along a baseline, fitted to the approaches at its BASELINE_NODES.
+    """The path of a baseline's orbits across the b-plane, as cubics for xi and zeta.
 
-    Lengths on the b-plane are in radii of the disc, so the path hits where its squared distance
-    from the centre is below 1. `scatter` is the root mean square misfit for each degree of freedom.
+    They are fitted to the approaches at the BASELINE_NODES, which averages out the rounding noise
+    of single orbits. Their variable is the place on the baseline, from -1 to 1. Lengths on the
+    b-plane are in radii of the disc, so the path hits where its squared distance from the centre is
+    below 1. `scatter` is the root mean square misfit for each degree of freedom.
     """
 
     def __init__(self, approaches: list[Approach]) -> None:
@@ -98,9 +96,10 @@ class FittedPath:
         ends may lie beyond the baseline.
         """
         roots = (self.squared_distance - 1).roots()
-        crossings = np.sort(roots[np.abs(roots.imag) < 1e-9].real)
+        crossings = np.sort(roots[np.abs(roots.imag) < 1e-9].real)  # real but for rounding
         pairs = zip(crossings[::2], crossings[1::2], strict=True)
         overlapping = [(enters, leaves) for enters, leaves in pairs if enters < 1 and leaves > -1]
+        # The key is a pair's distance from the middle, and negative if the pair contains it.
         return min(overlapping, key=lambda span: max(span[0], -span[1]), default=None)
 
     def foot(self) -> float:
@@ -109,7 +108,11 @@ class FittedPath:
         return float(-(self._middle @ per_place) / (per_place @ per_place))
 
     def misses(self) -> bool:
-        """Return whether the path passes the disc within the baseline, clear beyond its error."""
+        """Return whether the path clearly passes by the disc, so that there is no keyhole.
+
+        It must stay outside the rim by more than its error. It must also pass the centre within the
+        baseline, since otherwise it might hit farther on.
+        """
         least_squared = self.squared_distance(np.linspace(-1, 1, 2001)).min()
         is_clear = not self.on_disc() and least_squared > (1 + ERROR_SCATTERS * self.scatter) ** 2
         return bool(is_clear and abs(self.foot()) < 1)
@@ -134,9 +137,9 @@ def _edges_of_path(
 ) -> KeyholeEdges | None:
     """Return the keyhole that a fitted path gives, or None unless both edges lie in the baseline.
 
-    The width's relative error is that of the path over the path's length. One more orbit, at the
-    keyhole's centre, gives the impact. If the jitter robs it of that approach, the `neighbour` on
-    the baseline gives the time and the speed.
+    The width's relative error is the path's error over the path's length. One more orbit, at the
+    keyhole's centre, gives the time and the speed of the impact. If rounding noise keeps that orbit
+    from making the approach, they come from `neighbour`, the approach of an orbit on the baseline.
     """
     span = path.on_disc()
     if not span or span[0] < -1 or span[1] > 1:
@@ -154,7 +157,9 @@ def fit_edges(
 ) -> KeyholeEdges | None:
     """Measure a keyhole from a smooth fit to its path; None if that path clearly misses the disc.
 
-    The baseline moves and grows until it holds both edges. Raises NoEdgesError if it never does, or
+    Rounding jitters each orbit by about a centimetre of u, which is much for a narrow keyhole. So
+    the edges are solved from a cubic through several orbits along a *baseline*, a range of u. The
+    baseline moves and grows until it contains both edges. Raises NoEdgesError if it never does, or
     if no cubic fits.
 
     Parameters
@@ -190,8 +195,9 @@ def _edge_beyond_scan(approaches_at: ApproachesAt, end_km: float, inner_km: list
     """Extrapolate the edge of a keyhole that still hits at `end_km`, an end of the whole scan.
 
     Beyond that end, its path is taken to go straight on along the zeta axis to the rim of the disc.
-    Its pace there is measured from the first of the orbits at `inner_km` that hits too, at another
-    zeta. If there is none, the edge is put at the end itself.
+    The km of zeta for each km of u are measured between the end and one of the orbits at
+    `inner_km`: the first that hits too, at another zeta. If there is none, the edge is put at the
+    end itself.
     """
     at_end, *at_inner = approaches_at(np.array([end_km, *inner_km]))
     for start_km, at_start in zip(inner_km, at_inner, strict=True):
@@ -242,6 +248,7 @@ def bracket_edges(
         miss_below = max((u for u in known if u not in hits and u < linear_km), default=-np.inf)
         miss_above = min((u for u in known if u not in hits and u > linear_km), default=np.inf)
         run = sorted(u for u in hits if miss_below < u < miss_above)
+        # A side without any miss has no bracket: the run reaches the end of the shard there.
         sides = (miss_below, run[0]), (run[-1], miss_above)
         brackets = [(low, high) for low, high in sides if np.isfinite(high - low)]
         enough_km = max(BRACKET_SHARE * (run[-1] - run[0]), closest_km)
@@ -256,7 +263,7 @@ def bracket_edges(
         """Return the edge beside one end of the run, given the miss beyond it and the other end."""
         if np.isfinite(miss_km):
             return (hit_km + miss_km) / 2
-        if hit_km not in whole_km:  # the border of a shard
+        if hit_km not in whole_km:  # neither end of the whole scan, so the border of a shard
             return hit_km
         other_end_km = sum(whole_km) - hit_km
         return _edge_beyond_scan(approaches_at, hit_km, [other_end_km, farthest_hit_km])

@@ -61,8 +61,8 @@ def family(line: Line, settings: Physical, evidence: Measurement | None) -> Mode
 def _with_each_slope(line: Line, model: Model) -> list[Model]:
     """Return the family with the line's slope, and with either end of the slope's range.
 
-    Only a solution without A2 has such a range. The bounds cover it unless it holds 0, or nearly
-    does, and what the bounds cover the scan must cover too.
+    Only a solution without A2 has such a range. The bounds will cover it, so the scan must too. But
+    a range that includes 0, or nearly does, gets no bounds, and its ends are left out.
     """
     least, most = line.encounter["least_km_per_a2"], line.encounter["most_km_per_a2"]
     if least is None or most is None:
@@ -88,10 +88,10 @@ def _reach_km(families: list[Model]) -> list[float]:
 
 
 def _covering_range(line: Line, reach_km: list[float], sigmas: float) -> Span:
-    """Return a range that covers these offsets, and so many sds of the solution's Gaussian.
+    """Return a range that covers the offsets `reach_km`, and `sigmas` sds of the solution's u.
 
-    It is in offsets of u from the origin too. It is rounded outwards, so that a small change to the
-    variables does not call for a new scan.
+    The result is in offsets of u from the origin too. It is rounded outwards to half a power of
+    ten, so that a small change to the variables does not call for a new scan.
     """
     encounter = line.encounter
     gaussian_km = encounter["zeta_km"] + encounter["sigma_zeta_km"] * np.array([-sigmas, sigmas])
@@ -111,13 +111,16 @@ def _fly_probes(line: Line, linear_km: Array) -> tuple[list[Track], Array]:
 
 
 def _scan_start(line: Line, probes: list[Track]) -> float:
-    """Return the time at which the scan must start, so that no orbit of its range has hit before.
+    """Return the time at which the scan must start, lest an orbit of its range hit before then.
 
-    That is shortly before the encounter, unless the probes show an earlier risk. An orbit between
-    two probes could hit when one of them is no farther from the Moon's region than from its
-    neighbours. That risk is dismissed while the probes are still so close that they pass as one.
+    The `probes` are the tracks of a few orbits across the range, in order of u. The scan starts
+    shortly before the encounter, unless they show an earlier risk. There is a risk when a probe is
+    so near the Earth that an orbit between two probes could be within half of MOON_REGION_AU, which
+    includes the Moon. It is dismissed while the probes are far closer to each other than to either
+    surface, since the orbits between them then miss as they do.
     """
-    steps = min(len(times) for times, _ in probes)  # all probes share these
+    # The probes were propagated together, so they have the same times until one of them hits.
+    steps = min(len(times) for times, _ in probes)
     times = probes[0][0][:steps]
     positions = np.array([states[:steps, :3] for _, states in probes])
     apart_au = np.linalg.norm(np.diff(positions, axis=0), axis=2).max(axis=0)
@@ -129,21 +132,23 @@ def _scan_start(line: Line, probes: list[Track]) -> float:
     risky_times = times[is_within_reach & (apart_au > PASS_AS_ONE * height_au)]
     if not len(risky_times) or risky_times[0] > line.time - LEAD_DAYS / 2:
         return line.time - LEAD_DAYS
-    # In whole steps, so that a small change to the range does not call for a new scan.
+    # In multiples of LEAD_DAYS, so that a small change to the range does not call for a new scan.
     return float(LEAD_DAYS * (risky_times[0] // LEAD_DAYS - 1))
 
 
 def _greatest_density(line: Line, families: list[Model], span_km: Span) -> tuple[Density, float]:
     """Return roughly the greatest density in each cell of a range of u, and the most mass outside.
 
-    Both are taken over the members of these families and the solution's own Gaussian.
+    Both are taken over the members of these families and the solution's own Gaussian. The first and
+    the last of the cells below are the two tails outside the range.
     """
     edges_km = np.r_[-np.inf, np.linspace(*span_km, DENSITY_CELLS + 1), np.inf]
     scores = (edges_km - line.encounter["zeta_km"]) / line.encounter["sigma_zeta_km"]
     of_families = [greatest_masses(model, edges_km - model.origin_km) for model in families]
     masses = np.array([*of_families, normal_mass(scores[:-1], scores[1:])])
     greatest = masses[:, 1:-1].max(axis=0).clip(LEAST_CELL_MASS)
-    # On a slope, the density at a cell's end lies between its own mean and its neighbour's.
+    # Where the density rises, its value at a cell's end lies between that cell's mean and the
+    # next one's. So each cell takes the greatest mean among itself and its two neighbours.
     per_km = maximum_filter1d(greatest, 3) / (edges_km[2] - edges_km[1])
     outside = min(float(masses[:, [0, -1]].sum(axis=1).max()), 1.0)
     return {"edges_km": edges_km[1:-1].tolist(), "per_km": per_km.tolist()}, outside
@@ -152,8 +157,9 @@ def _greatest_density(line: Line, families: list[Model], span_km: Span) -> tuple
 def _slope_effect(line: Line, model: Model) -> float | None:
     """Return by how many sds the uncertainty of the slope can move u; None if it has no range.
 
-    The shift is half of the range times the strongest drift within one sd of the variables. The sd
-    is that drift's shift of u and the orbit error, added in quadrature.
+    The slope's uncertainty moves u by half of its range times A2. For A2, this takes the strongest
+    value with all variables within one sd. The unit is a rough sd of u: the drift of that A2 and
+    the orbit error, added in squares.
     """
     least, most = line.encounter["least_km_per_a2"], line.encounter["most_km_per_a2"]
     if least is None or most is None:
@@ -177,7 +183,7 @@ def derive_encounter(
         The scan that the config asks for. With None, it lists its keyholes itself, and the plan has
         no parts.
     model_error
-        The factor by which the model's error can strengthen the drift (Eq. P3).
+        The factor by which the model's error can strengthen the drift: the k of Eq. P3.
 
     Raises
     ------
@@ -185,12 +191,14 @@ def derive_encounter(
         If the config lists its keyholes, which are then in the true zeta, and that is far from u.
     """
     families = _with_each_slope(line, model)
+    # A floor of 0 keeps the reference within the range even if the evidence rules it out.
     reach_km = _reach_km([*families, model.reference().with_greatest_likelihood(0)])
     low_km, high_km = _covering_range(line, reach_km, ORBIT_SIGMAS)
     pbox_km = model.origin_km + np.linspace(low_km, high_km, PROBE_COUNT)
     probes, accelerations = _fly_probes(line, pbox_km)
     true_zetas_km = list(map(line.true_zeta, probes, accelerations))
     nonlinearity_km = float(np.abs(true_zetas_km - pbox_km).max())  # NaN if a probe has no zeta
+    # Written so that a NaN is refused too.
     if not (scan or nonlinearity_km <= LARGEST_NONLINEARITY * max(-low_km, high_km)):
         raise InputError(
             f"zeta is not linear in A2 from {pbox_km[0]:.0f} to {pbox_km[-1]:.0f} km, so keyholes "

@@ -86,7 +86,7 @@ class Flight:
         return self.impact is None and other.impact is None
 
     def apart_au(self, other: "Flight") -> float:
-        """Return the farthest that two flights come apart, for as long as both last."""
+        """Return the farthest that two flights come apart at the positions that both keep."""
         shared = min(len(self.positions), len(other.positions))
         offsets = self.positions[:shared] - other.positions[:shared]
         return float(np.linalg.norm(offsets, axis=1).max() * KEPT_POSITION_AU)
@@ -118,7 +118,7 @@ class Arrivals:
     It saves the years before the scan, and their rounding noise. The scan's whole range is cut into
     segments, and each gets a polynomial when it is first needed. A segment is halved while a test
     orbit departs from its polynomial. Where halving does not help, orbits are propagated in full.
-    The cuts depend on nothing but u, so all shards and rounds agree on each orbit.
+    The cuts depend only on the whole range, so all shards and rounds agree on each orbit.
     """
 
     def __init__(self, line: Line, whole_km: Span, time: float) -> None:
@@ -140,7 +140,10 @@ class Arrivals:
         return ArrivalSegment(span, test_row, coefficients, bool(error_km < allowed_km))
 
     def segment(self, linear_km: float) -> ArrivalSegment:
-        """Return the widest accurate segment that holds this u, or else the narrowest of all."""
+        """Return the widest accurate segment that contains this u, fitting segments as needed.
+
+        If none is accurate, it is the narrowest that was tried, and its `is_accurate` is False.
+        """
         low, high = self._whole_km
         for halvings in range(MOST_SEGMENT_HALVINGS + 1):
             length = (high - low) / FIRST_SEGMENTS / 2**halvings
@@ -163,7 +166,11 @@ class Arrivals:
 
 @dataclass(frozen=True)
 class Bundle:
-    """A polynomial in u, over one span, for the state at each step of a stretch of time."""
+    """Interpolated tracks for the orbits in one span of u, over one stretch of time.
+
+    At each step, the state is a Chebyshev polynomial in u. That works until a close approach tears
+    the orbits apart.
+    """
 
     span: Span
     times: Array
@@ -171,7 +178,7 @@ class Bundle:
     coefficients: Array  # axes: degree, step, coordinate
 
     @classmethod
-    def through(cls, span: Span, times: Array, node_states: Array) -> Self:
+    def fit(cls, span: Span, times: Array, node_states: Array) -> Self:
         """Interpolate the states of the span's BUNDLE_NODES, with axes (node, step, coordinate)."""
         offsets = node_states - node_states[0]
         return cls(span, times, node_states[0], np.tensordot(NODES_TO_COEFFICIENTS, offsets, 1))
@@ -243,28 +250,31 @@ class Bundles:
         time = self._start
         if branch:
             time = branch[-1].times[-1]
-            rows[:, :6] = [branch[-1].track(linear_km)[1][-1] for linear_km in nodes_km]
+            rows[:, :6] = [states[-1] for _, states in map(branch[-1].track, nodes_km)]
         all_times, all_states = [np.array([time])], [rows[:, None, :6].copy()]
         stage_ends = np.r_[np.arange(self._start, self._end, STAGE_DAYS), self._end]
         for until in stage_ends[stage_ends > time]:
             node_tracks = tracks(time, rows, self._tolerance, self._simple_from, until)
             if any(times[-1] < until for times, _ in node_tracks):
                 break
-            stage_times = node_tracks[0][0][1:]  # all nodes take the same steps
+            # All nodes take the same steps. The first is left out: it ended the stage before.
+            stage_times = node_tracks[0][0][1:]
             stage_states = np.array([states[1:] for _, states in node_tracks])
-            if not Bundle.through(span, stage_times, stage_states).error_km() <= self._error_km:
+            # Written so that an error of NaN ends the bundle too.
+            if not Bundle.fit(span, stage_times, stage_states).error_km() <= self._error_km:
                 break
             all_times.append(stage_times)
             all_states.append(stage_states)
             time = until
             rows[:, :6] = stage_states[:, -1]
-        return Bundle.through(span, np.concatenate(all_times), np.concatenate(all_states, axis=1))
+        return Bundle.fit(span, np.concatenate(all_times), np.concatenate(all_states, axis=1))
 
     def _branch(self, low_km: float, high_km: float) -> tuple[list[Bundle], Span | None]:
-        """Return the bundles that hold this whole range of u, from the widest and earliest on.
+        """Return the bundles that contain this whole range of u, from the widest and earliest on.
 
-        With them comes the span of the bundle that could be made next. It is None if the last one
-        reaches the end, if the range straddles its halves, or if the arrivals are not interpolated.
+        Each one covers half the span of the one before, and starts when that one ends. With them
+        comes the span of the bundle that could be made next. It is None if the last one reaches the
+        end, if the range straddles two spans, or if the arrivals are not interpolated.
         """
         branch: list[Bundle] = []
         segment = self._arrivals.segment(low_km)
@@ -280,10 +290,11 @@ class Bundles:
         return branch, None
 
     def prepare(self, new_km: Sequence[float], earlier_km: Sequence[float]) -> None:
-        """Make the bundles that will pay, for the orbits that are about to be propagated.
+        """Make the bundles that will save time for the orbits at `new_km`, which are flown next.
 
-        A bundle pays if enough orbits will use it. The scan adds orbits where it has many already,
-        so the `earlier_km` in a span count too, as a forecast of those still to come.
+        A bundle costs one propagation for each node, so it pays from BUNDLE_PAYS_FROM orbits in its
+        span. The scan adds orbits where it has many already. So those already flown, at
+        `earlier_km`, count too, as a forecast of those still to come.
         """
         crowd_km = np.r_[new_km, earlier_km]
         for linear_km in new_km:
@@ -297,7 +308,8 @@ class Bundles:
     def interpolated_start(self, linear_km: float, shared_km: Span) -> tuple[Track, Array]:
         """Return the part of an orbit's track that needs no propagation, and its accelerations.
 
-        Only bundles that hold all of `shared_km` are used. Without any, the track is one state.
+        Only bundles that contain the whole range `shared_km` are used, so that all orbits of that
+        range can be given the same steps. Without any such bundle, the track is one state.
         """
         row = self._arrivals.row(linear_km)
         branch, _ = self._branch(*shared_km)
@@ -317,7 +329,8 @@ class Bundles:
         linear_km
             The values of u.
         until
-            The time that each track must reach, or one for all. A track may go on beyond it.
+            The time that each track must reach, or one for all. A track may go on beyond it, but
+            stops at an impact or at the end of all tracks.
         tolerance
             The integrator's.
         same_steps
@@ -373,7 +386,10 @@ class Propagator:
         self._tell = Progress()
 
     def _flight(self, linear_km: float, track: Track) -> Flight:
-        """Reduce a track to its approaches, its impact and a few rounded positions."""
+        """Reduce a track to its approaches, its impact and a few rounded positions.
+
+        All flights keep their positions at the same times, so that they can be compared row by row.
+        """
         times, states = track
         kept_times = np.arange(self._start, times[-1], KEPT_POSITION_DAYS)
         positions = np.array([np.interp(kept_times, times, axis) for axis in states.T[:3]]).T
@@ -383,7 +399,12 @@ class Propagator:
     def flights(
         self, linear_km: Array, until: Array | float, tolerance: float, same_steps: bool = False
     ) -> list[Flight]:
-        """Fly each value of u, and keep their order. `Bundles.propagate` explains the options."""
+        """Propagate the orbit at each value of u, and return their flights in the same order.
+
+        Each goes at least to its time in `until`, unless it hits or the scan ends before.
+        `tolerance` is the integrator's. With `same_steps`, up to FLOWN_TOGETHER orbits take the
+        same steps, and so share the integrator's error.
+        """
         by_index = {}
         for index, track in self.bundles.propagate(linear_km, until, tolerance, same_steps):
             by_index[index] = self._flight(float(linear_km[index]), track)
@@ -401,7 +422,10 @@ class Propagator:
         return [flight.partner(time, body) for flight in flights]
 
     def true_zeta(self, linear_km: float) -> float:
-        """Return the zeta, in km, at which the orbit at this u really passes the encounter."""
+        """Return the zeta, in km, at which the orbit at this u really passes the encounter.
+
+        It is NaN if that orbit makes no approach then, or if the line has no encounter.
+        """
         row = self._arrivals.row(linear_km)
         track = Propagation(self._start, row[:6], row[6:]).track(self._line.time + LEAD_DAYS)
         return self._line.true_zeta(track, row[6:])
@@ -452,6 +476,7 @@ def read_flights(paths: Iterable[str | Path], span: Span) -> list[Flight]:
             wanted = np.flatnonzero((span[0] <= rows[:, 0]) & (rows[:, 0] <= span[1]))
             if not wanted.size:
                 continue
+            # Columns 1 and 2 say how many rows of the other two tables each flight has.
             approach_rows = np.split(file["approaches"], rows[:, 1].cumsum().astype(int))
             positions = np.split(file["positions"], rows[:, 2].cumsum().astype(int))
         for index in wanted:

@@ -48,7 +48,7 @@ def impactor_sigma(edges_km: Span, mean_km: float, sd_km: float) -> float:
     return min(max(0.0, low + inset), high - inset)
 
 
-def _covering(spans_km: list[Span]) -> tuple[float, float]:
+def _covering_keyhole(spans_km: list[Span]) -> tuple[float, float]:
     """Return the centre in km and the width in m of the one keyhole that covers all these spans."""
     low_km, high_km = float(np.min(spans_km)), float(np.max(spans_km))
     return (low_km + high_km) / 2, 1000 * (high_km - low_km)
@@ -60,9 +60,10 @@ def _join_pieces(pieces: list[ScannedKeyhole], encounter: NominalEncounter) -> S
     if len(pieces) > 1:
         true_spans = [ends_km(piece["position_km"], piece["width_m"]) for piece in pieces]
         linear_spans = [linear_ends(piece) for piece in pieces]
+        # Only an impact off the line lacks this error, and such an impact is never a piece.
         error_m = sum((p["relative_width_error"] or 0) * p["linear_width_m"] for p in pieces)
-        whole["position_km"], whole["width_m"] = _covering(true_spans)
-        whole["linear_position_km"], whole["linear_width_m"] = _covering(linear_spans)
+        whole["position_km"], whole["width_m"] = _covering_keyhole(true_spans)
+        whole["linear_position_km"], whole["linear_width_m"] = _covering_keyhole(linear_spans)
         whole["relative_width_error"] = error_m / whole["linear_width_m"]
         whole["miss_earth_radii"] = min(piece["miss_earth_radii"] for piece in pieces)
         whole["is_extrapolated"] = any(piece.get("is_extrapolated") for piece in pieces)
@@ -70,7 +71,10 @@ def _join_pieces(pieces: list[ScannedKeyhole], encounter: NominalEncounter) -> S
 
 
 def _continues(previous: ScannedKeyhole, piece: ScannedKeyhole) -> bool:
-    """Return whether a piece begins where the previous one ends, and hits at the same approach."""
+    """Return whether a piece touches or overlaps the one below it, and hits at the same approach.
+
+    The two are then parts of one keyhole, which the border between two shards has cut.
+    """
     low_km, high_km = linear_ends(piece)
     touches = low_km <= linear_ends(previous)[1] + TOUCHING * (high_km - low_km + abs(low_km))
     return touches and abs(piece["impact_jd"] - previous["impact_jd"]) < SAME_APPROACH_DAYS
@@ -81,7 +85,8 @@ def _whole_keyholes(
 ) -> list[ScannedKeyhole]:
     """Drop the pieces that repeat another, and join those that touch. The result is in order of u.
 
-    A piece is a repeat if its centre lies within one that is at least as wide.
+    Shards work alone, so two of them may both measure a narrow keyhole on their border, or each a
+    piece of a wide one. A piece is a repeat if its centre lies within one that is at least as wide.
     """
     distinct: list[ScannedKeyhole] = []
     for piece in sorted(pieces, key=lambda piece: -piece["linear_width_m"]):
@@ -132,12 +137,14 @@ def _with_check(
 ) -> ListedKeyhole:
     """Combine a keyhole with its check, if it has one, and put the verdict into words.
 
-    Where the check has failed, the line's probability cannot be trusted, and is left out.
+    `why_no_check` is the reason to give if `check` is None. With a verdict among the FAILED, the
+    line's probability cannot be trusted, and is left out.
     """
     verdict = check["verdict"] if check else Verdict.UNCHECKED
     doubt = check.get("doubt") if check else why_no_check
     on_line = line_ip(keyhole, encounter)
     second = check["ip_covariance"] if check else None
+    # ipbox 1.2 and earlier stored the words with the check.
     note = (
         check["note"]
         if check and "note" in check
@@ -156,9 +163,11 @@ def _with_check(
 
 
 def _better_year(space: OrbitSpace, checks: Sequence[Check]) -> int | None:
-    """Return the year of another line that holds for every checked impact on the Earth, if any.
+    """Return the year of another line that gets the checked impacts on the Earth right, if any.
 
-    That is judged to first order, from the linearisations that the checks have stored.
+    That is judged to first order, from the linearisations that the checks have stored. The lines
+    are in order of rank, so this is the best that will do. One without an encounter has no year
+    that a user could set, and is passed over.
     """
     fitted = np.array(space["fitted"])
     impacts = [check["at"] for check in checks if check["at"] and not check["on_moon"]]
@@ -191,13 +200,14 @@ def listing(
     Raises
     ------
     InputError
-        If the line of that `year` is shown to be wrong for an impact, and another would hold.
+        If the line of that `year` is shown to be wrong for an impact, and another would be right.
     """
     why_no_check = Doubt.MINOR if space else Doubt.NO_COVARIANCE
 
     def impacts_on_body(on_moon: bool) -> list[ListedKeyhole]:
         """List one body's scanned keyholes together with its impacts off the line, by date."""
         body_checks = [check for check in checks if check["on_moon"] == on_moon]
+        # Only the check of an impact off the line carries a keyhole, since no scan has one for it.
         by_name = {check["name"]: check for check in body_checks if not check["keyhole"]}
         scanned = [
             _with_check(name, keyhole, encounter, by_name.get(name), why_no_check)
@@ -213,7 +223,7 @@ def listing(
     keyholes = impacts_on_body(on_moon=False)
     failed = [listed for listed in keyholes if listed["verdict"] in FAILED]
     better_year = _better_year(space, checks) if space and failed else None
-    # A keyhole that is merely unconfirmed on a poor line does not show that the line is wrong.
+    # POOR_LINE only says that a second estimate is missing, which does not prove the line wrong.
     refuted = [listed for listed in failed if listed["verdict"] != Verdict.POOR_LINE]
     if better_year and year and refuted:
         raise InputError(

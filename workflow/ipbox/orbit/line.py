@@ -25,7 +25,10 @@ LEAD_DAYS = 60.0  # an encounter is taken to begin and end this long before and 
 
 @dataclass(frozen=True)
 class Line:
-    """A line of orbits, with the fields of orbit/line.json."""
+    """The line of orbits that stands for a solution's uncertainty: one orbit for each value of u.
+
+    The orbit's parameters are linear in u. The fields are those of orbit/line.json.
+    """
 
     epoch: float  # of the solution
     at_zero: list[float]  # the solution's parameters where u is the origin
@@ -48,12 +51,17 @@ class Line:
         return cls(**values)
 
     def row_at_epoch(self, linear_km: float) -> Array:
-        """Return the state and the accelerations, at the epoch, of the orbit at this u."""
+        """Return the state and the accelerations, at the epoch, of the orbit at this u.
+
+        The line's parameters are stored per unit of A2. So u is first converted to the A2 that
+        would alone cause it, by u = origin + slope A2.
+        """
         a2 = (linear_km - self.encounter["origin_km"]) / self.encounter["km_per_a2"]
         parameters = np.array(self.at_zero) + a2 * np.array(self.per_a2)
         row = initial_row(self.kind, parameters, self.epoch)
         if self.pinned is not None:
-            # Go to that time without A2 and return with it, so that the two orbits meet there.
+            # Go to that time without A2, the middle one of the accelerations, and return with it.
+            # The orbits with and without the drift then have the same state at that time.
             state = Propagation(self.epoch, row[:6], row[6:] * [1, 0, 1]).go_to(self.pinned)
             row[:6] = Propagation(self.pinned, state, row[6:]).go_to(self.epoch)
         return row

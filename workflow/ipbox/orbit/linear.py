@@ -22,18 +22,26 @@ ESTIMATES_AGREE_WITHIN = 0.03  # the relative difference allowed between the two
 
 
 def fitted_jacobian(approach: Linearised, fitted: Array) -> Array:
-    """Return the shift on the b-plane for one sd of each z, under the solution's Gaussian."""
+    """Return the shift on the b-plane for one sd of each z, under the solution's Gaussian.
+
+    The result has a row for each z. `fitted` holds their sds: 1, or 0 for an A2 that the solution
+    lacks, which then adds nothing to the uncertainty.
+    """
     return np.array(approach["jacobian"]) * fitted[:, None]
 
 
 def principal_axes(jacobian: Array) -> tuple[Array, Array]:
-    """Return the greatest and the least sd of the place z `jacobian`, and their axes as rows."""
+    """Return the greatest and the least sd of a place on the b-plane, and their axes as rows.
+
+    The place is z @ `jacobian` for a standard normal z, so its covariance is jacobian.T @ jacobian.
+    Its sds are therefore the jacobian's singular values.
+    """
     _, sds, axes = np.linalg.svd(jacobian, full_matrices=False)
     return sds, axes
 
 
 def disc_probability(mean: Array, jacobian: Array) -> float:
-    """Return the probability that `mean` + z `jacobian` lies on the unit disc.
+    """Return the chance that `mean` + z @ `jacobian` is on the unit disc, for a standard normal z.
 
     Along its principal axes, the Gaussian is a product of two independent ones. The disc is cut
     into chords parallel to the long axis, and the mass of each is exact. Those are summed across
@@ -59,17 +67,21 @@ def disc_probability(mean: Array, jacobian: Array) -> float:
 
 
 def covariance_probability(approach: Linearised, fitted: Array) -> float:
-    """Return the impact probability of a linear approach under the solution's whole Gaussian."""
+    """Return the impact probability of a linear approach under the solution's whole Gaussian.
+
+    The approach is in radii of the body's disc, so an impact is a place on the unit disc. `fitted`
+    is the sd of each z: 1, or 0 for an A2 that the solution lacks.
+    """
     return disc_probability(np.array(approach["nominal"]), fitted_jacobian(approach, fitted))
 
 
 def likeliest_impactor(approach: Linearised, fitted: Array) -> Array:
-    """Return the z of the likeliest orbit that hits at this approach.
+    """Return roughly the z of the likeliest orbit that hits at this approach.
 
     It is the mean of z given a hit, with the disc taken as a Gaussian of the same variance. That
     makes it a linear regression, which is solved along the principal axes. For a keyhole far
     shorter than the uncertainty, it gives the likeliest orbit on the disc's centre line. For an
-    impact that is certain, it gives the nominal orbit.
+    uncertainty far smaller than the disc, it stays near the nominal orbit, at z = 0.
     """
     to_z, sds, axes = np.linalg.svd(fitted_jacobian(approach, fitted), full_matrices=False)
     return -to_z @ (sds / (sds**2 + DISC_VARIANCE) * (axes @ approach["nominal"]))
@@ -79,7 +91,8 @@ def line_probability(approach: Linearised, line: Direction) -> float:
     """Return the probability that a scan along this line would give, if the approach were linear.
 
     The line's orbits cross the b-plane on a straight path. This is the mass of the Gaussian of u
-    between the two places where that path meets the rim of the disc, or 0 if it passes by.
+    between the two places where that path meets the rim of the unit disc, or 0 if it passes by.
+    Here u is counted from the nominal orbit, so its mean is 0.
     """
     nominal = np.array(approach["nominal"])
     per_km = np.array(line["along"]) @ np.array(approach["jacobian"])
@@ -98,6 +111,11 @@ def estimates_agree(on_line: float, second: float) -> bool:
 
 
 def line_holds(line: Direction, approach: Linearised, fitted: Array) -> bool:
-    """Return whether, to first order, a line gives this impact its right probability."""
+    """Return whether, to first order, a scan along a line gets this impact's probability right.
+
+    The line sees only one chord of the disc, while the whole covariance sees all of the disc. The
+    line *holds* for the impact if the two probabilities agree within ESTIMATES_AGREE_WITHIN.
+    `fitted` is the sd of each z: 1, or 0 for an A2 that the solution lacks.
+    """
     on_line = line_probability(approach, line)
     return estimates_agree(on_line, covariance_probability(approach, fitted))

@@ -21,10 +21,11 @@ Span = tuple[float, float]  # the lower and the upper end of a range
 
 
 class NominalEncounter(ZetaMap):
-    """The nominal orbit's encounter, and how zeta there depends on A2 (Eq. 3).
+    """The nominal orbit's encounter, and how zeta there depends on A2.
 
-    These are the first columns of encounter.csv. Under the solution's own Gaussian, u has the mean
-    `zeta_km` and the sd `sigma_zeta_km`.
+    To first order, zeta is u = `origin_km` + `km_per_a2` A2 + a Gaussian orbit error of sd
+    `sigma_km` (Eq. 3). Under the solution's own Gaussian, which includes its A2, u has the mean
+    `zeta_km` and the sd `sigma_zeta_km`. These are the first columns of encounter.csv.
     """
 
     distance_km: float  # from the Earth's centre
@@ -77,7 +78,10 @@ class Linearised(TypedDict):
 
 
 class OrbitSpace(TypedDict):
-    """All orbits that a solution allows: the parameters `mean` + z `deviations`, for any z."""
+    """All orbits that a solution allows: the parameters `mean` + z @ `deviations`, for any z.
+
+    Each element of z is an independent standard normal variable, and the first is that of A2.
+    """
 
     mean: list[float]
     deviations: list[list[float]]  # the first is a typical A2, even if the solution has none
@@ -112,9 +116,9 @@ class ScanPart(TypedDict):
     narrowest_m: float  # the least of its `widths`
     scan_until: int  # the last year
     start: NotRequired[float]  # the time; by default, shortly before the encounter
-    whole_km: NotRequired[list[float]]  # the range of all shards together
+    whole_km: NotRequired[list[float]]  # the range of all shards together; else `zeta_km`
     widths: NotRequired[SoughtWidths]
-    round: NotRequired[int]  # each round after 0 goes deeper
+    round: NotRequired[int]  # 0 if absent; each later round goes deeper
 
 
 class Density(TypedDict):
@@ -152,7 +156,7 @@ class ScannedKeyhole(TypedDict):
 
 
 def ends_km(position_km: float, width_m: float) -> Span:
-    """Return the two edges of a keyhole with this centre and width."""
+    """Return the two edges, in km, of a keyhole whose centre is in km and whose width is in m."""
     return position_km - width_m / 2000, position_km + width_m / 2000
 
 
@@ -194,7 +198,7 @@ class ScanRecord(TypedDict):
 def stored_scan(path: str | Path) -> ScanRecord:
     """Read a shard's record, and fill in the keys that earlier releases did not write."""
     defaults = {"round": 0, "moon": [], "planets": [], "unmeasured": [], "open_km": []}
-    return cast(ScanRecord, defaults | read_record(path))
+    return cast(ScanRecord, defaults | read_record(path))  # stored values win
 
 
 class Check(TypedDict):

@@ -34,14 +34,15 @@ WELL_KNOWN = 3.0  # a position may have been observed while its sd is within so 
 APPARITION_DAYS = 180.0  # an apparition goes on this long after the position was best known
 FEWEST_POSITIONS = 40  # made up in one arc
 POSITION_SPACING_DAYS = 4.0  # about the most between two of them
-SLOPE_ROOM = (
-    0.25  # of the osculating orbits' range of slopes: the least on either side of the refit
-)
+SLOPE_ROOM = 0.25  # of the spread of the slopes: the least room on either side of the refit's
 
 
 @dataclass(frozen=True)
 class Refit:
-    """The changes in a solution's parameters that go with one unit of A2, which they include."""
+    """How a solution without A2 would change, if it were fitted with one unit of A2.
+
+    Each change is a vector of all the solution's parameters, and includes that unit of A2.
+    """
 
     arc: Span  # the times of the first and the last observation
     estimate: Array  # from the fit to made-up positions
@@ -49,6 +50,10 @@ class Refit:
 
     def slope_range(self, slope: float, deviations: Array, gradient_km: Array) -> Span:
         """Return the least and the greatest plausible slope of zeta against A2.
+
+        The range is that of the *osculating* orbits, which drift but have the solution's state at
+        one time of the arc. A fit to the arc usually lies among them. Close approaches can put it
+        outside, so the range also leaves SLOPE_ROOM around the estimate.
 
         Each osculating orbit differs from the estimate by a combination of the solution's
         deviations. Their effects on zeta are known, so its slope needs no further propagation.
@@ -117,6 +122,9 @@ def _track_over_arc(rows: Array, epoch: float, first: float, last: float) -> Tra
 
 def refit(solution: Solution) -> Refit:
     """Estimate how a solution without A2 would change, if it were fitted with one unit of it.
+
+    A fit would change the other parameters so as to keep the asteroid where it was seen. The
+    observations are not known, so made-up positions over the arc stand for them.
 
     The variational equations give the displacement that the drift causes over the arc, and that
     which each of the solution's deviations causes. Linear least squares then finds the combination

@@ -32,9 +32,7 @@ APART_AU = 0.15  # neighbours that drift further apart get an orbit between them
 APART_DAYS = 50.0  # as do slow ones, whose approaches could be further apart than this
 EARTH_ECCENTRICITY = 0.0167
 PATH_BEND = 0.4  # radians: a path on the b-plane may leave its chord at this angle
-RUN_OFF_PER_KICK = (
-    3  # a change of velocity dv moves an orbit 3 dv t along itself (Hill's equations)
-)
+RUN_OFF_PER_KICK = 3  # a kick dv moves an asteroid 3 dv t along its orbit (Hill's equations)
 RESOLVED_RUN_OFF_AU = 0.005  # an approach that moves the orbit this far by the end must be resolved
 SMALL_TURN = 0.1  # of the disc's radius: a shorter reversal of the path is taken for noise
 TYPICAL_DISC_KM = 4 * RADII_AU[EARTH] * AU_KM  # the diameter of the Earth's, at a typical speed
@@ -42,19 +40,17 @@ TAIL_WIDTH = 0.5  # of the narrowest width that is sought: a return's tail is fo
 
 
 class Chord(NamedTuple):
-    """The straight line between two partners' places on the b-plane."""
+    """The straight line on the b-plane between two orbits' versions of one approach."""
 
     length_km: float
-    foot: (
-        float  # where it passes the body's centre: 0 at the first place, 1 at the second, or beyond
-    )
+    foot: float  # where it is nearest the centre, if extended: 0 at the first place, 1 at the other
     miss_km: float  # the least distance from that centre, anywhere between the two places
 
     @classmethod
     def between(cls, first: Approach, second: Approach) -> Self:
         """Return the chord from one approach's place to the other's."""
         along = second.place - first.place or 1e-9  # two equal places must not divide by 0
-        foot = -(first.place / along).real
+        foot = -(first.place / along).real  # for complex numbers, this projects onto `along`
         nearest = first.place + min(max(foot, 0), 1) * along
         return cls(abs(along), foot, abs(nearest))
 
@@ -84,7 +80,10 @@ class FlightGap(NamedTuple):
         return self.lower.linear_km, self.upper.linear_km
 
     def from_either_side(self) -> Iterator[tuple[Flight, Flight, Flight]]:
-        """Yield the flight beside the gap, the near end and the far end, from each side in turn."""
+        """Yield the flight beside the gap, the near end and the far end, from each side in turn.
+
+        At an end of the shard there is no flight beside the gap, and that side is left out.
+        """
         if self.before:
             yield self.before, self.lower, self.upper
         if self.after:
@@ -95,6 +94,7 @@ def gaps_between(flights: Sequence[Flight]) -> Iterator[FlightGap]:
     """Yield the gaps between flights that are in order of u."""
     padded = [None, *flights, None]
     for index, (lower, upper) in enumerate(pairwise(flights)):
+        # In `padded`, the gap's own two flights are at index + 1 and index + 2.
         yield FlightGap(padded[index], lower, upper, padded[index + 3])
 
 
@@ -126,8 +126,9 @@ def _slowest_speed_au_day(line: Line) -> float:
 def _turns_near_body(gap: FlightGap) -> bool:
     """Return whether a return's path reverses at this gap, near enough to reach the disc unseen.
 
-    Such an interrupted return can touch the disc between two flights that both pass on one side of
-    it. The path may overshoot the flights by about as much as it moves from one to the next.
+    A *return* is a run of neighbouring orbits that share an approach, and its path is their places
+    on that b-plane. A path that reverses can touch the disc between two flights that both pass on
+    one side of it. It may overshoot the flights by about as much as it moves from one to the next.
     """
     for outside, near, far in gap.from_either_side():
         for at_near, at_far in partners(near, far):
@@ -147,9 +148,13 @@ def _turns_near_body(gap: FlightGap) -> bool:
 def _widest_in_tail_km(gap: FlightGap) -> float:
     """Return how wide a keyhole could be on a return that ends in this gap, heading for the Earth.
 
+    A *return* is a run of neighbouring orbits that share an approach. Its *stretching* is the km
+    that they move on that b-plane for each km of u, so a keyhole's width is about the disc's
+    diameter over the stretching.
+
     The stretching can grow a hundredfold within a gap. So a wide keyhole may lie beside the last
     flight of its return, although the next flight is far from any approach. Its width is judged by
-    the stretching just outside the gap. Without such a return there is no such keyhole, hence 0.
+    the stretching just outside the gap. Without such a return the result is 0.
     """
     widest_km = 0.0
     for outside, near, far in gap.from_either_side():
@@ -159,6 +164,7 @@ def _widest_in_tail_km(gap: FlightGap) -> float:
             chord = Chord.between(at_outside, at_near)
             # Where the path would pass the Earth, if it went straight on.
             aside_km = abs(at_outside.place + chord.foot * (at_near.place - at_outside.place))
+            # A foot above 1 lies ahead, within or beyond the gap.
             if chord.foot > 1 and aside_km < at_near.radius_km + PATH_BEND * abs(at_near.place):
                 stretching = chord.length_km / abs(near.linear_km - outside.linear_km)
                 widest_km = max(widest_km, 2 * at_near.radius_km / stretching)
@@ -170,16 +176,21 @@ class Resolution:
     """The rules for how closely one shard samples the line."""
 
     widths: SoughtWidths
-    first_gap_km: float  # no longer gap counts as resolved
-    apart_au: float  # nor does one whose flights come farther apart than this
+    first_gap_km: float  # a gap that is longer than this is never resolved
+    apart_au: float  # nor is one whose flights come farther apart than this
     disc_km: float  # the diameter of the widest disc that the Earth can have for this asteroid
     end: float  # the time at which the scan ends
 
     @classmethod
     def for_part(cls, line: Line, part: ScanPart) -> Self:
-        """Derive the rules from a shard's task, and from how slowly the asteroid can approach."""
+        """Derive the rules from a shard's task, and from how slowly the asteroid can approach.
+
+        The slower an approach, the more the Earth's gravity widens its disc, and the more days lie
+        between two orbits that are a given distance apart. So the slowest speed is the worst case.
+        """
         speed_au_day = _slowest_speed_au_day(line)
         focusing = math.sqrt(1 + 2 * gm(EARTH) / (RADII_AU[EARTH] * speed_au_day**2))
+        # A plan of an earlier release may lack the whole range, and the widths by cell.
         low_km, high_km = part.get("whole_km", part["zeta_km"])
         one_cell = SoughtWidths(edges_km=part["zeta_km"], narrowest_m=[part["narrowest_m"]])
         return cls(
@@ -198,18 +209,21 @@ class Resolution:
         return min(self.widths["narrowest_m"][first_cell : last_cell + 1]) / 1000
 
     def _least_gap_km(self, low_km: float, high_km: float) -> float:
-        """Return the length of gap that suffices to see the return of every keyhole sought here.
+        """Return a gap so short that its ends show the approach of any keyhole sought within it.
 
-        The narrowest keyhole has the greatest stretching: the disc's diameter over its width. At
-        that stretching, the ends of this gap are `apart_au` apart, so both still make the approach.
+        The narrowest keyhole has the greatest *stretching*, or km on the b-plane for each km of u:
+        the disc's diameter over its width. At that stretching, the ends of this gap are `apart_au`
+        apart, so both still pass near enough for the approach to be recorded.
         """
         return self.narrowest_km(low_km, high_km) * self.apart_au * AU_KM / self.disc_km
 
     def _hides_kick(self, first: Approach, second: Approach) -> bool:
-        """Return whether an orbit between two partners is deflected far more than they are.
+        """Return whether an orbit between two neighbours is deflected far more than they are.
 
-        That is so if their chord passes the body much nearer than they do. It matters if the kick
-        there, 2 GM / (b v), carries that orbit far from its neighbours by the end of the scan.
+        `first` and `second` are their versions of one approach. The chord between them must pass
+        the body at less than half its own length. At that distance b and the speed v, the kick is
+        2 GM / (b v). It counts if it moves that orbit over RESOLVED_RUN_OFF_AU by the scan's end,
+        since the orbit may then make approaches that neither neighbour shows.
         """
         chord = Chord.between(first, second)
         miss_au = max(chord.miss_km, first.radius_km) / AU_KM
@@ -218,7 +232,7 @@ class Resolution:
         return chord.length_km > 2 * chord.miss_km and run_off_au > RESOLVED_RUN_OFF_AU
 
     def is_resolved(self, gap: FlightGap) -> bool:
-        """Return whether a gap's two flights show every approach of the orbits between them.
+        """Return whether a gap's two flights can be taken to show every approach between them.
 
         They must be near in u, stay near in space and end alike. And no orbit between them may be
         kicked elsewhere, or turn back on the b-plane near a body.
@@ -235,7 +249,9 @@ class Resolution:
     def is_worth_dividing(self, gap: FlightGap) -> bool:
         """Return whether an unresolved gap could hide a keyhole of the width that is sought.
 
-        A long gap could hide its whole return. A short one could only hide a return's tail.
+        A long gap could hide all the orbits that make such a keyhole's approach. In a short gap,
+        one of the two flights would make that approach too. There a keyhole can hide only in a
+        *tail*, where a run of approaches breaks off while it is heading for the Earth.
         """
         low_km, high_km = gap.span
         if high_km - low_km >= self._least_gap_km(low_km, high_km):

@@ -46,10 +46,8 @@ from ipbox.storage.progress import log
 TRIAL_INSET = 1e-3  # of a bracket: the least by which the next orbit differs from its ends
 WIDEST_GUESS = 1e3  # a keyhole is not guessed to be wider than so many of its bracket
 SHORTEST_CHORD = 0.01  # of the disc's radius: a path that misses by less only grazes
-GUESS_MARGIN = (
-    0.25  # a width that is guessed from a long chord can be so small a share of the truth
-)
-ZETA_BASELINE_KM = 1.0  # the least range of u over which the slope of the true zeta is measured
+GUESS_MARGIN = 0.25  # a width guessed from a long chord can be so small a share of the truth
+ZETA_BASELINE_KM = 1.0  # the least range of u over which the true zeta is differentiated
 
 
 class Impactor(NamedTuple):
@@ -77,7 +75,11 @@ class Bracket:
 
     @property
     def width_km(self) -> float:
-        """The width of a keyhole through the disc's centre, at this bracket's mean stretching."""
+        """A guess at the width in u of a keyhole here, if its path crossed the disc's centre.
+
+        The bracket's range of u maps onto the chord, so the disc's diameter maps back in the same
+        proportion. WIDEST_GUESS limits the result where the chord has almost no length.
+        """
         in_brackets = min(2 * self.at_low.radius_km / self.chord.length_km, WIDEST_GUESS)
         return in_brackets * (self.high_km - self.low_km)
 
@@ -92,7 +94,10 @@ class Bracket:
         return 0 < foot < 1 and miss_km < self.at_low.radius_km + bulge_km
 
     def best_guess(self) -> Impactor:
-        """Return the orbit that would pass nearest to the body, if the path were the chord."""
+        """Return the orbit that would pass nearest to the body, if the path were the chord.
+
+        It is kept a little inside the bracket, so that splitting there always shortens it.
+        """
         foot = min(max(self.chord.foot, TRIAL_INSET), 1 - TRIAL_INSET)
         linear_km = self.low_km + foot * (self.high_km - self.low_km)
         time = self.at_low.time + foot * (self.at_high.time - self.at_low.time)
@@ -115,7 +120,8 @@ class Bracket:
     def split(self, at_guess: Approach | None) -> list["Bracket"]:
         """Return the two brackets on either side of the best guess, given that orbit's approach.
 
-        There are none if it does not make the approach, or if the chord is too short to matter.
+        There are none if that orbit does not make the approach. Nor are there any once the chord is
+        within SHORTEST_CHORD of the disc's radius: a path that has not hit by then can only graze.
         """
         if not at_guess or self.chord.length_km <= SHORTEST_CHORD * self.at_low.radius_km:
             return []
@@ -129,10 +135,11 @@ class Bracket:
 def _fly_guesses(propagator: Propagator, guesses: Sequence[Impactor]) -> list[Approach | None]:
     """Propagate each guess past its time, and return the approach that it really makes then.
 
-    Far from the Earth, its bracket and the Moon's guess the same orbit, which is flown only once.
+    Far from the Earth, a bracket for the Earth and one for the Moon guess the same orbit. It is
+    flown only once, to the latest time that is asked of it.
     """
     by_time = sorted(guesses, key=lambda guess: guess.time)
-    latest_times = {guess.linear_km: guess.time for guess in by_time}
+    latest_times = {guess.linear_km: guess.time for guess in by_time}  # the last one wins
     until = np.array(list(latest_times.values())) + SAME_APPROACH_DAYS
     flights = propagator.flights(np.array(list(latest_times)), until, FINE_TOLERANCE)
     by_place = {flight.linear_km: flight for flight in flights}
@@ -158,6 +165,7 @@ def close_in(
     while parts:
         promising = []
         for index, part in parts:
+            # A guessed width may be too small, so a part is kept down to less than what is sought.
             least_km = GUESS_MARGIN * resolution.narrowest_km(part.low_km, part.high_km)
             impactor = part.impactor()
             # A hit that is already in hand is worth measuring down to a still smaller width.
@@ -232,7 +240,8 @@ class Scan:
         self._propagator = Propagator(line, self._whole_km, times, part["narrowest_m"] / 1000)
         self.flights = list(flights)
         self._inherited_km = {flight.linear_km for flight in flights}
-        # A gap goes by the u of its lower end.
+        # A gap is known by the u of its lower end. It is *open* if it is unresolved, but could hide
+        # only a keyhole narrower than its round seeks.
         last_round = [record for record in earlier if record["round"] == self._round - 1]
         self._was_open_km = {u for record in last_round for u in record["open_km"]}
         self._open_km: set[float] = set()
@@ -262,7 +271,12 @@ class Scan:
         }
 
     def _sample(self) -> None:
-        """Add flights until every gap is either resolved, or too short to be worth dividing."""
+        """Add flights until every gap is either resolved, or too short to be worth dividing.
+
+        A gap is *resolved* if its two flights show every approach of the orbits between them. A
+        first round starts from a grid over the shard, and a deeper one from the gaps that were left
+        open.
+        """
         if self.flights:
             places_km = self._judge_gaps(
                 gap for gap in gaps_between(self.flights) if gap.span[0] in self._was_open_km
@@ -304,7 +318,10 @@ class Scan:
         return places_km
 
     def _is_known(self, body: int, time: float, low_km: float, high_km: float) -> bool:
-        """Return whether a keyhole of this approach was already measured in this range of u."""
+        """Return whether a keyhole of this approach was already measured in this range of u.
+
+        Each keyhole is widened by STEP_ERROR_KM, since other steps of the integrator may move it.
+        """
         return any(
             abs(keyhole["impact_jd"] - J2000_JD - time) < SAME_APPROACH_DAYS
             and linear_ends(keyhole)[0] - STEP_ERROR_KM <= high_km
@@ -313,10 +330,11 @@ class Scan:
         )
 
     def _impactors(self) -> list[Impactor]:
-        """Return an orbit in each keyhole that this round's gaps and flights reveal.
+        """Return orbits that hit, from which this round's keyholes can be measured.
 
-        Only gaps that are new, or were left open, are searched. One keyhole may be returned several
-        times. A gap in which the search is given up is noted as open.
+        Only gaps that are new, or were left open, are searched, since an earlier round has finished
+        with the others. Several of the orbits may lie in one keyhole. A gap in which the search is
+        given up is noted as open, for a deeper round.
         """
         brackets = [
             Bracket(*gap.span, at_low, at_high)
@@ -332,7 +350,8 @@ class Scan:
         ]
         impactors, given_up = close_in(self._propagator, promising, self._resolution)
         self._open_km |= {bracket.low_km for bracket in given_up}
-        # A flight that hits counts even where its neighbours have no partner for it.
+        # A new flight that hits counts even if its neighbours do not make that approach. With no
+        # bracket to guess its keyhole's width from, the narrowest that is sought stands in.
         return impactors + [
             Impactor(approach.body, u, approach.time, self._resolution.narrowest_km(u, u))
             for flight in self.flights
@@ -379,7 +398,7 @@ class Scan:
             nominal_km = self._line.encounter["zeta_km"]
             return bracket_edges(approaches_at, known, linear_km, self._whole_km, nominal_km)
 
-    def _true_zeta_and_slope(self, centre_km: float, width_km: float) -> tuple[float, float]:
+    def _true_zeta_and_derivative(self, centre_km: float, width_km: float) -> tuple[float, float]:
         """Return the true zeta of a keyhole's centre, and the km of zeta for each km of u there.
 
         Three orbits are propagated to the encounter. They are kept within the scan's range, so a
@@ -389,21 +408,23 @@ class Scan:
         low_km, high_km = self._whole_km
         half_km = min(max(width_km, ZETA_BASELINE_KM), high_km - low_km) / 2
         middle_km = min(max(centre_km, low_km + half_km), high_km - half_km)
-        zetas_km = [self._propagator.true_zeta(middle_km + side * half_km) for side in (-1, 0, 1)]
-        if not np.isfinite(zetas_km).all():
+        zeta_below, zeta_middle, zeta_above = (
+            self._propagator.true_zeta(middle_km + side * half_km) for side in (-1, 0, 1)
+        )
+        if not np.isfinite([zeta_below, zeta_middle, zeta_above]).all():
             return centre_km, 1.0
-        slope = (zetas_km[2] - zetas_km[0]) / (2 * half_km)
-        return zetas_km[1] + slope * (centre_km - middle_km), slope
+        zeta_per_u = (zeta_above - zeta_below) / (2 * half_km)
+        return zeta_middle + zeta_per_u * (centre_km - middle_km), zeta_per_u
 
     def _keyhole(self, edges: KeyholeEdges) -> ScannedKeyhole:
         """Return the record of a measured keyhole, with its place and width in u and in zeta."""
         centre_km = (edges.low_km + edges.high_km) / 2
         width_km = edges.high_km - edges.low_km
-        zeta_km, slope = self._true_zeta_and_slope(centre_km, width_km)
+        zeta_km, zeta_per_u = self._true_zeta_and_derivative(centre_km, width_km)
         return {
             "date": date(edges.impact.time),
             "position_km": zeta_km,
-            "width_m": 1000 * width_km * abs(slope),
+            "width_m": 1000 * width_km * abs(zeta_per_u),
             "relative_width_error": edges.width_error_km / width_km,
             "impact_jd": edges.impact.time + J2000_JD,
             "miss_earth_radii": edges.miss_radii,

@@ -1,4 +1,4 @@
-"""Compute each leading keyhole's probability again, from the whole covariance, to check the line.
+"""Compute the likelier keyholes' probabilities again from the whole covariance, to check the line.
 
 Here the line only supplies an orbit that hits. From there the variational equations give the
 impact's own b-plane as a linear function of all parameters, and linear.py gives its probability.
@@ -42,7 +42,7 @@ from ipbox.orbit.records import (
     linear_ends,
 )
 
-CHECKED_SHARE = 0.01  # a keyhole that holds this share of the total probability is checked
+CHECKED_SHARE = 0.01  # a keyhole with more than this share of the total probability is checked
 MOST_NEWTON_STEPS = 10
 # Newton's method has converged if its next step is this short, both in z and on the b-plane.
 SHORT_STEP_SIGMAS, ON_TARGET_RADII = 0.05, 1.0
@@ -53,7 +53,11 @@ NEAR_TARGET_RADII, SAME_PROBABILITY = 20.0, 0.003
 
 @dataclass(frozen=True)
 class ImpactApproach:
-    """The approach to one body at about one time, as a function of z: of all orbits near a hit."""
+    """The approach at which some orbits hit one body, as a function of the orbit.
+
+    An orbit is given by z, the standard normal coordinates of the `space`. So it may lie anywhere
+    in the solution's uncertainty, and not only on the line. The `time` need only be approximate.
+    """
 
     line: Line
     space: OrbitSpace
@@ -62,7 +66,7 @@ class ImpactApproach:
 
     @property
     def fitted(self) -> Array:
-        """The sd of each z under the solution's Gaussian."""
+        """The sd of each z under the solution's Gaussian: 1, or 0 for an A2 that it lacks."""
         return np.array(self.space["fitted"])
 
     def linearise_at(self, z: Array) -> Linearised | None:
@@ -81,21 +85,23 @@ class ImpactApproach:
     def move_to_likeliest(self, z: Array, linear: Linearised) -> tuple[Linearised, bool]:
         """Move from the orbit at z, with its linearisation, to the likeliest orbit that hits.
 
-        This is Newton's method: each step goes to the likeliest impactor of the last linearisation,
-        and linearises there. A step to an orbit that does not make the approach is halved. Returns
-        the last linearisation, and whether the method converged.
+        A linearisation is accurate only near its orbit, so the probability is best computed where
+        most of it lies. This is Newton's method: each step goes to the likeliest impactor of the
+        last linearisation, and linearises there. A step to an orbit that does not make the approach
+        is halved. Returns the last linearisation, and whether the method converged.
         """
         previous_probability = np.nan
         damping = 1.0
         for _ in range(MOST_NEWTON_STEPS):
             step = likeliest_impactor(linear, self.fitted) - z
+            # How far this orbit passes from the place of the likeliest impactor.
             miss_radii = np.linalg.norm(step @ linear["jacobian"])
             probability = covariance_probability(linear, self.fitted)
             has_arrived = np.linalg.norm(step) < SHORT_STEP_SIGMAS and miss_radii < ON_TARGET_RADII
-            repeats = abs(probability - previous_probability) <= SAME_PROBABILITY * probability
-            if has_arrived or (repeats and miss_radii < NEAR_TARGET_RADII):
+            has_settled = abs(probability - previous_probability) <= SAME_PROBABILITY * probability
+            if has_arrived or (has_settled and miss_radii < NEAR_TARGET_RADII):
                 return linear, True
-            if np.linalg.norm(z + step) > 2 * FARTHEST_SIGMA:
+            if np.linalg.norm(z + step) > 2 * FARTHEST_SIGMA:  # heading for a negligible impact
                 break
             next_z = z + damping * step
             if next_linear := self.linearise_at(next_z):
@@ -109,8 +115,9 @@ class ImpactApproach:
     def km_per_a2(self, linear: Linearised) -> float:
         """Return the slope that this impact shows: the km of u that move it as one unit of A2 does.
 
-        The first z moves the place on the impact's own b-plane. That shift is projected on the path
-        of the line, and divided by the A2 that the first z stands for.
+        The first z is that of A2, and it moves the place on the impact's own b-plane. Projecting
+        that shift on the line's path there converts it to km of u. Those are divided by the A2 of
+        one unit of that z, which is the first element of the first deviation.
         """
         per_z = np.array(linear["jacobian"])
         per_km = self.space["line"]["along"] @ per_z
@@ -137,8 +144,9 @@ def check_keyhole(
 ) -> Check:
     """Compare a scanned keyhole's probability along the line with that from the whole covariance.
 
-    The two agree, or differ, or a doubt keeps the second from being known. Such a keyhole is
-    unchecked. But on a poor line a keyhole counts only if it is confirmed, so there it fails.
+    The verdict is that the two agree or differ, unless a `Doubt` prevents the second estimate. The
+    keyhole is then unchecked, and still gets bounds. But a *poor* line is known to miss part of the
+    orbit's uncertainty, so there an unconfirmed keyhole gets the verdict POOR_LINE, and no bounds.
     """
     impact = ImpactApproach(line, space, keyhole["impact_jd"] - J2000_JD, body)
     direction, check = space["line"], _blank_check(name, body)
@@ -150,27 +158,28 @@ def check_keyhole(
 
     sigma_km = direction["sigma_km"]
     start_sigmas = impactor_sigma(linear_ends(keyhole), line.encounter["zeta_km"], sigma_km)
-    z = sigma_km * start_sigmas * np.array(direction["along"])
-    on_line = impact.linearise_at(z)
-    if not on_line:
+    z = sigma_km * start_sigmas * np.array(direction["along"])  # an orbit of the line that hits
+    at_start = impact.linearise_at(z)
+    if not at_start:
         return unchecked(Doubt.NO_APPROACH)
-    check["km_per_a2"] = impact.km_per_a2(on_line)
-    likeliest_sigmas = float(np.linalg.norm(likeliest_impactor(on_line, impact.fitted)))
+    check["km_per_a2"] = impact.km_per_a2(at_start)
+    likeliest_sigmas = float(np.linalg.norm(likeliest_impactor(at_start, impact.fitted)))
     if min(abs(start_sigmas), likeliest_sigmas) > FARTHEST_SIGMA:
         return unchecked(Doubt.FAR)
 
-    at_likeliest, converged = impact.move_to_likeliest(z, on_line)
-    first = line_ip(keyhole, line.encounter)
+    at_likeliest, converged = impact.move_to_likeliest(z, at_start)
+    scanned_ip = line_ip(keyhole, line.encounter)
     second = covariance_probability(at_likeliest, impact.fitted) if converged else None
-    if second is not None and estimates_agree(first, second):
+    if second is not None and estimates_agree(scanned_ip, second):
         return check | {"verdict": Verdict.AGREES, "ip_covariance": second, "at": at_likeliest}
-    # A second estimate that fails is no reason to doubt a line that holds to first order.
-    if line_holds(direction, on_line, impact.fitted):
-        if not estimates_agree(first, line_probability(on_line, direction)):
+    # If the line is right to first order, the second estimate may be the one at fault: the approach
+    # is too curved for a linearisation to reproduce even the scan, or Newton's method has failed.
+    if line_holds(direction, at_start, impact.fitted):
+        if not estimates_agree(scanned_ip, line_probability(at_start, direction)):
             return unchecked(Doubt.CURVED)
         if second is None:
             return unchecked(Doubt.NOT_CONVERGED)
-    linear = at_likeliest if converged else on_line
+    linear = at_likeliest if converged else at_start
     return check | {"verdict": Verdict.DIFFERS, "ip_covariance": second, "at": linear}
 
 
@@ -179,9 +188,10 @@ def check_beside_line(
 ) -> Check | None:
     """Follow up an impact that the nominal orbit's approach allows, but the scan did not find.
 
-    Newton's method starts from the nominal orbit. If the impact has more than `least_probability`,
-    it is reported as off the line, with a place and a width from its linearisation. Otherwise the
-    result is None.
+    The line may miss the Earth where an orbit beside it hits. `possible` is the linearisation of
+    the nominal orbit's approach, so Newton's method starts at z = 0. If the impact then has more
+    than `least_probability`, it is reported as off the line, with a place and a width from the last
+    linearisation. Otherwise the result is None.
     """
     impact = ImpactApproach(line, space, possible["time"], EARTH)
     linear, converged = impact.move_to_likeliest(np.zeros_like(impact.fitted), possible)
@@ -212,42 +222,51 @@ def check_beside_line(
     }
 
 
-def _leading_names(keyholes: Mapping[str, ScannedKeyhole], line: Line, plan: Plan) -> list[str]:
-    """Return the names of the keyholes that matter enough to be checked.
+def _likely_names(keyholes: Mapping[str, ScannedKeyhole], line: Line, plan: Plan) -> list[str]:
+    """Return the names of the keyholes that are likely enough to deserve a second estimate.
 
-    Those hold CHECKED_SHARE of the total, either under the solution's Gaussian or by their
-    potential, which stands for the members of the family.
+    Such a keyhole has more than CHECKED_SHARE of the sum over all keyholes, in either of two
+    measures: its probability under the solution's Gaussian, or its potential, which stands for the
+    members of the family.
     """
     density = density_of(plan)
-    assert density  # a line with a covariance comes with such a plan
+    assert density  # only a plan of ipbox 1.0 has none, and a line of that release gets no checks
     weights = np.array(
         [(line_ip(k, line.encounter), potential(density, k)) for k in keyholes.values()]
     )
-    least = CHECKED_SHARE * weights.sum(axis=0)
+    least = CHECKED_SHARE * weights.sum(axis=0)  # one threshold for either measure
     return [name for name, pair in zip(keyholes, weights, strict=True) if (pair > least).any()]
 
 
 def _tasks(
     line: Line, space: OrbitSpace, plan: Plan, scans: Sequence[ScanRecord]
 ) -> Iterator[Callable[[], Check | None]]:
-    """Yield each check that a study needs, not yet run, in an order on which all jobs agree.
+    """Yield each second estimate that a study needs, as a function that is yet to be called.
 
-    First come the leading keyholes, or all of them on a poor line. Then come the nominal orbit's
-    possible impacts that matter, that the scan has not found, and for which the line does not hold.
+    Every job builds this same sequence, and runs its own share. First come the scanned keyholes.
+    Normally only the likelier ones are checked. But a *poor* line is known to miss part of the
+    orbit's uncertainty, so there no keyhole is trusted without a check.
+
+    Then come the impacts that the line may have passed by. They are sought among the nominal
+    orbit's approaches within the scanned years. One is followed up if the scan has no keyhole at
+    that time, if it has more than CHECKED_SHARE of the scanned keyholes' probability, and if, to
+    first order, the line would get its probability wrong.
     """
     by_body = {body: gather_keyholes(scans, line.encounter, body == MOON) for body in (EARTH, MOON)}
     for body, keyholes in by_body.items():
-        for name in keyholes if space.get("is_poor") else _leading_names(keyholes, line, plan):
+        names = list(keyholes) if space.get("is_poor") else _likely_names(keyholes, line, plan)
+        for name in names:
             yield partial(check_keyhole, line, space, name, keyholes[name], body)
 
     fitted = np.array(space["fitted"])
-    end = new_year(plan["parts"][0]["scan_until"] + 1)
+    last_year = plan["parts"][0]["scan_until"]  # the same for all shards, and scanned to its end
+    scan_end = new_year(last_year + 1)
     scanned = by_body[EARTH].values()
     scanned_times = np.array([keyhole["impact_jd"] - J2000_JD for keyhole in scanned])
     least_probability = CHECKED_SHARE * sum(line_ip(keyhole, line.encounter) for keyhole in scanned)
     for possible in space["possible_impacts"]:
         if (
-            possible["time"] < end
+            possible["time"] < scan_end
             and (abs(scanned_times - possible["time"]) > SAME_APPROACH_DAYS).all()
             and covariance_probability(possible, fitted) > least_probability
             and not line_holds(space["line"], possible, fitted)
@@ -258,8 +277,9 @@ def _tasks(
 def checks(line: Line, plan: Plan, scans: Sequence[ScanRecord], job: int, jobs: int) -> list[Check]:
     """Compute the second estimates that fall to the job numbered `job` of `jobs`, from 0.
 
-    `plan` is that of the first round, and `scans` are the records of all rounds. A line that ipbox
-    1.0 stored has no covariance, and so gets no checks.
+    `plan` is that of the first round, and `scans` are the records of all rounds. A possible impact
+    that turns out to be negligible gives no check. Nor does a line that ipbox 1.0 stored, since it
+    has no covariance.
     """
     tasks = list(_tasks(line, line.space, plan, scans)) if line.space else []
     return list(filter(None, (task() for task in tasks[job::jobs])))
