@@ -17,6 +17,7 @@ from ipbox.model.kernel import GAUSSIAN_REACH, Interval, normal_mass
 from ipbox.model.physics import (
     COS_OBLIQUITY,
     FACTORS,
+    NEARLY_ZERO,
     SLOPE_FACTOR,
     VARIABLES,
     Array,
@@ -43,8 +44,9 @@ LARGEST_BODY_SDS = 8  # in a hazard, the largest body is so many standard deviat
 class Evidence:
     """A measured A2, on which every member's probability is conditioned (Eq. 11).
 
-    A member that makes the measurement next to impossible has a meaningless conditional
-    probability. So members whose likelihood E[L] is below the `floor` are ruled out.
+    A member's *likelihood* E[L] is its mean of L = exp(-((A2 - `a2`) / `sigma`)^2 / 2). A member
+    that makes the measurement next to impossible has a meaningless conditional probability. So
+    members whose likelihood E[L] is below the `floor` are ruled out.
 
     Attributes
     ----------
@@ -68,21 +70,22 @@ class Evidence:
         return self.least_likelihood * self.greatest
 
     def log_likelihood(self, a2: Real) -> Array:
-        """Return log L of Eq. 11 for a true A2. L is scaled to be 1 at the measured value."""
+        """Return the log likelihood of the measurement for a true A2, scaled to peak at L = 1."""
         return np.asarray(-0.5 * ((a2 - self.a2) / self.sigma) ** 2)
 
 
 def safe_ratio(hits: Real, likelihood: Real) -> Array:
-    """Return E[L h] / E[L] of Eq. 11, or any such ratio, with 0 / 0 taken as 0.
+    """Return a probability given the evidence, or any such ratio, with 0 / 0 taken as 0.
 
-    Both sums underflow for a member that is far from the evidence.
+    By Eq. 11 that is E[L h] / E[L], where L is the likelihood and h the chance of a hit. `hits` is
+    the numerator. Both means underflow for a member that is far from the evidence.
     """
-    return np.asarray(hits / np.maximum(likelihood, 1e-300))
+    return np.asarray(hits / np.maximum(likelihood, NEARLY_ZERO))
 
 
 @dataclass(frozen=True)
 class Point:
-    """A member of a family, as an optimiser sees it: a place in the paper's parameter space J.
+    """A member of a family, as an optimiser sees it: the values of its free parameters.
 
     Attributes
     ----------
@@ -161,8 +164,9 @@ class Model:
     def member(self, parameters: Mapping[str, Mapping[str, float]]) -> Self:
         """Return the single joint distribution with these `Parameters`.
 
-        Parameters that are fixed may be left out. The member is its own reference, so that a
-        sample drawn for it is not spread over the family's reference too.
+        The values are given by variable, and then by parameter. Parameters that are fixed may be
+        left out. The member is its own reference, so that a sample drawn for it is not spread over
+        the family's reference too.
         """
         variables = {
             name: variable.member(parameters.get(name, {}))
@@ -175,7 +179,10 @@ class Model:
         return {name: variable.named_values() for name, variable in self.variables.items()}
 
     def reference(self) -> Self:
-        """Return the single distribution in which every variable has its reference."""
+        """Return the single distribution in which every variable has its reference.
+
+        A reference has no free parameters, so `member` needs no values.
+        """
         return self.fix(self.variables).member({})
 
     def fix(self, names: Iterable[str]) -> Self:
@@ -189,9 +196,10 @@ class Model:
         return replace(self, variables=self.variables | {name: variable})
 
     def contains(self, other: "Model") -> bool:
-        """Return whether every member of the other family is a member of this one.
+        """Return whether the other family's intervals all lie within this family's.
 
-        Both must come from one scenario, so that only the intervals need to be compared.
+        Every member of the other is then a member of this one. Both must come from one scenario, so
+        that they have the same kernels, with their parameters in the same order.
         """
         return all(
             low <= other_low and other_high <= high
@@ -231,7 +239,8 @@ class Model:
     def kernel_parameters(self, name: str, k: int, unit: Array) -> list[Array]:
         """Return the parameters of a variable's kernel number `k`, at a place in the unit box.
 
-        `unit` may have a row for each of several places. Each parameter then has a value for each.
+        Along its last axis, `unit` has each free parameter's place in its interval, from 0 to 1. It
+        may have a row for each of several members. Each parameter then has a value for each.
         """
         bounds = self.variables[name].kernels[k].bounds
         values = [np.full(unit.shape[:-1], low) for low, _ in bounds]
@@ -264,7 +273,7 @@ class Model:
         for (name, k), free_parameters in self.free.items():
             for parameter, axis in free_parameters:
                 low, high = self.variables[name].kernels[k].bounds[parameter]
-                value, _ = member[name].kernels[k].bounds[parameter]
+                value, _ = member[name].kernels[k].bounds[parameter]  # a member's ends are equal
                 unit[axis] = (value - low) / (high - low)
         weights = {}
         for name, variable in self.variables.items():
@@ -275,7 +284,10 @@ class Model:
         return Point(unit.clip(0, 1), weights)
 
     def centre(self) -> Point:
-        """Return the middle of the unit box, with allowed weights that favour the first kernels."""
+        """Return the middle of the unit box, with allowed weights that favour the first kernels.
+
+        All kernels are given the same gain, and `best_weights` breaks ties by their order.
+        """
         weights = {
             name: variable.best_weights(np.zeros(len(variable.kernels)))
             for name, variable in self.variables.items()
@@ -285,8 +297,9 @@ class Model:
     def random_point(self, rng: np.random.Generator) -> Point:
         """Return a random point that resembles an optimum, to start a search from.
 
-        An optimum has most of its parameters at an end of their interval, so two thirds of these
-        are. The weights are at a random corner of those allowed.
+        An optimum has most of its parameters at an end of their interval, so each parameter is
+        drawn from -1 to 2 and clipped, which puts two thirds of them at an end. The weights are at
+        a random corner of those allowed.
         """
         unit = np.clip(rng.uniform(-1, 2, self.dimension), 0, 1)
         weights = {
@@ -298,7 +311,7 @@ class Model:
     # From the variables to zeta
 
     def a2(self, values: Values) -> Array:
-        """Return A2 in 1e-15 au/day^2: by Eq. 2, or as g / (D rho) if there is a `response`."""
+        """Return A2 in 1e-15 au/day^2: by the paper's formula, or as `response` / (D rho)."""
         if self.response is None:
             return self.asteroid.a2(values)
         return self.response(values) * a2_per_response(values)
@@ -310,8 +323,8 @@ class Model:
     def drift_range_km(self, box: Box) -> tuple[Array, Array]:
         """Return the least and the greatest drift over a box of the variables' values.
 
-        They are exact under the paper's formula. Nothing is known of another response, so its
-        range is infinite.
+        `box` has each variable's low and high end, which may be arrays. The results are exact under
+        the paper's formula. Nothing is known of another response, so its range is infinite.
         """
         if self.response:
             return np.array(-np.inf), np.array(np.inf)
@@ -326,7 +339,8 @@ class Model:
         ranges = []
         for position_km, width_m in map(linear_place, keyholes):
             centre_km = position_km - self.origin_km
-            ranges.append((centre_km - width_m / 2000, centre_km + width_m / 2000))
+            half_width_km = width_m / 2000
+            ranges.append((centre_km - half_width_km, centre_km + half_width_km))
         merged: list[Interval] = []
         for low, high in sorted(ranges):
             if merged and low <= merged[-1][1]:
@@ -339,7 +353,8 @@ class Model:
         """Return False only if no asteroid that the family allows can pass through a window.
 
         The probability is then exactly 0. A Gaussian orbit error reaches everything. Without one,
-        each kernel of the obliquity is tried apart, since an empty bin leaves a gap in the drifts.
+        each kernel of the obliquity is tried separately, since an empty bin leaves a gap in the
+        drifts.
         """
         if self.sigma_km > 0:
             return True
@@ -354,7 +369,11 @@ class Model:
     # Where the variables can lie
 
     def support(self, name: str) -> Interval:
-        """Return a variable's stated support, or else all that its family and reference cover."""
+        """Return the range of values that a variable's family and its reference may take.
+
+        That is the stated support. Where none is stated, and for a constant, it is the range that
+        the members and the reference cover.
+        """
         ends = [
             kernel.support if np.isfinite(kernel.support).all() else kernel.span(np.inf)
             for kernel in (*self.variables[name].kernels, *self.references[name].kernels)
@@ -362,25 +381,29 @@ class Model:
         return float(np.min(ends)), float(np.max(ends))
 
     def box(self, sds: float) -> dict[str, Interval]:
-        """Return each variable's range within so many standard deviations of any member."""
+        """Return each variable's range within `sds` standard deviations of any member's centre."""
         return {name: variable.span(sds) for name, variable in self.variables.items()}
 
     def hull(self, name: str, sds: float) -> Interval:
-        """Return a range outside which no member's variable has much mass; see `tail`."""
+        """Return the range of a variable within `sds` standard deviations, for use in a ceiling.
+
+        Unlike `box`, it comes with a rigorous bound on the mass that lies outside, which is `tail`.
+        """
         low, high = self.variables[name].hull(sds)
         return float(low), float(high)
 
     def tail(self, sds: Array) -> Array:
         """Return a bound on any member's chance that some variable lies outside its `hull`.
 
-        The chance of a union is at most the sum of the chances.
+        There is a bound for each item of `sds`, the hull's reach in standard deviations. The chance
+        of a union is at most the sum of the chances.
         """
         return np.sum([variable.tail(sds) for variable in self.variables.values()], axis=0)
 
     # Evidence
 
     def log_likelihood(self, a2: Array) -> Array | float:
-        """Return log L of Eq. 11 for these values of A2. Without evidence, L is 1."""
+        """Return the log likelihood of the evidence for these values of A2; 0 without evidence."""
         return self.evidence.log_likelihood(a2) if self.evidence else 0.0
 
     @property
@@ -402,16 +425,21 @@ class Model:
         return replace(self, evidence=evidence)
 
     def with_floor(self, floor: float) -> Self:
-        """Return the family with another floor. It must have evidence."""
+        """Return the family with another floor on the likelihood. It must have evidence.
+
+        The floor is stored as `least_likelihood` times the greatest likelihood, so this changes
+        `evidence.greatest`, which is then no longer the family's true greatest.
+        """
         return self.with_greatest_likelihood(floor / self.least_likelihood)
 
     def evidence_as_keyhole(self) -> tuple[Self, Windows]:
-        """Return a family and a window whose impact probability is E[L] times EVIDENCE_SLIT.
+        """Return a family and a window whose impact probability is the likelihood, rescaled.
 
-        So the estimators and searches for a probability also serve for the likelihood. The window
-        is a narrow slit at the measured drift, and the measurement's error takes the place of the
-        orbit error. The chance of a hit is then the slit's width times a Gaussian density, which
-        is proportional to L.
+        So the estimators and searches for a probability also serve for a member's likelihood E[L].
+        The window is a narrow slit at the measured drift, and the measurement's error takes the
+        place of the orbit error. The chance of a hit is then very nearly the slit's width times the
+        Gaussian density L / (sqrt(2 pi) sd). The width is chosen to make that EVIDENCE_SLIT times
+        L.
         """
         assert self.evidence
         centre_km = self.evidence.a2 * self.km_per_a2
@@ -436,8 +464,9 @@ class Model:
         """Return the family in which an impact counts by (its energy / the largest body's)^0.8.
 
         Its "probability" is the mean of that weight times the hit, which gives the Palermo value
-        (Eq. 12). `hazard_scales` holds the largest body's diameter and density. Dividing by those
-        keeps the mean below 1, so that every search and estimator applies unchanged.
+        (Eq. 12). `hazard_scales` holds the largest body's diameter and density, LARGEST_BODY_SDS
+        standard deviations out. Dividing by those keeps the mean below 1, like a probability, so
+        that every search and estimator applies unchanged.
         """
         scales = {
             name: max(
@@ -449,15 +478,19 @@ class Model:
         return replace(self, hazard_scales=scales)
 
     def log_hazard(self, name: str, x: Array) -> Array:
-        """Return the log of the diameter's or the density's factor in `for_hazard`'s weight."""
+        """Return the log of the factor by which a diameter or a density x weights an impact.
+
+        In a hazard, an impact counts by its energy^0.8, which is proportional to D^2.4 rho^0.8.
+        Each factor is relative to that of the largest body; see `for_hazard`.
+        """
         return np.asarray(HAZARD_POWERS[name] * np.log(x / self.hazard_scales[name]))
 
 
 def hit_chance(drift_km: Array, windows: Windows, sigma_km: float) -> Array:
     """Return the chance that each drift, plus a Gaussian orbit error, lies in a window (Eq. 7).
 
-    Without an orbit error it is 0 or 1. The windows are sorted and disjoint, so a drift is inside
-    one just if an odd number of their edges lie below it.
+    Without an orbit error it is 0 or 1. The windows are sorted, disjoint ranges of zeta minus the
+    origin, so a drift is inside one just if an odd number of their edges lie below it.
     """
     if sigma_km == 0:
         return np.asarray(np.searchsorted(np.ravel(windows), drift_km) % 2, dtype=float)

@@ -5,7 +5,7 @@ The conventions are those of JPL's Sentry, so that the values can be compared wi
 
 import math
 
-from ipbox.model.physics import DENSITY, DIAMETER
+from ipbox.model.physics import DENSITY, DIAMETER, NEARLY_ZERO
 
 MEGATON_J = 4.184e15
 ESCAPE_KM_S = 11.18  # from the Earth's surface
@@ -42,11 +42,12 @@ def torino(probability: float, energy_mt: float) -> int:
     """Return an impact's category on the Torino scale, from 0 to 10 (Binzel 2000).
 
     The scale is a chart of log energy against log probability. It has three columns, divided at
-    probabilities of 1% and 99%. Its categories are bounded by levels of energy (1, 100 and 1e5
-    megatons), and by three parallel diagonals.
+    probabilities of 1% and 99%. Its categories are bounded by three energies (1, 100 and 1e5
+    megatons), and by three parallel lines, on which `log_energy` is `diagonal` - 4, `diagonal` - 1
+    and `diagonal` + 2.
     """
     log_energy = math.log10(energy_mt)
-    diagonal = -1.5 * math.log10(max(probability, 1e-300))
+    diagonal = -1.5 * math.log10(max(probability, NEARLY_ZERO))
     if log_energy < max(0, diagonal - 4):
         return 0
     if probability < 0.01:

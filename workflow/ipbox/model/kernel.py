@@ -19,11 +19,11 @@ from typing import ClassVar, Self
 import numpy as np
 import scipy  # loads `scipy.special` on first use, which spares the jobs that compute nothing
 
-from ipbox.model.physics import Array, Real
+from ipbox.model.physics import NEARLY_ZERO, Array, Real
 
 Interval = tuple[float, float]  # a low and a high end, which may be equal
 
-# A `sign` says which extreme is wanted. Whatever is sought, sign * value is made as great as can be.
+# A `sign` says which extreme is wanted. For either, sign * value is made as great as can be.
 MAXIMUM, MINIMUM = 1, -1
 
 GAUSSIAN_REACH = 37.0  # standard deviations (sds) beyond which a double cannot hold the mass
@@ -33,7 +33,7 @@ ENVELOPE_ROUNDS = 5  # of `Kernel.pdf_envelope`, each on a grid a quarter as wid
 
 
 def normal_mass(low: Real, high: Real) -> Array:
-    """Return the standard normal probability between two scores, accurate in both tails.
+    """Return the standard normal probability between two z-scores, accurate in both tails.
 
     In the upper tail both cdfs would round to 1, so the range is mirrored into the lower one.
     """
@@ -59,9 +59,10 @@ def _grid(bounds: tuple[Interval, ...], counts: tuple[int, ...]) -> Array:
 class Net:
     """Finitely many members of a kernel, from which a ceiling can bound all the others.
 
-    They form a grid, and every member of the kernel lies in one of its meshes. That member's log
-    density is a convex combination of those at the mesh's corners, but for a constant and an error
-    between 0 and `bend`. The lemma in docs/ceiling.md turns this into a bound.
+    They form a grid, and every member of the kernel lies in one of the grid's cells, which are
+    called *meshes*. That member's log density is a convex combination of those at the mesh's
+    corners, but for a constant and an error between 0 and `bend`. The lemma in docs/ceiling.md
+    turns this into a bound on that member's mean of any function, from the corners alone.
 
     `log_shapes(x)` gives the log densities of the net's members, each up to a constant. The result
     has an axis for each direction of the grid, and then one for x.
@@ -128,7 +129,7 @@ class Kernel(ABC):
 
     @abstractmethod
     def span(self, sds: float) -> Interval:
-        """Return the range that the members cover within so many sds of their centres.
+        """Return the range within `sds` standard deviations of the members' centres.
 
         With infinite `sds`, that is every value that any member can take.
         """
@@ -143,7 +144,11 @@ class Kernel(ABC):
         return any(low < high for low, high in self.bounds)
 
     def middles(self) -> Interval:
-        """Return the least and the greatest `middle` of any member."""
+        """Return the least and the greatest `middle` of any member.
+
+        A middle never falls as a parameter rises. So the two come from the low ends of all the
+        intervals, and from their high ends.
+        """
         low, high = self.middle(*np.array(self.bounds))
         return float(low), float(high)
 
@@ -162,7 +167,8 @@ class Kernel(ABC):
     def hull(self, sds: Real) -> tuple[Array, Array]:
         """Return the ends of a range outside which no member has more mass than `tail(sds)`.
 
-        A ceiling cuts the variable off there, and adds the tail. So unlike `span`, this must be
+        `sds` says how many standard deviations the range reaches beyond the members' centres. A
+        ceiling cuts the variable off there, and adds the tail. So unlike `span`, this must be
         rigorous. By default it is everything that a member can reach, for each item of `sds`.
         """
         low, high = self.span(np.inf)
@@ -175,21 +181,23 @@ class Kernel(ABC):
     def highest_density(self) -> float:
         """Return a bound on the density of log|x|, which is |x| times that of x, for any member.
 
-        It limits the chance of any narrow range of ratios. The default, infinity, says nothing.
+        The chance that x lies between a and r a is at most this bound times log r, which gives a
+        narrow keyhole a ceiling. The default, infinity, says nothing.
         """
         return np.inf
 
     def net(self, members: int) -> Net | None:
         """Return a `Net` of at most so many members.
 
-        The result is None if the shape has no nets, or so few members would lie too far apart.
+        The result is None if the shape has no nets, as by default, or if so few members would lie
+        more than one sd apart.
         """
         return None
 
     def even_steps(self, ends: Interval, per_sd: float) -> Array:
-        """Return values from end to end, with `per_sd` steps to the narrowest member's sd.
+        """Return evenly spaced cell edges from end to end, about `per_sd` to the narrowest sd.
 
-        A range shorter than 4 sds gets as many steps as one of 4.
+        The range is rounded up to a whole number of the narrowest member's sds, and to at least 4.
         """
         count = max(np.ceil((ends[1] - ends[0]) / self.narrowest_sd()), 4) * per_sd
         return np.linspace(*ends, round(count) + 1)
@@ -204,15 +212,16 @@ class Kernel(ABC):
         return _grid(self.bounds, counts)
 
     def pdf_envelope(self, x: Array, sign: int) -> Array:
-        """Return the greatest (`sign` 1) or least (-1) density that any member has at each x.
+        """Return the greatest (`sign` MAXIMUM) or least (MINIMUM) density of any member at each x.
 
-        For each x, a grid of members is laid around the best one so far, and then shrunk. This is
-        a search, so the result is accurate but not a rigorous bound.
+        For each x, a grid of members is laid around the best one so far, and then shrunk. This is a
+        search, so the result is not a rigorous bound.
         """
         low, high = np.array(self.bounds).T
+        # The offsets run from -0.5 to 0.5 along each free parameter, and are 0 along a fixed one.
         offsets = _grid(tuple((-0.5 * (a < b), 0.5 * (a < b)) for a, b in self.bounds), (9,))
         best = np.tile((low + high) / 2, (len(x), 1))  # axes: x, parameter
-        if sign > 0:  # start on x itself, since a narrow member would slip through the grids
+        if sign == MAXIMUM:  # start on x itself, since a narrow member would slip through the grids
             best[:, 0] = np.clip(x, low[0], high[0])
         grid_size = high - low
         for _ in range(ENVELOPE_ROUNDS):
@@ -225,11 +234,17 @@ class Kernel(ABC):
     # Smaller families
 
     def member_at(self, values: tuple[float, ...]) -> Self:
-        """Return the kernel whose only member has these parameters. See also `sharp`."""
+        """Return the kernel whose only member has these parameters.
+
+        The support stays, so a `Constant` keeps the blur of its family until it is made `sharp`.
+        """
         return replace(self, bounds=tuple((value, value) for value in values))
 
     def sharp(self) -> Self:
-        """Return the kernel without blur left from a larger family. Only `Constant` has any."""
+        """Return the kernel without blur left from a larger family.
+
+        Only a `Constant` has any: searches see it as a narrow normal while its value is free.
+        """
         return self
 
     def with_interval(self, parameter: int, ends: Interval) -> Self:
@@ -285,12 +300,15 @@ class Gaussian(Kernel):
         """Return a member's mean and sd of the transformed variable, before truncation."""
 
     def _kept_mass(self, location: Real, scale: Real) -> Array:
-        """Return the share of an untruncated member that lies within the support."""
+        """Return the share of a member that truncation keeps, given its mean and sd of t."""
         low, high = self.transform(np.array(self.support))
         return normal_mass((low - location) / scale, (high - location) / scale)
 
     def log_peak(self, location: Real, scale: Real) -> Array:
-        """Return the logarithm of the factor that normalises exp(-score^2 / 2) on the support."""
+        """Return the log of the factor that normalises a member's Gaussian on the support.
+
+        That Gaussian is exp(-((t - location) / scale)^2 / 2), in the transformed variable t.
+        """
         return np.asarray(-np.log(np.sqrt(2 * np.pi) * scale * self._kept_mass(location, scale)))
 
     def log_pdf(self, x: Array, *parameters: Real) -> Array:
@@ -303,7 +321,10 @@ class Gaussian(Kernel):
         return np.where(inside, log_shape + self.log_peak(location, scale), -np.inf)
 
     def _log_shape(self, t: Array, location: Real, scale: Real) -> Array:
-        """Return the log density of x, up to a constant, from its transform t."""
+        """Return the log density of x, up to a constant, from its transform t.
+
+        The first term is log(dt/dx), and the second is the normal log density of t.
+        """
         return self.jacobian_slope * t - 0.5 * ((t - location) / scale) ** 2
 
     def masses(self, edges: Array, *parameters: Real) -> Array:
@@ -321,7 +342,10 @@ class Gaussian(Kernel):
         return np.asarray(np.maximum(cells, 0) / self._kept_mass(location, scale))
 
     def span(self, sds: float) -> Interval:
-        """Return the range that the family's corners cover within so many scales of t."""
+        """Return the range within `sds` standard deviations of the members' centres, in t.
+
+        Only the corners of the family are tried, so unlike `hull` this is not rigorous.
+        """
         return self._cached_span(sds)
 
     @lru_cache(maxsize=4096)  # noqa: B019 - kernels are small, and the cache is bounded
@@ -335,7 +359,7 @@ class Gaussian(Kernel):
 
     @cached_property
     def _location_scale_ranges(self) -> tuple[Array, Array]:
-        """The least and greatest location of any member, and the least and greatest scale.
+        """The range of the members' locations (means of t), and that of their scales (sds of t).
 
         Both are monotonic in each parameter, so their extremes lie at the family's corners.
         """
@@ -343,7 +367,10 @@ class Gaussian(Kernel):
         return np.array([locations.min(), locations.max()]), np.array([scales.min(), scales.max()])
 
     def hull(self, sds: Real) -> tuple[Array, Array]:
-        """Return a range that reaches so many of the greatest scale beyond every location."""
+        """Return a range that reaches at least `sds` sds of t beyond every member's mean of t.
+
+        It is clipped to the support. `tail` bounds the mass that lies outside it.
+        """
         (low, high), (_, widest) = self._location_scale_ranges
         with np.errstate(over="ignore"):
             ends = self.untransform(np.array([low - sds * widest, high + sds * widest]))
@@ -357,13 +384,14 @@ class Gaussian(Kernel):
         of their ranges.
         """
         locations, scales = self._location_scale_ranges
-        return max(float(self._kept_mass(locations[:, None], scales).min()), 1e-300)
+        return max(float(self._kept_mass(locations[:, None], scales).min()), NEARLY_ZERO)
 
     def tail(self, sds: Real) -> Array:
         """Return a bound on any member's mass outside `hull(sds)`.
 
-        Each end of the hull that stops short of the support leaves out at most a normal tail of
-        `sds`. Renormalising raises that by at most 1 over the least mass that truncation keeps.
+        Each end of the hull that stops short of the support leaves out at most the tail of a normal
+        beyond `sds` standard deviations. Renormalising divides that by the mass that truncation
+        keeps, for which the least of any member is taken.
         """
         low, high = self.hull(sds)
         open_ends = 1.0 * (low > self.support[0]) + (high < self.support[1])
@@ -371,10 +399,11 @@ class Gaussian(Kernel):
         return np.minimum(open_ends * normal_tail / self._least_kept_mass(), 1)
 
     def even_steps(self, ends: Interval, per_sd: float) -> Array:
-        """Return values from end to end, evenly spaced in t, with `per_sd` to the least scale.
+        """Return cell edges from end to end, evenly spaced in t, `per_sd` to the least sd of t.
 
-        A lognormal's t is -inf at 0. So the even steps start a little above the low end, or where
-        the members' mass begins, and the first step reaches back to the end itself.
+        There are at least 4 `per_sd` steps. A lognormal's t is -inf at 0. So the even steps start a
+        little above the low end, or where the members' mass begins, and the first step reaches back
+        to the end itself.
         """
         start = max(float(self.hull(GAUSSIAN_REACH)[0]), ends[0] + 1e-12 * np.ptp(ends))
         low, high = self.transform(np.array([start, ends[1]]))
@@ -383,10 +412,11 @@ class Gaussian(Kernel):
         return np.r_[ends[0], self.untransform(np.linspace(low, high, count + 1)[1:-1]), ends[1]]
 
     def net(self, members: int) -> Net | None:
-        """Return a `Net` of at most so many members, or None if they would lie too far apart.
+        """Return a `Net` of at most so many members, or None if they would be over an sd apart.
 
         A log density is linear in the natural parameters location / scale^2 and 1 / scale^2. The
-        meshes have straight sides in those, so the net has no bend.
+        net's meshes have straight sides in those. So a log density within a mesh is exactly a
+        convex combination of those at its corners, up to a constant, and the net's `bend` is 0.
         """
         locations, scales = self._location_scale_ranges
         counts = net_counts(members, np.ptp(locations) / scales[0], [scales])
@@ -398,7 +428,8 @@ class Gaussian(Kernel):
     def _net_members(self, location_count: int, scale_count: int) -> tuple[Array, Array]:
         """Return the locations and the scales of a net's members, which broadcast to its grid.
 
-        A line of one location, or of one scale, is straight in the natural parameters.
+        A line of one location, or of one scale, is straight in the natural parameters location /
+        scale^2 and 1 / scale^2, as the sides of a mesh must be.
         """
         locations, scales = self._location_scale_ranges
         return (

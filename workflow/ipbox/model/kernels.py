@@ -21,7 +21,7 @@ from ipbox.model.kernel import (
     net_counts,
     normal_mass,
 )
-from ipbox.model.physics import Array, Real
+from ipbox.model.physics import NEARLY_ZERO, Array, Real
 
 
 @dataclass(frozen=True)
@@ -45,8 +45,10 @@ class Normal(Gaussian):
     def highest_density(self) -> float:
         """Return a bound on |x| times the density, for any member and any x.
 
-        With the score z, a normal has |x| exp(-z^2 / 2) <= |mean| + sd. A lognormal's density has
-        a factor 1 / x, so that product is at most 1. Either is divided by the least normaliser.
+        With the score z, a normal has |x| exp(-z^2 / 2) <= |mean| + sd. A lognormal, which is told
+        by its `jacobian_slope`, has a factor 1 / x in its density, so there the product is at most
+        1. Either is divided by sqrt(2 pi), the scale and the mass that truncation keeps. That
+        quotient is greatest for the least scale and the least mass.
         """
         locations, (narrowest, _) = self._location_scale_ranges
         numerator = 1 if self.jacobian_slope else np.abs(locations).max() + narrowest
@@ -55,7 +57,8 @@ class Normal(Gaussian):
     def check(self) -> None:
         """Raise ValueError unless every sd is positive, and every mean is near the support.
 
-        A mean more than 3 sds or the support's own width outside it is most likely in a wrong unit.
+        A mean may lie outside the support by 3 of the least sd, or by the support's width if that
+        is less. One that lies further out is most likely in a wrong unit.
         """
         means, (sd, _) = self.bounds
         low, high = self.support
@@ -97,10 +100,11 @@ class LogNormal(Normal):
         """Return the locations and scales of a net's members, whose meshes cover the family.
 
         The meshes are drawn in the plane of log(mean) and V, the variance of log x, because lines
-        that are straight there are straight in the natural parameters too. In that plane, the
-        family's edges of least and of greatest sd are convex curves, with V'' <= 4 V. A chord lies
-        above a convex curve. So chords cover the upper edge as they are, and the lower one once
-        they are lowered by the most that it can sag.
+        that are straight there are straight in the natural parameters too, which are log(mean) / V
+        - 1/2 and 1 / V. In that plane, the family's edges of least and of greatest sd are convex
+        curves, with V'' <= 4 V. A chord lies above a convex curve. So chords cover the upper edge
+        as they are, and the lower one once they are lowered by the most that the curve can sag
+        below them.
         """
         log_mean = np.log(np.geomspace(*self.bounds[0], location_count))
         least, most = (np.log1p(sd**2 * np.exp(-2 * log_mean)) for sd in self.bounds[1])
@@ -111,7 +115,10 @@ class LogNormal(Normal):
         return log_mean[:, None] - variance / 2, np.sqrt(variance)
 
     def check(self) -> None:
-        """Raise ValueError for a mean or support below 0, or for what a normal would refuse."""
+        """Raise ValueError unless the mean is positive and the support is not negative.
+
+        The checks of a normal apply too.
+        """
         if self.bounds[0][0] <= 0:
             raise ValueError(f"mean is {self.bounds[0][0]:g}; a lognormal's must be positive")
         if self.support[0] < 0:
@@ -136,7 +143,7 @@ class SplitNormal(Kernel):
 
     @staticmethod
     def _log_shape(x: Array, *parameters: Real) -> Array:
-        """Return -z^2 / 2, which is a member's log density up to a constant."""
+        """Return a member's log density up to a constant: a normal's, with the sd of x's side."""
         mode, sd_above, sd_below = parameters
         return -0.5 * ((x - mode) / np.where(x > mode, sd_above, sd_below)) ** 2
 
@@ -144,7 +151,8 @@ class SplitNormal(Kernel):
     def _area(low: Real, high: Real, *parameters: Real) -> Array:
         """Return the integral of exp(-z^2 / 2) / sqrt(2 pi) over x, from low to high.
 
-        The part on each side of the mode is a standard normal mass, times that side's sd.
+        Here z is the distance from the mode, in the sd of that side. The part on each side of the
+        mode is a standard normal mass, times that side's sd.
         """
         mode, sd_above, sd_below = parameters
         scores_above = (np.maximum(x - mode, 0) / sd_above for x in (low, high))
@@ -164,7 +172,7 @@ class SplitNormal(Kernel):
         return self._area(edges[:-1], edges[1:], *parameters) / total
 
     def hull(self, sds: Real) -> tuple[Array, Array]:
-        """Return a range that reaches so many of each side's greatest sd beyond every mode."""
+        """Return a range that reaches `sds` times each side's greatest sd beyond every mode."""
         (low, high), (_, sd_above), (_, sd_below) = self.bounds
         return (
             np.clip(low - sds * sd_below, *self.support),
@@ -182,10 +190,10 @@ class SplitNormal(Kernel):
         modes, sds_above, sds_below = self.bounds
         open_sds = sds_below[1] * (low > self.support[0]) + sds_above[1] * (high < self.support[1])
         least_area = self._area(*self.support, np.array(modes), sds_above[0], sds_below[0]).min()
-        return np.minimum(open_sds * normal_mass(sds, np.inf) / max(least_area, 1e-300), 1)
+        return np.minimum(open_sds * normal_mass(sds, np.inf) / max(least_area, NEARLY_ZERO), 1)
 
     def span(self, sds: float) -> Interval:
-        """Return the range within so many sds of any member's mode, which is also the hull."""
+        """Return the range within `sds` standard deviations of any member's mode: the hull."""
         low, high = self.hull(sds)
         return float(low), float(high)
 
@@ -197,8 +205,9 @@ class SplitNormal(Kernel):
     def net(self, members: int) -> Net | None:
         """Return a `Net` over the mode and both sds, or None if its members would be too sparse.
 
-        The log density is linear in each 1 / sd^2. In the mode, its second derivative is at most
-        1 / sd^2 in size, so it departs from a chord by at most (step / sd)^2 / 8. That is the bend.
+        The log density is linear in each 1 / sd^2. In the mode, its second derivative is at most 1
+        / sd^2 in size, so it departs from a chord by at most (step / sd)^2 / 8. That is the net's
+        `bend`: the error of interpolating log densities between its members.
         """
         modes, sds_above, sds_below = self.bounds
         sds_travelled = (modes[1] - modes[0]) / min(sds_above[0], sds_below[0])
@@ -214,7 +223,10 @@ class SplitNormal(Kernel):
         return Net(lambda x: self._log_shape(x, *(axis[..., None] for axis in axes)), bend)
 
     def check(self) -> None:
-        """Raise ValueError unless both sds are positive, and the mode could be a normal's mean."""
+        """Raise ValueError unless both sds are positive, and every mode is near the support.
+
+        The mode is checked like the mean of a normal that has the least sd of either side.
+        """
         least_sds = [low for low, _ in self.bounds[1:]]
         for sd in least_sds:
             if sd <= 0:
@@ -271,7 +283,7 @@ class Uniform(Kernel):
 
     def check(self) -> None:
         """Raise ValueError unless even the narrowest member has some width within the support."""
-        (_, low), (high, _) = self.bounds
+        (_, low), (high, _) = self.bounds  # the narrowest member's ends
         if low >= high:
             raise ValueError(
                 f"low can be {low:g} and high {high:g}; every low must be below every high"
@@ -297,24 +309,28 @@ class Constant(Gaussian):
     BLUR: ClassVar[float] = 1 / 40  # the narrow normal's sd, over the width of the support
 
     def location_scale(self, *parameters: Real) -> tuple[Real, Real]:
-        """Return the mean and the sd of the narrow normal that stands for a value."""
+        """Return the mean and the sd of the narrow normal that stands for a value in a search."""
         return parameters[0], self.narrowest_sd()
 
     def narrowest_sd(self) -> float:
-        """Return the sd of the blur, which is 0 for a sharp member."""
+        """Return the sd of the normal that blurs a free value in a search; 0 for an exact value."""
         return self.BLUR * (self.support[1] - self.support[0])
 
     def masses(self, edges: Array, *parameters: Real) -> Array:
-        """Return the blurred value's probability of each cell between the edges.
+        """Return the probability of each cell between the edges, for a member's value.
 
-        Without blur, every cell gets 1. Callers give such a variable a single cell, at its value.
+        While the value is free, it is blurred into a narrow normal. An exact value gives every cell
+        the probability 1, which is right because callers give it a single cell, at that value.
         """
         if self.narrowest_sd() > 0:
             return super().masses(edges, *parameters)
         return np.ones(np.broadcast_shapes(np.shape(parameters[0]), (len(edges) - 1,)))
 
     def span(self, sds: float) -> Interval:
-        """Return what the blurred values cover; for infinite `sds`, the true values' interval."""
+        """Return the range within `sds` standard deviations of the blurred values.
+
+        Infinite `sds` asks what the true members can reach, which is just the value's interval.
+        """
         return self.bounds[0] if np.isinf(sds) else super().span(sds)
 
     def sd_range(self) -> Interval:
@@ -322,7 +338,10 @@ class Constant(Gaussian):
         return 0.0, 0.0
 
     def hull(self, sds: Real) -> tuple[Array, Array]:
-        """Return the interval of the value. A ceiling is for the true members, without blur."""
+        """Return the interval of the value, whatever `sds` is.
+
+        A ceiling is for the true members, so this bypasses the blur that `Gaussian` would include.
+        """
         return Kernel.hull(self, sds)
 
     def tail(self, sds: Real) -> Array:
@@ -330,7 +349,11 @@ class Constant(Gaussian):
         return Kernel.tail(self, sds)
 
     def sharp(self) -> Self:
-        """Return the kernel with its support, and so its blur, shrunk to the value's interval."""
+        """Return the kernel with its support shrunk to the value's interval.
+
+        The blur that searches see is a fixed share of the support, so it shrinks too. For a single
+        value it vanishes.
+        """
         return replace(self, support=self.bounds[0])
 
     def check(self) -> None:

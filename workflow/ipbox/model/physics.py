@@ -5,7 +5,7 @@ it along its orbit: outwards if it spins prograde, and inwards if retrograde. Th
 theory of that diurnal effect, as Tardioli et al. (2020) use it. A2 is the transverse acceleration
 at 1 au, always in units of 1e-15 au/day^2.
 
-The names of the uncertain variables, and the library's array types, are defined here too.
+The names of the uncertain variables, the library's array types and NEARLY_ZERO are here too.
 """
 
 from collections.abc import Mapping
@@ -20,6 +20,8 @@ Real = Array | float
 Ends = tuple[Array, Array]  # the least and the greatest value of a quantity
 Values = Mapping[str, Real]  # for each variable's name, a value or an array of values
 Box = Mapping[str, tuple[Real, Real] | Array]  # for each variable's name, its low and high end
+
+NEARLY_ZERO = 1e-300  # stands in for 0 in a divisor or a logarithm, so that the result is finite
 
 SOLAR_CONSTANT_W_M2 = 1361.0  # Tardioli et al. (2020)
 STEFAN_BOLTZMANN_W_M2_K4 = 5.670374419e-8  # SI
@@ -79,7 +81,11 @@ def thermal_response(theta: Real) -> Array:
 
 
 def radiation_force_factor(diameter_m: Real, density_g_cm3: Real) -> Real:
-    """Return the paper's Phi(1 au) in m/s^2: the push of sunlight on a black sphere, per mass."""
+    """Return the paper's Phi(1 au) in m/s^2: the push of sunlight on a black sphere, per mass.
+
+    The force is the solar constant times the cross-section pi D^2 / 4, over the speed of light. The
+    mass is rho pi D^3 / 6, with rho in kg/m^3.
+    """
     return 3 * SOLAR_CONSTANT_W_M2 / (2 * diameter_m * 1000 * density_g_cm3 * SPEED_OF_LIGHT_M_S)
 
 
@@ -97,7 +103,8 @@ class Asteroid:
     def thermal_parameter(self, bond: Real, spin: Real) -> Array:
         """Return Theta, the ratio of the heat that the surface stores to that which it radiates.
 
-        One distance from the Sun stands for the whole orbit: the semilatus rectum.
+        `bond` is the Bond albedo, and `spin` is the `spin_inertia`, Gamma sqrt(2 pi / P). One
+        distance from the Sun stands for the whole orbit: the semilatus rectum.
         """
         distance_au = self.semimajor_axis_au * (1 - self.eccentricity**2)
         radiating = self.emissivity * STEFAN_BOLTZMANN_W_M2_K4
@@ -105,16 +112,23 @@ class Asteroid:
         return np.asarray(spin / (radiating * subsolar_k**3))
 
     def peak_spin(self, bond: Real) -> Array:
-        """Return the `spin_inertia` at which A2 is strongest. Theta is proportional to it."""
+        """Return the `spin_inertia` at which A2 is strongest, for the Bond albedo `bond`.
+
+        A2 peaks at a known thermal parameter Theta, and Theta is proportional to `spin_inertia`.
+        """
         return PEAK_THERMAL_PARAMETER / self.thermal_parameter(bond, 1.0)
 
     def unit_a2(self, bond: Real, spin: Real) -> Array:
-        """Return the thermal part of Eq. 2: A2 with each variable of POWERS set to 1."""
+        """Return the thermal part of A2 (Eq. 2), for a Bond albedo and a `spin_inertia`.
+
+        That is A2 for a diameter of 1 m, a density of 1 g/cm^3 and cos(obliquity) = 1. Multiply it
+        by cos(obliquity) / (D rho) for any other body.
+        """
         response = thermal_response(self.thermal_parameter(bond, spin))
         return 4 * (1 - bond) / 9 * radiation_force_factor(1, 1) * response / A2_UNIT_M_S2
 
     def a2(self, values: Values) -> Array:
-        """Return A2 by Eq. 2, from values of all VARIABLES and of any FACTORS."""
+        """Return A2 in 1e-15 au/day^2 (Eq. 2), from values of all VARIABLES and of any FACTORS."""
         bond = bond_albedo(values[SLOPE_PARAMETER], values[ALBEDO])
         unit_a2 = self.unit_a2(bond, spin_inertia(values[INERTIA], values[PERIOD]))
         for name in FACTORS:
@@ -122,11 +136,11 @@ class Asteroid:
         return np.asarray(unit_a2 * values[COS_OBLIQUITY] / (values[DIAMETER] * values[DENSITY]))
 
     def unit_a2_range(self, bond: Ends, spin: Ends) -> Ends:
-        """Return the exact least and greatest `unit_a2` over ranges of its two arguments.
+        """Return the exact range of `unit_a2` over ranges of the Bond albedo and `spin_inertia`.
 
-        It falls with the Bond albedo, and has a single peak in `spin_inertia`. So it is weakest
-        for the brightest surface at one end of the spin's range, and strongest for the darkest
-        surface at the spin that is nearest to the peak.
+        `unit_a2` falls with the Bond albedo, and has a single peak in `spin_inertia`. So it is
+        weakest for the brightest surface at one end of the range of `spin`, and strongest for the
+        darkest surface at the `spin` that is nearest to the peak.
         """
         dark, bright = bond
         slow, fast = spin
@@ -139,10 +153,12 @@ class Asteroid:
         A2 is a product of factors that share no variable, so its range follows from theirs. All
         of them are positive but the cosine of the obliquity, which therefore comes last.
         """
+        # The Bond albedo is linear in each of its two variables, so its extremes lie at corners.
         corner_bonds = np.broadcast_arrays(
             *(bond_albedo(slope, p_v) for slope in box[SLOPE_PARAMETER] for p_v in box[ALBEDO])
         )
         bond = np.min(corner_bonds, axis=0), np.max(corner_bonds, axis=0)
+        # `spin_inertia` rises with the thermal inertia, and falls with the period.
         slow = spin_inertia(box[INERTIA][0], box[PERIOD][1])
         fast = spin_inertia(box[INERTIA][1], box[PERIOD][0])
         weak, strong = self.unit_a2_range(bond, (slow, fast))

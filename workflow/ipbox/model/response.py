@@ -42,8 +42,8 @@ GAUSS_RAD_DAY = 0.01720209895  # the mean motion at 1 au
 HEAT_CAPACITY_J_KG_K = 680.0  # of basalt near 300 K; it only sets the depth of the skin
 POLE_TERM = 0.5  # the limit on x in Eq. P3, the term for the unknown longitude of the pole
 
-# Where the band can be trusted. In tests it holds the solutions of the heat equation up to this
-# eccentricity, if its factor is at least this one.
+# Where the band can be trusted. In tests it contains the solutions of the heat equation up to
+# this eccentricity, if its factor is at least this one.
 TESTED_ECCENTRICITY = 0.7
 TESTED_FACTOR = 1.75
 # A sphere whose diameter is fewer skin depths than this has lost about half of its seasonal term.
@@ -95,16 +95,17 @@ class LinearTheory:
     seasonal: bool = True
 
     def __call__(self, values: Values) -> Array:
-        """Return g for these values of the SURFACE variables."""
+        """Return the response g = A2 D rho for these values of the SURFACE variables (Eq. P2)."""
         diurnal, seasonal = self.terms(values)
         cosine = values[COS_OBLIQUITY]
         return np.asarray(diurnal * cosine - seasonal * (1 - cosine**2))
 
     def terms(self, values: Values) -> tuple[Array, Array]:
-        """Return d and s of Eq. P2, the sizes of the diurnal and the seasonal term.
+        """Return the sizes d and s of the diurnal and the seasonal term of the response.
 
-        Neither depends on the obliquity. The seasonal term has the diurnal one's formula, with the
-        orbit in place of the spin, and halved.
+        By Eq. P2 the response is d c - s (1 - c^2), where c is the cosine of the obliquity, on
+        which neither size depends. The seasonal size has the diurnal one's formula, with the
+        orbit's mean motion in place of the spin rate, and halved.
         """
         bond = bond_albedo(values[SLOPE_PARAMETER], values[ALBEDO])
         diurnal = self.asteroid.unit_a2(bond, spin_inertia(values[INERTIA], values[PERIOD]))
@@ -114,12 +115,13 @@ class LinearTheory:
         return diurnal, seasonal
 
     def solve_cosine(self, values: Values, response: Array, is_upper_root: Array) -> Array:
-        """Return the cosine of the obliquity at which Eq. P2 gives this `response`.
+        """Return the cosine of the obliquity that gives this `response`, for the other `values`.
 
-        Eq. P2 is a parabola in the cosine, and `is_upper_root` chooses its side. A response below
-        the parabola's minimum has no root, and gets the vertex from either side. The result is not
-        limited to -1 to 1. Each root is in the form of the quadratic formula that avoids
-        cancellation, so the upper one also holds without a seasonal term.
+        By Eq. P2 the response is `diurnal` c - `seasonal` (1 - c^2). That is a parabola in the
+        cosine c, and `is_upper_root` chooses its side. A response below the parabola's minimum has
+        no root, and gets the vertex from either side. The result is not limited to -1 to 1. Each
+        root is in the form of the quadratic formula that avoids cancellation, so the upper one is
+        also right without a seasonal term.
         """
         diurnal, seasonal = self.terms(values)
         with np.errstate(divide="ignore"):
@@ -138,7 +140,7 @@ def diurnal_range(diurnal: Ends, cosine: Ends) -> Ends:
 
 
 def band(eccentricity: float, factor: float, diurnal: Ends, seasonal: Ends, cosine: Ends) -> Ends:
-    """Return a range that holds every response g which the model's error allows (Eq. P3).
+    """Return a range that contains every response g which the model's error allows (Eq. P3).
 
     Eq. P3 is g = d (k1 c + x e^2 (1 - c^2)) - k2 s (1 - c^2), where k1 and k2 lie between
     1 / `factor` and `factor`, and |x| is at most POLE_TERM. Each part is taken at its own extreme,
@@ -154,8 +156,9 @@ def band(eccentricity: float, factor: float, diurnal: Ends, seasonal: Ends, cosi
     inwards = np.minimum(factor * low, low / factor) - pole
     outwards = np.maximum(factor * high, high / factor) + pole
     least, most = diurnal_range(diurnal, (inwards, outwards))
-    strongest_seasonal = factor * seasonal[1] * most_sine_squared
-    weakest_seasonal = seasonal[0] / factor * least_sine_squared
+    least_size, most_size = seasonal
+    strongest_seasonal = factor * most_size * most_sine_squared
+    weakest_seasonal = least_size / factor * least_sine_squared
     return least - strongest_seasonal, most - weakest_seasonal
 
 

@@ -42,7 +42,7 @@ class Verdict(StrEnum):
     UNCHECKED = "unchecked"  # there is no second estimate, and a `Doubt` says why
     DIFFERS = "differs"
     OFF_LINE = "off the line"  # the line misses an impact that the whole covariance may allow
-    POOR_LINE = "poor line"  # unchecked, on a line that is known not to hold for every impact
+    POOR_LINE = "poor line"  # unchecked, on a line that misses part of the later uncertainty
 
 
 AGREES, UNCHECKED, DIFFERS, OFF_LINE, POOR_LINE = Verdict
@@ -52,7 +52,7 @@ FAILED = DIFFERS, OFF_LINE, POOR_LINE  # a keyhole with one of these verdicts ge
 class Doubt(StrEnum):
     """Why a keyhole has no second estimate. DOUBTS says each reason in words."""
 
-    MINOR = "minor"
+    MINOR = "minor"  # too unlikely to be checked, whether or not it is a leading keyhole
     NOT_SCANNED = "not scanned"
     NO_COVARIANCE = "no covariance"
     NO_APPROACH = "no approach"
@@ -78,7 +78,8 @@ def explain_verdict(
     """Return the note that tells a reader why a keyhole has its verdict.
 
     `on_line` is the keyhole's probability along the line, and `second` that from the whole
-    covariance, or None if there is none. The note is empty where the two agree.
+    covariance, or None if there is none. `doubt` says why there is none. The note is empty where
+    the two agree.
     """
     if verdict == DIFFERS and second is None:
         failure = "which fails to first order; no second estimate converged"
@@ -97,9 +98,10 @@ def explain_verdict(
 
 
 def suggest_remedy(better_year: int | None) -> str:
-    """Return the advice for a keyhole on which the line failed.
+    """Return the advice for a keyhole whose probability along the line cannot be trusted.
 
-    `better_year` is that of another encounter whose line should hold for it, if there is one.
+    `better_year` is that of another encounter, whose line gives the checked impacts their right
+    probabilities to first order. It is None if there is no such line.
     """
     return f"encounter.year: {better_year} should hold" if better_year else "no line holds for it"
 
@@ -156,7 +158,7 @@ class AsteroidSettings(TypedDict):
 
 
 class ZetaMap(TypedDict):
-    """The constants of Eq. 3, which maps A2 to zeta."""
+    """The constants of Eq. 3: zeta = origin_km + km_per_a2 * A2 + a Gaussian of sd sigma_km."""
 
     origin_km: float
     km_per_a2: float
@@ -191,9 +193,11 @@ class OrbitSummary(TypedDict):
     mean_km: float  # the mean and the standard deviation of Eq. 3 under the solution's Gaussian
     sd_km: float
     measured: list[float]  # A2 and its sigma, if the astrometry measures it
-    slopes: list[float]  # without A2: the least and the greatest slope, and their effect
+    # Without A2: the least and the greatest slope, and by how many of its standard deviations that
+    # range can move the linear coordinate. It is empty if the slope is certain.
+    slopes: list[float]
     arc: NotRequired[list[str]]  # without A2: the first and last observation, and their source
-    has_encounter: NotRequired[bool]
+    has_encounter: NotRequired[bool]  # false if the lag along the orbit stands in for zeta
     checks: NotRequired[list[Checked]]  # after a scan: one for each impact on the Earth
     moon: NotRequired[list[Checked]]  # and one for each impact on the Moon
 
@@ -336,10 +340,11 @@ def whole_target(keyholes: Sequence[Keyhole]) -> Target | None:
 
 
 def linear_place(keyhole: Keyhole) -> tuple[float, float]:
-    """Return a keyhole's position in km and its width in m, in the coordinate of Eq. 3.
+    """Return a keyhole's position in km and its width in m, in the linear coordinate.
 
-    Eq. 3 is linear in A2, but true zeta bends along a long line of orbits. So a scanned keyhole
-    also stores its place in the linear coordinate. For any other, the two are the same.
+    The model takes zeta as linear in A2 (Eq. 3), but true zeta bends along a long line of orbits.
+    So a scanned keyhole also stores its place in the linear coordinate. For any other, the two are
+    the same.
     """
     position_km, width_m = keyhole.get("linear") or (keyhole["position_km"], keyhole["width_m"])
     return position_km, width_m
@@ -348,8 +353,9 @@ def linear_place(keyhole: Keyhole) -> tuple[float, float]:
 def is_curved(settings: Settings) -> bool:
     """Return whether some keyhole's true zeta differs visibly from its linear coordinate.
 
-    A figure must then say which of the two it shows. The difference is compared with the keyhole's
-    distance from the origin or from the Earth's centre, whichever is less.
+    A figure must then say which of the two it shows. The difference is visible if it exceeds
+    VISIBLE_CURVATURE times the keyhole's distance from the origin or from the Earth's centre,
+    whichever is less.
     """
     origin_km = settings["encounter"]["origin_km"]
     for keyhole in settings["keyholes"]:
@@ -371,8 +377,9 @@ def overrides_orbit(settings: Settings) -> bool:
 def slope_factors(slope: float, ends: Sequence[float]) -> list[float] | None:
     """Return the least and the greatest factor that take the slope to the two ends of its range.
 
-    Returns None if the range holds 0, or comes near it. The factor becomes a positive variable of
-    the family, so it cannot stand for a slope that may vanish or change its sign.
+    Returns None unless both factors are positive, and their ratio is below WIDEST_SLOPE_RATIO. The
+    factor becomes a positive variable of the family, so it cannot stand for a slope that may vanish
+    or change its sign.
     """
     low, high = sorted(end / slope for end in ends)
     return [low, high] if 0 < high < WIDEST_SLOPE_RATIO * low else None

@@ -12,10 +12,12 @@ grouping of keyholes, and is never reported as a probability.
 import numpy as np
 
 from ipbox.model.family import Model, Windows
+from ipbox.model.kernel import MAXIMUM, MINIMUM
 from ipbox.model.kernels import Constant
 from ipbox.model.physics import (
     ALBEDO,
     INERTIA,
+    NEARLY_ZERO,
     PEAK_THERMAL_PARAMETER,
     PERIOD,
     POWERS,
@@ -32,9 +34,9 @@ PEAK_HALF_WIDTH = 1.5  # in log Theta; a greater change adds no more through tha
 def spreads(model: Model, sign: int) -> dict[str, float]:
     """Return roughly the sd of log|A2| that each variable causes within one member.
 
-    That member is the narrowest for a `sign` of -1, and the widest for 1.
+    That member is the narrowest for a `sign` of MINIMUM, and the widest for MAXIMUM.
     """
-    end = 1 if sign > 0 else 0
+    end = 1 if sign == MAXIMUM else 0
     sds = {name: variable.sd_range()[end] for name, variable in model.variables.items()}
     return _effects_on_log_a2(model, sds, sign)
 
@@ -45,43 +47,46 @@ def travels(model: Model) -> dict[str, float]:
         name: max(np.ptp(kernel.middles()) for kernel, _ in variable.active_kernels())
         for name, variable in model.variables.items()
     }
-    return _effects_on_log_a2(model, moves, 1)
+    return _effects_on_log_a2(model, moves, MAXIMUM)
 
 
 def narrowest_spread(model: Model, windows: Windows) -> float:
     """Return roughly the finest scale in log|A2| on which any member's chance of a hit changes.
 
-    The variables are independent, so their least spreads add in quadrature. So does the blur of
-    the orbit error or the evidence. That is a length in km, and counts least at the window which
-    is farthest from the origin.
+    The variables are independent, so the squares of their least spreads add. So does the square of
+    the blur that the orbit error or the evidence causes. That blur is a length in km. In log|A2| it
+    is divided by the drift, so it is least at the end of a window that is farthest from the origin.
     """
     distances_km = np.abs(np.ravel(windows))
-    blur = model.blur_km / max(distances_km[np.isfinite(distances_km)].max(), 1e-300)
-    return float(np.hypot.reduce([blur, *spreads(model, -1).values()]))
+    blur = model.blur_km / max(distances_km[np.isfinite(distances_km)].max(), NEARLY_ZERO)
+    return float(np.hypot.reduce([blur, *spreads(model, MINIMUM).values()]))
 
 
 def smearing(model: Model, windows: Windows) -> float:
-    """Return how much a search blurs the family's constants, over the `narrowest_spread`.
+    """Return how much a search blurs the family's constants, relative to the finest real scale.
 
-    A search sees a constant whose value is free as a narrow normal (see `Constant`). That is
-    harmless if this ratio is small. It is 0 for a family without such constants.
+    A search sees a constant whose value is free as a narrow normal (see `Constant`). The result is
+    the sd that this adds to log|A2|, over the `narrowest_spread`. The blur is harmless if that
+    ratio is small. The ratio is 0 for a family without such constants.
     """
     sds = {}
     for name, variable in model.variables.items():
         constants = [kernel for kernel in variable.kernels if isinstance(kernel, Constant)]
         sds[name] = max((constant.narrowest_sd() for constant in constants), default=0)
-    blur = float(np.hypot.reduce(list(_effects_on_log_a2(model, sds, 1).values())))
-    return blur / max(narrowest_spread(model, windows), 1e-300)
+    blur = float(np.hypot.reduce(list(_effects_on_log_a2(model, sds, MAXIMUM).values())))
+    return blur / max(narrowest_spread(model, windows), NEARLY_ZERO)
 
 
 def clusters(model: Model, windows: Windows) -> list[Windows]:
     """Group neighbouring windows into clusters so short that no member tells them apart.
 
-    Every member's density is nearly even across a cluster, so its windows can share one pilot
-    sample or one search. The work then depends on the range of zeta, not on the number of
-    keyholes. Windows on different sides of the origin need opposite spins, and are kept apart.
+    A cluster of several windows is shorter than CLUSTER_SDS of the narrowest member's sd of zeta,
+    which is its sd of log|A2| times the drift, together with the blur. Every member's density is
+    then nearly even across the cluster, so its windows can share one pilot sample or one search.
+    The work then depends on the range of zeta, not on the number of keyholes. Windows on different
+    sides of the origin need opposite drifts, and are kept apart.
     """
-    relative_sd = np.hypot.reduce(list(spreads(model, -1).values()))
+    relative_sd = np.hypot.reduce(list(spreads(model, MINIMUM).values()))
     groups = [windows[:1]]
     for window in windows[1:]:
         # The ends that the last cluster would have with this window in it.
@@ -95,18 +100,19 @@ def clusters(model: Model, windows: Windows) -> list[Windows]:
 
 
 def _effects_on_log_a2(model: Model, changes: dict[str, float], sign: int) -> dict[str, float]:
-    """Return roughly how much log|A2| changes if each variable changes by so much, in its unit.
+    """Return roughly how much log|A2| changes with each variable's change, given in its own unit.
 
-    An effect is the change times the derivative of log|A2| by Eq. 2. The derivatives depend on
-    where a member's middle lies, so each factor is taken at its least (`sign` -1) or greatest (1)
-    over the family's middles.
+    An effect is the change times the derivative of log|A2| by Eq. 2. For a variable to which A2 is
+    proportional, or inversely so, that is its relative change. The derivatives depend on where a
+    member's middle lies, and `sign` asks for about the least (MINIMUM) or the greatest (MAXIMUM)
+    effect over the family's middles.
     """
-    extreme = max if sign > 0 else min
+    extreme = max if sign == MAXIMUM else min
     middles = {name: np.array(variable.middles()) for name, variable in model.variables.items()}
 
     def relative_change(name: str) -> float:
         """Return a variable's change over its value, but at most 1, since a cosine can be 0."""
-        magnitudes = np.maximum(np.abs(middles[name]), max(changes[name], 1e-300))
+        magnitudes = np.maximum(np.abs(middles[name]), max(changes[name], NEARLY_ZERO))
         return float(extreme(changes[name] / magnitudes))
 
     effects = {name: relative_change(name) for name in model.variables if name in POWERS}
@@ -119,7 +125,7 @@ def _effects_on_log_a2(model: Model, changes: dict[str, float], sign: int) -> di
     low, high = corners.min(), corners.max()
     theta = np.array([low, high, np.clip(PEAK_THERMAL_PARAMETER, low, high)])
     log_f_slopes = (1 - theta**2 / 2) / (1 + theta + theta**2 / 2)
-    log_theta_changes = {
+    log_theta_changes = {  # Theta is proportional to 10^inertia / sqrt(period)
         INERTIA: np.log(10) * changes[INERTIA],
         PERIOD: relative_change(PERIOD) / 2,
     }

@@ -9,10 +9,10 @@ Every probability is linear in the weights. So the best weights never need a sea
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -74,8 +74,8 @@ class Variable:
     def from_config(cls, entry: Entry) -> Self:
         """Return the family that one resolved entry of the config's `variables` describes.
 
-        In a resolved entry, every parameter and weight is an interval. Bins without `edges` divide
-        the support evenly.
+        In a resolved entry, every parameter and weight is an interval. A plain entry has no key for
+        weights, and gets the single weight 1. Bins without `edges` divide the support evenly.
         """
         family = entry["family"]
         low, high = entry.get("support") or UNBOUNDED
@@ -97,7 +97,9 @@ class Variable:
     def reference(self, entry: Entry) -> Self:
         """Return the reference distribution of the config entry that this family was built from.
 
-        It has the family's kernels, but its parameters may lie outside their intervals.
+        It has the family's kernels, but its parameters may lie outside their intervals. A plain
+        entry is its own only kernel, with the weight 1. Bins keep their ends, and take only their
+        frequencies from the entry.
         """
         weights = entry["reference"].get(WEIGHT_KEYS.get(self.family, ""), [1.0])
         if self.family == "bins":
@@ -110,10 +112,10 @@ class Variable:
         ]
         return self.member_at(values, weights)
 
-    def member_at(self, values: Any, weights: Any) -> Self:
+    def member_at(self, values: Iterable[Iterable[Real]], weights: Iterable[float]) -> Self:
         """Return the member with these parameters, one row for each kernel, and these weights.
 
-        A `Constant` keeps the blur that it has in the family; `sharp` removes that.
+        A `Constant` keeps the blur that it has in the family; `member` removes that.
         """
         pairs = zip(self.kernels, values, strict=True)
         kernels = tuple(kernel.member_at(tuple(map(float, row))) for kernel, row in pairs)
@@ -121,10 +123,11 @@ class Variable:
         return replace(self, kernels=kernels, weights=fixed_weights)
 
     def member(self, parameters: Mapping[str, float]) -> Self:
-        """Return the sharp member whose parameters have these values, named as in `intervals`.
+        """Return the member whose parameters have these values, named as in `intervals`.
 
         Fixed parameters may be left out. An unknown name, or a missing free parameter, raises
-        ValueError. The values are not checked against their intervals.
+        ValueError. The values are not checked against their intervals. Each kernel is made `sharp`,
+        so that a constant is exact.
         """
         intervals = self.intervals()
         needed = {name for name, (low, high) in intervals.items() if low < high}
@@ -139,11 +142,8 @@ class Variable:
                 weights[k] = value
             else:
                 values[k][parameter] = value
-        return self.member_at(values, weights).sharp()
-
-    def sharp(self) -> Self:
-        """Return the variable with each kernel made `sharp`, so that a fixed constant is exact."""
-        return replace(self, kernels=tuple(kernel.sharp() for kernel in self.kernels))
+        member = self.member_at(values, weights)
+        return replace(member, kernels=tuple(kernel.sharp() for kernel in member.kernels))
 
     # Parameters by name
 
@@ -170,7 +170,10 @@ class Variable:
         }
 
     def named_values(self) -> dict[str, float]:
-        """Return a single member's parameters by name, in the form that `member` takes."""
+        """Return a single member's parameters by name, in the form that `member` takes.
+
+        A member's intervals are points, so the low end of each is its value.
+        """
         return {name: low for name, (low, _) in self.intervals().items()}
 
     # The weights
@@ -178,9 +181,10 @@ class Variable:
     def best_weights(self, gains: Array) -> Array:
         """Return the allowed weights that maximise `weights @ gains`, along the last axis.
 
-        Each weight starts at its lower bound. What remains of the total of 1 goes to the kernel
-        with the greatest gain until that is full, then to the next, and so on. This is exact,
-        because any other choice could gain by moving weight to a better kernel.
+        That axis of `gains` has a value for each kernel, such as its chance of a hit. Each weight
+        starts at its lower bound. What remains of the total of 1 goes to the kernel with the
+        greatest gain until that is full, then to the next, and so on. This is exact, because any
+        other choice could gain by moving weight to a better kernel.
         """
         low, high = np.array(self.weights).T
         best_first = np.argsort(-gains, axis=-1, kind="stable")
@@ -229,7 +233,7 @@ class Variable:
             remaining = 1 - weights.sum()
             # If the lower bounds sum to 1, they are the only corner, and one pass records it.
             raisable = np.flatnonzero(weights < high).tolist() if remaining > 1e-12 else [0]
-            for k in raisable:
+            for k in raisable:  # any weight may take what remains, whatever its index
                 raised = weights.copy()
                 raised[k] = min(high[k], weights[k] + max(remaining, 0))
                 if raised.sum() > 1 - 1e-12 or (raised == high).all():
@@ -257,7 +261,7 @@ class Variable:
         return has_free_weights or any(kernel.is_free for kernel, _ in self.active_kernels())
 
     def span(self, sds: float = GAUSSIAN_REACH) -> Interval:
-        """Return the range within so many standard deviations of any kernel of any member."""
+        """Return the range within `sds` standard deviations of any kernel of any member."""
         return _enclosing([kernel.span(sds) for kernel, _ in self.active_kernels()])
 
     def middles(self) -> Interval:
@@ -269,11 +273,18 @@ class Variable:
         return _enclosing([kernel.sd_range() for kernel, _ in self.active_kernels()])
 
     def narrowest_sd(self) -> float:
-        """Return the least standard deviation that a grid must resolve, a constant's blur too."""
+        """Return the least standard deviation that a grid must resolve.
+
+        Unlike `sd_range`, this counts the narrow normal that stands for a free constant in a
+        search.
+        """
         return min(kernel.narrowest_sd() for kernel, _ in self.active_kernels())
 
     def hull(self, sds: Real) -> tuple[Array, Array]:
-        """Return the ends of a range outside which no member has more mass than `tail(sds)`."""
+        """Return the ends of a range outside which no member has more mass than `tail(sds)`.
+
+        It encloses each kernel's hull, which reaches `sds` standard deviations beyond its centres.
+        """
         lows, highs = zip(*(kernel.hull(sds) for kernel, _ in self.active_kernels()), strict=True)
         return np.min(lows, axis=0), np.max(highs, axis=0)
 
@@ -310,27 +321,34 @@ class Variable:
         return np.unique(np.concatenate(edges))
 
     def pdf_envelope(self, x: Array, sign: int) -> Array:
-        """Return the greatest (`sign` 1) or least (-1) density that any member has at each x.
+        """Return the greatest (`sign` MAXIMUM) or least (MINIMUM) density of any member at each x.
 
-        The kernels share no parameter. So each takes its own extreme, and the weights then theirs.
+        The kernels share no parameter. So each takes its own extreme, and the weights are then
+        chosen to maximise `sign` times the sum. The absolute value removes that sign again.
         """
         densities = np.stack([kernel.pdf_envelope(x, sign) for kernel in self.kernels], axis=-1)
         return np.abs(self.greatest_mean(sign * densities))
 
     @property
     def bin_edges(self) -> Array:
-        """The edges of the bins, from the first to the last. Only for the form "bins"."""
+        """The edges of the bins, from the first to the last. Only for the form "bins".
+
+        A bin's two `bounds` are its lower and its upper edge, each as an interval that is a point.
+        """
         upper_edges = [kernel.bounds[1][0] for kernel in self.kernels]
         return np.array([self.kernels[0].bounds[0][0], *upper_edges])
 
     def bin_of(self, x: Array) -> Array:
-        """Return the index of the bin that holds each x, or of the nearest bin if none does."""
+        """Return the index of the bin that contains each x, or of the nearest bin if none does."""
         return np.searchsorted(self.bin_edges[1:-1], x, side="right")
 
     # One member
 
     def masses(self, edges: Array) -> Array:
-        """Return a single member's probability of each cell between consecutive edges."""
+        """Return a single member's probability of each cell between consecutive edges.
+
+        Each kernel of a member has one set of parameters, which is the only row of its `grid(1)`.
+        """
         by_kernel = [
             weight * kernel.masses(edges, *kernel.grid(1)[0])
             for kernel, weight in self.active_kernels()
@@ -340,8 +358,9 @@ class Variable:
     def log_pdf(self, x: Array) -> Array:
         """Return a single member's log density at x.
 
-        An exact value is not sampled, so it has no part in a sample's weight, and gives 0. Bins
-        are looked up, which is quicker than a sum and counts an edge between two of them once.
+        An exact value is not sampled, so it has no part in a sample's weight, and gives 0. Bins are
+        looked up, which is quicker than a sum and counts an edge between two of them once. Each
+        other kernel has one set of parameters, which is the only row of its `grid(1)`.
         """
         if self.is_point:
             return np.zeros(np.shape(x))
@@ -358,5 +377,5 @@ class Variable:
 
 
 def _enclosing(intervals: list[Interval]) -> Interval:
-    """Return the shortest interval that holds all of these."""
+    """Return the shortest interval that contains all of these."""
     return min(low for low, _ in intervals), max(high for _, high in intervals)

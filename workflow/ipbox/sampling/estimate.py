@@ -45,9 +45,13 @@ class _ReplicateSums(NamedTuple):
 def estimate(member: Model, replicates: Iterable[Mapping[str, Array]]) -> SampleEstimate:
     """Return a member's impact probability from all the replicates of a sample.
 
-    The sample must have been drawn for this member, or for a family that holds it. Under evidence,
-    the result is the impactors' sum over that of the normalising rows (Eq. 11). Those two are
-    independent, so their relative errors add in quadrature.
+    A replicate is one part of the sample, as columns by name. The probability is the sum over all
+    rows of their weight times the member's density (Eq. 5). So the sample must have been drawn for
+    this member, or for a family that contains it.
+
+    Under evidence, the result is E[L h] / E[L] (Eq. 11): the impactors' sum, over that of the
+    normalising rows, which need not hit. The two sums are independent, so the squares of their
+    relative errors add.
     """
     hit_sums, likelihood_sums = [], []
     for rows in replicates:
@@ -66,9 +70,11 @@ def estimate(member: Model, replicates: Iterable[Mapping[str, Array]]) -> Sample
 
 
 def rows_with_role(rows: Mapping[str, Array], normalising: bool) -> Mapping[str, Array]:
-    """Return the rows for the denominator of Eq. 11 if `normalising`, and else the impactors.
+    """Return a replicate's `normalising` rows, or else its impactors.
 
-    A sample without evidence has only impactors, and is returned whole.
+    Under evidence, a probability is E[L h] / E[L] (Eq. 11). The impactors give the numerator, and
+    the normalising rows the denominator. A sample without evidence has only impactors, and is
+    returned whole whichever role is asked for.
     """
     if NORMALISING not in rows:
         return rows
@@ -77,9 +83,10 @@ def rows_with_role(rows: Mapping[str, Array], normalising: bool) -> Mapping[str,
 
 
 def log_weights(model: Model, rows: Mapping[str, Array]) -> Array:
-    """Return the part of each row's log term that all members share.
+    """Return the log of each row's factor in the sum of Eq. 5 that all members share.
 
-    That is its stored weight, times the likelihood of its A2 if there is evidence.
+    That factor is the row's stored weight, times the likelihood of its A2 if there is evidence.
+    Only the member's density is left to multiply it.
     """
     return rows["log_weight"] + model.log_likelihood(rows["a2"])
 
@@ -93,7 +100,9 @@ def log_terms(member: Model, rows: Mapping[str, Array]) -> Array:
 def _sum_replicate(member: Model, rows: Mapping[str, Array], normalising: bool) -> _ReplicateSums:
     """Sum a member's terms over one replicate's impactors, or over its `normalising` rows.
 
-    In a hazard, each impactor also counts by its energy (Eq. 12). The denominator never does.
+    A row's term is its weight times the member's density. In a hazard, each impactor also counts by
+    its energy (Eq. 12). The normalising rows, which give the likelihood of the evidence, never do.
+    The sums are relative to the largest term, so that they do not underflow.
     """
     rows = rows_with_role(rows, normalising)
     logs = log_terms(member, rows)
@@ -111,7 +120,8 @@ def _combine_replicates(replicates: list[_ReplicateSums]) -> SampleEstimate:
 
     Each row's weight already divides by the size of the whole sample, so the replicates add. The
     error of a sum of n independent parts is sqrt(n) times their scatter. The replicates of a search
-    sample share one lattice rule, whose errors partly cancel, so there it comes out too high.
+    sample share one lattice rule, whose errors partly cancel, so there the error tends to be
+    overstated.
     """
     log_largest, sums, squares = np.reshape(replicates, (-1, 3)).T
     if not sums.any():

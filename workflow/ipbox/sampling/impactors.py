@@ -22,6 +22,7 @@ from ipbox.model.physics import (
     ALBEDO,
     COS_OBLIQUITY,
     INERTIA,
+    NEARLY_ZERO,
     PERIOD,
     POWERS,
     SLOPE_PARAMETER,
@@ -65,9 +66,10 @@ PIVOT_PREFERENCE = 1.4
 def solvable_pivots(model: Model, pivots: Iterable[str] = PIVOTS) -> list[str]:
     """Return those of the `pivots` that can serve as one for this model, in the same order.
 
-    A pivot must have some spread, and the drift must be solvable for it. Under the paper's formula
-    it is, for every variable. With the seasonal term it is not for the thermal variables, and under
-    a user's response not for any surface variable.
+    A pivot must have some spread, and the drift must be solvable for it. The paper's formula can be
+    solved for every variable. A `LinearTheory` cannot be solved for the thermal variables, and a
+    user's response not for any surface variable. The orbit error is a candidate too, if there is
+    one.
     """
     names = {name for name, variable in model.variables.items() if not variable.is_point}
     if model.response:
@@ -106,7 +108,8 @@ def pivot_range(
     values
         A column for each of the other variables, and for the orbit error if there is one.
     window
-        The low and the high end in km along the first axis. The second axis is for the rows.
+        The low and the high end along the first axis, in km from the origin. The second axis is
+        for the rows.
     branch
         For a pivot with two branches: 0 in each row for the lower values, and 1 for the higher.
 
@@ -121,7 +124,8 @@ def pivot_range(
         responses = drifts_km / (model.km_per_a2 * a2_per_response(values))
         ends = model.response.solve_cosine(values, responses, np.asarray(branch == 1))
     elif pivot in POWERS:
-        # The drift is proportional to the pivot, or to its inverse.
+        # The drift is proportional to the pivot, or to its inverse. Another variable can make it 0
+        # whatever the pivot is, and 0 / 0 is then taken as 0.
         with np.errstate(divide="ignore", invalid="ignore"):
             ends = np.nan_to_num(drifts_km / model.drift_km({**values, pivot: 1.0}), nan=0.0)
             if POWERS[pivot] < 0:  # no size or density gives the other sign; infinity is nearest
@@ -173,7 +177,8 @@ def _bisect(
     # Most rows cannot reach the drift at all, so only the others are bisected.
     bracketed = np.nonzero((low_km < drifts_km) != (high_km < drifts_km))
     low, high, is_rising, drifts_km = (x[bracketed] for x in (low, high, is_rising, drifts_km))
-    values = {name: column[bracketed[1]] for name, column in values.items()}
+    _, bracketed_rows = bracketed
+    values = {name: column[bracketed_rows] for name, column in values.items()}
     for _ in range(BISECTIONS if len(low) else 0):
         middle = (low + high) / 2
         is_below_root = (model.drift_km({**values, pivot: middle}) < drifts_km) == is_rising
@@ -194,8 +199,9 @@ def choose_by_share(shares: Array, quantiles: Array) -> Array:
 class WindowSampler:
     """A map from points of the unit cube to asteroids that pass through one of the `windows`.
 
-    `proposals` has one for each variable that has a spread, the `pivot` too, and one for the orbit
-    error if there is any.
+    Every variable but the `pivot` is drawn freely, and the pivot only from the range that then
+    hits. `proposals` has the distribution to draw from for each variable that has a spread, the
+    pivot too, and for the orbit error if there is any.
     """
 
     model: Model
@@ -206,10 +212,10 @@ class WindowSampler:
     def draw(self, points: Array) -> tuple[Rows, Rows, Array]:
         """Return the impactors that these points give. A point that cannot hit gives no row.
 
-        A point has a coordinate for each proposal, and a last one that chooses a branch and a
-        window. So the density with which a row is drawn is the product of the proposals' densities
-        and of the chance of that choice, over the probability of the range that the pivot was
-        confined to.
+        A point has a coordinate for each proposal, and a last one that chooses a window and a
+        branch (a range of the pivot on which the drift is monotonic). So the density with which a
+        row is drawn is the product of the proposals' densities and of the chance of that choice,
+        over the probability of the range that the pivot was confined to.
 
         Returns
         -------
@@ -222,7 +228,7 @@ class WindowSampler:
         """
         quantiles = dict(zip(self.proposals, points.T[:-1], strict=True))
         values = {
-            name: np.full(len(points), variable.span()[0])
+            name: np.full(len(points), variable.span()[0])  # an exact value is its whole span
             for name, variable in self.model.variables.items()
             if variable.is_point
         }
@@ -235,7 +241,7 @@ class WindowSampler:
         branch, window_quantiles = np.divmod(points[:, -1] * branches, 1)
         # Within a cluster, a window's probability is about proportional to its width.
         ends_km = np.array(self.windows).T
-        widths_km = ends_km[1] - ends_km[0] + 1e-300
+        widths_km = ends_km[1] - ends_km[0] + NEARLY_ZERO  # rounding can leave every width 0
         shares = (1 - EVEN_WINDOW_SHARE) * widths_km / widths_km.sum()
         shares += EVEN_WINDOW_SHARE / len(widths_km)
         chosen = choose_by_share(shares, window_quantiles)
@@ -262,12 +268,12 @@ class WindowSampler:
 
 @dataclass(frozen=True)
 class Pilot:
-    """A fitted sampler, with what its last pilot sample showed. The defaults stand for no hits.
+    """A fitted sampler, with the results of its last trial sample that had any hits.
 
     Attributes
     ----------
     efficiency
-        The effective sample size over the number of points, from 0 to 1.
+        The effective sample size over the number of points, from 0 to 1. It is 0 without hits.
     log_probability
         The log of the probability of a hit, under the densities that the sampler was fitted to.
     """
@@ -293,7 +299,8 @@ def fit_sampler(
 ) -> Pilot:
     """Choose a pivot and proposals that sample the impactors through these windows efficiently.
 
-    Each pivot in turn gets proposals adapted to it, until one is good enough. The pilot samples are
+    The pivot is the variable that is solved for. Each candidate in turn gets proposals adapted to
+    it, until one is so efficient that trying the next would not pay. The pilot samples are
     discarded, so whatever is chosen, the estimate from the final sample is unbiased.
 
     Parameters
@@ -343,6 +350,7 @@ def _without_wrong_spin(model: Model, windows: Windows, densities: Proposals) ->
     if not is_one_sided or COS_OBLIQUITY not in densities or model.sigma_km > 0 or model.response:
         return densities
     halves = densities[COS_OBLIQUITY].split_at(0)
+    # If only one half has mass, `halves` has just that one, and it is kept whatever its sign.
     needs_prograde = low_km * model.km_per_a2 > 0
     return densities | {COS_OBLIQUITY: halves[-1] if needs_prograde else halves[0]}
 
@@ -350,11 +358,15 @@ def _without_wrong_spin(model: Model, windows: Windows, densities: Proposals) ->
 def _adapt_proposals(
     sampler: WindowSampler, densities: Proposals, rng: np.random.Generator
 ) -> Pilot:
-    """Adapt a sampler's proposals to the impactors, by the cross-entropy method. Its pivot stays.
+    """Adapt a sampler's proposals to the impactors, by the cross-entropy method.
 
-    Each round draws a pilot sample, weighs it by the `densities`, and moves each proposal towards
-    the weighted rows. While hits are scarce, the proposals also move towards their ends. It stops
-    when the efficiency is good, or is usable and has stalled, or when there seem to be no hits.
+    The pivot stays the same. Each round draws a pilot sample, weighs it by the `densities`, and
+    moves each proposal towards the weighted rows. With fewer than FEW_HITS hits, the proposals also
+    move towards the ends of their ranges, where the extreme drifts are.
+
+    The *efficiency* is the effective sample size over the number of points. The rounds stop early
+    once it exceeds GOOD_EFFICIENCY, or exceeds USABLE_EFFICIENCY and hardly rises. They also stop
+    at a pilot without hits, from HOPELESS_ROUND on.
     """
     pilot = Pilot(sampler)
     for round_number in range(PILOT_ROUNDS):

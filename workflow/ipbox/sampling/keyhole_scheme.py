@@ -44,7 +44,7 @@ Guide = Callable[[Windows], dict[str, tuple[Array, Array]]]
 
 LARGEST_REPLICATE = 2**16  # points, which limits the memory that a job needs
 WEIGHT_BITS = 16  # binary places to which `log_weight` is rounded, so that it compresses well
-MINOR_CLUSTER = 1e-4  # of the likeliest cluster's probability; a lesser one tries only one pivot
+NEGLIGIBLE_CLUSTER = 1e-4  # of the likeliest cluster's probability; below it, one pivot is tried
 EVEN_CLUSTER_SHARE = 0.1  # of the points, at least, is shared equally whatever the pilots suggest
 GUIDED_SHARE = 0.7  # of a proposal follows a guide
 
@@ -65,7 +65,8 @@ def sampler_for(
 ) -> "KeyholeSampler":
     """Return a fitted sampler of the impactors through these windows, which allows for evidence.
 
-    The parameters are those of `KeyholeSampler`. Under evidence, pass its replicates through
+    `defensive` is the share of each proposal that is not adapted. It, `guide` and `thorough` change
+    only the variance; see `KeyholeSampler`. Under evidence, pass its replicates through
     `with_normalising_rows`.
     """
     sampler_class = ConditionedSampler if model.evidence else KeyholeSampler
@@ -78,7 +79,10 @@ def split_evenly(points: int, parts: int) -> list[int]:
 
 
 def replicate_count(points: int, fewest: int) -> int:
-    """Return how many replicates to draw the points in: `fewest`, or more if they are too large."""
+    """Return how many replicates to draw the points in: at least `fewest`.
+
+    There are more if that is needed to keep each within LARGEST_REPLICATE points.
+    """
     return max(fewest, ceil(points / LARGEST_REPLICATE))
 
 
@@ -91,7 +95,10 @@ def shard_rows(model: Model, values: Rows, log_weight: Array) -> Rows:
 
 
 def _orbit_error_variable(model: Model) -> Variable:
-    """Return the Gaussian term of Eq. 3, in km, as a variable whose distribution is known."""
+    """Return the orbit error in km as a variable: a normal of mean 0 and sd `sigma_km`.
+
+    A normal needs a support, so it gets one beyond which a double cannot hold its mass.
+    """
     reach_km = GAUSSIAN_REACH * model.sigma_km
     normal = Normal(((0, 0), (model.sigma_km, model.sigma_km)), (-reach_km, reach_km))
     return Variable.from_kernel(normal)
@@ -153,20 +160,22 @@ class KeyholeSampler:
     def _fit_clusters(
         self, rng: np.random.Generator, guide: Guide | None, thorough: bool
     ) -> list[Pilot]:
-        """Return a fitted sampler for each cluster, with most effort spent on those that matter.
+        """Return a fitted sampler for each cluster, with most effort spent on the likely ones.
 
-        Of several clusters, each first tries one pivot, which shows roughly its probability. One
-        that came out inefficient then tries the other pivots, unless it is negligible. A `guide` is
-        given when pilots have missed impactors before, so with one, none counts as negligible.
+        A single cluster is fitted at once. Of several, each first tries one pivot, which shows
+        roughly its probability. If `thorough`, one that came out inefficient then tries the other
+        pivots, unless its probability is below NEGLIGIBLE_CLUSTER of the greatest. A `guide` is
+        given when pilots have missed impactors before, so with a guide no cluster counts as
+        negligible. The proposals are then also moved towards the guide's histograms.
         """
         is_single = len(self._clusters) == 1
         pilots = [
             self._fit_cluster(cluster, rng, thorough and is_single) for cluster in self._clusters
         ]
-        log_negligible = max(pilot.log_probability for pilot in pilots) + np.log(MINOR_CLUSTER)
+        log_negligible = max(pilot.log_probability for pilot in pilots) + np.log(NEGLIGIBLE_CLUSTER)
         for i, cluster in enumerate(self._clusters):
-            matters = guide is not None or pilots[i].log_probability >= log_negligible
-            if thorough and not is_single and matters and pilots[i].efficiency <= GOOD_EFFICIENCY:
+            may_retry = guide is not None or pilots[i].log_probability >= log_negligible
+            if thorough and not is_single and may_retry and pilots[i].efficiency <= GOOD_EFFICIENCY:
                 pilots[i] = self._fit_cluster(cluster, rng, thorough=True)
             if guide:
                 histograms = guide(cluster)
@@ -181,8 +190,9 @@ class KeyholeSampler:
     def _cluster_shares(self) -> Array:
         """Return each cluster's share of the points.
 
-        Most follow the probabilities that the pilots found. Some are shared equally, because a
-        pilot can be wrong, and a member can favour a cluster that the family as a whole does not.
+        Most points follow the probabilities that the pilots estimated. The others, or all if no
+        pilot had a hit, are shared equally, because a pilot can be wrong, and a member can favour a
+        cluster that the family as a whole does not.
         """
         logs = np.array([pilot.log_probability for pilot in self._pilots])
         weights = np.exp(logs - logs.max()) if logs.max() > -np.inf else np.ones(len(logs))
@@ -192,8 +202,9 @@ class KeyholeSampler:
     def _weigh_orbit_error(self, cluster_index: int, rows: Rows, rng: np.random.Generator) -> Rows:
         """Return one cluster's rows with the density of their orbit error in their weight.
 
-        All members share that density, so Eq. 5 leaves it out of the member's own. The other two
-        arguments are for `ConditionedSampler`.
+        An estimate multiplies each weight by a member's density of the physical variables only (Eq.
+        5). The orbit error's density is the same for all members, so it is applied here. The other
+        two arguments are for `ConditionedSampler`.
         """
         if ORBIT_ERROR in rows:
             rows["log_weight"] += _orbit_error_variable(self.model).log_pdf(rows[ORBIT_ERROR])
@@ -204,7 +215,8 @@ class KeyholeSampler:
 
         `cube` has a row for each point, whose last coordinate chooses its cluster. A row's weight
         is divided by the chance of that choice, and by `total`, the number of points in the whole
-        sample. So the sums of all the sample's replicates add up to the estimate.
+        sample. So the sums of all the sample's replicates add up to the estimate. The log weights
+        are rounded, so that a shard compresses well.
         """
         chosen = choose_by_share(self._shares, cube[:, -1])
         parts = []
@@ -231,9 +243,10 @@ class KeyholeSampler:
     def lattice_rule(self, total: int, rng: np.random.Generator) -> LatticeRule:
         """Return a rule of `total` points for `impactors`, which suits the narrowest members.
 
-        It is built for the proposals of the likeliest cluster. Members put bumps only into the
-        coordinates of the variables that are drawn freely. The pivot hardly varies within its
-        range, so it and the other coordinates get the spectrum of a constant.
+        It is built for the proposals of the likeliest cluster. A narrow member makes the integrand
+        a bump along the coordinate of each variable that is drawn freely, and the rule is told that
+        bump's power spectrum. The pivot hardly varies within its range, so it and the other
+        coordinates get the spectrum of a constant.
         """
         likeliest = self._pilots[np.argmax(self._shares)].sampler
         spectra = [np.ones(1)] * self._dimension
@@ -252,36 +265,41 @@ def _concatenate(parts: list[Rows]) -> Rows:
 
 
 class ConditionedSampler(KeyholeSampler):
-    """A sampler for E[L h] of Eq. 11, whose rows have drifts that follow f = L h.
+    """A sampler for a probability under evidence, which aims at the drifts that count most.
 
-    It gets them by giving the plain sampler a *stand-in* problem. That has a narrow slit as its
-    window, and an artificial error whose distribution is f, mirrored about the slit. An asteroid
-    hits if its drift plus that error lies in the slit. So to draw the error and solve for the pivot
-    is to draw a drift from f.
+    The numerator of Eq. 11 is the mean of f = L h, the likelihood times the chance of a hit. That
+    is a function of the drift alone, and the rows' drifts should follow it. The sampler achieves
+    this by giving the plain sampler a *stand-in* problem. That has a narrow slit as its window, and
+    an artificial error whose distribution is f, mirrored about the slit. An asteroid hits if its
+    drift plus that error lies in the slit. So to draw the error and solve for the pivot is to draw
+    a drift from f.
 
     A row's `log_weight` holds the chance of a hit h, but not the likelihood L. That is applied when
     the rows are summed.
     """
 
     def _group_windows(self, windows: Windows) -> list[Windows]:
-        """Return each window as a cluster of its own, since each has its own f."""
+        """Return each window as a cluster of its own, since each needs its own table of drifts."""
         return [(window,) for window in windows]
 
     def _fit_cluster(self, cluster: Windows, rng: np.random.Generator, thorough: bool) -> Pilot:
-        """Return a sampler fitted to one window's stand-in problem, whose drifts follow f.
+        """Return a sampler for one window, whose drifts follow f = likelihood * chance of a hit.
 
-        The slit lies at the median of f. The artificial error takes the orbit error's name and
-        place. The pilot's probability is rescaled to be E[f], so that the windows can be compared.
+        It is fitted to a stand-in problem. The window there is a narrow slit at the median of f. In
+        the orbit error's name and place is an artificial error, distributed as that median minus a
+        drift from f. So an asteroid passes the slit with a chance that is proportional to f at its
+        drift: the slit's width times f over the integral of f. The pilot's probability is rescaled
+        by that factor to be the mean of f, so that the windows can be compared.
         """
         assert self.model.evidence
         (window,) = cluster
-        edges_km, log_f = _tabulate_f(self.model, self.model.evidence, window)
+        edges_km, log_f = _tabulate_integrand(self.model, self.model.evidence, window)
         log_peak = log_f.max()
         # If f is 0 everywhere, no row will count, and any shape will do.
         masses = np.diff(edges_km) * (np.exp(log_f - log_peak) if log_peak > -np.inf else 1)
         cdf = np.r_[0, masses.cumsum()] / masses.sum()
         low_km, median_km, high_km = np.interp([0.16, 0.5, 0.84], cdf, edges_km)
-        width_km = high_km - low_km
+        width_km = high_km - low_km  # two standard deviations, if f is Gaussian
         # The slit must stay wide enough for a double to tell its ends apart.
         half_slit_km = max(STAND_IN_SLIT * width_km, 1e-11 * abs(median_km))
         slit = ((median_km - half_slit_km, median_km + half_slit_km),)
@@ -301,6 +319,7 @@ class ConditionedSampler(KeyholeSampler):
     def _weigh_orbit_error(self, cluster_index: int, rows: Rows, rng: np.random.Generator) -> Rows:
         """Turn one window's rows of the stand-in problem into rows of the true one.
 
+        In the stand-in problem, the window is a narrow slit and the orbit error is artificial.
         Whatever its drift, an asteroid passes the slit for a range of artificial errors as long as
         the slit is wide. So dividing the weight by that width integrates the artificial error out.
         The weight then gains the true chance of a hit, and rows that have none are dropped. A true
@@ -330,11 +349,12 @@ def with_normalising_rows(
     defensive: float,
     guide: Guide | None = None,
 ) -> Iterator[Rows]:
-    """Yield each replicate of `impactors`, with rows for the denominator of Eq. 11 appended.
+    """Yield each replicate of `impactors`, with rows for the evidence's likelihood appended.
 
-    The denominator E[L] is the numerator for a window that covers everything, so its rows come from
-    a sampler for that window. The column NORMALISING tells the two kinds apart. Without evidence,
-    the replicates pass unchanged.
+    Under evidence, a probability is E[L h] / E[L] (Eq. 11), for the likelihood L and the chance of
+    a hit h. The denominator is the numerator for a window that covers everything, so its rows come
+    from a sampler for that window. The column NORMALISING tells the two kinds apart. Without
+    evidence, the replicates pass unchanged.
 
     `sizes` are the `points`, `total` and `fewest` of `KeyholeSampler.replicates` for the new rows.
     `defensive` and `guide` are as for `KeyholeSampler`.
@@ -353,12 +373,13 @@ def with_normalising_rows(
         yield _concatenate(parts)
 
 
-def _tabulate_f(model: Model, evidence: Evidence, window: Interval) -> tuple[Array, Array]:
-    """Return cell edges in the drift, in km, and log f = log(L h) in the middle of each cell.
+def _tabulate_integrand(model: Model, evidence: Evidence, window: Interval) -> tuple[Array, Array]:
+    """Return cell edges in the drift, in km, and the log of f in the middle of each cell.
 
-    The table covers the drifts that the model can reach, less the cells at either end where f is
-    under about 1e-297 of its peak. It only shapes a proposal, so it need not be exact. But f can
-    be very narrow, so the edges crowd around each place where its mass may lie.
+    Here f = L h, the likelihood of the evidence times the chance of hitting the window. The table
+    covers the drifts that the model can reach, less the cells at either end where f is under about
+    1e-297 of its peak. It only shapes a proposal, so it need not be exact. But f can be very
+    narrow, so the edges crowd around each place where its mass may lie.
     """
     measured_km = evidence.a2 * model.km_per_a2
     sd_km = evidence.sigma * abs(model.km_per_a2)
@@ -392,9 +413,10 @@ def _mirrored_density(
 ) -> tuple[Proposal, float]:
     """Return the distribution of `centre_km` minus a drift, from a histogram of that drift.
 
-    It is extended by `margin_km` at both ends, at the density of the end cells. With half the slit
-    as the margin, every drift in the histogram can reach the whole slit, as the weights assume.
-    The second result is the sum of the extended masses, before they were normalised.
+    It is extended by `margin_km` at both ends, at the density of the end cells. The result serves
+    as an error that takes a drift into a slit around `centre_km`. With half that slit as the
+    margin, every drift in the histogram can reach the whole slit, as the rows' weights assume. The
+    second result is the sum of the extended masses, before they were normalised.
     """
     errors_km = centre_km - edges_km[::-1]
     errors_km = np.r_[errors_km[0] - margin_km, errors_km, errors_km[-1] + margin_km]
@@ -410,7 +432,8 @@ def _mirrored_density(
 def _log_hit_chance(drift_km: Array, window: Interval, sigma_km: float) -> Array:
     """Return log h: the log of the chance that the orbit error takes each drift into a window.
 
-    This is Eq. 7 for one window. Without an orbit error, h is 1 inside the window and 0 outside.
+    It is the difference of the normal cdf at the window's two ends (Eq. 7), taken in logarithms so
+    that it does not underflow. Without an orbit error, h is 1 inside the window and 0 outside.
     """
     if sigma_km == 0:
         return np.where((window[0] <= drift_km) & (drift_km <= window[1]), 0, -np.inf)

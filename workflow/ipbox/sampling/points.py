@@ -24,7 +24,7 @@ from typing import Self
 
 import numpy as np
 
-from ipbox.model.physics import Array
+from ipbox.model.physics import NEARLY_ZERO, Array
 from ipbox.model.variables import Variable
 from ipbox.sampling.proposal import Proposal
 
@@ -118,8 +118,8 @@ class LatticeRule:
 
     The variance of a sum over these points is the integrand's power at those frequencies k for
     which k . z is a multiple of n. In the quantiles of its proposal, a narrow member is a smooth
-    bump, whose power dies off quickly with k. So few frequencies matter, and a z that avoids them
-    sums all such members well, wherever their bumps lie.
+    bump, whose power dies off quickly with k. So only a few frequencies add to the variance, and a
+    z that avoids them sums all such members well, wherever their bumps lie.
 
     Attributes
     ----------
@@ -141,6 +141,7 @@ class LatticeRule:
 
         The points are shared among as few repetitions as LARGEST_RULE allows, and the size is then
         rounded down to a prime. That may leave a few points over, which start another repetition.
+        The size is at least 5, the least prime that offers a choice of generator.
         """
         most_points = max(total // ceil(total / LARGEST_RULE), 5)
         size = next(n for n in range(most_points, 0, -1) if _is_prime(n))
@@ -148,7 +149,11 @@ class LatticeRule:
         return cls(size, best_generator(size, spectra), shifts)
 
     def points(self, numbers: range) -> Array:
-        """Return the points that have these numbers in the whole sample, one in each row."""
+        """Return the points that have these numbers in the whole sample, one in each row.
+
+        The sample repeats the rule's `size` points, each time with another shift. Within a
+        repetition, point i is the fractional part of i `generator` / `size` plus that shift.
+        """
         repetition, index = np.divmod(
             np.arange(numbers.start, numbers.stop, numbers.step), self.size
         )
@@ -159,9 +164,10 @@ class LatticeRule:
 def power_spectrum(variable: Variable, proposal: Proposal) -> Array:
     """Return the power, by frequency, that a variable's narrowest members put into the integrand.
 
-    A member's factor in the integrand is its density over the proposal's, as a function of the
-    proposal's quantile. The power is averaged over members of the least spread at several
-    locations, and scaled to be 1 at the frequency 0.
+    The integrand is a row's term in the sum for a probability, and a `LatticeRule` is chosen to
+    avoid its strong frequencies. A member's factor in the integrand is its density over the
+    proposal's, as a function of the proposal's quantile. The power is averaged over members of the
+    least spread at several locations, and scaled to be 1 at the frequency 0.
     """
     masses = np.vstack(
         [
@@ -174,16 +180,17 @@ def power_spectrum(variable: Variable, proposal: Proposal) -> Array:
     power = (np.abs(np.fft.rfft(bumps)) ** 2).sum(axis=0)
     # A bin's spectrum has gaps, which the keyhole's own factor would fill. So the rule must not
     # count on them, and each frequency gets at least the power of any higher one.
-    return np.maximum.accumulate(power[::-1])[::-1] / max(power[0], 1e-300)
+    return np.maximum.accumulate(power[::-1])[::-1] / max(power[0], NEARLY_ZERO)
 
 
 def best_generator(prime: int, spectra: Sequence[Array]) -> Array:
-    """Return the vector z of a lattice rule of `prime` points, chosen for a small variance.
+    """Return the generator z of a lattice rule of `prime` points, chosen for a small variance.
 
-    Take the integrand as a product of one function for each coordinate, with these power spectra.
-    The variance is then the mean, over the unshifted points, of the product of those functions'
-    autocorrelations, less 1. It is minimised for one component of z after another, from the
-    coordinate with the most power down (Sloan and Reztsov 2002, Math. Comp. 71, 263).
+    Point i of the rule is the fractional part of i z / `prime`, plus a shift. Take the integrand as
+    a product of one function for each coordinate, with these power spectra. The variance is then
+    the mean, over the unshifted points, of the product of those functions' autocorrelations, less
+    1. It is minimised for one component of z after another, from the coordinate with the most power
+    down (Sloan and Reztsov 2002, Math. Comp. 71, 263).
 
     Write both the point's number i and the component as powers of one root, modulo the prime. Their
     product is then a sum of exponents. So the variances of all candidates form a circular
@@ -210,9 +217,10 @@ def best_generator(prime: int, spectra: Sequence[Array]) -> Array:
 def _autocorrelation(spectrum: Array, residues: Array, prime: int) -> Array:
     """Return one coordinate's autocorrelation at each lag `residues / prime`.
 
-    It is the inverse Fourier transform of the power spectrum, with the keyhole's power added. That
-    is tabulated and interpolated. The nearest entry would not do, because the variance that it
-    serves to compute is a millionth of the largest products.
+    It is the inverse Fourier transform of the power spectrum, with KEYHOLE_POWER / frequency^2
+    added for the unknown factor that the keyhole puts into the integrand. That transform is
+    tabulated and interpolated. The nearest entry would not do, because the variance that it serves
+    to compute is a millionth of the largest products.
     """
     power = np.r_[1, KEYHOLE_POWER / np.arange(1, AUTOCORRELATION_STEPS // 2 + 1) ** 2]
     power[1 : len(spectrum)] += spectrum[1:]
@@ -225,9 +233,9 @@ def _autocorrelation(spectrum: Array, residues: Array, prime: int) -> Array:
 def _root_powers(prime: int) -> Array:
     """Return 1, r, r^2, ... modulo a prime, for the first r whose powers give every residue once.
 
-    A residue and its negative count as the same, so there are (prime - 1) / 2 of them. The powers
-    are all different if none after the first is 1 or -1. A primitive root is such an r, so the
-    search ends.
+    A residue and its negative count as the same, so there are (prime - 1) / 2 of them. The result
+    has that length. The powers are all different if none after the first is 1 or -1. A primitive
+    root is such an r, so the search ends.
     """
     for root in count(2):
         powers = np.ones(1, dtype=np.int64)

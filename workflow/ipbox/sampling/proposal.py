@@ -12,7 +12,7 @@ from typing import Self
 import numpy as np
 from scipy.special import betainc
 
-from ipbox.model.physics import Array
+from ipbox.model.physics import NEARLY_ZERO, Array
 from ipbox.model.variables import Variable
 
 UNIFORM_SHARE = 0.002  # of a starting proposal is spread evenly, so that no value is left out
@@ -32,10 +32,11 @@ EXPONENT_MASK = 0x7FF << 52  # these bits of a positive double give the power of
 def round_within(x: Array, starts: Array, widths: Array) -> Array:
     """Round values to short binary numbers, which compress well, without leaving their ranges.
 
-    Each x lies in the range from its `starts` over its `widths`. It moves to the middle of a step
-    that is a power of 2, and at most 2^-KEPT_BITS of that width. A value that would land outside
-    its range, or at its very edge, stays exact. So each keeps its proposal density, and an
-    impactor still hits.
+    Each x lies in a range, given by its item of `starts` and of `widths`. It moves to the middle of
+    a step that is a power of 2, and at most 2^-KEPT_BITS of that width. A value that would land
+    outside its range, or at its very edge, stays exact. Callers pass a range within one cell of a
+    proposal, and for a pivot within the values that hit. So each value keeps its proposal density,
+    and a rounded pivot still hits.
     """
     power_of_two = (widths.view(np.int64) & EXPONENT_MASK).view(float)
     step = power_of_two / 2**KEPT_BITS + 1e-200  # a range may have no width
@@ -82,7 +83,8 @@ class Proposal:
     def draw(self, quantiles: Array) -> tuple[Array, Array]:
         """Turn uniform numbers from 0 to 1 into values that follow the proposal.
 
-        Returns the values, rounded by `round_within`, and the index of each one's cell.
+        Returns the values, rounded within their cells so that they compress well, and the index of
+        each one's cell.
         """
         x, cells, starts, widths = self._invert_cdf(quantiles)
         return round_within(x, starts, widths), cells
@@ -147,7 +149,7 @@ class Proposal:
         inner_edges = edges[(edges > self.edges[0]) & (edges < self.edges[-1])]
         common_edges = np.union1d(self.edges, inner_edges)
         wanted = _rebin(edges, masses, common_edges)
-        if not wanted.sum() > 1e-290:
+        if not wanted.sum() > 1e-290:  # less is too near underflow to be normalised
             return self
         refined = type(self)(common_edges, _rebin(self.edges, self.masses, common_edges))
         return refined.mixed_with(wanted, share)
@@ -175,9 +177,10 @@ class Proposal:
 def _rebin(edges: Array, masses: Array, finer_edges: Array) -> Array:
     """Return a histogram's mass in each cell between `finer_edges`, which is 0 outside its range.
 
-    None of the histogram's own edges may lie inside one of the finer cells.
+    None of the histogram's own edges may lie inside one of the finer cells, so each of those has
+    one density, which is looked up at its middle.
     """
-    densities = np.r_[0, masses / np.maximum(np.diff(edges), 1e-300), 0]
+    densities = np.r_[0, masses / np.maximum(np.diff(edges), NEARLY_ZERO), 0]
     middles = (finer_edges[1:] + finer_edges[:-1]) / 2
     return densities[np.searchsorted(edges, middles)] * np.diff(finer_edges)
 
@@ -186,8 +189,9 @@ def envelope_proposal(*variables: Variable) -> Proposal:
     """Return a proposal that covers every member of these families of one variable.
 
     Each cell gets the greatest mass that a member gives it, judged on a grid of members, and the
-    result is normalised. So no member's density is far above the proposal's, and no weight is huge.
-    For a single member, this is just its histogram.
+    result is normalised. So in each cell, a member's mass over the proposal's is at most about the
+    sum of those greatest masses, which limits the weights. For a single member, this is just its
+    histogram.
     """
     knots = np.concatenate([variable.knots(KNOT_REFINEMENT) for variable in variables])
     low, high = knots.min(), knots.max()

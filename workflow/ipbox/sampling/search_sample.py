@@ -49,10 +49,10 @@ def draw_shard(
 ) -> tuple[int, Iterator[Rows]]:
     """Return the number of points in one shard of a search sample, and its replicates.
 
-    The shards are separate jobs, and `shard` counts them from 0. They take the sample's points in
-    turn. Under the scheme `keyhole`, each fits the same sampler and builds the same lattice rule,
-    from a stream that they share, so that together they hold one whole rule. The replicates are
-    drawn only as they are read.
+    The shards are separate jobs, and `shard` counts them from 0. Of n shards, each takes every n-th
+    point of the sample. Under the scheme `keyhole`, each fits the same sampler and builds the same
+    lattice rule, from a stream that they share, so that together they hold one whole rule. Under
+    evidence, the replicates also get rows for the likelihood. They are drawn only as they are read.
     """
     windows = model.windows(target["keyholes"])
     total = sampling["points"]
@@ -81,10 +81,13 @@ def draw_shard(
 class _Thinning(NamedTuple):
     """The cells into which the box of supports is cut, for one choice of the pivot.
 
+    A point in a cell becomes a *candidate* with that cell's hit limit as its chance. Only the
+    candidates are drawn; see `UniformSampler`.
+
     Attributes
     ----------
     pivot
-        The variable that is solved for. Every cell spans its whole support.
+        The variable that is solved for. Every cell spans the pivot's whole support.
     cells
         For each variable, its low and high end (first axis) in each cell (second axis). The ends
         of the orbit error are in its standard deviations.
@@ -103,7 +106,10 @@ class _Thinning(NamedTuple):
 class UniformSampler:
     """The hits among points uniform in the box of supports, drawn without drawing the misses.
 
-    The orbit error is not uniform: each point has one from its true Gaussian.
+    The method is *thinning*. The box is cut into cells, each with a limit on a point's chance to
+    hit. A point becomes a *candidate* with that limit as its chance, and a candidate is kept with
+    its true chance over the limit. So only candidates need be drawn, and the hits have exactly the
+    right distribution. The orbit error is not uniform: each point has one from its true Gaussian.
     """
 
     def __init__(self, model: Model, windows: Windows) -> None:
@@ -114,6 +120,7 @@ class UniformSampler:
         self.model = model
         self._windows = np.array(windows)
         self._box = {name: model.support(name) for name in model.variables}
+        # An optional factor that the model lacks has no spread, like a constant.
         plans = [self._plan(name) for name in POWERS if np.ptp(self._box.get(name, 0)) > 0]
         if not plans:
             raise InputError(
@@ -124,7 +131,11 @@ class UniformSampler:
         self._candidates_per_point = self._thinning.candidate_chances.sum()
 
     def _plan(self, pivot: str) -> _Thinning:
-        """Cut the box into cells for one pivot, and find each cell's chance of a candidate."""
+        """Cut the box into cells for one pivot, and find each cell's chance of a candidate.
+
+        That chance is the cell's probability times its limit on a point's chance to hit. The cells
+        have equal shares of the box, so their probabilities differ only by their orbit errors.
+        """
         cut = [name for name in CUT_VARIABLES if name != pivot]
         edges = {
             name: np.linspace(*ends, CELLS_PER_VARIABLE + 1 if name in cut else 2)
@@ -145,13 +156,13 @@ class UniformSampler:
         """Return, for each cell, a bound on the share of the pivot's support that can hit.
 
         The drift is proportional to the pivot or to its inverse. So if the drifts that hit a window
-        differ by some small fraction, the pivots that give them differ by the same fraction. Their
+        differ by some fraction of the greatest in size, so do the pivots that give them. Their
         range is then at most that fraction of the pivot's greatest size. A window that the cell
         cannot reach adds nothing.
         """
         least_km, most_km = self.model.drift_range_km(cells)
         least_error_km, most_error_km = cells[ORBIT_ERROR] * self.model.sigma_km
-        upright_km = self.model.drift_range_km(cells | {COS_OBLIQUITY: (1, 1)})
+        upright_km = self.model.drift_range_km(cells | {COS_OBLIQUITY: (1, 1)})  # at cosine 1
         least_km_per_cosine = np.abs(upright_km).min(axis=0)
         greatest_pivot = np.abs(self._box[pivot]).max()
         lengths = np.zeros(len(least_km))
@@ -169,7 +180,10 @@ class UniformSampler:
         return np.minimum(lengths / np.ptp(self._box[pivot]), 1)
 
     def check(self, points: int) -> None:
-        """Raise InputError if a sample of so many points would take hours and fill a disk."""
+        """Raise InputError if so many points would need more than MOST_CANDIDATES draws.
+
+        Such a sample would take hours, and fill a disk.
+        """
         candidates = points * self._candidates_per_point
         if candidates > MOST_CANDIDATES:
             raise InputError(
@@ -182,8 +196,9 @@ class UniformSampler:
     ) -> Iterator[Rows]:
         """Yield the hits among `points` of a sample of `total`, in at least `fewest` replicates.
 
-        The replicates are independent. Every hit has the same weight: the volume of the box over
-        `total`, in which constants do not count.
+        The replicates are independent. In each, one multinomial draw says how many points become
+        candidates in each cell, and only those are drawn. Every hit has the same weight: the volume
+        of the box over `total`, in which constants do not count.
         """
         count = max(fewest, ceil(points * self._candidates_per_point / CANDIDATES_PER_REPLICATE))
         volume = np.prod([high - low for low, high in self._box.values() if high > low])

@@ -66,6 +66,7 @@ def write_shard(
         ) as writer,
     ):
         for table in chain([first], tables):
+            # One row group for each replicate. Its size must be positive, even without any hits.
             writer.write_table(table, row_group_size=max(len(table), 1))
 
 

@@ -35,8 +35,9 @@ def atomic(path: str | Path) -> Iterator[Path]:
     """Yield a temporary path to write to, which replaces `path` only if the block succeeds.
 
     So a reader never meets half a file. The temporary file lies in the same folder, because only
-    there is renaming sure to be a single step, and it is flushed to the disk first. Any that a
-    killed job left for this path are deleted. The folder is created if need be.
+    there is renaming sure to be a single step, and it is flushed to the disk first. All other
+    temporary files for this path are taken as left by a killed job, and deleted, so two jobs must
+    not write one path at once. The folder is created if need be.
     """
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -75,7 +76,7 @@ def read_record(path: str | Path) -> Any:
 
     Raises StoredFileError if the file is missing, damaged or of another format version.
     """
-    try:
+    try:  # `dict` refuses JSON such as a bare number, which has no version to check
         record = dict(json.loads(Path(path).read_text(encoding="utf-8")))
     except (OSError, ValueError, TypeError) as error:
         raise StoredFileError(f"{path}: cannot be read ({error})") from None
@@ -128,7 +129,8 @@ def _format_cell(value: Any) -> str:
 def read_csv(path: str | Path) -> list[Row]:
     """Return the rows of a table that ipbox wrote, with every number as a float.
 
-    An empty cell is NaN, except in the TEXT_COLUMNS.
+    An empty cell is NaN. The TEXT_COLUMNS are an exception to both: they stay text, since a keyhole
+    may be named "2036".
     """
     with open(path, encoding="utf-8", newline="") as file:
         return [

@@ -23,9 +23,9 @@ class Progress:
         self._quiet_since = time.monotonic()
 
     def __call__(self, message: str) -> None:
-        """Log the message if it has been quiet for QUIET_SECONDS, and otherwise drop it.
+        """Log the message if this object has logged none for QUIET_SECONDS, or else drop it.
 
-        It is logged as a warning, because that level also reaches the terminal.
+        It is logged as a warning, because warnings also reach the terminal.
         """
         if time.monotonic() - self._quiet_since > QUIET_SECONDS:
             self._quiet_since = time.monotonic()
