@@ -28,6 +28,7 @@ def test_no_close_approach_is_a_result(tmp_path):
     path = orbit_file(tmp_path, [3e7, 0, 3e7], [3, 3, 0], THIN)
     study = new_study(tmp_path / "s", path, "--until", "2031")
     reconfigure(study, encounter={"observed": ["2028-12-01", "2029-01-31"]})
+    assert "found no keyhole" in study.run("bounds")
     output = study.run()
     assert "found no keyhole" in output
     assert "No close approach gives a line" in output
