@@ -122,7 +122,7 @@ def _checked_probability(keyhole: str, quantity: str, record: Confirmed) -> Prob
 
 
 def _pick(argument: str, name: object, options: Mapping[Any, Option]) -> Option:
-    """Return the option of this name, or raise an InputError that suggests what was meant."""
+    """Return `options[name]`, or raise an InputError that names `argument` and offers a choice."""
     try:
         return options[fields.choice(str(name), options)]
     except ValueError as error:
@@ -157,8 +157,9 @@ def _named_numbers(name: str, family: str, entry: Mapping[str, Any]) -> Iterator
 def _member_with(family: Model, changes: Mapping[str, Mapping[str, Any]]) -> Model:
     """Return the reference distribution, with some of its parameters replaced by a user's.
 
-    A new value must lie in the family's interval, or else be the reference's own, which a config
-    may put outside. Raises InputError if it does not, or if weights no longer sum to 1.
+    `changes` is by variable and then by parameter. A new value must lie in the family's interval,
+    or else equal the reference's, which a config may put outside. Raises InputError for any other
+    value, for an unknown name, or if weights no longer sum to 1.
     """
     chosen = {name: reference.named_values() for name, reference in family.references.items()}
     for name, entry in _mapping("parameters", changes).items():
@@ -170,6 +171,7 @@ def _member_with(family: Model, changes: Mapping[str, Mapping[str, Any]]) -> Mod
             chosen[name][key] = value
     member = family.member(chosen)
     for name, variable in member.variables.items():
+        # A member's weights are intervals whose two ends are equal.
         if abs(sum(weight for weight, _ in variable.weights) - 1) > WEIGHTS_SUM_TOLERANCE:
             raise InputError(f"{name}: the frequencies or weights must sum to 1")
     return member
@@ -288,6 +290,7 @@ class Study:
         >>> print(f"{g(**surface, cos_obliquity=-1) / (325 * 2.2):.0f}")
         -38
         """
+        # `_response` gives None for the paper's formula, which is the theory without the seasons.
         theory = self._response(drift) or LinearTheory(self._model.asteroid, seasonal=False)
         return lambda **values: theory({name: np.asarray(x) for name, x in values.items()})
 
@@ -449,7 +452,9 @@ class Study:
     ) -> tuple[Confirmed, Probability]:
         """Find a bound under the paper's formula, and check it against the reference and ceiling.
 
-        The ceiling comes first, because the best member that its search meets is a good start.
+        Only a maximum has a ceiling. It is computed first, because the best member that its branch
+        and bound meets is a good start for the search. Returns the raw record, and the checked
+        probability.
         """
         name, budget = target["name"], self._settings["ceiling"]["budget"]
         windows = family.windows(target["keyholes"])
@@ -471,7 +476,10 @@ class Study:
     def _response_bound(
         self, family: Model, target: Target, which: Which
     ) -> tuple[Confirmed, Probability]:
-        """Find a bound under the family's `response`, starting from the paper's optimum."""
+        """Find a bound under the family's `response`, from the optimum under the paper's formula.
+
+        Returns the raw record, and the checked probability, which has no ceiling.
+        """
         diurnal = replace(family, response=None)
         point, _ = optimise(diurnal, diurnal.windows(target["keyholes"]), SIGNS[which])
         start = diurnal.parameters(point)
@@ -723,7 +731,7 @@ def _overlays(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[Con
 def _opened(checked: scenario.Scenario) -> Study:
     """Return a scenario's study, after passing on its warnings and how any samples were read."""
     for message in checked.warnings:
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=3)  # at the user's call of `load` or `open_study`
     for reading in checked.readings:
         log.warning(reading)
     return Study(checked)

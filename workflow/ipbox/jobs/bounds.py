@@ -11,12 +11,12 @@ from ipbox.storage.progress import progress
 def _family(job: Job) -> Model:
     """Return the family that the job works on.
 
-    That is the config's `model`, with the variables that its `case` or its `fixed` names held at
-    their reference. Under evidence the family also gets its greatest likelihood, which decides
-    what the measurement rules out.
+    That is the config's `model`, with some variables held at their reference. They are listed under
+    `fixed`, in the job's `case` or else in its config itself; a job with neither gets the whole
+    family. Under evidence the family also gets its greatest likelihood, which sets the cut.
     """
     family = Model.from_config(job.config["model"])
-    for record in job.read_all("likelihood"):
+    for record in job.read_all("likelihood"):  # one record under evidence, and otherwise none
         family = family.with_greatest_likelihood(record["greatest"])
     return family.fix(job.config.get("case", job.config).get("fixed", []))
 
@@ -32,7 +32,7 @@ def _fresh_sample(job: Job) -> tuple[int, int]:
 
 
 def likelihood(job: Job) -> None:
-    """Find the member under which the measured A2 is likeliest."""
+    """Find the family's greatest likelihood of the measured A2, of which the cut is a share."""
     from ipbox.search.optimum import checked_likeliest
 
     cases = {case["name"]: case["fixed"] for case in job.config["cases"]}
@@ -73,6 +73,7 @@ def reference(job: Job) -> None:
         family.reference(), target, *_fresh_sample(job), job.output("fresh")
     )
     replicates = progress(read_shards(job.inputs["shards"]), "replicates")
+    # Unlike `reference()`, `fix` keeps the blur with which the shards drew any uncertain constant.
     from_shards = estimate(family.fix(family.variables), replicates)
     searched = {"search": from_shards.value, "search_error": from_shards.error}
     job.write("record", {"keyhole": target["name"], **record, **searched})
@@ -87,7 +88,8 @@ def search(job: Job) -> None:
 
     config, family = job.config, _family(job)
     purpose = (config["seed"], "search", config["target"]["name"], sorted(config["case"]["fixed"]))
-    # Under evidence the shards also hold rows for the denominator of Eq. 11.
+    # Under evidence a probability is divided by the member's mean likelihood (Eq. 11). The shards
+    # then also hold "normalising" rows, which estimate that denominator.
     samples = []
     for normalising in (False, True) if family.evidence else (False,):
         replicates = progress(read_shards(job.inputs["shards"]), "replicates read")
@@ -144,7 +146,10 @@ def seasonal(job: Job) -> None:
 
 
 def sensitivity(job: Job) -> None:
-    """Bound a keyhole with each variable in turn held at its reference."""
+    """Bound a keyhole with each variable in turn held at its reference.
+
+    A variable gets no record if the evidence then rules out every member.
+    """
     from ipbox.results.confirmation import bound
     from ipbox.search.optimum import is_allowed
 
@@ -170,10 +175,8 @@ def rank(job: Job) -> None:
     """Name the leading keyholes, which are those with the highest maxima in the survey."""
     from ipbox.results.bounds import leading_keyholes
 
-    job.write(
-        "record",
-        {"keyholes": leading_keyholes(job.gather("surveys", "bounds"), job.config["most"])},
-    )
+    bounds = job.gather("surveys", key="bounds")
+    job.write("record", {"keyholes": leading_keyholes(bounds, count=job.config["most"])})
 
 
 def assumptions(job: Job) -> None:
@@ -185,11 +188,11 @@ def assumptions(job: Job) -> None:
     model, factor, records = _family(job), job.config["model_error"], []
     for case in job.config["cases"]:
         family = model.fix(case["fixed"])
-        any_shape, banded = DistributionFree(family), ModelError(family, factor)
+        distribution_free, banded = DistributionFree(family), ModelError(family, factor)
         share_of_small = small_body_share(family)
         for target in progress(job.config["targets"], "keyholes"):
             windows = model.windows(target["keyholes"])
-            ceilings = any_shape.ceilings(windows)
+            ceilings = distribution_free.ceilings(windows)
             record = AssumptionsRecord(
                 keyhole=target["name"],
                 case=case["name"],
@@ -204,7 +207,10 @@ def assumptions(job: Job) -> None:
 
 
 def hazard(job: Job) -> None:
-    """Weigh a batch of keyholes by their impactors' energy. Only the leading ones get samples."""
+    """Compute the energy-weighted probabilities of a batch of keyholes, for their Palermo values.
+
+    Only the leading keyholes get samples.
+    """
     from ipbox.results.hazard import keyhole_hazard, minor_hazards
 
     family, case, targets = _family(job), job.config["case"]["name"], job.config["targets"]

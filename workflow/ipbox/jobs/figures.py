@@ -30,11 +30,10 @@ def observations_figure(job: Job) -> None:
 
 
 def sensitivity_figure(job: Job) -> None:
-    """Draw the sensitivities of the leading keyholes and of their total."""
+    """Draw the sensitivities of the few keyholes that figures single out, and of the total."""
     results = sampled_results(read_findings(job.input("results"), Result))
-    keyholes = list(
-        dict.fromkeys([*drawn_keyholes(results), results[-1].keyhole])
-    )  # the total is last
+    # The last result is the total's, if the total has bounds. Otherwise it may repeat a keyhole.
+    keyholes = list(dict.fromkeys([*drawn_keyholes(results), results[-1].keyhole]))
     figure = answer_figures.draw_sensitivity(read_csv(job.input("table")), keyholes)
     save(figure, job.outputs["figure"])
 
@@ -50,7 +49,7 @@ def variables_figure(job: Job) -> None:
 
 
 def zeta_figure(job: Job) -> None:
-    """Draw the paper's Fig. 3, the p-box of zeta, with the leading keyholes named."""
+    """Draw the paper's Fig. 3, the p-box of zeta, with a few of the leading keyholes named."""
     settings = job.read("scenario")
     figure = pbox_figures.draw_zeta_pbox(
         read_csv(job.input("pbox")),
@@ -86,9 +85,9 @@ def posterior_figures(job: Job) -> None:
 
 
 def convergence_figure(job: Job) -> None:
-    """Draw the progress of IDEA's runs for the leading keyholes."""
+    """Draw the progress of IDEA's runs for the few keyholes that figures single out."""
     results = sampled_results(read_findings(job.input("results"), Result))
-    keyholes = drawn_keyholes(results) or [results[0].keyhole]
+    keyholes = drawn_keyholes(results) or [results[0].keyhole]  # every maximum may be 0
     figure = method_figures.draw_convergence(read_csv(job.input("table")), results, keyholes)
     save(figure, job.outputs["figure"])
 

@@ -29,6 +29,7 @@ def derive_encounter(job: Job) -> None:
 
     config, line = job.config, Line.from_record(job.read("line"))
     family = encounter.family(line, config["settings"], config["evidence"])
+    # The scan's settings are empty if the config lists its keyholes itself.
     row, plan = encounter.derive_encounter(
         line, family, config["scan"] or None, config["model_error"]
     )
@@ -70,7 +71,7 @@ def scan_tables(job: Job) -> None:
 
 
 def second_estimate(job: Job) -> None:
-    """Check this job's share of the keyholes against the solution's whole covariance."""
+    """Compute this job's share of the second estimates, which check the line's probabilities."""
     from ipbox.orbit.line import Line
     from ipbox.orbit.second_estimate import checks
 
@@ -84,7 +85,7 @@ def derive_keyholes(job: Job) -> None:
     from ipbox.orbit.keyholes import listing
     from ipbox.report.rows import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
 
-    line, checks = job.read("line"), job.gather("checks", "checks")
+    line, checks = job.read("line"), job.gather("checks", key="checks")
     listed = listing(_scans(job), line["encounter"], line.get("space"), checks, job.config["year"])
     job.write("listing", listed)
     write_csv(job.output("table"), keyhole_rows(listed["keyholes"]), KEYHOLE_COLUMNS)

@@ -27,7 +27,7 @@ def compare(job: Job) -> None:
 
 
 def scheme_trials(job: Job) -> None:
-    """Run one seed of the sampling experiment on one keyhole."""
+    """Compare the paper's sampling scheme with ours, on one keyhole and with one seed."""
     from ipbox.paper import reproduction
 
     config = job.config
@@ -41,4 +41,4 @@ def scheme_trials(job: Job) -> None:
 
 def scheme_table(job: Job) -> None:
     """Gather all trials of the sampling experiment into one table."""
-    write_csv(job.output("table"), job.gather("trials", "trials"))
+    write_csv(job.output("table"), job.gather("trials", key="trials"))

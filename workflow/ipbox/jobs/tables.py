@@ -10,11 +10,12 @@ from ipbox.storage.files import read_csv, write_csv, write_text
 def _with_survey(job: Job, kind: str) -> list[Any]:
     """Return the "references", the "bounds" or the "ceilings" of all keyholes.
 
-    A leading keyhole has records from jobs of its own. The survey's stand for all the others.
+    `kind` names both an input of the job and a list in each record of the survey. The input has the
+    records of the leading keyholes and the total. The survey's records stand for all the others.
     """
     records = job.read_all(kind)
     leading = {record["keyhole"] for record in records}
-    surveyed = job.gather("surveys", kind)
+    surveyed = job.gather("surveys", key=kind)
     return records + [record for record in surveyed if record["keyhole"] not in leading]
 
 
@@ -34,7 +35,7 @@ def result_tables(job: Job) -> None:
     references, bounds, ceilings = (
         _with_survey(job, kind) for kind in ("references", "bounds", "ceilings")
     )
-    audit_rows(references, bounds)
+    audit_rows(references, bounds)  # only for its check; `detail_tables` writes the rows
     require_consistency(settings, references, bounds, ceilings)
     results = keyhole_results(settings, references, bounds, ceilings)
     write_findings(job.output("findings"), Result, results)
@@ -54,7 +55,7 @@ def detail_tables(job: Job) -> None:
     )
     from ipbox.results.findings import Result, Sensitivity, read_findings, write_findings
 
-    settings, with_one_fixed = job.read("scenario"), job.gather("sensitivities", "bounds")
+    settings, with_one_fixed = job.read("scenario"), job.gather("sensitivities", key="bounds")
     references = _with_survey(job, "references")
     bounds = _with_survey(job, "bounds") + with_one_fixed
     audit = audit_rows(references, bounds) + seasonal_audit_rows(job.read_all("seasonal"))
@@ -75,7 +76,7 @@ def assumptions_table(job: Job) -> None:
 
     results = with_ladders(
         read_findings(job.input("results"), Result),
-        job.gather("records", "ceilings"),
+        job.gather("records", key="ceilings"),
         job.read_all("seasonal"),
     )
     write_findings(job.output("findings"), Result, results)
@@ -93,7 +94,7 @@ def risk_table(job: Job) -> None:
         job.read("scenario"),
         read_solution(job.input("orbit")),
         job.read("listing")["keyholes"],
-        job.gather("hazards", "hazards"),
+        job.gather("hazards", key="hazards"),
     )
     write_findings(job.output("findings"), Risk, listed)
     write_csv(job.output("table"), map(rows.risk_row, listed), rows.RISK_COLUMNS)
@@ -158,7 +159,7 @@ def summary(job: Job) -> None:
     )
 
     def findings_of(name: str, kind: type[Any]) -> list[Any]:
-        """Return the findings in an input that this study may lack."""
+        """Return the findings in an input, or none if this study has no file for that input."""
         return [finding for path in job.inputs[name] for finding in read_findings(path, kind)]
 
     settings = job.read("scenario")

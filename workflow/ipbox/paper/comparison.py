@@ -38,7 +38,8 @@ def comparison(model: Model, keyholes: Sequence[Keyhole], results: Sequence[Resu
     """Return comparison.csv, for a study that has the paper's scenario.
 
     For the first case, the paper also gives the member at each maximum. Our probability at that
-    member gets a row too: it tells a difference in the search from one in the estimate.
+    member gets a row too. If it matches the paper's maximum and our maximum does not, the two
+    searches differ; if it does not match, the two estimates of one probability do.
     """
     our_rows = {(result.keyhole, result.case): result_row(result) for result in results}
     rows = []

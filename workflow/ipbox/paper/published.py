@@ -79,8 +79,8 @@ def is_paper(settings: Settings) -> bool:
 def caveats(settings: Settings) -> list[str]:
     """Return the sentences that qualify a study's probabilities: on its slope, evidence and orbit.
 
-    Any study with the paper's encounter and our fitted slope says that this is calibrated, even if
-    its families are not the paper's.
+    The paper gives no slope `km_per_a2`, so ours was fitted to one of its results. Any study with
+    that slope and the paper's year of encounter says so, even if its families are not the paper's.
     """
     ours, papers = settings["encounter"], published()["scenario"]["encounter"]
     is_calibrated = all(_matches(ours.get(key), papers.get(key)) for key in ("year", "km_per_a2"))

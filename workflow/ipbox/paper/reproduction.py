@@ -14,6 +14,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ipbox.model.family import Model
+from ipbox.model.kernel import MAXIMUM
 from ipbox.model.settings import Keyhole, SamplingSlice, Settings, Target
 from ipbox.paper.published import published
 from ipbox.quadrature.integral import integrate
@@ -22,7 +23,6 @@ from ipbox.sampling.impactors import Rows
 from ipbox.sampling.points import stream
 from ipbox.sampling.search_sample import draw_shard
 from ipbox.search.optimum import optimise
-from ipbox.search.records import SIGNS
 from ipbox.search.reweighting import Reweighter, run_idea, thinned
 from ipbox.storage.files import Row
 
@@ -67,7 +67,7 @@ def slope_scan(model: Model, settings: Settings) -> list[Row]:
         for case in settings["cases"]:
             for at_slope, ip_reference in zip(models, references, strict=True):
                 family = at_slope.fix(case["fixed"])
-                point, _ = optimise(family, windows, SIGNS["max"])
+                point, _ = optimise(family, windows, MAXIMUM)
                 row = {
                     "keyhole": keyhole["name"],
                     "case": case["name"],
@@ -104,7 +104,7 @@ def scheme_trials(
     """
     family = replace(family, evidence=None)
     windows = family.windows(target["keyholes"])
-    true_maximiser = family.member_at(optimise(family, windows, SIGNS["max"])[0])
+    true_maximiser = family.member_at(optimise(family, windows, MAXIMUM)[0])
     ip_true_max = integrate(true_maximiser, windows).value
 
     def trial(scheme: str, points: int) -> Row:
@@ -113,7 +113,11 @@ def scheme_trials(
         ip_at_true_maximiser = 0.0
 
         def tallied(replicate: Rows) -> Rows:
-            """Add up a replicate as it passes. The whole sample is too large to keep."""
+            """Count one part of the sample into the totals, and pass it on to be thinned.
+
+            The whole sample is too large to keep. Each weight already allows for the size of the
+            whole sample, so the parts' sums add up to its estimate.
+            """
             nonlocal hits, ip_at_true_maximiser
             hits += len(replicate["log_weight"])
             ip_at_true_maximiser += float(np.exp(log_terms(true_maximiser, replicate)).sum())
@@ -122,9 +126,9 @@ def scheme_trials(
         rng = stream(seed, "experiment", scheme, points)
         sampling = SamplingSlice(scheme=scheme, points=points, shards=1)
         sample_seed = int(rng.integers(2**62))
-        _, replicates = draw_shard(family, target, sampling, sample_seed, 0)
+        _, replicates = draw_shard(family, target, sampling, sample_seed, 0)  # the only shard
         reweighter = Reweighter(family, thinned(family, map(tallied, replicates), rng))
-        run = run_idea(reweighter, SIGNS["max"], evaluations, rng)
+        run = run_idea(reweighter, MAXIMUM, evaluations, rng)
         return {
             "keyhole": target["name"],
             "scheme": scheme,

@@ -63,17 +63,18 @@ class AuditRow(KeyholeAndCase, Audited):
 
 
 def _is_resolved(estimate: Integrated) -> bool:
-    """Whether an estimate is positive, and its error small beside it."""
+    """Whether an estimate's error is below LARGEST_RELATIVE_ERROR of its value, so never for 0."""
     return estimate["error"] < LARGEST_RELATIVE_ERROR * estimate["value"]
 
 
 def _allowed_excess(fresh: Sampled, quadrature: Integrated) -> float:
     """Return by how much a sample with too few effective hits may exceed the quadrature.
 
-    Such a sample may fall short by anything, since it may have missed the region that matters. But
-    it cannot invent hits. Its stated error may be far too small, so that is raised to the error of
-    as many equal hits. Markov's inequality gives a second limit, which needs no error at all, and
-    the lesser of the two holds. An excess below LEAST_SOUGHT is of no interest.
+    Such a sample may fall short by anything, since it may have missed where most hits lie. But it
+    cannot invent hits. Its stated error may be far too small, so at least value / sqrt(ess) is
+    assumed, as for `ess` hits of equal weight. Markov's inequality gives a second limit: an
+    unbiased estimate exceeds k times the truth with a chance of at most 1 / k. The lesser limit
+    applies, but an excess below LEAST_SOUGHT is always allowed.
     """
     error_of_equal_hits = fresh["value"] / max(fresh["ess"], 1) ** 0.5
     by_errors = STANDARD_ERRORS * max(fresh["error"], error_of_equal_hits)
@@ -84,12 +85,13 @@ def _allowed_excess(fresh: Sampled, quadrature: Integrated) -> float:
 def audit(record: Confirmed) -> Audited:
     """Choose which of a probability's two estimates to report, and say whether they agree.
 
-    The fresh samples' value is reported if there are enough of them and they resolve it.
-    Otherwise the quadrature's is.
+    The fresh samples' value is reported if their effective size reaches FEWEST_EFFECTIVE and their
+    error is below LARGEST_RELATIVE_ERROR of it. Otherwise the quadrature's value is.
 
-    With enough samples, the two must agree either way within the tolerance. With too few, only an
-    excess of the samples counts against them (see `_allowed_excess`), and if there is none, `agree`
-    is None. Where the quadrature says that no asteroid can hit, a single hit refutes it.
+    With that many samples, the two must agree either way within the tolerance. Fewer samples can
+    miss hits but not invent them, so only an excess over the quadrature counts, and within the
+    tolerance `agree` is None. A quadrature of 0 with an error of 0 says that no asteroid can hit,
+    which a single hit refutes.
 
     This raises nothing itself; `require_agreement` acts on the verdict.
     """
@@ -110,7 +112,8 @@ def audit(record: Confirmed) -> Audited:
         status = Status.UNDERFLOW if quadrature["error"] else Status.ZERO
 
     tolerance = QUADRATURE_ERRORS * quadrature["error"] + RELATIVE_SLACK * quadrature["value"]
-    # The scatter is that part of the quadrature's error which is a standard error too.
+    # The scatter is that part of the quadrature's error which is a standard error. It has been
+    # counted QUADRATURE_ERRORS times above, and must count STANDARD_ERRORS times in all.
     tolerance += (STANDARD_ERRORS - QUADRATURE_ERRORS) * record.get("scatter", 0.0)
     if has_enough_samples:
         tolerance += STANDARD_ERRORS * fresh["error"]
@@ -120,7 +123,7 @@ def audit(record: Confirmed) -> Audited:
     excess = fresh["value"] - quadrature["value"]
     is_checked = has_enough_samples or excess > tolerance or (has_samples and status == Status.ZERO)
     return {
-        "value": min(chosen["value"], 1.0),
+        "value": min(chosen["value"], 1.0),  # noise can lift a certain impact above 1
         "error": chosen["error"],
         "status": status,
         "search_value": record.get("search"),
@@ -167,7 +170,7 @@ def checked_estimate(keyhole: str, quantity: str, record: Confirmed) -> Estimate
 
 
 def gap(maximum: Confirmed, ceiling: float) -> Gap:
-    """Say whether the best member that was found comes close to the family's ceiling.
+    """Say whether the family's ceiling lies within CLOSED_GAP of the maximum that was found.
 
     A maximum that has underflowed to 0 is known only to be below its error, which stands in for it.
     """
@@ -178,10 +181,10 @@ def gap(maximum: Confirmed, ceiling: float) -> Gap:
 
 
 def is_clear_of_cut(family: Model, record: Confirmed) -> bool:
-    """Whether the evidence allows a member with some room to spare. Without evidence it does.
+    """Whether a member's likelihood exceeds the cut by the factor AT_CUT; True without evidence.
 
-    The cut rules out members under which the measured A2 is too unlikely. A member that lies right
-    on it may fall on either side, by the error of its likelihood.
+    The margin is there because a member right on the cut may fall on either side, by the error of
+    its likelihood. Both likelihood and cut are given as shares of the family's greatest likelihood.
     """
     return record.get("likelihood_share", 1) > AT_CUT * family.least_likelihood
 
@@ -189,7 +192,7 @@ def is_clear_of_cut(family: Model, record: Confirmed) -> bool:
 def is_decided_by_cut(family: Model, bound: Confirmed) -> bool:
     """Whether a bound's member lies on the evidence's cut, so that another cut would move it.
 
-    A bound of 0 does not count: it cannot be passed, wherever the cut lies.
+    A bound of 0 does not count: no member can have less, wherever the cut lies.
     """
     return reported(bound).value > 0 and not is_clear_of_cut(family, bound)
 
@@ -197,14 +200,14 @@ def is_decided_by_cut(family: Model, bound: Confirmed) -> bool:
 def must_enclose_reference(family: Model, reference: Confirmed) -> bool:
     """Whether the reference's probability has to lie between a family's bounds.
 
-    It has to if the search could have chosen it: a config may put the reference outside the
-    family's intervals, and the evidence may rule it out.
+    It has to if the search could have chosen the reference. That is not always so: a config may
+    put the reference outside the family's intervals, and the evidence may rule it out.
     """
     return family.contains(family.reference()) and is_clear_of_cut(family, reference)
 
 
 class Labelled(NamedTuple):
-    """A probability with the name by which a breach calls it. A ceiling has no error."""
+    """A probability with its name in the messages of `breach`. A ceiling has an error of 0."""
 
     label: str
     value: float
@@ -220,9 +223,10 @@ def labelled(label: str, record: Confirmed) -> Labelled:
 def breach(low: Labelled, high: Labelled, *, between_searches: bool = False) -> Iterator[str]:
     """Yield a sentence if `low` exceeds `high` by more than their errors explain, and else nothing.
 
-    With `between_searches`, the order holds only if a search has found its true optimum. That is
-    promised to within CLOSED_GAP, below FAR_TAIL only for the logarithm of the value, and below
-    LEAST_SOUGHT not at all. So the limit is looser.
+    Pass `between_searches` where the order is certain only if a search has found its true optimum.
+    A search is expected to come within CLOSED_GAP of that optimum. Below FAR_TAIL it need only get
+    near the optimum's logarithm, and below LEAST_SOUGHT nothing is expected. The limit is loosened
+    to match.
     """
     slack = CLOSED_GAP if between_searches else ORDER_SLACK
     limit = (1 + slack) * high.value + STANDARD_ERRORS * (low.error + high.error)
@@ -255,8 +259,9 @@ def breaches(
     """Yield a sentence for each pair of one keyhole's numbers that is out of order.
 
     Each family's minimum lies below its maximum, with the reference between them if it is a member.
-    A case also holds the members of every smaller family, itself included. So its ceiling covers
-    their maxima, and its own search should have done at least as well as theirs.
+    Where a case contains another family, or is that family, it has all of that family's members.
+    So the case's ceiling covers the inner maximum, and the case's bounds should enclose the inner
+    bounds.
 
     Parameters
     ----------
@@ -287,7 +292,7 @@ def breaches(
 
 
 def require_order(keyhole: str, sentences: Iterable[str]) -> None:
-    """Raise an AuditError that lists a keyhole's breaches, each once, if there are any."""
+    """Raise an AuditError that lists the `sentences` from `breach`, each once, if there are any."""
     if lines := [f"  keyhole {keyhole}: {sentence}" for sentence in dict.fromkeys(sentences)]:
         raise AuditError("\n".join(["the bounds contradict each other:", *lines]))
 

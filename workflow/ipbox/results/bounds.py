@@ -59,10 +59,12 @@ def leading_keyholes(bounds: Iterable[BoundsRecord], count: int) -> list[str]:
     """Return the names of up to `count` keyholes that deserve samples and a search of their own.
 
     They are those with the highest maxima in the survey's `bounds`, in whichever case, from the
-    highest down. A keyhole far below the highest is left minor even if there is room for it.
+    highest down. A keyhole with less than SLIGHT_SHARE of the highest maximum hardly changes the
+    total, so it is left minor even if there is room for it.
     """
     maxima = [(record["max"]["quadrature"]["value"], record["keyhole"]) for record in bounds]
     maxima.sort(key=lambda maximum: (-maximum[0], maximum[1]))
+    # A name comes once for each case. Its first place, that of its highest maximum, is kept.
     names = (name for value, name in maxima if value >= SLIGHT_SHARE * maxima[0][0])
     return list(dict.fromkeys(names))[:count]
 
@@ -92,7 +94,7 @@ def seasonal_audit_rows(records: Iterable[SeasonalRecord]) -> list[AuditRow]:
     for record in records:
         rows.append(audit_row(record["keyhole"], "", "ip_reference_seasonal", record["reference"]))
         for case, maximum in record["maxima"].items():
-            if maximum:
+            if maximum:  # there is none if the evidence left no member
                 rows.append(audit_row(record["keyhole"], case, "ip_max_seasonal", maximum))
     require_agreement(rows)
     return rows
@@ -107,7 +109,8 @@ def require_consistency(
     """Raise AuditError if the numbers of any keyhole are out of order.
 
     This sorts the records by keyhole, and rebuilds the family behind each of the `bounds`, which
-    may be of cases and of sensitivities. `breaches` needs those to tell which family holds which.
+    may be of cases and of sensitivities. `breaches` needs the families, because where one contains
+    another, the larger one's bounds must enclose the smaller one's.
     """
     model = Model.from_config(settings)
     cases = {case["name"]: model.fix(case["fixed"]) for case in settings["cases"]}
@@ -127,8 +130,9 @@ def orbit_probability(settings: Settings, model: Model, windows: Windows) -> flo
     """Return `ip_orbit`: the probability of the windows with no physical model of the drift.
 
     Zeta is then Gaussian. Its mean and sd are those of the orbit file's solution, unless the config
-    gives another measurement of A2, or there is no such file. In that case Eq. 3 carries the
-    measurement to zeta. With neither a solution nor a measurement, the result is None.
+    gives another measurement of A2, or there is no such file. In that case they follow from the
+    measurement by Eq. 3: zeta = origin_km + km_per_a2 * A2, plus an independent error of sd
+    sigma_km. With neither a solution nor a measurement, the result is None.
     """
     solution = settings.get("solution")
     evidence = model.evidence
@@ -147,8 +151,9 @@ def _orbit_result(settings: Settings, model: Model, name: str, keyholes: list[Ke
     """Return a result with all that the orbit alone says, but as yet no case and no bounds.
 
     `keyholes` holds the one called `name`, or all of them for the total. After a scan, each has a
-    check with its second estimate. The total's `ip_orbit` is missing if the line fails for any
-    keyhole, and its second estimate is the sum of theirs, if each has one.
+    check, which compares its probability along the line with its second estimate. The line *fails*
+    for a keyhole if the check has rejected the line's value, and so has no `ip_orbit`. The total
+    then has none either. The total's second estimate is the sum of the keyholes', if each has one.
     """
     place = None if name == TOTAL else Place(keyholes[0]["position_km"], keyholes[0]["width_m"])
     ip_orbit = orbit_probability(settings, model, model.windows(keyholes))
@@ -170,8 +175,10 @@ def _orbit_result(settings: Settings, model: Model, name: str, keyholes: list[Ke
         result,
         ip_orbit=None if line_fails else ip_orbit,
         ip_covariance=min(sum(second_estimates), 1.0) if has_second_estimate else None,
+        # A result with a place is of one keyhole, and so has just one check.
         verdict=Verdict(checks[0]["verdict"]) if place else None,
         reason=checks[0]["note"] if place else "",
+        # Without an as_of no impact is past, since no date sorts before "".
         past=tuple(check["name"] for check in checks if check["date"] < settings.get("as_of", "")),
     )
 
@@ -179,7 +186,10 @@ def _orbit_result(settings: Settings, model: Model, name: str, keyholes: list[Ke
 def _joined_bounds(
     model: Model, reference: ReferenceRecord, record: BoundsRecord, ceiling: CeilingRecord
 ) -> Bounds:
-    """Join the three records of one keyhole and case, which `require_consistency` has checked."""
+    """Join a keyhole's reference with its bounds and its ceiling in one case.
+
+    `require_consistency` must have checked them, so that they are in order within their errors.
+    """
     maximum = reported(record["max"])
     # Where the ceiling is exact, the samples' noise can lift the maximum just above it.
     ip_ceiling = max(ceiling["value"], maximum.value)
@@ -276,10 +286,11 @@ def checked_distribution_free_ceilings(
 def _checked_ladder(
     maximum: Estimate, record: AssumptionsRecord, seasonal_record: SeasonalRecord | None
 ) -> Ladder:
-    """Return the freer ceilings of one keyhole and case, checked against the maxima they cover.
+    """Return one keyhole's ceilings for any shape, any dependence and the model's error, checked.
 
-    All three cover the `maximum` under the paper's model. The band of the model's error also holds
-    the drift with the seasonal term, so its ceiling must cover that maximum too, if there is one.
+    Each drops an assumption, so all three must cover the case's `maximum` under the paper's model.
+    The band of the model's error includes the drift with the seasonal term, so its ceiling must
+    also cover the seasonal maximum, if there is one. Raises AuditError if a ceiling falls short.
     """
     keyhole, case = record["keyhole"], record["case"]
     ip_max = Labelled(f"ip_max of {case}", maximum.value, maximum.error)
@@ -308,12 +319,14 @@ def _checked_ladder(
 def with_ladders(
     results: Iterable[Result], records: Iterable[AssumptionsRecord], seasonal: list[SeasonalRecord]
 ) -> list[Result]:
-    """Return the results with their freer ceilings, and their values with the seasonal term.
+    """Return the results with their `Ladder`: the ceilings that each drop one assumption.
+
+    The ladder also gets the reference probability and the maximum with the seasonal term.
 
     A result without bounds is returned as it is, and a minor keyhole has no `seasonal` record.
     Raises AuditError if two seasonal estimates disagree, or a maximum exceeds one of its ceilings.
     """
-    seasonal_audit_rows(seasonal)
+    seasonal_audit_rows(seasonal)  # only for its check
     record_of = {(record["keyhole"], record["case"]): record for record in records}
     seasonal_of = {record["keyhole"]: record for record in seasonal}
     completed = []

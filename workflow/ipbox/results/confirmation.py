@@ -55,7 +55,8 @@ def _fresh_estimate(
     is made from the file, so that a reader can reproduce it.
 
     A `guide` tells the proposals where the hits are; it marks a second draw, which has a stream of
-    its own. Unless it is `thorough`, the sample is small and serves only to see that nothing hits.
+    its own. If `thorough` is False, at most NULL_CHECK_POINTS are drawn, since the sample then
+    serves only to see that next to nothing hits.
     """
     count = points if thorough else min(points, NULL_CHECK_POINTS)
     defensive = DEFENSIVE_SHARE if guide is None else GUIDED_DEFENSIVE_SHARE
@@ -81,9 +82,10 @@ def confirm(
 ) -> Confirmed:
     """Return one distribution's impact probability, from the quadrature and from fresh samples.
 
-    The sampler's pilot can lose one of several ways to hit, and then understates its own error. So
-    where the two estimates disagree, the samples are drawn once more, guided by the quadrature.
-    Their weights still owe nothing to it, so a fault in either estimator still shows. A
+    The sampler fits its proposals on a small pilot sample, which can miss one of several ways to
+    hit. The estimate is then too low, and understates its error. So where the two estimates
+    disagree, the samples are drawn once more, guided by the quadrature. That only moves the points:
+    their weights do not use the quadrature's value, so a fault in either estimator still shows. A
     disagreement that remains is left in the record, for the audit to act on.
 
     Parameters
@@ -94,7 +96,7 @@ def confirm(
         The keyhole, or the union of several.
     seed, points
         The study's seed, and the size of the sample. There are no samples if `points` is 0, or if
-        the sampler has no variable to solve for.
+        there is neither evidence nor a variable that can serve as the pivot.
     shard
         The Parquet file in which to keep the samples, if any.
     """
@@ -110,7 +112,8 @@ def confirm(
         record["fresh"] = _fresh_estimate(member, target, seed, points, shard, thorough=thorough)
     if audit(record)["agree"] is False:
         log.info("the estimators disagree; drawing again, where the quadrature finds the hits")
-        # Under another response it cannot say where they are, so the draw is only more defensive.
+        # The quadrature can locate the hits only under the paper's model. Under another response
+        # the guide is empty, and the new draw just adapts less of each proposal to the pilot.
         guide: Guide = (lambda _: {}) if member.response else partial(impactor_masses, member)
         record["fresh"] = _fresh_estimate(member, target, seed, points, shard, guide)
     if member.evidence:
@@ -128,7 +131,7 @@ def bound(
     shard: str | Path | None = None,
     ceiling: ProvenCeiling | None = None,
 ) -> Confirmed:
-    """Find the member with the least or the greatest probability (Eq. 10), and confirm its value.
+    """Search a family for its least or greatest probability (Eq. 10), and confirm that value.
 
     The search runs on the quadrature. It chooses starts of its own, so `runs` and `ceiling` only
     add to those.
@@ -154,8 +157,9 @@ def bound(
     point, shortfalls = optimise(model, model.windows(target["keyholes"]), sign, starts)
     record = confirm(model.member_at(point), target, seed, points, shard)
     if runs:
-        record["search"] = sign * max(sign * run["ip"] for run in runs)
+        record["search"] = sign * max(sign * run["ip"] for run in runs)  # the best run's value
         record["runs"] = len(runs)
+        # A shortfall is the share by which the optimum from one start is worse than the best.
         shortfalls_of_runs = shortfalls[: len(runs)]
         record["runs_agreeing"] = sum(short <= RUNS_AGREEMENT for short in shortfalls_of_runs)
     return record
@@ -164,7 +168,7 @@ def bound(
 def response_bound(
     model: Model, target: Target, which: Which, seed: int, points: int, start: Parameters
 ) -> Confirmed | None:
-    """Find and confirm a bound as `bound` does, but for a family with a `response` of its own.
+    """Find and confirm a bound as `bound` does, but under `model.response`, not the paper's drift.
 
     `start` holds the parameters of a member that the search must at least match; usually that is
     the optimum under the paper's model. The result is None if, under this response, the evidence

@@ -55,7 +55,7 @@ def other_planets(
     from the first to the last orbit that was seen to hit, and an outer one, up to their neighbours
     that missed. The solution's probabilities of the two enclose that of the impact.
 
-    Each round keeps the flights of those before it, so only the last one is counted.
+    Each round keeps the flights of the rounds before it, so only the last round is counted.
     """
 
     def probability(stretches_km: list[list[float]]) -> float:
@@ -64,7 +64,7 @@ def other_planets(
         return min(float(normal_mass(*scores).sum()), 1.0)
 
     def year_and_body(impact: PlanetImpact) -> tuple[str, str]:
-        """Return what the pieces of one impact have in common."""
+        """Return what the pieces of one impact share. A piece is one stretch of the line."""
         return impact["date"][:4], impact["body"]
 
     last_round = [scan for scan in scans if scan["round"] == scans[-1]["round"]]

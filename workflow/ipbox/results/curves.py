@@ -38,7 +38,7 @@ QUANTILES = {"low": 0.05, "median": 0.5, "high": 0.95}
 
 
 def _subdivided(points: Array, parts: int) -> Array:
-    """Return the points with more between them, which cut each step into so many equal parts."""
+    """Return the points with more between them, which cut each step into `parts` equal parts."""
     indices = np.arange(parts * (len(points) - 1) + 1) / parts
     return np.interp(indices, np.arange(len(points)), points)
 
@@ -70,17 +70,17 @@ def gaussian_pbox(example: Mapping[str, Sequence[float]]) -> list[Row]:
     """
     intervals = tuple((example[name][0], example[name][1]) for name in Normal.parameters)
     kernel = Normal(intervals, UNBOUNDED)
-    u = np.linspace(*kernel.span(GAUSSIAN_SDS), CURVE_POINTS)
+    x = np.linspace(*kernel.span(GAUSSIAN_SDS), CURVE_POINTS)
 
     def pdfs_and_cdfs(members: Array) -> dict[str, Array]:
-        """Return a row of values at `u` for each row of parameters."""
+        """Return the "pdf" and the "cdf", with a row for each member and a column for each x."""
         parameters = members.T[..., None]
-        cdfs = kernel.masses(np.r_[-np.inf, u], *parameters).cumsum(axis=1)
-        return {"pdf": np.exp(kernel.log_pdf(u, *parameters)), "cdf": cdfs}
+        cdfs = kernel.masses(np.r_[-np.inf, x], *parameters).cumsum(axis=1)
+        return {"pdf": np.exp(kernel.log_pdf(x, *parameters)), "cdf": cdfs}
 
     corners = kernel.grid(2)
     at_corners = pdfs_and_cdfs(corners)
-    columns = {"u": u}
+    columns = {"u": x}  # this u is the example's variable, not the linear coordinate
     for kind, values in pdfs_and_cdfs(kernel.grid(*GAUSSIAN_GRID)).items():
         columns |= {f"{kind}_min": values.min(axis=0), f"{kind}_max": values.max(axis=0)}
         for (mean, sd), curve in zip(corners, at_corners[kind], strict=True):
@@ -125,6 +125,7 @@ def variable_pboxes(family: Model, drawn: Mapping[str, Model]) -> list[Row]:
         members = {label: member.variables[name] for label, member in drawn.items()}
         if variable.family == "constant":
             values = dict(zip(("min", "max"), variable.span(np.inf), strict=True))
+            # Both ends of a member's span are its one value.
             values |= {label: member.span()[0] for label, member in members.items()}
             for label, value in values.items():
                 rows.append({"variable": name, "curve": label, "x": value, "pdf": None})
@@ -141,14 +142,15 @@ def zeta_members(drawn: Mapping[str, Model], pbox: Sequence[Row]) -> list[Row]:
     """Return zeta_members.csv: the pdf and the cdf of zeta under each `drawn` member.
 
     `pbox` holds the rows of zeta_pbox.csv. A member needs no search, and is narrower than the
-    p-box, so it gets three times as many points.
+    p-box, so it gets three times as many points. Its pdf is averaged over a short window.
     """
     offsets_km = _subdivided(column(visible_rows(pbox), "offset_km"), parts=3)
-    slit_km = PDF_WINDOW_SHARE * np.ptp(offsets_km)
+    pdf_window_km = PDF_WINDOW_SHARE * np.ptp(offsets_km)
     rows = []
     for label, member in drawn.items():
         axes = {"zeta_km": offsets_km + member.origin_km, "offset_km": offsets_km}
-        rows += from_columns({"curve": label, **axes, **member_curves(member, offsets_km, slit_km)})
+        curves = member_curves(member, offsets_km, pdf_window_km)
+        rows += from_columns({"curve": label, **axes, **curves})
     return rows
 
 
@@ -158,9 +160,10 @@ def a2_curves(family: Model) -> list[Row]:
     The curves `min` and `max` are the family's p-box before the measurement. `reference` and
     `posterior` are the reference before and after it, and `measurement` is its own Gaussian.
 
-    With an origin of 0, a slope of 1 and no orbit error, zeta is A2 (Eq. 3). So the code for the
-    p-box of zeta serves. A family of constants has no density of its own; it is drawn as narrow as
-    the measurement, which cannot change it.
+    Zeta is origin_km + km_per_a2 * A2 plus the orbit error (Eq. 3). With an origin of 0, a slope of
+    1 and no error it is A2, so the code for the p-box of zeta serves. If all variables are
+    constants, A2 has no density. It is then drawn as wide as the measurement, and the posterior
+    equals the prior, since no measurement can change a single value.
     """
     evidence = family.evidence
     assert evidence
@@ -174,6 +177,7 @@ def a2_curves(family: Model) -> list[Row]:
     a2 = np.union1d(_subdivided(pbox_a2, parts=4), evidence.a2 + evidence.sigma * scores)
     prior = member_curves(in_a2.reference(), a2, PDF_WINDOW_SHARE * np.ptp(a2))["pdf"]
     likelihoods = np.exp(evidence.log_likelihood(a2))
+    # Bayes' rule, in which `likelihood` is the mean of the `likelihoods` under the prior.
     posterior = prior * likelihoods / likelihood(family.reference()) if has_spread else prior
     rows = []
     for label, x, pdf in [
@@ -188,7 +192,7 @@ def a2_curves(family: Model) -> list[Row]:
 
 
 def _statistics(edges: Array, masses: Array, when: str) -> Row:
-    """Return a histogram's mean, sd and quantiles, as the columns that end in `when`."""
+    """Return a histogram's mean, sd and quantiles, as columns that end in "before" or "after"."""
     middles = _middles(edges)
     masses = masses / masses.sum()
     mean = masses @ middles
@@ -200,10 +204,11 @@ def _statistics(edges: Array, masses: Array, when: str) -> Row:
 def variable_posteriors(reference: Model) -> tuple[list[Row], list[Row]]:
     """Return what the measured A2 does to each variable of the reference distribution.
 
-    `Model.evidence_as_keyhole` poses the measurement as a keyhole. The gain of one of a variable's
-    cells (Eq. 9) is then proportional to the likelihood of the measurement, given that cell. By
-    Bayes' rule, the posterior is the cells' masses times their gains, normalised. The gains are
-    smooth, so they are interpolated onto cells that are fine enough for quantiles.
+    `Model.evidence_as_keyhole` poses the measurement as a keyhole. A cell's gain, the probability
+    of a hit given that the variable lies in that cell, is then proportional to the likelihood of
+    the measurement given the cell. By Bayes' rule, the posterior is the cells' masses times their
+    gains, normalised. The gains are smooth, so they are interpolated onto cells that are fine
+    enough for quantiles.
 
     Returns
     -------

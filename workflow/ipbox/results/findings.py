@@ -39,7 +39,7 @@ class Gap(StrEnum):
 
     CLOSED = "closed"  # so close that the maximum can be taken as the bound
     OPEN = "open"  # the true maximum may lie anywhere between the two
-    NEGLIGIBLE = "negligible"  # open, but even the ceiling is too small to matter
+    NEGLIGIBLE = "negligible"  # open, but even the ceiling is below NEGLIGIBLE_IP
 
 
 CONFIRMED, ZERO, UNRESOLVED, QUADRATURE_ONLY, UNDERFLOW = Status
@@ -88,7 +88,7 @@ class Ladder:
     any_shape: float  # for independent variables of any shape inside their p-boxes
     any_dependence: float  # for any joint distribution whose margins lie inside those p-boxes
     model_error: float  # for the config's family, and any drift in the band of Eq. P3
-    factor: float  # of that band
+    factor: float  # by which each term of the drift may be too strong or too weak in that band
     small_body_share: float  # at most this share of a member's bodies is too small for the band
     is_aimable: bool  # whether any dependence lets most asteroids be aimed at the keyhole
     seasonal: Seasonal | None  # a minor keyhole has none
@@ -141,12 +141,12 @@ class Sensitivity:
     least: Estimate
     most: Estimate
     share: float | None  # this maximum over the case's; None if the case's is 0
-    is_inside: bool  # whether the case's family holds this one, so that its ceiling covers it
+    is_inside: bool  # whether the case contains this family, so that the case's ceiling covers it
 
 
 @dataclass(frozen=True)
 class MembersHazard:
-    """The energy and the Palermo value of an impact under one member of the family (Eq. 12)."""
+    """The typical energy and the Palermo value of an impact, under one member of the family."""
 
     energy_mt: float | None  # of its impactors; None if it has none
     palermo: float | None  # None if it has no impactors, or the impact lies in the past
@@ -158,7 +158,7 @@ class Caveat(StrEnum):
 
     NO_AS_OF = "no as_of"
     PAST = "past"
-    LINE_FAILS = "line fails"
+    LINE_FAILS = "line fails"  # the keyhole's check has rejected its probability along the line
     NO_SPEED = "no speed"
     NO_SIZE = "no size"
     WITHHELD = "withheld"
@@ -346,7 +346,10 @@ def drawn_keyholes(results: Sequence[Result]) -> list[str]:
 
 
 def ranked_keyholes(results: Sequence[Result]) -> list[str]:
-    """Return all keyholes' names: the total, and then the others from the most probable down."""
+    """Return all keyholes' names: the total, and then the others from the most probable down.
+
+    A keyhole is ranked by the case in which it is most probable.
+    """
     ordered = sorted(
         results, key=lambda result: (not result.is_total, -ranking_probability(result))
     )
@@ -362,7 +365,8 @@ def visible_rows(pbox: Sequence[Row]) -> list[Row]:
     """Return the rows of zeta_pbox.csv that a figure should span.
 
     The table has a row at each keyhole, even at one far beyond all probability. Drawing that row
-    would squeeze the p-box into a corner of the figure.
+    would squeeze the p-box into a corner of the figure. So the rows kept are those over which the
+    greatest density reaches FAINTEST_PDF of its peak, and a margin on either side.
     """
     peak = max(row["pdf_max"] for row in pbox)
     offsets_km = [row["offset_km"] for row in pbox if row["pdf_max"] >= FAINTEST_PDF * peak]

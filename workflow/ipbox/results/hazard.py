@@ -11,18 +11,21 @@ hazard, so the usual search and estimators apply. risk.py turns the records into
 from collections.abc import Iterator, Sequence
 
 from ipbox.model.family import Model
+from ipbox.model.kernel import MAXIMUM
 from ipbox.model.settings import Target
 from ipbox.results.confirmation import bound, confirm
 from ipbox.results.records import Hazard, HazardRecord
 from ipbox.results.survey import by_quadrature, clustered, fits_evidence
 from ipbox.search.optimum import optimise
-from ipbox.search.records import SIGNS, Confirmed
+from ipbox.search.records import Confirmed
 
 
 def _hazards(member: Model, targets: Sequence[Target], weighted: list[Confirmed]) -> list[Hazard]:
-    """Pair a member's `weighted` probability of each target with its plain probability.
+    """Pair a member's energy-weighted probability of each target with its plain probability.
 
-    The ratio of the two gives the energy of its impactors. `member` itself has no weights.
+    `weighted` has a record for each target, in which an impact counts by its energy^0.8. Its ratio
+    to the plain probability later gives the impactors' typical energy. Pass the plain `member`,
+    not that of `Model.for_hazard`.
     """
     return [
         Hazard(weighted=weighted_record, ip=plain_record["quadrature"])
@@ -35,7 +38,10 @@ def _hazards(member: Model, targets: Sequence[Target], weighted: list[Confirmed]
 def keyhole_hazard(
     family: Model, target: Target, case: str, seed: int, points: int
 ) -> HazardRecord:
-    """Return a leading keyhole's hazards: from a search of its own, and with fresh samples.
+    """Return a leading keyhole's hazard at the reference and at its greatest, with fresh samples.
+
+    The hazard is the probability with each impact weighted by its energy^0.8 (Eq. 12). Size and
+    density set both the energy and the drift, so its maximum needs a separate search.
 
     `case` is the name of `family`, for the record. `seed` and `points` are as in `confirm`.
     """
@@ -54,28 +60,30 @@ def keyhole_hazard(
 def minor_hazards(family: Model, targets: Sequence[Target], case: str) -> Iterator[HazardRecord]:
     """Yield the hazards of minor keyholes: from the quadrature alone, with one search per cluster.
 
-    The best member for a whole cluster need not be the best for each keyhole in it. So where the
-    reference does better, and the family and the evidence allow it, it is taken as the maximum.
+    The hazard is the probability with each impact weighted by its energy^0.8 (Eq. 12). A cluster is
+    a run of keyholes so close that no member tells them apart. Even so, the best member for a whole
+    cluster need not be the best for each keyhole in it. So the reference is taken as the maximum
+    where it does better, if it is in the family and fits the evidence.
     """
     weighted = family.for_hazard()
-    holds_reference = family.contains(family.reference())
+    contains_reference = family.contains(family.reference())
 
-    def size(hazard: Hazard) -> float:
+    def weighted_ip(hazard: Hazard) -> float:
         """Return the weighted probability, by which hazards are compared."""
         return hazard["weighted"]["quadrature"]["value"]
 
     for cluster, span in clustered(family, targets):
-        best_point, _ = optimise(weighted, span, SIGNS["max"])
+        best_point, _ = optimise(weighted, span, MAXIMUM)
         at_reference = by_quadrature(weighted.reference(), cluster)
         at_best = by_quadrature(weighted.member_at(best_point), cluster)
         references = _hazards(family.reference(), cluster, at_reference)
         maxima = _hazards(family.member_at(best_point), cluster, at_best)
         for target, reference, maximum in zip(cluster, references, maxima, strict=True):
-            is_rival = holds_reference and fits_evidence(family, reference["weighted"])
+            is_candidate = contains_reference and fits_evidence(family, reference["weighted"])
             yield HazardRecord(
                 keyhole=target["name"],
                 case=case,
                 scales=weighted.hazard_scales,
                 reference=reference,
-                max=max(maximum, reference, key=size) if is_rival else maximum,
+                max=max(maximum, reference, key=weighted_ip) if is_candidate else maximum,
             )

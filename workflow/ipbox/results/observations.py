@@ -18,7 +18,7 @@ import numpy as np
 
 from ipbox.ceiling.model_error import ModelError
 from ipbox.model.family import Model, Point, Windows
-from ipbox.model.kernel import Interval, Kernel
+from ipbox.model.kernel import MAXIMUM, Interval, Kernel
 from ipbox.model.kernels import Constant, Uniform
 from ipbox.model.physics import COS_OBLIQUITY
 from ipbox.model.response import LinearTheory
@@ -32,7 +32,6 @@ from ipbox.results.survey import ONE_BOX_BUDGET
 from ipbox.search.branch_and_bound import ceiling
 from ipbox.search.landscape import likelihood_any_drift
 from ipbox.search.optimum import optimise, optimise_response
-from ipbox.search.records import SIGNS
 
 CLEARING_SIGMAS = 5.0  # a position must lie so far from every keyhole
 PRECISIONS_LISTED = 6  # if the config names none
@@ -49,8 +48,10 @@ SHARE_GRID = 9  # values of each parameter, among which a kernel's share on one 
 def not_cleared_problem(family: Model, target: Target, sigma_km: float) -> tuple[Model, Target]:
     """Return the family and the target whose impact probability is the chance of not being cleared.
 
-    That is Eq. O1, for a position with the error `sigma_km`. Widened keyholes that overlap count
-    once, as in any total.
+    A position with the error `sigma_km` fails to clear the asteroid if it is measured within 5
+    sigma of a keyhole. The measured value is zeta plus that independent Gaussian error. So failing
+    is like hitting keyholes that are 5 sigma wider on either side, with sigma added in quadrature
+    to the orbit's error (Eq. O1). Widened keyholes that overlap count once, as in any total.
     """
     extra_width_m = 2000 * CLEARING_SIGMAS * sigma_km  # on two sides, and from km to m
     widened = [
@@ -64,14 +65,15 @@ def not_cleared_problem(family: Model, target: Target, sigma_km: float) -> tuple
 def precisions_km(family: Model, target: Target) -> list[float]:
     """Choose the precisions of a position that are worth reporting, the coarsest first.
 
-    They are round numbers in A2: 10, 3, 1, 0.3 and so on. The trial starts with one as large as the
-    whole problem, which can clear nothing. The list begins with the first at which the reference
-    has a fair chance of being cleared.
+    Each is a position's error in km, and a round number in A2: 10, 3, 1, 0.3 and so on. The first
+    that is tried exceeds the typical drifts and the keyholes' offsets, and so can hardly clear the
+    asteroid. The list begins with the first error at which the reference has WORTHWHILE_CHANCE of
+    being cleared, or with the coarsest if there is no such error.
     """
     reference = family.reference()
     km_per_a2 = abs(family.km_per_a2)
     keyhole_edges_km = np.ravel(family.windows(target["keyholes"]))
-    typical_drifts_km = family.drift_range_km(family.box(1))
+    typical_drifts_km = family.drift_range_km(family.box(sds=1))
     extent_km = max(np.abs(np.r_[keyhole_edges_km, typical_drifts_km]).max(), family.sigma_km)
     top_decade = math.ceil(math.log10(extent_km / km_per_a2))
     decades = range(top_decade, top_decade - PRECISIONS_TRIED, -1)
@@ -89,11 +91,13 @@ def position_outlook(
 ) -> Position:
     """Return the chances that a position with the error `sigma_km` clears the asteroid.
 
-    Each is 1 minus a probability of Eq. O1. So that problem's maximum gives the least chance, and
-    its ceiling a floor that no member falls below. The greatest chance matters least to a decision,
-    and gets no samples. `seed` and `points` are as in `confirm`.
+    Not to be cleared is like hitting widened keyholes (Eq. O1), so each chance is 1 minus an impact
+    probability. That probability's maximum gives the least chance, and its ceiling a chance that no
+    member falls below. The greatest chance is of least use for a decision, and gets no samples.
+    `seed` and `points` are as in `confirm`.
 
-    Raises AuditError if two estimates disagree, or the maximum exceeds its ceiling.
+    Raises AuditError if the two estimates of a probability above INVISIBLE_CHANCE disagree, or if
+    the maximum exceeds its ceiling.
     """
     blurred, widened = not_cleared_problem(family, target, sigma_km)
     points = min(points, POSITION_POINTS)
@@ -120,11 +124,12 @@ def position_outlook(
     )
 
 
-def _cut_to_side(kernel: Kernel, side: Interval) -> tuple[Kernel, Interval]:
+def _conditioned_on_side(kernel: Kernel, side: Interval) -> tuple[Kernel, Interval]:
     """Condition one kernel of the obliquity on a cosine in `side`.
 
     Returns the conditioned kernel, and the least and the greatest share of its mass that a member
-    of the original has on that side. A kernel that lies wholly on one side is returned unchanged.
+    of the original has on that side. Those shares are taken over a grid of members. A kernel that
+    lies wholly inside `side`, or wholly outside, is returned unchanged.
     """
     low, high = kernel.span(np.inf)
     overlap = max(low, side[0]), min(high, side[1])
@@ -136,33 +141,36 @@ def _cut_to_side(kernel: Kernel, side: Interval) -> tuple[Kernel, Interval]:
         return kernel.with_interval(0, overlap), (0.0, 1.0)
     edges = np.array(overlap)
     shares = [float(kernel.masses(edges, *member)[0]) for member in kernel.grid(SHARE_GRID)]
-    if isinstance(kernel, Uniform) and not kernel.is_free:  # a bin becomes a narrower bin
+    if isinstance(kernel, Uniform) and not kernel.is_free:
+        # A bin becomes a narrower bin. It has just one member, so all the shares are equal.
         return kernel.member_at(overlap), (shares[0], shares[0])
     return replace(kernel, support=overlap), (min(shares), max(shares))
 
 
 def obliquity_given_sense(obliquity: Variable, sense: Sense) -> Variable | None:
-    """Return a family of the obliquity that holds every member, conditioned on a sense of rotation.
+    """Return a family that contains every member of `obliquity`, given a sense of rotation.
 
-    Each kernel is cut at a cosine of 0. By Bayes' rule, its new weight is its mass on the chosen
-    side over the sum of all kernels' masses there. The masses are only known to lie in intervals,
-    so the weights get intervals that hold every such ratio.
+    The sense is the sign of the obliquity's cosine, so each kernel is truncated at a cosine of 0.
+    By Bayes' rule, its new weight is its mass on the chosen side over the sum of all kernels'
+    masses there. The masses are only known to lie in intervals, so the weights get intervals that
+    contain every such ratio. The masses' intervals come from a grid of each kernel's members.
 
-    The result is None if no member has that sense. Raises ValueError if a cut kernel has members
-    that are no distributions, as when some of them have nothing on that side.
+    The result is None if no member has that sense. Raises ValueError if a truncated kernel has
+    members that are no distributions, as when some of them have nothing on that side.
     """
-    cuts = [_cut_to_side(kernel, COSINES[sense]) for kernel in obliquity.kernels]
+    conditioned = [_conditioned_on_side(kernel, COSINES[sense]) for kernel in obliquity.kernels]
     # A row for each kernel, with the least and the greatest mass that it has on that side.
-    masses = np.array(obliquity.weight_ranges()) * [shares for _, shares in cuts]
+    masses = np.array(obliquity.weight_ranges()) * [shares for _, shares in conditioned]
     used = np.flatnonzero(masses[:, 1] > LEAST_SENSE_MASS)
     if not len(used):
         return None
     kept = range(used[0], used[-1] + 1)  # with any empty ones between, so bins stay side by side
-    kernels = tuple(cuts[index][0] for index in kept)
+    kernels = tuple(conditioned[index][0] for index in kept)
     for kernel in kernels:
         kernel.check()
 
-    # A kernel's weight is least where the others have the most, and the other way round.
+    # A kernel's weight is least where the others have the most, and the other way round. In place
+    # of 0 / 0, the only kernel that can have mass gets 1, and one that can have none gets 0.
     low, high = masses[kept].T
     others_low, others_high = low.sum() - low, high.sum() - high
     least = np.divide(low, low + others_high, np.ones(len(low)), where=low + others_high > 0)
@@ -175,12 +183,13 @@ def _seasonal_start(diurnal: Model, seasonal: Model, windows: Windows) -> Point 
     """Return a member from which to seek the maximum with the seasonal term.
 
     `diurnal` and `seasonal` are one family, without that term and with it. Without evidence, the
-    start is the maximum of the first. With evidence, it is the member of the second under which
-    the measured A2 is likeliest. If even that is ruled out, so are all, and the result is None.
+    start is the maximum of `diurnal`. With evidence, it is the member of `seasonal` under which the
+    measured A2 is likeliest, as far as a search can tell. If even that member is ruled out, all are
+    taken to be, and the result is None.
     """
     if not seasonal.evidence:
-        return optimise(diurnal, windows, SIGNS["max"])[0]
-    likeliest = optimise_response(*seasonal.evidence_as_keyhole(), SIGNS["max"])
+        return optimise(diurnal, windows, MAXIMUM)[0]
+    likeliest = optimise_response(*seasonal.evidence_as_keyhole(), MAXIMUM)
     is_allowed = (
         likeliest is not None
         and likelihood_any_drift(seasonal.member_at(likeliest)) >= seasonal.floor
@@ -193,14 +202,15 @@ def spin_outlook(
 ) -> Spin:
     """Return the maximum and the ceiling that would hold once the sense of rotation was known.
 
-    Under the paper's model the sense alone fixes the sign of the drift, but the seasonal term can
-    reverse it. So the maximum includes that term, and the ceiling is over the band of the model's
-    error, whose `factor` is that of Eq. P3. Any evidence keeps the cut of the whole family, and so
-    can exclude a sense. `seed` and `points` are as in `confirm`.
+    Under the paper's model A2 is proportional to the obliquity's cosine, so the sense alone fixes
+    the sign of the drift. But the seasonal term can reverse that sign. So the maximum includes that
+    term, and the ceiling is over the band in which each term may be too strong or too weak by
+    `factor` (Eq. P3). Any evidence keeps the cut of the whole family, and so can exclude a sense.
+    `seed` and `points` are as in `confirm`.
     """
     try:
         obliquity = obliquity_given_sense(family.variables[COS_OBLIQUITY], sense)
-    except ValueError:
+    except ValueError:  # some members cannot have this sense, and so cannot be conditioned on it
         return Spin(sense, SpinStatus.NO_FAMILY)
     if obliquity is None:
         return Spin(sense, SpinStatus.NOT_IN_FAMILY)
@@ -240,7 +250,7 @@ def observations(
     sigmas_km
         The positions' errors along the line. If there are none, `precisions_km` chooses them.
     factor
-        That of the band of the model's error (Eq. P3).
+        By how much each term of the drift may be too strong or too weak in the band (Eq. P3).
     fresh
         The seed and the number of points for the fresh samples, as in `confirm`.
     """

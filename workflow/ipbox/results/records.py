@@ -48,7 +48,7 @@ class BoundsRecord(KeyholeAndCase):
 
 
 class Survey(TypedDict):
-    """The records that each keyhole's own jobs would write, from the quadrature alone."""
+    """The survey's records for a batch of keyholes, in the same form as a leading keyhole's."""
 
     references: list[ReferenceRecord]
     bounds: list[BoundsRecord]
@@ -58,7 +58,7 @@ class Survey(TypedDict):
 class Hazard(TypedDict):
     """One member's hazard: its probability with and without a weight for each impact's energy."""
 
-    weighted: Confirmed  # the mean of Eq. 12, over that of the body in `HazardRecord.scales`
+    weighted: Confirmed  # the mean of hit x (energy / that of the body in `scales`)^0.8 (Eq. 12)
     ip: Integrated
 
 

@@ -34,9 +34,9 @@ MIDNIGHT_TO_NOON_DAYS = 0.5  # a date begins at midnight, but J2000 and Julian d
 def sentry_body(solution: Solution) -> tuple[float, float] | None:
     """Return the diameter in m and the density in g/cm^3 of the body that Sentry would assume.
 
-    They are the orbit file's own where it has them. Otherwise the diameter follows from the
-    absolute magnitude H, and Sentry's usual albedo and density fill in. With neither a diameter
-    nor H, the result is None.
+    They are the orbit file's where it has them. Otherwise the diameter follows from the absolute
+    magnitude H and the albedo, and Sentry's usual values stand in for a missing albedo or density.
+    With neither a diameter nor H, the result is None.
     """
     known = {name: measured.middle for name, measured in solution.physical.items()}
     if "diameter" not in known:
@@ -58,8 +58,8 @@ def members_hazards(
 
     A record's weighted probability is the mean of hit x (E / E_largest)^0.8, where E_largest is the
     energy of the body in its `scales` (Eq. 12). The Palermo value depends only on IP x E^0.8, so it
-    is that of the largest body with the weighted probability. Over the plain probability, the
-    weighted one gives the impactors' mean of (E / E_largest)^0.8, and so their typical energy.
+    is that of the largest body with the weighted probability. The weighted probability divided by
+    the plain one is the impactors' mean of (E / E_largest)^0.8, which gives their typical energy.
 
     Raises AuditError if the two estimates of a weighted probability disagree.
     """
@@ -82,7 +82,11 @@ def members_hazards(
 
 
 def _orbit_risk(settings: Settings, listed: ListedKeyhole, as_of: str) -> Risk:
-    """Return the part of a keyhole's risk that needs no body: its time, speed and probability."""
+    """Return the part of a keyhole's risk that needs no body: its time, speed and probability.
+
+    The line *fails* if the keyhole's check has rejected its probability along the line. The second
+    estimate then stands in for `ip_orbit`, and the place along the line is not given.
+    """
     keyhole, solution = listed["keyhole"], settings["solution"]
     days_from_noon = keyhole["impact_jd"] - J2000_JD - noon(date.fromisoformat(as_of))
     years = (days_from_noon + MIDNIGHT_TO_NOON_DAYS) / JULIAN_YEAR_DAYS
@@ -103,12 +107,16 @@ def _orbit_risk(settings: Settings, listed: ListedKeyhole, as_of: str) -> Risk:
         ip_orbit=listed["ip_covariance"] if line_fails else listed["ip_orbit"],
         sigma_vi=None if line_fails else abs(sigma),
         v_impact_km_s=speed,
+        # By the conservation of energy, v_impact^2 = v_inf^2 + v_escape^2.
         v_inf_km_s=None if speed is None else max(speed**2 - hazard.ESCAPE_KM_S**2, 0) ** 0.5,
     )
 
 
 def _with_sentry_values(risk: Risk, speed_km_s: float, body: tuple[float, float] | None) -> Risk:
-    """Add the energy of `sentry_body`'s body, and its values on both scales where they exist."""
+    """Add the energy of a nominal body, and its Palermo and Torino values where they exist.
+
+    `body` is its diameter in m and its density in g/cm^3, or None if its size is unknown.
+    """
     if body is None:
         return replace(risk, caveats=(*risk.caveats, Caveat.NO_SIZE))
     diameter, density = body
@@ -129,7 +137,8 @@ def _with_hazards(
 ) -> Risk:
     """Add the hazard at the reference and at its greatest. Withheld bounds have no `record`.
 
-    Raises AuditError if the search ended below the reference, although it could have chosen that.
+    Raises AuditError if the greatest hazard is below that of a reference which the search could
+    have chosen, or if the two estimates of a hazard disagree.
     """
     if record is None:
         return replace(risk, caveats=(*risk.caveats, Caveat.WITHHELD))
@@ -154,6 +163,7 @@ def risks(
     Whatever cannot be given is None, and a caveat says why. Every energy needs the speed of impact,
     which a scan of ipbox 1.1 or earlier did not store.
     """
+    # The solution's epoch is in days since J2000, which is noon on 1 January 2000.
     epoch = date(2000, 1, 1) + timedelta(days=solution.epoch + MIDNIGHT_TO_NOON_DAYS)
     as_of = settings.get("as_of", epoch.isoformat())
     body = sentry_body(solution)

@@ -28,8 +28,9 @@ ONE_BOX_BUDGET = 1
 def clustered(model: Model, targets: Sequence[Target]) -> Iterator[tuple[list[Target], Windows]]:
     """Yield each cluster's targets, with the one window that spans them, in the order of zeta.
 
-    Each target must have a single keyhole. `clusters` cuts the sorted windows into consecutive
-    runs, so a run's length tells which targets are in it.
+    A cluster is a run of keyholes so close that no member tells them apart, so that one search
+    serves them all. Each target must have a single keyhole. `clusters` cuts the sorted windows into
+    consecutive runs, so a run's length tells which targets are in it.
     """
     ordered = sorted(targets, key=lambda target: model.windows(target["keyholes"]))
     windows = tuple(model.windows(target["keyholes"])[0] for target in ordered)
@@ -58,34 +59,35 @@ def by_quadrature(member: Model, targets: Sequence[Target]) -> list[Confirmed]:
 
 
 def fits_evidence(family: Model, record: Confirmed) -> bool:
-    """Whether the evidence allows a record's member, if only just. Without evidence it does."""
+    """Whether the likelihood of a record's member reaches the cut; True without evidence."""
     return record.get("likelihood_share", 1) >= family.least_likelihood
 
 
 def _extreme(records: Iterable[Confirmed], sign: int) -> Confirmed:
-    """Return the record with the greatest probability if `sign` is 1, and the least if it is -1."""
+    """Return the record with the greatest probability if `sign` is MAXIMUM, and else the least."""
     return max(records, key=lambda record: sign * record["quadrature"]["value"])
 
 
 def survey(model: Model, cases: Sequence[Case], targets: Sequence[Target]) -> Survey:
     """Return the reference, the bounds and the ceiling of each target in each case.
 
-    For each cluster, every case is searched for its least and its greatest probability of the
-    cluster's whole span. Those members and the reference are the candidates. Each keyhole then
-    takes its extremes among the candidates that its case holds. These include the optima of
-    smaller cases, so a smaller case's bounds can never lie outside a larger one's.
+    Keyholes so close that no member tells them apart form a cluster, and share their searches:
+    every case is searched for its least and its greatest probability of the cluster's whole span.
+    Those members are the candidates, with the reference if it fits the evidence. Each keyhole then
+    takes its extremes among the candidates from families that its case contains. These include the
+    optima of smaller cases, so a smaller case's bounds can never lie outside a larger one's.
     """
     surveyed = Survey(references=[], bounds=[], ceilings=[])
     families = {case["name"]: model.fix(case["fixed"]) for case in cases}
     for cluster, span in clustered(model, targets):
         references = by_quadrature(model.reference(), cluster)
-        # Each candidate is a family that holds the member, and the member's record for each target.
+        # Each candidate is the family that a member came from, and its record for each target.
         candidates = []
         for family in families.values():
             for sign in SIGNS.values():
                 point, _ = optimise(family, span, sign)
                 candidates.append((family, by_quadrature(family.member_at(point), cluster)))
-        if fits_evidence(model, references[0]):
+        if fits_evidence(model, references[0]):  # a likelihood is the same for every target
             candidates.append((model.reference(), references))
 
         for index, target in enumerate(cluster):
@@ -93,8 +95,8 @@ def survey(model: Model, cases: Sequence[Case], targets: Sequence[Target]) -> Su
             surveyed["references"].append(cast(ReferenceRecord, reference))
             windows = model.windows(target["keyholes"])
             for case, family in families.items():
-                held = [records[index] for holder, records in candidates if family.contains(holder)]
-                extremes = {which: _extreme(held, sign) for which, sign in SIGNS.items()}
+                inside = [records[index] for inner, records in candidates if family.contains(inner)]
+                extremes = {which: _extreme(inside, sign) for which, sign in SIGNS.items()}
                 proved = ceiling(family, windows, ONE_BOX_BUDGET, extremes["max"])
                 names = KeyholeAndCase(keyhole=target["name"], case=case)
                 surveyed["bounds"].append(cast(BoundsRecord, {**names, **extremes}))

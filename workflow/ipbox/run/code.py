@@ -7,8 +7,9 @@ module that it imports, directly or not, and of the data files that those module
 The checksum is of the syntax trees, without docstrings. Comments, layout and the files' dates are
 no part of a tree, so rewording, reformatting or reinstalling reruns nothing.
 
-This relies on two conventions, which tests/run/test_code.py checks. A package's `__init__.py`
-holds no code, and a data file is named as `Path(__file__).with_name("name")`.
+This relies on two conventions, which tests/run/test_code.py checks. A subpackage's `__init__.py`
+holds no code, and a data file is named as `Path(__file__).with_name("name")`. The checksum does
+not cover `ipbox/__init__.py`, so a new `__version__` alone reruns nothing.
 """
 
 import ast
@@ -21,7 +22,7 @@ from ipbox.sources import PACKAGE
 
 
 class Source(NamedTuple):
-    """What matters of one file for the cache."""
+    """One file's share in a job's checksum: the checksum of its content, and the files it uses."""
 
     checksum: str
     needs: frozenset[Path]  # the library's modules that it imports, and the data files it names
@@ -35,7 +36,8 @@ def _is_docstring(node: object) -> bool:
 def _files_named(node: ast.AST, folder: Path) -> list[Path]:
     """Return the files to which one node of a module in `folder` may refer. Some may not exist.
 
-    In `from ipbox.a import b`, the module can be either `a` or `a.b`, so both are listed.
+    A node refers to a module by importing it, and to a data file by `.with_name("name")`. In
+    `from ipbox.a import b`, the module can be either `a` or `a.b`, so both are listed.
     """
     match node:
         case ast.Call(ast.Attribute(attr="with_name"), [ast.Constant(str(name))]):
@@ -62,7 +64,7 @@ def _summarise(tree: ast.Module, folder: Path) -> Source:
 
 @cache
 def _source(path: Path) -> Source:
-    """Summarise a whole module, or a data file, of which every byte counts."""
+    """Summarise a module by its syntax tree, or a data file by all of its bytes."""
     if path.suffix == ".py":
         return _summarise(ast.parse(path.read_bytes()), path.parent)
     return Source(hashlib.sha256(path.read_bytes()).hexdigest(), frozenset())
@@ -72,7 +74,8 @@ def _source(path: Path) -> Source:
 def _job_source(function: str) -> Source:
     """Summarise a module of `jobs/` as one job sees it: without the other jobs' functions.
 
-    Those are the public functions other than this one. A job must not call them.
+    `function` names the job, as in "orbit.scan". Every other public function is another job. It is
+    left out so that its edits do not rerun this job, which therefore must not call it.
     """
     module, name = function.split(".")
     path = PACKAGE / "jobs" / f"{module}.py"
@@ -86,7 +89,10 @@ def _job_source(function: str) -> Source:
 
 
 def dependencies(function: str) -> set[Path]:
-    """Return every file of the library that a job, such as "orbit.scan", can run or read."""
+    """Return the modules and data files that a job, such as "orbit.scan", uses, directly or not.
+
+    The job's module in `jobs/` is not among them, nor is any `__init__.py`.
+    """
     reached: set[Path] = set()
     pending = set(_job_source(function).needs)
     while pending:
@@ -97,6 +103,9 @@ def dependencies(function: str) -> set[Path]:
 
 @cache
 def code_checksum(function: str) -> str:
-    """Return a short text that changes whenever the code of a job, such as "orbit.scan", does."""
+    """Return a short checksum of a job's function, such as "orbit.scan", and of its dependencies.
+
+    The rules put it among the job's parameters, so that Snakemake reruns the job if it changes.
+    """
     sources = [_job_source(function), *map(_source, sorted(dependencies(function)))]
     return hashlib.sha256("".join(source.checksum for source in sources).encode()).hexdigest()[:16]

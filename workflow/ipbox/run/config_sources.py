@@ -20,12 +20,12 @@ from ipbox.sources import DEFAULT_CONFIG, study_folder
 class Invocation:
     """What Snakemake knows at the moment when it reads our Snakefile."""
 
-    folder: Path  # of the Snakefile that was run, or in a module of the module's
-    is_module: bool
+    folder: Path  # of the Snakefile that was run; in a module, of the module's Snakefile
+    is_module: bool  # whether another workflow uses ipbox through Snakemake's `module`
     files: Sequence[Path]  # of `configfile:` lines, and then of the command line
     settings: Sequence[str]  # of --config, as typed
-    explained: Mapping[str, object]  # what those make together, as Snakemake reads them
-    config: Mapping[str, object]  # which Python code in a Snakefile may have changed since
+    explained: Mapping[str, object]  # the config that `files` and `settings` alone would make
+    config: Mapping[str, object]  # the actual one, which a Snakefile's code may have changed
 
 
 def refuse_repeated_flags(arguments: Sequence[str]) -> None:
@@ -34,6 +34,7 @@ def refuse_repeated_flags(arguments: Sequence[str]) -> None:
     Snakemake would silently keep only the last, also for the jobs that it sends to a cluster.
     """
     flags = [argument.partition("=")[0] for argument in arguments]
+    # The prefix also matches --configfiles, and the abbreviations that Snakemake accepts.
     uses = [
         ("--config", "a=1 b=2", sum(flag in ("--config", "-C") for flag in flags)),
         ("--configfile", "a.yaml b.yaml", sum(flag.startswith("--configf") for flag in flags)),
@@ -50,7 +51,8 @@ def _base_config(run: Invocation) -> Path:
     """Return the file over which all others are laid: the study's config/config.yaml, or ipbox's.
 
     A study's config lies in the working folder or beside its Snakefile. If both have one and they
-    differ, the user must name one. A module ignores the working folder, which is its parent's.
+    differ, the user must name one, or else this raises InputError. A Snakemake module ignores the
+    working folder, which belongs to the workflow that uses it.
     """
     home = run.folder.parent if run.folder.name == "workflow" else run.folder
     folders = [] if run.is_module else [Path.cwd()]
@@ -71,8 +73,9 @@ def _base_config(run: Invocation) -> Path:
 def _unexplained(config: object, explained: object) -> object:
     """Return the part of a nested `config` that `explained` lacks, or has with another value.
 
-    Raises KeyError if `explained` has a key that `config` lacks, since `config` cannot then have
-    been made from it.
+    `explained` is what the config files and --config make, so that part was set by Python code in a
+    Snakefile. Raises KeyError if `explained` has a key that `config` lacks, since `config` cannot
+    then have been made from it.
     """
     if not (isinstance(config, Mapping) and isinstance(explained, Mapping)):
         return config
@@ -97,7 +100,7 @@ def config_sources(run: Invocation) -> list[ConfigSource]:
         overlays, from_python = [], run.config
     base = _base_config(run)
     if overlays and isinstance(overlays[0], Path) and overlays[0].samefile(base):
-        del overlays[0]
+        del overlays[0]  # it is the first layer anyway
     if from_python and isinstance(from_python, Mapping):
         overlays.append(from_python)
     here = Path.cwd()

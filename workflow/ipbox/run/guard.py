@@ -1,8 +1,9 @@
-"""Never let the results of one config pass for those of another.
+"""Keep the results of one config from passing for those of another.
 
 Snakemake reruns a job whose config has changed, but only if `.snakemake/` has a record of that
 job, and no option tells it to look away. Otherwise it takes any existing file as up to date. The
 manifest still knows the config behind each file, so ipbox compares that before the first job.
+It does not compare the checksums of the code.
 """
 
 from collections.abc import Callable
@@ -17,11 +18,12 @@ from ipbox.storage.files import read_record
 
 
 def _allowed_values(scenario: Scenario, study: Path) -> manifest.AllowedValues:
-    """Return what the jobs' configs may hold under a scenario whose orbit rules have yet to run.
+    """Return the values that a stored file's config may have, if it is to pass for this scenario's.
 
-    With an orbit file, the encounter and any scanned keyholes are results, so they are taken from
-    the stored scenario. That is safe, since the files of the orbit rules are judged in their turn,
-    by the orbit file's checksum and the scan's settings.
+    With an orbit file, the encounter and any scanned keyholes are results, which are not known
+    before the jobs run. So they are taken from the stored scenario. That is safe, since the files
+    of the orbit rules are judged in their turn, by the orbit file's checksum and the scan's
+    settings. A setting of the scan that this scenario leaves unset is not compared.
     """
     settings: Any = dict(scenario.settings)
     if scenario.orbit and (study / "scenario.json").exists():
@@ -57,7 +59,8 @@ def _is_dropped(entry: manifest.ManifestEntry, allowed: manifest.AllowedValues) 
 def stale_file(scenario: Scenario, study: Path, is_suspect: Callable[[Path], bool]) -> str | None:
     """Describe the first suspect file in `study` that another config made; None if there is none.
 
-    The files of a dropped keyhole or case do not count, since no job will read them.
+    `is_suspect` tells of a file whether Snakemake might keep it in spite of a changed config. The
+    files of a keyhole or case that the scenario no longer has do not count: no job will read them.
     """
     allowed = _allowed_values(scenario, study)
     for path in manifest.listed_files(study):
@@ -69,7 +72,11 @@ def stale_file(scenario: Scenario, study: Path, is_suspect: Callable[[Path], boo
 
 
 def refuse_stale_results(scenario: Scenario, study: Path, snakemake: Internals) -> None:
-    """Raise StoredFileError if this run would keep a file that another config made."""
+    """Raise StoredFileError if Snakemake would overlook that another config made a stored file.
+
+    Under an option such as --touch, it overlooks that for every file. Otherwise it does so only for
+    a file of which .snakemake/ has no record, and --forceall remakes even those.
+    """
     if option := snakemake.overlooking_option():
         if stale := stale_file(scenario, study, lambda _: True):
             raise StoredFileError(

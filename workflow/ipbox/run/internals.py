@@ -59,6 +59,7 @@ class Internals:
         of_command = list(self._attribute("config_settings.configfiles"))
         listed = map(Path, self._attribute("configfiles")[len(of_command) :])
         of_snakefile = [path.absolute() for path in listed if path.exists()]
+        # These are the command line's files and its --config values, already merged.
         overrides = self._attribute("config_settings.overwrite_config")
         explained: dict[str, object] = {}
         for layer in [*map(load, of_snakefile), overrides]:
@@ -96,7 +97,11 @@ class Internals:
         return any("conda" in str(method).lower() for method in methods)
 
     def overlooking_option(self) -> str | None:
-        """Name the option, if any, under which a change of the config would rerun no job."""
+        """Name the option, if any, under which a change of the config would rerun no job.
+
+        A job's config is one of its `params`, so Snakemake sees a change only through that trigger.
+        --touch marks files as up to date without running their jobs.
+        """
         if self._attribute("touch"):
             return "--touch"
         triggers = {str(trigger).lower() for trigger in self._attribute("rerun_triggers")}

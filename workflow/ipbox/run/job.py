@@ -58,8 +58,8 @@ class Job:
         """Return the JSON record in each file of an input."""
         return [read_record(path) for path in self.inputs[name]]
 
-    def gather(self, name: str, key: str) -> list[Any]:
-        """Join the lists that the records of an input hold under `key`, as after work in shards."""
+    def gather(self, name: str, *, key: str) -> list[Any]:
+        """Read every record of the input `name`, and join the lists that they have under `key`."""
         return [item for record in self.read_all(name) for item in record[key]]
 
     def write(self, name: str, record: Mapping[str, object]) -> None:
@@ -90,7 +90,7 @@ def checked_inputs(job: Job) -> dict[str, str]:
 
 
 def peak_memory_mb() -> float:
-    """Return the most memory that this process has held.
+    """Return the most memory that this process has held, in MB.
 
     On Linux, `ru_maxrss` can be inherited from the parent process, so /proc is asked first.
     """
@@ -107,8 +107,8 @@ def _keep_freed_memory() -> None:
     By default it hands each such array back to the system, and must then fault its pages in again.
     """
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(M_MMAP_THRESHOLD, 2**25)
-        mallopt(M_TRIM_THRESHOLD, 2**26)
+        mallopt(M_MMAP_THRESHOLD, 2**25)  # arrays below 32 MB come from the heap
+        mallopt(M_TRIM_THRESHOLD, 2**26)  # and the heap may keep 64 MB of free memory
 
 
 def _start_log(path: str, label: str) -> None:
@@ -138,8 +138,9 @@ def run(work: Callable[[Job], None], job: Job) -> None:
 def main(log_path: str) -> int:
     """Run the job that standard input describes, and return the process's exit status.
 
-    An error whose message explains it reaches the terminal as that one line. Any other is a bug,
-    and keeps its traceback.
+    The input is two lines of JSON: the job's config, and then its function's name and its files.
+    An IpboxError or an OSError explains itself, and reaches the terminal as one line. Any other
+    error is a bug, and keeps its traceback.
     """
     config, files = map(json.loads, sys.stdin)
     inputs, outputs = (

@@ -62,6 +62,7 @@ def versions() -> dict[str, str]:
         for distribution in metadata.distributions(name=package):
             # `distribution.version` would parse the whole description, in every job.
             match = re.search(r"(?m)^Version: (\S+)", distribution.read_text("METADATA") or "")
+            # Of several installed copies, Python imports the first.
             installed.setdefault(package, match[1] if match else distribution.version)
     return installed
 
@@ -111,9 +112,11 @@ def checked_entry(study: Path, path: Path) -> ManifestEntry:
 
 
 def allowed_values(settings: Settings) -> AllowedValues:
-    """Return each value that the rules could hand a job under this scenario, by its key.
+    """Return the values that the rules could hand a job under this scenario, by their key.
 
-    A key can have several, since there is a job for each keyhole and for each case.
+    A stored file whose job had any other value was made under another config. A key can have
+    several values, since there is a job for each keyhole and for each case. Keys that are not
+    listed here, such as the checksum of the code, are not judged.
     """
     return {
         "seed": [settings["seed"]],
@@ -131,7 +134,7 @@ def allowed_values(settings: Settings) -> AllowedValues:
         "places_km": [linear_place(keyhole)[0] for keyhole in settings["keyholes"]],
         "targets": targets(settings["keyholes"]),
         "fresh_points": [settings["sampling"]["fresh_points"]],
-        "year": [settings["encounter"].get("year"), None],
+        "year": [settings["encounter"].get("year"), None],  # None lets the orbit rules choose it
         "settings": [settings],
     }
 
@@ -139,7 +142,10 @@ def allowed_values(settings: Settings) -> AllowedValues:
 def changed_key(entry: ManifestEntry, allowed: AllowedValues) -> str | None:
     """Return the first key under which a file's job had a value that is not allowed, if any.
 
-    A key without allowed values is not judged: before a scan, no keyhole is known.
+    A key without allowed values is not judged: before a scan, no keyhole is known. Under a key of
+    LISTS, each item of the job's list must be allowed. Under a key of SECTIONS there is one allowed
+    mapping. Only the inner keys that both it and the job's mapping have are compared, and the
+    result is the inner key.
     """
     for key, values in allowed.items():
         if key not in entry["config"] or not values:
@@ -155,7 +161,11 @@ def changed_key(entry: ManifestEntry, allowed: AllowedValues) -> str | None:
 
 
 def _why_outdated(study: Path, entry: ManifestEntry, scenario: Settings | None) -> str | None:
-    """Say what an intact file was made from, if that is no longer part of the study."""
+    """Name the outdated input or setting from which an intact file was made; None if there is none.
+
+    The words complete the sentence "made from ...". An input is outdated if the manifest no longer
+    lists it with the checksum that the file's job saw.
+    """
     for name, input_checksum in entry["inputs"].items():
         input_entry = entry_path(study, study / name)
         if not input_entry.exists() or read_record(input_entry)["sha256"] != input_checksum:

@@ -41,10 +41,10 @@ def reopen(folder: Path, overlays: Sequence[ConfigSource]) -> Scenario:
         {key: value for key, value in keyhole.items() if key != "withheld"}
         for keyhole in stored["keyholes"]
     ]
-    stored["keyholes"] = str(path)
+    stored["keyholes"] = str(path)  # a config must name a table, but `load` is given the rows
     if solution:
-        # An orbit's numbers need not lie within the limits of a config's. So harmless ones pass
-        # the checks, and `on_line` puts the true ones back.
+        # An encounter that came from an orbit may break the limits that a config must keep. So
+        # stand-in numbers go through the checks, and `on_line` puts the true ones back.
         stored["encounter"] = {"year": encounter["year"], **STAND_IN_ENCOUNTER}
     scenario = load([stored, *overlays], keyholes=keyholes)
     scenario = replace(scenario, made_of=(str(path), *scenario.made_of[1:]))
@@ -60,7 +60,7 @@ def beyond_scan(folder: Path, family: Model) -> str | None:
     if not (parts := read_record(plan)["parts"] if plan.exists() else None):
         return None
     scanned_low, scanned_high = parts[0]["zeta_km"][0], parts[-1]["zeta_km"][1]
-    low, high = family.origin_km + covering_offsets_km(family, 2)
+    low, high = family.origin_km + covering_offsets_km(family, count=2)
     if scanned_low <= low and high <= scanned_high:
         return None
     return (

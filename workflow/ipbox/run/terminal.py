@@ -43,7 +43,8 @@ def closing_words(scenario: Scenario, study: Path, jobs: Collection[str]) -> str
     """Return the table of results, and where to find their files.
 
     `jobs` names the functions behind this run's targets, which must include
-    "tables.result_tables". Only their outputs are read, since any other may be out of date.
+    "tables.result_tables". The ceilings under fewer assumptions are shown only if their job is
+    among them, since a file that an earlier run left may be out of date.
     """
     config, scan = scenario.config, None
     findings = "ladders" if "tables.assumptions_table" in jobs else "results"
@@ -78,23 +79,29 @@ class OneLinePerJob(logging.Filter):
             return True
 
     def _passes(self, record: Any) -> bool:
-        """Follow the jobs' events, print our line in place of Snakemake's, and judge the record."""
+        """Tell whether Snakemake may print a record, and print our line for it if there is one.
+
+        A job's name comes with its "job_info", its end with "job_finished", and the count of
+        finished jobs with the "progress" that follows. So the name is kept until that last event.
+        """
         event = str(getattr(record, "event", "")).rpartition(".")[2].lower()
         if event == "job_info":
             self._job_names[record.jobid] = " ".join([record.rule_name, *record.wildcards.values()])
         elif event == "job_finished":
             self._last_finished = self._job_names.get(record.job_id, "")
         elif event == "progress":
-            return self._instead(f"[{record.done}/{record.total}] {self._last_finished}")
+            return self._print_instead(f"[{record.done}/{record.total}] {self._last_finished}")
         elif event == "job_error" and "ipbox.run.job" in (record.shellcmd or ""):
-            return self._instead(f"Error in rule {record.rule_name}; see {', '.join(record.log)}")
+            return self._print_instead(
+                f"Error in rule {record.rule_name}; see {', '.join(record.log)}"
+            )
         elif failure := FAILED_COMMAND.search(str(record.msg)):
-            return self._instead(f"A job {failure[1]}")
+            return self._print_instead(f"A job {failure[1]}")
         elif record.levelno > logging.INFO:
             return True
         return event not in HIDDEN_EVENTS and not str(record.msg).startswith(HIDDEN_MESSAGES)
 
-    def _instead(self, line: str) -> bool:
+    def _print_instead(self, line: str) -> bool:
         """Print a line in place of a record, and return False so that the record is dropped."""
         print(line, file=self._stream, flush=True)
         return False
