@@ -45,7 +45,10 @@ class Fineness:
 
 
 def nodes_around(low: float, high: float) -> tuple[int, int]:
-    """Return the first and the last node that the spline can read, between these two positions."""
+    """Return a first and a last node that include all that a spline reads between two positions.
+
+    Node k is at position k, and the spline reads the nearest node and its two neighbours.
+    """
     return math.floor(low) - 1, math.ceil(high) + 1
 
 
@@ -53,16 +56,17 @@ def nodes_around(low: float, high: float) -> tuple[int, int]:
 class Placement:
     """Where a variable's values lie on a lattice, in nodes.
 
-    Without a `floor`, x lies at `factor` times x. With one, it lies at `factor` times
-    log(max(|x|, floor)), so both signs share the positions, and those near 0 share a single one.
+    If `least_size` is None, x lies at `factor` times x. Otherwise the placement is logarithmic, and
+    x lies at `factor` times log(max(|x|, `least_size`)). Both signs then share the positions, and
+    the values near 0 share a single one. A positive variable can have a `least_size` of 0.
     """
 
     factor: float
-    floor: float | None = None
+    least_size: float | None = None
 
     def position(self, x: Real) -> Array:
         """Return the position of each value."""
-        placed = x if self.floor is None else np.log(np.maximum(np.abs(x), self.floor))
+        placed = x if self.least_size is None else np.log(np.maximum(np.abs(x), self.least_size))
         return self.factor * np.asarray(placed)
 
     def position_range(self, ends: Interval) -> Interval:
@@ -79,18 +83,18 @@ class Placement:
         On a logarithmic placement they include 0 if it lies between, since the sign changes there.
         """
         low, high = ends
-        if self.floor is None:
+        if self.least_size is None:
             return np.linspace(low, high, int(np.ceil((high - low) * abs(self.factor))) + 1)
         parts = [np.array([low, high, np.clip(0, low, high)])]
-        for sign, least_size, greatest_size in [(1, low, high), (-1, -high, -low)]:
-            least_size = max(least_size, self.floor)
-            if least_size < greatest_size:
-                count = int(np.ceil(np.log(greatest_size / least_size) * abs(self.factor))) + 1
-                parts.append(sign * np.geomspace(least_size, greatest_size, count))
+        for side, low_size, high_size in [(1, low, high), (-1, -high, -low)]:
+            low_size = max(low_size, self.least_size)
+            if low_size < high_size:
+                count = int(np.ceil(np.log(high_size / low_size) * abs(self.factor))) + 1
+                parts.append(side * np.geomspace(low_size, high_size, count))
         return np.unique(np.concatenate(parts))
 
     def cell_edges(self, ends: Interval, wanted: Array) -> Array:
-        """Return cell edges that are everywhere as dense as both the `marks` and those `wanted`.
+        """Return cell edges that are about as dense as the `marks` or those `wanted`, or denser.
 
         The union of the two would have cells of erratic widths, and so an erratic error. Instead
         their densities are added in quadrature, and an edge is put at each unit of the running sum.
@@ -100,27 +104,31 @@ class Placement:
         cells_passed = [np.diff(np.interp(merged, x, np.arange(len(x)))) for x in (marks, wanted)]
         running = np.r_[0, np.cumsum(np.hypot(*cells_passed))]
         units = np.linspace(0, running[-1], int(np.ceil(running[-1])) + 1)
-        sign_change = [] if self.floor is None else [np.clip(0, *ends)]
+        sign_change = [] if self.least_size is None else [np.clip(0, *ends)]
         return np.union1d(np.interp(units, running, merged), sign_change)
 
 
 @dataclass(frozen=True, eq=False)
 class Cover(ABC):
-    """A way to bound the mean of U over some of a kernel's members, from U at these `points`."""
+    """A way to bound the mean of any function U of a variable, over some of a kernel's members.
+
+    It needs U only at these `points`, which are values of the variable.
+    """
 
     points: Array
 
     @abstractmethod
     def greatest(self, values: Array) -> Array:
-        """Return at least the greatest mean of U under any member, for each of several U.
+        """Return at least the greatest mean under any member, for each of several functions U.
 
         `values` has a row for each of the `points`, and a column for each U.
         """
 
     def reading_nodes(self, spline: csr_array) -> "Cover":
-        """Return the same cover for a U that is given at nodes, which `spline` takes to the points.
+        """Return the same cover for a function that is given at a lattice's nodes.
 
-        A cover that is never applied to nodes, like `RingCover`, need not offer this.
+        `spline` takes values at the nodes to values at the `points`. `RingCover` does not offer
+        this, since its stage reads the nodes directly.
         """
         raise NotImplementedError
 
@@ -143,8 +151,9 @@ class OneMember(Cover):
 def _over_each_mesh(combine: np.ufunc, at_members: Array) -> Array:
     """Take the minimum or the maximum over the corners of each mesh of a net.
 
-    All axes but the last are the net's. Along each, neighbours are combined, so it shrinks by one.
-    An axis of length 1 is a parameter without an interval, and is left as it is.
+    A *net* is a grid of members, and a *mesh* is one box of that grid. All axes of `at_members` but
+    the last are the net's. Along each, neighbours are combined, so the axis shrinks by one. An axis
+    of length 1 is a parameter without an interval, and is left as it is.
     """
     values = at_members
     for axis, size in enumerate(at_members.shape[:-1]):
@@ -157,8 +166,9 @@ def _over_each_mesh(combine: np.ufunc, at_members: Array) -> Array:
 def _least_around_members(at_meshes: Array, net_shape: tuple[int, ...]) -> Array:
     """Give each member of a net the least value of the meshes that have it as a corner.
 
-    This undoes the shrinking of `_over_each_mesh`. A member at an end of an axis has one mesh
-    along it, and any other has two.
+    A *net* is a grid of members, and a *mesh* is one box of that grid. A member at an end of an
+    axis has one mesh along it, and any other has two. So each axis grows by one, which undoes the
+    shrinking of `_over_each_mesh`.
     """
     values = at_meshes
     for axis, size in enumerate(net_shape):
@@ -171,7 +181,7 @@ def _least_around_members(at_meshes: Array, net_shape: tuple[int, ...]) -> Array
 
 @dataclass(frozen=True, eq=False)
 class NetCover(Cover):
-    """A net of members, with margins that hold all the members in between (Eq. C2).
+    """A *net*, or grid, of members, with margins that contain all members in between (Eq. C2).
 
     `lower` and `upper` have a row for each member of the net, and a column for each point. Any
     member's masses lie between some mixture of the `lower` rows and that mixture of the `upper`.
@@ -184,12 +194,14 @@ class NetCover(Cover):
     def from_net(cls, net: Net, points: Array, widths: Array) -> Self:
         """Work out the margins for cells with these middles and widths, by the lemma of Eq. C2.
 
-        A *mesh* is one box of the net, with members at its corners. The masses of a member inside
-        it are a weighted geometric mean of the corners' masses, divided by the sum of those means.
-        The geometric mean is at most the arithmetic mean m. By Hoeffding's lemma it is at least
-        m exp(-d^2 / 8), where d is the range of that cell's log mass over the corners. So the sum
-        lies between 1 and K, the least sum of a corner's lowered masses, and the member's masses
-        lie between m exp(-d^2 / 8) and m / K. A corner takes the worst margins of its meshes.
+        A *mesh* is one box of the net, with members at its corners. The log density of a member
+        inside it is a weighted mean of theirs, but for a constant. So its masses are a weighted
+        geometric mean of the corners' masses, divided by the sum of those means. The geometric mean
+        is at most the arithmetic mean m. By Hoeffding's lemma it is at least m exp(-d^2 / 8), where
+        d is the range of that cell's log mass over the corners. So the sum lies between 1 and K,
+        the least sum of a corner's lowered masses, and the member's masses lie between
+        m exp(-d^2 / 8) and m / K. Where the log density can depart from that mean, `net.bend`
+        lowers the exponent further. A corner takes the worst margins of its meshes.
         """
         log_masses = net.log_shapes(points) + np.log(widths)
         log_masses -= log_masses.max(axis=-1, keepdims=True)
@@ -206,10 +218,12 @@ class NetCover(Cover):
     def greatest(self, values: Array) -> Array:
         """Bound the mean of each column U of `values` under any member, by Eq. C2.
 
-        For any centre c, the mean of U - c is at most the `upper` masses times its positive part
-        plus the `lower` ones times its negative part. That is linear in the mixture, so one row is
-        the worst. With c near the answer, the margins multiply only the variation of U and not U
-        itself. So c is the best mean among a few members, or among all of them in a coarse net.
+        Any member's masses lie between a mixture of the `lower` rows and the same mixture of the
+        `upper` rows. So for any centre c, the mean of U - c is at most the `upper` masses times its
+        positive part plus the `lower` ones times its negative part. That is linear in the mixture,
+        so one row is the worst. With c near the answer, the margins multiply only the variation of
+        U and not U itself. So c is the best mean among a few members, or among all of them if the
+        margins are wide (see COARSE_NET_MASS).
         """
         lower_sums = self.lower.sum(axis=1, keepdims=True)
         is_coarse = lower_sums.min() < COARSE_NET_MASS
@@ -275,12 +289,16 @@ class UniformCover(Cover):
             best_means = np.maximum(best_means, area / length)
 
     def reading_nodes(self, spline: csr_array) -> Self:
-        """Keep the spline, since the ends must be chosen among the cells and not the nodes."""
+        """Keep the map from nodes to points, since a member's ends are chosen among the cells."""
         return replace(self, spline=spline)
 
 
 class Ring(NamedTuple):
-    """One of a kernel's nested hulls, and the `share` of probability that it adds to the last."""
+    """One of a kernel's nested hulls, and the `share` of probability that it adds to those inside.
+
+    A *hull* is a range outside which no member has more than a known tail. So every member has at
+    least the shares of this ring and of those inside it from `low` to `high`.
+    """
 
     low: float
     high: float
@@ -289,7 +307,7 @@ class Ring(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RingCover(Cover):
-    """A cover for any kernel, from nothing but the least mass that each of its hulls holds.
+    """A cover for any kernel, from nothing but the least mass in each of some nested ranges.
 
     It is exact for a constant, and close for members that are narrow beside their intervals.
     """
@@ -297,10 +315,11 @@ class RingCover(Cover):
     rings: list[Ring]
 
     def greatest(self, values: Array) -> Array:
-        """Bound each column's mean by putting each ring's share where U is greatest in its hull.
+        """Bound the mean of each column U of `values`, by putting each ring's share at its best U.
 
-        A member may have more mass in the inner hulls than their shares. That cannot raise the
-        bound, since a hull's greatest U is never above that of a hull around it.
+        The rings are nested ranges. A member may have more mass in the inner ones than their
+        shares. That cannot take its mean above the bound, since a range's greatest U is never above
+        that of a range around it.
         """
         bounds = np.zeros(values.shape[1])
         for low, high, share in self.rings:
@@ -309,7 +328,12 @@ class RingCover(Cover):
 
 
 def _ring_cover(kernel: Kernel, placement: Placement, cut_sds: float) -> RingCover:
-    """Cover any kernel with its hulls at RING_SDS. The last, at `cut_sds`, takes what is left."""
+    """Cover any kernel with its hulls at RING_SDS standard deviations, and a last at `cut_sds`.
+
+    No member has more than `kernel.tail` outside a hull, so each hull's share is the fall in that
+    tail from the hull before. The last hull takes all that is left, since members are cut off
+    there.
+    """
     sds = np.r_[RING_SDS[cut_sds > RING_SDS], cut_sds]
     lows, highs = kernel.hull(sds)
     points = np.unique(np.r_[lows, highs, placement.marks((lows[-1], highs[-1]))])
@@ -318,7 +342,10 @@ def _ring_cover(kernel: Kernel, placement: Placement, cut_sds: float) -> RingCov
 
 
 def _uniform_cover(kernel: Uniform, placement: Placement) -> Cover:
-    """Cover a uniform kernel, with cell edges on the limits of both of its ends."""
+    """Cover a uniform kernel, with cell edges on the limits of both of its ends.
+
+    Every member spans the cells from the greatest low end to the least high end, the core.
+    """
     limits = np.clip(np.ravel(kernel.bounds), *kernel.support)
     least_low, greatest_low, least_high, greatest_high = limits
     edges = np.union1d(placement.marks((least_low, greatest_high)), limits)
@@ -331,7 +358,8 @@ def _uniform_cover(kernel: Uniform, placement: Placement) -> Cover:
 def _net_cover(kernel: Kernel, net: Net, placement: Placement, fineness: Fineness) -> Cover:
     """Cover a kernel by its net, on cells that resolve both its narrowest member and the lattice.
 
-    A kernel without intervals has a net of one member and no margins, so that row is its masses.
+    A kernel without intervals has a net of one member and no margins, so the only row of `lower` is
+    that member's masses.
     """
     low, high = map(float, kernel.hull(fineness.cut_sds))
     edges = placement.cell_edges((low, high), kernel.even_steps((low, high), fineness.cells_per_sd))
@@ -341,14 +369,15 @@ def _net_cover(kernel: Kernel, net: Net, placement: Placement, fineness: Finenes
 
 
 def covers(kernel: Kernel, placement: Placement, fineness: Fineness) -> list[Cover]:
-    """Return covers that together hold every member of a kernel, so their greatest bound counts.
+    """Return covers that between them bound a mean over every member of a kernel.
 
-    A net's members must be close beside their standard deviation, so wide members need far fewer
-    than narrow ones. Each octave of standard deviations therefore gets its own net, from the widest
-    down. Once a net would be too large, rings cover all the members that are left.
+    The greatest of their bounds counts. A *net* is a grid of members, which must be close beside
+    their standard deviation, so wide members need far fewer than narrow ones. Each octave of
+    standard deviations therefore gets its own net, from the widest down. Once a net would be too
+    large, a `RingCover` takes all the members that are left.
     """
     low, high = kernel.hull(fineness.cut_sds)
-    if low == high:
+    if low == high:  # the variable has one exact value
         return [OneMember(np.array([low]), np.ones(1))]
     if isinstance(kernel, Uniform):
         return [_uniform_cover(kernel, placement)]

@@ -24,13 +24,13 @@ from ipbox.ceiling.pbox import (
 from ipbox.ceiling.ratio import least_ceiling
 from ipbox.ceiling.reach import StepFunction, chance_steps, excess_steps
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernel import GAUSSIAN_REACH, Kernel
+from ipbox.model.kernel import GAUSSIAN_REACH, MAXIMUM, MINIMUM, Kernel
 from ipbox.model.kernels import Constant, Uniform
 from ipbox.model.physics import COS_OBLIQUITY, Array, Ends
 from ipbox.model.variables import Variable, graded_edges
 
-CELLS_OF_S = 6000  # across its bulk
-TWO_SD_SLICE = len(SLICE_MASSES) * 2 // 5  # the slice at the normal score -2, where that begins
+CELLS_OF_S = 6000  # across the bulk of s, which runs from 2 standard deviations below to 2 above
+TWO_SD_SLICE = len(SLICE_MASSES) * 2 // 5  # the slice at the normal score -2, where the bulk begins
 OBLIQUITY_SLICES = 32  # into which a smooth obliquity's probability is cut
 OBLIQUITY_PIECES = 48  # into which its bulk is cut, for its density
 MOST_OBLIQUITY_CORNERS = 16  # of its weights; with more, the weights are chosen anew for each s
@@ -65,8 +65,10 @@ class Ceilings(NamedTuple):
 def _obliquity_slices(kernel: Kernel) -> list[tuple[float, float, float]]:
     """Cut a kernel's probability into slices: the low end, the high end and the mass of each.
 
-    Every member has that mass of cos(gamma) between those ends. A constant or a uniform kernel gets
-    a single slice, since the first needs no more and the second is bounded well by its density.
+    The slices are those of the kernel's p-box, so every member's probability can be divided into
+    these masses, each with cos(gamma) between its ends. A constant or a uniform kernel gets a
+    single slice, since a constant needs no more and a uniform kernel is bounded well by its
+    density.
     """
     if isinstance(kernel, Constant | Uniform):
         return [(*kernel.span(np.inf), 1.0)]
@@ -90,17 +92,21 @@ def _obliquity_pieces(kernel: Kernel) -> list[tuple[float, float, float, float]]
         jumps_and_peaks = np.r_[kernel.middles(), np.ravel(kernel.bounds).clip(*ends)]
         spaced = graded_edges(ends, bulk, (bulk[1] - bulk[0]) / OBLIQUITY_PIECES)
         edges = np.union1d(jumps_and_peaks, spaced)
+    # The outer probes lie just inside a piece, since a density may jump at its ends.
     probes = edges[:-1, None] + np.diff(edges)[:, None] * np.array([1e-9, 0.5, 1 - 1e-9])
-    least, most = (kernel.pdf_envelope(probes.ravel(), sign).reshape(-1, 3) for sign in (-1, 1))
+    least, most = (
+        kernel.pdf_envelope(probes.ravel(), sign).reshape(-1, 3) for sign in (MINIMUM, MAXIMUM)
+    )
     return list(zip(edges[:-1], edges[1:], least.min(axis=1), most.max(axis=1), strict=True))
 
 
 def _swept_drifts(low: float, high: float, upright_km: Array) -> tuple[Ends, Ends]:
     """Return the drifts that are passed as cos(gamma) runs from `low` to `high`, in each cell of s.
 
-    `upright_km` is the drift at cos(gamma) = 1 for each cell edge. The first range holds the drifts
-    that some s in the cell passes. The second holds those that every s in it passes, and is
-    reversed if there are none. Both follow from the ends, as the drift is linear in either factor.
+    s is log|A2| at cos(gamma) = 1, and `upright_km` is the drift there for each cell edge. The
+    first range holds the drifts that some s in the cell passes. The second holds those that every s
+    in it passes, and is reversed if there are none. The drift is cos(gamma) times the upright
+    drift, so both ranges follow from the ends of those two.
     """
     least_km, greatest_km = [], []
     for cosine in (low, high):
@@ -114,11 +120,15 @@ def _swept_drifts(low: float, high: float, upright_km: Array) -> tuple[Ends, End
 def _mean_over_obliquity(kernel: Kernel, excess: StepFunction, upright_km: Array) -> Array:
     """Bound the mean of a function of the drift over any member of a kernel, in each cell of s.
 
-    `upright_km` is the drift at cos(gamma) = 1 for each cell edge, and rises in size. There are two
-    bounds, and the lower counts. By slices, cos(gamma) takes its best place in each, which suits a
-    wide keyhole. By densities, which suits a narrow one, the mean is an integral over the drift,
-    whose density is that of cos(gamma) over the upright drift. Its positive part gets the greatest
-    such density over the widest range, and its negative part the least over the narrowest.
+    `kernel` is one of cos(gamma), and `excess` is the function. s is log|A2| at cos(gamma) = 1.
+    `upright_km` is the drift there for each cell edge, and rises in size. The drift itself is
+    cos(gamma) times the upright drift.
+
+    There are two bounds, and the lower counts. By slices, cos(gamma) takes its best place in each
+    slice of its probability, which suits a wide keyhole. By densities, which suits a narrow one,
+    the mean is an integral over the drift, whose density is that of cos(gamma) divided by the size
+    of the upright drift. The function's positive part gets the greatest such density over the
+    widest range, and its negative part the least over the narrowest.
     """
     by_slices = np.zeros(len(upright_km) - 1)
     for low, high, mass in _obliquity_slices(kernel):
@@ -138,10 +148,12 @@ def _mean_over_obliquity(kernel: Kernel, excess: StepFunction, upright_km: Array
 
 
 def _mixed_at_corners(obliquity: Variable, by_kernel: Array) -> list[Array]:
-    """Return H(s) for each corner of the obliquity's weights, from a column for each kernel.
+    """Mix the bounds of the obliquity's kernels, once for each corner of the allowed weights.
 
-    Eq. C6 is convex in the weights, so its greatest value is at one of their corners. If those are
-    too many, a single H takes the best weights for each s, which is at least as high as any.
+    `by_kernel` has a row for each cell of s, the log|A2| at cos(gamma) = 1, and a column for each
+    kernel. The ceiling sums maxima of the mixture over ranges of s (Eq. C6). That is convex in the
+    weights, so it is greatest at one of their corners. If those are too many, a single mixture
+    takes the best weights for each s, which is at least as high as any.
     """
     if corners := obliquity.vertices(MOST_OBLIQUITY_CORNERS):
         return [by_kernel @ weights for weights in corners]
@@ -152,15 +164,20 @@ class DistributionFree:
     """The ceilings of one family for any shape and for any dependence, for any keyholes."""
 
     def __init__(self, model: Model) -> None:
-        """Build the two p-boxes of s, which are most of the work and serve all keyholes."""
+        """Build two p-boxes of s, the log|A2| at cos(gamma) = 1, and cut their range into cells.
+
+        One is for independent variables, and the other for any dependence. They are most of the
+        work, and serve all keyholes.
+        """
         self._model = model
         independent, dependent = any_shape_pbox(model), any_dependence_pbox(model)
-        # The first is rounded more often, which can take it just outside the second.
+        # The independent p-box is rounded more often, which can take it just outside the other.
         dependent = PBox(
             np.minimum(dependent.low, independent.low), np.maximum(dependent.high, independent.high)
         )
         self._independent, self._dependent = independent, dependent
 
+        # The margin and the least step keep the cells from having no width if s is nearly fixed.
         ends = dependent.low.min() - 1e-9, dependent.high.max() + 1e-9
         bulk = independent.low[TWO_SD_SLICE], independent.high[-TWO_SD_SLICE]
         step = max(bulk[1] - bulk[0], 1e-3 * np.ptp(ends)) / CELLS_OF_S
@@ -169,8 +186,13 @@ class DistributionFree:
     def ceilings(self, windows: Windows) -> Ceilings:
         """Return both ceilings on the probability that zeta falls in these windows.
 
-        No ceiling need exceed the best chance of any drift. And independence is one kind of
-        dependence, so the second ceiling caps the first.
+        The chance of a hit is first averaged over the obliquity and the orbit error, for each s,
+        the log|A2| at cos(gamma) = 1. In each slice of its p-box s may lie anywhere, so the slice
+        takes the greatest chance in its interval (Eq. C6). Under evidence the excess L (h - c)
+        replaces the chance h, for the likelihood L and a level c, and `least_ceiling` chooses c.
+
+        A probability is a mean of h, so the greatest h caps both ceilings. And independence is one
+        kind of dependence, so the ceiling for any dependence caps that for any shape.
         """
         model, obliquity = self._model, self._model.variables[COS_OBLIQUITY]
         if not model.reaches(windows):
@@ -180,7 +202,11 @@ class DistributionFree:
 
         @cache
         def given_s(level: float) -> list[StepFunction]:
-            """Bound the mean of L (h - level) given s, for each corner where it can be positive."""
+            """Bound the mean of L (h - level) given s, for each corner of the obliquity's weights.
+
+            A corner whose bound is nowhere positive is left out, since a negative excess counts as
+            0 in a ceiling.
+            """
             excess = excess_steps(model, chances, level)
             by_kernel = [_mean_over_obliquity(k, excess, upright_km) for k in obliquity.kernels]
             mixed = _mixed_at_corners(obliquity, np.array(by_kernel).T)

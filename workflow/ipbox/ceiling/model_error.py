@@ -76,7 +76,10 @@ BODY_CUT_SDS = 11  # the recursion cuts members off here; a normal has under 1e-
 
 
 class SurfacePBox(NamedTuple):
-    """A surface variable's `pbox`, and that of its `effect`: roughly what it adds to log|g|."""
+    """A surface variable's `pbox`, and that of its `effect`: roughly what it adds to log|g|.
+
+    g is the response, in A2 = g / (D rho).
+    """
 
     pbox: PBox
     effect: PBox
@@ -85,7 +88,7 @@ class SurfacePBox(NamedTuple):
         """Join neighbouring slices, so that the effect changes by about `size` across each.
 
         The change counts for less far out in the tails. A joined slice runs from its first one's
-        low end to its last one's high end, so the result holds the p-box whatever the effect is.
+        low end to its last one's high end, so the result contains the p-box whatever the effect is.
         """
         changes = (np.abs(np.diff(self.effect.low)) + np.abs(np.diff(self.effect.high))) / 2
         changes /= np.hypot(1, SLICE_SCORES[1:-1] / SLICE_WIDENING_SCORE)
@@ -97,10 +100,12 @@ class SurfacePBox(NamedTuple):
 
 
 def _surface_slices(model: Model) -> tuple[list[PBoxSlices], list[PBoxSlices]]:
-    """Slice the surface variables as finely as MOST_COMBINATIONS allows.
+    """Slice the p-boxes of the variables that set the response, as finely as there is room for.
 
     The first list is for the Bond albedo, the inertia and the period, and the second has an entry
-    for each kernel of the obliquity. The effects are rough weights, which share the slices out.
+    for each kernel of the obliquity. Together they make at most MOST_COMBINATIONS combinations. A
+    variable gets more slices the more it moves the response. Those effects are only rough, since
+    any slices give a valid bound.
     """
     bond = bond_pbox(model)
     inertia, period = pboxes_of(model, INERTIA, PERIOD)
@@ -124,11 +129,12 @@ def _surface_slices(model: Model) -> tuple[list[PBoxSlices], list[PBoxSlices]]:
 
 
 def _thermal_ranges(model: Model, thermal: list[PBoxSlices]) -> tuple[Ends, Ends, Array]:
-    """Return the ranges of d and s in Eq. P2, and the mass, for each combination of thermal slices.
+    """Return the ranges of the diurnal and the seasonal size, and the mass, for each combination.
 
-    `thermal` has the slices of the Bond albedo, the inertia and the period, which are independent.
-    The diurnal size d is `unit_a2`, whose range over a box is exact. The seasonal size s is half of
-    it, with the orbit's period in place of the spin's.
+    The sizes are d and s in the response g = d cos(gamma) - s sin(gamma)^2 (Eq. P2). A combination
+    takes one slice from each item of `thermal`: the Bond albedo, the inertia and the period. These
+    are independent, so their masses multiply. d is `unit_a2`, whose range over a box is exact. s is
+    half of `unit_a2`, with the orbit's period in place of the spin's.
     """
     indices = np.indices([len(slices.masses) for slices in thermal]).reshape(len(thermal), -1)
     bond, inertia, period = (
@@ -145,7 +151,7 @@ def _thermal_ranges(model: Model, thermal: list[PBoxSlices]) -> tuple[Ends, Ends
 
 @dataclass(frozen=True)
 class ResponseRanges:
-    """The ranges in which g can lie, each from a `first` to a `last` cell of g.
+    """The ranges in which the response g can lie, each from a `first` to a `last` cell of g.
 
     `masses` has their probabilities, with a row for each kernel of the obliquity.
     """
@@ -162,20 +168,26 @@ class ResponseRanges:
         leaves far fewer of them for each keyhole to look up. The sparse matrix adds their masses.
         """
         first, last = cells_touched(edges, ends[0].ravel(), ends[1].ravel())
+        # One integer stands for both cells of a range, and `divmod` takes them apart again.
         distinct, columns = np.unique(first * len(edges) + last, return_inverse=True)
         rows = np.broadcast_to(kernels, masses.shape).ravel()
         return cls(*np.divmod(distinct, len(edges)), csr_array((masses.ravel(), (rows, columns))))
 
     def greatest_means(self, by_cell: Array) -> Array:
-        """Return Eq. P4 for each kernel: the mean, over the ranges, of the greatest U in each."""
+        """Bound the mean of a function of the response, for each kernel of the obliquity (Eq. P4).
+
+        `by_cell` bounds the function in each cell. The response may lie anywhere in its range, so
+        each range's mass takes the greatest value there.
+        """
         return self.masses @ range_maxima(by_cell, self.first, self.last)
 
 
 def _response_ranges(model: Model, factor: float) -> tuple[Array, list[ResponseRanges]]:
-    """Return the edges of the cells of g, and its ranges under the band and the paper's formula.
+    """Return cell edges for the response g, and its ranges under the band and the paper's formula.
 
-    `factor` is the k of Eq. P3. There is a range for each slice of the obliquity with each
-    combination of thermal slices. The cells are even in log|g|, and hold every range.
+    In the band, the diurnal and the seasonal effect may each be too strong or too weak by `factor`
+    (Eq. P3). There is a range for each slice of the obliquity with each combination of thermal
+    slices. The cells are even in log|g|, but for one on either side of 0, and contain every range.
     """
     thermal, cosines = _surface_slices(model)
     diurnal, seasonal, thermal_masses = _thermal_ranges(model, thermal)
@@ -198,7 +210,7 @@ def _response_ranges(model: Model, factor: float) -> tuple[Array, list[ResponseR
 
 
 def small_body_share(model: Model) -> float:
-    """Bound any member's share of bodies that are too small for the band to hold.
+    """Bound any member's share of bodies that are too small for the band of drifts to apply.
 
     Those are under FEWEST_SKINS seasonal skin depths across. Each variable is put at that end of
     its slice which makes the body small beside its skin: a high inertia, a low density and a small
@@ -207,27 +219,35 @@ def small_body_share(model: Model) -> float:
     diameter, density, inertia = pboxes_of(model, DIAMETER, DENSITY, INERTIA)
     inertias, densities = inertia.merged(), density.merged()
     skins_m = seasonal_skin_m(model.asteroid, inertias.high[:, None], densities.low)
+    # For each inertia and density, this counts the diameter's slices that start below the limit.
     small_slices = np.searchsorted(diameter.low, FEWEST_SKINS * skins_m)
     small_shares = np.r_[0, SLICE_MASSES.cumsum()][small_slices]
     return min(float(inertias.masses @ small_shares @ densities.masses), 1.0)
 
 
 class BodyRecursion:
-    """Eq. C1 through the body's variables alone, on one lattice, which bounds U at nodes of log|g|.
+    """A bound on U(g), the chance of a hit given the response g, at nodes of log|g|.
 
-    Building it is cheap, so its `work` can be judged before it runs.
+    A2 = g / (D rho), so U is a mean over the *body's* variables: the diameter, the density and any
+    factors. Each in turn takes its best member for every node (Eq. C1), which no single member can
+    beat. Building the recursion is cheap, so its `work` can be judged before it runs.
     """
 
     def __init__(self, model: Model, windows: Windows, fineness: Fineness) -> None:
-        """Set up the stages, and a lattice so long that U is constant beyond what is left."""
+        """Set up a stage for each of the body's variables, and the lattice of log|A2|.
+
+        Each stage takes its width off the lattice. The lattice is padded by those widths, so that
+        the chance of a hit is constant beyond the nodes that remain.
+        """
         self._model, self._windows = model, windows
         body = body_of(model).variables
         stages = [
-            Stage(model, name, Placement(POWERS[name] / fineness.step, floor=0.0), fineness)
+            Stage(model, name, Placement(POWERS[name] / fineness.step, least_size=0.0), fineness)
             for name in stage_order(model)
             if name in body
         ]
-        # Any order of the free variables gives a bound, and which is lower changes with g.
+        # Any order of the free variables gives a bound, and which is lower changes with g. Two
+        # are tried. The set holds only one if they are the same.
         fixed = [stage for stage in stages if not stage.variable.is_free]
         free = [stage for stage in stages if stage.variable.is_free]
         self._orders = {(*fixed, *free), (*fixed, *reversed(free))}
@@ -238,13 +258,14 @@ class BodyRecursion:
 
     @cached_property
     def _chances(self) -> Chances:
-        """The chance of a hit at the lattice's nodes, which serves every level."""
+        """The chance of a hit at the lattice's nodes, which serves every call of `run`."""
         return chances_on(self._lattice, self._model, self._windows)
 
     def run(self, level: float) -> tuple[Array, Array]:
-        """Return rising values of g, and at each a bound on any body's mean of L (h - `level`).
+        """Return rising responses g, and at each a bound on any body's mean of L (h - `level`).
 
-        The table's two rows, one for each sign, stay apart, as the body's variables are positive.
+        h is the chance of a hit and L the likelihood (Eq. C5). The table's two rows, one for each
+        sign of A2, stay apart, as the body's variables are positive.
         """
         by_order = []
         for stages in self._orders:
@@ -253,15 +274,17 @@ class BodyRecursion:
                 table = stage.apply(table)
             by_order.append(table.values)
         negative, positive = np.min(by_order, axis=0)
+        # Every order ends on the same nodes, so the last table's will do.
         sizes = np.exp(self._lattice.step * (table.first + np.arange(len(positive))))
         return np.r_[-sizes[::-1], sizes], np.r_[negative[::-1], positive]
 
 
 def _body_recursions(model: Model, windows: Windows) -> list[tuple[BodyRecursion, list[float]]]:
-    """Set up the body's recursion at the steps h, 2h and 4h, for `lattice_allowance` to compare.
+    """Set up the body's recursion at one, two and four times a step, for `lattice_allowance`.
 
-    Each comes with the shifts of log|g| at which Eq. C3, or else Eq. C4, needs its value. The list
-    is empty if no lattice that fits resolves the narrowest body.
+    Each comes with the shifts of log|g| at which its value is needed. A smooth body needs only the
+    shift 0 (Eq. C3). Otherwise a hard edge may lie on the keyhole, and shifts of two steps reveal
+    it (Eq. C4). The list is empty if no lattice that fits resolves the narrowest body.
     """
 
     def recursion_at(step: float, coarseness: int) -> BodyRecursion:
@@ -278,10 +301,11 @@ def _body_recursions(model: Model, windows: Windows) -> list[tuple[BodyRecursion
 
 
 def _greatest_in_cells(edges: Array, g: Array, u: Array) -> Array:
-    """Return the greatest U in each cell between `edges`, from its values `u` at the nodes `g`.
+    """Return a function's greatest value in each cell between `edges`.
 
-    U is taken as linear between the nodes, and constant beyond them. So its greatest value in a
-    cell is at one of the cell's edges, or at a node inside it.
+    The function has the values `u` at the rising nodes `g`. It is taken as linear between the
+    nodes, and constant beyond them. So its greatest value in a cell is at one of the cell's edges,
+    or at a node inside it.
     """
     breaks = np.union1d(edges, g[(g > edges[0]) & (g < edges[-1])])
     at_breaks = np.interp(breaks, g, u)
@@ -292,15 +316,18 @@ def _greatest_in_cells(edges: Array, g: Array, u: Array) -> Array:
 def _body_reach(
     model: Model, windows: Windows, edges: Array
 ) -> tuple[Callable[[float], Array], float]:
-    """Bound U in each cell of g between `edges` without a lattice, for bodies too narrow for one.
+    """Bound the chance of a hit h in each cell of the response g, without a lattice.
 
-    The body lies within each of some nested hulls but for a known tail, and within its supports for
-    certain. Each hull's share of the probability takes the best drift that the hull and the cell
-    allow. U is also at most the body's `density_ceiling`, whatever g is.
+    This serves bodies that are too narrow for a lattice. `edges` are those of the cells.
+    A2 = g / (D rho), and the *body* (D, rho and any factors) lies within each of some nested
+    ranges, its *hulls*, but for a known tail. It lies within its supports for certain. Each hull's
+    share of the probability takes the best drift that the hull and the cell allow. The chance is
+    also at most the body's `density_ceiling`, whatever g is. That caps the excess L (h - c) too,
+    since the likelihood L is at most 1 and the level c is not negative.
 
     Returns
     -------
-    A function from a level c to that bound on the mean of L (h - c), and the greatest chance of a
+    A function from a level c to the bound on the mean of L (h - c), and the greatest chance of a
     hit that any drift has.
     """
     body = body_of(model)
@@ -329,28 +356,44 @@ def _body_reach(
 class ModelError:
     """The ceiling of one family over every response in the band of Eq. P3, for any keyholes.
 
-    The band always has a seasonal term, so it does not hold the paper's formula. That is bounded
-    beside it, and the greater bound counts.
+    The band always has a seasonal term, so it does not contain the paper's formula. That formula is
+    bounded too, and the greater bound counts.
     """
 
     def __init__(self, model: Model, factor: float) -> None:
-        """Find the ranges of g, which serve all keyholes. `factor` is the key `model_error`."""
+        """Find the ranges in which the response can lie, which serve all keyholes.
+
+        `factor` is the config's `model_error`, by which each effect may be too strong or too weak.
+        """
         self._model = model
         self._edges, self._ranges = _response_ranges(model, factor)
 
     def _greatest_mean(self, by_cell: Array) -> float:
-        """Apply Eq. P4 to a bound on U in each cell of g, with the obliquity's best weights."""
+        """Bound the mean of a function of the response, given a bound on it in each cell (Eq. P4).
+
+        The obliquity's kernels get their best weights. There is one mean for the band and one for
+        the paper's formula, and the greater counts.
+        """
         by_kernel = np.array([ranges.greatest_means(by_cell) for ranges in self._ranges])
         return float(self._model.variables[COS_OBLIQUITY].greatest_mean(by_kernel).max())
 
     def _shifted_means(self, recursion: BodyRecursion, shifts: list[float], level: float) -> Array:
-        """Apply Eq. P4 to one lattice's bound on U, with log|g| moved by each of the `shifts`."""
+        """Bound the excess over a ceiling's `level` on one lattice, for each shift of log|g|.
+
+        The recursion bounds the excess given each response g, and `_greatest_mean` averages that.
+        """
         g, u = recursion.run(level)
         by_shift = [_greatest_in_cells(self._edges, g * np.exp(shift), u) for shift in shifts]
         return np.array([self._greatest_mean(by_cell) for by_cell in by_shift])
 
     def ceiling(self, windows: Windows) -> float:
-        """Return a probability of hitting these windows that no member and no response exceeds."""
+        """Return a probability of hitting these windows that no member and no response exceeds.
+
+        The chance of a hit given the response is bounded over all members of the diameter, the
+        density and any factors. Each range of the response then takes the greatest such chance
+        (Eq. P4). Under evidence the excess L (h - c) replaces the chance h, for the likelihood L
+        and a level c. A probability is a mean of h, so the greatest h caps the result.
+        """
         model = self._model
         reach_by_cell, greatest_chance = _body_reach(model, windows, self._edges)
         recursions = _body_recursions(model, windows)
@@ -362,7 +405,8 @@ class ModelError:
             if not recursions or by_reach <= 0:
                 return by_reach
             by_lattice = [self._shifted_means(*recursion, level) for recursion in recursions]
-            unshifted = by_lattice[0][len(by_lattice[0]) // 2]
+            finest = by_lattice[0]
+            unshifted = finest[len(finest) // 2]
             allowance = lattice_allowance(model, level, by_lattice)
             return min(by_reach, float(unshifted + allowance + cut_tails))
 

@@ -60,7 +60,7 @@ class PBoxSlices(NamedTuple):
 class PBox:
     """In slice k, of probability `SLICE_MASSES[k]`, the variable lies from `low[k]` to `high[k]`.
 
-    Both ends rise with k.
+    The slices run from the least quantiles to the greatest, so both ends rise with k.
     """
 
     low: Array
@@ -111,18 +111,21 @@ def _member_grid(kernel: Kernel) -> Array:
 
 @lru_cache(maxsize=64)
 def variable_pbox(variable: Variable) -> PBox:
-    """Return the p-box of a variable's family: the band between its least and greatest cdf.
+    """Return the p-box of a variable's family: the region between its least and greatest cdf.
 
-    At each cell edge, every kernel takes the member with the most mass in the tail, and then the
-    kernels take their best weights. The members are from a grid, so this step is *estimated*. The
-    extremes usually lie at the grid's corners, but for a truncated kernel they may lie between.
+    At each cell edge, every kernel takes the member with the most mass below the edge, or for the
+    other tail above it, and then the kernels take their best weights. The members are from a grid,
+    so this step is *estimated*. The extremes usually lie at the grid's corners, but for a truncated
+    kernel they may lie between.
     """
     ends, bulk = np.array(variable.span(np.inf)), np.array(variable.span(2))
     if variable.family == "constant":
         return PBox(*(np.full(len(SLICE_MASSES), end) for end in ends))
 
-    # A positive variable is cut evenly in its logarithm, since that is what moves log|A2|.
+    # A positive variable is cut evenly in its logarithm, since that is what moves log|A2|. For
+    # any other, `np.positive` changes nothing.
     to_axis, from_axis = (np.log, np.exp) if ends[0] > 0 else (np.positive, np.positive)
+    # The least step serves a bulk of no width, such as that of an extremely narrow kernel.
     step = max(np.ptp(to_axis(bulk)), 1e-9 * np.ptp(to_axis(ends))) / BULK_CELLS
     edges = from_axis(graded_edges(tuple(to_axis(ends)), tuple(to_axis(bulk)), step))
     edges[[0, -1]] = ends
@@ -164,7 +167,10 @@ def pboxes_of(model: Model, *names: str) -> list[PBox]:
 
 
 def _power_term_pboxes(model: Model) -> list[PBox]:
-    """Return the p-boxes of -log D, -log rho and the logarithm of any factor: terms of Eq. 6."""
+    """Return the p-boxes of the terms -log D, -log rho and log(factor) of log|A2| (Eq. 6).
+
+    The obliquity is left out, since the ceilings average over it apart.
+    """
     return [
         variable_pbox(variable).mapped(np.log).mapped(partial(np.multiply, POWERS[name]))
         for name, variable in model.variables.items()
@@ -174,15 +180,16 @@ def _power_term_pboxes(model: Model) -> list[PBox]:
 
 def bond_pbox(model: Model) -> PBox:
     """Return the p-box of the Bond albedo, for an independent slope parameter and albedo."""
-    slope, albedo = pboxes_of(model, SLOPE_PARAMETER, ALBEDO)
-    return _combined(slope, albedo, partial(_corner_range, bond_albedo))
+    slope_parameter, albedo = pboxes_of(model, SLOPE_PARAMETER, ALBEDO)
+    return _combined(slope_parameter, albedo, partial(_corner_range, bond_albedo))
 
 
 def _sum_rounded_down(terms: list[Array], step: float) -> tuple[Array, Array]:
     """Return the values and the cdf of a sum of independent terms, each given by slice.
 
-    Each term is rounded down to a whole number of steps above its least value. The sum's masses
-    are then a convolution, and its cdf is nowhere below the true one.
+    A term has one value for each of SLICE_MASSES. It is rounded down to a whole number of steps
+    above its least value. The sum's masses are then a convolution, and its cdf is nowhere below the
+    true one.
     """
     nodes = [((term - term.min()) / step).astype(int) for term in terms]
     cdf = reduce(np.convolve, [np.bincount(node, SLICE_MASSES) for node in nodes]).cumsum()
@@ -190,15 +197,17 @@ def _sum_rounded_down(terms: list[Array], step: float) -> tuple[Array, Array]:
 
 
 def any_shape_pbox(model: Model) -> PBox:
-    """Return a p-box that holds s for all independent distributions inside the variables' p-boxes.
+    """Return a p-box of s for all independent distributions inside the variables' p-boxes.
 
-    Each variable falls in a slice independently of the others. Then s is at least the sum of its
-    terms' low ends, and at most that of their high ends, and those two sums bound its tails.
+    s is log|A2| at cos(gamma) = 1, a sum of terms that share no variable (Eq. 6). Each variable
+    falls in a slice independently of the others. Then s is at least the sum of its terms' low ends,
+    and at most that of their high ends, and those two sums bound its tails.
     """
     inertia, period = pboxes_of(model, INERTIA, PERIOD)
     spin = _combined(inertia, period, partial(_corner_range, spin_inertia))
     thermal = _combined(bond_pbox(model), spin, model.asteroid.unit_a2_range).mapped(np.log)
     terms = [*_power_term_pboxes(model), thermal]
+    # The 1e-9 keeps the step positive if every variable has one exact value.
     step = max(sum(term.high[-1] - term.low[0] for term in terms), 1e-9) / SUM_NODES
     lows, mass_below = _sum_rounded_down([term.low for term in terms], step)
     negated_highs, mass_above = _sum_rounded_down([-term.high for term in terms], step)
@@ -208,8 +217,9 @@ def any_shape_pbox(model: Model) -> PBox:
 def _mean_of_first(by_slice: Array, share: Array, skipped: Array | float = 0.0) -> Array:
     """Return the mean of a value over the first slices, up to each `share` of probability.
 
-    The `skipped` probability is left out before them. If the value rises with the slice, no event
-    of that probability among the slices that are left has a lower mean.
+    `by_slice` has the value for each of SLICE_MASSES. The `skipped` probability is left out before
+    the mean begins. If the value rises with the slice, no event of that probability among the
+    slices that are left has a lower mean.
     """
     probabilities = np.r_[0, SLICE_MASSES.cumsum()]
     sums = np.r_[0, (SLICE_MASSES * by_slice).cumsum()]
@@ -226,11 +236,12 @@ def _mean_of_last(by_slice: Array, share: Array) -> Array:
 
 
 def _extreme_spins(model: Model) -> Ends:
-    """Return the slowest and the fastest `spin_inertia` by slice, for any dependence on average.
+    """Return a low and a high `spin_inertia` by slice, to bound its means under any dependence.
 
-    Its logarithm is a sum of one term for the inertia and one for the period. A sum has its most
-    extreme means on an event when the terms move together. So both arrays pair a low inertia with
-    a long period, and rise with the slice. They bound means over a tail, and not quantiles.
+    The spin inertia is Gamma sqrt(2 pi / P), and is called slow where it is low. Its logarithm is a
+    sum of one term for the inertia and one for the period. A sum has its most extreme means on an
+    event when the terms move together. So both arrays pair a low inertia with a long period, and
+    rise with the slice. They bound the logarithm's mean over a tail, and not its quantiles.
     """
     inertia, period = pboxes_of(model, INERTIA, PERIOD)
     slowest = spin_inertia(inertia.low, period.high[::-1])
@@ -240,14 +251,16 @@ def _extreme_spins(model: Model) -> Ends:
 def _greatest_thermal_mean(model: Model, share: Array) -> Array:
     """Bound from above the thermal term's mean on any event of each probability `share`.
 
-    The term is concave in the Bond albedo and the logarithm of the spin. By Jensen's inequality,
-    its mean is at most its value at the event's means of those two. So it is at most its greatest
-    value for the darkest mean albedo, and any mean spin between the extremes.
+    The term is log(`unit_a2`). It falls with the Bond albedo, and is concave in that and the
+    logarithm of the *spin*, Gamma sqrt(2 pi / P). By Jensen's inequality, its mean is at most its
+    value at the event's means of those two. So it is at most its greatest value for the darkest
+    mean albedo, and any mean spin between the extremes.
     """
-    slope, albedo = pboxes_of(model, SLOPE_PARAMETER, ALBEDO)
+    slope_parameter, albedo = pboxes_of(model, SLOPE_PARAMETER, ALBEDO)
     # The Bond albedo is the phase integral times the albedo. The mean of a product is at least the
-    # product of the geometric means. Where the phase integral is negative, that takes a correction.
-    phase = bond_albedo(slope.low, 1)
+    # product of the geometric means. A factor that is not positive counts as 1e-300 there, which
+    # makes the product next to 0. The correction adds the least that a negative phase can give.
+    phase = bond_albedo(slope_parameter.low, 1)
     log_means = [_mean_of_first(np.log(np.maximum(x, 1e-300)), share) for x in (phase, albedo.low)]
     correction = _mean_of_first(np.minimum(phase, 0), share) * albedo.high[-1]
     darkest = np.exp(sum(log_means)) + correction
@@ -261,18 +274,21 @@ def _greatest_thermal_mean(model: Model, share: Array) -> Array:
 def _least_thermal_mean(model: Model, share: Array) -> Array:
     """Bound from below the thermal term's mean on any event of each probability `share`.
 
-    The term has one peak in the spin, so an event can make it small at both ends. It is split into
-    its value with any spin below the peak raised to the peak, and the loss below the peak. The
-    first falls with the albedo and the spin, so it is least on the last slices. The loss is worst
-    for the darkest body, whose peak is at the fastest spin, and on the first slices.
+    The term is log(`unit_a2`). It has one peak in the *spin*, Gamma sqrt(2 pi / P), so an event can
+    make it small at both ends. It is split into its value with any spin below the peak raised to
+    the peak, and the loss below the peak. The first part falls with the albedo and with the spin,
+    and a rise in either steepens its fall with the other. So its mean is least with both on their
+    last slices. The loss is worst for the darkest body, whose peak is at the fastest spin, and on
+    the first slices.
     """
-    slope, albedo = pboxes_of(model, SLOPE_PARAMETER, ALBEDO)
+    slope_parameter, albedo = pboxes_of(model, SLOPE_PARAMETER, ALBEDO)
     slow, fast = _extreme_spins(model)
     unit_a2, peak_spin = model.asteroid.unit_a2, model.asteroid.peak_spin
-    bright = np.maximum(bond_albedo(slope.high, 1), 0) * albedo.high
+    bright = np.maximum(bond_albedo(slope_parameter.high, 1), 0) * albedo.high
     from_peak_up = unit_a2(bright, np.maximum(fast, peak_spin(bright)))
 
-    least_phase = bond_albedo(slope.low[0], 1)
+    least_phase = bond_albedo(slope_parameter.low[0], 1)
+    # The phase integral can be negative, and the greatest albedo then gives the least product.
     darkest = min(least_phase * albedo.low[0], least_phase * albedo.high[-1])
     peak = peak_spin(darkest)
     kept_below_peak = unit_a2(darkest, np.minimum(slow, peak)) / unit_a2(darkest, peak)
@@ -283,11 +299,13 @@ def _least_thermal_mean(model: Model, share: Array) -> Array:
 def _least_sum(terms: list[Array], share: Array, kept: float) -> Array:
     """Bound the mean of a sum from below on what is kept of an event of probability `share`.
 
-    This is Eq. C7. Each term is given by slice, and rises. The share 1 - `kept` of the event is set
-    aside for the terms' very lowest values, and on the rest each term averages at least as much as
-    on its next slices. Any division of that part is valid. A term gets more of it the further its
-    lower tail falls below its quantile at `share`, since it then gains the most.
+    This is Eq. C7. Each term is given by slice, and rises. `share` has the probability below each
+    slice, so a term's values are its quantiles at `share`. The fraction 1 - `kept` of the event is
+    set aside for the terms' very lowest values, and on the rest each term averages at least as much
+    as on its next slices. Any division of the part set aside is valid. A term gets more of it the
+    further its lower tail falls below its quantile at `share`, since it then gains the most.
     """
+    # The 1e-300 divides the part evenly where no term has a drop, in place of 0 / 0.
     drops = np.array([np.maximum(term - _mean_of_first(term, share), 0) + 1e-300 for term in terms])
     set_aside = (1 - kept) * share * (drops / drops.sum(axis=0))
     means = [
@@ -298,12 +316,14 @@ def _least_sum(terms: list[Array], share: Array, kept: float) -> Array:
 
 
 def any_dependence_pbox(model: Model) -> PBox:
-    """Return a p-box that holds s for any joint distribution with margins inside the p-boxes.
+    """Return a p-box of s for any joint distribution whose margins lie inside their p-boxes.
 
-    If s is at most t on an event of probability u, so is its mean on any part of that event. That
-    mean is the sum of the terms' means, however they depend on each other, and each of those has a
-    lower bound (Eq. C7). So their sum bounds the quantile of s at u from below. The upper bound is
-    the same argument for -s. Each of KEPT_SHARES gives valid bounds, and the tightest count.
+    s is log|A2| at cos(gamma) = 1, a sum of terms (Eq. 6). If s is at most t on an event of
+    probability u, so is its mean on any part of that event. That mean is the sum of the terms'
+    means, however they depend on each other, and each of those has a lower bound (Eq. C7). So their
+    sum bounds the quantile of s at u from below. The upper bound is the same argument for -s. Each
+    of KEPT_SHARES is a size of that part, as a fraction of the event. Each gives valid bounds, and
+    the tightest count.
     """
     terms = _power_term_pboxes(model)
     low_terms, negated_high_terms = [t.low for t in terms], [-t.high[::-1] for t in terms]

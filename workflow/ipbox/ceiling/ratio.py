@@ -21,11 +21,15 @@ LEAST_LEVEL_GAIN = 0.005  # of the ceiling; a level that could gain less is not 
 
 
 def as_probability(family: Model, level: float, excess: float) -> float:
-    """Return the ceiling that follows from a bound on the mean of L (h - `level`), by Eq. C5.
+    """Return the ceiling under evidence that follows from a bound on a mean (Eq. C5).
 
-    A positive `excess` is divided by the least E[L] that a member may have. A negative one would
-    have to be divided by the greatest, so it counts as 0. Without evidence the level is 0, and the
-    excess is the probability already.
+    With the chance of a hit h and the likelihood L, a member's probability is E[L h] / E[L]. For
+    any number c, the `level`, that equals c + E[L (h - c)] / E[L]. `excess` bounds this numerator
+    for all members.
+
+    A positive `excess` is divided by the least E[L] that a member may have, the floor. A negative
+    excess would have to be divided by the greatest, so it counts as 0. Without evidence the level
+    is 0, and the excess is the probability already.
     """
     if not family.evidence:
         return excess
@@ -33,19 +37,24 @@ def as_probability(family: Model, level: float, excess: float) -> float:
 
 
 def least_ceiling(family: Model, excess_at: Callable[[float], float]) -> float:
-    """Return the lowest ceiling of Eq. C5 among a few levels, given the bound M(c) as `excess_at`.
+    """Return the lowest ceiling on a family's probability among those of a few levels c (Eq. C5).
 
-    M is a maximum of lines in c whose slopes are -E[L], between -1 and 0. So it is convex, and its
-    root is at least M(0). Secant steps from there approach the root from below. The ceiling
-    c + M(c) / Z0 falls along the way, until M is 0 or flatter than Z0. A few bisections then look
-    beside the best level. None of this affects validity, as Eq. C5 holds at every level.
+    `excess_at(c)` is M(c), a bound on every member's mean of L (h - c), where h is the chance of a
+    hit and L the likelihood. Every c then gives the valid ceiling c + max(M(c), 0) / floor, so the
+    search below decides only how low the result is. Without evidence, M(0) is the ceiling.
+
+    The search treats M like the exact greatest mean, which M only follows from above. Each member's
+    mean is a line in c with the slope -E[L], and that is between -1 and 0 because 0 <= L <= 1. So
+    the greatest mean is convex, its root is at least its value at 0, and secant steps from there
+    approach the root from below. The ceiling falls along the way, until M reaches 0 or falls at a
+    rate below the floor. A few bisections then look beside the best level.
     """
     if not family.evidence:
         return excess_at(0.0)
     ceilings: dict[float, float] = {}  # by level
 
     def try_level(level: float) -> float:
-        """Record the ceiling that this level gives, and return its M."""
+        """Record the ceiling that this level gives, and return the bound on its excess."""
         excess = excess_at(level)
         ceilings[level] = as_probability(family, level, excess)
         return excess

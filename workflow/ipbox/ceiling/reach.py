@@ -40,8 +40,8 @@ def best_chance(low_km: Array, high_km: Array, windows: Windows, sigma_km: float
     """Bound the chance of a hit (Eq. 7) for any drift between each `low_km` and `high_km`.
 
     Without an orbit error, it is 1 if the range touches a window and 0 if not. With one, a window's
-    chance falls with the distance from its centre, so the range's nearest point is best for it.
-    The windows' best chances add up to a bound. Another is that no windows can catch more of a
+    chance falls with the distance from its centre, so the range's nearest point is best for it. The
+    sum of the windows' best chances is one bound. Another is that no windows can catch more of a
     Gaussian than one window of their joint width, centred on it. The lower of the two is returned.
     """
     low_km = low_km - DRIFT_ROUNDING * np.abs(low_km)
@@ -58,13 +58,13 @@ def best_chance(low_km: Array, high_km: Array, windows: Windows, sigma_km: float
 
 
 def _times_likelihood(model: Model, low_km: Array, high_km: Array, values: Array) -> Array:
-    """Bound L times each value, for any drift between its `low_km` and `high_km`.
+    """Bound the likelihood L times each value, for any drift from its `low_km` to its `high_km`.
 
     L has a single peak, at the measured A2. A positive value takes the greatest L in its range,
     at the point nearest to that peak. A negative one takes the least, which is at one of the ends.
     """
     low_a2, high_a2 = np.sort([low_km / model.km_per_a2, high_km / model.km_per_a2], axis=0)
-    measured_a2 = model.evidence.a2 if model.evidence else 0.0
+    measured_a2 = model.evidence.a2 if model.evidence else 0.0  # without evidence, L is 1 anywhere
     log_greatest = model.log_likelihood(np.clip(measured_a2, low_a2, high_a2))
     log_least = np.minimum(model.log_likelihood(low_a2), model.log_likelihood(high_a2))
     return values * np.exp(np.where(values > 0, log_greatest, log_least))
@@ -77,7 +77,7 @@ def density_ceiling(model: Model, windows: Windows) -> float:
     given, x hits only within ranges of log|x| that are as long as the windows are in log|drift|.
     The density of log|x| is |x| p(x), which `highest_density` bounds, and the variable with the
     lowest one counts. The argument fails, and the result is 1, if there is an orbit error or a
-    window reaches the origin.
+    window reaches the origin. The probability is not conditioned on any evidence.
     """
     if model.sigma_km > 0 or any(start * end <= 0 for start, end in windows):
         return 1.0
@@ -91,17 +91,22 @@ def density_ceiling(model: Model, windows: Windows) -> float:
 
 
 def _hulls(model: Model) -> dict[str, Array]:
-    """Return each variable's hulls: a row of low ends and one of high ends, for all REACH_SDS."""
+    """Return each variable's hulls: a row of low ends and one of high ends, for all REACH_SDS.
+
+    A *hull* is a range outside which no member has more than a known `tail` of probability.
+    """
     return {name: np.array(variable.hull(REACH_SDS)) for name, variable in model.variables.items()}
 
 
 def reach_ceiling(model: Model, windows: Windows) -> float:
     """Bound every member's probability, without evidence, by what the members can reach.
 
-    An asteroid either lies inside all the variables' hulls, and then has at most the best chance
-    of any drift that they allow, or it lies in a tail, and is counted as a hit. That holds for each
-    of REACH_SDS, so the least counts. Each kernel of the obliquity has its own range of drifts, and
-    they get their best weights. The `density_ceiling` is returned where it is lower.
+    A variable's *hull* is a range outside which no member has more than a known tail. An asteroid
+    either lies inside all the variables' hulls, and then has at most the best chance of any drift
+    that they allow, or it lies in a tail, and is counted as a hit. That gives a bound for the hulls
+    at each of REACH_SDS standard deviations, and the least counts. Each kernel of the obliquity has
+    its own range of drifts, and the kernels get their best weights. The `density_ceiling` is
+    returned where it is lower.
     """
     if not model.reaches(windows):
         return 0.0
@@ -115,11 +120,14 @@ def reach_ceiling(model: Model, windows: Windows) -> float:
 
 
 def reach_excess(model: Model, windows: Windows, level: float) -> float:
-    """Bound every member's mean of L (h - `level`) by what the members can reach (M in Eq. C5).
+    """Bound every member's mean of L (h - `level`) by what the members can reach.
 
-    This is the form that `reach_ceiling` takes under evidence. The range of drifts inside the hulls
-    is cut into pieces in which L changes little, and the best piece bounds L (h - level) there. In
-    a tail it is at most 1 + |level| higher than that. If nothing can hit, it is never positive.
+    h is the chance of a hit and L the likelihood, and `as_probability` turns this bound into a
+    ceiling under evidence (Eq. C5). Each variable lies within its *hull* but for a known tail. The
+    range of drifts that the hulls allow is cut into pieces in which L changes little, and the best
+    piece bounds L (h - `level`) there. Both L and h lie between 0 and 1, so in a tail the value is
+    at most 1 + |`level`| higher. If nothing can hit and the level is not negative, the value is
+    never positive.
     """
     assert model.evidence
     if not model.reaches(windows) and level >= 0:
@@ -167,31 +175,36 @@ class StepFunction(NamedTuple):
     values: Array
 
     def greatest(self, low: Array, high: Array) -> Array:
-        """Return the function's greatest value on each range from `low` to `high`."""
+        """Return the function's greatest value on each range from `low` to `high`.
+
+        Beyond its `edges`, the function is taken to keep the value of its outermost cell.
+        """
         return range_maxima(self.values, *cells_touched(self.edges, low, high))
 
-    def integral_of_part(self, sign: int) -> Callable[[Array, Array], Array]:
+    def integral_of_part(self, part_sign: int) -> Callable[[Array, Array], Array]:
         """Return a function that bounds the integral of the positive or negative part from above.
 
-        `sign` is 1 for the positive part, and -1 for the negative one, whose integral is at most 0.
-        The function takes the low and high ends of ranges, and a reversed range counts as empty.
-        An integral is a difference of two running sums, so it is raised by their rounding.
+        `part_sign` is 1 for the positive part, and -1 for the negative one, whose integral is at
+        most 0. The returned function takes the low and high ends of ranges, and a reversed range
+        counts as empty. An integral is a difference of two running sums, so it is raised by their
+        rounding.
         """
-        areas = np.r_[0, (np.maximum(sign * self.values, 0) * np.diff(self.edges)).cumsum()]
+        areas = np.r_[0, (np.maximum(part_sign * self.values, 0) * np.diff(self.edges)).cumsum()]
 
         def between(low: Array, high: Array) -> Array:
             """Bound that part's integral over each range."""
             area = np.interp(high, self.edges, areas) - np.interp(low, self.edges, areas)
-            return sign * np.maximum(area + sign * STEP_ROUNDING * areas[-1], 0)
+            return part_sign * np.maximum(area + part_sign * STEP_ROUNDING * areas[-1], 0)
 
         return between
 
 
 def _drift_edges_km(model: Model, windows: Windows, reach_km: float) -> Array:
-    """Cut the drifts up to `reach_km` in size into cells, in each of which h and L change little.
+    """Cut the drifts up to `reach_km` in size into cells for a step function; return the edges.
 
-    Any cells give a valid bound, and these give a close one. A window's edge gets a cut just to
-    either side, so that the cells outside the window do not touch it.
+    Any cells give a valid bound, and these give a close one: they are finest where the chance of a
+    hit or the likelihood changes. A window's edge gets a cut just to either side, so that the cells
+    outside the window do not touch it.
     """
     window_edges_km = np.ravel(windows)
     cuts_km = [
@@ -223,6 +236,7 @@ def chance_steps(model: Model, windows: Windows, reach_km: float) -> StepFunctio
     chances = np.full(len(edges_km) - 1, far_chance)
     for start, end in windows:
         first, last = np.searchsorted(edges_km, [start - near_km, end + near_km])
+        # These are the cells that touch that range, and a spare one at either end.
         near = slice(max(first - 2, 0), last + 1)
         cells = edges_km[:-1][near], edges_km[1:][near]
         chances[near] += best_chance(*cells, ((start, end),), model.sigma_km)
@@ -230,7 +244,11 @@ def chance_steps(model: Model, windows: Windows, reach_km: float) -> StepFunctio
 
 
 def excess_steps(model: Model, chances: StepFunction, level: float) -> StepFunction:
-    """Return a step function that is at least L (h - `level`), from one that is at least h."""
+    """Return a step function of the drift that is at least the excess L (h - `level`) of Eq. C5.
+
+    `chances` is at least the chance of a hit h. The likelihood L is never negative, so `chances`
+    may stand in for h.
+    """
     edges_km = chances.edges
     excesses = _times_likelihood(model, edges_km[:-1], edges_km[1:], chances.values - level)
     return StepFunction(edges_km, excesses)

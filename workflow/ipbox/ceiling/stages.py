@@ -72,8 +72,9 @@ class NodeTable:
 def _best_mixture(variable: Variable, bounds_of: Callable[[Kernel], list[Array]]) -> Array:
     """Bound a mean over all of a variable's members, from the bounds of each kernel's covers.
 
-    A kernel's covers together hold its members, so their greatest bound holds for it. A mixture's
-    mean is its weights times its kernels' means, and the best weights are found exactly.
+    `bounds_of` gives a bound for each *cover*, or part of a kernel's members, so the greatest of
+    them bounds the whole kernel. A mixture's mean is its weights times its kernels' means, and the
+    best weights are found exactly.
     """
     bounds = {
         kernel: reduce(np.maximum, bounds_of(kernel)) for kernel, _ in variable.active_kernels()
@@ -82,6 +83,7 @@ def _best_mixture(variable: Variable, bounds_of: Callable[[Kernel], list[Array]]
         return reduce(
             np.add, [weight * bounds[kernel] for kernel, weight in variable.active_kernels()]
         )
+    # A kernel whose weight is always 0 has no bound, so zeros of the same shape stand in.
     weightless = np.zeros_like(next(iter(bounds.values())))
     by_kernel = [bounds.get(kernel, weightless) for kernel in variable.kernels]
     return variable.greatest_mean(np.stack(by_kernel, axis=-1))
@@ -103,14 +105,16 @@ class PlacedCover(NamedTuple):
 def _placed_covers(
     kernel: Kernel, placement: Placement, fineness: Fineness, is_signed: bool
 ) -> list[PlacedCover]:
-    """Return a kernel's covers, made to read U from the nodes around their points.
+    """Return a kernel's covers, made to read a function from the nodes around their points.
 
-    If `is_signed`, negative and positive points read different functions, whose nodes the cover
-    takes one after the other. This is cached because a cut of a box changes only one kernel.
+    If `is_signed`, as for the obliquity, negative and positive points give A2 different signs. They
+    then read different functions, whose nodes the cover takes one after the other. This is cached
+    because halving a box of the family changes only one kernel.
     """
     placed = []
     for cover in covers(kernel, placement, fineness):
         positions = placement.position(cover.points)
+        # The spline reads each point's nearest node and its two neighbours.
         first = int(np.round(positions.min())) - 1
         count = int(np.round(positions.max())) + 2 - first
         sides, side_of_point = np.unique(is_signed & (cover.points >= 0), return_inverse=True)
@@ -122,10 +126,12 @@ def _placed_covers(
 
 
 def _slide(cover: Cover, values: Array, count: int) -> Array:
-    """Apply a cover to each run of `count` consecutive nodes, which is to U(s + x) for each s.
+    """Bound the mean of U(s + x) over a cover's members of x, for each node s of a function U.
 
-    `values` is by side, row and node, and the result by row and run. Every run of every row is one
-    column for the cover. The runs overlap, so they are copied out only in parts of limited size.
+    The term x spans `count` nodes, so each s reads one *run* of so many consecutive nodes. `values`
+    holds U by side (see `PlacedCover`), row and node, and the result is by row and run. Every run
+    of every row is one column for the cover. The runs overlap, so they are copied out only in parts
+    of limited size.
     """
     sides, rows, nodes = values.shape
     if isinstance(cover, OneMember) and count > rows:
@@ -176,11 +182,12 @@ def _running_maximum(values: Array, low: float, high: float, outputs: int) -> Ar
 def _slide_rings(
     cover: RingCover, values: Array, placement: Placement, first: int, outputs: int
 ) -> Array:
-    """Apply the bound of `RingCover.greatest` at each of `outputs` successive nodes.
+    """Bound the mean of U(s + x) over a cover's members of x, at `outputs` successive nodes s.
 
-    A ring needs only the greatest U in its hull, and a running maximum gives that far more quickly
-    than `_slide` would. `values` is by side, row and node, and starts at the position `first`. With
-    two sides, a hull's negative part reads the first, and its positive part the second.
+    Each ring's share of probability takes the greatest U in the ring's range of x, and a running
+    maximum gives that far more quickly than `_slide` would. `values` holds the function U by side,
+    row and node, and starts at the position `first`. With two sides, a range's negative part reads
+    the first, and its positive part the second.
     """
     bound = np.zeros((values.shape[1], outputs))
     for low, high, share in cover.rings:
@@ -197,9 +204,10 @@ def _slide_rings(
 def _work_per_output(variable: Variable, nodes: float) -> float:
     """Estimate the work for one value of a stage whose variable spans so many nodes.
 
-    The unit is one node under a net. A constant needs only a running maximum, and a kernel without
-    intervals a single sum. Bins divide the span among them, while other kernels may each fill it.
-    The estimate feeds the budget and the choice of a step, and never a bound's validity.
+    The unit is one node for a kernel with intervals. A constant needs only a running maximum, and a
+    kernel without intervals a single sum. Bins divide the span among them, while other kernels may
+    each fill it. The estimate feeds the budget and the choice of a step, and never a bound's
+    validity.
     """
     by_kernel = [
         3 + np.log2(nodes) / 2
@@ -211,9 +219,11 @@ def _work_per_output(variable: Variable, nodes: float) -> float:
 
 
 class Stage:
-    """One step of Eq. C1, for a variable whose `placement` says what it adds to the position.
+    """One step of the recursion (Eq. C1), which averages one variable's term x out of a table U.
 
-    `nodes` is the first and the last node that its term can reach, and `width` their distance.
+    The new U(s) is the greatest mean of U(s + x) under any member. `placement` gives x, in nodes,
+    for each value of the variable. `nodes` is the first and the last node that x can reach, and
+    `width` their distance.
     """
 
     def __init__(self, model: Model, name: str, placement: Placement, fineness: Fineness) -> None:
@@ -261,7 +271,11 @@ _cached_covers = lru_cache(maxsize=64)(covers)
 
 
 def _log_absorbed_range(slope_hull: Interval, albedo_hull: Interval) -> Array:
-    """Return the least and the greatest a = log(1 - A). A is bilinear, so they lie at corners."""
+    """Return the least and the greatest log(1 - A) over ranges of the Bond albedo's two variables.
+
+    The Bond albedo A is linear in either the slope parameter or the albedo, so the extremes lie at
+    corners.
+    """
     corners = np.log1p(-bond_albedo(np.array(slope_hull)[:, None], np.array(albedo_hull)))
     return np.array([corners.min(), corners.max()])
 
@@ -269,36 +283,42 @@ def _log_absorbed_range(slope_hull: Interval, albedo_hull: Interval) -> Array:
 class ThermalStage:
     """The four steps of Eq. C1 for the thermal variables, with the same interface as a `Stage`.
 
-    They enter A2 only through a = log(1 - A) and w = log(Gamma sqrt(2 pi / P)). So the table is
-    first read on a plane of nodes in a and w. The inertia and the period add up to w, and are two
-    ordinary stages along it, for each a. The albedo and the slope parameter then remove a.
+    They enter A2 only through a = log(1 - A), where A is the Bond albedo, and w = log(Gamma sqrt(2
+    pi / P)). So the table is first read on a plane of nodes in a and w. The inertia and the period
+    add up to w, and are two ordinary stages along it, for each a. The albedo and the slope
+    parameter then remove a.
     """
 
     def __init__(self, model: Model, fineness: Fineness, order: list[str]) -> None:
-        """Lay out the plane. `order` lists the variables from the innermost outwards."""
+        """Lay out the plane of a = log(1 - A) and w = log(Gamma sqrt(2 pi / P)), and the stages.
+
+        `order` lists the variables from the innermost outwards.
+        """
         self._model, self._fineness = model, fineness
         step = fineness.step
         slope_bulk, albedo_bulk = (
             model.hull(name, EVEN_AXIS_SDS) for name in (SLOPE_PARAMETER, ALBEDO)
         )
         a_bulk = _log_absorbed_range(slope_bulk, albedo_bulk)
+        # The even part is at least 4 steps to either side, since a fixed albedo has no range.
         self._a_axis = StretchedAxis(a_bulk.mean(), max(np.ptp(a_bulk) / 2, 4 * step), step)
         hulls = (model.hull(name, fineness.cut_sds) for name in (SLOPE_PARAMETER, ALBEDO))
         low, high = self._a_axis.position(_log_absorbed_range(*hulls))
-        # The outer variable's own nodes reach a little beyond its hull, and need room too.
+        # The nodes of A's outer variable reach a little beyond its hull, and need room too.
         self._a_nodes = nodes_around(low - 3, high + 3)
 
         # One node of the slope parameter or of the albedo is to move a by at most about one step.
-        # The rate of a is that of the Bond albedo, over 1 - A.
-        slope, albedo = np.abs(slope_bulk).max(), np.abs(albedo_bulk).max()
+        # The rate of a is that of the Bond albedo, over 1 - A. The 1e-3 keeps it above 0, so
+        # that a node can be turned back into a value of the variable.
+        slope_parameter, albedo = np.abs(slope_bulk).max(), np.abs(albedo_bulk).max()
         bond_per_slope = max(float(bond_albedo(1, albedo) - bond_albedo(0, albedo)), 1e-3)
-        bond_per_albedo = max(float(bond_albedo(slope, 1)), 1e-3)
+        bond_per_albedo = max(float(bond_albedo(slope_parameter, 1)), 1e-3)
         least_absorbed = np.exp(a_bulk[0])
         placements = {
             SLOPE_PARAMETER: Placement(bond_per_slope / least_absorbed / step),
             ALBEDO: Placement(bond_per_albedo / least_absorbed / step),
             INERTIA: Placement(np.log(10) / step),  # the variable is log10(Gamma)
-            PERIOD: Placement(-0.5 / step, floor=0.0),
+            PERIOD: Placement(-0.5 / step, least_size=0.0),  # w has the term -log(P) / 2
         }
         stages = [Stage(model, n, placements[n], fineness) for n in order if n in placements]
         self._spin_stages = [stage for stage in stages if stage.name in (INERTIA, PERIOD)]
@@ -309,7 +329,8 @@ class ThermalStage:
     def _positions(self) -> Array:
         """Where each node of the plane lies on the lattice of log|A2|, by a and w.
 
-        It is computed only on demand, since the plane may be too large to be used at all.
+        a is log(1 - A), and w is the logarithm of `spin_inertia`. The result is computed only on
+        demand, since the plane may be too large to be used at all.
         """
         step = self._fineness.step
         a = self._a_axis.value(np.arange(self._a_nodes[0], self._a_nodes[1] + 1))
@@ -333,8 +354,9 @@ class ThermalStage:
     def work(self) -> float:
         """Estimate the work for each value of the table that `apply` returns.
 
-        For each a, it is that of reading the row of w and of the two stages along it. The two
-        variables of the Bond albedo then take about the product of their nodes.
+        For each node of a = log(1 - A), it is the work of reading a row of the plane, and of the
+        stages of the inertia and the period along that row. The two variables of the Bond albedo
+        then take about the product of their nodes.
         """
         inner, outer = (stage.width + 1 for stage in self._spin_stages)
         inner_work = _work_per_output(self._spin_stages[0].variable, inner)
@@ -343,12 +365,13 @@ class ThermalStage:
         return a_count * work_per_a + 2 * math.prod(stage.width + 1 for stage in self._bond_stages)
 
     def _without_bond_albedo(self, given_a: Array) -> Array:
-        """Average the albedo and the slope parameter out of U, which has a row for each node of a.
+        """Average the albedo and the slope parameter out of a function U, under their best members.
 
-        Their effects on a do not add up, so the inner one cannot slide along a table. It chooses
-        its member for each node of the outer one instead, reading U at the a of each such pair.
-        That gives a table along the outer one, for an ordinary stage. There is one result for each
-        column of `given_a`.
+        `given_a` holds U, with a row for each node of a = log(1 - A). The Bond albedo A is a
+        product, so the two variables' effects on a do not add up, and the inner one cannot slide
+        along a table. It chooses its member for each node of the outer one instead, reading U at
+        the a of each such pair. That gives a table along the outer one, for an ordinary stage.
+        There is one result for each column of `given_a`.
         """
         inner, outer = self._bond_stages
         outer_values = np.arange(outer.nodes[0], outer.nodes[1] + 1) / outer.placement.factor
@@ -371,8 +394,10 @@ class ThermalStage:
     def apply(self, table: NodeTable) -> NodeTable:
         """Average all four variables out of a table, under the best members for each output.
 
-        Each value of the result, an *output*, has a plane of its own, on which it reads the table
-        at its node plus the thermal term. All outputs are computed together.
+        Each value of the result, an *output*, has a plane of a = log(1 - A) and w =
+        log(`spin_inertia`), through which alone the four act. There it reads the table at its node
+        plus the thermal term. The inertia and the period are averaged out along w, and then the
+        other two along a. All outputs are computed together.
         """
         first, last = self.nodes
         count = last - first + 1

@@ -69,16 +69,21 @@ class Chances:
         return np.concatenate([*self.nodes, self.near_zero])
 
     def excess(self, level: float) -> Array:
-        """Return L (h - `level`) at the nodes, for Eq. C5; without evidence, just h."""
+        """Return the excess L (h - c) by side and node, for the `level` c of a ceiling (Eq. C5).
+
+        h is the chance of a hit and L the likelihood. Under evidence `nodes` holds L h already.
+        Without evidence the result is h, whatever the level.
+        """
         return self.nodes - (level * self.likelihood.nodes if self.likelihood else 0)
 
 
 def _breaks_km(windows: Windows, sigma_km: float) -> Array:
     """Return drifts between which the chance of a hit is smooth enough for a three-point rule.
 
-    Without an orbit error these are the windows' edges. With one, each edge is blurred, and gets
-    breaks at about BLUR_SCORES around it. They are multiples of one spacing, so that edges which
-    lie close together share their breaks, and many keyholes cost little more than one.
+    Without an orbit error, or with one that is lost in rounding, these are the windows' edges.
+    Otherwise each edge is blurred, and gets breaks at about BLUR_SCORES standard deviations around
+    it. The breaks are multiples of one spacing, so that edges which lie close together share their
+    breaks, and many keyholes cost little more than one.
     """
     edges_km = np.ravel(windows)
     if sigma_km <= UNRESOLVED_BLUR * np.abs(edges_km[np.isfinite(edges_km)]).max(initial=0):
@@ -95,7 +100,9 @@ def _averaged_around_nodes(
 
     A keyhole is usually far narrower than a step, so the function's value at a node would miss it.
     Instead the axis is cut at the function's `breaks_km` and half-way between the nodes, where the
-    splines have their joints. Both are smooth on each piece, so Gauss's rule integrates it well.
+    splines have their joints. The function and the splines are smooth on each piece, so Gauss's
+    rule integrates their product well. The nodes are of log|A2|, so each sign of A2 (a *side*) is
+    done apart.
     """
     first, size = lattice.first - PADDING_NODES, lattice.size + 2 * PADDING_NODES
     joints = np.arange(-1.5, size + 1)
@@ -108,8 +115,8 @@ def _averaged_around_nodes(
         positions = (cuts[:-1, None] + half_widths * (1 + GAUSS_POINTS)).ravel()
         drift_km = side * km_per_a2 * np.exp((positions + first) * lattice.step)
         weights = (half_widths * GAUSS_WEIGHTS).ravel() * function(drift_km)
-        counts = weights != 0  # most of the axis is far from every keyhole
-        averages.append(sum_onto_nodes(positions[counts], weights[counts], size))
+        is_nonzero = weights != 0  # most of the axis is far from every keyhole
+        averages.append(sum_onto_nodes(positions[is_nonzero], weights[is_nonzero], size))
     # The least drift of each sign, and not 0, since a window may end exactly at 0.
     near_zero = function(np.array(SIDES) * np.sign(km_per_a2) * 1e-300)
     return Chances(np.array(averages), near_zero)
@@ -118,16 +125,17 @@ def _averaged_around_nodes(
 def chances_on(lattice: Lattice, model: Model, windows: Windows) -> Chances:
     """Return the chance of a hit in these windows around each node of a lattice of log|A2|.
 
-    Under evidence it is multiplied by the likelihood, which is also averaged alone (Eq. 11).
+    Under evidence, the probability is E[L h] / E[L] (Eq. 11), for the chance of a hit h and the
+    likelihood L. The result then holds the averages of L h, and in its `likelihood` those of L.
     """
     km_per_a2 = model.km_per_a2
 
     def likelihood(drift_km: Array) -> Array:
-        """Return L for each drift; it is 1 without evidence."""
+        """Return the likelihood L of each drift; it is 1 without evidence."""
         return np.exp(model.log_likelihood(drift_km / km_per_a2))
 
     def likely_hits(drift_km: Array) -> Array:
-        """Return L h for each drift."""
+        """Return the likelihood times the chance of a hit, for each drift."""
         return likelihood(drift_km) * hit_chance(drift_km, windows, model.sigma_km)
 
     breaks_km = _breaks_km(windows, model.sigma_km)
@@ -154,9 +162,11 @@ def _cached_term(term_class: Callable[..., Any], *arguments: Hashable) -> Any:
 
 
 class Grid:
-    """The terms of Eq. 6 on one lattice, which serve every member of a family.
+    """The distribution of log|A2| on one lattice, for any member of a family.
 
-    In its methods, `masses` holds the probability of each cell for each variable.
+    log|A2| is a sum of independent terms (Eq. 6), so its distribution is their convolution. The
+    terms' cells depend only on the family. A member enters the methods through `masses`, which
+    holds the probability of each cell for each variable.
 
     Attributes
     ----------
@@ -167,19 +177,19 @@ class Grid:
     """
 
     def __init__(self, model: Model, windows: Windows, level: int = 0, coarse: float = 0) -> None:
-        """Cut and deposit every term.
+        """Cut every term of log|A2| into cells, and map those cells to the lattice's nodes.
 
         Parameters
         ----------
         model
             A family, or a single member.
         windows
-            They decide only which drifts are too small to matter. The grid also serves any other
-            windows whose edges lie no nearer to the origin.
+            They decide only which drifts are so small that they count as no drift. The grid also
+            serves any other windows whose edges lie no nearer to the origin.
         level
             How often the step is halved.
         coarse
-            The model's `coarse_step`, if the caller has it already.
+            The model's `coarse_step`, if the caller has it already. With 0, it is computed here.
         """
         self.model = model
         coarse = coarse or coarse_step(model)
@@ -187,7 +197,7 @@ class Grid:
         step = coarse / refinement
 
         def build(term_class: Callable[..., Term], *arguments: Hashable) -> Term:
-            """Build one term at this refinement, through the cache if the level is coarse."""
+            """Build one term at this refinement, through the cache up to LAST_CACHED_LEVEL."""
             if level <= LAST_CACHED_LEVEL:
                 return _cached_term(term_class, *arguments, refinement)
             return term_class(*arguments, refinement)
@@ -200,8 +210,8 @@ class Grid:
         }
         thermal = tuple(variables[name] for name in THERMAL)
         self._thermal = build(ThermalTerm, model.asteroid, thermal, coarse)
-        floor = smallest_cosine(model, windows)
-        self._obliquity = build(ObliquityTerm, variables[COS_OBLIQUITY], floor, step)
+        least_cosine = smallest_cosine(model, windows)
+        self._obliquity = build(ObliquityTerm, variables[COS_OBLIQUITY], least_cosine, step)
 
         self.edges = {name: term.edges for name, term in self._powers.items()}
         self.edges |= self._thermal.edges | {COS_OBLIQUITY: self._obliquity.edges}
@@ -218,7 +228,7 @@ class Grid:
 
     @property
     def can_refine(self) -> bool:
-        """Whether the next level fits, with twice the nodes and four times the thermal cells."""
+        """Whether a grid of half the step fits: twice the nodes, four times the thermal cells."""
         return 2 * self.lattice.size <= MOST_NODES and 4 * self._thermal.cells <= MOST_PLANE_CELLS
 
     def chances(self, windows: Windows) -> Chances:
@@ -235,11 +245,12 @@ class Grid:
         return {**values, **changed}
 
     def distributions(self, masses: Mapping[str, Array], obliquities: Array) -> tuple[Array, Array]:
-        """Return the distribution of A2 for the numerator of Eq. 11, and for its denominator.
+        """Return the distribution of A2 for the numerator of E[L h] / E[L], and for E[L] (Eq. 11).
 
         `obliquities` replaces the obliquity's `masses`, and has a row of cell masses for each
         distribution that is wanted, such as one for each bin. Each result has a row for each, laid
         out like `Chances.flat`. The two differ only in a hazard, which weights the numerator alone.
+        Without evidence there is no denominator, and the second result repeats the first.
         """
         for_hits = self._convolved(self.weighted(masses), obliquities)
         differ = self._hazard_weights and self.model.evidence
@@ -250,14 +261,18 @@ class Grid:
         return [term.deposit.matrix @ masses[name] for name, term in self._powers.items()]
 
     def _convolved(self, masses: Mapping[str, Array], obliquities: Array) -> Array:
-        """Return the convolution of Eq. 8, laid out like `Chances.flat`, for each of `obliquities`.
+        """Return a distribution of A2, laid out like `Chances.flat`, for each of `obliquities`.
 
-        The other terms are convolved once, into the distribution of log|A2| at cos(gamma) = 1.
-        That is then convolved with each side of each obliquity, over just the nodes that it uses.
+        `obliquities` has a row of cell masses of cos(gamma) for each. The terms of log|A2| are
+        independent, so their distributions are convolved (Eq. 8). All but the obliquity's are
+        convolved once, into the *upright* distribution, at cos(gamma) = 1. That is then convolved
+        with each sign of each obliquity, over just the nodes where that has mass.
         """
         thermal = self._thermal.distribution(self._thermal.pair_distributions(masses))
         upright = reduce(np.convolve, [*self._power_distributions(masses), thermal])
         rows = np.zeros((len(obliquities), len(SIDES) * (self.lattice.size + 1)))
+        # The last columns take the mass with next to no drift. The upright masses sum to 1, unless
+        # they are `weighted`.
         rows[:, -len(SIDES) :] = upright.sum() * obliquities @ self._obliquity.near_zero.T
         for side_index, columns in enumerate(self._obliquity.distributions(obliquities)):
             for row, cosine in zip(rows, columns.T, strict=True):
@@ -272,9 +287,10 @@ class Grid:
         """Return, for each variable, the probability given that it lies in each of its cells.
 
         The probability is any one variable's masses times these *gains* (Eq. 9), so they are also
-        its gradient. If f(s) is the probability given a sum s = x + y, then the probability given
-        x is f correlated with the distribution of y. So the terms are averaged out one at a time,
+        its gradient. If f(s) is the probability given a sum s = x + y, then the probability given x
+        is f correlated with the distribution of y. So the terms are averaged out one at a time,
         until one is left, whose transposed deposit takes the result from its nodes to its cells.
+        Under evidence, the gains are means of the likelihood times the hit, as the `chances` are.
         """
         obliquity = self._obliquity
         powers = self._power_distributions(masses)

@@ -32,7 +32,7 @@ SKEW_ERROR = 0.2
 
 CAREFUL_TOLERANCE = 2e-4  # the relative error at which the halving stops
 ROUGH_TOLERANCE = 0.05  # the same for a first extrapolation, which leaves about its square
-ROUGH_FLOOR = 1e-30  # a rough probability below this is only an order of magnitude
+ROUGH_FAR_TAIL = 1e-30  # a rough probability below this is only an order of magnitude
 MOST_LEVEL_RATIO = 1e3  # between two levels' values; a greater one is not extrapolated in full
 
 
@@ -50,10 +50,11 @@ class Integral:
 
 
 def _shifted_sums(distribution: Array, chances: Chances) -> Array:
-    """Return Eq. 8 for each of SHIFTS, from one distribution laid out like `Chances.flat`.
+    """Return the sum of masses times chances (Eq. 8), with log|A2| moved by each of SHIFTS.
 
-    The padded chances are longer than the masses, so correlating them gives a sum for each shift.
-    The mass near zero drift adds the same to all of them.
+    `distribution` is laid out like `Chances.flat`. The padded chances are longer than the masses,
+    so correlating them gives a sum for each shift. The mass near zero drift adds the same to all of
+    them.
     """
     sides, size = chances.nodes.shape
     on_lattice = distribution[:-sides].reshape(sides, size)
@@ -65,8 +66,8 @@ def shifted_probabilities(distributions: tuple[Array, Array], chances: Chances) 
     """Return a member's probability on one lattice, with log|A2| moved by each of SHIFTS.
 
     `distributions` is from `Grid.distributions`, for a single obliquity. Under evidence the result
-    is the ratio of Eq. 11. A numerator that underflows counts as 0, since a small denominator
-    would magnify its noise.
+    is the ratio E[L h] / E[L] of Eq. 11. A numerator of SMALLEST_IP or less has underflowed, and
+    counts as 0, since a small denominator would magnify its noise.
     """
     (for_hits,), (for_likelihood,) = distributions
     hits = _shifted_sums(for_hits, chances)
@@ -80,19 +81,22 @@ def shifted_probabilities(distributions: tuple[Array, Array], chances: Chances) 
 def roughness(by_shift: Array) -> Array:
     """Measure how badly a lattice resolves a member, from its probabilities at successive shifts.
 
-    This is the largest second difference of their logarithm, along the last axis. For a Gaussian
-    it is (step / sd)^2 however far out in the tail, and at a hard edge it is large.
+    This is the largest second difference of their logarithm, along the last axis. Each shift moves
+    log|A2| by one more step. For a Gaussian it is (step / sd)^2 however far out in the tail, and at
+    a hard edge it is large.
     """
     return np.abs(np.diff(np.log(np.maximum(by_shift, SMALLEST_IP)), 2)).max(axis=-1)
 
 
 def aliasing_error(by_shift: Array) -> Array:
-    """Estimate the error that the change between two levels can miss, from the values at SHIFTS.
+    """Estimate the error that can remain even if halving the lattice's step changes nothing.
 
-    Where the values are smooth, that comes from the deposits' third moments. They depend on where
-    a mass falls between two nodes, so extrapolation cannot remove them, and their effect is in
-    proportion to the third difference. Where the values are rough, the keyhole may lie on a hard
-    edge, where every level gives about half of the jump. Then their whole range is the error.
+    `by_shift` has the probability with log|A2| moved by each of SHIFTS, along its last axis. Where
+    those values are smooth, the error comes from the third moments that sharing a mass among nodes
+    adds. They depend on where a mass falls between two nodes, so extrapolation cannot remove them,
+    and their effect is in proportion to the third difference. Where the `roughness` exceeds
+    MOST_ROUGHNESS, the keyhole may lie on a hard edge, where every step gives about half of the
+    jump. Then the values' whole range is the error.
     """
     inner = by_shift[..., 1:-1]
     skew = SKEW_ERROR * np.abs(np.diff(inner, 3)).max(axis=-1)
@@ -103,7 +107,7 @@ def extrapolated(fine: Real, coarse: Real) -> Array:
     """Extrapolate to a step of 0, from the probabilities at one step and at twice that step.
 
     The error goes as the step squared, so a third of the last change is still to come. That is
-    applied to the logarithm, which keeps a far tail positive.
+    applied to the logarithm, which keeps a far tail positive. `coarse` must be positive.
     """
     return fine * np.clip(fine / coarse, 1 / MOST_LEVEL_RATIO, MOST_LEVEL_RATIO) ** (1 / 3)
 
@@ -117,9 +121,11 @@ def _cell_masses(grid: Grid) -> dict[str, Array]:
 def _refine(member: Model, events: list[Windows], rough: bool, finest: int) -> tuple[Array, Array]:
     """Halve the step until each event's probability settles, and return the values and errors.
 
-    All events share one convolution at each level, and each drops out once its error is small
-    enough. The error is the last change in the extrapolated value, plus the `aliasing_error`.
-    `rough` and `finest` are as in `integrate_all`.
+    An event is a set of windows, and the `level` counts the halvings. All events share one
+    convolution at each level, and each drops out once its relative error is within the tolerance.
+    The error is the last change in the extrapolated value, plus the `aliasing_error`. Halving also
+    stops at the level `finest`, or at the grid's size limit, but never before `fewest_halvings`.
+    `rough` asks for a looser tolerance.
     """
     fewest_halvings, tolerance = (1, ROUGH_TOLERANCE) if rough else (2, CAREFUL_TOLERANCE)
     all_windows = tuple(window for windows in events for window in windows)
@@ -137,7 +143,8 @@ def _refine(member: Model, events: list[Windows], rough: bool, finest: int) -> t
         by_shift = np.array([shifted_probabilities(distributions, chance) for chance in chances])
         raw = np.maximum(by_shift[:, UNSHIFTED], SMALLEST_IP)
 
-        # After a rough level, or none, the error does not yet go as the step squared.
+        # The error goes as the step squared only if the level before this one was smooth.
+        # Otherwise the value is extrapolated from itself, which leaves it as it is.
         can_extrapolate = was_smooth[unsettled]
         new_values = extrapolated(raw, np.where(can_extrapolate, last_raw[unsettled], raw))
         # The first extrapolation has no earlier one to compare with, so its correction counts.
@@ -148,7 +155,7 @@ def _refine(member: Model, events: list[Windows], rough: bool, finest: int) -> t
         was_smooth[unsettled] = roughness(by_shift[:, 1:-1]) <= MOST_ROUGHNESS
 
         if level >= fewest_halvings:
-            unsettled &= (errors > tolerance * values) & ~(rough & (values < ROUGH_FLOOR))
+            unsettled &= (errors > tolerance * values) & ~(rough & (values < ROUGH_FAR_TAIL))
             if not (unsettled.any() and grid.can_refine and level < finest):
                 break
         del grid, chances  # so that two grids are never in memory at once
@@ -169,7 +176,8 @@ def integrate_all(
     rough
         Whether to stop at about 0.3% and not 0.02%, which is enough for curves and for ranking.
     finest
-        The last level to try. The grid's own size limit usually comes first.
+        The most halvings of the lattice's step, though two are always made, or one if `rough`.
+        The grid's size limit usually comes first.
 
     Returns
     -------
@@ -187,9 +195,9 @@ def integrate_all(
             # It is the numerator of Eq. 11 that underflows, and the ratio can be far greater.
             most_lost = min(SMALLEST_IP / max(likelihood(member, rough=True), SMALLEST_IP), 1.0)
         for windows, value, error in zip(reached, values.tolist(), errors.tolist(), strict=True):
-            is_held = value > SMALLEST_IP
+            is_above_underflow = value > SMALLEST_IP
             integrals[windows] = (
-                Integral(min(value, 1.0), error) if is_held else Integral(0.0, most_lost)
+                Integral(min(value, 1.0), error) if is_above_underflow else Integral(0.0, most_lost)
             )
     return [integrals[windows] for windows in events]
 
@@ -197,17 +205,18 @@ def integrate_all(
 def integrate(member: Model, windows: Windows) -> Integral:
     """Return the probability that zeta lies in one of the windows, under a single distribution.
 
-    Under evidence it is conditioned on the measured A2 (Eq. 11). It is exactly 0 only if its error
-    is 0 too.
+    Under evidence it is conditioned on the measured A2 (Eq. 11). A value of 0 with an error of 0
+    means that no asteroid can hit. With a positive error, it means that the probability underflows.
     """
     return integrate_all(member, [windows])[0]
 
 
 def likelihood(member: Model, rough: bool = False) -> float:
-    """Return E[L] of Eq. 11, which says how well a member fits the measured A2; 1 without one.
+    """Return a member's mean likelihood E[L]: how well it fits the measured A2 (Eq. 11).
 
     L is a Gaussian in the drift, as is the chance of hitting a very narrow keyhole under an orbit
-    error. So the same quadrature gives it, as the probability of that keyhole over its width.
+    error. So the same quadrature gives it, as the probability of that keyhole over its peak chance,
+    EVIDENCE_SLIT. `rough` is passed to `integrate_all`. Without evidence the result is 1.
     """
     if not member.evidence:
         return 1.0
@@ -220,8 +229,9 @@ def conditionals(
 ) -> dict[str, tuple[Array, Array, Array]]:
     """Return each variable's cell edges, cell masses, and the probability given each cell (Eq. 9).
 
-    They are from the grid of this `level` alone, without extrapolation. Under evidence, the last
-    is the mean of L times the hit given each cell, and is not divided by E[L].
+    They are from one grid, whose step is halved `level` times, without extrapolation. Under
+    evidence, the third array is the mean of the likelihood L times the hit, given each cell. It is
+    not divided by E[L].
     """
     grid = Grid(member, windows, level)
     masses = _cell_masses(grid)
@@ -232,8 +242,8 @@ def conditionals(
 def impactor_masses(member: Model, windows: Windows) -> dict[str, tuple[Array, Array]]:
     """Return each variable's cell edges, and the probability of lying in each cell and hitting.
 
-    But for a constant factor, that is the variable's distribution among the asteroids that hit.
-    It shows the sampler where to draw when its pilot has lost one of the ways to hit.
+    But for a constant factor, that is the variable's distribution among the asteroids that hit. It
+    shows the sampler where to draw when its pilot sample has missed one of the ways to hit.
     """
     cells = conditionals(member, windows)
     return {name: (edges, masses * gains) for name, (edges, masses, gains) in cells.items()}

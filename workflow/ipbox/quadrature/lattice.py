@@ -5,7 +5,7 @@ the "triangular-shaped cloud" of particle simulations. That spline keeps the tot
 and adds the same variance wherever the mass falls. So the lattice's error is a clean multiple of
 the step squared, which two steps can extrapolate away.
 
-No weight is negative and nothing is subtracted, so a mass of 1e-100 keeps the same relative
+Masses are only multiplied by weights and added, so a mass of 1e-100 keeps the same relative
 precision as one of 0.1. Throughout, a *position* counts in steps: node k is at position k.
 """
 
@@ -25,7 +25,10 @@ CELLS_AT_ONCE = 2048  # so that the temporary arrays stay in the processor's cac
 
 @dataclass(frozen=True)
 class Lattice:
-    """The `size` nodes `first`, `first + 1`, ... of a logarithm, which is k `step` at node k."""
+    """Evenly spaced values of a logarithm, such as log|A2|. Node k has the value k times `step`.
+
+    The lattice has `size` nodes: `first`, `first + 1`, and so on.
+    """
 
     step: float
     first: int
@@ -75,8 +78,9 @@ def deposit(centres: Array, widths: Array) -> Deposit:
     """Return the map that puts cells on the nodes, given their centres and widths in steps.
 
     A cell's mass is taken as even across it. So the share that a node gets is the mean of the
-    node's spline over the cell: its integral, over the width. The spline is symmetric, so only
-    the distance from the node to the cell's centre matters.
+    node's quadratic B-spline over the cell: its integral, over the width. The spline is symmetric,
+    so only the distance from the node to the cell's centre enters. A width is first clipped to the
+    range from NARROWEST_CELL to WIDEST_CELL.
     """
     centres = centres.ravel()
     half_widths = widths.ravel().clip(NARROWEST_CELL, WIDEST_CELL) / 2
@@ -104,16 +108,17 @@ def deposit(centres: Array, widths: Array) -> Deposit:
 
 
 def deposit_line(edges: Array) -> Deposit:
-    """Return the deposit of one variable's cells, given the position of each cell edge."""
+    """Return the deposit of one variable's cells, given each cell edge's position in steps."""
     return deposit((edges[1:] + edges[:-1]) / 2, np.abs(np.diff(edges)))
 
 
 def deposit_plane(corners: Array) -> Deposit:
     """Return the deposit of a function of two variables, given its position at each cell corner.
 
-    The cells are numbered row by row, like `np.outer` of the two variables' masses. Across a small
-    cell the function is a sum of two even spreads, one from each variable. Variances add, so one
-    even spread whose width is their root sum of squares has the same mean and variance.
+    Positions count in steps of the lattice. The cells are numbered row by row, like `np.outer` of
+    the two variables' masses. Across a small cell the function is a sum of two even spreads, one
+    from each variable. Variances add, so one even spread whose width is their root sum of squares
+    has the same mean and variance.
     """
     between_rows = (corners[1:] + corners[:-1]) / 2
     between_columns = (corners[:, 1:] + corners[:, :-1]) / 2
@@ -124,8 +129,8 @@ def deposit_plane(corners: Array) -> Deposit:
 def spline_shares(positions: Array) -> tuple[Array, list[Array]]:
     """Return each position's nearest node, and the quadratic B-spline's three shares around it.
 
-    The shares are for the node before the nearest, the nearest, and the one after. They are never
-    negative, and they sum to 1.
+    Node k is at position k. The shares are for the node before the nearest, the nearest, and the
+    one after. They are never negative, and they sum to 1.
     """
     nearest = np.round(positions).astype(int)
     offset = positions - nearest

@@ -65,9 +65,9 @@ def _sensitive_range(model: Model, windows: Windows) -> tuple[float, float]:
 
 
 def sensitive_lattice(model: Model, windows: Windows, step: float, padding: int) -> Lattice:
-    """Return a lattice over every log|A2| that matters, with `padding` more nodes at either end.
+    """Return a lattice of log|A2| beyond which neither the hit nor the likelihood changes.
 
-    The hit and the likelihood are constant beyond it. So it serves any response, however strong.
+    So it serves any response, however strong or weak. It has `padding` more nodes at either end.
     """
     low, high = (round(end / step) for end in _sensitive_range(model, windows))
     return Lattice(step, low - padding, high - low + 2 * padding + 1)
@@ -76,8 +76,10 @@ def sensitive_lattice(model: Model, windows: Windows, step: float, padding: int)
 class BodyLattice:
     """U(g), the chance of a hit given the response, at nodes of log|g|, for any member's body.
 
-    `terms` has the `PowerTerm` of each of the body's variables, and `lattice` the nodes of log|g|.
-    They reach so far that U is constant beyond the first and the last.
+    A2 = g / (D rho), so log|A2| is log|g| plus the terms of the *body's* variables: the diameter,
+    the density and any factors. U is the mean over those. `terms` has the `PowerTerm` of each of
+    the body's variables, and `lattice` the nodes of log|g|. The nodes reach so far that U is
+    constant beyond the first and the last.
     """
 
     def __init__(self, model: Model, windows: Windows, step: float, refinement: int = 1) -> None:
@@ -95,10 +97,11 @@ class BodyLattice:
         self.lattice = Lattice(step, first, of_a2.size - body_width)
 
     def given_response(self, masses: Mapping[str, Array]) -> Array:
-        """Return U for a member whose body has these cell masses.
+        """Return the chance of a hit given each response g, for a body with these cell masses.
 
         There is a row for each node of a negative g, and then for each node of a positive one. The
-        two columns are the means of L h and of L given that g (Eq. 11). Without evidence L is 1.
+        two columns are the means, given that g, of the likelihood L times the hit, and of L alone
+        (Eq. 11). Without evidence L is 1.
         """
         terms = [term.deposit.matrix @ masses[name] for name, term in self.terms.items()]
         body = reduce(np.convolve, terms)
@@ -113,10 +116,12 @@ class BodyLattice:
     def places(self, g: Array) -> tuple[Array, Array]:
         """Return the three rows of `given_response` around each g, and the spline's share of each.
 
-        Both have the shape (3, len(g)). A g beyond the lattice is moved inside, where U is the
-        same, and far enough inside that any of SHIFTS keeps it among the rows of its own sign.
+        Both have the shape (3, len(g)). A g beyond the lattice is moved inside, where the chance of
+        a hit is the same, and far enough inside that any of SHIFTS keeps it among the rows of its
+        own sign.
         """
         lattice, margin = self.lattice, max(SHIFTS) + 1
+        # The 1e-300 keeps the logarithm finite for a response of 0.
         positions = np.log(np.maximum(np.abs(g), 1e-300)) / lattice.step - lattice.first
         nearest, shares = spline_shares(positions.clip(margin, lattice.size - 1 - margin))
         return nearest + lattice.size * (g >= 0) + np.arange(-1, 2)[:, None], np.array(shares)
@@ -143,6 +148,7 @@ def _quantile_edges(kernel: Kernel) -> Array:
     low, high = knots[[0, -1]]
     if not 0 <= low < high:
         return knots
+    # The range may start at 0, which even steps in the logarithm never reach.
     return np.union1d(knots, geometric_edges(max(low, 1e-9 * high), high, QUANTILE_LOG_STEP))
 
 
@@ -163,16 +169,19 @@ class Strata:
     def from_uniform(cls, variable: Variable, unit: Array) -> "Strata":
         """Turn numbers that are uniform from 0 to 1 into points of this variable's family.
 
-        Each kernel gets a part of the interval, by the square root of its greatest weight, so that
-        light kernels get points too. Within it, the map 3u^2 - 2u^3 crowds the quantiles towards
+        `unit` has one such number for each point. Each kernel gets a part of the interval from 0 to
+        1, in proportion to the square root of its greatest weight, so that light kernels get points
+        too. With u for the place within that part, the map 3u^2 - 2u^3 crowds the quantiles towards
         both tails, and the density falls by that map's slope, 6u (1 - u).
         """
         shares = np.sqrt([high for _, high in variable.weights])
         shares /= shares.sum()
         starts = np.r_[0, shares.cumsum()[:-1]]
+        # Rounding must not put a point into a kernel without weight at the end of the list.
         kernels = np.minimum(np.searchsorted(starts, unit, "right") - 1, shares.nonzero()[0][-1])
+        # At exactly 0 or 1 the density would be infinite.
         u = ((unit - starts[kernels]) / shares[kernels]).clip(1e-12, 1 - 1e-12)
-        if variable.is_point:
+        if variable.is_point:  # an exact value has no tails
             return cls(kernels, u, shares[kernels])
         return cls(kernels, betainc(2, 2, u), shares[kernels] / (6 * u * (1 - u)))
 
@@ -181,7 +190,8 @@ class Strata:
         values = np.empty(len(self.quantiles))
         for k, (family, kernel) in enumerate(zip(variable.kernels, member.kernels, strict=True)):
             edges = _quantile_edges(family)
-            cdf = np.r_[0, family.masses(edges, *kernel.grid(1)[0]).cumsum()]
+            (parameters,) = kernel.grid(1)  # a member's kernel has only one set
+            cdf = np.r_[0, family.masses(edges, *parameters).cumsum()]
             in_kernel = self.kernels == k
             values[in_kernel] = np.interp(self.quantiles[in_kernel] * cdf[-1], cdf, edges)
         return values
@@ -202,6 +212,7 @@ def _weighted_responses(member: Model, cube: Array) -> tuple[Array, Array]:
         variable = member.variables[name]
         strata = Strata.from_uniform(variable, unit)
         values[name] = strata.values(variable, variable)
+        # A member's weights are intervals whose two ends agree, so the low ends will do.
         weights *= strata.weights(np.array(variable.weights)[:, 0])
     return member.response(values), weights / weights.mean()
 
@@ -209,11 +220,13 @@ def _weighted_responses(member: Model, cube: Array) -> tuple[Array, Array]:
 def _mean_over_points(
     body: BodyLattice, member: Model, g: Array, weights: Array, replicates: int
 ) -> tuple[Array, float]:
-    """Return Eq. P1 on one lattice, with log|g| moved by each of SHIFTS, and the points' error.
+    """Return the probability on one lattice, with log|g| moved by each of SHIFTS, and its error.
 
-    The points are `replicates` independent sets of equal size, one after the other, and the error
-    is the standard error between them. If few points carry the sum, that says too little. Then the
-    most that a region missed by all points could add is included.
+    The probability is the weighted mean, over the points, of the chance of a hit given each point's
+    response `g` (Eq. P1). The points are `replicates` independent sets of equal size, one after the
+    other, and the error is the standard error between them. That says too little if no point hits,
+    or if fewer than FEWEST_EFFECTIVE_POINTS carry the sum. The error then also includes what a
+    region that all points missed could plausibly add.
     """
     masses = {name: member.variables[name].masses(term.edges) for name, term in body.terms.items()}
     given_response = body.given_response(masses)
@@ -223,6 +236,7 @@ def _mean_over_points(
     by_shift = safe_ratio(hits * (hits > SMALLEST_IP), likelihoods)
 
     # To first order, the relative error of a ratio is its numerator's less its denominator's.
+    # Those are the two columns here, with a row for each point. A column of zeros stays 0.
     relative_terms = (given_response[rows] * shares[..., None]).sum(axis=0) * weights[:, None]
     relative_terms /= np.maximum(relative_terms.mean(axis=0), 1e-300)
     deviations = (relative_terms[:, 0] - relative_terms[:, 1]).reshape(replicates, -1).mean(axis=1)
@@ -240,12 +254,14 @@ def integrate_response(member: Model, windows: Windows, cubes: Array) -> Integra
     """Return a member's impact probability under its `response`, with its error (Eq. P1).
 
     `cubes` holds independent sets of points in the unit cube, by set, point and SURFACE variable.
-    As in `integrate`, the lattice's step is halved and the results are extrapolated. That stops
-    once the lattice's error is small, or below the points' own. The error is the sum of the two.
+    The probability is the mean, over those points, of the chance of a hit given the response. The
+    lattice's step is halved and the results are extrapolated. That stops once the lattice's error
+    is within RESPONSE_TOLERANCE or below the points' standard error, or at a limit on the lattice's
+    size. The error is the sum of the lattice's and the points'.
     """
     g, weights = _weighted_responses(member, np.concatenate(cubes))
     step = body_step(member, windows, MOST_FIRST_NODES)
-    last_raw = 0.0
+    last_raw = 0.0  # the value at twice the step; while it is 0, nothing is extrapolated
     for level in range(MOST_HALVINGS + 1):
         body = BodyLattice(member, windows, step / 2**level, 2**level)
         by_shift, scatter = _mean_over_points(body, member, g, weights, len(cubes))

@@ -58,7 +58,8 @@ PAIR_PROBES = 1000  # values of a variable at which its effect on its pair is ta
 def geometric_edges(low: float, high: float, step: float) -> Array:
     """Return values from `low` to `high` whose logarithms are evenly spaced, at most `step` apart.
 
-    Both ends are exact. If `high` is not above `low`, the result is `low` alone.
+    Both ends must be positive, and are returned exactly. If `high` is not above `low`, the result
+    is `low` alone.
     """
     count = max(math.ceil(math.log(high / low) / step), 0)
     values = low * (high / low) ** (np.arange(count + 1) / max(count, 1))
@@ -69,8 +70,9 @@ def geometric_edges(low: float, high: float, step: float) -> Array:
 def _cell_edges(variable: Variable, lattice_edges: Array, refinement: int) -> Array:
     """Return a variable's cell edges, fine enough both for its members and for the lattice.
 
-    Its knots make every member's density nearly even within a cell. The `lattice_edges` keep a
-    cell from spanning more than about one step. A constant has a single cell of no width.
+    The variable's knots, whose spacing `refinement` divides, make every member's density nearly
+    even within a cell. The `lattice_edges` keep a cell from spanning more than about one step of
+    the lattice. A variable with one exact value has a single cell of no width.
     """
     knots = variable.knots(refinement)
     inside = lattice_edges[(lattice_edges > knots[0]) & (lattice_edges < knots[-1])]
@@ -81,6 +83,7 @@ class PowerTerm:
     """The term `power` times log(x) of a positive variable x: the diameter, density or a factor.
 
     It has the `edges` of the cells of x, and their `deposit` on a lattice of this `step`.
+    `refinement` is the factor by which that step is finer than the `coarse_step`.
     """
 
     def __init__(self, variable: Variable, power: int, step: float, refinement: int) -> None:
@@ -93,9 +96,10 @@ def negligible_drift_km(model: Model, windows: Windows) -> float:
     """Return a size below which a drift has the same chance of a hit, and likelihood, as none.
 
     The logarithm of the drift has no lower end, so the lattice must stop somewhere, and may stop
-    here. Both functions change only within GAUSSIAN_REACH standard deviations of a window's edge,
-    or of the measured A2. Where that range includes 0, the drift must be small beside the standard
-    deviation instead. An unblurred edge at exactly 0 does not count, as each sign is kept apart.
+    here. The chance and the likelihood change only within GAUSSIAN_REACH standard deviations of a
+    window's edge, or of the measured A2. Where that range includes 0, the drift must be small
+    beside the standard deviation instead. An unblurred edge at exactly 0 does not count, as the two
+    signs of the drift are kept apart.
     """
     edges_km = np.abs(np.array(windows, dtype=float))
     nearest_km = edges_km[edges_km > 0].min(initial=np.inf)
@@ -113,11 +117,14 @@ def negligible_drift_km(model: Model, windows: Windows) -> float:
 def smallest_cosine(model: Model, windows: Windows) -> float:
     """Return a |cos(gamma)| below which even the family's strongest drift is negligible.
 
-    It is halved for a margin, and is at most half of the largest |cos(gamma)|, so that some cells
-    always remain on the lattice.
+    A2 is proportional to cos(gamma). So that cosine is the `negligible_drift_km` over the strongest
+    drift at cos(gamma) = 1. The result is half of it, for a margin. It is also at most half of the
+    family's largest |cos(gamma)|, so that some cells remain on the lattice, unless the cosine is
+    fixed at 0.
     """
     _, strongest_a2 = model.asteroid.a2_range(model.box(GAUSSIAN_REACH) | {COS_OBLIQUITY: (1, 1)})
     negligible = negligible_drift_km(model, windows) / abs(model.km_per_a2 * strongest_a2)
+    # For a cosine fixed at 0, 1 stands in: the result must be positive, as its logarithm is taken.
     largest = max(map(abs, model.variables[COS_OBLIQUITY].span())) or 1.0
     return min(float(negligible), largest) / 2
 
@@ -125,23 +132,31 @@ def smallest_cosine(model: Model, windows: Windows) -> float:
 class ObliquityTerm:
     """The term log|cos(gamma)|, kept apart for each of SIDES because the logarithm loses the sign.
 
-    Cells with |cos(gamma)| below `floor` (see `smallest_cosine`) stay off the lattice, and count as
-    no drift. The masks `on_lattice` and `near_zero` have a row for each side and a column for each
-    cell, and each cell is true in exactly one row of one of them.
+    The logarithm has no lower end, so cells whose middle has a |cos(gamma)| below `least_cosine`
+    (see `smallest_cosine`) stay off the lattice, and count as no drift. The masks `on_lattice` and
+    `near_zero` have a row for each side and a column for each cell, and each cell is true in
+    exactly one row of one of them.
     """
 
-    def __init__(self, variable: Variable, floor: float, step: float, refinement: int) -> None:
+    def __init__(
+        self, variable: Variable, least_cosine: float, step: float, refinement: int
+    ) -> None:
         """Cut each side into cells of at most one step in the logarithm, and deposit them."""
         low, high = variable.span()
-        sizes = geometric_edges(max(floor, low, -high), max(abs(low), abs(high)) or 1.0, step)
+        # These run from the least to the greatest |cos(gamma)| that goes on the lattice. A cosine
+        # fixed at 0 does not use them, and 1 stands in for its greatest to avoid the logarithm of
+        # 0.
+        sizes = geometric_edges(
+            max(least_cosine, low, -high), max(abs(low), abs(high)) or 1.0, step
+        )
         self.edges = _cell_edges(variable, np.r_[-sizes, 0, sizes], refinement)
 
         middles = (self.edges[1:] + self.edges[:-1]) / 2
         on_side = np.array([middles < 0, middles >= 0])
-        is_negligible = np.abs(middles) < floor
+        is_negligible = np.abs(middles) < least_cosine
         self.on_lattice = on_side & ~is_negligible
         self.near_zero = on_side & is_negligible
-        self.deposit = deposit_line(np.log(np.maximum(np.abs(self.edges), floor)) / step)
+        self.deposit = deposit_line(np.log(np.maximum(np.abs(self.edges), least_cosine)) / step)
 
     def distributions(self, masses: Array) -> list[Array]:
         """Return, for each of SIDES, the masses at the nodes that these cell masses give.
@@ -163,16 +178,16 @@ def _log_spin(log10_thermal_inertia: Array, rotation_period_h: Array) -> Array:
 
 Pair = tuple[str, str]  # the names of two thermal variables
 Variables = Mapping[str, Variable]
-PAIRS = {
-    (SLOPE_PARAMETER, ALBEDO): _log_absorbed,
-    (INERTIA, PERIOD): _log_spin,
-}  # each one's a or w
+# Each pair enters A2 only through one value: a for the first, and w for the second.
+PAIRS = {(SLOPE_PARAMETER, ALBEDO): _log_absorbed, (INERTIA, PERIOD): _log_spin}
 
 
 def _pair_range(variables: Variables, pair: Pair, sds: float) -> Array:
-    """Return the least and the greatest a, or w, with both variables within so many sds.
+    """Return the least and the greatest value through which a pair of thermal variables acts.
 
-    Each is monotone in one variable while the other is held, so its extremes lie at corners.
+    That value is the pair's function in PAIRS, and both variables lie within `sds` standard
+    deviations of their members. The function is monotone in either variable while the other is
+    held, so its extremes lie at corners.
     """
     first, second = (np.array(variables[name].span(sds)) for name in pair)
     corners = PAIRS[pair](first[:, None], second)
@@ -180,20 +195,25 @@ def _pair_range(variables: Variables, pair: Pair, sds: float) -> Array:
 
 
 def _pair_axis(variables: Variables, pair: Pair, step: float, refinement: int) -> StretchedAxis:
-    """Return the axis of a, or of w, whose nodes are evenly spaced within 2 sd of the members.
+    """Return the axis for the value through which a pair of thermal variables acts (see PAIRS).
 
-    `step` is that of level 0. So the axis has the same shape at every level, and only its nodes
-    get closer, as the extrapolation between levels needs.
+    Its nodes are about evenly spaced while both variables lie within 2 standard deviations of their
+    members, and thin out beyond. `step` is the lattice's before any halving, and `refinement`
+    divides it. So the axis keeps its shape as the step is halved, and only its nodes get closer, as
+    the extrapolation to a step of 0 needs.
     """
     low, high = _pair_range(variables, pair, 2)
+    # The even part is at least 4 steps to either side, since a fixed pair has no range at all.
     return StretchedAxis((low + high) / 2, max((high - low) / 2, 4 * step), step / refinement)
 
 
 def _pair_edges(variables: Variables, pair: Pair, step: float, refinement: int) -> dict[str, Array]:
-    """Return both variables' cell edges, so that a cell in the bulk moves a or w by about `step`.
+    """Return cell edges for two thermal variables that act through one value (see PAIRS).
 
-    With the other variable at its middle, the pair's value is tabulated along this one. Marks are
-    spaced in that value, and the table is read backwards to find where they lie in the variable.
+    In a variable's *bulk*, within 2 standard deviations of its members, one cell is to move that
+    value by about `step`. The value is tabulated along each variable, with the other at its middle.
+    Marks are spaced in that value, and the table is read backwards to find where they lie in the
+    variable.
     """
     middles = {name: np.array(sum(variables[name].span(1)) / 2) for name in pair}
     edges = {}
@@ -202,6 +222,7 @@ def _pair_edges(variables: Variables, pair: Pair, step: float, refinement: int) 
         low, high = variable.span()
         spaced = np.geomspace if low > 0 else np.linspace
         probes = np.r_[variable.span(2), spaced(low, high, PAIR_PROBES)]
+        # The merge keeps the keys in the pair's order, which is that of the function's arguments.
         pair_values = PAIRS[pair](*(middles | {name: probes}).values())
         bulk = pair_values[:2].min(), pair_values[:2].max()  # the first two probes are its ends
         lattice_edges = np.array([])
@@ -216,6 +237,9 @@ def _pair_edges(variables: Variables, pair: Pair, step: float, refinement: int) 
 class ThermalTerm:
     """The term log(`Asteroid.unit_a2`), as a map from the four thermal variables' cell masses.
 
+    The four enter A2 only through a = log(1 - A), where A is the Bond albedo, and through w =
+    log(Gamma sqrt(2 pi / P)). So each pair is deposited on an axis of a or of w first.
+
     `edges` has each variable's cell edges. `deposit` takes the plane of a and w to the lattice.
     `cells` is the size of the largest of the three planes, which limits how far a grid is refined.
     """
@@ -223,7 +247,11 @@ class ThermalTerm:
     def __init__(
         self, asteroid: Asteroid, thermal: tuple[Variable, ...], coarse_step: float, refinement: int
     ) -> None:
-        """Build the three deposits from the variables of THERMAL, in that order."""
+        """Build the deposits of both pairs of variables, and that of the plane of their values.
+
+        `thermal` has the variables of THERMAL, in that order. The lattice's step is `coarse_step`
+        over `refinement`.
+        """
         variables = dict(zip(THERMAL, thermal, strict=True))
         step = coarse_step / refinement
         self.edges: dict[str, Array] = {}
@@ -243,9 +271,10 @@ class ThermalTerm:
         self.cells = max(deposit.matrix.shape[1] for deposit in deposits)
 
     def pair_distributions(self, masses: Mapping[str, Array]) -> list[Array]:
-        """Return the distributions of a and of w, from each variable's cell masses.
+        """Return the distributions of a = log(1 - A) and of w = log(Gamma sqrt(2 pi / P)).
 
-        The variables are independent, so a cell of a pair has the product of their masses.
+        `masses` has each variable's cell masses. The variables are independent, so a cell of a pair
+        has the product of their masses.
         """
         return [
             deposit.matrix @ np.outer(masses[first], masses[second]).ravel()
@@ -253,7 +282,10 @@ class ThermalTerm:
         ]
 
     def distribution(self, pair_distributions: list[Array]) -> Array:
-        """Return this term's masses at the nodes, from the independent distributions of a and w."""
+        """Return this term's masses at the lattice's nodes, from the two `pair_distributions`.
+
+        The pairs are independent, so a cell of their plane has the product of their masses.
+        """
         return self.deposit.matrix @ np.outer(*pair_distributions).ravel()
 
     def gains(
@@ -261,9 +293,11 @@ class ThermalTerm:
     ) -> dict[str, Array]:
         """Return the probability given each cell of each thermal variable (Eq. 9).
 
-        `given_term` is the probability given each node of this term. The deposits are then run
-        backwards: to the plane, where averaging over w leaves the probability given a and the
-        reverse; and on to each pair's cells, where averaging over one variable leaves the other's.
+        `given_term` is the probability given each node of this term. The term depends on the two
+        values a and w, each from one pair of variables, and all are independent. So the deposits
+        are run backwards, first to the plane of a and w. There the mean over w is the probability
+        given a, and the reverse. In each pair's cells, the mean over one variable is likewise the
+        probability given the other.
         """
         of_a, of_w = pair_distributions
         given_plane = (self.deposit.transposed @ given_term).reshape(len(of_a), -1)
@@ -286,6 +320,7 @@ def _narrowest_relative_sd(model: Model) -> float:
     """
     reach = model.box(GAUSSIAN_REACH)
     centre = {name: sum(span) / 2 for name, span in model.box(1).items()}
+    # For a cosine fixed at 0, 1 stands in, since the changes are divided by this drift.
     centre[COS_OBLIQUITY] = max(map(abs, model.variables[COS_OBLIQUITY].span(1))) or 1.0
     drift_km = model.drift_km(centre)
     variance = (model.blur_km / drift_km) ** 2
@@ -293,11 +328,11 @@ def _narrowest_relative_sd(model: Model) -> float:
         moved = centre[name] + variable.narrowest_sd() * np.array([-1, 1])
         moved = moved if name == COS_OBLIQUITY else np.clip(moved, *reach[name])
         variance += np.max((model.drift_km(centre | {name: moved}) / drift_km - 1) ** 2)
-    return max(float(variance), 1e-30) ** 0.5
+    return max(float(variance), 1e-30) ** 0.5  # never 0, since `coarse_step` divides by it
 
 
 def _plane_cells(variables: Variables, step: float) -> float:
-    """Estimate the number of cells in the plane of a and w at level 0, without building it."""
+    """Estimate the cells in the plane of a `ThermalTerm` with this step, without building it."""
     cells = 1.0
     for pair in PAIRS:
         ends = _pair_range(variables, pair, GAUSSIAN_REACH)
@@ -307,11 +342,11 @@ def _plane_cells(variables: Variables, step: float) -> float:
 
 
 def coarse_step(model: Model) -> float:
-    """Return the step of log|A2| at level 0: one that resolves the narrowest member, if it fits.
+    """Return the step of log|A2| before any halving. It resolves the narrowest member if it can.
 
-    The step is rounded to one of a few values. Neighbouring members in a search then get the same
-    lattice and the same error, so that the difference between them is real. It is enlarged again
-    where the lattice or the thermal plane would be too large.
+    The step is rounded to one of a few values. Neighbouring members in a search then mostly get the
+    same step and nearly the same error, so that the difference between them is real. The step is
+    enlarged again where the lattice or the thermal plane would be too large.
     """
     octaves = np.log2(LARGEST_COARSE_STEP * COARSE_STEPS_PER_SD / _narrowest_relative_sd(model))
     rounded_octaves = max(round(STEPS_PER_OCTAVE * octaves), 0) / STEPS_PER_OCTAVE
