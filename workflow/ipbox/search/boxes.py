@@ -1,4 +1,4 @@
-"""The boxes into which branch and bound cuts a family: how one is halved, and how it is bounded.
+"""The boxes into which branch and bound splits a family: how one is halved, and how it is bounded.
 
 A box is the family with narrower intervals. Its *corners* are the families in which the bins'
 frequencies and the mixtures' weights are at a vertex of their allowed set, while the other
@@ -20,12 +20,13 @@ from ipbox.ceiling.ratio import as_probability
 from ipbox.ceiling.reach import reach_ceiling, reach_excess
 from ipbox.ceiling.recursion import recurse
 from ipbox.model.family import Model, Windows
+from ipbox.model.kernel import MAXIMUM
 from ipbox.model.physics import POWERS
 from ipbox.model.spread import spreads, travels
 from ipbox.quadrature.integral import likelihood
 
 MOST_BOX_CORNERS = 64
-SHORTEST_AXIS = 1e-12  # an interval that is shorter, relatively or in its effect, is not cut
+SHORTEST_AXIS = 1e-12  # an interval that is shorter, relatively or in its effect, is not split
 
 # Costs in units of the budget. A recursion costs one unit, and more for its work.
 WORK_PER_UNIT = 2e6
@@ -49,10 +50,10 @@ class BoxAxis(NamedTuple):
 
 @dataclass(frozen=True)
 class Refinement:
-    """A finer lattice that is worth trying for a box."""
+    """A finer lattice that is worth trying for a box, with its `step` in log|A2|."""
 
     step: float
-    before_cutting: bool  # whether it promises more than a cut does
+    before_splitting: bool  # whether it promises more than splitting the box does
 
 
 @dataclass(frozen=True)
@@ -63,29 +64,35 @@ class Hints:
     step: float = math.inf  # the lattice is to be at least this fine
     refinement: Refinement | None = None
     level_drop: float = 0.1  # near the evidence's cut, the best level's share below the goal
-    gains: dict[BoxAxis, float] = field(default_factory=dict)  # of the last cut along each axis
+    split_gains: dict[BoxAxis, float] = field(default_factory=dict)  # of each axis's last split
 
 
 @dataclass(frozen=True)
 class FamilyBox:
-    """A part of the family, and what is proved of it. That holds for both of its halves too."""
+    """A part of the family, and what is proved of it. That is true of both of its halves too.
+
+    A *corner* of the box has its weights fixed at a vertex of their allowed set. `closed` has the
+    ceiling of each corner that has met the goal, and so needs no more work.
+    """
 
     family: Model
     ceiling: float = 1.0  # no member has a greater probability
-    closed: dict[CornerKey, float] = field(default_factory=dict)  # ceilings that met the goal
+    closed: dict[CornerKey, float] = field(default_factory=dict)
     hints: Hints = field(default_factory=Hints)
 
     def open_corners(self) -> list[Model]:
-        """Return the corners that have not met the goal, in this box or in one that held it."""
+        """Return the corners whose ceilings have not yet met the goal, here or in a larger box."""
         return [corner for corner in corners(self.family) if _key(corner) not in self.closed]
 
 
 def corners(family: Model) -> list[Model]:
     """Return the families in which each variable's weights are held at a vertex of their set.
 
-    Every member's weights are a mixture of those vertices. A variable whose vertices would make too
-    many corners keeps its intervals, and the recursion then chooses its weights. The obliquity
-    usually matters most, and comes late among the variables, so they are taken in reverse.
+    Every member's weights are a mixture of those vertices, and a probability is linear in them. So
+    a bound for all these *corners* is one for the family. A variable whose vertices would make more
+    than MOST_BOX_CORNERS corners keeps its intervals, and the recursion then chooses its weights.
+    The obliquity usually has the greatest effect, and comes late among the variables, so they are
+    taken in reverse.
     """
     families = [family]
     for name, variable in reversed(family.variables.items()):
@@ -105,7 +112,7 @@ def halves(family: Model, axis: BoxAxis) -> list[Model]:
     """Split a family in two along one axis. Each member lies in one of the halves."""
     name, k, parameter = axis
     variable = family.variables[name]
-    if parameter is not None:
+    if parameter is not None:  # otherwise the axis is the kernel's weight
         before, after = variable.kernels[:k], variable.kernels[k + 1 :]
         parts = variable.kernels[k].halves(parameter)
         return [family.with_variable(name, kernels=(*before, part, *after)) for part in parts]
@@ -124,9 +131,9 @@ def _axis_lengths_in(family: Model) -> dict[BoxAxis, float]:
 
     A weight counts with its range. A location counts with how far it moves the middle, and a
     standard deviation with how much it changes the spread. A kernel that can have no weight has no
-    parameters worth cutting.
+    parameters worth splitting.
     """
-    travel, widest_sd = travels(family), spreads(family, 1)
+    travel, widest_sd = travels(family), spreads(family, MAXIMUM)
     lengths = {}
     for name, variable in family.variables.items():
         for k, (least_weight, most_weight) in enumerate(variable.weight_ranges()):
@@ -135,8 +142,8 @@ def _axis_lengths_in(family: Model) -> dict[BoxAxis, float]:
             for i, (low, high) in enumerate(kernel.bounds if most_weight > 0 else ()):
                 axis = BoxAxis(name, k, i)
                 if i in kernel.spreads:
-                    # To part narrow members from wide ones also lets each have the order of stages
-                    # that suits it, so a wide ratio counts for more.
+                    # The recursion is tightest with the widest variables innermost. Parting narrow
+                    # members from wide ones lets each have its best order, so it counts for more.
                     order_gain = math.log(high / low) ** 2 if name in POWERS else 0
                     lengths[axis] = widest_sd[name] * max(1 - low / high, order_gain)
                 elif high - low > SHORTEST_AXIS * abs(high):
@@ -145,9 +152,9 @@ def _axis_lengths_in(family: Model) -> dict[BoxAxis, float]:
 
 
 def axis_lengths(families: list[Model]) -> dict[BoxAxis, float]:
-    """Return the axes worth cutting, each with its greatest effect in any of these families.
+    """Return the axes worth splitting, each with its greatest effect in any of these families.
 
-    The lengths are rough, and decide only which cuts are tried first.
+    The lengths are rough, and decide only which splits are tried first.
     """
     longest: dict[BoxAxis, float] = {}
     for family in families:
@@ -161,7 +168,8 @@ def axis_lengths(families: list[Model]) -> dict[BoxAxis, float]:
 class CornerBound:
     """A `ceiling` on a corner's probability, with what it suggests for the box's `Hints`.
 
-    Bounds are ordered by their ceilings, so the greatest is that of the corner that matters.
+    Bounds are ordered by their ceilings, and then by their estimates. So `max` picks the corner
+    that sets the box's ceiling.
     """
 
     ceiling: float
@@ -179,32 +187,35 @@ class Bounder:
     spent: float = 0.0  # of the budget, by this bounder
 
     def level(self, family: Model) -> float:
-        """Return the level c at which Eq. C5 is tried first. Without evidence it is 0.
+        """Return the level c that is tried first in IP <= c + max(M(c), 0) / floor (Eq. C5).
 
-        It lies above the best member, so that M(c) can fall to 0. But members with no likelihood
-        keep M at about 0 and never below, so it also leaves some room below the goal.
+        M(c) bounds every member's E[L (h - c)], which is positive for a member whose probability
+        exceeds c. So the level lies above the best member's probability, and M(c) can fall to about
+        0. But members with next to no likelihood keep it from falling below 0, so the level also
+        leaves some room below the goal for the second term. Without evidence the level is 0.
         """
         return self.goal - LEVEL_ROOM * (self.goal - self.best_ip) if family.evidence else 0.0
 
     def _corner_bound(self, corner: Model, step: float, level: float) -> CornerBound:
-        """Bound one corner at one level: by its reach, and by the recursion if that is too high.
+        """Bound a corner's probability: by its reach, and by the recursion if that misses the goal.
 
-        Both bound M, the mean of L (h - level), so the lower counts, and Eq. C5 turns it into a
-        probability. Without evidence, M is the probability. The lattice is no coarser than `step`,
-        unless that is too much work.
+        Both methods bound the *excess* E[L (h - level)] of every member, so the lower bound counts.
+        The ceiling is then level + max(excess, 0) / floor (Eq. C5). Without evidence the level is
+        0, and the excess is the probability itself. The lattice's step is at most `step`, unless
+        that is too much work.
         """
         self.spent += REACH_COST
         if evidence := corner.evidence:
             by_reach = reach_excess(corner, self.windows, level)
-            floor = evidence.floor
+            denominator = evidence.floor
             typical_likelihood = (evidence.floor * evidence.greatest) ** 0.5
         else:
             by_reach = reach_ceiling(corner, self.windows)
-            floor = typical_likelihood = 1.0
-        goal_excess = (self.goal - level) * floor  # the M at which Eq. C5 gives about the goal
+            denominator = typical_likelihood = 1.0
+        goal_excess = (self.goal - level) * denominator  # gives a ceiling of about the goal
         recursion = None
         if by_reach > goal_excess:
-            recursion = recurse(corner, self.windows, self.goal * floor, step, level)
+            recursion = recurse(corner, self.windows, self.goal * denominator, step, level)
         if recursion is None:
             ceiling = as_probability(corner, level, by_reach)
             return CornerBound(ceiling, ceiling)
@@ -213,26 +224,27 @@ class Bounder:
             corner, level, min(by_reach, recursion.value + recursion.allowance)
         )
 
-        # The rest are hints. The allowance may be infinite, which would hide whether a cut helps.
-        most_allowed = MOST_ESTIMATED_ERROR * (abs(recursion.value) + level * floor)
+        # The rest are hints. The allowance may be infinite, and hide whether a split helps.
+        most_allowed = MOST_ESTIMATED_ERROR * (abs(recursion.value) + level * denominator)
         allowance = min(recursion.allowance, most_allowed)
         estimate = as_probability(corner, level, min(by_reach, recursion.value + allowance))
         if recursion.step > step:  # even the step that was asked for was too much work
             return CornerBound(ceiling, estimate)
 
-        # A finer lattice can remove the allowance, or go on lowering the value. Only a cut can go
-        # the rest of the way to the goal, which counts as at least half of the gap that is sought.
+        # A finer lattice can remove the allowance, or go on lowering the value. Only a split can
+        # go the rest of the way to the goal, which counts as at least half of the gap sought.
         refining_gain = max(allowance, -recursion.change / 2)
         half_gap = (self.goal - self.best_ip) * typical_likelihood / 2
-        cutting_gain = max(recursion.value - goal_excess, half_gap)
-        refinement = Refinement(recursion.step / 2, before_cutting=refining_gain > cutting_gain)
+        splitting_gain = max(recursion.value - goal_excess, half_gap)
+        refinement = Refinement(recursion.step / 2, before_splitting=refining_gain > splitting_gain)
         return CornerBound(ceiling, estimate, refinement)
 
     def at_level(self, box: FamilyBox, level: float) -> CornerBound:
-        """Bound a whole box by Eq. C5 at one level.
+        """Bound a whole box by IP <= c + max(M(c), 0) / floor (Eq. C5), with `level` as c.
 
-        Closed corners are bounded again too. A member mixes the corners, and M is linear in that
-        mixture only if they all have the same level.
+        A member mixes the corners, and its E[L (h - c)] is the same mixture of theirs. So the
+        greatest of their bounds serves as M(c). That needs one level for all corners, so those that
+        have met the goal before are bounded again too.
         """
         step = box.hints.step
         return max(self._corner_bound(corner, step, level) for corner in corners(box.family))
@@ -243,11 +255,15 @@ class Bounder:
         return likelihood(corner.member_at(corner.centre()), rough=True) < NEAR_FLOOR * corner.floor
 
     def _at_lower_level(self, box: FamilyBox) -> tuple[CornerBound, float]:
-        """Return the best bound at up to three lower levels, and its level's share below the goal.
+        """Bound a box at up to three lower levels c. Return the best bound, and its level's drop.
 
-        Members that are ruled out, but hit often, keep M above 0 however high the level is. At a
-        lower level the allowed members set M instead, and for those at the cut Eq. C5 is tight. The
-        drop that served last comes first, then twice and half of it, until one does better.
+        A *drop* is the share by which c lies below the goal. The ceiling is c + max(M(c), 0) /
+        floor (Eq. C5), where M(c) bounds E[L (h - c)]. Members that are ruled out, but hit often,
+        keep M above 0 at any useful level. At a lower level the allowed members set M instead, and
+        for those at the evidence's cut the ceiling is tight.
+
+        The drop that served last comes first, then twice and half of it. The trials end once a drop
+        meets the goal or does better than the first.
         """
         last_drop = box.hints.level_drop
         bounds = {}
@@ -259,15 +275,17 @@ class Bounder:
         return bounds[best_drop], best_drop
 
     def bounded(self, box: FamilyBox) -> FamilyBox:
-        """Return the box with new hints and a ceiling of its own, or its inherited one if lower.
+        """Return the box with new hints and a new ceiling, or its inherited one if that is lower.
 
-        The ceiling is the greatest of its corners'. A corner that has met a goal is closed, and is
-        not bounded again, here or in any half.
+        A member mixes the box's corners, so the ceiling is the greatest of theirs. A corner that
+        has met a goal is *closed*, and this method does not bound it again, in this box or in any
+        half.
 
-        Under evidence, corners are thus closed at different levels, which needs an argument. Such a
-        corner counts with its goal, c + d, where c is its level and d bounds M(c) / Z0. M falls as
-        the level rises, so a mixture of corners has at most the greatest c plus the greatest d.
-        Neither ever falls as the search goes on, so that is at most the latest goal.
+        Under evidence, corners are thus closed at different levels, which needs an argument. By Eq.
+        C5 a corner's ceiling is c + max(M(c), 0) / floor, where c is the level and M(c) bounds E[L
+        (h - c)]. A closed corner counts with its goal c + d, so d bounds its second term. M falls
+        as c rises, so a mixture of corners has at most the greatest c plus the greatest d. Neither
+        c nor d falls as the search goes on, so that sum is at most the latest goal.
         """
         family, hints = box.family, box.hints
         level = self.level(family)

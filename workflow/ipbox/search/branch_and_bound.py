@@ -1,9 +1,9 @@
 """Close the gap between the greatest probability found and a ceiling, by branch and bound.
 
-The family is cut into boxes, each with a ceiling of its own (boxes.py). A smaller box has a tighter
-one. So the highest box is cut again, or put on a finer lattice, until its ceiling is below the
-*goal*, which lies a little above the best member known. Now and then it is searched for a better
-member, which raises the goal.
+The family is split into boxes, each with a ceiling of its own (boxes.py). A smaller box has a
+tighter one. So the highest box is split again, or put on a finer lattice, until its ceiling is
+below the *goal*, which lies a little above the best member known. Now and then that box is searched
+for a better member, which raises the goal.
 
 The boxes always cover the family, so their highest ceiling is valid whenever the work stops. All
 the choices made here decide only how low it gets. The work is counted against a budget, and not
@@ -16,6 +16,7 @@ import math
 from dataclasses import replace
 
 from ipbox.model.family import AT_CUT, Model, Windows
+from ipbox.model.kernel import MAXIMUM
 from ipbox.quadrature.integral import integrate, likelihood
 from ipbox.quadrature.thresholds import NEGLIGIBLE_IP, SMALLEST_IP
 from ipbox.search.boxes import Bounder, BoxAxis, FamilyBox, axis_lengths, halves
@@ -28,10 +29,10 @@ CLOSE_GAP, FAIR_GAP = 0.0085, 0.017
 CLOSE_GAP_BUDGET = 170
 
 SEARCH_COST = 25.0  # of one search for a better member, in units of the budget
-CUTS_BEFORE_SEARCH = 32  # the highest box is searched after so many, and again at each doubling
-MOST_TRIED_AXES = 3  # for one cut
+SPLITS_BEFORE_SEARCH = 32  # the highest box is searched after so many, and again at each doubling
+MOST_TRIED_AXES = 3  # for one split
 LENGTH_BONUS = 0.5  # what the longest axis gets added to its promise
-STALLED_SHARE = 0.1  # where a cut removes less of the overshoot, a finer lattice is tried
+STALLED_SHARE = 0.1  # where a split removes less of the overshoot, a finer lattice is tried
 LEAST_GOAL_RISE = 1.01  # the first factor by which the last pass raises its goal
 
 
@@ -59,9 +60,11 @@ class Branching:
 
     @property
     def goal(self) -> float:
-        """The ceiling at which a box needs no more work.
+        """The ceiling at which a box needs no more work: a little above the best member.
 
-        Neither the best probability nor the gap ever falls, which `Bounder.bounded` relies on.
+        The gap widens once CLOSE_GAP_BUDGET is spent. Neither the best probability nor the gap ever
+        falls, so a corner that met an earlier goal meets all later ones. `Bounder.bounded` relies
+        on that.
         """
         gap = CLOSE_GAP if self.spent <= CLOSE_GAP_BUDGET else FAIR_GAP
         return max((1 + gap) * self.best_ip, SMALLEST_IP)
@@ -69,10 +72,12 @@ class Branching:
     def _search(self, part: Model) -> None:
         """Find the best member of a part of the family, and keep it if it is the best so far.
 
-        Its error is subtracted, so that the goal is not set too high. Under evidence, a member
-        that misses the floor by more than the margin AT_CUT is ruled out, and does not count.
+        The quadrature's error is subtracted from its probability, so that the goal is not set too
+        high. Under evidence, a member whose likelihood misses the floor by more than the factor
+        AT_CUT is ruled out, and does not count.
         """
-        member = part.member_at(optimise(part, self._windows, 1)[0])
+        point, _ = optimise(part, self._windows, MAXIMUM)
+        member = part.member_at(point)
         integral = integrate(member, self._windows)
         self.spent += SEARCH_COST
         least_ip = integral.value - integral.error
@@ -90,19 +95,23 @@ class Branching:
         """Return how far a box's estimated ceiling lies above the goal, in the logarithm, or 0."""
         return math.log(max(box.hints.estimate, self.goal)) - math.log(self.goal)
 
-    def _cut(self, box: FamilyBox) -> list[FamilyBox]:
+    def _split(self, box: FamilyBox) -> list[FamilyBox]:
         """Return the two bounded halves of a box along a good axis, or none if it has no axis.
 
-        A cut's *gain* is the share of the overshoot that it removes. An axis promises its last
-        gain, or its relative length if it is untried. Long axes get a bonus, so that they have
-        their turn where no cut has helped. The most promising is tried, and the next only if it
-        promises over twice as much as those tried then do. The halves inherit all the gains.
+        A split's *gain* is the share that it removes of the box's overshoot, its estimated
+        ceiling's distance above the goal. An axis *promises* the gain of its last split, or its
+        relative length if it is untried. Long axes get a bonus, so that they have their turn where
+        no split has helped.
+
+        Axes are tried in the order of their promise, and each trial updates that promise. A further
+        axis is tried only if it promises over twice as much as every axis tried so far. The halves
+        inherit all the gains.
         """
         lengths = axis_lengths(box.open_corners())
         if not lengths:
             return []
         longest = max(lengths.values())
-        gains = dict(box.hints.gains)
+        gains = dict(box.hints.split_gains)
 
         def promise(axis: BoxAxis) -> float:
             """Return the axis's last gain, or else its relative length, plus its bonus."""
@@ -116,19 +125,22 @@ class Branching:
             parts = [replace(box, family=half) for half in halves(box.family, axis)]
             tried[axis] = [self._bounded(part) for part in parts]
             mean_overshoot = sum(map(self._overshoot, tried[axis])) / 2
+            # The box's overshoot is 0 if its estimate meets the goal, though its ceiling does not.
             gains[axis] = 1 - mean_overshoot / max(self._overshoot(box), 1e-9)
         best_halves = tried[max(tried, key=promise)]
-        return [replace(half, hints=replace(half.hints, gains=gains)) for half in best_halves]
+        return [replace(half, hints=replace(half.hints, split_gains=gains)) for half in best_halves]
 
     def _branch(self, box: FamilyBox) -> list[FamilyBox]:
-        """Return boxes that cover this one with tighter ceilings; none if nothing more can be done.
+        """Return boxes that cover this one, to tighten its ceiling; none if nothing can be tried.
 
-        They are its two halves, or the same box on a finer lattice. That is tried at once if the
-        hints favour it, and otherwise if the cut has hardly lowered either half.
+        They are its two halves, or the same box on a finer lattice. The finer lattice is tried at
+        once if the hints favour it. Otherwise it is tried if the box has no axis to split, or if
+        neither half has lost STALLED_SHARE of the box's overshoot above the goal. It replaces the
+        halves only if it does lose that much.
         """
         refinement = box.hints.refinement
         stalled_overshoot = (1 - STALLED_SHARE) * self._overshoot(box)
-        parts = [] if refinement and refinement.before_cutting else self._cut(box)
+        parts = [] if refinement and refinement.before_splitting else self._split(box)
         if refinement and all(self._overshoot(part) > stalled_overshoot for part in parts):
             finer = self._bounded(replace(box, hints=replace(box.hints, step=refinement.step)))
             if not parts or self._overshoot(finer) < stalled_overshoot:
@@ -138,17 +150,22 @@ class Branching:
     def _should_branch(self, highest: FamilyBox) -> bool:
         """Say whether the highest box is still above the goal, and there is budget to spend on it.
 
-        A ceiling that is negligible already gets only a small part of the budget.
+        A ceiling below NEGLIGIBLE_IP is low enough for any use, so it gets only the work of two
+        searches.
         """
         if highest.ceiling < NEGLIGIBLE_IP and self.spent > 2 * SEARCH_COST:
             return False
         return highest.ceiling > self.goal and self.spent < self._budget
 
     def run(self) -> tuple[float, int]:
-        """Branch until the goal is met or the budget spent; return the ceiling and box count."""
+        """Branch until the goal is met or the budget spent; return the ceiling and box count.
+
+        Each step replaces the box with the highest ceiling by boxes that cover it. So the boxes
+        always cover the family, and give a valid ceiling whenever the work stops.
+        """
         report = Progress()
-        heap: list[tuple[float, int, FamilyBox]] = []
-        stuck: list[FamilyBox] = []  # these can be neither cut nor refined, but still count
+        heap: list[tuple[float, int, FamilyBox]] = []  # heap[0][-1] is the highest box
+        stuck: list[FamilyBox] = []  # these can be neither split nor refined, but still count
         serial_numbers = itertools.count()
 
         def push(box: FamilyBox) -> None:
@@ -156,7 +173,7 @@ class Branching:
             heapq.heappush(heap, (-box.ceiling, -next(serial_numbers), box))
 
         push(self._bounded(FamilyBox(self._family)))
-        cuts = 0
+        splits = 0
         while heap and self._should_branch(heap[0][-1]):
             *_, box = heapq.heappop(heap)
             parts = self._branch(box)
@@ -164,21 +181,22 @@ class Branching:
                 stuck.append(box)
             for part in parts:
                 push(part)
-            cuts += 1
-            if cuts >= CUTS_BEFORE_SEARCH and cuts.bit_count() == 1:  # a power of 2
+            splits += 1
+            if splits >= SPLITS_BEFORE_SEARCH and splits.bit_count() == 1:  # a power of 2
                 self._search(box.family)
             report(f"found {self.best_ip:.4g}, ceiling {box.ceiling:.4g}")
         boxes = [*stuck, *(box for *_, box in heap)]
         return self._family_ceiling(boxes), len(boxes)
 
     def _family_ceiling(self, boxes: list[FamilyBox]) -> float:
-        """Return a ceiling that holds for all these boxes, once the branching has stopped.
+        """Return a ceiling that is valid for all these boxes, once the branching has stopped.
 
-        Without evidence, that is their highest. Under evidence, the ceiling of a box that missed
-        the goal can be far too high: Eq. C5 was taken at a level below the goal, and whatever the
-        box has above that level was divided by the small floor Z0. At a higher level, M falls to 0,
-        and the ceiling to that level itself. So a last pass raises the goal until every box meets
-        it. The highest box goes first, since most others then meet the goal without any work.
+        Without evidence, that is the highest of their ceilings. Under evidence, a ceiling is c +
+        max(M(c), 0) / floor (Eq. C5), where M(c) bounds E[L (h - c)] at a level c just below the
+        goal. For a box that missed the goal this can be far too high, since its positive M was
+        divided by the small floor. At a higher level, M falls to about 0, and the ceiling to about
+        that level. So a last pass raises the goal until every box meets it. The highest box goes
+        first, since most others then meet the goal without any work.
         """
         highest = max(box.ceiling for box in boxes)
         if not self._family.evidence or highest <= max(self.goal, NEGLIGIBLE_IP):
@@ -191,10 +209,10 @@ class Branching:
     def _goal_met_by(self, box: FamilyBox, goal: float) -> float:
         """Raise a `goal` until a ceiling of the box is proved to be at or below it, and return it.
 
-        Each try bounds the box at the level that suits the goal. After a miss the goal rises: at
-        first by 1%, and then so that its ratio to the branching's goal is squared each time. It
-        never passes the lowest ceiling proved so far, and on reaching that it is met. So the loop
-        ends after a few tries. This work is not charged to the budget.
+        Each try bounds the box by Eq. C5 at a level just below the goal. After a miss, the goal's
+        ratio to `self.goal` is squared, or raised by 1% if that is more. The goal never passes the
+        lowest ceiling proved so far, and is met on reaching that ceiling. So the loop ends after a
+        few tries. This work is not charged to the budget.
         """
         proved = box.ceiling
         while proved > goal:
@@ -216,7 +234,7 @@ def ceiling(
         The distributions, and the keyholes as ranges of zeta from its origin, in km.
     budget
         How much work may be done, in units of about one recursion. The ceiling is valid for any
-        budget, and more can only bring it closer to the best member.
+        budget, and a larger budget tends to bring it closer to the best member.
     best
         The record of the best member, if that is known already. It saves the first search.
 

@@ -7,8 +7,8 @@ restarts without gain, it restarts in the whole box, away from the clusters of a
 
 As in the authors' later work (Di Carlo, Vasile and Minisci 2020, Soft Comput. 24, 3861), the
 weight, the crossover and the bubble adapt. The rule for the first two is that of Brest et al.
-(2006, IEEE Trans. Evol. Comput. 10, 646): each member keeps those of its last success, and
-sometimes tries new ones.
+(2006, IEEE Trans. Evol. Comput. 10, 646): each individual keeps those of its last success, and
+sometimes tries new ones. An *individual* is one point of the population.
 """
 
 from collections.abc import Callable
@@ -23,9 +23,9 @@ from scipy.sparse.csgraph import connected_components
 Vector = NDArray[np.float64]
 Objective = Callable[[Vector], Vector]  # takes a point in each row, and gives a finite value each
 
-RENEWAL_CHANCE = 0.1  # that a member tries a new weight; and apart from that, a new crossover
+RENEWAL_CHANCE = 0.1  # of trying a new weight, and independently of trying a new crossover
 LEAST_DIFFERENCE_WEIGHT = 0.1  # a new weight is uniform from this to 1
-DRAWS_PER_MEMBER = 50  # random points among which a global restart chooses its population
+DRAWS_PER_INDIVIDUAL = 50  # random points among which a global restart chooses its population
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,9 @@ class IdeaSettings:
 class IdeaRun:
     """The result of one run: the best point `x`, its `value`, and how the run got there.
 
-    `history` has an entry for each population that was evaluated: the number of evaluations so far,
-    the best value so far, and the name of the step. `archive` has each local minimum and its value.
+    `history` has an entry for each batch of points that was evaluated: the number of evaluations so
+    far, the best value so far, and the name of the step. `archive` has each local minimum and its
+    value, and also the best point if the run ended before a local search had reached it.
     """
 
     x: Vector
@@ -62,14 +63,15 @@ class IdeaRun:
 def minimise(
     objective: Objective, dimension: int, rng: np.random.Generator, settings: IdeaSettings
 ) -> IdeaRun:
-    """Spend the budget of evaluations on finding the lowest value in the unit box.
+    """Search the unit box for the objective's lowest value, by differential evolution (IDEA).
 
-    The objective is always given a whole population at once, so that it can be vectorised. Raises
+    The run ends when the budget of evaluations is spent, or the settings' `target` is reached. The
+    objective is given many points at once, one in each row, so that it can be vectorised. Raises
     ValueError if it returns a value that is not finite.
     """
     optimiser = _Optimiser(objective, dimension, rng, settings)
     with suppress(_Finished):
-        if dimension == 0:
+        if dimension == 0:  # the box is a single point
             optimiser.evaluate(np.empty((1, 0)), "start")
         else:
             optimiser.restart_until_finished()
@@ -99,8 +101,10 @@ class _Optimiser:
     def restart_until_finished(self) -> None:
         """Run IDEA's cycle of evolution, local search and restart, until `_Finished` is raised.
 
-        A restart is in a bubble around the best minimum since the last global restart, which finds
-        a better minimum next door. Once several in a row have failed, it is global.
+        The population restarts in a *bubble*, a small box around the best minimum since the last
+        global restart, where a better minimum often lies. The bubble doubles after each restart
+        that brings no gain. After `local_restarts` such failures in a row, the population restarts
+        in the whole box.
         """
         population, step = self.rng.random(self.shape), "start"
         while True:
@@ -118,14 +122,15 @@ class _Optimiser:
             population, step = self.population_far_from_archive(), "global restart"
 
     def random_controls(self) -> Vector:
-        """Draw a row for each member: the weight of its difference vector, and its crossover."""
+        """Draw a row for each individual: the weight of its difference, and its crossover rate."""
         return self.rng.uniform([LEAST_DIFFERENCE_WEIGHT, 0], 1, (self.settings.population, 2))
 
     def evaluate(self, points: Vector, step: str) -> Vector:
-        """Return the objective at each point, and enter the best in the run under this `step`.
+        """Return the objective at each row of `points`, and record the best point so far.
 
-        Every evaluation passes through here, so this is where the budget is kept. Points beyond it
-        are not evaluated, and `_Finished` is raised once it is spent or the target is reached.
+        `step` labels the entry in the run's history. Every evaluation passes through here, so this
+        is where the budget is kept. Points beyond the budget are not evaluated, and `_Finished` is
+        raised once it is spent or the target is reached.
         """
         run = self.run
         affordable = points[: self.settings.evaluations - run.evaluations]
@@ -141,11 +146,13 @@ class _Optimiser:
         return values
 
     def evolve(self, population: Vector, step: str) -> Vector:
-        """Run differential evolution until the population contracts, and return its best point.
+        """Run differential evolution on the population, in place, and return its best point.
 
-        In each generation, every member gets a mutant: one partner plus a weight times the
-        difference of two others. Its trial takes each coordinate from the mutant with the chance
-        `crossover`, and replaces the member unless it is worse. `step` names the first evaluation.
+        In each generation, every individual gets a mutant: one partner plus a weight times the
+        difference of two others. A trial point takes each coordinate from the mutant with the
+        chance `crossover`, and replaces the individual unless it is worse. Evolution ends when the
+        population has contracted, or the generations run out. `step` labels the first evaluation in
+        the run's history.
         """
         rng = self.rng
         size, dimension = self.shape
@@ -156,7 +163,7 @@ class _Optimiser:
             largest_diameter = max(largest_diameter, diameter)
             if diameter < self.settings.contraction * largest_diameter:
                 break
-            # Three distinct partners. The identity matrix sorts the member itself to the end.
+            # Three distinct partners. The identity matrix sorts the individual itself to the end.
             partners = np.argsort(rng.random((size, size)) + np.eye(size), axis=1)[:, :3]
             first, second, base = population[partners.T]
             is_renewed = rng.random(self.controls.shape) < RENEWAL_CHANCE
@@ -175,7 +182,7 @@ class _Optimiser:
         """Return the local minimum that L-BFGS-B reaches from `start`, and its value."""
 
         def value_and_gradient(x: Vector) -> tuple[float, Vector]:
-            """Take finite differences that point into the box, all as one population."""
+            """Return the value at x and finite differences into the box, from one batch."""
             steps = np.where(x > 0.5, -1, 1) * self.settings.difference_step
             values = self.evaluate(np.vstack([x, x + np.diag(steps)]), "local search")
             return float(values[0]), (values[1:] - values[0]) / steps
@@ -190,13 +197,14 @@ class _Optimiser:
     def population_far_from_archive(self) -> Vector:
         """Draw a population from the whole box, but clear of the clusters of known minima.
 
-        All points beyond the cluster distance are equally welcome, so that the population stays
-        uniform there. If too few are, the farthest of the others fill it.
+        A point's clearance is capped at the cluster distance. So all points beyond that distance
+        tie, and the population stays uniform there. If too few points lie beyond it, the farthest
+        of the others fill the population.
         """
         size, dimension = self.shape
         distance = self.settings.cluster_distance * dimension**0.5
         centres = cluster_centres(np.array([x for x, _ in self.run.archive]), distance)
-        draws = self.rng.random((DRAWS_PER_MEMBER * size, dimension))
+        draws = self.rng.random((DRAWS_PER_INDIVIDUAL * size, dimension))
         clearance = np.minimum(_distances(draws, centres).min(axis=1), distance)
         return draws[np.argsort(-clearance, kind="stable")[:size]]
 

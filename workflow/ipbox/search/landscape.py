@@ -6,28 +6,29 @@ probability is then a smooth function of the parameters that takes about a milli
 of a small bias, and of blurring any member that is narrower than the lattice's step.
 
 `Landscape` is all that the search knows. `DriftLandscape` implements it for the paper's formula
-(Eq. 8), and `ResponseLandscape` for any response g (Eq. P1).
+(Eq. 8), and response_landscape.py for any response g (Eq. P1). The functions at the end integrate
+one member carefully, under either kind of drift.
 
-A *pair of sums* is the hits and the likelihood of Eq. 11, along the last axis of an array. Without
-evidence, the likelihood is 1.
+A *pair of sums* is the hits E[L h] and the likelihood E[L], along the last axis of an array. Their
+ratio is the probability (Eq. 11). Without evidence, the likelihood is 1.
 """
 
 from abc import ABC, abstractmethod
-from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
-from functools import cache, cached_property, lru_cache, partial
+from functools import cache
 from itertools import product
 from typing import ClassVar, Self
 
 import numpy as np
 
 from ipbox.model.family import EVIDENCE_SLIT, Model, Point, Windows
+from ipbox.model.kernel import MINIMUM
 from ipbox.model.physics import COS_OBLIQUITY, Array
 from ipbox.model.response import SURFACE
 from ipbox.model.spread import narrowest_spread, smearing
-from ipbox.quadrature.grid import Chances, Grid
+from ipbox.quadrature.grid import Chances
 from ipbox.quadrature.integral import (
     MOST_ROUGHNESS,
     Integral,
@@ -37,11 +38,18 @@ from ipbox.quadrature.integral import (
     roughness,
     shifted_probabilities,
 )
-from ipbox.quadrature.response import BodyLattice, Strata, body_step, integrate_response
+from ipbox.quadrature.response import integrate_response
 from ipbox.quadrature.terms import SIDES
 from ipbox.quadrature.thresholds import SMALLEST_IP
 from ipbox.sampling.points import sobol, stream
-from ipbox.search.ranking import AS_GOOD_AS_ZERO, ScoredPoint, Scores, best_of, best_ratio_weights
+from ipbox.search.family_lattice import (
+    DRIFT_DIFFERENCE,
+    FamilyLattice,
+    PoolMember,
+    inward_steps,
+    mixed_masses,
+)
+from ipbox.search.ranking import AS_GOOD_AS_ZERO, ScoredPoint, Scores, best_ratio_weights
 
 # A local search aims at a likelihood of AIM_OVER_FLOOR times the floor, to allow for the error of
 # its lattice. A member may miss that aim by AIM_SLACK, in the logarithm, for SLSQP's own error.
@@ -64,7 +72,7 @@ class Landscape(ABC):
     model: Model
     windows: Windows
 
-    least_round_gain: ClassVar[float]  # a round of local optimisation with less is the last
+    least_round_gain: ClassVar[float]  # local optimisation ends when a round gains a lower share
     least_step_gain: ClassVar[float]  # SLSQP ends at a step that adds less to the logarithm
     cut_margin: ClassVar[float]  # a correction of the floor overshoots by this factor
     pattern_evaluations: ClassVar[int]  # the budget of the pattern search
@@ -76,10 +84,16 @@ class Landscape(ABC):
 
     @abstractmethod
     def ranked_pool(self, sign: int) -> Iterator[ScoredPoint]:
-        """Yield the members of the pool, best first, with their weights solved for where cheap."""
+        """Yield the candidates for a search's starts, best first. `sign` is MAXIMUM or MINIMUM.
+
+        Their weights are solved for where that is cheap.
+        """
 
     def basin(self, point: Point) -> bytes:
-        """Return a key that members of the pool share if they are likely to lie in one basin."""
+        """Return a key that members of the pool share if they are likely to lie in one basin.
+
+        By default nothing is known of the basins, so only equal members share a key.
+        """
         return point_key(point)
 
     def outermost_members(self) -> list[Point]:
@@ -88,11 +102,11 @@ class Landscape(ABC):
 
     @abstractmethod
     def sums(self, point: Point) -> Array:
-        """Return one member's pair of sums."""
+        """Return one member's hits E[L h] and likelihood E[L], whose ratio is its probability."""
 
     @abstractmethod
     def gradients(self, point: Point, weighted: Sequence[str]) -> Array:
-        """Return the derivatives of the pair of sums.
+        """Return the derivatives of the hits E[L h] and of the likelihood E[L], as two columns.
 
         There is a row for each axis of the unit box, and then one for each weight of each variable
         that is named in `weighted`.
@@ -100,23 +114,35 @@ class Landscape(ABC):
 
     @abstractmethod
     def sweep(self, point: Point, sign: int) -> ScoredPoint:
-        """Improve a member without gradients, one variable at a time, and score the result."""
+        """Improve a member without gradients, one variable at a time, and score the result.
+
+        `sign` is MAXIMUM or MINIMUM.
+        """
 
     @abstractmethod
     def refined(self, optimum: ScoredPoint, sign: int) -> "Landscape | None":
-        """Return a more careful and costly landscape on which to polish this optimum, if any."""
+        """Return a more careful and costly landscape on which to polish this optimum, if any.
+
+        `sign` is MAXIMUM or MINIMUM.
+        """
 
     def resolves(self, point: Point) -> bool:
-        """Whether the lattice shows this member's shape near the windows, as far as it can tell."""
+        """Whether the lattice is fine enough for this member; True if that cannot be checked."""
         return True
 
     def may_blur_targeted(self) -> bool:
-        """Whether members aimed at the windows need a check alone, even if the optimum is sound."""
+        """Whether the lattice may hide how good the narrow members aimed at the windows are.
+
+        If so, the search scores each of them on a lattice of its own.
+        """
         return False
 
     @abstractmethod
     def blur_tolerance(self) -> float:
-        """Return the share by which a sound optimum's value here may differ from `score_alone`."""
+        """Return the share by which an optimum's value here may differ from `score_alone`.
+
+        A greater difference means that the lattice has blurred the optimum.
+        """
 
     @abstractmethod
     def score_alone(self, point: Point) -> ScoredPoint:
@@ -143,175 +169,30 @@ def _weights_key(point: Point) -> bytes:
     return b"".join([weights.tobytes() for weights in point.weights.values()])
 
 
-def _reweighted(point: Point, name: str, weights: Array) -> Point:
+def with_weights(point: Point, name: str, weights: Array) -> Point:
     """Return the point with other weights for one variable."""
     return Point(point.unit, point.weights | {name: weights})
 
 
-def _inward_steps(unit: Array, length: float) -> Array:
-    """Return a step along each axis for a finite difference, signed to stay in the unit box."""
-    return np.where(unit > 0.5, -length, length)
-
-
 # The paper's drift.
 
-POOL_SIZE = 128  # random members, at most
-MOST_POOL_CURVES = 2048  # members times obliquity kernels; bounds the memory with many bins
-TRIED_VALUES = 5  # of each of a kernel's parameters, in a sweep
 LEAST_TRIED_WEIGHT = 1e-3  # a sweep tries an unused kernel with it, so it may become worth using
-DRIFT_DIFFERENCE = 1e-7  # the step of a finite difference, in the unit box
 FINEST_LEVEL = 3  # of the lattice; each level halves the step
 DRIFT_BLUR = 2e-3  # the share by which a member's value may differ on a lattice of its own
 SLIGHT_SMEARING = 0.05  # of the narrowest member's sd: smearing a constant by less moves no optimum
 TYPICAL_SDS = 2  # from a member's middle to a keyhole
 SHARP_STEPS_PER_SD = 8  # with so many, a lattice shows each targeted member as it is
-UNDECIDED_NEAR_FLOOR = (
-    0.02  # a rough likelihood within this share of the floor may lie on either side of it
-)
+UNDECIDED_NEAR_FLOOR = 0.02  # a rough likelihood within this share of the floor is computed anew
 LIKELIHOOD_SLACK = 0.999  # of the floor: a member may lie so far below it, for its integral's error
-
-KernelKey = tuple[str, int]  # a variable's name, and the index of one of its kernels
-
-
-def _kernel_masses(grid: Grid, kernel: KernelKey, places: Array) -> Array:
-    """Return a row of one kernel's cell masses for each row of `places`.
-
-    A *place* is the part of a point's `unit` that belongs to this kernel's free parameters.
-    """
-    model, (name, index) = grid.model, kernel
-    units = np.zeros((len(places), model.dimension))
-    units[:, _axes(model, kernel)] = places
-    parameters = [values[:, None] for values in model.kernel_parameters(name, index, units)]
-    return model.variables[name].kernels[index].masses(grid.edges[name], *parameters)
-
-
-def _masses_around(grid: Grid, kernel: KernelKey, *place: float) -> Array:
-    """Return a kernel's cell masses at a place, and then one small step along each of its axes."""
-    centre = np.array(place)
-    steps = np.diag(_inward_steps(centre, DRIFT_DIFFERENCE))
-    return _kernel_masses(grid, kernel, np.vstack([centre, centre + steps]))
-
-
-def _axes(model: Model, kernel: KernelKey) -> list[int]:
-    """Return the axes of the unit box that belong to one kernel; none if it is fixed."""
-    return [axis for _, axis in model.free.get(kernel, [])]
-
-
-@dataclass(frozen=True)
-class _PoolMember:
-    """A member with its distribution of A2, so that its sums for any windows are dot products.
-
-    Each array is laid out like `Chances.flat`, and has a row for each kernel of the obliquity,
-    whose best weights can therefore be solved for. The two differ only for a hazard (Eq. 12).
-    """
-
-    point: Point
-    for_hits: Array
-    for_likelihood: Array
-
-
-class FamilyLattice:
-    """What the landscapes of one family share, whatever their windows: a grid, and a pool.
-
-    The p-box of zeta has a landscape at each of its many zetas, and builds all this only once.
-    """
-
-    def __init__(self, model: Model, windows: Windows, level: int = 0) -> None:
-        """Build a grid of this `level` that serves any window among `windows`."""
-        self.model, self.level = model, level
-        self.grid = Grid(model, windows, level)
-        self.free_axes = {kernel: _axes(model, kernel) for kernel in model.free}
-        # Most kernels of an optimum stay in a corner, so the same masses are asked for many times.
-        self._remembered_masses = lru_cache(256)(partial(_masses_around, self.grid))
-        self._lowest_masses = {
-            name: np.array([k.masses(self.grid.edges[name], *k.grid(1)[0]) for k in v.kernels])
-            for name, v in model.variables.items()
-        }
-        obliquity_kernels = len(model.variables[COS_OBLIQUITY].kernels)
-        self._pool_size = min(POOL_SIZE, max(4, MOST_POOL_CURVES // obliquity_kernels))
-        # Only the latest are kept, which bounds the memory.
-        self._added_members: deque[_PoolMember] = deque(maxlen=self._pool_size)
-
-    def masses_around(self, kernel: KernelKey, point: Point) -> Array:
-        """Return a free kernel's cell masses at a point, and one step along each of its axes."""
-        return self._remembered_masses(kernel, *point.unit[self.free_axes[kernel]].tolist())
-
-    def masses_by_kernel(self, point: Point) -> dict[str, Array]:
-        """Return for each variable a row of cell masses for each of its kernels."""
-        return self._with_free({k: self.masses_around(k, point) for k in self.free_axes}, row=0)
-
-    def _with_free(self, free_masses: Mapping[KernelKey, Array], row: int) -> dict[str, Array]:
-        """Return all kernels' cell masses by variable, with this row of each free kernel's."""
-        by_kernel = {name: rows.copy() for name, rows in self._lowest_masses.items()}
-        for (name, index), rows in free_masses.items():
-            by_kernel[name][index] = rows[row]
-        return by_kernel
-
-    @cached_property
-    def trials(self) -> dict[KernelKey, tuple[Array, Array]]:
-        """For each free kernel, an even grid of places over its whole range, and their masses."""
-        trials = {}
-        for kernel, axes in self.free_axes.items():
-            places = np.array(list(product(np.linspace(0, 1, TRIED_VALUES), repeat=len(axes))))
-            trials[kernel] = places, _kernel_masses(self.grid, kernel, places)
-        return trials
-
-    def add_to_pool(self, points: Sequence[Point]) -> None:
-        """Add promising members to the pool's random ones."""
-        self._added_members.extend(self._convolved(points))
-
-    def _convolved(self, points: Sequence[Point]) -> list[_PoolMember]:
-        """Return the points with their distributions of A2, which take a convolution each."""
-        units = np.reshape([point.unit for point in points], (len(points), self.model.dimension))
-        free_masses = {
-            kernel: _kernel_masses(self.grid, kernel, units[:, axes])
-            for kernel, axes in self.free_axes.items()
-        }
-        members = []
-        for row, point in enumerate(points):
-            by_kernel = self._with_free(free_masses, row)
-            curves = self.grid.distributions(_mixed(by_kernel, point), by_kernel[COS_OBLIQUITY])
-            members.append(_PoolMember(point, *curves))
-        return members
-
-    @cached_property
-    def _random_points(self) -> list[Point]:
-        """Random members. Two thirds of their parameters lie at an end, as an optimum's do."""
-        rng, count = stream(0, "pool"), self._pool_size
-        units = np.clip(rng.uniform(-1, 2, (count, self.model.dimension)), 0, 1)
-        weights = {
-            name: variable.best_weights(rng.random((count, len(variable.kernels))))
-            for name, variable in self.model.variables.items()
-        }
-        return [Point(units[i], {n: rows[i] for n, rows in weights.items()}) for i in range(count)]
-
-    @cached_property
-    def first_member(self) -> _PoolMember:
-        """The first member of the pool, which can be had without convolving the others."""
-        return self._convolved(self._random_points[:1])[0]
-
-    @cached_property
-    def _random_members(self) -> list[_PoolMember]:
-        """The random members of the pool, convolved when they are first needed."""
-        return [self.first_member, *self._convolved(self._random_points[1:])]
-
-    @property
-    def pool(self) -> list[_PoolMember]:
-        """The random members, and then those that were added."""
-        return [*self._random_members, *self._added_members]
-
-
-def _mixed(by_kernel: Mapping[str, Array], point: Point) -> dict[str, Array]:
-    """Return each variable's cell masses: those of its kernels, mixed by the point's weights."""
-    return {name: point.weights[name] @ rows for name, rows in by_kernel.items()}
 
 
 @dataclass(frozen=True)
 class _Evaluation:
-    """One member on a `DriftLandscape`.
+    """What one pass of the quadrature tells of one member.
 
-    `gains` has for each variable the pair of sums given each of its cells (Eq. 9), and
-    `sums_by_kernel` the pair given each of its kernels.
+    `sums` is the pair of the hits E[L h] and the likelihood E[L]. For each variable, `gains` has a
+    row with that pair given each of its cells (Eq. 9), and `sums_by_kernel` a row with the pair
+    given each of its kernels.
     """
 
     sums: Array
@@ -322,9 +203,9 @@ class _Evaluation:
 class DriftLandscape(Landscape):
     """The landscape of the paper's drift, by the convolution of Eq. 8.
 
-    With the other variables held, both sums are linear in one variable's cell masses (Eq. 9). One
-    pass of the quadrature gives the coefficients, or *gains*, of every variable. After that, a
-    derivative or a trial of another kernel costs only a dot product.
+    With the other variables held, the sums E[L h] and E[L] are linear in one variable's cell masses
+    (Eq. 9). One pass of the quadrature gives the coefficients, or *gains*, of every variable. After
+    that, a derivative or a trial of another kernel costs only a dot product.
     """
 
     least_round_gain = 1e-5
@@ -343,7 +224,7 @@ class DriftLandscape(Landscape):
 
     @classmethod
     def unshared(cls, model: Model, windows: Windows, level: int = 0) -> Self:
-        """Build a landscape on a lattice that it shares with no other."""
+        """Build a landscape on a new lattice, whose step is halved `level` times."""
         return cls(FamilyLattice(model, windows, level), windows)
 
     def add_to_pool(self, points: Sequence[Point]) -> None:
@@ -353,57 +234,70 @@ class DriftLandscape(Landscape):
     def ranked_pool(self, sign: int) -> Iterator[ScoredPoint]:
         """Yield the members of the pool, best first, each with its best obliquity weights.
 
-        A minimum is often exactly 0, because the obliquity can turn the drift away from the
-        windows. If the first member shows that, it is the only one, and no other is convolved.
+        `sign` is MAXIMUM or MINIMUM. A minimum is often exactly 0, because the obliquity can turn
+        the drift away from the windows. If there is no evidence and the first member reaches 0,
+        only that member is yielded, which saves convolving the others.
         """
-        if sign < 0 and not self.model.evidence:
+        if sign == MINIMUM and not self.model.evidence:
             first = next(self._ranked([self._lattice.first_member], sign))
             if first.is_zero:
                 return iter([first])
         return self._ranked(self._lattice.pool, sign)
 
-    def _ranked(self, members: Sequence[_PoolMember], sign: int) -> Iterator[ScoredPoint]:
-        """Yield these members, best first, each with its best obliquity weights."""
+    def _ranked(self, members: Sequence[PoolMember], sign: int) -> Iterator[ScoredPoint]:
+        """Yield these members, best first, each with its best obliquity weights.
+
+        `sign` is MAXIMUM or MINIMUM. The hits E[L h] and the likelihood E[L] are linear in those
+        weights. So they are computed with a row for each member and a column for each kernel of the
+        obliquity, and the best weights follow exactly. Without evidence, E[L] is 1.
+        """
         hits = _dot_products([member.for_hits for member in members], self._chances)
         likelihoods = np.ones_like(hits)
         if self._chances.likelihood:
-            curves = [member.for_likelihood for member in members]
-            likelihoods = _dot_products(curves, self._chances.likelihood)
+            distributions = [member.for_likelihood for member in members]
+            likelihoods = _dot_products(distributions, self._chances.likelihood)
         obliquity, floor = self.model.variables[COS_OBLIQUITY], self.model.floor
         weights = best_ratio_weights(obliquity, hits, likelihoods, floor, sign)
         scores = Scores.from_sums(
             (weights * hits).sum(axis=1), (weights * likelihoods).sum(axis=1), floor
         )
         for i in scores.order(sign):
-            yield scores.attach(i, _reweighted(members[i].point, COS_OBLIQUITY, weights[i]))
+            yield scores.attach(i, with_weights(members[i].point, COS_OBLIQUITY, weights[i]))
 
     def basin(self, point: Point) -> bytes:
         """Return a key of the weights. Each set of them tends to have an optimum of its own."""
         return _weights_key(point)
 
     def outermost_members(self) -> list[Point]:
-        """Return the members with the least and the greatest mean node of log|A2|.
+        """Return the pool's members with the weakest and the strongest drift, to seek a minimum.
 
-        Each has the obliquity weights that are best for a minimum.
+        A member can miss the windows on either side. Its drift is measured by its mean node of
+        log|A2|, with all kernels of the obliquity counted alike. The two members are returned with
+        the obliquity weights that are best for a minimum.
         """
         pool, size = self._lattice.pool, self._lattice.grid.lattice.size
+        # As in `Chances.flat`: the nodes for each sign of A2, then the drifts too small for any.
         nodes = np.r_[np.tile(np.arange(size), len(SIDES)), np.zeros(len(SIDES))]
         by_drift = np.argsort([(member.for_likelihood @ nodes).mean() for member in pool])
-        return [next(self._ranked([pool[i]], -1)).point for i in by_drift[[0, -1]]]
+        return [next(self._ranked([pool[i]], MINIMUM)).point for i in by_drift[[0, -1]]]
 
     def _evaluated(self, point: Point) -> _Evaluation:
-        """Return a member's sums and gains, by one pass of the quadrature.
+        """Return a member's sums E[L h] and E[L], and their gains, by one pass of the quadrature.
 
-        The latest is remembered, since each stage of a search begins where another has ended.
+        A gain is the pair of sums given one cell of one variable. So any variable's masses times
+        its gains give the sums (Eq. 9), and the obliquity's are used. The latest result is
+        remembered, since each stage of a search begins where another has ended.
         """
         key = point_key(point)
         if key not in self._latest:
             grid, by_kernel = self._lattice.grid, self._lattice.masses_by_kernel(point)
-            masses = _mixed(by_kernel, point)
-            # A hazard's weights (Eq. 12) count in the hits, but not in the likelihood.
+            masses = mixed_masses(by_kernel, point)
+            # A hazard's weights (Eq. 12) count in the hits, but not in the likelihood. A gain gets
+            # the other variables' weights through their masses, and then that of its own cell.
             columns = [grid.weighted(grid.gains(grid.weighted(masses), self._chances))]
             if self._chances.likelihood:
                 columns.append(grid.gains(masses, self._chances.likelihood))
+            # Without evidence, the likelihood's column stays at 1.
             gains = {name: np.ones((len(cells), 2)) for name, cells in masses.items()}
             for (column, gains_by_name), name in product(enumerate(columns), gains):
                 gains[name][:, column] = gains_by_name[name]
@@ -413,14 +307,16 @@ class DriftLandscape(Landscape):
         return self._latest[key]
 
     def sums(self, point: Point) -> Array:
-        """Return one member's pair of sums, by Eq. 8."""
+        """Return one member's hits E[L h] and likelihood E[L], by the convolution of Eq. 8."""
         return self._evaluated(point).sums
 
     def gradients(self, point: Point, weighted: Sequence[str]) -> Array:
-        """Return the derivatives of the pair of sums: by each unit axis, and then by each weight.
+        """Return the derivatives of the hits E[L h] and of the likelihood E[L], as two columns.
 
-        By Eq. 9, a small step changes the sums by the change of its kernel's masses times their
-        gains. The sums are linear in a weight, whose derivative is the pair given its kernel.
+        There is a row for each axis of the unit box, and then for each weight of the variables in
+        `weighted`. The sums are a variable's cell masses times their gains (Eq. 9), so a small step
+        changes them by the change of the masses times the same gains. They are linear in a weight,
+        so its derivative is the pair of sums given its kernel.
         """
         evaluation = self._evaluated(point)
         changes = np.zeros((len(point.unit), 2))
@@ -428,14 +324,17 @@ class DriftLandscape(Landscape):
             masses = self._lattice.masses_around((name, index), point)
             mass_changes = point.weights[name][index] * (masses[1:] - masses[0])
             changes[axes] = mass_changes @ evaluation.gains[name]
-        by_axis = changes / _inward_steps(point.unit, DRIFT_DIFFERENCE)[:, None]
+        by_axis = changes / inward_steps(point.unit, DRIFT_DIFFERENCE)[:, None]
         return np.vstack([by_axis, *(evaluation.sums_by_kernel[name] for name in weighted)])
 
     def sweep(self, point: Point, sign: int) -> ScoredPoint:
         """Give each variable in turn its best kernels from a grid, and its exact best weights.
 
-        This is block coordinate search. It tries the whole range of each kernel, so it can cross
-        a valley. The gains are computed anew only after a variable has changed the sums.
+        This is block coordinate search. It tries the whole range of each kernel, so it can cross a
+        valley. A trial is cheap, since its sums E[L h] and E[L] are its cell masses times the gains
+        (Eq. 9). The gains are computed anew only after a variable has changed the sums by more than
+        rounding. The floor is raised a little, for the lattice's error. `sign` is MAXIMUM or
+        MINIMUM.
         """
         floor, evaluation = AIM_OVER_FLOOR * self.model.floor, self._evaluated(point)
         for name, variable in reversed(self.model.variables.items()):
@@ -449,9 +348,10 @@ class DriftLandscape(Landscape):
                 trials = np.vstack([by_kernel[index], masses @ evaluation.gains[name]])
                 is_other = np.arange(len(weights)) != index
                 from_others = weights[is_other] @ by_kernel[is_other]
+                # An unused kernel gets a little weight, or all its trials would tie.
                 sums = from_others + max(weights[index], LEAST_TRIED_WEIGHT) * trials
                 best = Scores.from_sums(sums[:, 0], sums[:, 1], floor).order(sign)[0]
-                if best > 0:
+                if best > 0:  # trial 0 is the present kernel, so trial i is place i - 1
                     unit[self._lattice.free_axes[name, index]] = places[best - 1]
                     by_kernel[index] = trials[best]
             weights = best_ratio_weights(variable, by_kernel[:, 0], by_kernel[:, 1], floor, sign)
@@ -461,31 +361,45 @@ class DriftLandscape(Landscape):
         return ScoredPoint.from_sums(point, evaluation.sums, floor * (1 - AIM_SLACK))
 
     def refined(self, optimum: ScoredPoint, sign: int) -> Self | None:
-        """Return the landscape at half the step; None if that is pointless or too large."""
+        """Return the landscape at half the step; None if that is pointless or too large.
+
+        `sign` is MAXIMUM or MINIMUM. The lattice's `level` counts how often its step has been
+        halved.
+        """
         level = self._lattice.level
         if optimum.ends_search(sign) or level == FINEST_LEVEL or not self._lattice.grid.can_refine:
             return None
         return self.unshared(self.model, self.windows, level + 1)
 
     def resolves(self, point: Point) -> bool:
-        """Whether the member's probability changes smoothly as its drift moves by a few nodes."""
-        masses = _mixed(self._lattice.masses_by_kernel(point), point)
-        distributions = self._lattice.grid.distributions(masses, masses[COS_OBLIQUITY][None])
+        """Whether the lattice is fine enough for this member near the windows.
+
+        It is if the probability changes smoothly as the member's drift is shifted by a few nodes. A
+        member narrower than a step, or a hard edge, makes the probability jump.
+        """
+        masses = mixed_masses(self._lattice.masses_by_kernel(point), point)
+        obliquities = masses[COS_OBLIQUITY][None]  # a single row, with the kernels mixed
+        distributions = self._lattice.grid.distributions(masses, obliquities)
         return bool(
             roughness(shifted_probabilities(distributions, self._chances)) <= MOST_ROUGHNESS
         )
 
     def may_blur_targeted(self) -> bool:
-        """Whether the step, or the smearing of a free constant, is wide beside a narrow member."""
+        """Whether the lattice may hide how good the narrow members aimed at the windows are.
+
+        It may if its step is wide beside the narrowest member's sd. It also may through *smearing*:
+        it treats a constant whose value is free as a narrow normal.
+        """
         is_sharp = SHARP_STEPS_PER_SD * self.step < narrowest_spread(self.model, self.windows)
         return not is_sharp or smearing(self.model, self.windows) >= SLIGHT_SMEARING
 
     def blur_tolerance(self) -> float:
-        """Return the lattice's own tolerance, plus what a slight smearing of constants explains.
+        """Return the share by which an optimum's value here may differ from `score_alone`.
 
-        The shared lattice smears each free constant into a narrow normal. A slight smearing moves
-        the value by about as much, but does not move the optimum. A greater one may, and is not
-        excused.
+        DRIFT_BLUR allows for the lattice's step. The shared lattice also smears each free constant
+        into a narrow normal, whose width is `smeared` sds of the narrowest member. A slight
+        smearing changes the value by about that share for each sd between the member's middle and
+        the keyhole, but does not move the optimum. A greater one may, and is not excused.
         """
         smeared = smearing(self.model, self.windows)
         return DRIFT_BLUR + (TYPICAL_SDS * smeared if smeared < SLIGHT_SMEARING else 0)
@@ -494,44 +408,40 @@ class DriftLandscape(Landscape):
         """Score a member by the rough quadrature, on a lattice that is built for it alone."""
         member, floor = self.model.member_at(point), self.model.floor
         member_likelihood = likelihood(member, rough=True)
-        if abs(member_likelihood - floor) < UNDECIDED_NEAR_FLOOR * floor:
+        if abs(member_likelihood - floor) < UNDECIDED_NEAR_FLOOR * floor:  # too close to call
             member_likelihood = likelihood(member)
         if member_likelihood < LIKELIHOOD_SLACK * floor:
             # Its probability would not count, so it is not integrated.
             return ScoredPoint(point, np.nan, fit=member_likelihood / floor)
         (integral,) = integrate_all(member, [self.windows], rough=True)
-        # A 0 with an error has only underflowed, and ranks above a hit that is impossible.
+        # `least` replaces a value of 0. A 0 with an error has only underflowed, so it counts as
+        # more than the exact 0 of an impossible hit.
         least = SMALLEST_IP if integral.error else AS_GOOD_AS_ZERO
         return ScoredPoint(point, integral.value or least)
 
 
-def _dot_products(curves: Sequence[Array], chances: Chances) -> Array:
-    """Return Eq. 8 for each member's `curves`: a row for each member, a column for each curve.
+def _dot_products(distributions: Sequence[Array], chances: Chances) -> Array:
+    """Return the mean of the `chances` under each distribution of A2, which is Eq. 8.
 
-    A keyhole's chances are 0 at all but a few nodes, so only the run that holds those is summed.
+    Each member has an array in `distributions`, with a row for each kernel of the obliquity. The
+    result has a row for each member and a column for each kernel. A keyhole's chances are 0 at all
+    but a few nodes, so only the run from the first to the last of those is summed.
     """
     flat = chances.flat()
     (nonzero,) = np.nonzero(flat)
     run = slice(nonzero[0], nonzero[-1] + 1) if len(nonzero) else slice(0)
     run_chances = flat[run]
-    return np.array([rows[:, run] @ run_chances for rows in curves])
+    return np.array([rows[:, run] @ run_chances for rows in distributions])
 
 
-# Any response.
+# One member, integrated carefully under either kind of drift.
 
 SURFACE_REPLICATES, SURFACE_POINTS = 16, 2**12  # of Sobol points, for a value that is reported
-FEWEST_SEARCH_POINTS, MOST_SEARCH_POINTS = 2**12, 2**15  # Sobol points of a landscape
-POINTS_PER_KERNEL = 2**8  # between those limits, for the surface variable with the most kernels
-MOST_BODY_NODES = 2000  # of a landscape's lattice
-RESPONSE_POOL_SIZE = 48  # random members
-RESPONSE_DIFFERENCE = 1e-6  # the step of a finite difference, in the unit box
-RESPONSE_BLUR = 0.02  # the share by which a member's value may differ from the reported one
-QUICK_FLOOR_MARGIN = 1.02  # over the floor, for the error of a likelihood from a landscape's points
 
 
 @cache
 def _surface_cubes() -> Array:
-    """Return the replicates of Sobol points on which every member's response is averaged."""
+    """Return the Sobol points for averaging a response, by replicate, point and variable."""
     rng = stream(0, "surface")
     return np.array([sobol(SURFACE_POINTS, len(SURFACE), rng) for _ in range(SURFACE_REPLICATES)])
 
@@ -548,178 +458,11 @@ def integrate_any_drift(member: Model, windows: Windows) -> Integral:
 
 
 def likelihood_any_drift(member: Model) -> float:
-    """Return one member's E[L] of Eq. 11, under its `response` if it has one; 1 without evidence.
+    """Return one member's likelihood E[L], under any `response` that it has; 1 without evidence.
 
-    The measurement is integrated as a narrow keyhole, whose probability is E[L] times SLIT.
+    The measured A2 is integrated as a narrow keyhole, blurred by the measurement's error. That
+    keyhole's probability is E[L] times EVIDENCE_SLIT.
     """
-    return (
-        integrate_any_drift(*member.evidence_as_keyhole()).value / EVIDENCE_SLIT
-        if member.evidence
-        else 1.0
-    )
-
-
-class ResponseLandscape(Landscape):
-    """The landscape of any response g, by Eq. P1.
-
-    The sums are means of U(g) over points of the surface variables, where U comes from a lattice
-    of the body's variables. Each point stays at the same quantiles for all members, so the means
-    are smooth in the parameters. They have the points' error, which limits all the tolerances.
-    """
-
-    least_round_gain = 1e-3
-    least_step_gain = 1e-5
-    cut_margin = 1.002
-    pattern_evaluations = 300
-    rescores_pool = True
-
-    def __init__(self, model: Model, windows: Windows) -> None:
-        """The model must have a `response`."""
-        self.model, self.windows = model, windows
-        self._body = BodyLattice(model, windows, body_step(model, windows, MOST_BODY_NODES))
-        most_kernels = max(len(model.variables[name].kernels) for name in SURFACE)
-        wanted = POINTS_PER_KERNEL * 2 ** (most_kernels - 1).bit_length()  # a power of 2
-        count = int(np.clip(wanted, FEWEST_SEARCH_POINTS, MOST_SEARCH_POINTS))
-        cube = sobol(count, len(SURFACE), stream(0, "surface search"))
-        self._strata = {
-            n: Strata.from_uniform(model.variables[n], cube[:, i]) for i, n in enumerate(SURFACE)
-        }
-        self._variable_axes = {
-            name: [axis for k in range(len(variable.kernels)) for axis in _axes(model, (name, k))]
-            for name, variable in model.variables.items()
-        }
-        self._added_points: list[Point] = []
-        self._sweeps_kernels = False
-        # A step along one axis changes only one variable, so the others' parts are remembered.
-        self._variable_part = lru_cache(4 * len(model.variables))(self._new_variable_part)
-        self._response_nodes = lru_cache(4)(self._new_response_nodes)
-
-    def _new_variable_part(self, name: str, *place: float) -> Array:
-        """Return what Eq. P1 needs of one variable, whose axes of the unit box are at `place`.
-
-        For a surface variable that is its value at each point. For one of the body's, it is a row
-        of cell masses for each kernel.
-        """
-        variable, unit = self.model.variables[name], np.zeros(self.model.dimension)
-        unit[self._variable_axes[name]] = place
-        parameters = [
-            self.model.kernel_parameters(name, k, unit) for k in range(len(variable.kernels))
-        ]
-        if name in SURFACE:
-            return self._strata[name].values(variable, variable.member_at(parameters, []))
-        edges, kernels = (
-            self._body.terms[name].edges,
-            zip(variable.kernels, parameters, strict=True),
-        )
-        return np.array([kernel.masses(edges, *values) for kernel, values in kernels])
-
-    def _new_response_nodes(self, *places: tuple[float, ...]) -> tuple[Array, Array]:
-        """Return the three nodes of U around each point's g, and the spline's share for each.
-
-        `places` has the place of each surface variable, in the order of SURFACE.
-        """
-        assert self.model.response
-        values = {n: self._variable_part(n, *p) for n, p in zip(SURFACE, places, strict=True)}
-        return self._body.places(self.model.response(values))
-
-    def _terms(self, point: Point) -> Array:
-        """Return each Sobol point's term of the hits (row 0) and of the likelihood (row 1)."""
-        places = {name: tuple(point.unit[axes]) for name, axes in self._variable_axes.items()}
-        by_kernel = {name: self._variable_part(name, *places[name]) for name in self._body.terms}
-        u_at_nodes = self._body.given_response(_mixed(by_kernel, point))
-        nodes, shares = self._response_nodes(*(places[name] for name in SURFACE))
-        u_at_points = (u_at_nodes.T.take(nodes, axis=1) * shares).sum(axis=1)
-        weights = np.prod([s.weights(point.weights[n]) for n, s in self._strata.items()], axis=0)
-        return u_at_points * (weights / len(weights))
-
-    def _with_known_likelihood(self, sums: Array) -> Array:
-        """Without evidence, replace the points' estimate of the likelihood by its exact 1."""
-        return sums if self.model.evidence else np.where([True, False], sums, 1.0)
-
-    def sums(self, point: Point) -> Array:
-        """Return one member's pair of sums, by Eq. P1."""
-        return self._with_known_likelihood(self._terms(point).sum(axis=1))
-
-    def _sums_by_kernel(self, point: Point, name: str) -> Array:
-        """Return the pair of sums if one variable had all its weight in each of its kernels."""
-        count = len(point.weights[name])
-        if name not in SURFACE:
-            return np.array([self.sums(_reweighted(point, name, row)) for row in np.eye(count)])
-        # Each Sobol point lies in one kernel, so one pass with weights of 1 serves them all.
-        terms = self._terms(_reweighted(point, name, np.ones(count)))
-        sums = [np.bincount(self._strata[name].kernels, row, count) for row in terms]
-        return self._with_known_likelihood(np.array(sums).T)
-
-    def gradients(self, point: Point, weighted: Sequence[str]) -> Array:
-        """Return the derivatives of the pair of sums: by each unit axis, and then by each weight.
-
-        The first are finite differences. The sums are linear in a weight, whose derivative is the
-        pair given its kernel.
-        """
-        sums, steps = self.sums(point), _inward_steps(point.unit, RESPONSE_DIFFERENCE)
-        moved = [self.sums(Point(unit, point.weights)) for unit in point.unit + np.diag(steps)]
-        by_axis = (np.array(moved) - sums) / steps[:, None]
-        return np.vstack([by_axis, *(self._sums_by_kernel(point, name) for name in weighted)])
-
-    def _with_best_weights(self, point: Point, sign: int) -> ScoredPoint:
-        """Give each variable in turn its exact best weights, and score the result."""
-        floor, sums = self.model.floor, None
-        for name, variable in reversed(self.model.variables.items()):
-            if any(low < high for low, high in variable.weights):
-                by_kernel = self._sums_by_kernel(point, name)
-                hits, likelihoods = by_kernel.T
-                weights = best_ratio_weights(variable, hits, likelihoods, floor, sign)
-                point, sums = _reweighted(point, name, weights), weights @ by_kernel
-        return ScoredPoint.from_sums(point, self.sums(point) if sums is None else sums, floor)
-
-    def add_to_pool(self, points: Sequence[Point]) -> None:
-        """Add members to the pool."""
-        self._added_points.extend(points)
-
-    def ranked_pool(self, sign: int) -> Iterator[ScoredPoint]:
-        """Yield the added members and some random ones, best first, with their best weights."""
-        rng, count = stream(0, "response pool"), RESPONSE_POOL_SIZE if self.model.dimension else 1
-        points = self._added_points + [self.model.random_point(rng) for _ in range(count)]
-        members = [self._with_best_weights(point, sign) for point in points]
-        return iter(sorted(members, key=lambda member: member.merit(sign), reverse=True))
-
-    def sweep(self, point: Point, sign: int) -> ScoredPoint:
-        """Solve for the weights. Once `refined`, also try each kernel at its ends and middles.
-
-        Those trials can cross a valley. But each costs a whole evaluation, so they are kept for
-        the best of the starts.
-        """
-        best = self._with_best_weights(point, sign)
-        for kernel in self.model.free if self._sweeps_kernels else ():
-            axes, start = _axes(self.model, kernel), best.point
-            for place in product((0, 0.5, 1), repeat=len(axes)):
-                unit = start.unit.copy()
-                unit[axes] = place
-                trial = self._with_best_weights(Point(unit, start.weights), sign)
-                best = best_of([best, trial], sign)
-        return best
-
-    def refined(self, optimum: ScoredPoint, sign: int) -> Self | None:
-        """Return the same landscape with the thorough kind of `sweep`; None if it has that."""
-        if self._sweeps_kernels:
-            return None
-        landscape = copy(self)
-        landscape._sweeps_kernels = True
-        return landscape
-
-    def blur_tolerance(self) -> float:
-        """Return a fixed share, which allows for the error of this landscape's few points."""
-        return RESPONSE_BLUR
-
-    def score_alone(self, point: Point) -> ScoredPoint:
-        """Score a member by the full quadrature, as it would be reported."""
-        member = self.model.member_at(point)
-        member_likelihood = likelihood_any_drift(member)
-        hits = member_likelihood * integrate_any_drift(member, self.windows).value
-        return ScoredPoint.from_sums(point, np.array([hits, member_likelihood]), self.model.floor)
-
-    def score_alone_quickly(self, point: Point) -> ScoredPoint:
-        """Score a member on the landscape of a family that holds no other."""
-        member = self.model.member_at(point)
-        sums = ResponseLandscape(member, self.windows).sums(member.centre())
-        return ScoredPoint.from_sums(point, sums, QUICK_FLOOR_MARGIN * self.model.floor)
+    if not member.evidence:
+        return 1.0
+    return integrate_any_drift(*member.evidence_as_keyhole()).value / EVIDENCE_SLIT

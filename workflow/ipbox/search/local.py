@@ -17,6 +17,7 @@ import numpy as np
 from scipy.optimize import LinearConstraint, minimize
 
 from ipbox.model.family import Model, Point, Windows
+from ipbox.model.kernel import MINIMUM
 from ipbox.model.physics import Array
 from ipbox.model.spread import narrowest_spread, travels
 from ipbox.quadrature.thresholds import SMALLEST_IP
@@ -32,25 +33,28 @@ STEEPEST_SLOPE = 1e6  # of a sum's logarithm; only a sum that all but underflows
 def local_optimum(landscape: Landscape, starts: Iterable[Point], sign: int) -> ScoredPoint:
     """Return the best of the local optima to which these starts lead on a landscape.
 
-    Different starts often meet after their first sweep. From there on they would take the same
-    way, so it is taken once.
+    `sign` is MAXIMUM or MINIMUM. Different starts often meet after their first sweep. From there on
+    they would take the same way, so it is taken once.
     """
     swept: dict[bytes, tuple[Point, ScoredPoint]] = {}
     for start in starts:
         member = landscape.sweep(start, sign)
         swept.setdefault(point_key(member.point), (start, member))
-    return best_of((_climb(landscape, *pair, sign) for pair in swept.values()), sign)
+    optima = (_climb(landscape, start, member, sign) for start, member in swept.values())
+    return best_of(optima, sign)
 
 
 def _climb(landscape: Landscape, swept_from: Point, best: ScoredPoint, sign: int) -> ScoredPoint:
-    """Alternate SLSQP and sweeps, until a round gains too little. Return the best member met.
+    """Lead a member to its local optimum by alternating SLSQP and sweeps, while they still gain.
 
-    `best` is the result of a first sweep, which began at `swept_from`. A member without a slope
-    gives SLSQP nothing to follow, so it is only swept again.
+    SLSQP moves all parameters together, and a sweep tries each variable's whole range and solves
+    for the weights. `sign` is MAXIMUM or MINIMUM. `best` is the result of a first sweep, which
+    began at `swept_from`. A member without a slope gives SLSQP nothing to follow, so it is only
+    swept again.
     """
     for _ in range(MOST_LOCAL_ROUNDS):
-        if sign < 0 and not best.is_ruled_out and best.probability <= SMALLEST_IP:
-            break
+        if sign == MINIMUM and not best.is_ruled_out and best.probability <= SMALLEST_IP:
+            break  # no lower probability could be told from this one
         moved = slsqp(landscape, best.point, sign) if best.has_slope else best.point
         if point_key(moved) == point_key(swept_from):
             break  # the sweep would only repeat the last one
@@ -64,12 +68,14 @@ def _climb(landscape: Landscape, swept_from: Point, best: ScoredPoint, sign: int
 def slsqp(landscape: Landscape, start: Point, sign: int) -> Point:
     """Return the member at which SLSQP ends, as it follows the landscape's gradients from `start`.
 
-    It works on the logarithm of the probability, so that its tolerance is a relative one. Its
-    constraint keeps the likelihood above the floor, and the start need not satisfy it.
+    `sign` is MAXIMUM or MINIMUM. SLSQP works on the logarithm of the probability, so that its
+    tolerance is a relative one. Its constraint keeps the likelihood above the floor, and the start
+    need not satisfy that.
 
-    Without evidence, the best weights lie at a corner, which a sweep finds; so they are held. On
-    the cut, a weight can move only together with other parameters; so under evidence SLSQP's vector
-    has the free weights too, after the axes of the unit box.
+    Without evidence the probability is linear in the weights, so the best ones lie at a corner. A
+    sweep finds that corner, and here the weights stay fixed. On the evidence's cut, a weight can
+    move only together with other parameters. So under evidence SLSQP's vector has the free weights
+    too, after the axes of the unit box.
     """
     model, dimension = landscape.model, len(start.unit)
     if not dimension:
@@ -77,6 +83,7 @@ def slsqp(landscape: Landscape, start: Point, sign: int) -> Point:
     ranges = {n: v.weight_ranges() for n, v in model.variables.items() if model.evidence}
     weighted = [name for name in ranges if any(low < high for low, high in ranges[name])]
     bounds = [(0.0, 1.0)] * dimension + [ends for name in weighted for ends in ranges[name]]
+    # For each entry of the vector, the variable whose weight it is; "" for an axis of the box.
     owners = np.array([""] * dimension + [name for name in weighted for _ in ranges[name]])
 
     def point_at(vector: Array) -> Point:
@@ -89,22 +96,24 @@ def slsqp(landscape: Landscape, start: Point, sign: int) -> Point:
     # and then never asks for their gradients.
     @lru_cache(maxsize=1)
     def sums_at(*vector: float) -> Array:
-        """Return the hits and the likelihood, raised so that both have a logarithm."""
+        """Return the hits E[L h] and the likelihood E[L], raised so that both have a logarithm."""
         return np.maximum(landscape.sums(point_at(np.array(vector))), SMALLEST_IP)
 
     @lru_cache(maxsize=1)
     def log_slopes_at(*vector: float) -> Array:
-        """Return the gradients of the logarithms of those two sums, as columns."""
-        sums, gradients = (
-            sums_at(*vector),
-            landscape.gradients(point_at(np.array(vector)), weighted),
-        )
+        """Return the gradients of log E[L h] and of log E[L], as two columns."""
+        sums = sums_at(*vector)
+        gradients = landscape.gradients(point_at(np.array(vector)), weighted)
         return np.clip(gradients, -STEEPEST_SLOPE * sums, STEEPEST_SLOPE * sums) / sums
 
     def cost_of(logs: Array) -> Array:
-        """Return -sign * log(probability) from the logarithms of the sums; or so its gradient."""
+        """Return SLSQP's cost, -sign * log(E[L h] / E[L]), from the logarithms of those sums.
+
+        The cost is linear in the logarithms, so their gradients give its gradient likewise.
+        """
         return -sign * (logs[..., 0] - logs[..., 1])
 
+    # Without evidence the floor is 0 and the likelihood 1, so this constraint never binds.
     log_floor = np.log(max(AIM_OVER_FLOOR * model.floor, SMALLEST_IP)) + AIM_SLACK
     above_floor = {
         "type": "ineq",
@@ -147,12 +156,16 @@ class _Move:
 def pattern_search(
     landscape: Landscape, start: ScoredPoint, sign: int, evaluations: int
 ) -> ScoredPoint:
-    """Improve a member with about so many `evaluations`, each on a lattice of its own.
+    """Improve a member without gradients, scoring each trial on a lattice built for it alone.
 
-    `start` must have been scored by `landscape.score_alone_quickly`, as the trials are. The moves
-    take turns. A move's step doubles after a gain, and shrinks to a quarter after none. The move
-    is dropped once its step is too short, or changes nothing. When none is left they all begin
-    afresh, unless they have gained next to nothing. The weights never change.
+    This serves members that a shared lattice blurs. `sign` is MAXIMUM or MINIMUM. `start` must have
+    been scored by `landscape.score_alone_quickly`, as the trials are, and about `evaluations`
+    trials are made at most. The weights never change.
+
+    The moves take turns, and each tries a step up and down one axis. A move's step doubles after a
+    gain, and shrinks to a quarter after none. The move is dropped once its step is too short, or
+    changes nothing. When no move is left they all begin afresh, unless together they have gained
+    less than LEAST_RESTART_GAIN.
     """
     model, best = landscape.model, start
     moves = _first_moves(model, landscape.windows, best.point)
@@ -176,12 +189,15 @@ def pattern_search(
 
 
 def _first_moves(model: Model, windows: Windows, point: Point) -> list[_Move]:
-    """Return the moves for every free parameter of the kernels that have weight at this point.
+    """Return the pattern search's moves: one or two for each free parameter of a weighted kernel.
 
-    A parameter that shifts the member's middle starts with a step that shifts it by one of its
-    standard deviations; a longer one would jump over the keyhole. Any other starts with its whole
-    range. A shifting parameter with so short a step also gets a move along the ridge, if its kernel
-    is the heaviest and some other parameter can restore the drift.
+    A parameter that shifts the member's middle starts with a step that shifts it by about one sd,
+    or with its whole range if that is less; a longer step would jump over the keyhole. Any other
+    parameter starts with its whole range.
+
+    A parameter with a short step also gets a long move along the *ridge*, in which other parameters
+    restore the drift. For that its kernel must be the variable's heaviest, and some other parameter
+    must be able to shift the middle.
     """
     heaviest = heaviest_kernels(point)
     can_restore = len(location_axes(model, heaviest)) > 1
@@ -190,18 +206,20 @@ def _first_moves(model: Model, windows: Windows, point: Point) -> list[_Move]:
     for (name, kernel), slots in model.free.items():
         for _, axis in slots if point.weights[name][kernel] > 0 else []:
             shifts_middle = axis in location_axes(model, {name: kernel})
+            # Both lengths are in log|A2|. A travel of 0 gives the whole range, a step of 1.
             step = min(spread / max(travel[name], 1e-300), 1) if shifts_middle else 1
-            moves.append(_Move(axis, False, step, SHORTEST_STEP * step))
+            moves.append(_Move(axis, on_ridge=False, step=step, shortest_step=SHORTEST_STEP * step))
             if step < 1 and kernel == heaviest[name] and can_restore:
-                moves.append(_Move(axis, True, 1, SHORTEST_RIDGE_STEP))
+                moves.append(_Move(axis, on_ridge=True, step=1, shortest_step=SHORTEST_RIDGE_STEP))
     return moves
 
 
 def _neighbours(model: Model, point: Point, move: _Move) -> Iterator[Point]:
-    """Yield the members one step up and one step down, where the family's bounds leave room.
+    """Yield the members one step up and one step down an axis, where the unit box leaves room.
 
-    On the ridge, each is then brought back to the point's drift. If only the move's own axis can
-    do that, the step is undone, and is left out.
+    In a move `on_ridge`, other axes then bring each neighbour back to the drift of `point`. If only
+    the move's own axis can do that, the neighbour returns to `point` (to the 1e-9 that `retargeted`
+    resolves), and is left out.
     """
     for direction in (1, -1):
         moved = Point(point.unit.copy(), point.weights)

@@ -19,23 +19,20 @@ import numpy as np
 
 from ipbox.errors import InputError
 from ipbox.model.family import Model, Point, Windows
+from ipbox.model.kernel import MAXIMUM, MINIMUM
 from ipbox.model.physics import COS_OBLIQUITY, DENSITY, DIAMETER, INERTIA, MODEL_FACTOR
 from ipbox.quadrature.integral import likelihood
 from ipbox.quadrature.thresholds import LEAST_SOUGHT, SMALLEST_IP
-from ipbox.search.landscape import (
-    DriftLandscape,
-    Landscape,
-    ResponseLandscape,
-    likelihood_any_drift,
-)
+from ipbox.search.landscape import DriftLandscape, Landscape, likelihood_any_drift
 from ipbox.search.local import local_optimum, pattern_search, slsqp
 from ipbox.search.ranking import ScoredPoint, best_of
 from ipbox.search.records import LikelihoodRecord
+from ipbox.search.response_landscape import ResponseLandscape
 from ipbox.search.targeting import is_narrow, targeted_members
 
 POOL_STARTS = 3  # members of the pool from which a local optimisation runs
 TARGETED_MEMBERS = 16  # that join the pool of a narrow family
-LEAST_REFINING_GAIN = 1e-4  # a finer landscape on which the optimum gains a smaller share is last
+LEAST_REFINING_GAIN = 1e-4  # refining may stop once the optimum gains a smaller share than this
 MOST_CUT_ROUNDS = 3  # of the correction of the cut
 
 
@@ -51,7 +48,7 @@ def optimise(
     windows
         The ranges of zeta minus the origin that count as a hit, in km.
     sign
-        1 for the maximum, and -1 for the minimum.
+        MAXIMUM or MINIMUM, for the extreme that is sought.
     starts
         Members from which to optimise as well, such as the optima of IDEA.
 
@@ -77,9 +74,10 @@ def optimise_response(
 ) -> Point | None:
     """Find the member with the greatest or the least probability, under the model's `response`.
 
-    The result is no worse than the reference or any `known` member, such as the optimum under the
-    paper's drift. The cut was set under that drift, so under another it may rule out every member
-    that is met. Then the result is None.
+    `sign` is MAXIMUM or MINIMUM. The result is no worse than any `known` member, such as the
+    optimum under the paper's drift, or than the reference if that is in the family. The cut was set
+    under the paper's drift, so under another it may rule out every member that is met. Then the
+    result is None.
     """
     rivals = [*known, model.locate(model.references)]
     best, _ = _search(ResponseLandscape(model, windows), sign, [], rivals)
@@ -89,10 +87,14 @@ def optimise_response(
 def _search(
     landscape: Landscape, sign: int, starts: Sequence[Point], rivals: Sequence[Point]
 ) -> tuple[ScoredPoint, list[float]]:
-    """Run the four stages. Return the best member, and the shortfall of each start's optimum.
+    """Find the best member on a landscape. Return it, and the shortfall of each start's optimum.
 
-    Each of the `starts` gets a local optimisation. The `rivals` only join the pool, but the result
-    is sure to be no worse than they are, with each scored on its own lattice.
+    The four stages pick starts from a pool (1), optimise locally (2), refine the landscape (3), and
+    check the optimum on a lattice of its own (4). `sign` is MAXIMUM or MINIMUM.
+
+    Each of the `starts` gets a local optimisation, and its shortfall is the share by which that
+    misses the best of stage 2. The `rivals` only join the pool. But stage 4 scores them too, so the
+    result is no worse than they are.
     """
     model, windows = landscape.model, landscape.windows
     targeted = []
@@ -104,7 +106,11 @@ def _search(
     # the weakest or the strongest drift.
     ends_of_starts = [local_optimum(landscape, [start], sign) for start in starts]
     coarse = pool_optimum(landscape, sign, POOL_STARTS)
-    if sign < 0 and not coarse.ends_search(sign) and (outermost := landscape.outermost_members()):
+    if (
+        sign == MINIMUM
+        and not coarse.ends_search(sign)
+        and (outermost := landscape.outermost_members())
+    ):
         coarse = best_of([coarse, local_optimum(landscape, outermost, sign)], sign)
     coarse = best_of([*ends_of_starts, coarse], sign)
     shortfalls = [_shortfall(end, coarse) for end in ends_of_starts]
@@ -124,21 +130,27 @@ def _search(
 def pool_optimum(landscape: Landscape, sign: int, count: int) -> ScoredPoint:
     """Return the best local optimum from `count` members of the pool (stages 1 and 2).
 
-    Two starts in one basin would find the same optimum. So the starts are the best member of each
-    likely basin, and only if there are too few of those, the next best members.
+    `sign` is MAXIMUM or MINIMUM. Two starts in one basin would find the same optimum. So the starts
+    are the best member of each likely basin, and only if there are too few basins, the next best
+    members. The pool comes best first, so the first member met in a basin is its best.
     """
-    leaders: dict[bytes, Point] = {}
-    followers = []
+    best_by_basin: dict[bytes, Point] = {}
+    runners_up = []
     for member in landscape.ranked_pool(sign):
-        if leaders.setdefault(landscape.basin(member.point), member.point) is not member.point:
-            followers.append(member.point)
-        if len(leaders) == count:
+        best_in_basin = best_by_basin.setdefault(landscape.basin(member.point), member.point)
+        if best_in_basin is not member.point:
+            runners_up.append(member.point)
+        if len(best_by_basin) == count:
             break
-    return local_optimum(landscape, [*leaders.values(), *followers][:count], sign)
+    return local_optimum(landscape, [*best_by_basin.values(), *runners_up][:count], sign)
 
 
 def _shortfall(end: ScoredPoint, best: ScoredPoint) -> float:
-    """Return the probabilities' gap as a share of the greater one; 1 if `end` is ruled out."""
+    """Return how far the optimum from one start, `end`, falls short of the `best` optimum.
+
+    The result is a share of the greater probability, so it lies between 0 and 1 for a minimum as
+    for a maximum. An `end` that is ruled out gets the worst value, 1.
+    """
     if end.is_ruled_out:
         return 1.0
     greater = max(end.probability, best.probability, SMALLEST_IP)
@@ -150,9 +162,12 @@ def _refined_optimum(
 ) -> tuple[ScoredPoint, bool]:
     """Polish an optimum on ever more careful landscapes, until it stays put (stage 3).
 
-    Returns the optimum, with its probability extrapolated to a step of 0, and whether the last
-    lattice resolves it. A lattice's error is a multiple of its step squared. So when the step is
-    halved, a third of the change in one member's logarithm is still to come (Richardson).
+    `sign` is MAXIMUM or MINIMUM. Returns the optimum, and whether the last lattice resolves it. An
+    optimum that is not worth polishing counts as resolved.
+
+    The probability is extrapolated to a step of 0. A lattice's error is a multiple of its step
+    squared. So when the step is halved, a third of the change in one member's logarithm is still to
+    come (Richardson). That rule fails for large changes, so a change counts as at most tenfold.
     """
     correction = 1.0
     while finer := landscape.refined(optimum, sign):
@@ -172,16 +187,16 @@ def _refined_optimum(
 def _inside_cut(landscape: Landscape, optimum: ScoredPoint, sign: int) -> ScoredPoint:
     """Move an optimum that the exact likelihood just rules out back among the allowed members.
 
-    An optimum often lies on the cut, and a landscape's likelihood is a little off. So the floor is
-    raised by the factor that the member lacks, and the optimum is sought again. SLSQP goes first,
-    because it can step back across the cut where a sweep would jump to some far corner. A member
-    that lacks a factor of 2 or more is not the victim of a small error, and is left alone.
+    An optimum often lies on the cut, and a landscape's likelihood is a little off. So the
+    landscape's floor is raised by the factor that the member's likelihood lacks, and the optimum is
+    sought again. SLSQP goes first, because it can step back across the cut where a sweep would jump
+    to some far corner. A member that lacks a factor of 2 or more is not the victim of a small
+    error, and is left alone. `sign` is MAXIMUM or MINIMUM.
     """
     family = landscape.model
     for _ in range(MOST_CUT_ROUNDS if family.evidence else 0):
-        lacking = family.floor / max(
-            likelihood_any_drift(family.member_at(optimum.point)), SMALLEST_IP
-        )
+        exact_likelihood = likelihood_any_drift(family.member_at(optimum.point))
+        lacking = family.floor / max(exact_likelihood, SMALLEST_IP)
         if not 1 < lacking < 2:
             break
         landscape = landscape.with_floor(landscape.cut_margin * lacking * landscape.model.floor)
@@ -192,10 +207,11 @@ def _inside_cut(landscape: Landscape, optimum: ScoredPoint, sign: int) -> Scored
 def _pattern_optimum(
     landscape: Landscape, checked: ScoredPoint, starts: Sequence[Point], sign: int
 ) -> ScoredPoint:
-    """Go on without the shared lattice, after the optimum on it has failed its check (stage 4).
+    """Go on by a pattern search, when the shared lattice has blurred the optimum (stage 4).
 
-    `checked` is the best member so far, by `score_alone`. The pattern search begins at whichever
-    of it and the `starts` is best on its own lattice. That search may use a quicker score, so its
+    `sign` is MAXIMUM or MINIMUM. `checked` is the best member so far, by `score_alone`. The search
+    begins at the best of `checked`, the `starts` and, if the landscape asks for it, the pool, each
+    scored on a lattice of its own. The search may use a quicker score than `score_alone`, so its
     result counts only if it beats `checked` by `score_alone` too.
     """
     points = [checked.point, *starts]
@@ -206,34 +222,42 @@ def _pattern_optimum(
     return best_of([checked, landscape.score_alone(end.point)], sign)
 
 
-# A Gaussian member with the sd s, whose mean lies z sds of their difference from the measurement,
-# has E[L] = exp(-z^2 / 2) sigma / hypot(sigma, s). This is the first factor at z = 4.3.
-CONFLICTING_FIT = 1e-4
+CONFLICTING_DENSITY = 1e-4  # a Gaussian density at 4.3 sds, as a share of its peak
 CLEAR_OF_FLOOR = 1.01  # a smaller family's likeliest member must be so far above the floor
 
 
 def likeliest_point(model: Model) -> Point:
-    """Return the member under which the measured A2 is likeliest; without evidence, any member.
+    """Return the member under which the measured A2 is likeliest; without evidence, the centre.
 
-    E[L] is in proportion to the probability of a narrow keyhole at the measured drift, blurred by
-    the measurement's error. So this is an ordinary search for a maximum.
+    The likelihood E[L] is in proportion to the probability of a narrow keyhole at the measured
+    drift, blurred by the measurement's error. So this is an ordinary search for a maximum.
     """
-    return optimise(*model.evidence_as_keyhole(), 1)[0] if model.evidence else model.centre()
+    if not model.evidence:
+        return model.centre()
+    point, _ = optimise(*model.evidence_as_keyhole(), MAXIMUM)
+    return point
 
 
 def likeliest(family: Model) -> LikelihoodRecord:
-    """Return the family's greatest E[L] and the member that has it. Without evidence it is 1."""
+    """Return the member under which the measured A2 is likeliest, and its likelihood E[L].
+
+    The floor is a share of this likelihood. Without evidence, every member's likelihood is 1.
+    """
     member = family.member_at(likeliest_point(family))
     return {"greatest": likelihood(member), "parameters": member.named_values()}
 
 
 def is_allowed(family: Model) -> bool:
-    """Whether the evidence leaves any member of a smaller family, which keeps the whole's cut."""
+    """Whether the evidence leaves any member of a part of the family, such as a case.
+
+    The part keeps the whole family's floor, which even its likeliest member may miss. That member
+    must clear the floor by a margin, since a search aims a little above the floor.
+    """
     return likeliest(family)["greatest"] > CLEAR_OF_FLOOR * family.floor
 
 
 def checked_likeliest(family: Model, cases: dict[str, list[str]]) -> LikelihoodRecord:
-    """Return the family's greatest E[L], after checking that the measured A2 leaves a result.
+    """Return the family's greatest likelihood E[L], after checking that the measured A2 fits it.
 
     `cases` gives, by each case's name, the variables that it holds at their reference.
 
@@ -244,8 +268,9 @@ def checked_likeliest(family: Model, cases: dict[str, list[str]]) -> LikelihoodR
     if not family.evidence:
         return record
     member, sigma = family.member(record["parameters"]), family.evidence.sigma
-    member_sd = np.ptp(family.asteroid.a2_range(member.box(1))) / 2  # of A2, roughly
-    if record["greatest"] < CONFLICTING_FIT * sigma / np.hypot(sigma, member_sd):
+    member_sd = np.ptp(family.asteroid.a2_range(member.box(sds=1))) / 2  # of A2, roughly
+    # A Gaussian member z sds off has E[L] = exp(-z^2 / 2) sigma / hypot(sigma, member_sd).
+    if record["greatest"] < CONFLICTING_DENSITY * sigma / np.hypot(sigma, member_sd):
         raise _conflict_error(family, "the whole family")
     family = family.with_greatest_likelihood(record["greatest"])
     for name, fixed in cases.items():
@@ -264,12 +289,12 @@ def _conflict_error(family: Model, subject: str) -> InputError:
     """
     assert family.evidence
     a2, sigma = family.evidence.a2, family.evidence.sigma
-    low, high = map(float, family.asteroid.a2_range(family.box(2)))
-    if max(a2 * low, a2 * high) <= 0:
+    low, high = map(float, family.asteroid.a2_range(family.box(sds=2)))
+    if max(a2 * low, a2 * high) <= 0:  # the wrong sign
         advice = f"let {COS_OBLIQUITY} have the other sign"
-    elif abs(a2) > max(-low, high) / 2:
+    elif abs(a2) > max(-low, high) / 2:  # too weak
         advice = f"allow a smaller {DIAMETER} or {DENSITY}, or a {MODEL_FACTOR} above 1"
-    else:
+    else:  # too strong
         advice = f"allow a larger {DIAMETER} or {DENSITY}, or widen {COS_OBLIQUITY} or {INERTIA}"
     return InputError(
         f"{subject} conflicts with the measured A2. The measurement runs from {a2 - 3 * sigma:.4g} "

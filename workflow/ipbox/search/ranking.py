@@ -17,6 +17,7 @@ from typing import Self
 import numpy as np
 
 from ipbox.model.family import Point, safe_ratio
+from ipbox.model.kernel import MAXIMUM, MINIMUM
 from ipbox.model.physics import Array
 from ipbox.model.variables import Variable
 from ipbox.quadrature.thresholds import FAR_TAIL, LEAST_SOUGHT, SMALLEST_IP
@@ -32,8 +33,8 @@ LEAST_CORNER_GAIN = 1e-12  # relative; a smaller gain in those iterations is rou
 class ScoredPoint:
     """A member of the family, with what a search needs to compare it with another.
 
-    `fit` is the member's likelihood over the floor, capped at 1. So it is 1 for every allowed
-    member. Below 1 the member is ruled out, and its `probability` does not count.
+    `fit` is the member's likelihood E[L] divided by the floor, and capped at 1. So it is 1 for
+    every allowed member. Below 1 the member is ruled out, and its `probability` does not count.
     """
 
     point: Point
@@ -42,8 +43,8 @@ class ScoredPoint:
 
     @classmethod
     def from_sums(cls, point: Point, sums: Array, floor: float) -> "ScoredPoint":
-        """Score a member from its pair of sums: the hits, and the likelihood."""
-        return Scores.from_sums(sums[:1], sums[1:], floor).attach(0, point)
+        """Score a member whose probability is the ratio of its two `sums`, E[L h] and E[L]."""
+        return Scores.from_sums(hits=sums[:1], likelihoods=sums[1:], floor=floor).attach(0, point)
 
     @property
     def is_ruled_out(self) -> bool:
@@ -56,13 +57,18 @@ class ScoredPoint:
         return not self.is_ruled_out and self.probability > SMALLEST_IP
 
     def merit(self, sign: int) -> tuple[float, float]:
-        """Return a key that is greater for the better member: the fit, then the probability."""
+        """Return a sort key that is greater for the better member. `sign` is MAXIMUM or MINIMUM.
+
+        The fit comes first, and is 1 for all allowed members. So they beat any that is ruled out,
+        and are compared by their probabilities. Of two that are ruled out, the likelier wins.
+        """
         return self.fit, 0.0 if self.is_ruled_out else sign * self.probability
 
     def improves_on(self, other: "ScoredPoint", sign: int, share: float) -> bool:
-        """Whether this member is better than the other by more than a `share` of its probability.
+        """Whether this member beats the other by more than a `share` of the other's probability.
 
-        If either is ruled out, any gain in the fit is enough.
+        `sign` is MAXIMUM or MINIMUM. If either member is ruled out, only their fits are compared,
+        and any gain is enough.
         """
         if self.is_ruled_out or other.is_ruled_out:
             return self.fit > other.fit
@@ -81,18 +87,18 @@ class ScoredPoint:
         return are_close(self.probability, other.probability, tolerance)
 
     def ends_search(self, sign: int) -> bool:
-        """Whether there is no point in polishing this member.
+        """Whether there is no point in polishing this member. `sign` is MAXIMUM or MINIMUM.
 
-        No minimum is sought below LEAST_SOUGHT. A maximum is given up if it has no slope to
-        follow; if that is because it is ruled out, `optimise` starts again from another member.
+        No minimum is sought below LEAST_SOUGHT. A maximum is given up if it has no slope to follow;
+        if that is because it is ruled out, `optimise` starts again from the likeliest member.
         """
-        if sign > 0:
+        if sign == MAXIMUM:
             return not self.has_slope
         return not self.is_ruled_out and self.probability <= LEAST_SOUGHT
 
     @property
     def is_zero(self) -> bool:
-        """Whether this member is allowed and never hits, so that no minimum can beat it."""
+        """Whether this member is allowed and its probability counts as 0, so none is lower."""
         return not self.is_ruled_out and self.probability <= AS_GOOD_AS_ZERO
 
 
@@ -105,7 +111,12 @@ class Scores:
 
     @classmethod
     def from_sums(cls, hits: Array, likelihoods: Array, floor: float) -> Self:
-        """Score each member from its two sums, by Eq. 11."""
+        """Score each member from its `hits` E[L h] and its likelihood E[L].
+
+        The probability is their ratio (Eq. 11), raised to AS_GOOD_AS_ZERO so that it has a
+        logarithm. The fit is 1 if the likelihood reaches the floor, and otherwise the share of the
+        floor that it does reach.
+        """
         probabilities = np.maximum(safe_ratio(hits, likelihoods), AS_GOOD_AS_ZERO)
         return cls(
             probabilities, np.where(likelihoods >= floor, 1.0, safe_ratio(likelihoods, floor))
@@ -117,7 +128,11 @@ class Scores:
         return self.fits < 1
 
     def order(self, sign: int) -> list[int]:
-        """Return the members' indices by `ScoredPoint.merit`, best first. Ties keep their order."""
+        """Return the members' indices, best first. `sign` is MAXIMUM or MINIMUM.
+
+        As in `ScoredPoint.merit`, the fit decides first (`lexsort` takes its keys from last to
+        first), and then the probability of an allowed member. Ties keep their order.
+        """
         merits = np.where(self.are_ruled_out, 0.0, sign * self.probabilities)
         return np.lexsort((-merits, -self.fits)).tolist()
 
@@ -127,24 +142,26 @@ class Scores:
 
 
 def best_of(members: Iterable[ScoredPoint], sign: int) -> ScoredPoint:
-    """Return the first of the best members. There must be at least one.
+    """Return the best of one or more members, and of equally good ones the first.
 
-    Nothing beats a minimum of 0, so the members after one are not looked at. Pass a generator, and
-    they are not even computed.
+    `sign` is MAXIMUM or MINIMUM. No probability is below 0, so for a minimum the first allowed
+    member with a probability of 0 is returned at once. If `members` is a generator, the remaining
+    members are then never computed.
     """
     seen = []
     for member in members:
-        if sign < 0 and member.is_zero:
+        if sign == MINIMUM and member.is_zero:
             return member
         seen.append(member)
     return max(seen, key=lambda member: member.merit(sign))
 
 
 def are_close(first: float, second: float, tolerance: float) -> bool:
-    """Whether two probabilities agree to a relative tolerance.
+    """Whether two probabilities agree to a relative tolerance, which is looser in a far tail.
 
-    Below FAR_TAIL only the first digits of the logarithm matter, and no lattice gives more. So
-    there the tolerance grows in step with the logarithm of the first probability.
+    Below FAR_TAIL, a lattice gives only the first digits of a probability's logarithm. So the
+    tolerance grows by 10 times itself for each factor e by which `first` lies below FAR_TAIL. All
+    probabilities below SMALLEST_IP have underflowed, and count as equal.
     """
     first, second = max(first, SMALLEST_IP), max(second, SMALLEST_IP)
     leeway = 1 + 10 * max(np.log(FAR_TAIL / first), 0)
@@ -166,12 +183,12 @@ def best_ratio_weights(
     variable
         Gives the intervals of the weights.
     hits, likelihoods
-        Along the last axis, each sum if the variable had all its weight in each of its kernels.
-        Any other axes hold separate problems.
+        E[L h] and E[L] if the variable had all its weight in one kernel, with the kernels along
+        the last axis. Any other axes hold separate problems.
     floor
         The least likelihood that is allowed.
     sign
-        1 for the greatest probability, and -1 for the least.
+        MAXIMUM for the greatest probability, and MINIMUM for the least.
 
     Returns
     -------
@@ -187,7 +204,8 @@ def best_ratio_weights(
         return np.where(can_be_allowed, best, likeliest)
 
     # `best` lies below the floor and `allowed` above it. Close in on the edge that crosses it: the
-    # corner farthest beyond their chord replaces the one on its side of the floor.
+    # corner farthest beyond their chord replaces the one on its side of the floor. Problems that
+    # are not cut off keep their weights; they divide by 1 here and below, only to avoid 0 / 0.
     allowed = likeliest
     for _ in range(MOST_CORNER_STEPS):
         chord = allowed - best
@@ -217,6 +235,9 @@ def _best_corner(
     This is the iteration of Dinkelbach (1967), Management Sci. 13, 492. Weights beat the present
     ratio r exactly if sign * w.(hits - r likelihoods) is positive. That is linear in w, so
     `Variable.best_weights` maximises it. If even its maximum is not positive, r is the extreme.
+
+    `sign` is MAXIMUM or MINIMUM. The arrays, including the first weights `start`, have the kernels
+    along their last axis. Any other axes hold separate problems.
     """
     best = start
     for _ in range(MOST_CORNER_STEPS):

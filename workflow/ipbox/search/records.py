@@ -61,7 +61,7 @@ class Confirmed(TypedDict):
     likelihood_share: NotRequired[float]  # under evidence: its E[L] over the family's greatest
     search: NotRequired[float]  # the best probability of IDEA's runs, on their own samples
     runs: NotRequired[int]
-    runs_agreeing: NotRequired[int]  # those from whose end a local search reaches the optimum
+    runs_agreeing: NotRequired[int]  # runs from whose end a local search reaches the optimum
 
 
 class LikelihoodRecord(TypedDict):
@@ -75,7 +75,7 @@ class ProvenCeiling(TypedDict):
     """What the branch and bound has shown of a family's greatest probability."""
 
     value: float  # no member exceeds it
-    found: float  # the probability of the best member met on the way
+    found: float  # the probability of the best member met on the way, less its error
     parameters: Parameters  # of that member
-    boxes: int
-    spent: int  # of the budget
+    boxes: int  # how many the family was split into
+    spent: int  # the work done, in units of the budget

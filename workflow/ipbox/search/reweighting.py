@@ -21,7 +21,7 @@ from typing import Any
 import numpy as np
 
 from ipbox.model.family import Model, Point
-from ipbox.model.kernel import Gaussian, Kernel
+from ipbox.model.kernel import MAXIMUM, MINIMUM, Gaussian, Kernel
 from ipbox.model.physics import COS_OBLIQUITY, Array
 from ipbox.sampling.estimate import log_weights
 from ipbox.search.idea import IdeaSettings, minimise
@@ -41,20 +41,22 @@ def thinned(
     """Return at most MOST_ROWS rows that give every member the same expected sum as all rows do.
 
     This is priority sampling (Duffield, Lund and Thorup 2007, J. ACM 54, 32). A row's *size* is
-    about the most that any member could weigh it, and its priority is that over a uniform random
-    number. The rows with the highest priorities survive. One whose size is below the threshold had
-    the chance size / threshold to do so, and its weight is divided by that chance.
+    about the most that it could add to any member's probability, and its priority is its size over
+    a uniform random number. The rows with the highest priorities survive, and the *threshold* is
+    the highest priority that does not. A row whose size is below the threshold had the chance size
+    / threshold to survive, so its weight is divided by that chance.
 
     The replicates are read one at a time, so they need not fit in memory. The result has a column
-    for each variable that is not a constant, and `log_weight`, which includes the likelihood of
-    any evidence.
+    for each variable that is not one exact value, and `log_weight`, which includes the likelihood
+    of any evidence.
     """
     envelopes = {}
     for name, variable in model.variables.items():
         if not variable.is_point:
             knots = variable.knots(4)
             middles = (knots[1:] + knots[:-1]) / 2
-            envelopes[name] = (knots, np.r_[0, variable.pdf_envelope(middles, 1), 0])
+            # The greatest density of any member in each cell, and 0 beyond the knots.
+            envelopes[name] = (knots, np.r_[0, variable.pdf_envelope(middles, MAXIMUM), 0])
     pieces: dict[str, list[Array]] = {n: [] for n in (*envelopes, "log_weight", "size", "priority")}
     threshold = 0.0
     for rows in replicates:
@@ -62,23 +64,24 @@ def thinned(
         size = np.exp(log_weight)
         for name, (knots, envelope) in envelopes.items():
             size = size * envelope[np.searchsorted(knots, rows[name])]
-        priority = size / (1 - rng.random(len(size)))
+        priority = size / (1 - rng.random(len(size)))  # the divisor is never 0
         columns = {**rows, "log_weight": log_weight, "size": size, "priority": priority}
         for name in pieces:
             pieces[name].append(columns[name][priority > threshold])
-        # Each cut copies every row, so some surplus is let in between two of them.
+        # Trimming copies every row, so it waits until there is some surplus.
         if sum(map(len, pieces["size"])) > 1.25 * MOST_ROWS:
-            threshold = _cut_to_most_rows(pieces, threshold)
-    threshold = _cut_to_most_rows(pieces, threshold)
+            threshold = _trim_to_most_rows(pieces, threshold)
+    threshold = _trim_to_most_rows(pieces, threshold)
     survivors = {name: column for name, (column,) in pieces.items()}
     survivors["log_weight"] += np.log(np.maximum(threshold / survivors["size"], 1))
     return {name: survivors[name] for name in (*envelopes, "log_weight")}
 
 
-def _cut_to_most_rows(pieces: dict[str, list[Array]], threshold: float) -> float:
-    """Join each column's pieces into one, in place, and keep the MOST_ROWS highest priorities.
+def _trim_to_most_rows(pieces: dict[str, list[Array]], threshold: float) -> float:
+    """Keep the MOST_ROWS rows of highest priority, and return the highest dropped so far.
 
-    Returns the new threshold: the highest priority that has been dropped so far.
+    `pieces` has a list of arrays for each column, and each list is joined into one array, in place.
+    `threshold` is the highest priority that was dropped before, or 0.
     """
     priority = np.concatenate([np.empty(0), *pieces["priority"]])
     if len(priority) > MOST_ROWS:
@@ -113,12 +116,15 @@ PlainKernel = tuple[Kernel, Array, list[Array]]
 class Reweighter:
     """A sample of impactors, laid out for fast sums over any members of one family.
 
-    The logarithm of a row's term is the product of the member's *coefficients* and the row's
-    *features*. Only kernels that are not Gaussian add their log density in the plain way. The rows
-    are sorted by their *cell*, which is their combination of bins, so that each cell is one slice.
+    A member's probability is a sum of one *term* for each row: the row's weight times the member's
+    density there (Eq. 5). A Gaussian log density is linear in t and t^2, where t is the variable or
+    its logarithm. So a term's logarithm is the dot product of the member's *coefficients* and the
+    row's *features*. Only kernels that are not Gaussian add their log density in the plain way. The
+    rows are sorted by their *cell*, which is their combination of bins, so that each cell is one
+    slice.
 
-    The sums are in single precision where that is enough, so a probability below about 1e-30 of
-    the heaviest row's weight comes out as 0. `rows` is the number of rows in use.
+    The sums are in single precision where that is enough, and then a probability below about 1e-30
+    of the heaviest row's weight comes out as 0. `rows` is the number of rows in use.
     """
 
     def __init__(
@@ -127,10 +133,15 @@ class Reweighter:
         rows: Mapping[str, Array],
         normalising: Mapping[str, Array] | None = None,
     ) -> None:
-        """Take rows from `thinned`. Under evidence, `normalising` has those for Eq. 11's E[L]."""
+        """Sort `rows` from `thinned` by their bins, and compute what all members share of them.
+
+        Under evidence the probability is E[L h] / E[L] (Eq. 11). Then `rows` give the numerator,
+        and the rows in `normalising` give the denominator.
+        """
         self.model = model
         self._normalising = Reweighter(model, normalising) if normalising else None
-        # The density of a variable that is in neither list is the same for all members.
+        # A varying variable's density is computed for each member. A binned variable's is summed
+        # bin by bin, and weighted afterwards. Any other's is the same for all members.
         self._varying = [
             name
             for name, variable in model.variables.items()
@@ -146,7 +157,7 @@ class Reweighter:
         for name, variable in model.variables.items():
             if name in self._binned:
                 bins = variable.bin_of(rows[name])
-                cells[:] = cells * len(variable.kernels) + bins
+                cells[:] = cells * len(variable.kernels) + bins  # one digit for each variable
                 cell_count *= len(variable.kernels)
                 shared_logs -= np.log(np.diff(variable.bin_edges))[bins]
             elif name not in self._varying and not variable.is_point:
@@ -155,14 +166,17 @@ class Reweighter:
         order = usable[np.argsort(cells[usable], kind="stable")]
         self.rows = len(order)
         self._cell_starts = np.searchsorted(cells[order], np.arange(cell_count + 1))
+        # The greatest weight is taken out as a factor, so that the terms fit single precision.
         self._log_scale = float(shared_logs[order].max()) if self.rows else 0.0
         self._lay_out_features(rows, order, shared_logs[order] - self._log_scale)
 
     def _lay_out_features(self, rows: Mapping[str, Array], order: Array, shared: Array) -> None:
-        """Store the features of the rows in this `order`, whose `shared` logarithms are given.
+        """Store the features of the rows in this `order`: an array with a column for each row.
 
-        Each varying variable gets a pair of features for each class of Gaussian among its kernels.
-        If it has any other kernel, its plain values are stored too.
+        The first two features are `shared`, the part of a term's logarithm that all members share,
+        and the number 1. Each varying variable then gets a pair, t and t^2, for each class of
+        Gaussian among its kernels. If it has any other kernel, its plain values are stored too.
+        Double precision is used if a log density's terms are so large that single would cancel.
         """
         self._plain_values: dict[str, Array] = {}
         self._pairs: dict[tuple[str, type], _FeaturePair] = {}
@@ -174,12 +188,14 @@ class Reweighter:
                     continue
                 locations, scales = kernel.location_scale(*kernel.grid(2).T)
                 pair = _FeaturePair(2 + 2 * len(self._pairs), float(np.mean(locations)), kernel)
+                # The first kernel of its class sets the pair, and later ones use it too.
                 pair = self._pairs.setdefault((name, type(kernel)), pair)
                 largest_term += np.max(((locations - pair.centre) / scales) ** 2)
         dtype = np.float32 if largest_term < FLOAT32_LIMIT else np.float64
         self._features = np.ones((2 + 2 * len(self._pairs), self.rows), dtype=dtype)
         self._features[SHARED_FEATURE] = shared
         for (name, _), pair in self._pairs.items():
+            # A lognormal has t = -inf at 0, which would make the matrix product NaN.
             t = np.nan_to_num(pair.kernel.transform(rows[name][order]) - pair.centre, neginf=-1e3)
             self._features[pair.first_row], self._features[pair.first_row + 1] = t, t * t
 
@@ -193,10 +209,12 @@ class Reweighter:
         return PLAIN_STEP if self._plain_values else FIRST_ORDER_STEP
 
     def _cell_sums(self, units: Array, kernel_indices: Sequence[int]) -> Array:
-        """Return the sum of the terms by member and cell, with one kernel of each varying variable.
+        """Return the sum of the rows' terms, with a row for each member and a column for each cell.
 
-        With z = (location - centre) / scale, a Gaussian's log density is its log peak - z^2 / 2
-        + t z / scale - t^2 / (2 scale^2), plus a multiple of t + centre for a lognormal's Jacobian.
+        `units` has each member's point of the unit box, and `kernel_indices` picks one kernel of
+        each varying variable. The coefficients come from expanding a Gaussian's log density in the
+        features t and t^2. With z = (location - centre) / scale, it is its log peak - z^2 / 2 + t z
+        / scale - t^2 / (2 scale^2), plus a multiple of t + centre for a lognormal's Jacobian.
         """
         coefficients = np.zeros((len(units), len(self._features)))
         coefficients[:, SHARED_FEATURE] = 1
@@ -216,16 +234,18 @@ class Reweighter:
             coefficients[:, pair.first_row + 1] = -0.5 / scale**2
         if plain or len(units) == 1 or np.ptp(units, axis=0).max() > 1.5 * FIRST_ORDER_STEP:
             return self._moments(coefficients, plain, slice(ONE_FEATURE, ONE_FEATURE + 1))[..., 0]
-        # These members are a gradient's, and the derivative of a sum by a coefficient is a moment.
+        # The members lie so close together that the first one's sum can be extended linearly. The
+        # derivative of a sum by a coefficient is a moment: the sum of the terms times that feature.
         (moments,) = self._moments(coefficients[:1], plain, slice(None))
         return np.asarray(moments[:, ONE_FEATURE] + (coefficients - coefficients[0]) @ moments.T)
 
     def _moments(self, coefficients: Array, plain: Sequence[PlainKernel], wanted: slice) -> Array:
         """Return the sum of the terms times each `wanted` feature, by member, cell and feature.
 
-        `wanted` must include ONE_FEATURE, whose moment is the plain sum. Subnormal numbers are very
-        slow, so each term is clipped to stay above them. A sum that is little more than its clipped
-        terms is then set to 0.
+        A term is the `exp` of a member's row of `coefficients` times the features, times the
+        densities of the `plain` kernels. `wanted` must include ONE_FEATURE, whose moment is the sum
+        of the terms alone. Subnormal numbers are very slow, so each term is clipped to stay above
+        them. A sum that is at most twice what clipped terms alone would give is then set to 0.
         """
         features, members = self._features, len(coefficients)
         coefficients = coefficients.astype(features.dtype)
@@ -252,9 +272,11 @@ class Reweighter:
         return [name for name in self._varying + self._binned if len(variables[name].kernels) > 1]
 
     def _kernel_sums(self, units: Array) -> Array:
-        """Return Eq. 5 for each row of `units`, and each choice of one kernel for each variable.
+        """Return each member's probability if each variable had all its weight in one kernel.
 
-        The first axis is the member's, and there is one more for each of `_weighted`.
+        Each is the sum over rows of the weight times the density (Eq. 5). The result's first axis
+        runs over the rows of `units`, and each of `_weighted` has an axis for its kernels. The
+        binned variables come last, so the cells unfold into their axes.
         """
         kernel_counts = {name: len(v.kernels) for name, v in self.model.variables.items()}
         choices = np.ndindex(*(kernel_counts[name] for name in self._varying))
@@ -263,16 +285,19 @@ class Reweighter:
         return sums.reshape(shape) * np.exp(self._log_scale)
 
     def scores(self, units: Array, sign: int) -> tuple[Scores, dict[str, Array]]:
-        """Give each row of `units` its best weights. Return the scores, and those weights.
+        """Give the member in each row of `units` its best weights. Return the scores and weights.
 
-        With one weighted variable the weights are exact. With several, each takes its best in
-        turn, twice over. They start from what the best single combination of kernels suggests, or
-        under evidence the likeliest.
+        `sign` is MAXIMUM or MINIMUM. Both sums of the ratio E[L h] / E[L] are linear in one
+        variable's weights, so with one weighted variable the best weights are exact. With several,
+        each variable takes its best in turn, twice over, which may stop short of the joint optimum.
+        They start by favouring the best single combination of kernels, or under evidence the
+        likeliest.
         """
         variables, names, floor = self.model.variables, self._weighted, self.model.floor
         hits = self._kernel_sums(units)
         normalising = self._normalising
         likelihoods = normalising._kernel_sums(units) if normalising else np.ones_like(hits)
+        # The lower bounds are the weights of a variable with one kernel, or with fixed weights.
         weights = {
             name: np.tile(np.array(variable.weights)[:, 0], (len(units), 1))
             for name, variable in variables.items()
@@ -285,27 +310,33 @@ class Reweighter:
 
         def mixed(sums: Array, unmixed: str | None = None) -> Array:
             """Mix the kernels' sums by the present weights of all variables, except `unmixed`."""
+            # `einsum` takes each array followed by its axes' numbers. Axis 0 is the member's.
             operands: list[Any] = [sums, [0, *axes.values()]]
             for name in names:
                 operands += [] if name == unmixed else [weights[name], [0, axes[name]]]
             return np.asarray(np.einsum(*operands, [0] if unmixed is None else [0, axes[unmixed]]))
 
         for name in names * (2 if len(names) > 1 else 1):
-            by_kernel = mixed(hits, unmixed=name), mixed(likelihoods, unmixed=name)
-            weights[name] = best_ratio_weights(variables[name], *by_kernel, floor, sign)
+            weights[name] = best_ratio_weights(
+                variables[name], mixed(hits, name), mixed(likelihoods, name), floor, sign
+            )
         return Scores.from_sums(mixed(hits), mixed(likelihoods), floor), weights
 
     def extremes(self, units: Array, sign: int) -> tuple[Array, dict[str, Array]]:
-        """Return each row's greatest (sign 1) or least probability, and the weights that give it.
+        """Return the probability for each row of `units` with its best weights, and those weights.
 
-        A row that the evidence rules out gets the worst probability: 0 for a maximum, else 1.
+        `sign` is MAXIMUM or MINIMUM. A member that the evidence rules out gets the worst
+        probability: 0 for a maximum, and 1 for a minimum.
         """
         scores, weights = self.scores(units, sign)
         probabilities = np.where(scores.probabilities > AS_GOOD_AS_ZERO, scores.probabilities, 0)
-        return np.where(scores.are_ruled_out, float(sign < 0), probabilities), weights
+        return np.where(scores.are_ruled_out, float(sign == MINIMUM), probabilities), weights
 
     def best(self, unit: Array, sign: int) -> tuple[float, Point]:
-        """Return the `extremes` of one point of the unit box: the probability, and the member."""
+        """Return the probability at one point of the unit box with its best weights, and its Point.
+
+        `sign` is MAXIMUM or MINIMUM. A member that is ruled out gets the worst probability, 0 or 1.
+        """
         probabilities, weights = self.extremes(unit[None], sign)
         return float(probabilities[0]), Point(unit, {n: rows[0] for n, rows in weights.items()})
 
@@ -314,15 +345,16 @@ class Reweighter:
 IDEA_SETTINGS = IdeaSettings(
     generations_per_dimension=1, bubble=0.3, local_restarts=2, tolerance=1e-6
 )
-WORSE_THAN_ANY = {1: 1e-292, -1: 2.0}  # by sign: a value beyond every probability in `Scores`
+WORSE_THAN_ANY = {MAXIMUM: 1e-292, MINIMUM: 2.0}  # below AS_GOOD_AS_ZERO, and above 1
 
 
 def idea_cost(scores: Scores, sign: int) -> Array:
     """Return the order of `Scores` as the one number for each member that IDEA can minimise.
 
-    For an allowed member, that is -sign * log(probability). For a ruled-out one, a value that is
-    worse than any probability stands in, and gets worse still as the fit falls, which leads IDEA
-    back to the allowed members. The power 0.01 keeps that value within the range of a double.
+    `sign` is MAXIMUM (1) or MINIMUM (-1), and an allowed member costs -sign * log(probability). For
+    a ruled-out one, a value that is worse than any probability stands in. It gets worse still as
+    the member's fit to the evidence falls, which leads IDEA back to the allowed members. The clip
+    and the power 0.01 keep that change within a factor of 1000, so that it cannot underflow.
     """
     nearness = np.clip(scores.fits, 1e-300, 1) ** 0.01
     stand_ins = WORSE_THAN_ANY[sign] * nearness**sign
@@ -332,9 +364,13 @@ def idea_cost(scores: Scores, sign: int) -> Array:
 
 
 def _probability_at_cost(cost: float, sign: int) -> float:
-    """Undo `idea_cost`. A ruled-out member gets the worst probability: 0 for a maximum, else 1."""
+    """Return the probability whose `idea_cost`, -sign * log(probability), is `cost`.
+
+    `sign` is MAXIMUM or MINIMUM. The stand-in value of a ruled-out member lies beyond all
+    probabilities, and becomes the worst one: 0 for a maximum, and 1 for a minimum.
+    """
     value = float(np.exp(-sign * cost))
-    if value >= WORSE_THAN_ANY[-1]:
+    if value >= WORSE_THAN_ANY[MINIMUM]:
         return 1.0
     return value if value > AS_GOOD_AS_ZERO else 0.0
 
@@ -342,22 +378,24 @@ def _probability_at_cost(cost: float, sign: int) -> float:
 def run_idea(
     reweighter: Reweighter, sign: int, evaluations: int, rng: np.random.Generator
 ) -> SearchRun:
-    """Run IDEA once, for the maximum (sign 1) or the minimum, and return a record to store.
+    """Run IDEA once on the reweighted sample, and return a record to store.
 
-    IDEA searches the unit box alone, since the weights are solved for. A minimum of 0 ends the run
-    early. Without any rows every member has that probability, so one evaluation is enough.
+    `sign` is MAXIMUM or MINIMUM. IDEA searches the unit box alone, since the weights are solved
+    for. A minimum of 0 ends the run early. Without any rows every member has the probability 0, so
+    one evaluation is enough.
     """
     model = reweighter.model
     settings = replace(
         IDEA_SETTINGS,
         evaluations=evaluations if reweighter.rows else 1,
         difference_step=reweighter.difference_step,
-        target=np.log(AS_GOOD_AS_ZERO) if sign < 0 else -np.inf,
+        target=np.log(AS_GOOD_AS_ZERO) if sign == MINIMUM else -np.inf,
     )
 
     def costs(units: Array) -> Array:
         """Return IDEA's cost for each row, with that row's best weights."""
-        return idea_cost(reweighter.scores(units, sign)[0], sign)
+        scores, _ = reweighter.scores(units, sign)
+        return idea_cost(scores, sign)
 
     def archived(unit: Array, cost: float) -> SampledOptimum:
         """Return the record of one of the local optima that the run met."""

@@ -11,11 +11,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from ipbox.model.family import Model, Point, Windows
+from ipbox.model.kernel import MAXIMUM
 from ipbox.model.physics import Array
 from ipbox.model.spread import clusters, narrowest_spread, travels
 from ipbox.sampling.points import stream
 
-NARROW_TRAVEL_SDS = 12  # a family is narrow if its middle can travel more of a member's sds
+NARROW_TRAVEL_SDS = 12  # a family is narrow if its members' middles span more sds than this
 SCAN_FRACTIONS = np.linspace(0, 1, 65)  # of the range in which a root is sought
 ZOOMS = 6  # each narrows that range 32 times, so that it ends near 1e-9 of an axis
 
@@ -23,7 +24,11 @@ KernelChoice = dict[str, int]  # the index of one kernel for each variable
 
 
 def is_narrow(model: Model, windows: Windows) -> bool:
-    """Whether most members lie too far from any one keyhole for a local search to find it."""
+    """Whether most members lie too far from any one keyhole for a local search to find it.
+
+    That is so if the family's intervals can move the middle of log|A2| by many times the narrowest
+    member's sd of it.
+    """
     return sum(travels(model).values()) > NARROW_TRAVEL_SDS * narrowest_spread(model, windows)
 
 
@@ -59,11 +64,12 @@ def location_axes(model: Model, kernels: KernelChoice) -> list[int]:
 def _aimed_unit(
     model: Model, unit: Array, kernels: KernelChoice, axes: Iterable[int], drift_km: float
 ) -> Array:
-    """Return `unit`, moved along one axis after another until its middle has this drift.
+    """Return `unit`, moved along one of the `axes` after another until it has this drift.
 
-    The drift need not be monotonic along an axis, so each axis is scanned, and the scan zooms in
-    on the root nearest to the present place. An axis without a root is left where it comes closest,
-    and the next one goes on from there. So a drift that is out of reach is only approached.
+    `unit` is a point of the unit box, and its drift is that at the middles of the chosen `kernels`.
+    The drift need not be monotonic along an axis, so each axis is scanned, and the scan zooms in on
+    the root nearest to the present place. An axis without a root is left where it comes closest,
+    and the next axis goes on from there. So a drift that is out of reach is only approached.
     """
     unit = unit.copy()
     for axis in axes:
@@ -80,7 +86,7 @@ def _aimed_unit(
                 best = int(np.argmin(np.abs(misses_km)))
             unit[axis] = scan[best, axis]
             if unit[axis] in (0, 1) and not has_root:
-                break
+                break  # the closest place is an end of the axis, which needs no zoom
             low, high = scan[[max(best - 1, 0), min(best + 1, len(scan) - 1)], axis]
         if has_root:
             break
@@ -88,10 +94,11 @@ def _aimed_unit(
 
 
 def retargeted(model: Model, point: Point, drift_km: float, last_axis: int | None = None) -> Point:
-    """Return the member, moved so that its middle has this drift.
+    """Return the member, moved so that its middle has this drift, or as nearly as it can.
 
-    An axis at a bound is probably there for a reason, so the others move first. `last_axis` moves
-    only if no other can do the job.
+    The axes of the unit box move one after another, until one reaches the drift. An optimiser has
+    probably put an axis at a bound for a reason, so the other axes move first. `last_axis` moves
+    last of all.
     """
     kernels = heaviest_kernels(point)
     axes = location_axes(model, kernels)
@@ -100,11 +107,13 @@ def retargeted(model: Model, point: Point, drift_km: float, last_axis: int | Non
 
 
 def targeted_members(model: Model, windows: Windows, sign: int, count: int) -> list[Point]:
-    """Return random members that are aimed at the windows for a maximum, or past them.
+    """Return random members whose middles are aimed at likely optima, to start a search from.
 
-    The `count` is shared among the aims, and rounded up so that each gets as many. Three members
-    in four get their least spreads, since a narrow member has the highest peak and the thinnest
-    tails. The axes are solved in a random order, so that the members spread along the ridge.
+    If `sign` is MAXIMUM they are aimed at the windows, and if MINIMUM between and beyond them. The
+    `count` is shared among the aims and rounded up; an aim that is infinite or repeated loses its
+    share. Three members in four get their least spreads, since a narrow member has the highest peak
+    and the thinnest tails. The axes are solved in a random order, so that members with the same
+    drift still differ.
     """
     rng, aims_km = stream(0, "aim"), _aims_km(model, windows, sign)
     spread_axes = [
@@ -134,13 +143,14 @@ def targeted_members(model: Model, windows: Windows, sign: int, count: int) -> l
 def _aims_km(model: Model, windows: Windows, sign: int) -> Array:
     """Return the drifts at which a narrow member's middle is likely to give an optimum.
 
-    For a maximum, those are the centres of the clusters of windows. For a minimum, they are the
-    centres of the gaps between clusters, and the two ends of the family's range of drifts. Under a
-    `response` that range is not known, and its ends are infinite.
+    If `sign` is MAXIMUM, those are the centres of the clusters of windows. If it is MINIMUM, they
+    are the centres of the gaps between clusters, and the two ends of the range of drifts that the
+    family reaches within 1 sd. The clusters are first clipped to that range. Under a `response` the
+    range is not known, and its ends are infinite.
     """
-    least_km, most_km = map(float, model.drift_range_km(model.box(1)))
+    least_km, most_km = map(float, model.drift_range_km(model.box(sds=1)))
     spans_km = [(cluster[0][0], cluster[-1][1]) for cluster in clusters(model, windows)]
-    ends_km = np.clip(spans_km, least_km, most_km).ravel()
-    if sign > 0:
+    ends_km = np.clip(spans_km, least_km, most_km).ravel()  # low, high, low, high, ...
+    if sign == MAXIMUM:
         return ends_km.reshape(-1, 2).mean(axis=1)
     return np.r_[least_km, ends_km[1:-1].reshape(-1, 2).mean(axis=1), most_km]

@@ -16,11 +16,12 @@ from itertools import pairwise
 import numpy as np
 
 from ipbox.model.family import Model, Point, Windows
-from ipbox.model.kernel import GAUSSIAN_REACH
+from ipbox.model.kernel import GAUSSIAN_REACH, MAXIMUM
 from ipbox.model.physics import Array
 from ipbox.model.spread import narrowest_spread, travels
 from ipbox.quadrature.integral import integrate, integrate_all
-from ipbox.search.landscape import DriftLandscape, FamilyLattice, point_key
+from ipbox.search.family_lattice import FamilyLattice
+from ipbox.search.landscape import DriftLandscape, point_key
 from ipbox.search.local import pattern_search
 from ipbox.search.optimum import likeliest_point, optimise, pool_optimum
 from ipbox.search.ranking import best_of
@@ -39,13 +40,17 @@ STARTS_PER_ZETA = 2  # of local optimisation
 LEAST_POOL_LEAD = 1e-5  # an optimum is sought again if the pool beats it by a greater share
 TARGETED_PER_ZETA, EVALUATIONS_PER_ZETA = 4, 30  # the starts and the budget of a pattern search
 LEAST_STEPS_PER_SD = 4  # with fewer, the family's lattice does not show its narrowest member
-FINEST_CURVE_LEVEL = 2  # of a member's lattice; only a point right on a jump would need more
+FINEST_CURVE_LEVEL = 2  # halvings of a member's step; only a point on a jump would need more
 
 
 def envelope(
     model: Model, keyholes_km: Iterable[float] = (), count: int = PBOX_ROWS
 ) -> dict[str, Array]:
     """Return the p-box of zeta, as the columns of zeta_pbox.csv.
+
+    The cdf at a zeta is the probability of the window below it, and the pdf is that of a very
+    narrow window over its width. So each entry is the least or the greatest probability of a
+    window, which the search can find. An *offset* is zeta minus the origin.
 
     Parameters
     ----------
@@ -65,6 +70,7 @@ def envelope(
     covering_km = _covering_offsets_km(_PoolMasses(model, likeliest), count)
     width_km = PDF_WINDOW_SHARE * np.ptp(covering_km)
     keyhole_at = {zeta_km - model.origin_km: zeta_km for zeta_km in keyholes_km}
+    # A few rows bridge the gap to any keyhole that lies beyond the range, but can be reached.
     reached_km = [km for km in keyhole_at if model.reaches(((km - width_km, km + width_km),))]
     first_km, last_km = covering_km[[0, -1]]
     bridges_km = [
@@ -74,6 +80,7 @@ def envelope(
     offsets_km = np.unique(np.concatenate([covering_km, list(keyhole_at), *bridges_km]))
 
     events = _events(offsets_km, width_km)
+    # The pdf's windows surround every offset, so their lattice serves the cdf too.
     lattice = FamilyLattice(model, tuple(window for (window,) in events["pdf"]))
     lattice.add_to_pool([likeliest])
     table = {"zeta_km": np.array([keyhole_at.get(km, km + model.origin_km) for km in offsets_km])}
@@ -108,7 +115,11 @@ def member_curves(
 
 
 def _events(offsets_km: Array, width_km: float) -> dict[str, list[Windows]]:
-    """Return the windows whose probabilities give the "pdf" and the "cdf" at each offset."""
+    """Return, at each offset from the origin, the windows that give the "pdf" and the "cdf".
+
+    The cdf is the probability of all zetas below the offset. The pdf is the probability of a window
+    of `width_km` around it, once that is divided by the width.
+    """
     return {
         "pdf": [((km - width_km / 2, km + width_km / 2),) for km in offsets_km],
         "cdf": [((-np.inf, km),) for km in offsets_km],
@@ -116,10 +127,12 @@ def _events(offsets_km: Array, width_km: float) -> dict[str, list[Windows]]:
 
 
 def _optima(landscapes: Sequence[DriftLandscape], sign: int, label: str) -> list[Point]:
-    """Return the best member on each of one column's landscapes, which are in the order of zeta.
+    """Return the best member for each row of one column of the p-box, given each row's landscape.
 
-    Each optimum joins the shared pool. A second pass therefore sees whether a later zeta's optimum
-    is better at an earlier one, and optimises from there. `label` names the column in the log.
+    `sign` is MAXIMUM or MINIMUM. The landscapes are in the order of zeta, and share one pool. Each
+    optimum that has a slope joins that pool, as a start for its neighbours. A second pass sees
+    whether a later row's optimum is better at an earlier row, and then optimises from there.
+    `label` names the column in the log.
     """
     optima = []
     for landscape in progress(landscapes, label):
@@ -128,7 +141,7 @@ def _optima(landscapes: Sequence[DriftLandscape], sign: int, label: str) -> list
             landscape.add_to_pool([optima[-1].point])
     for row, landscape in enumerate(landscapes):
         if next(landscape.ranked_pool(sign)).improves_on(optima[row], sign, LEAST_POOL_LEAD):
-            optima[row] = pool_optimum(landscape, sign, 1)
+            optima[row] = pool_optimum(landscape, sign, count=1)
     points = [optimum.point for optimum in optima]
     return _pattern_optima(landscapes, points, sign, label) if _are_blurred(landscapes) else points
 
@@ -139,7 +152,7 @@ def _are_blurred(landscapes: Sequence[DriftLandscape]) -> bool:
     There is no slope if a member's middle can lie so far from a window that its Gaussian tail, as
     the quadrature cuts it off, does not reach the window.
     """
-    model, step = landscapes[0].model, landscapes[0].step
+    model, step = landscapes[0].model, landscapes[0].step  # all share one lattice
     windows = tuple(window for landscape in landscapes for window in landscape.windows)
     spread = narrowest_spread(model, windows)
     has_no_slope = sum(travels(model).values()) >= GAUSSIAN_REACH * spread
@@ -151,16 +164,18 @@ def _pattern_optima(
 ) -> list[Point]:
     """Improve the point of each landscape by a short pattern search, for a narrow family.
 
-    Each search begins at the best of: the previous zeta's result, this zeta's point, a few targeted
-    members, and for a maximum the previous result aimed at this zeta.
+    `sign` is MAXIMUM or MINIMUM. The landscapes have one window each, and are in the order of zeta.
+    Neighbouring zetas have similar optima. So each search begins at the best of the previous zeta's
+    result, this zeta's point, a few targeted members, and for a maximum the previous result aimed
+    at this zeta.
     """
     improved: list[Point] = []
     for row, landscape in enumerate(progress(landscapes, f"{label}, narrow members")):
         model, windows = landscape.model, landscape.windows
         targeted = targeted_members(model, windows, sign, TARGETED_PER_ZETA)
         starts = [*improved[-1:], points[row], *targeted]
-        if improved and sign > 0:
-            ((_, upper_end_km),) = windows
+        if improved and sign == MAXIMUM:
+            ((_, upper_end_km),) = windows  # this zeta for a cdf, and next to it for a pdf
             starts.append(retargeted(model, improved[-1], upper_end_km))
         start = best_of(map(landscape.score_alone_quickly, starts), sign)
         improved.append(pattern_search(landscape, start, sign, EVALUATIONS_PER_ZETA).point)
@@ -168,10 +183,10 @@ def _pattern_optima(
 
 
 def _rough_probabilities(model: Model, points: Sequence[Point], events: Sequence[Windows]) -> Array:
-    """Return each member's probability for the event in its row, on a lattice of its own.
+    """Return for each row the probability of the windows `events[row]` under `points[row]`.
 
-    One corner of the family is often the optimum over a long run of zetas. Its lattice is built
-    once for all of them.
+    Each member is integrated on a lattice of its own. One corner of the family is often the optimum
+    over a long run of zetas, so rows with the same member share that lattice.
     """
     rows_by_member = defaultdict(list)
     for row, point in enumerate(points):
@@ -185,17 +200,18 @@ def _rough_probabilities(model: Model, points: Sequence[Point], events: Sequence
 
 
 class _PoolMasses:
-    """Tells roughly the most probability that any member has between two offsets.
+    """Tells roughly the most probability that any member has between two offsets from the origin.
 
-    It takes the best member of a pool, and optimises nothing. No member has any mass below `low_km`
-    or above `high_km`, to speak of.
+    It takes the best member of a pool, and optimises only the obliquity's weights. No member has
+    any mass below `low_km` or above `high_km`, to speak of.
     """
 
     def __init__(self, model: Model, allowed: Point) -> None:
-        """`allowed` is a member that the evidence does not rule out, as all random ones may be."""
+        """Build the pool. It gets an `allowed` member, as the evidence may rule out all others."""
         least_km, most_km = map(float, model.drift_range_km(model.box(GAUSSIAN_REACH)))
         self.low_km, self.high_km = least_km - 6 * model.sigma_km, most_km + 6 * model.sigma_km
-        # A lattice resolves drifts down to its nearest window's end, and any offset may be asked.
+        # A lattice resolves only drifts that are large enough to reach its windows' nearest end.
+        # Any offset may be asked for later, so this window ends very near the origin.
         least_offset_km = 1e-6 * max(-self.low_km, self.high_km)
         self._lattice = FamilyLattice(model, ((-np.inf, least_offset_km),))
         self._lattice.add_to_pool([allowed])
@@ -203,17 +219,23 @@ class _PoolMasses:
     def between(self, start_km: float, end_km: float) -> float:
         """Return the greatest probability of any member of the pool between these offsets."""
         landscape = DriftLandscape(self._lattice, ((start_km, end_km),))
-        return next(landscape.ranked_pool(1)).probability
+        return next(landscape.ranked_pool(MAXIMUM)).probability  # the best comes first
 
 
 def greatest_masses(model: Model, edges: Array) -> Array:
-    """Return roughly the greatest probability of any member between each two offsets in a row."""
+    """Return roughly the greatest probability of any member in each cell between `edges`.
+
+    The edges are values of zeta minus the origin, in km. Each cell may have another best member.
+    """
     masses = _PoolMasses(model, likeliest_point(model))
     return np.array([masses.between(*cell) for cell in pairwise(edges)])
 
 
 def covering_offsets_km(model: Model, count: int = PBOX_ROWS) -> Array:
-    """Return rising offsets that cover the p-box. With a `count` of 2, they are its two ends."""
+    """Return `count` rising values of zeta minus the origin, over nearly all members' mass.
+
+    With a `count` of 2, they are the two ends of that range.
+    """
     return _covering_offsets_km(_PoolMasses(model, likeliest_point(model)), count)
 
 
@@ -231,6 +253,7 @@ def _covering_offsets_km(masses: _PoolMasses, count: int) -> Array:
     if count == 2:  # only the ends, which the pacing would leave where they are
         return edges_km[[0, -1]]
     mass = np.cumsum([0, *(masses.between(*cell) for cell in pairwise(edges_km))])
+    # The pace rises by 1 with distance and by 2 with mass. Even steps in it give the offsets.
     pace = np.linspace(0, 1, len(edges_km)) + 2 * mass / mass[-1]
     return np.asarray(np.interp(np.linspace(pace[0], pace[-1], count), pace, edges_km))
 
@@ -240,7 +263,9 @@ def _start_of_tail_km(
 ) -> float:
     """Return by bisection an offset just past the one that has MASS_BEYOND_RANGE beyond it.
 
-    `mass_beyond` is above that level at `inside_km`, and below it at `outside_km`.
+    `mass_beyond` gives the mass of the tail beyond an offset. It must exceed MASS_BEYOND_RANGE at
+    `inside_km`, and be less at `outside_km`. Either of those may be the greater, so this serves
+    both tails.
     """
     for _ in range(RANGE_BISECTIONS):
         middle_km = (inside_km + outside_km) / 2
