@@ -23,7 +23,7 @@ def _allowed_values(scenario: Scenario, study: Path) -> manifest.AllowedValues:
     With an orbit file, the encounter and any scanned keyholes are results, which are not known
     before the jobs run. So they are taken from the stored scenario. That is safe, since the files
     of the orbit rules are judged in their turn, by the orbit file's checksum and the scan's
-    settings. A setting of the scan that this scenario leaves unset is not compared.
+    settings.
     """
     settings: Any = dict(scenario.settings)
     if scenario.orbit and (study / "scenario.json").exists():
@@ -42,8 +42,7 @@ def _allowed_values(scenario: Scenario, study: Path) -> manifest.AllowedValues:
         allowed |= {key: [scenario.settings["encounter"].get(key)] for key in ("year", "observed")}
         allowed["arc_year"] = [scenario.arc_year]
     if not scenario.keyholes:
-        scan = scenario.config.keyholes.model_dump(mode="json")
-        allowed["scan"] = [{key: value for key, value in scan.items() if value}]
+        allowed["scan"] = [scenario.config.keyholes.model_dump(mode="json")]
     return allowed
 
 

@@ -33,6 +33,7 @@ UNLISTED = (FOLDER, "logs", "benchmarks", "report.html")  # what a study holds w
 PACKAGES = ("snakemake", "numpy", "scipy", "pandas", "pyarrow", "matplotlib", "assist", "rebound")
 LISTS = ("keyholes", "targets", "places_km")  # a job gets several of the values allowed for these
 SECTIONS = ("settings", "scan")  # a job may get only some of the keys of these
+OPTIONAL = ("as_of", "title")  # a scenario has these keys only if its config gives them
 
 AllowedValues = dict[str, Sequence[Any]]  # for each key of a job's config, what it may hold
 
@@ -144,8 +145,9 @@ def changed_key(entry: ManifestEntry, allowed: AllowedValues) -> str | None:
 
     A key without allowed values is not judged: before a scan, no keyhole is known. Under a key of
     LISTS, each item of the job's list must be allowed. Under a key of SECTIONS there is one allowed
-    mapping. Only the inner keys that both it and the job's mapping have are compared, and the
-    result is the inner key.
+    mapping. Only the inner keys that both it and the job's mapping have are compared, because an
+    earlier release stored fewer, and the result is the inner key. But to add or remove one of
+    OPTIONAL is the user's doing, and counts as a change of the whole scenario.
     """
     for key, values in allowed.items():
         if key not in entry["config"] or not values:
@@ -155,6 +157,10 @@ def changed_key(entry: ManifestEntry, allowed: AllowedValues) -> str | None:
             for inner_key, value in (stored or {}).items():
                 if values[0].get(inner_key, value) != value:
                     return str(inner_key)
+            if key == "settings" and "name" in stored:  # the whole scenario, and not a part of it
+                for inner_key in OPTIONAL:
+                    if (inner_key in stored) != (inner_key in values[0]):
+                        return inner_key
         elif any(value not in values for value in (stored if key in LISTS else [stored])):
             return key
     return None
