@@ -133,3 +133,14 @@ def test_only_the_papers_scenario_is_compared_with_it(overlay):
     assert not later.warnings
     assert "calibrated" in notes(later.settings)[0]
     assert not notes(overlay("encounter: {km_per_a2: 11}").settings)
+
+
+def test_a_merged_key_belongs_to_the_config_that_merges_it(tmp_path):
+    """The default config has a keyholes.csv beside it too."""
+    (tmp_path / "keyholes.csv").write_text("name,position_km,width_m\nmine,47400,3\n")
+    (tmp_path / "mine.yaml").write_text("name: mine\n<<: {keyholes: keyholes.csv}\n")
+    keyholes = load([DEFAULT, tmp_path / "mine.yaml"]).settings["keyholes"]
+    assert [keyhole["name"] for keyhole in keyholes] == ["mine"]
+    (tmp_path / "mine.yaml").write_text("name: mine\n<<: {search: {runs: -1}}\n")
+    with pytest.raises(InputError, match=r"mine\.yaml, line 2: search\.runs"):
+        load([DEFAULT, tmp_path / "mine.yaml"])

@@ -141,6 +141,12 @@ class Layers:
         """
         self.origins[key] = KeyOrigin(len(self.folders), place)
 
+    def _copy_origins(self, source: KeyPath, target: KeyPath) -> None:
+        """Give a merged key, and all keys within it, the places at which its anchor wrote them."""
+        for key, origin in list(self.origins.items()):
+            if key[: len(source)] == source and origin.layer == len(self.folders):
+                self.origins[*target, *key[len(source) :]] = origin
+
     def _read_setting(self, setting: str) -> dict[str, Any]:
         """Return the layer that one KEY=VALUE stands for, as `snakemake --config` takes it.
 
@@ -199,8 +205,10 @@ class Layers:
                 self._record((*key, name), place)
                 mapping[name] = convert(value_node, (*key, name))
             # YAML's merge key, as in "<<: *anchor", brings in defaults from another mapping.
-            # This mapping's own keys override them.
+            # This mapping's own keys override them. A list of anchors is not merged.
             defaults = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
+            for name in defaults.keys() - mapping.keys():
+                self._copy_origins((*key, "<<", name), (*key, name))
             return defaults | mapping
 
         try:
