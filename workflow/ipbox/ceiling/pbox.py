@@ -238,10 +238,14 @@ def _mean_of_last(by_slice: Array, share: Array) -> Array:
 def _extreme_spins(model: Model) -> Ends:
     """Return a low and a high `spin_inertia` by slice, to bound its means under any dependence.
 
-    The spin inertia is Gamma sqrt(2 pi / P), and is called slow where it is low. Its logarithm is a
-    sum of one term for the inertia and one for the period. A sum has its most extreme means on an
-    event when the terms move together. So both arrays pair a low inertia with a long period, and
-    rise with the slice. They bound the logarithm's mean over a tail, and not its quantiles.
+    A slice is a range of quantiles, in which a p-box gives a variable a low and a high end. The
+    logarithm of the spin inertia Gamma sqrt(2 pi / P) is a sum of two terms, whose means on an
+    event are most extreme if they rise together. So the period's slices are reversed, which their
+    symmetric masses allow.
+
+    The first array takes the ends that make the result least, and its first slices bound the
+    logarithm's mean from below. The second takes the other ends, and its last slices bound that
+    mean from above. Neither bounds a quantile.
     """
     inertia, period = pboxes_of(model, INERTIA, PERIOD)
     slowest = spin_inertia(inertia.low, period.high[::-1])

@@ -159,7 +159,10 @@ def _running_maximum(values: Array, low: float, high: float, outputs: int) -> Ar
     """
 
     def read(position: float, count: int) -> Array:
-        """Return the spline through each row at `count` positions, one node apart from this on."""
+        """Return each row's B-spline at `count` positions one node apart, from `position` on.
+
+        The spline smooths a row's values, and need not pass through them.
+        """
         nearest, (before, middle, after) = spline_shares(np.array(position))
         near = values[:, nearest - 1 : nearest + count + 1]
         return before * near[:, :-2] + middle * near[:, 1:-1] + after * near[:, 2:]
@@ -290,9 +293,13 @@ class ThermalStage:
     """
 
     def __init__(self, model: Model, fineness: Fineness, order: list[str]) -> None:
-        """Lay out the plane of a = log(1 - A) and w = log(Gamma sqrt(2 pi / P)), and the stages.
+        """Lay out a grid of two numbers, and a stage for each of the four thermal variables.
 
-        `order` lists the variables from the innermost outwards.
+        Those variables enter A2 only through a = log(1 - A), where A is the Bond albedo, and w =
+        log(Gamma sqrt(2 pi / P)). So a table over a and w can stand for all four. A stage averages
+        one variable out of such a table, under the member that gives the most (Eq. C1). `order`
+        lists the variables in the order in which they are averaged out. A `Placement` turns a
+        variable's value into a position in nodes.
         """
         self._model, self._fineness = model, fineness
         step = fineness.step
@@ -300,16 +307,18 @@ class ThermalStage:
             model.hull(name, EVEN_AXIS_SDS) for name in (SLOPE_PARAMETER, ALBEDO)
         )
         a_bulk = _log_absorbed_range(slope_bulk, albedo_bulk)
-        # The even part is at least 4 steps to either side, since a fixed albedo has no range.
+        # The nodes of a are one step apart over its bulk, and ever wider apart in the tails. The
+        # evenly spaced part reaches at least 4 steps either way, since a fixed albedo has no range.
         self._a_axis = StretchedAxis(a_bulk.mean(), max(np.ptp(a_bulk) / 2, 4 * step), step)
         hulls = (model.hull(name, fineness.cut_sds) for name in (SLOPE_PARAMETER, ALBEDO))
         low, high = self._a_axis.position(_log_absorbed_range(*hulls))
-        # The nodes of A's outer variable reach a little beyond its hull, and need room too.
+        # Of the albedo and the slope parameter, the one that is averaged out last is read at nodes
+        # a little beyond its hull. Three more nodes of a leave room for those.
         self._a_nodes = nodes_around(low - 3, high + 3)
 
-        # One node of the slope parameter or of the albedo is to move a by at most about one step.
-        # The rate of a is that of the Bond albedo, over 1 - A. The 1e-3 keeps it above 0, so
-        # that a node can be turned back into a value of the variable.
+        # Within the bulk, one node of the slope parameter or of the albedo is to move a by about
+        # one step at most. The rate of a is that of the Bond albedo, over 1 - A. Each rate is taken
+        # as at least 1e-3, since turning a node back into a value divides by it.
         slope_parameter, albedo = np.abs(slope_bulk).max(), np.abs(albedo_bulk).max()
         bond_per_slope = max(float(bond_albedo(1, albedo) - bond_albedo(0, albedo)), 1e-3)
         bond_per_albedo = max(float(bond_albedo(slope_parameter, 1)), 1e-3)
@@ -318,7 +327,7 @@ class ThermalStage:
             SLOPE_PARAMETER: Placement(bond_per_slope / least_absorbed / step),
             ALBEDO: Placement(bond_per_albedo / least_absorbed / step),
             INERTIA: Placement(np.log(10) / step),  # the variable is log10(Gamma)
-            PERIOD: Placement(-0.5 / step, least_size=0.0),  # w has the term -log(P) / 2
+            PERIOD: Placement(-0.5 / step, least_size=0.0),  # logarithmic: w has -log(P) / 2
         }
         stages = [Stage(model, n, placements[n], fineness) for n in order if n in placements]
         self._spin_stages = [stage for stage in stages if stage.name in (INERTIA, PERIOD)]

@@ -73,7 +73,7 @@ class Candidate:
         return self.shifts_km[:, 1]
 
     @property
-    def sigma_km(self) -> float:
+    def sigma_zeta_km(self) -> float:
         """The sd of zeta under the solution's Gaussian."""
         return float(np.linalg.norm(self.gradient * self.fitted))
 
@@ -81,15 +81,17 @@ class Candidate:
     def along(self) -> Array:
         """The direction of the line: the change of z for each km of zeta.
 
-        Where A2 moves zeta more than all else does, only the first z changes. That is A2's, and its
-        deviation moves the other parameters too, as the fit demands. Otherwise the line is the mean
-        of z given zeta, which is their covariance over the variance of zeta. In both cases
-        `gradient` @ `along` is 1.
+        The orbit's parameters are their mean plus z times the rows of the solution's deviations,
+        with z standard normal. The first row changes A2, and the other parameters as the fit
+        demands. If that row moves zeta more than all others together, the line follows it alone,
+        since the bounds are about orbits that differ in their drift. Otherwise the line is the mean
+        of z given zeta, which is their covariance over the variance of zeta; an A2 that was not
+        `fitted` is then held fixed. In both cases `gradient` @ `along` is 1.
         """
         gradient = self.gradient
         if abs(gradient[0]) > np.linalg.norm(gradient[1:]):
             return np.eye(len(gradient))[0] / gradient[0]
-        return gradient * self.fitted / self.sigma_km**2
+        return gradient * self.fitted / self.sigma_zeta_km**2
 
     @property
     def across_km(self) -> float:
@@ -105,7 +107,7 @@ class Candidate:
             "year": year_of(self.time) if self.approach else None,
             "gradient": self.gradient.tolist(),
             "along": self.along.tolist(),
-            "sigma_km": self.sigma_km,
+            "sigma_km": self.sigma_zeta_km,
         }
 
     def correlation(self, other: "Candidate") -> float:
@@ -120,10 +122,10 @@ class Candidate:
 
     def why_too_long(self) -> str | None:
         """Say why the uncertainty is too long to be taken as straight; None if it is not."""
-        if self.sigma_km <= LONGEST_RUN_OFF_AU * AU_KM:
+        if self.sigma_zeta_km <= LONGEST_RUN_OFF_AU * AU_KM:
             return None
         return (
-            f"in {year_of(self.time)} it is {self.sigma_km / AU_KM:.3g} au long (one sigma), "
+            f"in {year_of(self.time)} it is {self.sigma_zeta_km / AU_KM:.3g} au long (one sigma), "
             f"and the limit is {LONGEST_RUN_OFF_AU} au"
         )
 
@@ -304,7 +306,7 @@ class NominalOrbit:
             "time_jd": chosen.time + J2000_JD,
             "xi_km": xi_km,
             "zeta_km": zeta_km,
-            "sigma_zeta_km": chosen.sigma_km,
+            "sigma_zeta_km": chosen.sigma_zeta_km,
             "a2": a2,
             "sigma_a2": self.typical_a2 if solution.has_a2 else None,
             "measured_a2": measured_a2,

@@ -374,11 +374,13 @@ class DriftLandscape(Landscape):
     def resolves(self, point: Point) -> bool:
         """Whether the lattice is fine enough for this member near the windows.
 
-        It is if the probability changes smoothly as the member's drift is shifted by a few nodes. A
-        member narrower than a step, or a hard edge, makes the probability jump.
+        It is if log(probability) has small second differences as log|A2| is shifted node by node.
+        For a Gaussian they are (step / sd)^2, however far out in its tail. So the member's sd, with
+        the orbit error's blur, must span about 7 steps. A hard edge near a window fails too.
         """
         masses = mixed_masses(self._lattice.masses_by_kernel(point), point)
-        obliquities = masses[COS_OBLIQUITY][None]  # a single row, with the kernels mixed
+        # `distributions` gives a result for each row of obliquities, and one is wanted here.
+        obliquities = masses[COS_OBLIQUITY][None]
         distributions = self._lattice.grid.distributions(masses, obliquities)
         return bool(
             roughness(shifted_probabilities(distributions, self._chances)) <= MOST_ROUGHNESS

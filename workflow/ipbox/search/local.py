@@ -27,7 +27,7 @@ from ipbox.search.targeting import heaviest_kernels, location_axes, middle_drift
 
 MOST_LOCAL_ROUNDS = 10  # of SLSQP and a sweep
 MOST_SLSQP_STEPS = 40  # in one round
-STEEPEST_SLOPE = 1e6  # of a sum's logarithm; only a sum that all but underflows has more
+STEEPEST_GRADIENT = 1e6  # of a sum's logarithm; only a sum that all but underflows has more
 
 
 def local_optimum(landscape: Landscape, starts: Iterable[Point], sign: int) -> ScoredPoint:
@@ -49,13 +49,13 @@ def _climb(landscape: Landscape, swept_from: Point, best: ScoredPoint, sign: int
 
     SLSQP moves all parameters together, and a sweep tries each variable's whole range and solves
     for the weights. `sign` is MAXIMUM or MINIMUM. `best` is the result of a first sweep, which
-    began at `swept_from`. A member without a slope gives SLSQP nothing to follow, so it is only
+    began at `swept_from`. A member without a gradient gives SLSQP nothing to follow, so it is only
     swept again.
     """
     for _ in range(MOST_LOCAL_ROUNDS):
         if sign == MINIMUM and not best.is_ruled_out and best.probability <= SMALLEST_IP:
             break  # no lower probability could be told from this one
-        moved = slsqp(landscape, best.point, sign) if best.has_slope else best.point
+        moved = slsqp(landscape, best.point, sign) if best.has_gradient else best.point
         if point_key(moved) == point_key(swept_from):
             break  # the sweep would only repeat the last one
         previous, swept_from = best, moved
@@ -100,11 +100,11 @@ def slsqp(landscape: Landscape, start: Point, sign: int) -> Point:
         return np.maximum(landscape.sums(point_at(np.array(vector))), SMALLEST_IP)
 
     @lru_cache(maxsize=1)
-    def log_slopes_at(*vector: float) -> Array:
+    def log_gradients_at(*vector: float) -> Array:
         """Return the gradients of log E[L h] and of log E[L], as two columns."""
         sums = sums_at(*vector)
         gradients = landscape.gradients(point_at(np.array(vector)), weighted)
-        return np.clip(gradients, -STEEPEST_SLOPE * sums, STEEPEST_SLOPE * sums) / sums
+        return np.clip(gradients, -STEEPEST_GRADIENT * sums, STEEPEST_GRADIENT * sums) / sums
 
     def cost_of(logs: Array) -> Array:
         """Return SLSQP's cost, -sign * log(E[L h] / E[L]), from the logarithms of those sums.
@@ -118,13 +118,13 @@ def slsqp(landscape: Landscape, start: Point, sign: int) -> Point:
     above_floor = {
         "type": "ineq",
         "fun": lambda vector: np.log(sums_at(*vector))[1] - log_floor,
-        "jac": lambda vector: log_slopes_at(*vector)[:, 1],
+        "jac": lambda vector: log_gradients_at(*vector)[:, 1],
     }
     weights_sum_to_1 = [LinearConstraint(1.0 * (owners == name), 1, 1) for name in weighted]
     result = minimize(
         lambda vector: cost_of(np.log(sums_at(*vector))),
         np.concatenate([start.unit, *(start.weights[name] for name in weighted)]),
-        jac=lambda vector: cost_of(log_slopes_at(*vector)),
+        jac=lambda vector: cost_of(log_gradients_at(*vector)),
         method="SLSQP",
         bounds=bounds,
         constraints=[above_floor, *weights_sum_to_1],

@@ -52,7 +52,7 @@ class ScoredPoint:
         return self.fit < 1
 
     @property
-    def has_slope(self) -> bool:
+    def has_gradient(self) -> bool:
         """Whether the probability counts, and is far enough from underflow to have a gradient."""
         return not self.is_ruled_out and self.probability > SMALLEST_IP
 
@@ -89,11 +89,12 @@ class ScoredPoint:
     def ends_search(self, sign: int) -> bool:
         """Whether there is no point in polishing this member. `sign` is MAXIMUM or MINIMUM.
 
-        No minimum is sought below LEAST_SOUGHT. A maximum is given up if it has no slope to follow;
-        if that is because it is ruled out, `optimise` starts again from the likeliest member.
+        No minimum is sought below LEAST_SOUGHT. A maximum is given up if it has no gradient to
+        follow; if that is because it is ruled out, `optimise` starts again from the likeliest
+        member.
         """
         if sign == MAXIMUM:
-            return not self.has_slope
+            return not self.has_gradient
         return not self.is_ruled_out and self.probability <= LEAST_SOUGHT
 
     @property

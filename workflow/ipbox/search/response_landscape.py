@@ -139,7 +139,8 @@ class ResponseLandscape(Landscape):
 
         First comes a row of finite differences for each axis of the unit box, and then a row for
         each weight of the variables in `weighted`. The sums are linear in a weight, so its
-        derivative is the pair of sums given its kernel.
+        derivative is the pair of sums given its kernel. Without evidence each weight's derivative
+        of E[L] is then 1, which cancels, because the weights keep their sum.
         """
         sums, steps = self.sums(point), inward_steps(point.unit, RESPONSE_DIFFERENCE)
         moved = [self.sums(Point(unit, point.weights)) for unit in point.unit + np.diag(steps)]

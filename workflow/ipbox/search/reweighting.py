@@ -272,11 +272,14 @@ class Reweighter:
         return [name for name in self._varying + self._binned if len(variables[name].kernels) > 1]
 
     def _kernel_sums(self, units: Array) -> Array:
-        """Return each member's probability if each variable had all its weight in one kernel.
+        """Return each member's sum (Eq. 5) for each choice of one kernel per weighted variable.
 
-        Each is the sum over rows of the weight times the density (Eq. 5). The result's first axis
-        runs over the rows of `units`, and each of `_weighted` has an axis for its kernels. The
-        binned variables come last, so the cells unfold into their axes.
+        Without evidence that sum is a probability, and under evidence it is E[L h] or E[L]. Each
+        row of `units` is a member, and gives one item along axis 0. The kernels of `_varying` are
+        looped over here, and `_cell_sums` gives a column for each combination of bins. `_weighted`
+        lists the same variables in the same order, less those with one kernel, so a reshape gives
+        each its own axis. The last factor restores the scale that was taken out to fit single
+        precision.
         """
         kernel_counts = {name: len(v.kernels) for name, v in self.model.variables.items()}
         choices = np.ndindex(*(kernel_counts[name] for name in self._varying))

@@ -1,8 +1,8 @@
 """Solve for the parameters with which a member's middle drifts to a given place.
 
 A member that is narrow beside its family's intervals misses the keyhole nearly everywhere in the
-family. Random members then all have a probability of 0, and no slope leads to the few that hit. But
-Eq. 2 gives the drift of a member's middle cheaply, so those few can be solved for.
+family. Random members then all have a probability of 0, and no gradient leads to the few that hit.
+But Eq. 2 gives the drift of a member's middle cheaply, so those few can be solved for.
 """
 
 import math

@@ -130,14 +130,14 @@ def _optima(landscapes: Sequence[DriftLandscape], sign: int, label: str) -> list
     """Return the best member for each row of one column of the p-box, given each row's landscape.
 
     `sign` is MAXIMUM or MINIMUM. The landscapes are in the order of zeta, and share one pool. Each
-    optimum that has a slope joins that pool, as a start for its neighbours. A second pass sees
+    optimum that has a gradient joins that pool, as a start for its neighbours. A second pass sees
     whether a later row's optimum is better at an earlier row, and then optimises from there.
     `label` names the column in the log.
     """
     optima = []
     for landscape in progress(landscapes, label):
         optima.append(pool_optimum(landscape, sign, STARTS_PER_ZETA))
-        if optima[-1].has_slope:
+        if optima[-1].has_gradient:
             landscape.add_to_pool([optima[-1].point])
     for row, landscape in enumerate(landscapes):
         if next(landscape.ranked_pool(sign)).improves_on(optima[row], sign, LEAST_POOL_LEAD):
@@ -147,16 +147,18 @@ def _optima(landscapes: Sequence[DriftLandscape], sign: int, label: str) -> list
 
 
 def _are_blurred(landscapes: Sequence[DriftLandscape]) -> bool:
-    """Whether the shared lattice hides the family's narrowest members, or has no slope to them.
+    """Whether the optima on the shared lattice need a pattern search as well.
 
-    There is no slope if a member's middle can lie so far from a window that its Gaussian tail, as
-    the quadrature cuts it off, does not reach the window.
+    Only a narrow family can need one: its intervals move a member's middle by many of the narrowest
+    member's sds. It does if the lattice has too few steps in such an sd, or if a member can lie so
+    far from a window that its probability is exactly 0, and gives no gradient to follow. The
+    travels, the spread and the step are all in log|A2|.
     """
     model, step = landscapes[0].model, landscapes[0].step  # all share one lattice
     windows = tuple(window for landscape in landscapes for window in landscape.windows)
     spread = narrowest_spread(model, windows)
-    has_no_slope = sum(travels(model).values()) >= GAUSSIAN_REACH * spread
-    return is_narrow(model, windows) and (has_no_slope or LEAST_STEPS_PER_SD * step >= spread)
+    may_lack_gradient = sum(travels(model).values()) >= GAUSSIAN_REACH * spread
+    return is_narrow(model, windows) and (may_lack_gradient or LEAST_STEPS_PER_SD * step >= spread)
 
 
 def _pattern_optima(
