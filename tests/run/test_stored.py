@@ -77,7 +77,8 @@ def test_that_study_runs_on_and_keeps_its_columns_and_values(tmp_path):
     assert_as_stored(is_rescanned=False)
     assert (study.results / "summary.html").exists()
     assert manifest.verify(study.results)[1] == []
-    output = study.run("bounds", "results/frozen/tables/risk.csv", "--forceall")
+    tables = (f"results/frozen/tables/{name}.csv" for name in ("impact_probability", "risk"))
+    output = study.run(*tables, "--forceall")
     assert "stored without the covariance" not in output
     assert_as_stored(is_rescanned=True)
 

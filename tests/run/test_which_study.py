@@ -164,3 +164,13 @@ def test_the_jobs_conda_environment_gets_this_ipbox(tmp_path):
     subprocess.run(["bash", ROOT / "workflow/envs/ipbox.post-deploy.sh"], env=env, check=True)
     command = [tmp_path / "bin/python", "-c", "import ipbox; print(ipbox.__version__)"]
     assert subprocess.check_output(command, env=env, text=True).strip() == ipbox.__version__
+
+    # A job starts there too, once the environment has the other packages.
+    (packages,) = tmp_path.glob("lib/python*/site-packages")
+    (packages / "outer.pth").write_text(sysconfig.get_path("purelib"))
+    files = {"function": "tables.scenario", "study": "s", "wildcards": {}, "inputs": {}}
+    lines = [{"settings": {"seed": 3}}, files | {"outputs": {"record": ["s/scenario.json"]}}]
+    command = ["python", "-P", "-m", "ipbox.run.job", "job.log"]
+    text = "\n".join(map(json.dumps, lines))
+    subprocess.run(command, cwd=tmp_path, env=env, input=text, text=True, check=True)
+    assert json.loads((tmp_path / "s/scenario.json").read_text())["seed"] == 3

@@ -68,7 +68,7 @@ def study(followed):
     path, steps = followed
     folder = Folder(path)
     folder.results = path / "results/example"
-    (folder.output,) = (printed for printed, _ in steps if "The results are in" in printed)
+    folder.output = next(printed for printed, _ in steps if "The results are in" in printed)
     return folder
 
 

@@ -9,13 +9,14 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from ipbox.errors import StoredFileError
-from ipbox.model.physics import Array
 from ipbox.storage.files import FORMAT_VERSION, atomic, check_version
 
 COLUMN_UNITS = {
@@ -39,7 +40,7 @@ DRAWN_WITH = {"seed": "seed", "model": "scenario", "target": "keyhole", "samplin
 
 
 def write_shard(
-    path: str | Path, replicates: Iterable[Mapping[str, Array]], about: Mapping[str, object]
+    path: str | Path, replicates: Iterable[Mapping[str, NDArray[Any]]], about: Mapping[str, object]
 ) -> None:
     """Write replicates to a Parquet file, one at a time, and whole or not at all.
 
@@ -70,7 +71,7 @@ def write_shard(
             writer.write_table(table, row_group_size=max(len(table), 1))
 
 
-def _arrow_table(rows: Mapping[str, Array]) -> pa.Table:
+def _arrow_table(rows: Mapping[str, NDArray[Any]]) -> pa.Table:
     """Return columns as an Arrow table of float64.
 
     It goes through raw buffers, because pyarrow's usual conversions import pandas, which takes
@@ -103,7 +104,7 @@ def check_shard(path: str | Path, expected: Mapping[str, object]) -> None:
             raise StoredFileError(f"{path}: this shard was drawn with another {word}")
 
 
-def read_shards(paths: Iterable[str | Path]) -> Iterator[dict[str, Array]]:
+def read_shards(paths: Iterable[str | Path]) -> Iterator[dict[str, NDArray[Any]]]:
     """Yield the replicates of these shards one at a time, so that memory does not grow with them.
 
     The pages' checksums are verified. Columns reach NumPy through DLPack, which unlike pyarrow's
