@@ -244,6 +244,7 @@ class SpinStatus(StrEnum):
     """Whether a sense of rotation has a maximum, and if not, why."""
 
     POSSIBLE = "possible"
+    BAND_ONLY = "fits only within the band"  # no member was found that fits with the seasonal term
     EXCLUDED = "excluded by the evidence"
     NOT_IN_FAMILY = "not in the family"
     NO_FAMILY = "needs its own family"  # some members have that sense, and others cannot
@@ -257,6 +258,7 @@ class Spin:
     status: SpinStatus
     most: Estimate | None = None  # the maximum with the seasonal term
     model_error: float | None = None  # the ceiling over the band of the model's error
+    at_most: float | None = None  # that ceiling, for bodies of every size
 
 
 @dataclass(frozen=True)
