@@ -13,7 +13,9 @@ L (h - c), and Eq. C5 makes that a probability. Two steps are estimated: the var
 in the p-boxes, and the error of the recursion's lattice.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -29,7 +31,7 @@ from ipbox.ceiling.pbox import (
     pboxes_of,
     variable_pbox,
 )
-from ipbox.ceiling.ratio import least_ceiling
+from ipbox.ceiling.ratio import FLOOR_MARGIN, as_probability, least_ceiling
 from ipbox.ceiling.reach import (
     best_chance,
     cells_touched,
@@ -54,6 +56,7 @@ FINEST_SLICE = 0.01  # roughly how much log|g| changes across a slice, if so man
 SLICE_WIDENING_SCORE = 3.0  # beyond this normal score, slices hold little and may be wider
 RESPONSE_CELL = 0.004  # the width in log|g| of the cells to which ranges are rounded outwards
 LEAST_RESPONSE = 1e-5  # of the greatest |g|; below it, each sign has a single cell
+RESPONSES = ("band", "paper")  # the two sums of Eq. P4, in the order of `_response_ranges`
 
 
 class SurfacePBox(NamedTuple):
@@ -162,6 +165,27 @@ class ResponseRanges:
         """
         return self.masses @ range_maxima(by_cell, self.first, self.last)
 
+    def joined_by_peak(self, by_cell: Array) -> tuple[Array, Array, Array, Array]:
+        """Join each kernel's ranges that take their greatest value of `by_cell` in the same place.
+
+        A place is a run of neighbouring cells with one value. Ranges that peak there have a union
+        with that same peak, so joining them shortens the sum of Eq. P4 and does not change it.
+        Returns the kernel, the first cell, the last cell and the mass of each joined range.
+        """
+        places = np.r_[0, np.cumsum(np.diff(by_cell) != 0)]
+        rising_cells = np.argsort(by_cell, kind="stable")
+        peaks = rising_cells[range_maxima(np.argsort(rising_cells), self.first, self.last)]
+        entries = self.masses.tocoo()
+        keys = entries.row.astype(int) * len(by_cell) + places[peaks[entries.col]]
+        order = np.argsort(keys, kind="stable")
+        starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        return (
+            entries.row[order][starts],
+            np.minimum.reduceat(self.first[entries.col[order]], starts),
+            np.maximum.reduceat(self.last[entries.col[order]], starts),
+            np.add.reduceat(entries.data[order], starts),
+        )
+
 
 def _response_ranges(model: Model, factor: float) -> tuple[Array, list[ResponseRanges]]:
     """Return cell edges for the response g, and its ranges under the band and the paper's formula.
@@ -206,6 +230,27 @@ def small_body_share(model: Model) -> float:
     return min(float(inertias.masses @ small_shares @ densities.masses), 1.0)
 
 
+@dataclass(frozen=True)
+class BandSum:
+    """Eq. P4 for one set of windows, at the level c that gives the lowest ceiling (Eq. C5).
+
+    Attributes
+    ----------
+    by_cell
+        For any level, the bound on a body's mean of L (h - c) in each cell of the response. It
+        remembers its results. Without evidence the level is 0, and this is the bound on U.
+    level, ceiling
+        The best level that was found, and the probability that it gives.
+    cap
+        The greatest chance of a hit that any drift has. The ceiling is at most this.
+    """
+
+    by_cell: Callable[[float], Array]
+    level: float
+    ceiling: float
+    cap: float
+
+
 class ModelError:
     """The ceiling of one family over every response in the band of Eq. P3, for any keyholes.
 
@@ -221,7 +266,7 @@ class ModelError:
         self._model = model
         self._edges, self._ranges = _response_ranges(model, factor)
 
-    def _greatest_mean(self, by_cell: Array) -> float:
+    def greatest_mean(self, by_cell: Array) -> float:
         """Bound the mean of a function of the response, given a bound on it in each cell (Eq. P4).
 
         The obliquity's kernels get their best weights. There is one mean for the band and one for
@@ -230,14 +275,54 @@ class ModelError:
         by_kernel = np.array([ranges.greatest_means(by_cell) for ranges in self._ranges])
         return float(self._model.variables[COS_OBLIQUITY].greatest_mean(by_kernel).max())
 
-    def ceiling(self, windows: Windows) -> float:
-        """Return a probability of hitting these windows that no member and no response exceeds.
+    def summed(self, windows: Windows) -> BandSum:
+        """Return the ceiling for these windows, with what is needed to show how it came about.
 
         The chance of a hit given the response is bounded over all members of the diameter, the
         density and any factors. Each range of the response then takes the greatest such chance
         (Eq. P4). Under evidence the excess L (h - c) replaces the chance h, for the likelihood L
         and a level c. A probability is a mean of h, so the greatest h caps the result.
         """
-        model, by_cell = self._model, body_bound(self._model, windows, self._edges)
-        ceiling = least_ceiling(model, lambda level: self._greatest_mean(by_cell(level)))
-        return min(ceiling, float(best_chance(-np.inf, np.inf, windows, model.sigma_km)))
+        model, by_cell = self._model, cache(body_bound(self._model, windows, self._edges))
+        ceilings: dict[float, float] = {}  # by level
+
+        def excess_at(level: float) -> float:
+            """Bound every member's mean of L (h - level), and note the ceiling that follows."""
+            excess = self.greatest_mean(by_cell(level))
+            ceilings[level] = as_probability(model, level, excess)
+            return excess
+
+        least = least_ceiling(model, excess_at)
+        cap = float(best_chance(-np.inf, np.inf, windows, model.sigma_km))
+        return BandSum(by_cell, min(ceilings, key=ceilings.__getitem__), min(least, cap), cap)
+
+    def ceiling(self, windows: Windows) -> float:
+        """Return a probability of hitting these windows that no member and no response exceeds."""
+        return self.summed(windows).ceiling
+
+    def terms(self, band_sum: BandSum) -> dict[str, Array]:
+        """Return what Eq. P4 adds up, as the columns of a table. docs/physics.md describes them.
+
+        For each `response`, let the excess be the sum of `weight` * `mass` * `u_bound`. The ceiling
+        is `level` + max(the greater excess, 0) / `floor`, or `cap` if that is less.
+        """
+        model, by_cell = self._model, band_sum.by_cell(band_sum.level)
+        tables = []
+        for response, ranges in zip(RESPONSES, self._ranges, strict=True):
+            weights = model.variables[COS_OBLIQUITY].best_weights(ranges.greatest_means(by_cell))
+            kernels, first, last, masses = ranges.joined_by_peak(by_cell)
+            tables.append(
+                {
+                    "response": np.full(len(masses), response),
+                    "kernel": kernels,
+                    "weight": weights[kernels],
+                    "g_low": self._edges[first],
+                    "g_high": self._edges[last + 1],
+                    "mass": masses,
+                    "u_bound": range_maxima(by_cell, first, last),
+                }
+            )
+        columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        floor = FLOOR_MARGIN * model.floor if model.evidence else 1.0
+        constants = {"level": band_sum.level, "floor": floor, "cap": band_sum.cap}
+        return columns | {name: np.full(len(columns["mass"]), x) for name, x in constants.items()}
