@@ -9,7 +9,7 @@ from ipbox.results.audit import audit
 from ipbox.results.findings import Risk
 from ipbox.results.hazard import keyhole_hazard
 from ipbox.results.risk import members_hazards
-from ipbox.search.optimum import checked_likeliest
+from ipbox.search.fit import checked_likeliest
 from scenarios import narrow_scenario, with_evidence
 from support import CONSTANTS, MEANS, around, model, target
 

@@ -14,7 +14,7 @@ from ipbox.results.observations import (
     precisions_km,
     spin_outlook,
 )
-from ipbox.search.optimum import checked_likeliest
+from ipbox.search.fit import checked_likeliest
 from support import CONSTANTS, KEYHOLES, MEANS, around, model, target
 
 ONLY_2068 = {"name": "2068", "keyholes": [KEYHOLES["2068"]]}

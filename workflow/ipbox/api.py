@@ -38,7 +38,8 @@ from ipbox.results.findings import MOST_DRAWN, Gap
 from ipbox.results.observations import observations
 from ipbox.run.reopen import beyond_scan, reopen
 from ipbox.search.branch_and_bound import ceiling
-from ipbox.search.optimum import checked_likeliest, optimise
+from ipbox.search.fit import checked_likeliest
+from ipbox.search.optimum import optimise
 from ipbox.search.records import SIGNS, Confirmed, Which
 from ipbox.search.zeta_pbox import envelope
 from ipbox.sources import DEFAULT_CONFIG, study_folder

@@ -33,7 +33,7 @@ def _fresh_sample(job: Job) -> tuple[int, int]:
 
 def likelihood(job: Job) -> None:
     """Find the family's greatest likelihood of the measured A2, of which the cut is a share."""
-    from ipbox.search.optimum import checked_likeliest
+    from ipbox.search.fit import checked_likeliest
 
     cases = {case["name"]: case["fixed"] for case in job.config["cases"]}
     job.write("record", checked_likeliest(Model.from_config(job.config["model"]), cases))

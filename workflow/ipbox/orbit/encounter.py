@@ -32,7 +32,7 @@ from ipbox.orbit.dynamics import (
 )
 from ipbox.orbit.line import LEAD_DAYS, Line
 from ipbox.orbit.records import Density, EncounterRow, Plan, ScanSettings, Span
-from ipbox.search.optimum import checked_likeliest
+from ipbox.search.fit import checked_likeliest
 from ipbox.search.zeta_pbox import covering_offsets_km, greatest_masses
 
 LARGEST_NONLINEARITY = 0.01  # of the farthest drift, where keyholes are given in the true zeta

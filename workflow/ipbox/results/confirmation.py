@@ -14,6 +14,7 @@ from functools import partial
 from pathlib import Path
 
 from ipbox.model.family import Model, Parameters
+from ipbox.model.kernel import MAXIMUM
 from ipbox.model.response import LinearTheory
 from ipbox.model.settings import Case, Target
 from ipbox.quadrature.integral import impactor_masses
@@ -26,7 +27,7 @@ from ipbox.sampling.keyhole_scheme import Guide, sampler_for, with_normalising_r
 from ipbox.sampling.points import stream
 from ipbox.sampling.shards import read_shards, write_shard
 from ipbox.search.landscape import integrate_any_drift, likelihood_any_drift
-from ipbox.search.optimum import optimise, optimise_response
+from ipbox.search.optimum import likeliest, optimise, optimise_response
 from ipbox.search.records import SIGNS, Confirmed, ProvenCeiling, Sampled, SearchRun, Which
 from ipbox.search.reweighting import end_point
 from ipbox.storage.progress import log
@@ -179,18 +180,46 @@ def response_bound(
     return confirm(model.member_at(point), target, seed, points) if point else None
 
 
+def seasonal_maximum(
+    family: Model, target: Target, seed: int, points: int, start: Parameters | None = None
+) -> Confirmed | None:
+    """Find and confirm a family's greatest probability with the seasonal term (Eq. P2).
+
+    `family` is under the paper's model, and `start` is its maximum there, if that is known. If it
+    is not, and there is evidence, the search starts from the member under which the measured A2 is
+    likeliest with the seasonal term. The result is None if the evidence rules out even that member.
+    `target`, `seed` and `points` are as in `confirm`.
+    """
+    seasonal = replace(family, response=LinearTheory(family.asteroid))
+    if start is None and family.evidence:
+        record = likeliest(seasonal)
+        if record["greatest"] < family.floor:
+            return None
+        start = record["parameters"]
+    elif start is None:
+        start = family.parameters(optimise(family, family.windows(target["keyholes"]), MAXIMUM)[0])
+    return response_bound(seasonal, target, "max", seed, points, start)
+
+
 def seasonal_record(
-    model: Model, target: Target, cases: Iterable[tuple[Case, BoundsRecord]], seed: int, points: int
+    model: Model,
+    target: Target,
+    cases: Iterable[tuple[Case, BoundsRecord | None]],
+    seed: int,
+    points: int,
 ) -> SeasonalRecord:
     """Return a keyhole's reference probability and maxima with the seasonal term (Eq. P2).
 
-    Each of the `cases` comes with its bounds under the paper's model, whose maximum is a start.
+    Each of the `cases` comes with its bounds under the paper's model, whose maximum is a start, or
+    with None if that model does not explain the measured A2. The record's reference is None if,
+    with the seasonal term, its likelihood is too small to divide by.
     """
-    seasonal = replace(model, response=LinearTheory(model.asteroid))
-    reference = confirm(seasonal.reference(), target, seed, points)
+    member = replace(model, response=LinearTheory(model.asteroid)).reference()
+    can_be_conditioned = likelihood_any_drift(member) > LEAST_SOUGHT
+    reference = confirm(member, target, seed, points) if can_be_conditioned else None
     maxima = {}
     for case, diurnal_bounds in cases:
-        family = seasonal.fix(case["fixed"])
-        start = diurnal_bounds["max"]["parameters"]
-        maxima[case["name"]] = response_bound(family, target, "max", seed, points, start)
+        start = diurnal_bounds["max"]["parameters"] if diurnal_bounds else None
+        family = model.fix(case["fixed"])
+        maxima[case["name"]] = seasonal_maximum(family, target, seed, points, start)
     return SeasonalRecord(keyhole=target["name"], reference=reference, maxima=maxima)

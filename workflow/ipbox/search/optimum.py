@@ -17,12 +17,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipbox.errors import InputError
 from ipbox.model.family import Model, Point, Windows
 from ipbox.model.kernel import MAXIMUM, MINIMUM
-from ipbox.model.physics import COS_OBLIQUITY, DENSITY, DIAMETER, INERTIA, MODEL_FACTOR
 from ipbox.quadrature.integral import likelihood
-from ipbox.quadrature.thresholds import LEAST_SOUGHT, SMALLEST_IP
+from ipbox.quadrature.thresholds import SMALLEST_IP
 from ipbox.search.landscape import DriftLandscape, Landscape, likelihood_any_drift
 from ipbox.search.local import local_optimum, pattern_search, slsqp
 from ipbox.search.ranking import ScoredPoint, best_of
@@ -222,7 +220,6 @@ def _pattern_optimum(
     return best_of([checked, landscape.score_alone(end.point)], sign)
 
 
-CONFLICTING_DENSITY = 1e-4  # a Gaussian density at 4.3 sds, as a share of its peak
 CLEAR_OF_FLOOR = 1.01  # a smaller family's likeliest member must be so far above the floor
 
 
@@ -234,17 +231,25 @@ def likeliest_point(model: Model) -> Point:
     """
     if not model.evidence:
         return model.centre()
-    point, _ = optimise(*model.evidence_as_keyhole(), MAXIMUM)
+    if not model.response:
+        return optimise(*model.evidence_as_keyhole(), MAXIMUM)[0]
+    point = optimise_response(*model.evidence_as_keyhole(), MAXIMUM)
+    assert point  # the stand-in has no evidence, so no member is ruled out
     return point
 
 
 def likeliest(family: Model) -> LikelihoodRecord:
     """Return the member under which the measured A2 is likeliest, and its likelihood E[L].
 
-    The floor is a share of this likelihood. Without evidence, every member's likelihood is 1.
+    The floor is a share of this likelihood. Without evidence, every member's likelihood is 1. The
+    drift is the family's `response`, if it has one.
     """
-    member = family.member_at(likeliest_point(family))
-    return {"greatest": likelihood(member), "parameters": member.named_values()}
+    has_one_member = all(
+        low == high for v in family.variables.values() for low, high in v.intervals().values()
+    )
+    member = family.member_at(family.centre() if has_one_member else likeliest_point(family))
+    greatest = likelihood_any_drift(member) if member.response else likelihood(member)
+    return {"greatest": greatest, "parameters": member.named_values()}
 
 
 def is_allowed(family: Model) -> bool:
@@ -254,50 +259,3 @@ def is_allowed(family: Model) -> bool:
     must clear the floor by a margin, since a search aims a little above the floor.
     """
     return likeliest(family)["greatest"] > CLEAR_OF_FLOOR * family.floor
-
-
-def checked_likeliest(family: Model, cases: dict[str, list[str]]) -> LikelihoodRecord:
-    """Return the family's greatest likelihood E[L], after checking that the measured A2 fits it.
-
-    `cases` gives, by each case's name, the variables that it holds at their reference.
-
-    Raises InputError if even the likeliest member is over about 4.3 sigma off, if the cut leaves
-    some case no member, or if the reference's likelihood is too small to divide by.
-    """
-    record = likeliest(family)
-    if not family.evidence:
-        return record
-    member, sigma = family.member(record["parameters"]), family.evidence.sigma
-    member_sd = np.ptp(family.asteroid.a2_range(member.box(sds=1))) / 2  # of A2, roughly
-    # A Gaussian member z sds off has E[L] = exp(-z^2 / 2) sigma / hypot(sigma, member_sd).
-    if record["greatest"] < CONFLICTING_DENSITY * sigma / np.hypot(sigma, member_sd):
-        raise _conflict_error(family, "the whole family")
-    family = family.with_greatest_likelihood(record["greatest"])
-    for name, fixed in cases.items():
-        if fixed and not is_allowed(family.fix(fixed)):
-            raise _conflict_error(family.fix(fixed), f"the case {name!r}")
-    if likelihood(family.reference()) < LEAST_SOUGHT:
-        raise _conflict_error(family.reference(), "the reference")
-    return record
-
-
-def _conflict_error(family: Model, subject: str) -> InputError:
-    """Return the error for a family that cannot give the measured A2, with what might mend that.
-
-    `subject` names the family in the message. The advice depends on whether the model's drift has
-    the wrong sign, is too weak or is too strong.
-    """
-    assert family.evidence
-    a2, sigma = family.evidence.a2, family.evidence.sigma
-    low, high = map(float, family.asteroid.a2_range(family.box(sds=2)))
-    if max(a2 * low, a2 * high) <= 0:  # the wrong sign
-        advice = f"let {COS_OBLIQUITY} have the other sign"
-    elif abs(a2) > max(-low, high) / 2:  # too weak
-        advice = f"allow a smaller {DIAMETER} or {DENSITY}, or a {MODEL_FACTOR} above 1"
-    else:  # too strong
-        advice = f"allow a larger {DIAMETER} or {DENSITY}, or widen {COS_OBLIQUITY} or {INERTIA}"
-    return InputError(
-        f"{subject} conflicts with the measured A2. The measurement runs from {a2 - 3 * sigma:.4g} "
-        f"to {a2 + 3 * sigma:.4g} (3 sigma), and the model from {low:.4g} to {high:.4g} (each "
-        f"variable within 2 sd), in 1e-15 au/day^2. Check the unit, or {advice}"
-    )

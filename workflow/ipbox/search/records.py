@@ -3,6 +3,7 @@
 Jobs that only read results import this module, so it must import no search.
 """
 
+from enum import StrEnum
 from typing import Literal, NotRequired, TypedDict
 
 from ipbox.model.family import Parameters
@@ -64,11 +65,20 @@ class Confirmed(TypedDict):
     runs_agreeing: NotRequired[int]  # runs from whose end a local search reaches the optimum
 
 
+class FittingDrift(StrEnum):
+    """The models of the drift that may explain a measured A2, in the order of their trial."""
+
+    DIURNAL = "diurnal"  # the paper's formula (Eq. 2)
+    SEASONAL = "seasonal"  # with the seasonal term (Eq. P2)
+    BAND = "band"  # with the error that each term may have (Eq. P3)
+
+
 class LikelihoodRecord(TypedDict):
     """The family's greatest likelihood of the measured A2, E[L], and the member that has it."""
 
     greatest: float
     parameters: Parameters
+    drift: NotRequired[FittingDrift]  # under which it has it; the paper's, if a file does not say
 
 
 class ProvenCeiling(TypedDict):
