@@ -41,6 +41,17 @@ def normal_mass(low: Real, high: Real) -> Array:
     return np.asarray(np.abs(scipy.special.ndtr(side * high) - scipy.special.ndtr(side * low)))
 
 
+def normal_quantile(share: Array, low: Real, high: Real) -> Array:
+    """Return the z-score below which lies this share of a normal's mass between two z-scores.
+
+    It is found from the nearer tail, since a cdf near 1 has few digits left.
+    """
+    mass = normal_mass(low, high)
+    below = scipy.special.ndtr(low) + share * mass
+    above = scipy.special.ndtr(-high) + (1 - share) * mass
+    return np.asarray(np.copysign(scipy.special.ndtri(np.minimum(below, above)), below - above))
+
+
 @lru_cache(maxsize=4096)
 def _grid(bounds: tuple[Interval, ...], counts: tuple[int, ...]) -> Array:
     """Return the points of a regular grid over a box, one in each row. Do not change the array.
@@ -116,6 +127,10 @@ class Kernel(ABC):
     @abstractmethod
     def masses(self, edges: Array, *parameters: Real) -> Array:
         """Return a member's probability of each cell between consecutive edges."""
+
+    @abstractmethod
+    def quantile(self, share: Array, *parameters: Real) -> Array:
+        """Return the value below which a member has this share of its mass: the inverse cdf."""
 
     def middle(self, *parameters: Real) -> Array:
         """Return roughly a member's centre: by default its location, kept within the support."""
@@ -340,6 +355,13 @@ class Gaussian(Kernel):
         straddles = is_above[..., 1:] & ~is_above[..., :-1]
         cells = np.diff(np.where(is_above, -nearer_tail, nearer_tail)) + straddles
         return np.asarray(np.maximum(cells, 0) / self._kept_mass(location, scale))
+
+    def quantile(self, share: Array, *parameters: Real) -> Array:
+        """Return the value below which a member has this share of its mass, from that of t."""
+        location, scale = self.location_scale(*parameters)
+        low, high = self.transform(np.array(self.support))
+        scores = normal_quantile(share, (low - location) / scale, (high - location) / scale)
+        return np.clip(self.untransform(location + scale * scores), *self.support)
 
     def span(self, sds: float) -> Interval:
         """Return the range within `sds` standard deviations of the members' centres, in t.

@@ -20,6 +20,7 @@ from ipbox.model.kernel import (
     Net,
     net_counts,
     normal_mass,
+    normal_quantile,
 )
 from ipbox.model.physics import NEARLY_ZERO, Array, Real
 
@@ -171,6 +172,28 @@ class SplitNormal(Kernel):
         total = self._area(*self.support, *parameters)
         return self._area(edges[:-1], edges[1:], *parameters) / total
 
+    def quantile(self, share: Array, *parameters: Real) -> Array:
+        """Return the value below which a member has this share of its mass.
+
+        Each side of the mode is a truncated normal, with its own part of the whole area. A side
+        that the support cuts off has no area, and its undefined values are not used.
+        """
+        mode, sd_above, sd_below = parameters
+        low, high = self.support
+        joint = np.clip(mode, low, high)
+        lower_part = self._area(low, joint, *parameters) / self._area(low, high, *parameters)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            below = sd_below * normal_quantile(
+                share / lower_part, (low - mode) / sd_below, (joint - mode) / sd_below
+            )
+            above = sd_above * normal_quantile(
+                (share - lower_part) / (1 - lower_part),
+                (joint - mode) / sd_above,
+                (high - mode) / sd_above,
+            )
+        is_below = (share < lower_part) | (lower_part == 1)
+        return np.clip(mode + np.where(is_below, below, above), low, high)
+
     def hull(self, sds: Real) -> tuple[Array, Array]:
         """Return a range that reaches `sds` times each side's greatest sd beyond every mode."""
         (low, high), (_, sd_above), (_, sd_below) = self.bounds
@@ -256,6 +279,11 @@ class Uniform(Kernel):
         low, high = self._ends(*parameters)
         return np.asarray(np.diff(np.clip(edges, low, high)) / (high - low))
 
+    def quantile(self, share: Array, *parameters: Real) -> Array:
+        """Return the value that lies this share of the way from a member's low end to its high."""
+        low, high = self._ends(*parameters)
+        return np.asarray(low + share * (high - low))
+
     def middle(self, *parameters: Real) -> Array:
         """Return the point halfway between a member's ends."""
         low, high = self._ends(*parameters)
@@ -325,6 +353,10 @@ class Constant(Gaussian):
         if self.narrowest_sd() > 0:
             return super().masses(edges, *parameters)
         return np.ones(np.broadcast_shapes(np.shape(parameters[0]), (len(edges) - 1,)))
+
+    def quantile(self, share: Array, *parameters: Real) -> Array:
+        """Return the member's exact value for every share, without the blur of a search."""
+        return np.asarray(parameters[0] + np.zeros(np.shape(share)))
 
     def span(self, sds: float) -> Interval:
         """Return the range within `sds` standard deviations of the blurred values.

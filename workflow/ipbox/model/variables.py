@@ -355,6 +355,24 @@ class Variable:
         ]
         return np.sum(by_kernel, axis=0)
 
+    def draws(self, uniform: Array) -> Array:
+        """Turn numbers that are uniform between 0 and 1 into draws from a single member.
+
+        Each kernel takes a part of that range as long as its weight, and maps it through its own
+        inverse cdf. For bins, all of that is one interpolation.
+        """
+        if self.family == "bins":
+            cdf = np.cumsum([0, *(weight for weight, _ in self.weights)])
+            return np.asarray(np.interp(uniform * cdf[-1], cdf, self.bin_edges))
+        kernels, weights = zip(*self.active_kernels(), strict=True)
+        cdf = np.cumsum([0, *weights]) / sum(weights)
+        chosen = np.searchsorted(cdf[1:-1], uniform)
+        values = np.empty(uniform.shape)
+        for k, kernel in enumerate(kernels):
+            shares = (uniform[chosen == k] - cdf[k]) / (cdf[k + 1] - cdf[k])
+            values[chosen == k] = kernel.quantile(shares, *kernel.grid(1)[0])
+        return values
+
     def log_pdf(self, x: Array) -> Array:
         """Return a single member's log density at x.
 
