@@ -14,6 +14,7 @@ import yaml
 
 from ipbox import cli
 from ipbox.inputs import fetch, orbit_file, starter
+from ipbox.inputs.solution import Designation
 from support import ROOT, needs, needs_files, real
 
 ORBIT = (ROOT / "tests/stored/release-357c20c/config/orbit.json").read_bytes()  # any format will do
@@ -32,6 +33,8 @@ class Handler(BaseHTTPRequestHandler):
             self.server.over.wait()
             return
         status, body, missing = self.server.reply
+        if b"des_alt" in body and "alt-des" not in self.server.asked[-1]:  # JPL sends it on request
+            body = body.replace(b"des_alt", b"unasked")
         self.send_response(status)
         self.send_header("Content-Length", str(len(body) + missing))
         self.end_headers()
@@ -74,6 +77,8 @@ def init(folder, name, *options):
         ("A1955", "101955.ke0"),
         ("1714 Sy", "1714.ke0"),
         ("6344 P-L", "6344P-L.ke0"),
+        ("PLS2040", "2040P-L.ke0"),
+        ("_QC0000", "2026CA620.ke0"),
     ],
 )
 def test_a_study_from_neocc(server, tmp_path, name, file):
@@ -98,7 +103,7 @@ def test_a_study_from_neocc(server, tmp_path, name, file):
 def test_a_study_from_jpl(server, tmp_path):
     server.reply = 200, real("sbdb_2024yr4.json").read_bytes(), 0
     assert init(tmp_path, "(2024 YR4)", "--until", "2050") == 0
-    flags = {"cov": ["mat"], "full-prec": ["true"], "phys-par": ["true"]}
+    flags = {"cov": ["mat"], "full-prec": ["true"], "phys-par": ["true"], "alt-des": ["true"]}
     assert server.asked == [{"sstr": ["2024 YR4"], **flags}]
     config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
     assert (tmp_path / "config" / config["encounter"]["orbit"]).read_bytes() == server.reply[1]
@@ -149,6 +154,41 @@ def test_any_of_its_names_will_do_and_the_title_has_its_own(server, tmp_path, na
     assert server.agent.endswith(" (me@example.org)")
     config = yaml.safe_load((tmp_path / "config/config.yaml").read_text())
     assert config["title"] == "(99942) Apophis"
+
+
+@pytest.mark.parametrize(
+    ("name", "status"),
+    [("1956 PC", 0), ("J56P00C", 0), ("1898 PA", 0), ("I98P00A", 0), ("1956 PC1", 1)],
+)
+def test_an_old_designation_of_eros(server, tmp_path, name, status):
+    more = {"fullname": "433 Eros (A898 PA)", "des_alt": [{"pri": "A898 PA"}, {"des": "1956 PC"}]}
+    server.reply = 200, orbit_of("433", **more), 0
+    assert init(tmp_path, name) == status
+
+
+def test_an_old_designation_may_be_the_start_of_the_primary_one(server, tmp_path):
+    server.reply = 200, orbit_of("2004 MN4", des_alt=[{"des": "2004 MN"}]), 0
+    assert init(tmp_path, "2004 MN") == 0
+
+
+@pytest.mark.parametrize(
+    ("packed", "title"),
+    [
+        ("_QC0000", "2026 CA620"),
+        ("_QD000N", "2026 DY620"),
+        ("_QC0aEM", "2026 CZ6190"),
+        ("_QCzzzz", "2026 CL591673"),
+        ("PLS2040", "2040 P-L"),
+        ("T1S3138", "3138 T-1"),
+        ("T3S4101", "4101 T-3"),
+        ("(K07Tf8A)", "2007 TA418"),
+        ("I98P00A", "A898 PA"),
+        ("~AZaz", "3140113"),
+        ("A1955 Bennu", "(101955) Bennu"),
+    ],
+)
+def test_each_packed_form_is_unpacked(packed, title):
+    assert Designation.from_text(packed).title == title
 
 
 def test_neoccs_file_has_only_a_number_so_the_title_is_what_was_asked(server, tmp_path):

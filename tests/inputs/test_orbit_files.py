@@ -10,7 +10,7 @@ from ipbox.errors import InputError
 from ipbox.inputs import orbit_file
 from ipbox.inputs.orbit_file import read_solution
 from ipbox.inputs.scenario import load
-from support import DEFAULT, SHARED, needs_files, real
+from support import DEFAULT, ROOT, SHARED, needs_files, real
 
 # A made-up asteroid. Only A2, with an sd of 2 in our unit, is correlated: with a.
 COVARIANCE = np.diag([1e-18] * 6 + [4e-10])
@@ -137,8 +137,85 @@ def test_an_encounter_without_a_year(tmp_path, encounter, keyholes, message):
         )
 
 
+@pytest.mark.parametrize("evidence", ["", "evidence: none", "evidence: None"])
+def test_a_measured_a2_that_is_not_used_gets_a_warning(tmp_path, monkeypatch, evidence):
+    (tmp_path / "orbit.ke0").write_text(OEF)
+    initialised(tmp_path / "study", tmp_path / "orbit.ke0", 2060, monkeypatch)
+    config = tmp_path / "study/config/config.yaml"
+    config.write_text(config.read_text().replace("evidence: orbit", evidence))
+    (warning,) = load([config]).warnings
+    assert "measured A2 of -30 +- 2," in warning
+    assert warning.endswith("write evidence: orbit")
+    assert not load([config], ["evidence={a2: -30, sigma: 2}"]).warnings
+
+
+def test_the_examples_none_is_right_only_for_its_own_orbit(tmp_path):
+    example = ROOT / "config/example/config.yaml"
+    assert not load([example]).warnings
+    lines = example.with_name("orbit.ke0").read_text().splitlines(keepends=True)
+    (tmp_path / "new.ke0").write_text("".join(line for line in lines if "APR" not in line))
+    (warning,) = load([example], (), {"encounter": {"orbit": tmp_path / "new.ke0"}}).warnings
+    assert "new.ke0 has a measured A2" in warning
+
+
+def jpl_reply():
+    return json.loads((ROOT / "tests/stored/release-357c20c/config/orbit.json").read_text())
+
+
+def thin_covariance(seed):
+    """A covariance whose principal sds span four decades, as those of a short arc do."""
+    rotation = np.linalg.qr(np.random.default_rng(seed).normal(size=(7, 7)))[0]
+    return (rotation * np.logspace(-8, -16, 7)) @ rotation.T
+
+
+@pytest.mark.parametrize("digits", range(9, 17))
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("is_jpl", [False, True])
+def test_a_rounded_covariance_gets_a_warning_or_is_right(read, digits, seed, is_jpl):
+    def solution(count):
+        cells = np.char.mod(f"%.{count - 1}E", thin_covariance(seed))
+        if not is_jpl:
+            return read(f"{OEF.partition('COV')[0]}COV {' '.join(cells[np.triu_indices(7)])}")
+        reply = jpl_reply()
+        reply["orbit"]["covariance"]["data"] = cells.tolist()
+        return read(json.dumps(reply))
+
+    exact, rounded = solution(17), solution(digits)
+    ratios = np.linalg.svd(rounded.deviations @ np.linalg.pinv(exact.deviations))[1]
+    if not any(f"rounded to {digits} digits" in warning for warning in rounded.warnings):
+        assert ratios == pytest.approx(1, abs=0.01)
+    assert not (digits >= 12 and rounded.warnings)
+
+
+@pytest.mark.parametrize("value", ["0", "0.0", "-1", "0-50", "1e999"])
+@pytest.mark.parametrize("name", ["diameter", "I", "albedo", "density", "rot_per"])
+def test_an_impossible_physical_value_is_left_out(tmp_path, monkeypatch, capsys, name, value):
+    entries = [{"name": "H", "value": "19"}, {"name": name, "value": value}]
+    (tmp_path / "a.json").write_text(json.dumps(jpl_reply() | {"phys_par": entries}))
+    monkeypatch.setattr(orbit_file, "has_extra", lambda: False)
+    arguments = ["--orbit", str(tmp_path / "a.json"), "--until", "2060"]
+    assert cli.main(["init", str(tmp_path), *arguments]) == 0
+    assert f"its {name}, {value!r}, is impossible" in capsys.readouterr().out
+    study = load([tmp_path / "config/config.yaml"])
+    assert study.settings["variables"]["diameter_m"]["mean"] == pytest.approx(
+        [1329e3 * 10 ** (-19 / 5) / albedo**0.5 for albedo in (0.35, 0.04)], rel=5e-3
+    )
+
+
+@pytest.mark.parametrize("magnitude", ["-9.99", "99.0", "nan"])
+def test_a_placeholder_is_no_magnitude(read, magnitude):
+    solution = read(OEF.replace("MAG 20.0", f"MAG {magnitude}"))
+    assert not solution.physical
+    assert "is impossible" in solution.warnings[0]
+
+
 @needs_files
 class TestRealFiles:
+    def test_a_covariance_of_five_digits(self):
+        (warning,) = read_solution(real("covariance-5-digits.ke1")).warnings
+        assert "rounded to 5 digits" in warning
+        assert not read_solution(real("neocc_2024yr4.ke1")).warnings
+
     def test_physical_values_from_the_file(self, tmp_path, monkeypatch):
         settings = initialised(tmp_path, SHARED / "orbits/sbdb_apophis_220.json", 2029, monkeypatch)
         assert settings["variables"]["diameter_m"]["reference"] == {"mean": 340, "sd": 40}

@@ -160,9 +160,9 @@ def _orbit_study(
     return _common_files() | {DEFAULT_CONFIG: config.encode()}
 
 
-def _warn_of_unread(label: Path | str, solution: Solution) -> None:
-    """Print a warning for each part of an orbit file that could not be used."""
-    for warning in solution.unread:
+def _print_warnings(label: Path | str, solution: Solution) -> None:
+    """Print a warning for each part of an orbit file that could not be used, or is doubtful."""
+    for warning in solution.warnings:
         print(f"Warning: {label}: {warning}")
 
 
@@ -181,7 +181,7 @@ def init(
         _write_study(folder, _common_files("*.*"))
         return
     solution = read_solution(orbit)
-    _warn_of_unread(orbit, solution)
+    _print_warnings(orbit, solution)
     if year is None and until is None:
         _list_approaches(orbit, solution)
         return
@@ -228,7 +228,7 @@ def init_by_name(
     # An OEF file has only the number, so the user's words for the asteroid make a better title.
     title = Designation.from_text(name).title if solution.title.isdecimal() else solution.title
     print(f"Fetched the orbit of {title} from {fetched.origin['source']}.")
-    _warn_of_unread(fetched.label, solution)
+    _print_warnings(fetched.label, solution)
     if until is None:
         until = max(starter.now().year + YEARS_FROM_NOW, year or 0)
     orbit_name = f"orbit{fetched.suffix}"

@@ -29,6 +29,8 @@ from ipbox.inputs.text import LARGEST_FILE_BYTES, decode
 TIMEOUT_S = 30.0
 CHUNK_BYTES = 2**16  # the most that is read between two looks at the deadline
 JPL_FORMAT_VERSION = "1.3"  # of the replies; JPL asks its clients to check it
+# A reply must list the object's other designations, or one of them could not be recognised in it.
+JPL_OPTIONS = {"cov": "mat", "full-prec": "true", "phys-par": "true", "alt-des": "true"}
 MOST_LISTED_MATCHES = 10  # of an ambiguous name
 RETRY_ADVICE = "try again, or save the file in a browser and give it as --orbit"
 
@@ -94,7 +96,7 @@ SERVICES = {
         title="JPL",
         address="https://ssd-api.jpl.nasa.gov/sbdb.api",
         suffix=".json",
-        query=lambda term: {"sstr": term, "cov": "mat", "full-prec": "true", "phys-par": "true"},
+        query=lambda term: {"sstr": term, **JPL_OPTIONS},
         refusal=_jpl_refusal,
     ),
     "neocc": Service(
@@ -151,7 +153,7 @@ def fetch(name: str, source: str, contact: str | None = None) -> Fetched:
     signature = _json_object(text).get("signature")
     if isinstance(signature, dict) and (version := signature.get("version")) != JPL_FORMAT_VERSION:
         doubt = f"its format's version is {version}; ipbox knows {JPL_FORMAT_VERSION}"
-        solution = replace(solution, unread=(*solution.unread, doubt))
+        solution = replace(solution, warnings=(*solution.warnings, doubt))
     fetched_at = starter.now().astimezone(UTC).isoformat(timespec="seconds")
     origin = {"asteroid": name, "source": service.title, "url": url, "fetched": fetched_at}
     return Fetched(label, service.suffix, content, solution, origin)

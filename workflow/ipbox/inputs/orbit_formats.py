@@ -9,6 +9,7 @@ model that ipbox lacks. It does so with an InputError that does not name the fil
 may raise any of Python's usual errors instead. `orbit_file` turns both into a full message.
 """
 
+import math
 import re
 from calendar import monthrange
 from collections import defaultdict
@@ -34,6 +35,9 @@ from ipbox.model.physics import AU_M, DAY_S, SOLAR_CONSTANT_W_M2, SPEED_OF_LIGHT
 
 MOST_ROUNDING_SIGMAS = 0.01  # by which rounding may have moved an element
 FULL_PRECISION_DIGITS = 13  # no file has many more, so an element with so many is never refused
+MOST_ROUNDING_OF_VARIANCE = 0.02  # as a share, in any direction; that is 1% of an sd
+FEWEST_ROUNDED_DIGITS = 4  # a covariance with fewer holds round numbers, whose zeros are left off
+MAGNITUDE_LIMITS = (-5, 40)  # of H; Pluto's is about 0, and a body of 10 cm has about 37
 VARIANCE_NUDGE = 1e-12  # a negative eigenvalue of the correlations that a file's digits can explain
 
 MJD_ZERO_JD = "2400000.5"
@@ -109,7 +113,42 @@ def _cholesky(covariance: Array) -> Array:
     for nudge in (0, VARIANCE_NUDGE):
         with suppress(np.linalg.LinAlgError):
             return np.linalg.cholesky(covariance + nudge * np.diag(np.diag(covariance)))
-    raise InputError("the covariance is not positive definite")
+    raise InputError(
+        "the covariance is not positive definite; if its numbers were rounded, get the file with "
+        "all their digits"
+    )
+
+
+def _covariance_warnings(written: list[str], covariance: Array) -> list[str]:
+    """Return a warning if the covariance is written with too few digits to fix its own shape.
+
+    An orbit's elements are so strongly correlated that some combinations of them are known a
+    million times better than any one. Their variances are small differences of large entries, and
+    are lost when those are rounded. The drift's slope and the width across the line depend on them.
+
+    `written` has the entries as the file spells them, and `covariance` is their matrix in the
+    file's units. Each entry may be off by half its last digit. If L is the Cholesky factor, an
+    error E changes the variance in any direction by a share of at most the norm of L^-1 E L^-T,
+    which is greatest if all terms have one sign. The median entry gives the number of digits,
+    since a program may leave off final zeros. FULL_PRECISION_DIGITS pass in any case.
+    """
+    digit_counts = [len(number.as_tuple().digits) for number in map(Decimal, written) if number]
+    digit_count = int(np.median(digit_counts))
+    if digit_count >= FULL_PRECISION_DIGITS:
+        return []
+    with np.errstate(divide="ignore"):  # an entry of 0 is exact
+        leading_places = 10 ** np.floor(np.log10(np.abs(covariance)))
+    errors = leading_places * 0.5 * 10.0 ** (1 - max(digit_count, FEWEST_ROUNDED_DIGITS))
+    whitening = np.abs(np.linalg.inv(_cholesky(covariance)))
+    share = np.linalg.norm(whitening @ errors @ whitening.T, ord=2)
+    if share <= MOST_ROUNDING_OF_VARIANCE:
+        return []
+    amount = f"{share:.0%}" if share < 1 else "more than its own size"
+    return [
+        f"its covariance is rounded to {digit_count} digits, so the variance of some combination "
+        f"of the elements may be off by {amount}. The slope, the width across the line and the "
+        "probabilities may then be wrong; get the file with all its digits"
+    ]
 
 
 def _require_enough_digits(
@@ -134,6 +173,17 @@ def _require_enough_digits(
             f"the elements are rounded: {worst} = {written[worst]} may be off by "
             f"{errors_in_sigmas[worst]:.2g} sigma; {advice}"
         )
+
+
+def _is_possible(name: str, value: Property) -> bool:
+    """Tell whether an asteroid can have this value of the property that JPL calls `name`.
+
+    Catalogues write 0, or a number such as -9.99 or 99, for a value that is unknown. Only H and G
+    can really be 0 or negative.
+    """
+    least, greatest = {"H": MAGNITUDE_LIMITS, "G": (-math.inf, math.inf)}.get(name, (0, math.inf))
+    errors = filter(None, (value.sd_below, value.sd_above))
+    return least < value.low and value.high < greatest and all(map(math.isfinite, errors))
 
 
 # OrbFit's orbital element files.
@@ -165,17 +215,31 @@ def parse_oef(text: str) -> Solution:
     covariance = np.zeros((len(labels), len(labels)))
     covariance[rows, columns] = covariance[columns, rows] = entries
     units = np.array([OEF_FORCE_UNITS.get(label, 1.0) for label in labels])
-    covariance *= np.outer(units, units)
-    mean, deviations = _mean_and_deviations(kind, forces | elements, labels, covariance)
+    in_our_units = covariance * np.outer(units, units)
+    mean, deviations = _mean_and_deviations(kind, forces | elements, labels, in_our_units)
     advice = "get the object's .ke0 file from ESA's NEOCC, or an .eq1 file from NEODyS"
     _require_enough_digits(written, labels, covariance, advice)
+    warnings = _covariance_warnings(list(map(_with_exponent_e, records["COV"])), covariance)
 
     # The line MAG has H and G. Its G is the default that its H assumes, and no measurement.
-    magnitudes = _fortran_numbers(records["MAG"][:1])
-    physical = {"H": Property(magnitudes[0], magnitudes[0])} if magnitudes else {}
+    physical = {}
+    for magnitude in _fortran_numbers(records["MAG"][:1]):
+        if _is_possible("H", value := Property(magnitude, magnitude)):
+            physical["H"] = value
+        else:
+            warnings.append(f"its H, {magnitude:g}, is impossible, and is left out")
     epoch = _days_since_j2000(MJD_ZERO_JD) + float(records["MJD"][0])  # TT is within 2 ms of TDB
     a_priori = _oef_a_priori(records["APR"])
-    return Solution(name, kind, epoch, mean, deviations, a_priori=a_priori, physical=physical)
+    return Solution(
+        name,
+        kind,
+        epoch,
+        mean,
+        deviations,
+        a_priori=a_priori,
+        physical=physical,
+        warnings=tuple(warnings),
+    )
 
 
 def _with_exponent_e(word: str) -> str:
@@ -299,17 +363,19 @@ def parse_jpl_reply(reply: Any) -> Solution:
     # sd. Those become its a priori, so that it counts as not measured. A2 is the first parameter.
     is_a2_assumed = "A2" in labels and parameters["A2"].get("kind", "EST") != "EST"
     names = reply.get("object", {})
-    unread: list[str] = []
+    warnings = _covariance_warnings(
+        [str(x) for row in covariance["data"] for x in row], matrix[: len(labels), : len(labels)]
+    )
     return Solution(
         str(names.get("shortname") or names.get("des") or ""),
         JPL_KIND,
         epoch,
         mean,
         deviations,
-        arc=_jpl_arc(orbit, unread),
+        arc=_jpl_arc(orbit, warnings),
         a_priori=(mean[0], deviations[0, 0]) if is_a2_assumed else None,
-        physical=_jpl_physical(reply.get("phys_par") or [], unread),
-        unread=tuple(unread),  # must follow the two calls above that add to it
+        physical=_jpl_physical(reply.get("phys_par") or [], warnings),
+        warnings=tuple(warnings),  # must follow the two calls above that add to it
         full_name=_jpl_full_name(names),
     )
 
@@ -353,10 +419,10 @@ def _require_known_forces(parameters: dict[str, float], labels: list[str]) -> No
         raise InputError(f"this solution has no {missing[0]}, though its covariance has")
 
 
-def _jpl_arc(orbit: Any, unread: list[str]) -> tuple[float, float] | None:
+def _jpl_arc(orbit: Any, warnings: list[str]) -> tuple[float, float] | None:
     """Return the start of the first day of observation and the end of the last, if JPL has them.
 
-    Both are in days since J2000. Dates that cannot be read add a warning to `unread`, and give None
+    Both are in days since J2000. Dates that cannot be read add to `warnings`, and give None
     as missing dates do.
     """
     first, last = orbit.get("first_obs"), orbit.get("last_obs")
@@ -365,7 +431,7 @@ def _jpl_arc(orbit: Any, unread: list[str]) -> tuple[float, float] | None:
     try:
         return _jpl_noon(str(first), latest=False) - 0.5, _jpl_noon(str(last), latest=True) + 0.5
     except ValueError:
-        unread.append(f"its arc, from {first!r} to {last!r}, could not be read")
+        warnings.append(f"its arc, from {first!r} to {last!r}, could not be read")
         return None
 
 
@@ -382,20 +448,22 @@ def _jpl_noon(text: str, latest: bool) -> float:
     return noon(date(int(year), month_number, day_number))
 
 
-def _jpl_physical(entries: Any, unread: list[str]) -> dict[str, Property]:
+def _jpl_physical(entries: Any, warnings: list[str]) -> dict[str, Property]:
     """Return the values in a reply's `phys_par` that ipbox can use, with the diameter in m.
 
-    A value that cannot be read is left out, and adds a warning to `unread`. An orbit file need not
-    have any of these values, so none is a reason to refuse the orbit.
+    A value that cannot be read, or is impossible, is left out and adds to `warnings`. A file need
+    not have any of these values, so none is a reason to refuse the orbit.
     """
     physical = {}
     for entry in (entry for entry in entries if entry["name"] in JPL_PHYSICAL):
         name, value, sigma = entry["name"], str(entry["value"]), str(entry.get("sigma") or "")
         parsed = _jpl_property(value.replace(" ", ""), sigma.replace(" ", ""), JPL_PHYSICAL[name])
-        if parsed:
+        if parsed and _is_possible(name, parsed):
             physical[name] = parsed
+        elif parsed:
+            warnings.append(f"its {name}, {value!r}, is impossible, and is left out")
         else:
-            unread.append(f"its {name}, {value!r} with the sigma {sigma!r}, could not be read")
+            warnings.append(f"its {name}, {value!r} with the sigma {sigma!r}, could not be read")
     return physical
 
 
@@ -427,7 +495,6 @@ def _jpl_full_name(names: dict[str, Any]) -> str:
     """
     name = str(names.get("fullname") or names.get("shortname") or names.get("des") or "").strip()
     others = [str(other) for entry in names.get("des_alt") or [] for other in entry.values()]
-    added = [
-        text for text in others if text not in name and Designation.from_text(text).provisional
-    ]
+    known = set(Designation.from_text(name).provisional)
+    added = [text for text in others if set(Designation.from_text(text).provisional) - known]
     return " ".join([name, *(f"({text})" for text in added)])

@@ -288,7 +288,7 @@ def _read_matching_solution(orbit: Path, config: Config, layers: Layers) -> Solu
     if encounter.year is None and config.keyholes.scan_until < solution.year:
         problem = f"it cannot be before {solution.year}, the year of the solution's epoch"
         raise InputError(layers.message(("keyholes", "scan_until"), problem))
-    layers.warnings += [f"{orbit}: {problem}" for problem in solution.unread]
+    layers.warnings += [f"{orbit}: {problem}" for problem in solution.warnings]
     if encounter.observed and solution.has_a2:
         layers.warn(("encounter", "observed"), "it is not used, since the solution has its own A2")
     elif encounter.observed and config.as_of and (last_day := encounter.observed[1]) > config.as_of:
@@ -298,7 +298,18 @@ def _read_matching_solution(orbit: Path, config: Config, layers: Layers) -> Solu
 
 
 def _with_orbit_evidence(config: Config, solution: Solution, orbit: Path, layers: Layers) -> Config:
-    """Return the config with the solution's measured A2 in place of any `evidence: orbit`."""
+    """Return the config with the solution's measured A2 in place of any `evidence: orbit`.
+
+    If the solution measures A2 and the config has no evidence, `layers` gets a warning. The word
+    none gets it too, because that is easily left over from a config for an earlier orbit.
+    """
+    if solution.measured_a2 and config.evidence in (None, "none"):
+        a2, sigma = solution.measured_a2
+        layers.warn(
+            ("evidence",),
+            f"{orbit} has a measured A2 of {a2:.4g} +- {sigma:.3g}, in 1e-15 au/day^2, which this "
+            "study does not use. To condition the family on it, write evidence: orbit",
+        )
     if not isinstance(config.evidence, schema.OrbitEvidenceSection):
         return config
     if not solution.measured_a2:

@@ -38,11 +38,16 @@ DERIVATIVE_STEP_SIGMAS = 1e-3  # small enough for elements to change linearly, e
 # Designations, as the Minor Planet Center (MPC) writes and packs them.
 BASE_62 = digits + ascii_uppercase + ascii_lowercase
 FIRST_TILDE_NUMBER = 620_000  # the number that is packed as ~0000
+FIRST_EXTENDED_COUNT = 620  # the first count in a provisional designation that needs an underscore
+ORDER_LETTERS = ascii_uppercase.replace("I", "")  # the second letter of a provisional designation
+FIRST_MODERN_YEAR = 1925  # in an earlier year's designation, an A stands for the first digit
 # The year, the half-month, a letter and a count; or one of the Palomar-Leiden surveys.
 PROVISIONAL = re.compile(
     r"(?i)(?<![\w-])(\d{4}|A\d{3})[ _]?([A-Z]{2,3}\d+|[A-Z]{2}|P-L|T-[123])(?![\w'-])"
 )
 PACKED_PROVISIONAL = re.compile(r"([IJK])(\d\d)([A-Y])([0-9A-Za-z])(\d)([A-Z])")
+PACKED_EXTENDED = re.compile(r"_([0-9A-Za-z])([A-HJ-Y])([0-9A-Za-z]{4})")
+PACKED_SURVEY = re.compile(r"(PL|T[123])S(\d{4})")
 PACKED_NUMBER = re.compile(r"[A-Za-z]\d{4}|~[0-9A-Za-z]{4}")
 
 
@@ -61,7 +66,8 @@ class Designation:
         Provisional designations are taken out first, so that the year in '1981 ET3' is not taken
         for a number. What remains is a number, a name, or both.
         """
-        text = _unpack(unicodedata.normalize("NFKC", text).strip())
+        text = unicodedata.normalize("NFKC", text).strip()
+        text = re.sub(r"[^\s()]+", lambda word: _unpack(word[0]), text)
         provisional = []
         for match in PROVISIONAL.finditer(text):
             year, letters = match.groups()
@@ -85,7 +91,11 @@ class Designation:
         if self.number is not None and other.number is not None:
             agreements.append(self.number == other.number)
         if self.provisional and other.provisional:
-            agreements.append(bool(set(self.provisional) & set(other.provisional)))
+            # A898 PA is also written 1898 PA.
+            mine, theirs = (
+                {re.sub("^A", "1", text) for text in side.provisional} for side in (self, other)
+            )
+            agreements.append(bool(mine & theirs))
         if self.name and other.name:
             agreements.append(_bare_letters(self.name) == _bare_letters(other.name))
         return all(agreements) if agreements else None
@@ -104,17 +114,35 @@ def _unpack(text: str) -> str:
 
     They save space with digits in base 62, in which A is 10 and K is 20. So K24Y04R is 2024 YR4,
     and A1955 is 101955. After a tilde, four such digits count on from FIRST_TILDE_NUMBER.
+    After an underscore come the year from 2000, the half-month, and four digits that count on
+    through the ORDER_LETTERS from FIRST_EXTENDED_COUNT, so that _QC0000 is 2026 CA620. A survey's
+    designation has its two parts swapped: PLS2040 is 2040 P-L, and T1S3138 is 3138 T-1.
     """
     if match := PACKED_PROVISIONAL.fullmatch(text):
         century, year, half_month, tens, ones, letter = match.groups()
         count = 10 * BASE_62.index(tens) + int(ones)
-        return f"{BASE_62.index(century)}{year} {half_month}{letter}{count or ''}"
+        year = f"{BASE_62.index(century)}{year}"
+        if int(year) < FIRST_MODERN_YEAR:
+            year = f"A{year[1:]}"
+        return f"{year} {half_month}{letter}{count or ''}"
+    if match := PACKED_EXTENDED.fullmatch(text):
+        year, half_month, order = match.groups()
+        cycles, place = divmod(_from_base_62(order), len(ORDER_LETTERS))
+        letters = half_month + ORDER_LETTERS[place]
+        return f"{2000 + _from_base_62(year)} {letters}{FIRST_EXTENDED_COUNT + cycles}"
+    if match := PACKED_SURVEY.fullmatch(text):
+        survey, number = match.groups()
+        return f"{number} {'-'.join(survey)}"
     if not PACKED_NUMBER.fullmatch(text):
         return text
     if text[0] == "~":
-        values = map(BASE_62.index, reversed(text[1:]))
-        return str(FIRST_TILDE_NUMBER + sum(value * 62**i for i, value in enumerate(values)))
+        return str(FIRST_TILDE_NUMBER + _from_base_62(text[1:]))
     return f"{BASE_62.index(text[0])}{text[1:]}"
+
+
+def _from_base_62(text: str) -> int:
+    """Return the number that these digits of BASE_62 stand for."""
+    return sum(BASE_62.index(digit) * 62**power for power, digit in enumerate(reversed(text)))
 
 
 def _bare_letters(name: str) -> str:
@@ -159,8 +187,8 @@ class Solution:
         The mean and sd that the fit assumed for A2, in au/day^2, if it assumed any.
     physical
         The physical values in the file, under JPL's names. The diameter is in m.
-    unread
-        A warning for each thing that the file has, but that could not be used.
+    warnings
+        Words for the user on each thing in the file that could not be used, or is doubtful.
     full_name
         Every number, name and designation that the file gives, if that is more than `name`.
     arc_year
@@ -175,7 +203,7 @@ class Solution:
     arc: tuple[float, float] | None = None
     a_priori: tuple[float, float] | None = None
     physical: dict[str, Property] = field(default_factory=dict)
-    unread: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     full_name: str = ""
     arc_year: int = DEFAULT_ARC_YEAR
 
