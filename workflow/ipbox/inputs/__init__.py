@@ -11,7 +11,8 @@ The config
     `schema` declares the keys, `fields` the kinds of value, and `families` a variable's entry.
 Tables
     `text` turns a file into lines, cells and numbers. On it build `keyhole_table`, and `chains`
-    and `samples`, which make a histogram of a sampler's output.
+    and `samples`, which make a histogram of a sampler's output. `side_files` reads what the
+    sampler wrote beside it.
 Orbits
     `orbit_file` reads a file of one of the `orbit_formats` into a `solution`. `derived` says what
     the results of the orbit's jobs add to a scenario. Jobs import these modules, so none of them

@@ -4,26 +4,30 @@
 a nested sampler's points fill the prior, so without their weights they give the prior and not the
 posterior. Rows are therefore taken as equally weighted only if nothing in the file speaks against
 it. A column that might be a weight or a likelihood, and whose meaning is not certain, is a reason
-to refuse the file until the user says what it is.
+to refuse the file until the user says what it is. So are the signs of a warm-up, and of a chain
+that was drawn at a raised temperature.
 
 `histogram` then bins the samples. Its bins follow their bulk, and not their farthest value.
 """
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ipbox.errors import InputError
 from ipbox.inputs.chains import ChainTable, parse_unbounded_cell
-from ipbox.inputs.text import parse_cell
+from ipbox.inputs.side_files import stated_temperature
+from ipbox.inputs.text import blame_line, parse_cell
 from ipbox.model.physics import Array
 
 FEWEST_SAMPLES = 20  # both in number and in effective size
 UNWEIGHTED = "none"  # the value of the key `weights` that declares the rows equally weighted
+BURN_IN_ADVICE = "give burn_in: the number of rows to leave out, or 0"
 
 # These patterns are matched against a title's letters and digits, in lower case.
 _QUALIFIER = "(sample|posterior|importance)?"
@@ -42,6 +46,11 @@ POSSIBLE_WEIGHT_TITLE = re.compile(
     r"|counts?|freq(uency)?|nlive|lpapprox|logg"
 )
 MARKOV_POSTERIOR_TITLE = re.compile(r"lp|(log|ln)prob(ability)?")  # as in Stan and emcee
+# A logarithm of the posterior or the likelihood, with any minus and factor of 2 before it.
+LOG_DENSITY_TITLE = re.compile(
+    r"(?P<minus>minus|neg|m|n)?(?P<twice>2)?(ll|lp|(log|ln)(l|p|like?\w*|post\w*|prob\w*))"
+    r"|(?P<chi2>chi(2|sq|squared?))"
+)
 WARM_UP_TITLE = re.compile(r"(is)?(warmup|burnin|tune|tuning)")
 
 COSMOSIS_MARKOV_SAMPLERS = ("emcee", "metropolis", "zeus", "kombine", "pymc")
@@ -50,6 +59,12 @@ COSMOSIS_REWRITING_SAMPLERS = ("multinest", "polychord")  # only the last `nsamp
 # How far a Markov chain's log posterior may lie below its peak, beyond the number of columns.
 MOST_MEDIAN_DROP = 10
 MOST_DROP = 40
+# How far its first row may lie below the median: so much, plus so many times the lower quartile's
+# distance. About one in 10,000 draws from a Gaussian lies lower, in 1 dimension or in 100.
+MOST_FIRST_DROP = 5
+MOST_FIRST_DROP_QUARTILES = 6
+LEAST_TELLING_WEIGHT = 0.01  # as a share of the mean; a lighter row may lie as low as it likes
+TEMPERATURE_TOLERANCE = 0.01  # a temperature this near to 1 changes an sd by half as much
 ORDERED_SHARE = 0.98  # a column is in order if more than this share of its steps go one way
 WEIGHT_DECADES = 4  # a column without a title looks like weights if it ranges over more
 
@@ -85,7 +100,12 @@ class PosteriorSamples:
 
 
 def read_samples(
-    path: Path, column: str, weights: str | None, log_weights: str | None, burn_in: int | None
+    path: Path,
+    column: str,
+    weights: str | None,
+    log_weights: str | None,
+    burn_in: int | None,
+    first_row: str | None = None,
 ) -> tuple[PosteriorSamples, str]:
     """Read one variable's posterior samples from a sampler's file.
 
@@ -98,20 +118,23 @@ def read_samples(
         none. If both are None, the titles decide.
     burn_in
         How many first rows to leave out. If None, those that the file marks are left out.
+    first_row
+        Whether a first row of 0, 1, 2 and so on is "titles" or a "sample". If None, the file must
+        show which.
 
     Returns
     -------
     The samples, and words for the user that say which column, weights and rows were used.
     """
-    table = ChainTable(path, column)
+    table = ChainTable(path, column, first_row)
     title = table.title(column)
-    row_count = len(table.rows)
+    row_count = len(table.line_indices)
     if burn_in is None:
-        dropped_lines, dropped_kind = _rows_marked_as_no_draws(table)
+        is_dropped, dropped_kind = _rows_marked_as_no_draws(table)
     else:
-        dropped_lines, dropped_kind = list(table.rows)[:burn_in], "burn_in"
-    for line_index in dropped_lines:
-        del table.rows[line_index]
+        is_dropped, dropped_kind = np.arange(row_count) < burn_in, "burn_in"
+    if is_dropped.any():
+        table.keep_rows(~is_dropped)
 
     values = table.numbers(title, parse_cell)
     if len(values) < FEWEST_SAMPLES or values.min() == values.max():
@@ -121,7 +144,8 @@ def read_samples(
     if named := weights or log_weights:
         is_log_by_title = {} if named.lower() == UNWEIGHTED else {table.title(named): not weights}
     elif not (is_log_by_title := _weight_columns(table, title)):
-        _require_equal_weights(table, title, has_burn_in=burn_in is not None)
+        _require_equal_weights(table, title)
+    _require_untempered(table, is_log_by_title)
     row_weights, weighting = _row_weights(table, is_log_by_title)
     samples = PosteriorSamples(values, row_weights)
     if samples.effective_size < FEWEST_SAMPLES:
@@ -129,42 +153,57 @@ def read_samples(
             f"{path}: with {weighting}, the samples count as only {samples.effective_size:.3g}; a "
             f"histogram needs at least {FEWEST_SAMPLES}"
         )
+    if burn_in is None:
+        _require_no_warm_up(table, title, row_weights, list(is_log_by_title))
+    source = f"{path} (named by {table.names_file.name})" if table.names_file else path
     rows_used = f"all {row_count} rows"
-    if dropped_lines:
+    if is_dropped.any():
         rows_used = f"{len(values)} of {row_count} rows, without the {dropped_kind}"
-    return samples, f"column {title} of {path}, with {weighting}; {rows_used}"
+    return samples, f"column {title} of {source}, with {weighting}; {rows_used}"
 
 
 def _titles_like(pattern: re.Pattern[str], titles: Iterable[str]) -> list[str]:
     """Return the titles whose letters and digits, in lower case, match the whole pattern."""
-    return [title for title in titles if pattern.fullmatch(re.sub(r"[\W_]", "", title.lower()))]
+    return [title for title in titles if pattern.fullmatch(_bare(title))]
 
 
-def _rows_marked_as_no_draws(table: ChainTable) -> tuple[list[int], str]:
-    """Return the line indices of the rows that the file marks as no posterior draws.
+def _bare(title: str) -> str:
+    """Return a title's letters and digits, in lower case."""
+    return re.sub(r"[\W_]", "", title.lower())
+
+
+def _rows_marked_as_no_draws(table: ChainTable) -> tuple[NDArray[np.bool_], str]:
+    """Return, for each row, whether the file marks it as no posterior draw.
 
     The second result says what they are, for the user. Stan ends its warm-up with a comment, or
     else states the warm-up's length in the settings. Other samplers flag the warm-up in a column.
     CosmoSIS appends a nested sampler's whole output again and again, and its setting `nsample` is
     the number of rows in the last copy, which alone counts.
     """
-    line_indices = list(table.rows)
+    rows = np.arange(len(table.line_indices))
     for comment_index, comment in table.comments.items():
         if re.search(r"(?i)adaptation\W+terminated", comment):
-            return [index for index in line_indices if index < comment_index], "warm-up"
+            return table.line_indices < comment_index, "warm-up"
     if table.setting("save_warmup") in ("1", "true"):
-        steps, thinning = table.setting("num_warmup"), table.setting("thin")
-        if not steps.isdigit():
-            raise InputError(f"{table.path}: it holds a warm-up of unknown length; give burn_in:")
-        saved_count = math.ceil(int(steps) / (int(thinning) if thinning.isdigit() else 1))
-        return line_indices[:saved_count], "warm-up"
+        steps, thinning = table.setting("num_warmup"), table.setting("thin") or "1"
+        if not (steps.isdecimal() and thinning.isdecimal() and int(thinning)):
+            raise InputError(
+                f"{table.path}: it holds a warm-up of unknown length (num_warmup is "
+                f"{steps or 'missing'}, and thin is {thinning}); {BURN_IN_ADVICE}"
+            )
+        return rows < math.ceil(int(steps) / int(thinning)), "warm-up"
     if flag_titles := _titles_like(WARM_UP_TITLE, table.titles):
-        flags = table.cells(flag_titles[0])
-        return [i for i in flags if flags[i].lower() not in ("0", "0.0", "false")], "warm-up"
+        flags = [cell.lower() not in ("0", "0.0", "false") for cell in table.cells(flag_titles[0])]
+        return np.array(flags, dtype=bool), "warm-up"
     final_count = table.setting("nsample")
-    if table.setting("sampler") in COSMOSIS_REWRITING_SAMPLERS and final_count.isdigit():
-        return line_indices[: -int(final_count)], "earlier output"
-    return [], ""
+    if table.setting("sampler") in COSMOSIS_REWRITING_SAMPLERS and final_count:
+        if not (final_count.isdecimal() and 0 < int(final_count) <= len(rows)):
+            raise InputError(
+                f"{table.path}: its nsample is {final_count}, but it has {len(rows)} rows, so it "
+                f"is not certain where the last output begins; {BURN_IN_ADVICE}"
+            )
+        return rows < len(rows) - int(final_count), "earlier output"
+    return np.zeros(len(rows), dtype=bool), ""
 
 
 def _weight_columns(table: ChainTable, variable_title: str) -> dict[str, bool]:
@@ -195,10 +234,10 @@ def _row_weights(table: ChainTable, is_log_by_title: dict[str, bool]) -> tuple[A
     is 0 in a double.
     """
     if not is_log_by_title:
-        return np.ones(len(table.rows)), "equal weights"
+        return np.ones(len(table.line_indices)), "equal weights"
     columns = []
     for title, is_log in is_log_by_title.items():
-        logs = table.numbers(title, parse_unbounded_cell if is_log else _log_of_weight_cell)
+        logs = table.numbers(title, parse_unbounded_cell) if is_log else _log_weights(table, title)
         if not np.isfinite(logs).any():
             raise InputError(f"{table.path}: no sample has any weight in the column {title}")
         columns.append(np.exp(logs - logs.max()))
@@ -211,13 +250,16 @@ def _row_weights(table: ChainTable, is_log_by_title: dict[str, bool]) -> tuple[A
     return columns[0], f"the {'log weights' if is_log else 'weights'} in column {title}"
 
 
-def _log_of_weight_cell(title: str, cell: str, marks: set[str]) -> float:
-    """Return the logarithm of a cell's weight. A negative one is refused, as it may be a log."""
-    weight = parse_unbounded_cell(title, cell, marks)
-    if weight < 0:
-        advice = f"for logarithms of weights, write log_weights: {title}"
-        raise ValueError(f"{title} is {cell}; {advice}")
-    return math.log(weight) if weight else -math.inf
+def _log_weights(table: ChainTable, title: str) -> Array:
+    """Return the logarithms of a column of weights. A negative one may be a log, and is refused."""
+    weights = table.numbers(title, parse_unbounded_cell)
+    if (weights < 0).any():
+        row = int(np.argmax(weights < 0))
+        with blame_line(table.path, table.line_indices[row]):
+            advice = f"for logarithms of weights, write log_weights: {title}"
+            raise ValueError(f"{title} is {table.cells(title)[row]}; {advice}")
+    with np.errstate(divide="ignore"):
+        return np.log(weights)
 
 
 def _uncertain_weights(table: ChainTable, doubt: str) -> InputError:
@@ -229,23 +271,23 @@ def _uncertain_weights(table: ChainTable, doubt: str) -> InputError:
     )
 
 
-def _require_equal_weights(table: ChainTable, variable_title: str, has_burn_in: bool) -> None:
+def _require_equal_weights(table: ChainTable, variable_title: str) -> None:
     """Refuse a table without a known column of weights, if any column hints that it needs one.
 
     A nested sampler's rows, taken without their weights, would give the prior and not the
     posterior. Columns without titles are judged by their numbers, and others by their titles. A
     constant column is harmless, since as weights it would change nothing. So is a likelihood beside
     the log posterior of a Markov chain, because such a chain's rows are draws already.
-    `variable_title` is the column that is being read, and `has_burn_in` says whether the user gave
-    a `burn_in`.
+    `variable_title` is the column that is being read.
     """
     others = [title for title in table.titles if title != variable_title]
     if not table.is_named:
-        # GetDist, MultiNest and PolyChord begin each row with a weight and a likelihood. So column
-        # "1" is suspect if the variable stands after the first two.
+        # GetDist, MultiNest and PolyChord begin each row with a weight and a likelihood. So the
+        # first column is suspect if the variable stands after the first two.
         has_room_for_those = table.titles.index(variable_title) >= 2
         for title in others:
-            if _could_be_weights(table.finite_numbers(title), has_room_for_those and title == "1"):
+            is_in_place = has_room_for_those and title == table.titles[0]
+            if _could_be_weights(table.finite_numbers(title), is_in_place):
                 doubt = f"its column {title} could hold weights or likelihoods"
                 raise _uncertain_weights(table, doubt)
         return
@@ -259,12 +301,12 @@ def _require_equal_weights(table: ChainTable, variable_title: str, has_burn_in: 
         doubt = f"its column {doubtful[0]} looks like weights or a likelihood"
         raise _uncertain_weights(table, doubt)
     if log_posteriors:
-        _require_markov_chain(table, log_posteriors[-1], has_burn_in)
+        _require_markov_chain(table, log_posteriors[-1])
 
 
 def _varies(values: Array) -> bool:
     """Tell whether a column has at least two different numbers."""
-    return np.unique(values).size > 1
+    return bool(values.size and values.min() < values.max())
 
 
 def _is_ordered(values: Array) -> bool:
@@ -297,22 +339,114 @@ def _could_be_weights(values: Array, is_in_place_of_weights: bool) -> bool:
     return is_in_place_of_weights or is_whole or is_normalised or is_wide
 
 
-def _require_markov_chain(table: ChainTable, title: str, has_burn_in: bool) -> None:
+def _require_markov_chain(table: ChainTable, title: str) -> None:
     """Refuse a table whose log posterior, in the column `title`, is not that of posterior draws.
 
     Draws in d dimensions have a log density about d / 2 below its peak, and the number of columns
-    is at least d. If most rows lie much lower, or are in order, they are a grid or a prior. If only
-    some lie far lower, they are probably a warm-up, unless the user has given a `burn_in`.
+    is at least d. If most rows lie much lower, or are in order, they are a grid or a prior.
     """
     logs = table.finite_numbers(title)
     column_count = len(table.titles)
     if _is_ordered(logs) or logs.max() - np.median(logs) > MOST_MEDIAN_DROP + column_count:
         raise _uncertain_weights(table, f"its column {title} is unlike that of a Markov chain")
-    if logs.max() - logs.min() > MOST_DROP + column_count and not has_burn_in:
-        raise InputError(
-            f"{table.path}: its column {title} falls so far below its peak that the rows seem to "
-            "include a warm-up; give burn_in: the number of rows to leave out, or 0"
-        )
+
+
+def _log_densities(table: ChainTable, titles: list[str]) -> Iterator[tuple[str, Array]]:
+    """Yield each of these titles that means a log posterior or a log likelihood, with its values.
+
+    The values are turned so that they are the logarithm itself, where the column holds its
+    negative, or a chi-square. A cell without a finite number gives NaN.
+    """
+    for title in titles:
+        if title.lower() in ("post", "like") and table.setting("sampler"):  # CosmoSIS's logarithms
+            yield title, table.loose_numbers(title)
+        elif match := LOG_DENSITY_TITLE.fullmatch(_bare(title)):
+            sign = -1 if match["minus"] or match["chi2"] or title.startswith("-") else 1
+            factor = 0.5 if match["twice"] or match["chi2"] else 1
+            yield title, sign * factor * table.loose_numbers(title)
+
+
+def _require_no_warm_up(
+    table: ChainTable, variable_title: str, weights: Array, weight_titles: list[str]
+) -> None:
+    """Refuse a chain whose log posterior shows a warm-up that nothing in the file marks.
+
+    A warm-up lies far below the peak, and yet counts as much as the draws. So only rows with weight
+    are looked at, which spares a nested sampler's early points. There are two signs: the chain
+    starts too low, or some row lies lower than any draw could, as when chains were joined.
+
+    `weights` has each row's weight, which comes from the columns `weight_titles`.
+    """
+    has_weight = weights >= LEAST_TELLING_WEIGHT * weights.mean()
+    others = [title for title in table.titles if title not in (variable_title, *weight_titles)]
+    columns = dict(_log_densities(table, others))
+    # GetDist puts minus the log posterior after the weight. Without a title that is a guess, so the
+    # depth of its lowest row, which needs the right unit, is not judged.
+    if not table.is_named and weight_titles == table.titles[:1] and table.titles[1] in others:
+        columns[table.titles[1]] = -table.loose_numbers(table.titles[1])
+    for title, all_logs in columns.items():
+        logs = all_logs[has_weight & np.isfinite(all_logs)]
+        if len(logs) < FEWEST_SAMPLES:
+            continue
+        is_too_deep = table.is_named and np.ptp(logs) > MOST_DROP + len(table.titles)
+        if is_too_deep or _starts_too_low(logs):
+            raise InputError(
+                f"{table.path}: its column {title} shows rows so far below the posterior's peak "
+                f"that they seem to be a warm-up; {BURN_IN_ADVICE}"
+            )
+
+
+def _starts_too_low(logs: Array) -> bool:
+    """Tell whether the first of a chain's log posteriors is too low to be that of a draw.
+
+    The chain's later half shows how low the draws lie. A nested sampler also starts low, but its
+    rows are in order, apart from the live points at the end.
+    """
+    half = len(logs) // 2
+    quartile, median = np.quantile(logs[half:], [0.25, 0.5])
+    lowest = median - MOST_FIRST_DROP - MOST_FIRST_DROP_QUARTILES * (median - quartile)
+    return bool(logs[0] < lowest) and not _is_ordered(logs[:half])
+
+
+def _require_untempered(table: ChainTable, is_log_by_title: dict[str, bool]) -> None:
+    """Refuse a chain that was drawn at a temperature other than 1, unless the user has cooled it.
+
+    At a temperature T a sampler draws from the posterior to the power 1 / T, which is wider by
+    about the root of T. Its own weights, in the first column or under the title weight, do not
+    undo that. Any others are taken to be the user's, which do.
+    `is_log_by_title` has the columns of weights.
+    """
+    if set(is_log_by_title) - {table.titles[0], "weight"}:
+        return
+    for temperature, source in filter(
+        None, [stated_temperature(table.path), _shown_temperature(table)]
+    ):
+        if abs(temperature - 1) > TEMPERATURE_TOLERANCE:
+            raise InputError(
+                f"{table.path}: by {source}, it was drawn at a temperature of {temperature:.3g}, "
+                "so its rows are not draws from the posterior. Add a column that holds ln(weight) "
+                "- (temperature - 1) * minuslogpost, and name it with log_weights: COLUMN"
+            )
+
+
+def _shown_temperature(table: ChainTable) -> tuple[float, str] | None:
+    """Return the temperature that Cobaya's columns show, and words for them, or None if they don't.
+
+    Cobaya divides minuslogpost by the temperature, but not its parts, minuslogprior and chi2 / 2.
+    Their ratio counts only if it is the same all along the chain.
+    """
+    titles = ["minuslogpost", "minuslogprior", "chi2"]
+    by_bare_title = {_bare(title): title for title in table.titles}
+    if not set(titles) <= set(by_bare_title):
+        return None
+    posterior, prior, chi2 = (table.loose_numbers(by_bare_title[title]) for title in titles)
+    with np.errstate(all="ignore"):
+        ratios = (prior + chi2 / 2) / posterior
+    if not (ratios := ratios[np.isfinite(ratios)]).size:
+        return None
+    low, temperature, high = np.quantile(ratios, [0.25, 0.5, 0.75])
+    is_constant = high - low < TEMPERATURE_TOLERANCE * temperature
+    return (temperature, f"its columns {', '.join(titles)}") if is_constant else None
 
 
 def histogram(

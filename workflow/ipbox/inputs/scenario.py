@@ -268,7 +268,12 @@ def _replace_samples_by_histograms(layers: Layers) -> list[str]:
             section = schema.SamplesSection.model_validate(entry)
             path = layers.find_file(("variables", name, "samples"), section.samples)
             samples, reading = read_samples(
-                path, section.column or name, section.weights, section.log_weights, section.burn_in
+                path,
+                section.column or name,
+                section.weights,
+                section.log_weights,
+                section.burn_in,
+                section.first_row,
             )
             variables[name], warnings = histogram(samples, section.bins, section.support)
         readings.append(f"{name}: {reading}")

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BaseModel, BeforeValidator, Field, TypeAdapter, model_validator
 
+from ipbox.inputs.chains import FIRST_ROW_MEANINGS
 from ipbox.inputs.families import MOST_BINS, family_name, resolve_variable
 from ipbox.inputs.fields import (
     EPHEMERIS_YEARS,
@@ -37,6 +38,7 @@ DEFAULT_LEAST_LIKELIHOOD = 0.01
 EphemerisYear = Annotated[WholeNumber, within(*EPHEMERIS_YEARS)]
 LeastLikelihood = Annotated[FiniteNumber, within(1e-6, 0.9)]
 SamplingScheme = Annotated[str, BeforeValidator(partial(choice, choices=MOST_POINTS_BY_SCHEME))]
+FirstRowMeaning = Annotated[str, BeforeValidator(partial(choice, choices=FIRST_ROW_MEANINGS))]
 VariableName = Annotated[str, BeforeValidator(partial(choice, choices=(*VARIABLES, MODEL_FACTOR)))]
 VariableEntry = Annotated[
     Entry, BeforeValidator(lambda entry, info: resolve_variable(entry, info.field_name))
@@ -149,6 +151,7 @@ class SamplesSection(Section):
     weights: OneLineName | None = None
     log_weights: OneLineName | None = None
     burn_in: Annotated[WholeNumber, within(0, 1e9)] | None = None
+    first_row: FirstRowMeaning | None = None
 
     @model_validator(mode="after")
     def _check_one_weight_column(self) -> Self:

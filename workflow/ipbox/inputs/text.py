@@ -30,6 +30,8 @@ BYTE_ORDER_MARKS = {
 
 SEPARATORS = ["\t", ";", ",", "|", "&", " "]  # in the order in which they are tried
 COMMENT_OR_LATEX_RULE = re.compile(r"\s*(# |\\(hline|\w+rule|end|noalign))")
+QUOTE_OR_UNIT = re.compile(r'["\[(m]')  # without these, a line is split at each separator
+WORD_CHARACTER = re.compile(r"\w")
 
 PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,3})?", re.ASCII)
 THOUSANDS_OR_DECIMAL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # such as 46,115 or 46.115
@@ -91,11 +93,15 @@ def is_data(line: str) -> bool:
 
     Only a # with a space after it begins a comment here, so a row may start with the name #1.
     """
-    return bool(re.search(r"\w", line)) and not COMMENT_OR_LATEX_RULE.match(line)
+    return bool(WORD_CHARACTER.search(line)) and not COMMENT_OR_LATEX_RULE.match(line)
 
 
 def split_cells(line: str, separator: str) -> list[str]:
     """Split a line at one of the SEPARATORS, and strip each cell. Quotes work as in CSV."""
+    if separator != "&" and not QUOTE_OR_UNIT.search(line):  # most lines, and far quicker
+        if separator == " ":
+            return line.split()
+        return list(map(str.strip, line.split(separator))) if line else []
     if separator == " ":
         # A run of spaces is one separator, but a unit stays in its cell: "Width [m]", "2.25 m".
         line = re.sub(r"\s+(?=[\[(])|(?<=\d) (?=[kcm]?m( |$))", "", " ".join(line.split()))
