@@ -34,6 +34,7 @@ WIDEST_BLUR = 1 / 16  # of the range that holds the middle half of zeta
 MOST_HALVINGS = 20  # of the blur
 BLUR_REACH = 8.0  # standard deviations, beyond which a blurred draw adds nothing to a window
 GROUPS_PER_SD = 64  # draws this close together in zeta share one evaluation of the chance of a hit
+GROUPING_ERROR = GROUPS_PER_SD**-2  # relative; it covers that up to 3 sds from a window
 LEAST_WEIGHT = 1e-150  # of the greatest; lighter draws are dropped, as their squares underflow
 
 
@@ -236,4 +237,4 @@ def _blurred_trial(draws: _Draws, windows: Windows, sigma_km: float, blur_km: fl
         chances[near] += by_move[0]
         tilt += float(np.ptp(by_move @ groups.weights[near])) / 2
     value, error = groups.mean(chances)
-    return _Trial(blur_km, value, error, tilt / value if value else 0.0)
+    return _Trial(blur_km, value, math.hypot(error, GROUPING_ERROR), tilt / value if value else 0.0)
