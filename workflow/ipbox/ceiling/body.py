@@ -1,191 +1,208 @@
-"""A bound on U(g), the chance of a hit given the response g, over all members of the body.
+"""A proved bound on U(g), the chance of a hit given the response g, over all members of the body.
 
 The drift is A2 = g / (D rho). The *body's* variables are those that only scale it: the diameter,
 the density and any factors. This is the first of the two steps behind Eq. P4 of docs/physics.md.
+
+Each variable adds its logarithm to that of the drift, so they can be averaged out one at a time.
+Each takes its best member for every value of those outside it, which no single member can beat
+(Eq. C1). Every table lies above the function that it stands for, between its nodes too, so no error
+of a lattice has to be estimated. docs/body-bound.md has the proof.
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
-from ipbox.ceiling.covers import RING_SDS, Fineness, Placement
-from ipbox.ceiling.reach import (
-    cells_touched,
-    chance_steps,
-    density_ceiling,
-    excess_steps,
-    range_maxima,
-)
-from ipbox.ceiling.recursion import (
-    SETUP_WORK,
-    NarrowestSpread,
-    coarsened,
-    stage_order,
-)
-from ipbox.ceiling.stages import NodeTable, Stage
+from ipbox.ceiling.body_members import BODY_CUT_SDS, Members, kernel_parts
+from ipbox.ceiling.log_table import LOG_STEP, Excess, Majorant, Table, aligned, mirrored_cells
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernel import GAUSSIAN_REACH
-from ipbox.model.physics import (
-    POWERS,
-    Array,
-)
-from ipbox.quadrature.grid import Chances, chances_on
-from ipbox.quadrature.response import body_of, sensitive_lattice
+from ipbox.model.kernel import Kernel
+from ipbox.model.physics import POWERS, Array
+from ipbox.model.variables import Variable
+from ipbox.quadrature.response import body_of
 
-BODY_RING_SDS = np.r_[RING_SDS, GAUSSIAN_REACH]  # of the body's nested hulls
-BODY_CUT_SDS = 11  # the recursion cuts members off here; a normal has under 1e-27 beyond
+MOST_PART_WORK = 1.5e8  # multiplications, for one part of a kernel; it decides only the tightness
+BODY_RING_SDS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, BODY_CUT_SDS])  # of the nested hulls
 
 
-class BodyRecursion:
-    """A bound on U(g), the chance of a hit given the response g, at nodes of log|g|.
+def _lowest(bounds: list[Table]) -> Table:
+    """Return the lowest of several bounds on one function, in each cell."""
+    first, rows = aligned(bounds)
+    return Table(first, rows.min(axis=0))
 
-    A2 = g / (D rho), so U is a mean over the *body's* variables: the diameter, the density and any
-    factors. Each in turn takes its best member for every node (Eq. C1), which no single member can
-    beat. Building the recursion is cheap, so its `work` can be judged before it runs.
+
+def _on_a_lattice(members: Members, function: Majorant, most_work: float) -> Table:
+    """Bound the mean of F(s + log x) over these members of x, in each cell of s.
+
+    The lattice is the finest that `most_work` allows, and its step is a whole number of the tables'
+    cells. The bound by masses holds throughout each of its cells. The bound by densities holds at
+    its nodes, and so does its linear interpolation between them. The lower of the two counts.
+    """
+    low, high = function.extent
+    width = len(members.nodes(LOG_STEP))
+    work = members.work * width * (high - low + width)
+    size = 2 ** max(int(np.ceil(np.log2(work / most_work) / 2)), 0)  # in cells of the tables
+    nodes = members.nodes(size * LOG_STEP)
+    # The first and the last shift read only where the function is constant.
+    first = low // size - int(nodes[-1]) - 3
+    shifts = high // size - int(nodes[0]) + 4 - first
+    start, count = first + int(nodes[0]), shifts + len(nodes) - 1
+
+    # With s and log x each anywhere in a cell, their sum lies in one of two neighbouring cells.
+    cells = function.peaks.take(start * size, (count + 1) * size).reshape(-1, size).max(axis=1)
+    by_masses = members.by_masses(size * LOG_STEP, np.maximum(cells[1:], cells[:-1]))
+    bound = np.repeat(by_masses, size)
+
+    def against_wide_hats(table: Table) -> Array:
+        """Integrate against the lattice's hats, each of which is a sum of the tables' own."""
+        blocks = table.take((start - 1) * size, (count + 1) * size).reshape(-1, size)
+        rising = np.arange(size) / size
+        return np.asarray(blocks[:-1] @ rising + blocks[1:] @ (1 - rising))
+
+    integrals = against_wide_hats(function.gains), against_wide_hats(function.losses)
+    by_densities = members.by_densities(size * LOG_STEP, *integrals)
+    if by_densities is not None:
+        at_nodes = np.interp(np.arange(len(bound) + 1) / size, np.arange(shifts), by_densities)
+        bound = np.minimum(bound, np.maximum(at_nodes[1:], at_nodes[:-1]))
+    return Table(first * size, bound)
+
+
+def _by_rings(kernel: Kernel, peaks: Table) -> Table:
+    """Bound the mean of F(s + log x) over any kernel's members, from F's running maxima.
+
+    Each of the kernel's nested *hulls* holds all of any member but for a known tail. The share that
+    a hull adds to those inside it takes the greatest F within its reach. For a constant this is
+    exact, but for the width of a cell.
+    """
+    lows, highs = np.log(kernel.hull(BODY_RING_SDS))
+    shares = -np.diff(np.r_[1, kernel.tail(BODY_RING_SDS[:-1]), 0])
+    first = peaks.first - int(np.ceil(highs[-1] / LOG_STEP)) - 2
+    s = LOG_STEP * np.arange(first, peaks.end - int(np.floor(lows[-1] / LOG_STEP)) + 2)
+    used = shares > 0
+    maxima = peaks.greatest(s + lows[used, None], s + LOG_STEP + highs[used, None])
+    return Table(first, shares[used] @ maxima)
+
+
+def _by_highest_density(kernel: Kernel, gains: Table) -> Table:
+    """Bound the mean of F(s + log x) by the members' highest density times F's gains in reach.
+
+    This serves a narrow keyhole where the members are too narrow for any lattice.
+    """
+    low, high = np.log(kernel.hull(BODY_CUT_SDS)) / LOG_STEP
+    least, width = int(np.floor(low)) - 1, int(np.ceil(high) - np.floor(low)) + 4
+    nodes = gains.take(gains.first - width, len(gains.values) + 2 * width)
+    in_reach = np.correlate(nodes, np.ones(width))
+    return Table(gains.first - width - least, kernel.highest_density() * in_reach)
+
+
+def _kernel_mean(kernel: Kernel, function: Majorant, most_work: float) -> Table:
+    """Bound the mean of F(s + log x) over all members of a kernel, in each cell of s.
+
+    The members are cut off at their hull of BODY_CUT_SDS. What lies beyond can change a mean by at
+    most its probability times the range of F, and that is added.
+    """
+    spread = np.ptp(np.r_[0, function.peaks.values])
+    by_part = []
+    for part in kernel_parts(kernel):
+        if isinstance(part, Members):
+            family, bounds = part.kernel, [_on_a_lattice(part, function, most_work)]
+        else:
+            family, bounds = part, [_by_rings(part, function.peaks)]
+        if np.isfinite(family.highest_density()):
+            bounds.append(_by_highest_density(family, function.gains))
+        lowest = _lowest(bounds)
+        by_part.append(Table(lowest.first, lowest.values + family.tail(BODY_CUT_SDS) * spread))
+    first, rows = aligned(by_part)
+    return Table(first, rows.max(axis=0))
+
+
+def _averaged_out(variable: Variable, power: int, function: Majorant) -> Table:
+    """Bound the mean of F(s + `power` log x) over all members of a variable x, in each cell of s.
+
+    The power is 1 or -1, and the second is the first in a mirror. A mixture's mean is its weights
+    times its kernels' means, and the best weights are found exactly.
+    """
+    if len(function.peaks.values) == 1:
+        return function.peaks  # a constant is its own mean
+    if power < 0:
+        return mirrored_cells(_averaged_out(variable, 1, function.mirrored()))
+    is_active = np.array([high > 0 for _, high in variable.weights])
+    most_work = MOST_PART_WORK / is_active.sum()
+    first, rows = aligned(
+        _kernel_mean(kernel, function, most_work) for kernel, _ in variable.active_kernels()
+    )
+    by_kernel = np.zeros((rows.shape[1], len(is_active)))
+    by_kernel[:, is_active] = rows.T
+    return Table(first, variable.greatest_mean(by_kernel)).trimmed()
+
+
+def _orders(variables: dict[str, Variable]) -> set[tuple[str, ...]]:
+    """Return the orders in which the variables are averaged out, each from the innermost outwards.
+
+    Every order gives a bound, and which is lowest changes with g. An inner variable chooses its
+    member after seeing the outer ones, which is worth nothing to one without a choice. So two
+    orders have the fixed variables first, and the free ones either way round. A third starts with
+    the widest variable, which best spreads out a narrow keyhole.
     """
 
-    def __init__(self, model: Model, windows: Windows, fineness: Fineness) -> None:
-        """Set up a stage for each of the body's variables, and the lattice of log|A2|.
+    def relative_width(name: str) -> float:
+        """Return roughly the least standard deviation that the variable's logarithm can have."""
+        return variables[name].sd_range()[0] / variables[name].middles()[1]
 
-        Each stage takes its width off the lattice. The lattice is padded by those widths, so that
-        the chance of a hit is constant beyond the nodes that remain.
-        """
-        self._model, self._windows = model, windows
-        body = body_of(model).variables
-        stages = [
-            Stage(model, name, Placement(POWERS[name] / fineness.step, least_size=0.0), fineness)
-            for name in stage_order(model)
-            if name in body
-        ]
-        # Any order of the free variables gives a bound, and which is lower changes with g. Two
-        # are tried. The set holds only one if they are the same.
-        fixed = [stage for stage in stages if not stage.variable.is_free]
-        free = [stage for stage in stages if stage.variable.is_free]
-        self._orders = {(*fixed, *free), (*fixed, *reversed(free))}
-
-        padding = sum(stage.width for stage in stages) + 3  # and the three nodes of a spline
-        self._lattice = sensitive_lattice(model, windows, fineness.step, padding)
-        self.work = self._lattice.size * (sum(stage.work() for stage in stages) + SETUP_WORK)
-
-    @cached_property
-    def _chances(self) -> Chances:
-        """The chance of a hit at the lattice's nodes, which serves every call of `run`."""
-        return chances_on(self._lattice, self._model, self._windows)
-
-    def run(self, level: float) -> tuple[Array, Array]:
-        """Return rising responses g, and at each a bound on any body's mean of L (h - `level`).
-
-        h is the chance of a hit and L the likelihood (Eq. C5). The table's two rows, one for each
-        sign of A2, stay apart, as the body's variables are positive.
-        """
-        by_order = []
-        for stages in self._orders:
-            table = NodeTable(self._lattice.first, self._chances.excess(level))
-            for stage in stages:
-                table = stage.apply(table)
-            by_order.append(table.values)
-        negative, positive = np.min(by_order, axis=0)
-        # Every order ends on the same nodes, so the last table's will do.
-        sizes = np.exp(self._lattice.step * (table.first + np.arange(len(positive))))
-        return np.r_[-sizes[::-1], sizes], np.r_[negative[::-1], positive]
+    widest_first = sorted(variables, key=relative_width, reverse=True)
+    fixed = [name for name in widest_first if not variables[name].is_free]
+    free = [name for name in widest_first if variables[name].is_free]
+    return {(*fixed, *free), (*fixed, *reversed(free)), tuple(widest_first)}
 
 
-def _body_recursions(model: Model, windows: Windows) -> list[tuple[BodyRecursion, list[float]]]:
-    """Set up the body's recursion at one, two and four times a step, for `lattice_allowance`.
-
-    Each comes with the shifts of log|g| at which its value is needed. A smooth body needs only the
-    shift 0 (Eq. C3). Otherwise a hard edge may lie on the keyhole, and shifts of two steps reveal
-    it (Eq. C4). The list is empty if no lattice that fits resolves the narrowest body.
-    """
-
-    def recursion_at(step: float, coarseness: int) -> BodyRecursion:
-        """Set up the recursion at `coarseness` times the step."""
-        return BodyRecursion(model, windows, coarsened(step, coarseness, BODY_CUT_SDS))
-
-    narrowest = NarrowestSpread.from_variables(model, windows, body_of(model).variables)
-    step = narrowest.choose_step(lambda step: recursion_at(step, 1).work)
-    if step is None:
-        return []
-    shifts = [0.0] if narrowest.is_smooth(step) else [-2 * step, 0.0, 2 * step]
-    fine, coarse, coarsest = (recursion_at(step, coarseness) for coarseness in (1, 2, 4))
-    return [(fine, shifts), (coarse, shifts), (coarsest, [0.0])]
-
-
-def _greatest_in_cells(edges: Array, g: Array, u: Array) -> Array:
-    """Return a function's greatest value in each cell between `edges`.
-
-    The function has the values `u` at the rising nodes `g`. It is taken as linear between the
-    nodes, and constant beyond them. So its greatest value in a cell is at one of the cell's edges,
-    or at a node inside it.
-    """
-    breaks = np.union1d(edges, g[(g > edges[0]) & (g < edges[-1])])
-    at_breaks = np.interp(breaks, g, u)
-    by_piece = np.maximum(at_breaks[1:], at_breaks[:-1])
-    return np.maximum.reduceat(by_piece, np.searchsorted(breaks, edges[:-1]))
-
-
-def _body_reach(
-    model: Model, windows: Windows, edges: Array
-) -> tuple[Callable[[float], Array], float]:
-    """Bound the chance of a hit h in each cell of the response g, without a lattice.
-
-    This serves bodies that are too narrow for a lattice. `edges` are those of the cells.
-    A2 = g / (D rho), and the *body* (D, rho and any factors) lies within each of some nested
-    ranges, its *hulls*, but for a known tail. It lies within its supports for certain. Each hull's
-    share of the probability takes the best drift that the hull and the cell allow. The chance is
-    also at most the body's `density_ceiling`, whatever g is. That caps the excess L (h - c) too,
-    since the likelihood L is at most 1 and the level c is not negative.
-
-    Returns
-    -------
-    A function from a level c to the bound on the mean of L (h - c), and the greatest chance of a
-    hit that any drift has.
-    """
-    body = body_of(model)
-    a2_per_g = np.ones((2, len(BODY_RING_SDS) + 1))  # its least and greatest value in each hull
-    for name, variable in body.variables.items():
-        hulls = np.c_[variable.hull(BODY_RING_SDS), variable.span(np.inf)]
-        a2_per_g *= np.sort(hulls ** POWERS[name], axis=0)
-    shares = -np.diff(np.r_[1, np.minimum(body.tail(BODY_RING_SDS), 1), 0])
-
-    # The drift is a product, so for each hull and cell its extremes lie at the four corners.
-    cell_ends = edges[:-1], edges[1:]
-    corners_km = [model.km_per_a2 * end[:, None] * g for end in a2_per_g for g in cell_ends]
-    low_km, high_km = np.min(corners_km, axis=0).ravel(), np.max(corners_km, axis=0).ravel()
-    chances = chance_steps(model, windows, max(-low_km.min(), high_km.max()))
-    drift_cells = cells_touched(chances.edges, low_km, high_km)
-    by_density = density_ceiling(body, windows)
-
-    def bound_by_cell(level: float) -> Array:
-        """Bound any body's mean of L (h - level), in each cell of g."""
-        greatest = range_maxima(excess_steps(model, chances, level).values, *drift_cells)
-        return np.minimum(shares @ greatest.reshape(len(shares), -1), by_density)
-
-    return bound_by_cell, float(chances.values.max())
+def _log_range(variables: dict[str, Variable]) -> Array:
+    """Return the least and the greatest amount that these variables can add to log|drift|."""
+    terms = [np.sort(POWERS[name] * np.log(x.span(np.inf))) for name, x in variables.items()]
+    return np.asarray(np.sum([np.zeros(2), *terms], axis=0))
 
 
 def body_bound(model: Model, windows: Windows, edges: Array) -> Callable[[float], Array]:
     """Return a function that bounds any body's mean of L (h - c), in each cell of the response g.
 
-    The function takes the level c, and gives one value for each cell between `edges`. h is the
-    chance of a hit, and L the likelihood; without evidence the mean is that of h. Each value holds
-    by itself, so a caller may take maxima and means of them in any order.
+    The function takes the level c, and gives one value for each cell between the rising `edges`. h
+    is the chance of a hit, and L the likelihood, which is 1 without evidence. Each value holds for
+    every g in its cell, edges included, so a caller may take maxima and means of them in any order.
+    The `windows` may have infinite ends.
     """
-    reach_by_cell, _ = _body_reach(model, windows, edges)
-    recursions = _body_recursions(model, windows)
-    cut_tails = body_of(model).tail(np.array(BODY_CUT_SDS))
+    body = body_of(model).variables
+    # Constants only shift log|drift|, so they widen the range in which a cell of g reads the table.
+    constants = {name: x for name, x in body.items() if x.family == "constant"}
+    orders = _orders({name: x for name, x in body.items() if name not in constants})
+    shift, reach = _log_range(constants), _log_range(body)
+
+    sides = []
+    for sign in (-1, 1):
+        ends = sign * model.km_per_a2 * np.array([edges[:-1], edges[1:]])
+        cells = np.flatnonzero(ends.max(axis=0) > 0)
+        with np.errstate(divide="ignore"):  # a cell may reach to 0
+            log_ends = np.log(np.maximum(np.sort(ends[:, cells], axis=0), 0))
+        if len(cells):
+            sides.append((Excess(model, windows, sign), cells, log_ends))
+    # Without an orbit error, a window that ends on the origin is hit by a response of exactly 0.
+    has_zero = (edges[:-1] <= 0) & (edges[1:] >= 0)
+    holds_origin = model.sigma_km == 0 and any(low <= 0 <= high for low, high in windows)
 
     def bound_by_cell(level: float) -> Array:
-        """Take the lower of the bounds by reach and by the recursion, in each cell."""
-        if not recursions:
-            return reach_by_cell(level)
-        fine, coarse = (
-            np.max([_greatest_in_cells(edges, g * np.exp(shift), u) for shift in shifts], axis=0)
-            for recursion, shifts in recursions[:2]
-            for g, u in [recursion.run(level)]
-        )
-        by_lattice = fine + 1.5 * np.abs(fine - coarse) + cut_tails
-        return np.minimum(reach_by_cell(level), by_lattice)
+        """Bound any body's mean of L (h - `level`), in each cell of g."""
+        bound = np.full(len(edges) - 1, -np.inf)
+        if holds_origin:
+            bound[has_zero] = np.exp(model.log_likelihood(np.zeros(()))) * (1 - level)
+        for excess, cells, log_ends in sides:
+            innermost = excess.majorant(level)
+            # No mean exceeds the greatest value within reach, which keeps an exact 0 exact.
+            bounds = [innermost.peaks.greatest(*(log_ends + reach[:, None]))]
+            for order in orders:
+                function = innermost
+                for name in order:
+                    peaks = _averaged_out(body[name], POWERS[name], function)
+                    function = Majorant.from_peaks(peaks)
+                bounds.append(function.peaks.greatest(*(log_ends + shift[:, None])))
+            bound[cells] = np.maximum(bound[cells], np.min(bounds, axis=0))
+        return bound
 
     return bound_by_cell
