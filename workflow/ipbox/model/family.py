@@ -13,6 +13,7 @@ from typing import Any, Self
 import numpy as np
 
 from ipbox.model.hazard import HAZARD_POWERS
+from ipbox.model.joint import JointRows
 from ipbox.model.kernel import GAUSSIAN_REACH, Interval, normal_mass
 from ipbox.model.physics import (
     COS_OBLIQUITY,
@@ -122,6 +123,9 @@ class Model:
         Empty, unless impacts are weighted by their energy; see `for_hazard`.
     response
         A function that replaces the paper's diurnal formula, if there is one.
+    joint
+        The rows of each file of samples from which several of the `references` were made. Only the
+        direct estimate draws from them; all else takes the variables as independent.
     """
 
     asteroid: Asteroid
@@ -133,6 +137,7 @@ class Model:
     evidence: Evidence | None = None
     hazard_scales: dict[str, float] = field(default_factory=dict)
     response: Response | None = None
+    joint: tuple[JointRows, ...] = field(default=(), compare=False, repr=False)
 
     @classmethod
     def from_config(cls, config: ModelSlice | Settings) -> Self:
@@ -166,13 +171,29 @@ class Model:
 
         The values are given by variable, and then by parameter. Parameters that are fixed may be
         left out. The member is its own reference, so that a sample drawn for it is not spread over
-        the family's reference too.
+        the family's reference too. It keeps only the `joint` rows that describe it.
         """
         variables = {
             name: variable.member(parameters.get(name, {}))
             for name, variable in self.variables.items()
         }
-        return replace(self, variables=variables, references=variables)
+        joint = replace(self, variables=variables).whole_rows()
+        return replace(self, variables=variables, references=variables, joint=joint)
+
+    def whole_rows(self) -> tuple[JointRows, ...]:
+        """Return the `joint` rows of those variables that have their reference distribution.
+
+        A file's rows say nothing of any other distribution, so other variables' columns are left
+        out. So is a file of which only one column remains, since its histogram serves as well.
+        """
+        at_reference = [
+            name
+            for samples in self.joint
+            for name in samples.names
+            if self.variables[name] == self.references[name]
+        ]
+        remaining = (samples.with_only(at_reference) for samples in self.joint)
+        return tuple(samples for samples in remaining if len(samples.names) > 1)
 
     def named_values(self) -> Parameters:
         """Return a single member's parameters by name, in the form that `member` takes."""

@@ -67,9 +67,13 @@ def highest_reached(
     from the reference if the family contains it. `factor` is the config's `model_error`. Under
     evidence, a member counts only if its likelihood under that same drift reaches the floor.
 
+    The variables are drawn independently, as the ceilings take them, even if several come from one
+    file of samples.
+
     The result is None if the draws resolve no member that counts, as when the windows lie in a far
     tail. That does not mean that the probability is 0.
     """
+    family = replace(family, joint=())
     starts = [family.member(parameters) for parameters in members]
     if family.contains(family.reference()):
         starts.append(family.reference())

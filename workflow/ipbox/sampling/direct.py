@@ -11,8 +11,8 @@ effect of the blur is measured and counted in the error.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -60,26 +60,80 @@ class Direct:
 
 
 def direct_estimate(member: Model, windows: Windows, seed: int, count: int = DRAWS) -> Direct:
-    """Return one member's probability of hitting the windows, for a sphere of finite size."""
-    a2 = draw_a2(member, lambda values: sphere_a2(member.asteroid, values), seed, count)
-    return from_draws(a2, member, windows)
+    """Return one member's probability of hitting the windows, for a sphere of finite size.
+
+    Variables that come from one file of samples are drawn as whole rows; see `Model.whole_rows`.
+    A file has far fewer rows than there are draws, so the error includes that of its rows.
+    """
+    joint = [samples.distinct() for samples in member.whole_rows()]
+    member = replace(member, joint=tuple(joint))
+    batches = [
+        (sphere_a2(member.asteroid, values), row_indices)
+        for values, row_indices in _batches(member, seed, count)
+    ]
+    a2, row_indices = (np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True))
+    direct = from_draws(a2, member, windows)
+    if not (joint and direct.value and direct.error):
+        return direct
+    errors_of_rows = _errors_of_rows(a2, row_indices, member, windows, direct.blur_km)
+    error = math.hypot(direct.error, *errors_of_rows)
+    if error > GREATEST_ERROR * direct.value:
+        return Direct(None, None, 0.0, direct.likelihood)
+    return replace(direct, error=error)
 
 
 def draw_values(member: Model, seed: int, count: int) -> dict[str, Array]:
-    """Return `count` draws of each of a member's variables, from scrambled Sobol points."""
-    points = sobol(count, len(member.variables), stream(seed, "direct"))
-    return {
-        name: variable.draws(uniform)
-        for (name, variable), uniform in zip(member.variables.items(), points.T, strict=True)
-    }
+    """Return `count` draws of each of a member's variables, from scrambled Sobol points.
+
+    The variables are independent, except that those of `Model.whole_rows` come from one row.
+    """
+    return _values_and_rows(member, seed, count)[0]
 
 
 def draw_a2(member: Model, formula: Callable[[Values], Array], seed: int, count: int) -> Array:
     """Return `count` draws of A2 by this formula, made in batches to save memory."""
+    return np.concatenate([formula(values) for values, _ in _batches(member, seed, count)])
+
+
+def _batches(member: Model, seed: int, count: int) -> Iterator[tuple[dict[str, Array], Array]]:
+    """Yield `count` draws in independent batches, each as `_values_and_rows` gives it."""
     sizes = np.diff([*range(0, count, BATCH_DRAWS), count]).tolist()
     seeds = stream(seed, "direct batches").integers(2**62, size=len(sizes)).tolist()
-    batches = zip(seeds, sizes, strict=True)
-    return np.concatenate([formula(draw_values(member, *batch)) for batch in batches])
+    for batch_seed, size in zip(seeds, sizes, strict=True):
+        yield _values_and_rows(member, batch_seed, size)
+
+
+def _values_and_rows(member: Model, seed: int, count: int) -> tuple[dict[str, Array], Array]:
+    """Return draws of each variable, and for each file of `whole_rows` the rows' indices drawn."""
+    points = sobol(count, len(member.variables), stream(seed, "direct"))
+    uniforms = dict(zip(member.variables, points.T, strict=True))
+    joint = member.whole_rows()
+    values: dict[str, Array] = {}
+    row_indices = np.empty((len(joint), count), dtype=int)
+    for indices, samples in zip(row_indices, joint, strict=True):
+        indices[:] = samples.row_indices(uniforms[samples.names[0]])
+        values |= zip(samples.names, samples.rows[indices].T, strict=True)
+    for name, variable in member.variables.items():
+        if name not in values:
+            values[name] = variable.draws(uniforms[name])
+    return values, row_indices
+
+
+def _errors_of_rows(
+    a2: Array, row_indices: Array, member: Model, windows: Windows, blur_km: float
+) -> list[float]:
+    """Return the standard error that each file's finite number of rows gives the probability.
+
+    Draws that share a row are not independent. So their deviations from the mean are added up row
+    by row, and only those sums are taken as independent. `row_indices` has, for each file, the row
+    of each draw.
+    """
+    log_weights = member.log_likelihood(a2) + np.zeros(len(a2))
+    weights = np.exp(log_weights - log_weights.max())
+    weights /= weights.sum()
+    chances = hit_chance(member.km_per_a2 * a2, windows, math.hypot(member.sigma_km, blur_km))
+    deviations = weights * (chances - weights @ chances)
+    return [float(np.linalg.norm(np.bincount(indices, deviations))) for indices in row_indices]
 
 
 def checked_draws(a2: object) -> Array:
