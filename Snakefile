@@ -28,15 +28,14 @@ rule all:
         shards,
         rules.result_tables.output,
         rules.assumptions_table.output,
+        rules.answer.output,
         rules.risk_table.output if SCAN else [],
         rules.bounds_figure.output,
+        rules.answer_figures.output,
         rules.summary.output,
         if_observable(rules.observations_figure.output),
-        if_bounded(
-            rules.detail_tables.output,
-            rules.paper_tables.output,
-            rules.convergence_figure.output,
-        ),
+        if_bounded(rules.detail_tables.output, rules.paper_tables.output),
+        if_explained(rules.convergence_figure.output),
         if_uncertain(
             rules.pbox_tables.output,
             rules.gaussian_figure.output,
@@ -54,6 +53,7 @@ rule bounds:
         ORBIT_FILES,
         rules.result_tables.output,
         rules.assumptions_table.output,
+        rules.answer.output,
 
 
 rule paper_scheme:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ipbox.report.formats import rounded_up
 from ipbox.report.table import Table
-from ipbox.results.bounds import DISTRIBUTION_FREE_COLUMNS
+from ipbox.results.ladders import DISTRIBUTION_FREE_COLUMNS
 from ipbox.storage.files import Row, column, distinct, read_csv, where
 
 ROOT = Path(__file__).parents[1]

@@ -14,7 +14,15 @@ import numpy as np
 from ipbox.errors import AuditError
 from ipbox.quadrature.integral import integrate, likelihood
 from ipbox.report.table import Table
-from ipbox.results.audit import audit, audit_row, breaches, gap, require_agreement, require_order
+from ipbox.results.audit import (
+    audit,
+    audit_row,
+    breaches,
+    gap,
+    reported,
+    require_agreement,
+    require_order,
+)
 from ipbox.results.confirmation import bound, confirm
 from ipbox.results.findings import CLOSED
 from ipbox.results.records import BoundsRecord
@@ -79,7 +87,9 @@ def outcome(budget: int, seed: int) -> Outcome:
     passed = any(ip.value - 2 * ip.error > proved["value"] for ip in values)
     maximum = audit(whole["max"])
     ratio = proved["value"] / (maximum["value"] or maximum["error"] or 1)
-    return Outcome(seed, gap(whole["max"], proved["value"]) == CLOSED, ratio, passed, stop, seconds)
+    return Outcome(
+        seed, gap(reported(whole["max"]), proved["value"]) == CLOSED, ratio, passed, stop, seconds
+    )
 
 
 def summary(outcomes: list[Outcome]) -> dict[str, str]:

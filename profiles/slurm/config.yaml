@@ -28,6 +28,7 @@ groups:
   - sensitivity_figure=summaries
   - keyholes_figure=summaries
   - assumptions_table=summaries
+  - answer=summaries
   - risk_table=summaries
   - bounds_figure=summaries
   - summary=summaries

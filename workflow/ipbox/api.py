@@ -13,9 +13,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import ValidationError
 
 from ipbox.ceiling.distribution_free import Ceilings, DistributionFree
+from ipbox.ceiling.every_size import EverySize
 from ipbox.ceiling.model_error import ModelError, small_body_share
 from ipbox.errors import InputError
 from ipbox.inputs import fields, scenario, schema
@@ -23,23 +25,37 @@ from ipbox.inputs.layers import ConfigSource
 from ipbox.model.family import Model, Parameters
 from ipbox.model.physics import Array
 from ipbox.model.response import LinearTheory, Response, UsersResponse
-from ipbox.model.settings import Target, linear_place, model_error, sigmas_km
+from ipbox.model.settings import (
+    Target,
+    is_curved,
+    linear_place,
+    model_error,
+    sigmas_km,
+    whole_target,
+)
 from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
+from ipbox.report.answer_rows import answer_row, scan_advice
 from ipbox.report.formats import rounded_up
-from ipbox.report.notes import band_failures
-from ipbox.report.rows import CUT_NOTE, observation_rows
+from ipbox.report.notes import band_failures, small_body_notes
+from ipbox.report.rows import CUT_NOTE, UNEXPLAINED_NOTE, observation_rows
 from ipbox.report.study_tables import families_table
-from ipbox.results import audit
+from ipbox.results import audit, findings
+from ipbox.results.answer import Known, answers, listed_ceiling, optimum
 from ipbox.results.audit import Labelled, checked_ceiling, labelled
-from ipbox.results.bounds import checked_distribution_free_ceilings, orbit_probability
-from ipbox.results.confirmation import NO_SAMPLES, bound, confirm, response_bound
+from ipbox.results.bounds import orbit_probability
+from ipbox.results.confirmation import NO_SAMPLES, bound, confirm, response_bound, seasonal_maximum
 from ipbox.results.curves import zeta_members
-from ipbox.results.findings import MOST_DRAWN, Gap
+from ipbox.results.findings import MOST_DRAWN, Coverage, Gap
+from ipbox.results.ladders import checked_distribution_free_ceilings
 from ipbox.results.observations import observations
+from ipbox.results.records import fits_papers_model
+from ipbox.results.totals import shared_ceilings, shared_parts
 from ipbox.run.reopen import beyond_scan, reopen
+from ipbox.run.stored_scan import stored_coverage
+from ipbox.sampling.direct import Direct, checked_draws, direct_estimate, from_draws
 from ipbox.search.branch_and_bound import ceiling
 from ipbox.search.fit import checked_likeliest
-from ipbox.search.optimum import optimise
+from ipbox.search.optimum import likeliest, optimise
 from ipbox.search.records import SIGNS, Confirmed, Which
 from ipbox.search.zeta_pbox import envelope
 from ipbox.sources import DEFAULT_CONFIG, study_folder
@@ -75,12 +91,14 @@ class Probability:
 
         - "confirmed": from fresh samples, and the quadrature agrees.
         - "out of reach": exactly 0; no asteroid of this distribution passes through the keyhole.
-        - "unresolved": from one estimator alone, because the other could not resolve it.
+        - "unresolved": from one estimator alone, because the other could not resolve it. If the
+          only estimator was the direct one, `value` and `error` are NaN.
         - "quadrature only": no samples could be drawn.
+        - "direct": the mean chance of a hit over plain draws, which nothing else has checked.
         - "underflow": given as 0, but known only to be below `error`.
     parameters : dict of dict of float
         The distribution, by variable and then by parameter, in the units of the config.
-        `Study.impact_probability` accepts it.
+        `Study.impact_probability` accepts it. It is empty for your own draws of A2.
     ceiling : float or None
         A probability that no member of the family exceeds. Only a maximum under the drift
         "diurnal" has one.
@@ -120,6 +138,15 @@ def _checked_probability(keyhole: str, quantity: str, record: Confirmed) -> Prob
     """Return a record as a user gets it, or raise AuditError if its two estimates disagree."""
     estimate = audit.checked_estimate(keyhole, quantity, record)
     return Probability(estimate.value, estimate.error, str(estimate.status), record["parameters"])
+
+
+def _direct_probability(keyhole: str, direct: Direct, parameters: Parameters) -> Probability:
+    """Return a direct estimate as a user gets it, with a warning if it is unresolved."""
+    if direct.value is None or direct.error is None:
+        message = f"keyhole {keyhole}: too few of the draws come near it to give a probability"
+        warnings.warn(message, stacklevel=3)
+        return Probability(np.nan, np.nan, str(findings.Status.UNRESOLVED), parameters)
+    return Probability(direct.value, direct.error, "direct", parameters)
 
 
 def _pick(argument: str, name: object, options: Mapping[Any, Option]) -> Option:
@@ -200,17 +227,21 @@ class Study:
     ...
     """
 
-    def __init__(self, checked: scenario.Scenario) -> None:
-        """Build the family, and with evidence find the cut that rules out unlikely members."""
+    def __init__(self, checked: scenario.Scenario, scan: Coverage | None = None) -> None:
+        """Build the family, and with evidence find the cut that rules out unlikely members.
+
+        `scan` is what the scan behind the keyholes covered, if they come from one.
+        """
+        self._scan = scan
         self._settings = checked.settings
         self._made_of = checked.made_of
         self._targets = {target["name"]: target for target in checked.targets.values()}
         self._cases = {case["name"]: case["fixed"] for case in checked.cases.values()}
         self._seed_and_points = self._settings["seed"], self._settings["sampling"]["fresh_points"]
         model = Model.from_config(checked.model)
-        self._model = model.with_greatest_likelihood(
-            checked_likeliest(model, self._cases)["greatest"]
-        )
+        likeliest = checked_likeliest(model, self._cases, model_error(self._settings))
+        self._model = model.with_greatest_likelihood(likeliest["greatest"])
+        self._is_explained = fits_papers_model(likeliest)
 
     def __repr__(self) -> str:
         """Show where the settings came from, the keyholes, the cases and the families."""
@@ -250,12 +281,84 @@ class Study:
         name = next(iter(self._cases)) if case is None else case
         return self._model.fix(_pick("case", name, self._cases))
 
+    def _papers_family(self, case: str | None) -> Model:
+        """Return a case's family for the paper's model, or raise InputError if no member fits."""
+        if not self._is_explained:
+            raise InputError(f"{UNEXPLAINED_NOTE}; use answer(), model_error() or another drift")
+        return self._family(case)
+
     def _response(self, drift: Drift) -> Response | None:
         """Return `drift` as `Model.response` takes it, which is None for the paper's formula."""
         if callable(drift):
             return UsersResponse(drift)
         named = {"diurnal": None, "seasonal": LinearTheory(self._model.asteroid)}
         return _pick("drift", drift, named)
+
+    def answer(self) -> "DataFrame":
+        """Compute how high the probability of an impact could be, through any keyhole.
+
+        This is the table answer.csv. Its headline, `ip_at_most`, holds for every member of the
+        family, for any drift in the band of the model's error, and for bodies of any size.
+        docs/assumptions.md says what it assumes, and which of its steps are not proved.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each `body` and `case`. `ip_at_most` is the lesser of `ip_any_drift` and
+            `ip_model_error` + `ip_small_bodies`, plus `ip_unfound` and `ip_outside` for what a scan
+            may have missed. Beside it stand `ip_orbit`, from the orbit alone, `ip_direct`, the best
+            estimate at the reference, and `ip_reached`, the highest that a member was found to
+            give. A value that cannot be given is NaN, and `note` says why.
+
+        Raises
+        ------
+        AuditError
+            If a member exceeds a ceiling that is proved.
+
+        Warns
+        -----
+        UserWarning
+            If the study lies outside what the band was tested for, or if what a scan may have
+            missed makes up most of a headline.
+
+        Examples
+        --------
+        >>> import ipbox
+        >>> study = ipbox.load(cases=[{"name": "free"}])
+        >>> (row,) = study.answer().itertuples()
+        >>> row.body, row.ip_direct < row.ip_reached < row.ip_at_most < 1e-3
+        ('Earth', True)
+        """
+        from pandas import DataFrame
+
+        computed = answers(self._settings, self._model, self._known_by_case(), self._scan).rows
+        doubts = band_failures(model_error(self._settings), self._model.asteroid.eccentricity)
+        advice = (scan_advice(answer, self._scan) for answer in computed)
+        for doubt in [*doubts, *dict.fromkeys(f"ip_at_most: {text}" for text in advice if text)]:
+            warnings.warn(doubt, stacklevel=2)
+        table = DataFrame(answer_row(answer, self._scan) for answer in computed)
+        numbers = [name for name in table if name.startswith("ip_") and name != "ip_reached_drift"]
+        return table.astype(dict.fromkeys(numbers, float))
+
+    def _known_by_case(self) -> dict[str, Known]:
+        """Search each case for the whole risk's maxima, and bound each keyhole, as the jobs do."""
+        if not (whole := whole_target(self._settings["keyholes"])):
+            return {}
+        known = {}
+        for case in self._settings["cases"]:
+            name, family = case["name"], self._model.fix(case["fixed"])
+            diurnal = bound(family, whole, "max", *NO_SAMPLES) if self._is_explained else None
+            start = diurnal and diurnal["parameters"]
+            seasonal = seasonal_maximum(family, whole, *NO_SAMPLES, start)
+            maxima = {findings.Drift.DIURNAL: diurnal, findings.Drift.SEASONAL: seasonal}
+            optima = [optimum(at, audit.reported(at), drift) for drift, at in maxima.items() if at]
+            sizes = EverySize(family, model_error(self._settings))
+            ceilings = {
+                (keyhole, name): listed_ceiling(sizes, family.windows(target["keyholes"]))
+                for keyhole, target in self._targets.items()
+            }
+            known[name] = Known(optima, shared_parts(ceilings)[whole["name"], name])
+        return known
 
     def response(self, drift: str = "seasonal") -> Callable[..., Array]:
         """Return a built-in model of the Yarkovsky drift, on which to build your own.
@@ -300,11 +403,14 @@ class Study:
         keyhole: str,
         parameters: Mapping[str, Mapping[str, Any]] | None = None,
         drift: Drift = "diurnal",
+        *,
+        a2: ArrayLike | None = None,
     ) -> Probability:
         """Compute the impact probability under one distribution: by default, the reference.
 
-        It is computed twice, by quadrature and from samples, and the two must agree. If the study
-        has a measured A2, the distribution is conditioned on it.
+        It is computed twice, by quadrature and from samples, and the two must agree. Only the drift
+        "sphere" and your own draws `a2` get the direct estimate of docs/direct.md instead. If the
+        study has a measured A2, the distribution is conditioned on it.
 
         Parameters
         ----------
@@ -314,10 +420,14 @@ class Study:
             Values to replace the reference's, by variable and then by parameter, in the units of
             the config. Each must lie in the family's interval. The `frequencies` of bins, or the
             `weights` of a mixture, may be given as one list or array.
-        drift : {"diurnal", "seasonal"} or callable, optional
-            The model of the Yarkovsky drift. "diurnal", the default, is the paper's formula, and
-            "seasonal" adds the seasonal term. A function is called with arrays, as `response`
-            describes, and must give a finite g wherever the variables' supports reach.
+        drift : {"diurnal", "seasonal", "sphere"} or callable, optional
+            The model of the Yarkovsky drift. "diurnal", the default, is the paper's formula,
+            "seasonal" adds the seasonal term, and "sphere" also the body's finite size. A function
+            is called with arrays, as `response` describes, and must give a finite g wherever the
+            variables' supports reach.
+        a2 : array_like, optional
+            Your own draws of A2, in 1e-15 au/day^2 and of equal weight. They replace the family and
+            the model of the drift, so give neither `parameters` nor `drift` with them.
 
         Returns
         -------
@@ -328,9 +438,15 @@ class Study:
         ------
         InputError
             If a name is unknown, the keyhole has no bounds, a value lies outside the family,
-            frequencies do not sum to 1, or the function `drift` gives no finite g.
+            frequencies do not sum to 1, the function `drift` gives no finite g, or `a2` is empty or
+            not finite. Also for the drift "diurnal", if it cannot give the measured A2.
         AuditError
             If the two estimates disagree beyond their errors.
+
+        Warns
+        -----
+        UserWarning
+            If a direct estimate is unresolved, as it is in a far tail.
 
         Examples
         --------
@@ -344,10 +460,29 @@ class Study:
         >>> smaller = study.impact_probability("2036", {"diameter_m": {"mean": 270}})
         >>> smaller.value > 5e-8
         True
+
+        Draws of A2 from another code serve too:
+
+        >>> import numpy as np
+        >>> draws = np.random.default_rng(1).normal(-25, 10, 1_000_000)
+        >>> print(f"{study.impact_probability('2068', a2=draws).value:.0e}")
+        4e-06
         """
-        family = replace(self._model, response=self._response(drift))
-        member = _member_with(family, {} if parameters is None else parameters)
-        record = confirm(member, self._target(keyhole), *self._seed_and_points)
+        target = self._target(keyhole)
+        windows = self._model.windows(target["keyholes"])
+        if a2 is not None:
+            if parameters is not None or drift != "diurnal":
+                raise InputError("a2: the draws replace `parameters` and `drift`; give them alone")
+            direct = from_draws(checked_draws(a2), self._model, windows)
+            return _direct_probability(keyhole, direct, {})
+        member = _member_with(self._model, {} if parameters is None else parameters)
+        if drift == findings.Drift.SPHERE:
+            direct = direct_estimate(member, windows, self._settings["seed"])
+            return _direct_probability(keyhole, direct, member.named_values())
+        member = replace(member, response=self._response(drift))
+        if not member.response:
+            self._papers_family(None)  # only for its check
+        record = confirm(member, target, *self._seed_and_points)
         return _checked_probability(keyhole, "ip", record)
 
     def orbit_probability(self, keyhole: str) -> float | None:
@@ -437,7 +572,12 @@ class Study:
         """
         which = _pick("which", which, {key: key for key in SIGNS})
         target = self._target(keyhole)
-        family = replace(self._family(case), response=self._response(drift))
+        response = self._response(drift)
+        family = (
+            replace(self._family(case), response=response)
+            if response
+            else self._papers_family(case)
+        )
         search = self._response_bound if family.response else self._diurnal_bound
         record, probability = search(family, target, which)
         if audit.is_decided_by_cut(family, record):
@@ -470,7 +610,7 @@ class Study:
             audit.require_order(name, audit.breach(low, high))
         if proved:
             ip_ceiling = checked_ceiling(name, Labelled("ip_ceiling", proved["value"]), [ip_bound])
-            gap = str(audit.gap(record, ip_ceiling))
+            gap = str(audit.gap(audit.reported(record), ip_ceiling))
             probability = replace(probability, ceiling=ip_ceiling, gap=gap)
         return record, probability
 
@@ -479,11 +619,15 @@ class Study:
     ) -> tuple[Confirmed, Probability]:
         """Find a bound under the family's `response`, from the optimum under the paper's formula.
 
+        If that formula cannot give the measured A2, the search starts from the likeliest member.
         Returns the raw record, and the checked probability, which has no ceiling.
         """
-        diurnal = replace(family, response=None)
-        point, _ = optimise(diurnal, diurnal.windows(target["keyholes"]), SIGNS[which])
-        start = diurnal.parameters(point)
+        if self._is_explained:
+            diurnal = replace(family, response=None)
+            point, _ = optimise(diurnal, diurnal.windows(target["keyholes"]), SIGNS[which])
+            start = diurnal.parameters(point)
+        else:
+            start = likeliest(family)["parameters"]
         record = response_bound(family, target, which, *self._seed_and_points, start)
         if record is None:
             raise InputError("drift: with it, no member was found that fits the measured A2")
@@ -492,9 +636,10 @@ class Study:
     def model_error(self, keyhole: str, case: str | None = None) -> float:
         """Compute the ceiling that also allows for error in the model of the Yarkovsky drift.
 
-        This is `ip_model_error`. The paper's formula can be wrong in size, and even in sign. So
-        this ceiling covers every drift in a band around the linear theory with its seasonal term.
-        The config's `model_error` is the band's factor, 2 by default; see docs/physics.md.
+        This is `ip_model_error`, the main part of the headline of `answer`. The paper's formula can
+        be wrong in size, and even in sign. So this ceiling covers every drift in a band around the
+        linear theory with its seasonal term. The config's `model_error` is the band's factor, 2 by
+        default; see docs/physics.md.
 
         Parameters
         ----------
@@ -519,7 +664,7 @@ class Study:
         -----
         UserWarning
             If the study lies outside what the band assumes: its bodies are too small, its orbit is
-            too eccentric, or its factor is too small.
+            too eccentric, or its factor is too small. `answer` covers small bodies.
 
         Examples
         --------
@@ -531,12 +676,17 @@ class Study:
         """
         family, target = self._family(case), self._target(keyhole)
         factor = model_error(self._settings)
-        value = ModelError(family, factor).ceiling(family.windows(target["keyholes"]))
-        eccentricity = family.asteroid.eccentricity
-        for failure in band_failures(small_body_share(family), factor, eccentricity):
-            warnings.warn(failure, stacklevel=2)
-        ip_max = labelled("ip_max", bound(family, target, "max", *NO_SAMPLES))
-        return checked_ceiling(keyhole, Labelled("ip_model_error", value), [ip_max])
+        banded = ModelError(family, factor)
+        # The total's ceiling is compared with the sum of its keyholes'.
+        targets = self._targets.values() if target["name"] == TOTAL else [target]
+        ceilings = {(t["name"], ""): banded.ceiling(family.windows(t["keyholes"])) for t in targets}
+        value = shared_ceilings(ceilings)[target["name"], ""]
+        doubts = band_failures(factor, family.asteroid.eccentricity)
+        for doubt in [*small_body_notes(small_body_share(family)), *doubts]:
+            warnings.warn(doubt, stacklevel=2)
+        maxima = [bound(family, target, "max", *NO_SAMPLES)] if self._is_explained else []
+        covered = [labelled("ip_max", maximum) for maximum in maxima]
+        return checked_ceiling(keyhole, Labelled("ip_model_error", value), covered)
 
     def assumptions(self, keyhole: str, case: str | None = None) -> Ceilings:
         """Compute the ceilings that assume neither the variables' shapes nor their independence.
@@ -574,7 +724,7 @@ class Study:
         >>> print(f"{ceilings.ip_any_shape:.4f} {ceilings.ip_any_dependence:.4f}")
         0.0001 0.0003
         """
-        family, target = self._family(case), self._target(keyhole)
+        family, target = self._papers_family(case), self._target(keyhole)
         ceilings = DistributionFree(family).ceilings(family.windows(target["keyholes"]))
         ip_max = labelled("ip_max", bound(family, target, "max", *NO_SAMPLES))
         return Ceilings(*checked_distribution_free_ceilings(keyhole, ip_max, *ceilings))
@@ -598,10 +748,11 @@ class Study:
         -------
         pandas.DataFrame
             The columns of observations.csv. `observation` is "prograde", "retrograde" or
-            "position". A sense of rotation has `ip_max_seasonal`, `ip_model_error` and a `status`.
-            A position has `sigma_km`, `sigma_a2` and its chance of clearing the asteroid:
-            `cleared_reference`, the `cleared_least` and `cleared_most` that were found in the
-            family, and `cleared_floor`, below which no member lies. Other cells are missing.
+            "position". A sense of rotation has `ip_max_seasonal`, `ip_model_error`, a `status`,
+            and `ip_at_most` for the listed keyholes. A position has `sigma_km`, `sigma_a2` and its
+            chance of clearing the asteroid: `cleared_reference`, the `cleared_least` and
+            `cleared_most` that were found in the family, and `cleared_floor`, below which no member
+            lies. Other cells are missing.
 
         Raises
         ------
@@ -630,7 +781,7 @@ class Study:
             message = f"sigma_km: found {sigma_km!r}; expected km, from 1e-6 to 1e9"
             raise InputError(message) from None
         precisions_km = asked_km or sigmas_km(self._settings)
-        family, factor = self._family(case), model_error(self._settings)
+        family, factor = self._papers_family(case), model_error(self._settings)
         outlook = observations(family, target, precisions_km, factor, self._seed_and_points)
         return DataFrame(observation_rows(outlook))
 
@@ -678,7 +829,7 @@ class Study:
         """
         from pandas import DataFrame
 
-        return DataFrame(envelope(self._family(case), self._positions_km().values()))
+        return DataFrame(envelope(self._papers_family(case), self._positions_km().values()))
 
     def plot_pbox(self, case: str | None = None) -> "Figure":
         """Draw the p-box of zeta, with the reference distribution and the keyholes.
@@ -714,11 +865,11 @@ class Study:
         from ipbox.report.pbox_figures import draw_zeta_pbox
 
         positions_km = self._positions_km()
-        pbox = from_columns(envelope(self._family(case), positions_km.values()))
+        pbox = from_columns(envelope(self._papers_family(case), positions_km.values()))
         members = zeta_members({"reference": self._model.reference()}, pbox)
         named = list(positions_km)[:MOST_DRAWN]
         year = self._settings["encounter"]["year"]
-        return draw_zeta_pbox(pbox, members, positions_km, named, year)
+        return draw_zeta_pbox(pbox, members, positions_km, named, year, is_curved(self._settings))
 
 
 def _overlays(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[ConfigSource]:
@@ -729,13 +880,13 @@ def _overlays(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[Con
     return [*layers, settings] if settings else layers
 
 
-def _opened(checked: scenario.Scenario) -> Study:
+def _opened(checked: scenario.Scenario, scan: Coverage | None = None) -> Study:
     """Return a scenario's study, after passing on its warnings and how any samples were read."""
     for message in checked.warnings:
         warnings.warn(message, stacklevel=3)  # at the user's call of `load` or `open_study`
     for reading in checked.readings:
         log.warning(reading)
-    return Study(checked)
+    return Study(checked, scan)
 
 
 def load(*files: Overlay, **settings: Any) -> Study:
@@ -832,7 +983,8 @@ def open_study(path: str | PathLike[str], *files: Overlay, **settings: Any) -> S
     0.8%
     """
     folder = Path(path).expanduser()
-    study = _opened(reopen(folder, _overlays(files, settings)))
-    if (files or settings) and (doubt := beyond_scan(folder, study._model)):
+    study = _opened(reopen(folder, _overlays(files, settings)), stored_coverage(folder))
+    factor = model_error(study._settings)
+    if (files or settings) and (doubt := beyond_scan(folder, study._model, factor)):
         warnings.warn(doubt, stacklevel=2)
     return study

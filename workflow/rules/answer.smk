@@ -2,7 +2,7 @@
 
 
 rule assumptions:
-    """The ceilings for any shape, any dependence and the model's error, for a batch of keyholes."""
+    """The ceilings for any shape, any dependence and any size, for a batch of keyholes."""
     input:
         orbit_tables=orbit_tables,
         likelihood=LIKELIHOOD,
@@ -33,7 +33,7 @@ rule assumptions_table:
     input:
         results=rules.result_tables.output.findings,
         records=batches(rules.assumptions.output.record, targets),
-        seasonal=each(rules.seasonal.output.record),
+        seasonal=each(rules.seasonal.output.record, seasonal_targets),
     output:
         findings=findings("ladders"),
         table=reported_table("assumptions"),
@@ -47,6 +47,33 @@ rule assumptions_table:
         **limits(),
     params:
         **job("tables.assumptions_table"),
+    shell:
+        RUN_JOB
+
+
+rule answer:
+    """The headline and its parts, with the direct estimate and the terms that Eq. P4 adds up."""
+    input:
+        scenario=rules.scenario.output.record,
+        results=rules.assumptions_table.output.findings,
+        bounds=of_whole_risk(bounds_of),
+        seasonal=of_whole_risk(lambda name: [rules.seasonal.output.record.format(keyhole=name)]),
+        scan=[findings("scan")] if SCAN else [],
+        likelihood=LIKELIHOOD,
+    output:
+        findings=findings("answer"),
+        table=reported_table("answer"),
+        terms=f"{OUT}/answer_terms.parquet",
+    log:
+        f"{OUT}/logs/answer.log",
+    benchmark:
+        f"{OUT}/benchmarks/answer.tsv"
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        **limits(memory_mb=400, seconds=30 * len(CASES)),
+    params:
+        **job("answer.answer"),
     shell:
         RUN_JOB
 
@@ -86,7 +113,7 @@ rule risk_table:
         scenario=rules.scenario.output.record,
         orbit=ORBIT_INPUT,
         listing=rules.derive_keyholes.output.listing,
-        hazards=batches(rules.hazard.output.record, single_keyholes),
+        hazards=batches(rules.hazard.output.record, papers_keyholes),
     output:
         findings=findings("risks"),
         table=reported_table("risk"),
@@ -105,7 +132,7 @@ rule risk_table:
 
 
 rule bounds_figure:
-    """The answer in one picture."""
+    """Each keyhole's bounds and ceilings in one picture."""
     input:
         results=rules.assumptions_table.output.findings,
     output:
@@ -176,17 +203,81 @@ rule observations_figure:
         RUN_JOB
 
 
+rule profile:
+    """The asteroid's size, energy and dates, and the chance of a hit against its drift."""
+    input:
+        scenario=rules.scenario.output.record,
+        orbit=ORBIT_INPUT,
+        listing=[rules.derive_keyholes.output.listing] if SCAN else [],
+    output:
+        findings=findings("profile"),
+        table=table("chance_of_hit"),
+    log:
+        f"{OUT}/logs/profile.log",
+    benchmark:
+        f"{OUT}/benchmarks/profile.tsv"
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        **limits(),
+    params:
+        **job("answer.profile", checksum=BASE.orbit and manifest.checksum(BASE.orbit)),
+    shell:
+        RUN_JOB
+
+
+rule answer_figures:
+    """The answer on one axis, and a picture of why."""
+    input:
+        scenario=rules.scenario.output.record,
+        answers=rules.answer.output.findings,
+        results=rules.assumptions_table.output.findings,
+        profile=rules.profile.output.findings,
+        curves=rules.profile.output.table,
+    output:
+        chances=figure("chances", "The answer on one axis"),
+        why=figure("why", "The chance of a hit against the drift"),
+    log:
+        f"{OUT}/logs/answer_figures.log",
+    benchmark:
+        f"{OUT}/benchmarks/answer_figures.tsv"
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        **limits(),
+    params:
+        **job("answer.answer_figures"),
+    shell:
+        RUN_JOB
+
+
+def linked_tables(wildcards):
+    """Return the tables to which the page links, so that a run for the page alone makes them."""
+    names = ["answer", "chance_of_hit", "impact_probability", "assumptions"]
+    names += ["encounter"] if BASE.orbit else []
+    names += ["keyholes", "moon", "scan", "risk"] if SCAN else []
+    return [
+        *map(table, names),
+        *if_bounded([table("sensitivity"), rules.paper_tables.output.html])(wildcards),
+        *if_observable([table("observations")])(wildcards),
+    ]
+
+
 rule summary:
     """The answer on one page, with which the report opens too."""
     input:
         scenario=rules.scenario.output.record,
+        answers=rules.answer.output.findings,
+        profile=rules.profile.output.findings,
         results=rules.assumptions_table.output.findings,
         sensitivity=if_bounded([findings("sensitivities")]),
         risk=[findings("risks")] if SCAN else [],
         scan=[findings("scan")] if SCAN else [],
         observations=if_observable([findings("observations")]),
+        comparison=[table("comparison")] if IS_PAPER else [],
+        linked=linked_tables,
         figures=lambda wildcards: [
-            f"{OUT}/figures/bounds.png",
+            *(f"{OUT}/figures/{name}.png" for name in ("chances", "why", "bounds")),
             *if_observable([f"{OUT}/figures/observations.png"])(wildcards),
         ],
     output:
@@ -200,6 +291,6 @@ rule summary:
     resources:
         **limits(),
     params:
-        **job("tables.summary"),
+        **job("answer.summary", version=__version__),
     shell:
         RUN_JOB

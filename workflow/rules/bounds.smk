@@ -166,7 +166,7 @@ rule confirm:
 rule seasonal:
     """The reference probability and each case's maximum, with the seasonal Yarkovsky term."""
     input:
-        bounds=expand(rules.confirm.output.record, case=BASE.cases, allow_missing=True),
+        bounds=lambda wildcards: bounds_of(wildcards.keyhole),
         likelihood=LIKELIHOOD,
     output:
         record=f"{OUT}/seasonal/{{keyhole}}.json",

@@ -21,6 +21,7 @@ if (LIBRARY / "ipbox").is_dir():
     search_path = filter(None, [sys.path[0], os.getenv("PYTHONPATH")])
     os.environ.update(PYTHONPATH=os.pathsep.join(search_path))
 
+from ipbox import __version__
 from ipbox.errors import InputError, IpboxError
 from ipbox.inputs.orbit_file import require_extra
 from ipbox.inputs.scenario import load
@@ -33,6 +34,7 @@ from ipbox.model.settings import (
     whole_target,
 )
 from ipbox.paper import published
+from ipbox.results.records import fits_papers_model
 from ipbox.run import manifest, terminal
 from ipbox.run.code import code_checksum
 from ipbox.run.config_sources import config_sources, refuse_repeated_flags
@@ -62,6 +64,7 @@ INTERNALS = Internals(workflow)
 INVOCATION = explained(INTERNALS.invocation, config)
 IS_MODULE = INVOCATION.is_module
 USES_CONDA = explained(INTERNALS.uses_conda)
+explained(INTERNALS.require_shared_files)
 explained(refuse_repeated_flags, [] if IS_MODULE else sys.argv)
 
 # The scenario as the config gives it. With an orbit file, `scenario()` in slices.smk completes it.
@@ -218,6 +221,6 @@ def print_sources():
 
 
 def print_results():
-    """Print the table of results, if this run's targets include it."""
+    """Print the answer, if this run's targets include the table of results."""
     if "tables.result_tables" in PLANNED_JOBS:
         print(terminal.closing_words(scenario(), folder(), PLANNED_JOBS), flush=True)

@@ -1,8 +1,8 @@
 # A measured A2 as evidence. Without the key `evidence`, none of these runs.
 
 
-rule likelihood:
-    """The family's greatest likelihood, which sets the cut. Stops if the two conflict."""
+checkpoint likelihood:
+    """The family's greatest likelihood, which sets the cut, and the drift under which it fits."""
     input:
         orbit_tables=orbit_tables,
     output:
@@ -16,7 +16,7 @@ rule likelihood:
     resources:
         **limits(),
     params:
-        **job("bounds.likelihood", model=model, cases=CASES),
+        **job("bounds.likelihood", model=model, cases=CASES, model_error=model_error(BASE.settings)),
     shell:
         RUN_JOB
 

@@ -2,6 +2,7 @@
 #
 # Which keyholes a study has is not always known at the start. With an orbit file, checkpoints
 # derive the encounter and scan for keyholes; with many keyholes, another picks the leading ones.
+# With a measured A2, one more says whether the paper's model can give it. If not, its jobs are idle.
 # A function that asks for an unfinished checkpoint makes Snakemake run that, and then ask again.
 #
 # A *target* is what gets bounds: one keyhole, or the total of all of them.
@@ -62,6 +63,18 @@ def whole_risk(wildcards=None):
     return whole_target(scenario().settings["keyholes"])
 
 
+def is_explained():
+    """Tell whether the paper's model can give the measured A2; True if there is none."""
+    if not LIKELIHOOD:
+        return True
+    return fits_papers_model(explained(read_record, checkpoints.likelihood.get().output.record))
+
+
+def papers_keyholes():
+    """Return the single keyholes that get bounds under the paper's model."""
+    return single_keyholes() if is_explained() else []
+
+
 def _batch_count(list_targets):
     """Return the number of jobs among which these targets are shared."""
     return min(math.ceil(len(list_targets()) / KEYHOLES_PER_BATCH), MOST_BATCHES)
@@ -87,7 +100,7 @@ def batches(pattern, list_targets):
 
 def has_minor_keyholes():
     """Tell whether there are more keyholes than `search.keyholes` allows to lead."""
-    return len(single_keyholes()) > (MOST_LEADING or math.inf)
+    return len(papers_keyholes()) > (MOST_LEADING or math.inf)
 
 
 def surveys(wildcards):
@@ -105,9 +118,33 @@ def ranking(wildcards=None):
 def leading():
     """Return the targets that get shards, IDEA and fresh samples, by their folder's name."""
     if not has_minor_keyholes():
-        return scenario().targets
+        return scenario().targets if is_explained() else {}
     names = [*explained(read_record, ranking()[-1])["keyholes"], TOTAL]
     return {key: target for key, target in scenario().targets.items() if target["name"] in names}
+
+
+def seasonal_targets():
+    """Return the targets that are searched with the seasonal term, by their folder's name.
+
+    They are the leading ones. If the paper's model ranks none, they are all targets, or the whole
+    risk alone where those would be too many.
+    """
+    if is_explained():
+        return leading()
+    is_few = len(single_keyholes()) <= (MOST_LEADING or math.inf)
+    listed = scenario().targets.items()
+    return {key: target for key, target in listed if is_few or target == whole_risk()}
+
+
+def bounds_of(keyhole):
+    """Return the records of a target's bounds under the paper's model, one for each case."""
+    cases = BASE.cases if is_explained() else []
+    return [rules.confirm.output.record.format(keyhole=keyhole, case=case) for case in cases]
+
+
+def of_whole_risk(list_files):
+    """Return a function that lists the whole risk's files, given that target's folder, if any."""
+    return lambda wildcards: list_files(slug(whole_risk()["name"])) if whole_risk() else []
 
 
 def places_km(wildcards):
@@ -117,11 +154,11 @@ def places_km(wildcards):
     return [linear_place(keyhole)[0] for keyhole in keyholes if slug(keyhole["name"]) not in minor]
 
 
-def each(pattern):
+def each(pattern, list_targets=leading):
     """Return a function that lists the pattern's files for every leading target, case and shard."""
 
     def files(wildcards):
-        values = {"keyhole": list(leading()), "case": list(BASE.cases), "shard": SHARDS}
+        values = {"keyhole": list(list_targets()), "case": list(BASE.cases), "shard": SHARDS}
         used = {key: options for key, options in values.items() if f"{{{key}}}" in pattern}
         return expand(pattern, **used)
 
@@ -139,22 +176,32 @@ def if_bounded(*outputs):
     return lambda wildcards: [path for files in outputs for path in files] if targets() else []
 
 
-def if_uncertain(*outputs):
-    """Return a function that lists these outputs if some keyhole gets bounds and some orbits miss.
+def if_explained(*outputs):
+    """Return a function that lists these outputs if some keyhole has the paper's model's bounds."""
+    return lambda wildcards: if_bounded(*outputs)(wildcards) if is_explained() else []
+
+
+def is_uncertain():
+    """Tell whether the paper's model has members to compare: it fits, and some orbits miss.
 
     Where every orbit hits, the p-box and the sensitivities have nothing to show.
     """
-    return lambda wildcards: [] if scenario().is_certain else if_bounded(*outputs)(wildcards)
+    return not scenario().is_certain and is_explained()
+
+
+def if_uncertain(*outputs):
+    """Return a function that lists these outputs if some keyhole gets bounds, and `is_uncertain`."""
+    return lambda wildcards: if_bounded(*outputs)(wildcards) if is_uncertain() else []
 
 
 def if_observable(files):
-    """Return a function that lists these files if the whole risk has bounds and is not certain."""
-    return lambda wildcards: list(files) if whole_risk() and not scenario().is_certain else []
+    """Return a function that lists these files if the whole risk has bounds, and `is_uncertain`."""
+    return lambda wildcards: list(files) if whole_risk() and is_uncertain() else []
 
 
 def has_posterior():
     """Tell whether the study shows what a measured A2 did to the variables."""
-    return LIKELIHOOD and not scenario().is_certain
+    return LIKELIHOOD and is_uncertain()
 
 
 def trials(wildcards):

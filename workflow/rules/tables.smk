@@ -19,6 +19,7 @@ rule result_tables:
         bounds=each(rules.confirm.output.record),
         ceilings=each(rules.ceiling.output.record),
         surveys=surveys,
+        likelihood=LIKELIHOOD,
     output:
         findings=findings("results"),
         results=reported_table("impact_probability"),
@@ -49,7 +50,7 @@ rule detail_tables:
         sensitivities=lambda wildcards: (
             [] if scenario().is_certain else each(rules.sensitivity.output.record)(wildcards)
         ),
-        seasonal=each(rules.seasonal.output.record),
+        seasonal=each(rules.seasonal.output.record, seasonal_targets),
         searches=each(rules.search.output.record),
     output:
         findings=findings("sensitivities"),

@@ -36,7 +36,8 @@ def likelihood(job: Job) -> None:
     from ipbox.search.fit import checked_likeliest
 
     cases = {case["name"]: case["fixed"] for case in job.config["cases"]}
-    job.write("record", checked_likeliest(Model.from_config(job.config["model"]), cases))
+    family = Model.from_config(job.config["model"])
+    job.write("record", checked_likeliest(family, cases, job.config["model_error"]))
 
 
 def sample(job: Job) -> None:
@@ -138,7 +139,9 @@ def seasonal(job: Job) -> None:
     """Compute a keyhole's reference probability and its maxima with the seasonal term."""
     from ipbox.results import confirmation
 
-    cases = progress(list(zip(job.config["cases"], job.read_all("bounds"), strict=True)), "cases")
+    # There are no bounds to start from if the paper's model cannot give the measured A2.
+    bounds = job.read_all("bounds") or [None] * len(job.config["cases"])
+    cases = progress(list(zip(job.config["cases"], bounds, strict=True)), "cases")
     record = confirmation.seasonal_record(
         _family(job), job.config["target"], cases, *_fresh_sample(job)
     )
@@ -180,25 +183,30 @@ def rank(job: Job) -> None:
 
 
 def assumptions(job: Job) -> None:
-    """Prove the ceilings for any shape, any dependence and the model's error, for one batch."""
+    """Prove the ceilings for any shape, any dependence and any size, for one batch of keyholes."""
     from ipbox.ceiling.distribution_free import DistributionFree
-    from ipbox.ceiling.model_error import ModelError, small_body_share
-    from ipbox.results.records import AssumptionsRecord
+    from ipbox.ceiling.every_size import EverySize
+    from ipbox.ceiling.model_error import small_body_share
+    from ipbox.results.records import AssumptionsRecord, fits_papers_model
 
     model, factor, records = _family(job), job.config["model_error"], []
+    is_explained = all(map(fits_papers_model, job.read_all("likelihood")))
     for case in job.config["cases"]:
         family = model.fix(case["fixed"])
-        distribution_free, banded = DistributionFree(family), ModelError(family, factor)
+        distribution_free, sizes = DistributionFree(family), EverySize(family, factor)
         share_of_small = small_body_share(family)
         for target in progress(job.config["targets"], "keyholes"):
             windows = model.windows(target["keyholes"])
-            ceilings = distribution_free.ceilings(windows)
+            ceilings = distribution_free.ceilings(windows) if is_explained else None
+            covered = sizes.ceilings(windows)
             record = AssumptionsRecord(
                 keyhole=target["name"],
                 case=case["name"],
-                ip_any_shape=ceilings.ip_any_shape,
-                ip_any_dependence=ceilings.ip_any_dependence,
-                ip_model_error=banded.ceiling(windows),
+                ip_any_shape=ceilings.ip_any_shape if ceilings else None,
+                ip_any_dependence=ceilings.ip_any_dependence if ceilings else None,
+                ip_model_error=covered.model_error,
+                ip_small_bodies=covered.small_bodies,
+                ip_any_drift=covered.any_drift,
                 model_error=factor,
                 small_body_share=share_of_small,
             )

@@ -1,8 +1,7 @@
-"""The jobs that join the stored records into tables and the page, once they pass the audit."""
+"""The jobs that join the stored records into tables, once they pass the audit."""
 
 from typing import Any
 
-from ipbox import __version__
 from ipbox.run.job import Job
 from ipbox.storage.files import read_csv, write_csv, write_text
 
@@ -30,6 +29,7 @@ def result_tables(job: Job) -> None:
     from ipbox.report.notes import has_unused_a2
     from ipbox.results.bounds import audit_rows, keyhole_results, require_consistency
     from ipbox.results.findings import Result, write_findings
+    from ipbox.results.records import fits_papers_model
 
     settings = job.read("scenario")
     references, bounds, ceilings = (
@@ -37,7 +37,8 @@ def result_tables(job: Job) -> None:
     )
     audit_rows(references, bounds)  # only for its check; `detail_tables` writes the rows
     require_consistency(settings, references, bounds, ceilings)
-    results = keyhole_results(settings, references, bounds, ceilings)
+    is_unexplained = not all(map(fits_papers_model, job.read_all("likelihood")))
+    results = keyhole_results(settings, references, bounds, ceilings, is_unexplained)
     write_findings(job.output("findings"), Result, results)
     lines = [rows.result_row(result, has_unused_a2(settings)) for result in results]
     write_csv(job.output("results"), lines, rows.RESULT_COLUMNS)
@@ -71,8 +72,8 @@ def detail_tables(job: Job) -> None:
 def assumptions_table(job: Job) -> None:
     """Tabulate the ceilings under fewer assumptions. Raises AuditError if they are out of order."""
     from ipbox.report import rows
-    from ipbox.results.bounds import with_ladders
     from ipbox.results.findings import Result, read_findings, write_findings
+    from ipbox.results.ladders import with_ladders
 
     results = with_ladders(
         read_findings(job.input("results"), Result),
@@ -141,43 +142,3 @@ def paper_tables(job: Job) -> None:
     ]
     title = settings.get("title", settings["name"])
     write_text(job.output("html"), html_document(title, map(html_table, tables)))
-
-
-def summary(job: Job) -> None:
-    """Write the answer on one page."""
-    from ipbox.paper.published import caveats
-    from ipbox.report.facts import Findings
-    from ipbox.report.notes import coverage_note, moon_notes, planet_notes
-    from ipbox.report.page import summary_page
-    from ipbox.results.findings import (
-        Coverage,
-        Observations,
-        Result,
-        Risk,
-        Sensitivity,
-        read_findings,
-    )
-
-    def findings_of(name: str, kind: type[Any]) -> list[Any]:
-        """Return the findings in an input, or none if this study has no file for that input."""
-        return [finding for path in job.inputs[name] for finding in read_findings(path, kind)]
-
-    settings = job.read("scenario")
-    notes, other_bodies = caveats(settings), moon_notes(settings)
-    if scan := next(iter(findings_of("scan", Coverage)), None):
-        notes.insert(0, coverage_note(scan))
-        other_bodies += planet_notes(scan, settings.get("as_of", ""))
-    findings = Findings(
-        findings_of("results", Result),
-        settings["asteroid"]["eccentricity"],
-        scan,
-        findings_of("sensitivity", Sensitivity),
-        findings_of("risk", Risk),
-        settings.get("as_of"),
-        other_bodies,
-        next(iter(findings_of("observations", Observations)), None),
-    )
-    pngs = {path.stem: path.read_bytes() for path in job.inputs["figures"]}
-    facts = {"ipbox": __version__, "seed": settings["seed"]}
-    title = settings.get("title", settings["name"])
-    write_text(job.output("page"), summary_page(title, findings, notes, pngs, facts))

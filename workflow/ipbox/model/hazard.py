@@ -29,6 +29,11 @@ def energy_mt(diameter_m: float, density_g_cm3: float, speed_km_s: float) -> flo
     return mass_kg * (1000 * speed_km_s) ** 2 / 2 / MEGATON_J
 
 
+def diameter_with_energy_m(energy: float, density_g_cm3: float, speed_km_s: float) -> float:
+    """Return the diameter of the sphere that has this `energy`, in megatons, at its impact."""
+    return (energy / energy_mt(1.0, density_g_cm3, speed_km_s)) ** (1 / 3)
+
+
 def palermo(probability: float, energy_mt: float, years: float) -> float:
     """Return an impact's value on the Palermo scale (Chesley et al. 2002).
 

@@ -6,7 +6,7 @@ from ipbox.model.family import Model
 from ipbox.model.settings import Keyhole
 from ipbox.paper.published import CALIBRATED, PublishedValue, published
 from ipbox.quadrature.integral import integrate
-from ipbox.report.formats import number_cell
+from ipbox.report.formats import NumberCell, number_cell, page_number
 from ipbox.report.rows import result_row
 from ipbox.report.table import Table
 from ipbox.results.findings import Result
@@ -18,6 +18,7 @@ QUANTITY_TITLES = {
     "ip_max": "maximum",
     "ip_at_published_maximiser": "at the paper's maximiser",
 }
+CONTRADICTED = "The paper's fixed-obliquity maxima contradict its other results."
 
 
 def _comparison_row(entry: PublishedValue, quantity: str, ours: float) -> Row:
@@ -71,3 +72,28 @@ def comparison_table(rows: Sequence[Row]) -> Table:
     ]
     header = ["Keyhole", "Case", "Quantity", "Paper", "ipbox", "Ratio", "Source"]
     return Table("Each published probability beside ours.", header, lines, [CALIBRATED])
+
+
+def short_comparison_table(rows: Sequence[Row]) -> Table:
+    """Lay out comparison.csv for the page: for each keyhole, the paper's row above ours.
+
+    A column is one quantity in one case. The first case's name is left out.
+    """
+    lines: dict[str, dict[str, str]] = {}
+    for row in rows:
+        if row["quantity"] != "ip_at_published_maximiser":
+            case = "" if row["case"] == rows[0]["case"] else f", {row['case']}"
+            title = QUANTITY_TITLES[row["quantity"]].capitalize() + case
+            # The paper gives two digits or three, and a third that is 0 would be ours.
+            papers = NumberCell(f"{row['published']:.2e}".replace("0e", "e"))
+            texts = {
+                "paper": (row["published"], papers),
+                "ipbox": (row["ours"], page_number(row["ours"])),
+            }
+            for whose, (value, text) in texts.items():
+                cell = text if value else NumberCell("0")
+                lines.setdefault(f"{row['keyhole']}, {whose}", {})[title] = cell
+    titles = list(dict.fromkeys(title for cells in lines.values() for title in cells))
+    cells = [[name, *(line.get(title, "") for title in titles)] for name, line in lines.items()]
+    caption = "The paper's results beside ours, under its model of the drift"
+    return Table(caption, ["Keyhole", *titles], cells, [CALIBRATED, CONTRADICTED])

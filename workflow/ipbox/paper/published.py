@@ -76,18 +76,18 @@ def is_paper(settings: Settings) -> bool:
     return _matches(settings, published()["scenario"]) and not is_extended
 
 
-def caveats(settings: Settings) -> list[str]:
-    """Return the sentences that qualify a study's probabilities: on its slope, evidence and orbit.
+def slope_notes(settings: Settings) -> list[str]:
+    """Say that the slope is calibrated, if it is.
 
     The paper gives no slope `km_per_a2`, so ours was fitted to one of its results. Any study with
     that slope and the paper's year of encounter says so, even if its families are not the paper's.
     """
     ours, papers = settings["encounter"], published()["scenario"]["encounter"]
     is_calibrated = all(_matches(ours.get(key), papers.get(key)) for key in ("year", "km_per_a2"))
-    others = evidence_notes(settings) + solution_notes(settings)
-    return [CALIBRATED, *others] if is_calibrated else others
+    return [CALIBRATED] if is_calibrated else []
 
 
 def notes(settings: Settings) -> list[str]:
-    """Return all that must be said beside any result: the caveats, and any impact on the Moon."""
-    return caveats(settings) + moon_notes(settings)
+    """Return what must be said below a table: of the slope, evidence, the orbit and the Moon."""
+    kinds = slope_notes, evidence_notes, solution_notes, moon_notes
+    return [note for notes_of in kinds for note in notes_of(settings)]

@@ -16,9 +16,13 @@ from matplotlib.ticker import MaxNLocator
 from ipbox.model.physics import Array
 from ipbox.report.formats import NINE_IN_TEN, VARIABLE_WORDS
 from ipbox.report.style import (
+    BLUE,
+    GREEN,
+    GREY,
     GUIDE_STYLE,
     MOST_DRAWN_CASES,
     NO_MAXIMUM,
+    RED,
     SHADING_STYLE,
     add_legend,
     add_remark,
@@ -37,7 +41,6 @@ RANKS_HEIGHT_IN = 2.2  # of the panel in which keyholes go by their rank
 MOST_AXIS_DECADES = 9
 GUTTER_SHARE = 0.07  # of the axis: the width of the grey strip for the values below it
 SENSITIVITY_PANELS_PER_ROW = 3
-BLUE, RED, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "0.45"
 
 
 class Mark(NamedTuple):

@@ -7,7 +7,6 @@ cannot change what is claimed.
 
 The summary is about the *whole risk*: the total of all keyholes, or the only keyhole if there is
 just one. It speaks of the config's first case, and mentions another only if that allows more.
-Its *two ceilings* are ip_ceiling, under the paper's model, and ip_model_error.
 """
 
 import math
@@ -15,35 +14,54 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
-from ipbox.quadrature.thresholds import NEGLIGIBLE_IP
-from ipbox.report.formats import NINE_IN_TEN
-from ipbox.report.notes import band_failures
+from ipbox.model.settings import Settings, model_error
+from ipbox.report.answer_rows import scan_advice
+from ipbox.report.formats import NINE_IN_TEN, SMALLEST_SHOWN
+from ipbox.report.notes import (
+    band_failures,
+    coverage_note,
+    evidence_notes,
+    has_unused_a2,
+    moon_notes,
+    planet_notes,
+    solution_notes,
+)
 from ipbox.results.findings import (
+    Answer,
+    Body,
     Bounds,
     Coverage,
+    Drift,
+    Impact,
     Ladder,
     Observations,
     Position,
+    Profile,
     Result,
     Risk,
     Sensitivity,
+    Status,
     ranked_keyholes,
+    ranking_probability,
 )
 
-RULED_OUT_IP = 1e-9  # an impact is called ruled out if ip_model_error lies below this
+RULED_OUT_IP = 1e-9  # an impact is called ruled out if ip_at_most lies below this
+CERTAIN_IP = 0.999  # and certain if every probability that was found lies above this
 SIMILAR_FACTOR = 1.25  # probabilities within this factor of each other tell the same story
 DOMINANT_SHARE = 0.9  # a keyhole with more of the total's maximum gives "nearly all" of it
 HELPFUL_SHARE = 0.9  # a variable is named only if fixing it leaves less of the maximum than this
-NEGLIGIBLE_OUTSIDE = 1e-6  # a lesser probability beyond the scan's range is not worth a sentence
 
 Assumption = Literal["drift", "shape", "independence"]
 
 
-class TwoCeilings(NamedTuple):
-    """A probability for each of the summary's two ceilings: ip_ceiling and ip_model_error."""
+class Chances(NamedTuple):
+    """The probabilities of the first screen. Any of them is None if the study cannot give it."""
 
-    papers_model: float
-    with_model_error: float
+    from_orbit: float | None
+    best: float | None  # at the reference
+    reached: float | None  # the highest that a member was found to give
+    at_most: float | None
+    best_drift: Drift | None  # the model of the drift behind `best`
 
 
 class RelaxedCeiling(NamedTuple):
@@ -54,100 +72,51 @@ class RelaxedCeiling(NamedTuple):
 
 
 @dataclass(frozen=True)
-class WholeRisk:
-    """The risk through all listed keyholes in one case, and what the summary may say of it.
+class PapersRisk:
+    """The whole risk in one case under the paper's model, and what its assumptions cost.
 
-    `result` is that of the total, or of the only keyhole. Its `bounds` are under the paper's model,
-    and its `ladder` has the ceilings that assume less. Here neither can be None.
+    `result` is that of the total, or of the only keyhole. Here none of the others can be None.
     """
 
     result: Result
     bounds: Bounds
     ladder: Ladder
-    ip_unfound: float | None  # a scan's estimate for the keyholes that it missed, if there is one
+    any_shape: float
+    any_dependence: float
+    reached: float  # the highest that a member was found to give, under any drift in the band
 
     @property
-    def unfound(self) -> TwoCeilings | None:
-        """What is added to each ceiling for the keyholes that the scan missed, if that is known.
-
-        A narrow keyhole's probability is its width times the density of zeta there. The band allows
-        a drift that is weaker by `ladder.factor`, which packs the asteroids into a range that is
-        shorter by that factor. So the estimate with the model's error is that many times higher.
-        """
-        if self.ip_unfound is None:
-            return None
-        return TwoCeilings(self.ip_unfound, min(self.ladder.factor * self.ip_unfound, 1.0))
-
-    @property
-    def headline(self) -> TwoCeilings:
-        """The summary's answer: the listed keyholes' ceilings, plus the estimate for any others."""
-        added = self.unfound or TwoCeilings(0, 0)
-        return TwoCeilings(
-            papers_model=min(self.bounds.ceiling + added.papers_model, 1.0),
-            with_model_error=min(self.ladder.model_error + added.with_model_error, 1.0),
-        )
-
-    @property
-    def is_ruled_out(self) -> bool:
-        """Whether the listed keyholes are ruled out, even when the model's error is allowed for."""
-        return self.ladder.model_error < RULED_OUT_IP
-
-    @property
-    def vanishes_under_papers_model(self) -> bool:
-        """Whether the listed keyholes would be ruled out if the paper's model were exact."""
-        return self.bounds.ceiling < RULED_OUT_IP
+    def vanishes(self) -> bool:
+        """Whether the listed keyholes would be ruled out only if the paper's model were exact."""
+        return self.bounds.ceiling < RULED_OUT_IP <= self.ladder.model_error
 
     @property
     def relaxed_ceilings(self) -> list[RelaxedCeiling]:
         """The three ceilings that each do without an assumption, from the highest down."""
         relaxed = [
             RelaxedCeiling("drift", self.ladder.model_error),
-            RelaxedCeiling("shape", self.ladder.any_shape),
-            RelaxedCeiling("independence", self.ladder.any_dependence),
+            RelaxedCeiling("shape", self.any_shape),
+            RelaxedCeiling("independence", self.any_dependence),
         ]
         return sorted(relaxed, key=lambda entry: -entry.ceiling)
 
     @property
     def costliest_assumption(self) -> Assumption | None:
-        """The assumption without which the ceiling rises most, if by over SIMILAR_FACTOR.
+        """The assumption whose loss raises the ceiling most, if by over SIMILAR_FACTOR.
+
+        The model of the drift counts only with what a member was found to reach without it. The
+        rest of that ceiling may be the proof's slack, which no better model would remove.
 
         The ceiling for any dependence allows any shape too. So independence is named only if its
         step, any_dependence / any_shape, is a greater factor than the shapes' step before it,
         any_shape / ceiling. The two are compared as products, since a ceiling may be 0.
         """
-        assumption, highest = self.relaxed_ceilings[0]
-        if highest <= SIMILAR_FACTOR * self.bounds.ceiling:
+        ceiling = self.bounds.ceiling
+        if max(self.reached, self.any_dependence) <= SIMILAR_FACTOR * ceiling:
             return None
-        ladder = self.ladder
-        dependence_adds_more = ladder.any_dependence * self.bounds.ceiling > ladder.any_shape**2
-        return "shape" if assumption == "independence" and not dependence_adds_more else assumption
-
-    @property
-    def orbit_decides(self) -> bool:
-        """Whether the risk is about `ip_orbit`, whatever the asteroid's physical properties are.
-
-        Neither the ceiling under the paper's model nor that with its error may exceed `ip_orbit`
-        by SIMILAR_FACTOR, and the minimum that was found may not fall short of it by that factor.
-        """
-        if (ip_orbit := self.result.ip_orbit) is None:
-            return False
-        highest = max(self.bounds.ceiling, self.ladder.model_error)
-        return highest / SIMILAR_FACTOR < ip_orbit < SIMILAR_FACTOR * self.bounds.least.value
-
-    @property
-    def members_agree(self) -> bool:
-        """Whether the maximum is within SIMILAR_FACTOR of the minimum, so any member would do."""
-        return self.bounds.most.value < SIMILAR_FACTOR * self.bounds.least.value
-
-    @property
-    def has_maximum_to_explain(self) -> bool:
-        """Whether the maximum is high enough to ask what decides it."""
-        return self.bounds.most.value > NEGLIGIBLE_IP
-
-    @property
-    def has_negligible_minimum(self) -> bool:
-        """Whether the minimum is not 0, but so small that its digits would mean nothing."""
-        return 0 < self.bounds.least.value < NEGLIGIBLE_IP
+        if self.reached > self.any_dependence:
+            return "drift"
+        return "independence" if self.any_dependence * ceiling > self.any_shape**2 else "shape"
 
 
 class HighestKeyhole(NamedTuple):
@@ -165,140 +134,260 @@ class Findings:
 
     Attributes
     ----------
+    settings
+        The scenario.
+    answers
+        The answer for each body in each case, beginning with the Earth's in the first case.
     results
         Each keyhole's result in each case, and their total's. Empty if a scan found no keyhole.
-    eccentricity
-        That of the asteroid's orbit, on which the band's validity depends.
     scan
         What the scan covered, or None if the user gave a table of keyholes.
+    profile
+        The asteroid's size, energy and dates, if they were computed.
     sensitivities
         The first case's bounds with one more variable fixed, if they were computed.
     risks
         Each keyhole's hazard, which only a scan gives.
-    as_of
-        The study's present, as an ISO date, if the config gives one.
-    elsewhere
-        The notes on impacts on other bodies, which the page adds to its first answer.
     observations
         What a new measurement could show, if that was computed.
+    slope_notes
+        The sentence that the slope is calibrated, if it is and nothing else on the screen says so.
     """
 
+    settings: Settings
+    answers: Sequence[Answer]
     results: Sequence[Result]
-    eccentricity: float
     scan: Coverage | None = None
+    profile: Profile | None = None
     sensitivities: Sequence[Sensitivity] = ()
     risks: Sequence[Risk] = ()
-    as_of: str | None = None
-    elsewhere: Sequence[str] = ()
     observations: Observations | None = None
+    slope_notes: Sequence[str] = ()
+
+    @property
+    def as_of(self) -> str | None:
+        """The study's present, as an ISO date, if the config gives one."""
+        return self.settings.get("as_of")
+
+    @property
+    def year(self) -> int:
+        """The year of the encounter on whose b-plane the keyholes lie."""
+        return self.settings["encounter"]["year"]
+
+    @property
+    def factor(self) -> float:
+        """By how much the band lets each term of the drift be wrong."""
+        return model_error(self.settings)
+
+    @property
+    def has_evidence(self) -> bool:
+        """Whether the probabilities are conditioned on a measured A2."""
+        return not isinstance(self.settings.get("evidence", "none"), str)
+
+    @property
+    def warnings(self) -> list[str]:
+        """What must stand right beside the answer, since it may change what a reader does."""
+        planets = planet_notes(self.scan, self.as_of or "") if self.scan else []
+        unused_a2 = evidence_notes(self.settings) if has_unused_a2(self.settings) else []
+        failures = band_failures(self.factor, self.settings["asteroid"]["eccentricity"])
+        return [*unused_a2, *failures, *moon_notes(self.settings), *planets, *self.slope_notes]
+
+    @property
+    def notes(self) -> list[str]:
+        """What a specialist should know too: of the measured A2, the orbit's line and the scan."""
+        notes = evidence_notes(self.settings) if self.has_evidence else []
+        notes += solution_notes(self.settings)
+        return [*notes, coverage_note(self.scan)] if self.scan else notes
 
     def results_of(self, keyhole: str) -> list[Result]:
         """Return one keyhole's results, in the order of the cases."""
         return [result for result in self.results if result.keyhole == keyhole]
 
-    # How high could the risk be?
-
-    @property
-    def _whole_results(self) -> list[Result]:
-        """The whole risk's result in each case: the total's, or else the only keyhole's.
-
-        `ranked_keyholes` puts the total first, and a study without a total has just one keyhole.
-        """
-        return self.results_of(ranked_keyholes(self.results)[0]) if self.results else []
-
     @property
     def _first_case_results(self) -> list[Result]:
         """The result of each keyhole, and of their total, in the first case."""
-        case = self._whole_results[0].case
-        return [result for result in self.results if result.case == case]
+        return [result for result in self.results if result.case == self.answer.case]
 
     @property
-    def whole_by_case(self) -> list[WholeRisk]:
-        """The whole risk in each case, or an empty list if it lacks its bounds or its ladder."""
-        ip_unfound = self.scan.ip_unfound if self.scan else None
-        return [
-            WholeRisk(result, result.bounds, result.ladder, ip_unfound)
-            for result in self._whole_results
-            if result.bounds and result.ladder
+    def _whole_result(self) -> Result | None:
+        """The whole risk's result in the first case: the total's, or else the only keyhole's."""
+        results = self._first_case_results
+        return next(
+            (result for result in results if result.is_total), results[0] if results else None
+        )
+
+    # How high could the risk be?
+
+    @property
+    def answer(self) -> Answer:
+        """The answer of which the summary speaks: the Earth's, in the first case."""
+        return self.answers[0]
+
+    @property
+    def moon(self) -> Answer | None:
+        """The Moon's answer in the first case, if the scan found a keyhole for it."""
+        return next((answer for answer in self.answers if answer.body == Body.MOON), None)
+
+    @property
+    def has_cases(self) -> bool:
+        """Whether the study has more than one case, so that the summary must name its own."""
+        return any(answer.case != self.answer.case for answer in self.answers)
+
+    def _best_estimate(self) -> tuple[float | None, Drift | None]:
+        """Return the best probability for the reference, and the model of the drift behind it.
+
+        That is the direct estimate. Where its draws cannot resolve a far tail, the value with the
+        seasonal term stands in. That is for a large body, so it does not where small bodies could
+        add as much again. A value that is known only to lie below its error is no estimate, unless
+        that error is too small to show.
+        """
+        answer, result = self.answer, self._whole_result
+        if answer.direct:
+            return answer.direct.value, answer.direct.drift
+        seasonal = result.ladder.seasonal if result and result.ladder else None
+        if not (answer.ceiling and seasonal and (estimate := seasonal.reference)):
+            return None, None
+        is_large = answer.ceiling.small_bodies <= answer.ceiling.model_error
+        is_known = estimate.status != Status.UNDERFLOW and estimate.error < estimate.value
+        is_hidden = estimate.value + estimate.error < SMALLEST_SHOWN
+        return (
+            (estimate.value, Drift.SEASONAL)
+            if is_large and (is_known or is_hidden)
+            else (None, None)
+        )
+
+    @property
+    def chances(self) -> Chances:
+        """The probabilities that the first screen shows."""
+        answer, (best, drift) = self.answer, self._best_estimate()
+        reached = answer.reached.value if answer.reached else None
+        at_most = answer.ceiling.at_most if answer.ceiling else None
+        return Chances(answer.ip_orbit, best, reached, at_most, drift)
+
+    @property
+    def is_ruled_out(self) -> bool:
+        """Whether an impact is ruled out. Only the headline can show that."""
+        at_most = self.chances.at_most
+        return at_most is not None and at_most < RULED_OUT_IP
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the orbit, the reference and even the least member found all but surely hit."""
+        paper, chances = self.paper, self.chances
+        found = [chances.from_orbit, chances.best, paper.bounds.least.value if paper else None]
+        return all(ip is not None and ip > CERTAIN_IP for ip in found)
+
+    @property
+    def advice(self) -> str:
+        """What to run, if the allowances for a scan make up most of the headline."""
+        return scan_advice(self.answer, self.scan)
+
+    @property
+    def higher_case(self) -> Answer | None:
+        """Of the later cases whose headline is above the first case's, the one with the highest."""
+        headlines = [
+            (a.ceiling.at_most, a) for a in self.answers if a.ceiling and a.body == Body.EARTH
         ]
+        highest = max(headlines, key=lambda pair: pair[0])[1] if headlines else self.answer
+        return None if highest is self.answer else highest
 
     @property
-    def whole(self) -> WholeRisk | None:
-        """The risk through all listed keyholes in the first case, of which the summary speaks.
+    def ranked_names(self) -> list[str]:
+        """The keyholes' names, beginning with the one that matters most in the first case.
 
-        It is None if there is no keyhole, if some keyhole's bounds are withheld, or if the run
-        did not go as far as the ceiling with the model's error.
+        An impact that is still to come matters more than a past one. Then they are ranked by their
+        ceilings over the band, or without one, as the tables rank them.
         """
-        return next(iter(self.whole_by_case), None)
+
+        def rank(result: Result) -> tuple[bool, float]:
+            """Return what to sort a result by."""
+            ceiling = result.ladder.model_error if result.ladder else ranking_probability(result)
+            return bool(result.past), -ceiling
+
+        singles = [result for result in self._first_case_results if not result.is_total]
+        return [result.keyhole for result in sorted(singles, key=rank)]
 
     @property
-    def higher_case(self) -> WholeRisk | None:
-        """Of the later cases that allow more than the first, the one with the highest ceiling.
-
-        Cases are compared by their ceilings with the model's error. A case also allows more if its
-        maximum lies above the first case's ceiling under the paper's model. Ask for this only if
-        `whole` is not None.
-        """
-        first, *later = self.whole_by_case
-        higher = [
-            case
-            for case in later
-            if case.ladder.model_error > first.ladder.model_error
-            or case.bounds.most.value > first.bounds.ceiling
-        ]
-        return max(higher, key=lambda case: case.ladder.model_error, default=None)
-
-    @property
-    def highest_keyhole(self) -> HighestKeyhole | None:
-        """The keyhole with the highest maximum in the first case.
-
-        It is None unless the study has a total, with bounds and with a maximum above 0.
-        """
-        whole = self.whole
-        if not (whole and whole.result.is_total and whole.bounds.most.value):
+    def main_impact(self) -> Impact | None:
+        """The impact that matters most. A keyhole from the user's table has no date or energy."""
+        if not self.results:
             return None
-        _total, *names = ranked_keyholes(self._first_case_results)  # the most probable first
-        bounds = self.results_of(names[0])[0].bounds  # in the first case
-        assert bounds  # a total has bounds only if each of its keyholes does
-        is_dominant = bounds.most.value > DOMINANT_SHARE * whole.bounds.most.value
-        return HighestKeyhole(names[0], bounds, len(names), is_dominant)
-
-    @property
-    def first_withheld(self) -> Result:
-        """The first result without bounds, whose reason explains why the whole risk has none.
-
-        Ask for this only if some keyhole's bounds are withheld.
-        """
-        return next(result for result in self._first_case_results if not result.bounds)
-
-    @property
-    def has_any_bounds(self) -> bool:
-        """Whether at least one keyhole has bounds."""
-        return any(result.bounds for result in self._first_case_results)
-
-    @property
-    def ip_from_orbit(self) -> float | None:
-        """The whole risk from the orbit alone, which may be known even where it has no bounds."""
-        return self._whole_results[0].from_orbit
+        name, scanned = self.ranked_names[0], self.profile.impacts if self.profile else ()
+        return next((impact for impact in scanned if impact.keyhole == name), Impact(name))
 
     @property
     def past_impacts(self) -> tuple[str, ...]:
         """The names of the impacts that lie before `as_of`."""
-        return self._whole_results[0].past if self.results else ()
+        return self._whole_result.past if self._whole_result else ()
 
     @property
     def is_all_past(self) -> bool:
         """Whether every keyhole's impact lies before `as_of`, so that no present risk is left."""
-        keyholes = {result.keyhole for result in self.results if not result.is_total}
-        return len(self.past_impacts) == len(keyholes)
+        return len(self.past_impacts) == self.answer.keyholes
 
-    # Which variable matters most?
+    # What decides it?
+
+    @property
+    def is_unexplained(self) -> bool:
+        """Whether no member gives the measured A2 under the paper's model."""
+        return any(result.is_unexplained for result in self.results)
+
+    @property
+    def orbit_decides(self) -> bool:
+        """Whether the listed risk is about `ip_orbit`, whatever the physical properties are.
+
+        The listed keyholes' ceiling may not exceed `ip_orbit` by SIMILAR_FACTOR, and the minimum
+        that was found may not fall short of it by that factor.
+        """
+        paper, ceiling, ip_orbit = self.paper, self.answer.ceiling, self.answer.ip_orbit
+        if not (paper and ceiling) or ip_orbit is None:
+            return False
+        return (
+            ceiling.listed / SIMILAR_FACTOR < ip_orbit < SIMILAR_FACTOR * paper.bounds.least.value
+        )
+
+    @property
+    def is_mostly_small_bodies(self) -> bool:
+        """Whether the allowance for small bodies makes up most of the listed keyholes' ceiling."""
+        ceiling = self.answer.ceiling
+        return ceiling is not None and ceiling.listed > 2 * ceiling.model_error
+
+    @property
+    def paper(self) -> PapersRisk | None:
+        """The whole risk in the first case under the paper's model, if it has bounds there."""
+        result, reached = self._whole_result, self.answer.reached
+        if not (result and result.bounds and (ladder := result.ladder) and reached):
+            return None
+        assert ladder.any_shape is not None  # only a result without bounds lacks these two
+        assert ladder.any_dependence is not None
+        ceilings = ladder.any_shape, ladder.any_dependence
+        return PapersRisk(result, result.bounds, ladder, *ceilings, reached.value)
+
+    @property
+    def highest_keyhole(self) -> HighestKeyhole | None:
+        """The keyhole with the highest maximum in the first case, under the paper's model.
+
+        It is None unless the study has a total, with bounds and with a maximum above 0.
+        """
+        paper = self.paper
+        if not (paper and paper.result.is_total and paper.bounds.most.value):
+            return None
+        _total, *names = ranked_keyholes(self._first_case_results)  # the most probable first
+        bounds = self.results_of(names[0])[0].bounds  # in the first case
+        assert bounds  # a total has bounds only if each of its keyholes does
+        is_dominant = bounds.most.value > DOMINANT_SHARE * paper.bounds.most.value
+        return HighestKeyhole(names[0], bounds, len(names), is_dominant)
 
     @property
     def whole_sensitivities(self) -> list[Sensitivity]:
-        """The whole risk's sensitivities: one for each variable that was tried."""
-        keyhole = self._whole_results[0].keyhole
-        return [tried for tried in self.sensitivities if tried.keyhole == keyhole]
+        """The whole risk's sensitivities, one for each variable that was tried.
+
+        There are none if the paper's model gives that risk no maximum worth explaining.
+        """
+        paper = self.paper
+        if not paper or paper.bounds.most.value < SMALLEST_SHOWN:
+            return []
+        return [tried for tried in self.sensitivities if tried.keyhole == paper.result.keyhole]
 
     @property
     def helpful_sensitivities(self) -> list[Sensitivity]:
@@ -350,16 +439,6 @@ class Findings:
         return _highest_rated(rated)
 
     # What was not covered?
-
-    @property
-    def band_failures(self) -> list[str]:
-        """The warnings that the band of the model's error may not hold, in any of the cases."""
-        ladders = [result.ladder for result in self.results if result.ladder]
-        if not ladders:
-            return []
-        small_share = max(ladder.small_body_share for ladder in ladders)
-        # The factor is the config's model_error, which is the same in every ladder.
-        return band_failures(small_share, ladders[0].factor, self.eccentricity)
 
     @property
     def minor_keyhole_count(self) -> int:

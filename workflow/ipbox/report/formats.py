@@ -1,11 +1,15 @@
 """Numbers and variables' names as readers see them, in units and digits that suit them."""
 
 import math
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 from typing import NamedTuple, Self
 
 METRES_PER_UNIT = {"km": 1000.0, "m": 1.0, "cm": 0.01, "mm": 0.001}  # the largest unit first
-ODDS_RANGE = 1e-12, 0.1  # outside these probabilities, "1 in N" is no help to a reader
+SMALLEST_SHOWN, UNDER_SMALLEST = 1e-12, "under 1e-12"  # on the page; the tables have every value
+LEAST_PERCENTAGE = 1e-3  # a lesser probability is given as odds
+OTHER_FORM_RANGE = 1e-7, 0.5  # below it a percentage has too many zeros, and above it odds are odd
+CERTAIN = 0.9995  # an estimate from here on is shown as 100%
+COUNT_WORDS = {" trillion": 1e12, " billion": 1e9, " million": 1e6, "": 1}  # the largest first
 # The chance of clearing an asteroid that the page and its figure call "nine times in ten".
 NINE_IN_TEN = 0.9
 
@@ -38,27 +42,64 @@ def number_cell(value: float | None, spec: str = ".6g") -> NumberCell:
     return NumberCell("" if value is None or math.isnan(value) else format(value, spec))
 
 
-def rounded_up(ceiling: float | None) -> NumberCell:
-    """Format a ceiling to three digits, rounded up so that the number shown is still a ceiling.
+def rounded_up(ceiling: float | None, digits: int = 3) -> NumberCell:
+    """Format a ceiling to so many digits, rounded up so that the number shown is still a ceiling.
 
     The rounding starts from the shortest decimal that stands for the float. The float 0.001 lies
     a little above one thousandth, and would otherwise be shown as 1.01e-03. None is an empty cell.
     """
     if ceiling is None:
         return NumberCell("")
-    upwards = Context(prec=3, rounding=ROUND_CEILING).create_decimal(repr(float(ceiling)))
-    return NumberCell(f"{float(upwards):.2e}" if upwards else "0")
+    upwards = Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(float(ceiling)))
+    return NumberCell(f"{float(upwards):.{digits - 1}e}" if upwards else "0")
 
 
-def odds(ceiling: float) -> str:
-    """Word a ceiling as "1 in N", or as nothing if it lies outside ODDS_RANGE.
+def _two_digits(value: float, rounding: str = ROUND_HALF_EVEN) -> float:
+    """Round to two significant digits, in the direction that the module `decimal` names.
 
-    N is rounded down to two digits. That rounds the probability up, so it is still a ceiling.
+    The float is first cut to twelve digits. Otherwise 100 * 0.07, which is a little above 7, would
+    be rounded up to 7.1.
     """
-    if not ODDS_RANGE[0] < ceiling < ODDS_RANGE[1]:
+    return float(Context(prec=2, rounding=rounding).create_decimal(f"{value:.12g}"))
+
+
+def _percent(probability: float, is_ceiling: bool) -> str:
+    """Word a probability in percent, to two digits. An estimate short of 1 is never "100%"."""
+    percent = _two_digits(100 * probability, ROUND_CEILING if is_ceiling else ROUND_HALF_EVEN)
+    if percent == 100 and probability < CERTAIN and not is_ceiling:
+        return "over 99%"
+    return f"{_up_to_decimals(percent, 12)}%"
+
+
+def _odds(probability: float, is_ceiling: bool) -> str:
+    """Word a probability as "1 in N". For a ceiling N is rounded down, so that it stays one."""
+    count = _two_digits(1 / probability, ROUND_FLOOR if is_ceiling else ROUND_HALF_EVEN)
+    word, unit = next((word, unit) for word, unit in COUNT_WORDS.items() if count >= unit)
+    return f"1 in {_up_to_decimals(count / unit, 1)}{word}"
+
+
+def chance(probability: float, is_ceiling: bool = False) -> str:
+    """Word a probability for any reader: "4.7%", "1 in 120,000" or "under 1e-12"."""
+    if probability < SMALLEST_SHOWN:
+        return UNDER_SMALLEST
+    return (_percent if probability >= LEAST_PERCENTAGE else _odds)(probability, is_ceiling)
+
+
+def other_form(probability: float, is_ceiling: bool = False) -> str:
+    """Word a probability in the form that `chance` does not use, if that would be of any help."""
+    if not OTHER_FORM_RANGE[0] <= probability <= OTHER_FORM_RANGE[1]:
         return ""
-    second_digit_unit = 10 ** (math.floor(-math.log10(ceiling)) - 1)
-    return f"1 in {math.floor(1 / ceiling / second_digit_unit) * second_digit_unit:,.0f}"
+    return (_odds if probability >= LEAST_PERCENTAGE else _percent)(probability, is_ceiling)
+
+
+def page_number(probability: float | None, is_ceiling: bool = False) -> NumberCell:
+    """Format a probability for the page's details, to three digits or as "under 1e-12".
+
+    None is an empty cell.
+    """
+    if probability is not None and probability < SMALLEST_SHOWN:
+        return NumberCell(UNDER_SMALLEST)
+    return rounded_up(probability) if is_ceiling else number_cell(probability, ".2e")
 
 
 def percent_down(chance: float) -> str:
@@ -105,6 +146,17 @@ def megatons(energy_mt: float | None) -> NumberCell:
         return NumberCell("")
     rounded = significant(energy_mt, 3)
     return number_cell(rounded, ",.0f" if rounded >= 1000 else "g")
+
+
+def energy(energy_mt: float) -> str:
+    """Word an energy to two digits, in megatons or kilotons of TNT."""
+    value, unit = (energy_mt, "megatons") if energy_mt >= 1 else (1000 * energy_mt, "kilotons")
+    return f"{_up_to_decimals(significant(value, 2), 9)} {unit}"
+
+
+def size(diameter_m: float) -> str:
+    """Word a diameter to two digits, with its unit."""
+    return length(significant(diameter_m, 2))
 
 
 class VariableWords(NamedTuple):

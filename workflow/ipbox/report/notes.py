@@ -30,15 +30,12 @@ NEGLIGIBLE_SMALL_SHARE = 1e-3  # a lesser share of small bodies is not worth a s
 
 
 def has_unused_a2(settings: Settings) -> bool:
-    """Return whether the orbit file measures A2, and the config says nothing about using it.
+    """Return whether the orbit file measures A2, and the config uses no measurement.
 
-    A config with `evidence: none` ignores the measurement on purpose, and needs no reminder.
+    `evidence: none` is no excuse. It may be left from a config for an earlier orbit file.
     """
-    return (
-        "evidence" not in settings
-        and "solution" in settings
-        and bool(settings["solution"]["measured"])
-    )
+    is_measured = "solution" in settings and bool(settings["solution"]["measured"])
+    return is_measured and isinstance(settings.get("evidence", "none"), str)
 
 
 def evidence_notes(settings: Settings) -> list[str]:
@@ -47,7 +44,7 @@ def evidence_notes(settings: Settings) -> list[str]:
         a2, sigma = settings["solution"]["measured"]
         return [
             f"The orbit file measures A2 = {a2:.4g} ± {sigma:.3g}, and the bounds do not use that. "
-            "Add `evidence: orbit` to condition on it, or `evidence: none` to say that you mean it."
+            "Write `evidence: orbit` to condition on it."
         ]
     evidence = settings.get("evidence", "none")
     if isinstance(evidence, str):
@@ -206,30 +203,29 @@ def coverage_note(scan: Coverage) -> str:
     )
 
 
-def band_failures(small_share: float, factor: float, eccentricity: float) -> list[str]:
-    """Return a warning for each way in which a study lies outside what its band assumes.
+def small_body_notes(small_share: float) -> list[str]:
+    """Warn that `ip_model_error` by itself does not cover small bodies, if there are enough.
+
+    `small_share` is the greatest probability, under any member, that the body is fewer than
+    FEWEST_SKINS of its seasonal thermal skin depths across.
+    """
+    if small_share <= NEGLIGIBLE_SMALL_SHARE:
+        return []
+    percent = math.ceil(1000 * small_share) / 10  # rounded up, since it is an upper limit
+    return [
+        f"Up to {percent:g}% of a member's bodies are under {FEWEST_SKINS:g} of their seasonal "
+        "thermal skin depths across. Only ip_at_most covers those."
+    ]
+
+
+def band_failures(factor: float, eccentricity: float) -> list[str]:
+    """Return a warning for each way in which a study lies outside what its band was tested for.
 
     The band is the range of drifts that allows for the model's error (docs/physics.md). Outside
-    the conditions under which it was tested, the ceiling `ip_model_error` may be too low.
-
-    Parameters
-    ----------
-    small_share
-        The greatest probability, under any member, that the body is fewer than FEWEST_SKINS of its
-        seasonal thermal skin depths across.
-    factor
-        The config's `model_error`, by which the band lets each term of the drift be wrong.
-    eccentricity
-        That of the asteroid's orbit.
+    those conditions, the true drift may lie outside it. `factor` is the config's `model_error`, by
+    which the band lets each term of the drift be wrong, and `eccentricity` that of the orbit.
     """
     failures = []
-    if small_share > NEGLIGIBLE_SMALL_SHARE:
-        percent = math.ceil(1000 * small_share) / 10  # rounded up, since it is an upper limit
-        failures.append(
-            f"Neither ceiling holds for a body under {FEWEST_SKINS:g} of its seasonal thermal skin "
-            f"depths across, and up to {percent:g}% of a member's bodies are that small. Their "
-            "seasonal drift is weaker than the band allows."
-        )
     if eccentricity > TESTED_ECCENTRICITY:
         failures.append(
             "The band of the model's error passed its tests only up to an eccentricity of "

@@ -10,8 +10,8 @@ ends a paragraph. The filter `unwrap` puts each paragraph back on one line.
 
 import base64
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cache
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -20,24 +20,21 @@ from markupsafe import Markup, escape
 
 from ipbox.model.physics import SLOPE_FACTOR
 from ipbox.report import formats
-from ipbox.report.facts import NEGLIGIBLE_OUTSIDE, RULED_OUT_IP, Findings
-from ipbox.report.notes import coverage_note, planet_notes
+from ipbox.report.answer_rows import SIZE_DECIDES
+from ipbox.report.facts import Findings
+from ipbox.report.page_tables import answer_table, assumptions_table, ceilings_table, hazard_table
 from ipbox.report.rows import AIMABLE
-from ipbox.report.study_tables import (
-    assumptions_table,
-    ceilings_table,
-    hazard_table,
-    probability_text,
-    result_table,
-)
+from ipbox.report.study_tables import probability_text, result_table
 from ipbox.report.table import Table
-from ipbox.results.findings import SpinStatus, ranked_keyholes, ranking_probability
+from ipbox.results.findings import Drift, Result, SpinStatus, ranked_keyholes, ranking_probability
 
 # Each is named in full, since only then does a job's checksum cover the file.
 TEMPLATE_FILES = [
     Path(__file__).with_name("summary.html.jinja"),  # the body of summary.html
+    Path(__file__).with_name("details.html.jinja"),  # its parts that fold away
+    Path(__file__).with_name("parts.html.jinja"),  # the pieces of HTML that those two use
     Path(__file__).with_name("summary.txt.jinja"),  # the summary in the terminal
-    Path(__file__).with_name("sentences.jinja"),  # the sentences that those two share
+    Path(__file__).with_name("sentences.jinja"),  # what the page and the terminal share
     Path(__file__).with_name("document.html.jinja"),  # the frame around either page
     Path(__file__).with_name("table.html.jinja"),
     Path(__file__).with_name("page.css"),
@@ -53,61 +50,70 @@ E_NOTATION = re.compile(r"(?<![\w.])(?P<digits>\d\.\d+|(?<=&lt;)\d)e(?P<exponent
 
 
 def summary_page(
-    name: str,
     findings: Findings,
-    notes: Sequence[str],
+    *,
+    name: str,
     pngs: Mapping[str, bytes],
-    facts: Mapping[str, object],
+    files: Collection[str],
+    comparison: Table | None,
+    made_with: str,
 ) -> str:
-    """Return summary.html: the study's answer in words, with its figures and its tables.
+    """Return summary.html: the answer on one screen, with everything else folded away below it.
 
     Parameters
     ----------
+    findings
+        What the study has found. It must have a profile.
     name
         The study's title.
-    findings
-        What the study has found.
-    notes
-        What must be said beside any result of this study. It is set in small type.
     pngs
-        The figures' files: "bounds", and "observations" if the findings have any.
-    facts
-        The seed and the version, by name, for the page's last line.
+        The figures' files: "chances", "why", "bounds", and "observations" if the findings have any.
+    files
+        The names of the study's tables, to which the page may link.
+    comparison
+        The paper's results beside ours, if the study has the paper's scenario.
+    made_with
+        The version and the seed, for the page's last line.
     """
     keyholes = ranked_keyholes(findings.results)
     listed = keyholes[:MOST_PAGE_KEYHOLES]
-    tables = []
+    tables = {"answer": answer_table(findings.answers)}
     if results := [result for keyhole in listed for result in findings.results_of(keyhole)]:
-        tables += [ceilings_table(results), assumptions_table(results)]
+        tables |= {"ceilings": ceilings_table(results), "assumptions": assumptions_table(results)}
     if risks := [risk for keyhole in listed for risk in findings.risks if risk.keyhole == keyhole]:
-        tables.append(hazard_table(risks))
+        tables["hazard"] = hazard_table(risks)
     body = _render_html(
         "summary.html.jinja",
         findings=findings,
-        notes=notes,
         pngs=pngs,
-        tables=map(html_table, tables),
+        files=files,
+        tables={key: html_table(table) for key, table in tables.items()},
+        comparison=comparison and html_table(comparison),
         unlisted_keyholes=len(keyholes) - len(listed),
-        made_with=", ".join(f"{key} {value}" for key, value in facts.items()),
+        made_with=made_with,
     )
     return html_document(f"Impact risk: {name}", [body])
 
 
-def terminal_summary(findings: Findings, notes: Sequence[str]) -> list[str]:
-    """Return the lines that a run prints at its end: the two ceilings, and the result table.
+def terminal_summary(findings: Findings, has_page: bool) -> list[str]:
+    """Return the lines that a run prints at its end: the page's answer, with its warnings.
 
-    The ceilings, under the paper's model and with its error, are those of all keyholes together.
-    They are left out unless both are known. A long table is cut to its most probable rows. The
-    `notes`, which must be said beside any result of this study, follow the table.
+    If the run makes no page, the notes that would fold away there are printed too.
     """
-    results = findings.results
-    if len(results) > MOST_PRINTED_ROWS:
-        results = sorted(results, key=ranking_probability, reverse=True)[:MOST_PRINTED_ROWS]
-    notes = [*findings.band_failures, *notes]
-    if scan := findings.scan:
-        notes += [*planet_notes(scan, findings.as_of or ""), coverage_note(scan)]
     template = _environment(is_html=False).get_template("summary.txt.jinja")
-    return template.render(findings=findings, table=result_table(results), notes=notes).splitlines()
+    return template.render(findings=findings, has_page=has_page).splitlines()
+
+
+def terminal_table(results: Sequence[Result], notes: Sequence[str]) -> list[str]:
+    """Return the lines of the paper's Table 3, for a run whose targets stop short of the answer.
+
+    A long table is cut to its most probable rows. The `notes` on the whole study follow it.
+    """
+    table = result_table(results, notes)
+    if len(results) > MOST_PRINTED_ROWS:
+        highest = sorted(results, key=ranking_probability, reverse=True)[:MOST_PRINTED_ROWS]
+        table = result_table(highest, [f"These are the highest of {len(results)} rows.", *notes])
+    return table.text().splitlines()
 
 
 def html_table(table: Table) -> Markup:
@@ -178,11 +184,14 @@ def _power_of_ten(number: re.Match[str]) -> str:
 
 # What the templates may write after a "|", and the constants that they may name.
 FILTERS: dict[str, Callable[..., Any]] = {
-    "probability": probability_text,
-    "rounded_up": formats.rounded_up,
-    "odds": formats.odds,
+    "chance": formats.chance,
+    "other_form": formats.other_form,
+    "sci": formats.page_number,
+    "sci_up": partial(formats.page_number, is_ceiling=True),
+    "probability": partial(probability_text, smallest=formats.SMALLEST_SHOWN),
     "percent_down": formats.percent_down,
-    "megatons": formats.megatons,
+    "energy": formats.energy,
+    "size": formats.size,
     "distance": lambda km: formats.length(1000 * formats.significant(km, 3)),
     "significant": formats.significant,
     "number": format,
@@ -193,8 +202,13 @@ FILTERS: dict[str, Callable[..., Any]] = {
 }
 CONSTANTS = {
     "aimable_note": AIMABLE,
-    "negligible_outside": NEGLIGIBLE_OUTSIDE,
-    "ruled_out_ip": RULED_OUT_IP,
+    "drift_words": {
+        Drift.DIURNAL: "under the paper's model",
+        Drift.SEASONAL: "with the seasonal term, for a large body",
+        Drift.SPHERE: "under the linear theory for a sphere of finite size",
+        Drift.BAND: "with the worst drift that the band allows",
+    },
+    "size_decides": SIZE_DECIDES,
     "slope_factor": SLOPE_FACTOR,
     "spin_status": SpinStatus,
 }

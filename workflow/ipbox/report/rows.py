@@ -38,7 +38,8 @@ NO_MEMBER = "no member allowed"
 # The sentences of the column `note`.
 MINOR_NOTE = "minor: not among the search.keyholes highest, so from the quadrature alone"
 CUT_NOTE = "is decided by least_likelihood"
-UNUSED_A2_NOTE = "the orbit's measured A2 was not used; add `evidence: orbit` to condition on it"
+UNEXPLAINED_NOTE = "under the paper's model, no member fits the measured A2"
+UNUSED_A2_NOTE = "the orbit's measured A2 was not used; write `evidence: orbit` to condition on it"
 AIMABLE = (
     "so little is left to assume that most asteroids could be aimed at the keyhole: the obliquity "
     "and the orbit error spread them by less than its width"
@@ -60,6 +61,7 @@ CAVEATS = {
     Caveat.NO_SPEED: "its scan was stored without the speed; run the rule scan again",
     Caveat.NO_SIZE: "the orbit file has neither a diameter nor H",
     Caveat.WITHHELD: "its bounds are withheld",
+    Caveat.UNEXPLAINED: UNEXPLAINED_NOTE,
 }
 
 
@@ -68,7 +70,14 @@ def why_withheld(result: Result) -> str:
 
     The total has bounds only if all its keyholes do, so it needs no reason of its own.
     """
+    if result.is_unexplained:
+        return UNEXPLAINED_NOTE
     return "not all of its keyholes have any" if result.is_total else result.reason
+
+
+def missing_status(result: Result) -> str:
+    """Return the status of the paper's model's probabilities, for a result that has no bounds."""
+    return NO_MEMBER if result.is_unexplained else WITHHELD
 
 
 def _estimate_cells(estimates: Mapping[str, Estimate | None], missing: str | None = None) -> Row:
@@ -127,7 +136,7 @@ def _result_note(result: Result, is_a2_unused: bool = False) -> str:
         notes = [f"no bounds: {why_withheld(result)}"]
     if is_a2_unused:
         notes.append(UNUSED_A2_NOTE)
-    if bounds and result.verdict == UNCHECKED:
+    if not result.is_withheld and result.verdict == UNCHECKED:
         notes.append(f"unchecked: {result.reason}")
     if result.past:
         notes.append(
@@ -148,7 +157,7 @@ def result_row(result: Result, is_a2_unused: bool = False) -> Row:
         "case": result.case,
         "position_km": place and place.position_km,
         "width_m": place and place.width_m,
-        **_estimate_cells(_estimates_by_column(bounds), missing=WITHHELD),
+        **_estimate_cells(_estimates_by_column(bounds), missing=missing_status(result)),
         "note": _result_note(result, is_a2_unused),
         "ip_ceiling": bounds and bounds.ceiling,
         "gap": bounds and bounds.gap,
@@ -161,15 +170,15 @@ def ladder_row(result: Result) -> Row:
     """Return a row of assumptions.csv: a keyhole's four ceilings, and its seasonal values.
 
     The result's `ladder` has the three ceilings that each do without an assumption of the fourth,
-    `ip_ceiling`. Where a record is missing, `and` makes its cells None. A result without a ladder
-    gets its note from impact_probability.csv, which says why it has no bounds.
+    `ip_ceiling`. Where a record is missing, `and` makes its cells None. A result without bounds
+    gets its note from impact_probability.csv, which says why.
     """
     bounds, ladder = result.bounds, result.ladder
     seasonal = ladder.seasonal if ladder else None
     reference = seasonal.reference if seasonal else None
     maximum = seasonal.most if seasonal else None
     note = _result_note(result)
-    if ladder:
+    if ladder and bounds:
         note = AIMABLE if ladder.is_aimable else ""
     return {
         "keyhole": result.keyhole,
@@ -185,7 +194,7 @@ def ladder_row(result: Result) -> Row:
         "ip_model_error": ladder and ladder.model_error,
         "ip_reference_seasonal_error": reference and reference.error,
         "ip_max_seasonal_error": maximum and maximum.error,
-        "ip_reference_seasonal_status": reference and reference.status,
+        "ip_reference_seasonal_status": seasonal and (reference.status if reference else NO_MEMBER),
         "ip_max_seasonal_status": seasonal and (maximum.status if maximum else NO_MEMBER),
         "model_error": ladder and ladder.factor,
         "small_body_share": ladder and ladder.small_body_share,
@@ -319,6 +328,7 @@ def keyhole_rows(
 OBSERVATION_COLUMNS = (
     *("observation", "sigma_km", "sigma_a2", "cleared_reference", "cleared_least"),
     *("cleared_most", "cleared_floor", "ip_max_seasonal", "ip_model_error", "status"),
+    "ip_at_most",
 )
 
 
@@ -334,6 +344,7 @@ def observation_rows(observations: Observations) -> list[Row]:
             "observation": str(spin.sense),
             "ip_max_seasonal": spin.most.value if spin.most else None,
             "ip_model_error": spin.model_error,
+            "ip_at_most": spin.at_most,
             "status": str(spin.most.status if spin.most else spin.status),
         }
         for spin in observations.spins

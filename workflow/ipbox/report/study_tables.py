@@ -1,14 +1,13 @@
-"""What a study's tables for readers hold: the paper's Tables 1 to 5, and those of the two pages.
+"""What a study's tables for readers hold: the paper's Tables 1 to 5, and those of all_tables.html.
 
 The paper is Tardioli et al. (2020). Each function named `..._table` turns records into a `Table`.
-The most important is `result_table`, the paper's Table 3, which a run also prints. A doubtful
-number carries a mark there, and a note below the table explains each mark that occurs.
+The most important is `result_table`, the paper's Table 3, in which a doubtful number carries a
+mark, and a note below the table explains each mark that occurs.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -18,12 +17,11 @@ from ipbox.report.formats import (
     NumberCell,
     UnitCell,
     length,
-    megatons,
     number_cell,
     position,
     rounded_up,
 )
-from ipbox.report.rows import CAVEATS, WITHHELD, why_withheld
+from ipbox.report.rows import missing_status, why_withheld
 from ipbox.report.table import Table
 from ipbox.results.findings import (
     CLOSED,
@@ -36,7 +34,6 @@ from ipbox.results.findings import (
     Bounds,
     Estimate,
     Result,
-    Risk,
     Sensitivity,
     cases_of,
     maximiser,
@@ -59,41 +56,56 @@ MOST_LISTED_BINS = 12  # more are left to scenario.json and optimal_parameters.c
 # The impact probabilities
 
 
-def probability_text(estimate: Estimate) -> str:
+def probability_text(estimate: Estimate, smallest: float = 0.0) -> str:
     """Format a probability with no more digits than its status warrants.
 
     A bare "0" is kept for a keyhole that is out of reach. An underflow is known only to lie below
     its error, and is shown as that limit, such as "<1e-290". An unresolved value gets two digits,
     or becomes an upper limit too if its error is greater than itself. Any other gets three digits.
+
+    A value that is below `smallest`, even with its error, is said only to be so.
     """
     if estimate.status == ZERO:
         return "0"
+    if estimate.value + estimate.error < smallest:
+        return f"under {smallest:g}"
     if estimate.status == UNDERFLOW:
-        return f"<{estimate.error:.0e}"
+        return f"<{rounded_up(estimate.error, digits=1)}"
     if estimate.status != UNRESOLVED:
         return f"{estimate.value:.2e}"
     if estimate.error > estimate.value:
-        return f"<{estimate.value + estimate.error:.0e}"
+        return f"<{rounded_up(estimate.value + estimate.error, digits=1)}"
     return f"{estimate.value:.1e}"
 
 
-def _probability_cell(estimate: Estimate | None, marks: str = "") -> NumberCell:
-    """Return a probability with † if it is unresolved, and further `marks`. None is empty."""
+def _probability_cell(
+    estimate: Estimate | None, smallest: float = 0.0, marks: str = ""
+) -> NumberCell:
+    """Return `probability_text`, with † if it is unresolved, and further `marks`. None is empty."""
     if estimate is None:
         return EMPTY_CELL
     dagger = " †" if estimate.status == UNRESOLVED else ""
-    return NumberCell(probability_text(estimate) + dagger + marks)
+    return NumberCell(probability_text(estimate, smallest) + dagger + marks)
 
 
-def _orbit_cell(probability: float | None) -> NumberCell:
+def _ceiling_cell(ceiling: float | None, smallest: float) -> NumberCell:
+    """Return a ceiling rounded up, or say that it is under `smallest`. None is empty."""
+    return (
+        NumberCell(f"under {smallest:g}") if ceiling and ceiling < smallest else rounded_up(ceiling)
+    )
+
+
+def _orbit_cell(probability: float | None, smallest: float) -> NumberCell:
     """Return the cell for a probability from the orbit alone, which is empty for None.
 
     A Gaussian gives every keyhole some probability. So a 0 is an underflow, and shown as a limit.
     """
+    if probability is not None and probability < smallest:
+        return NumberCell(f"under {smallest:g}")
     return NumberCell("<1e-290") if probability == 0 else number_cell(probability, ".2e")
 
 
-def _bounds_cells(bounds: Bounds) -> dict[str, str]:
+def _bounds_cells(bounds: Bounds, smallest: float) -> dict[str, str]:
     """Return the cells of the bounds under the paper's model, by the title of their column.
 
     § marks a bound whose member the evidence only just allows, and ‡ a maximum whose gap to the
@@ -104,14 +116,14 @@ def _bounds_cells(bounds: Bounds) -> dict[str, str]:
     if bounds.gap != CLOSED:
         most_marks += " ‡"
     return {
-        "IP ref.": _probability_cell(bounds.reference),
-        "IP min.": _probability_cell(bounds.least, least_marks),
-        "IP max.": _probability_cell(bounds.most, most_marks),
-        "IP ceiling": rounded_up(bounds.ceiling),
+        "IP ref.": _probability_cell(bounds.reference, smallest),
+        "IP min.": _probability_cell(bounds.least, smallest, least_marks),
+        "IP max.": _probability_cell(bounds.most, smallest, most_marks),
+        "IP ceiling": _ceiling_cell(bounds.ceiling, smallest),
     }
 
 
-def _result_cells(result: Result) -> dict[str, str]:
+def _result_cells(result: Result, smallest: float) -> dict[str, str]:
     """Return the cells that any table may show of a result, by the title of their column.
 
     What the result lacks, such as the total's width, has no entry or an empty one. A minor keyhole
@@ -121,10 +133,13 @@ def _result_cells(result: Result) -> dict[str, str]:
     cells = {
         "Keyhole": result.keyhole + (" *" if is_minor else ""),
         "Case": result.case,
-        "IP orbit": _orbit_cell(result.ip_orbit),
-        "IP covariance": _orbit_cell(result.ip_covariance),
+        "IP orbit": _orbit_cell(result.ip_orbit, smallest),
+        "IP covariance": _orbit_cell(result.ip_covariance, smallest),
     }
-    cells |= _bounds_cells(result.bounds) if result.bounds else {"IP ref.": WITHHELD}
+    if result.bounds:
+        cells |= _bounds_cells(result.bounds, smallest)
+    else:
+        cells["IP ref."] = missing_status(result)
     if place := result.place:
         cells[WIDTH_TITLE] = UnitCell(length(place.width_m), for_csv=number_cell(place.width_m))
         cells[POSITION_TITLE] = UnitCell(
@@ -132,23 +147,28 @@ def _result_cells(result: Result) -> dict[str, str]:
             for_csv=number_cell(round(place.position_km, 5), ".10g"),
         )
     if ladder := result.ladder:
-        cells["With model error"] = rounded_up(ladder.model_error)
-        cells["Any shape"] = rounded_up(ladder.any_shape)
-        cells["Any dependence"] = rounded_up(ladder.any_dependence)
+        cells["With model error"] = _ceiling_cell(ladder.model_error, smallest)
+        cells["Any shape"] = _ceiling_cell(ladder.any_shape, smallest)
+        cells["Any dependence"] = _ceiling_cell(ladder.any_dependence, smallest)
         if ladder.seasonal:
-            cells["Seasonal ref."] = _probability_cell(ladder.seasonal.reference)
-            cells["Seasonal max."] = _probability_cell(ladder.seasonal.most)
+            cells["Seasonal ref."] = _probability_cell(ladder.seasonal.reference, smallest)
+            cells["Seasonal max."] = _probability_cell(ladder.seasonal.most, smallest)
     return cells
 
 
-def _tabulated(
-    caption: str, results: Sequence[Result], titles: Sequence[str], notes: Sequence[str]
+def tabulated(
+    caption: str,
+    results: Sequence[Result],
+    titles: Sequence[str],
+    notes: Sequence[str],
+    smallest: float = 0.0,
 ) -> Table:
     """Return a table with a row for each result, and the columns of `_result_cells` in `titles`.
 
-    A column in OPTIONAL_TITLES is left out if no result has a value for it.
+    A column in OPTIONAL_TITLES is left out if no result has a value for it. A probability below
+    `smallest` is said only to be so.
     """
-    cells_of_results = [_result_cells(result) for result in results]
+    cells_of_results = [_result_cells(result, smallest) for result in results]
     header = [
         title
         for title in titles
@@ -172,7 +192,7 @@ def _legend(results: Sequence[Result]) -> list[str]:
     gaps = {bounds.gap for bounds in all_bounds}
     notes = []
     if relative_errors := [e.error / e.value for e in estimates if e.status == CONFIRMED]:
-        percent = 100 * max(*relative_errors, LEAST_STATED_ERROR)
+        percent = float(rounded_up(100 * max(*relative_errors, LEAST_STATED_ERROR), digits=2))
         subject = "value" if statuses <= {CONFIRMED, ZERO, UNDERFLOW} else "confirmed value"
         notes.append(f"Standard errors are at most {percent:.2g}% of each {subject}.")
     if UNRESOLVED in statuses:
@@ -218,7 +238,7 @@ def _keyhole_names(results: Sequence[Result]) -> str:
     return ", ".join(dict.fromkeys(result.keyhole for result in results))
 
 
-def _result_notes(results: Sequence[Result]) -> list[str]:
+def result_notes(results: Sequence[Result]) -> list[str]:
     """Return the notes below a table of bounds: its legend, and what is withheld or in the past."""
     notes = _legend(results)
     withheld_by_reason: dict[str, list[Result]] = {}
@@ -242,73 +262,7 @@ def result_table(results: Sequence[Result], notes: Sequence[str] = ()) -> Table:
     caption = "Impact probability (IP): its reference value and its bounds over the family."
     titles = ["Keyhole", "Case", WIDTH_TITLE, POSITION_TITLE]
     titles += ["IP ref.", "IP min.", "IP max.", "IP ceiling", *OPTIONAL_TITLES]
-    return _tabulated(caption, results, titles, [*_result_notes(results), *notes])
-
-
-# The tables of summary.html
-
-
-def _name_titles(results: Sequence[Result]) -> list[str]:
-    """Return the columns that name a row on the page. A single case needs no column."""
-    return ["Keyhole", "Case"] if len(cases_of(results)) > 1 else ["Keyhole"]
-
-
-def ceilings_table(results: Sequence[Result]) -> Table:
-    """Return the page's first table: each result's ceilings, and then its range and its reference.
-
-    To save room, the second estimate (`ip_covariance`) is shown only where `ip_orbit` is missing.
-    """
-    results = [
-        result if result.ip_orbit is None else replace(result, ip_covariance=None)
-        for result in results
-    ]
-    caption = "Each keyhole's two ceilings, and its range under the paper's model."
-    titles = [*_name_titles(results), "IP ceiling", "With model error"]
-    titles += ["IP max.", "IP ref.", "IP min.", "IP orbit", "IP covariance"]
-    return _tabulated(caption, results, titles, _result_notes(results))
-
-
-def assumptions_table(results: Sequence[Result]) -> Table:
-    """Return the page's second table: each keyhole's place, and its risk on other assumptions."""
-    titles = [*_name_titles(results), WIDTH_TITLE, POSITION_TITLE]
-    titles += ["Seasonal ref.", "Seasonal max.", "Any shape", "Any dependence"]
-    notes = [
-        "Seasonal: the reference and the best member found, with the seasonal term.",
-        "Any shape and any dependence are ceilings under the paper's model.",
-    ]
-    return _tabulated("Its place, and other assumptions.", results, titles, notes)
-
-
-def _hazard_cells(risk: Risk) -> dict[str, str]:
-    """Return one keyhole's row of `hazard_table`, by the title of each column."""
-    reference, worst = risk.reference, risk.most
-    return {
-        "Keyhole": risk.keyhole,
-        "Sigma": number_cell(risk.sigma_vi, ".3f"),
-        "Impact speed (km/s)": number_cell(risk.v_impact_km_s, ".2f"),
-        "Energy (Mt)": megatons(risk.energy_mt),
-        "Torino": number_cell(risk.torino_orbit, ".0f"),
-        "Palermo, orbit": number_cell(risk.palermo_orbit, ".2f"),
-        "Palermo, ref.": number_cell(reference.palermo if reference else None, ".2f"),
-        "Palermo, max.": number_cell(worst.palermo if worst else None, ".2f"),
-        "Energy there (Mt)": megatons(worst.energy_mt if worst else None),
-    }
-
-
-def hazard_table(risks: Sequence[Risk]) -> Table:
-    """Return the page's table of energies and of the Palermo and Torino scales.
-
-    There must be at least one risk. Each caveat is noted once, however many keyholes have it.
-    """
-    rows = [_hazard_cells(risk) for risk in risks]
-    caveats = dict.fromkeys(CAVEATS[caveat] for risk in risks for caveat in risk.caveats)
-    notes = [
-        "The Torino scale ends at 100 years.",
-        "Palermo max. is the highest found, and has no ceiling.",
-        *(f"Note: {caveat}." for caveat in caveats),
-    ]
-    caption = "The hazard, by Sentry's conventions and over the families."
-    return Table(caption, list(rows[0]), [list(row.values()) for row in rows], notes)
+    return tabulated(caption, results, titles, [*result_notes(results), *notes])
 
 
 # The paper's tables of distributions

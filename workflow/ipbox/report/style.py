@@ -19,6 +19,7 @@ from matplotlib.figure import Figure
 from ipbox.storage.files import atomic
 
 FIGURE_WIDTH_IN = 7.0  # the full width of a journal's page
+BLUE, RED, GREEN, GREY = "#0072B2", "#D55E00", "#009E73", "0.45"  # the first three are Okabe-Ito
 # The look of a shaded range such as a p-box, and of a line that only guides the eye.
 SHADING_STYLE: dict[str, Any] = {"facecolor": "0.86", "edgecolor": "0.55", "linewidth": 0.5}
 GUIDE_STYLE: dict[str, Any] = {"color": "0.4", "linewidth": 0.6, "linestyle": "-"}
@@ -33,12 +34,14 @@ def styled() -> Iterator[None]:
         yield
 
 
-def panels(rows: int, columns: int, height_in: float, **options: Any) -> tuple[Figure, Any]:
-    """Return a figure as wide as a page, and its axes as an array of shape (rows, columns).
+def panels(
+    rows: int, columns: int, height_in: float, width_in: float = FIGURE_WIDTH_IN, **options: Any
+) -> tuple[Figure, Any]:
+    """Return a figure, by default as wide as a page, and its axes in an array of (rows, columns).
 
     The `options` are those of Matplotlib's `subplots`, such as `sharex`.
     """
-    figure = Figure(figsize=(FIGURE_WIDTH_IN, height_in), layout="constrained")
+    figure = Figure(figsize=(width_in, height_in), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options)
 
 

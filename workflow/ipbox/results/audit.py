@@ -169,13 +169,12 @@ def checked_estimate(keyhole: str, quantity: str, record: Confirmed) -> Estimate
     return reported(record)
 
 
-def gap(maximum: Confirmed, ceiling: float) -> Gap:
+def gap(maximum: Estimate, ceiling: float) -> Gap:
     """Say whether the family's ceiling lies within CLOSED_GAP of the maximum that was found.
 
     A maximum that has underflowed to 0 is known only to be below its error, which stands in for it.
     """
-    best = reported(maximum)
-    if ceiling <= (1 + CLOSED_GAP) * (best.value or best.error):
+    if ceiling <= (1 + CLOSED_GAP) * (maximum.value or maximum.error):
         return Gap.CLOSED
     return Gap.NEGLIGIBLE if ceiling < NEGLIGIBLE_IP else Gap.OPEN
 

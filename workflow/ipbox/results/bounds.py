@@ -2,7 +2,7 @@
 
 Separate jobs store a keyhole's reference probability, its bounds and its ceilings. The functions
 here run in the order in which the tables need them: `audit_rows` and `require_consistency` check
-those records, `keyhole_results` makes a `Result` of them, and `with_ladders` adds the ceilings
+those records, and `keyhole_results` makes a `Result` of them. ladders.py then adds the ceilings
 that each do without one assumption.
 """
 
@@ -22,24 +22,21 @@ from ipbox.model.settings import (
     Verdict,
     overrides_orbit,
 )
+from ipbox.results import totals
 from ipbox.results.audit import (
     AuditRow,
-    Labelled,
     audit_row,
     breaches,
-    checked_ceiling,
     fixed_suffix,
     gap,
     is_clear_of_cut,
     is_decided_by_cut,
-    labelled,
     reported,
     require_agreement,
     require_order,
 )
-from ipbox.results.findings import Bounds, Estimate, Ladder, Place, Result, Seasonal, Sensitivity
+from ipbox.results.findings import Bounds, Place, Result, Sensitivity
 from ipbox.results.records import (
-    AssumptionsRecord,
     BoundsRecord,
     CeilingRecord,
     ReferenceRecord,
@@ -48,11 +45,7 @@ from ipbox.results.records import (
 from ipbox.search.records import SIGNS, ProvenCeiling
 from ipbox.storage.names import TOTAL
 
-DISTRIBUTION_FREE_COLUMNS = "ip_any_shape", "ip_any_dependence"
 SLIGHT_SHARE = 1e-3  # of the highest maximum: a keyhole with less hardly changes the total
-# A keyhole is "aimable" if its ceiling for any dependence passes this probability, and this
-# multiple of its maximum. That ceiling then says little, and the table explains why.
-AIMABLE_IP, AIMABLE_RATIO = 0.5, 2
 
 
 def leading_keyholes(bounds: Iterable[BoundsRecord], count: int) -> list[str]:
@@ -92,7 +85,8 @@ def seasonal_audit_rows(records: Iterable[SeasonalRecord]) -> list[AuditRow]:
     """
     rows = []
     for record in records:
-        rows.append(audit_row(record["keyhole"], "", "ip_reference_seasonal", record["reference"]))
+        if reference := record["reference"]:  # there is none if it cannot give the measured A2
+            rows.append(audit_row(record["keyhole"], "", "ip_reference_seasonal", reference))
         for case, maximum in record["maxima"].items():
             if maximum:  # there is none if the evidence left no member
                 rows.append(audit_row(record["keyhole"], case, "ip_max_seasonal", maximum))
@@ -147,7 +141,7 @@ def orbit_probability(settings: Settings, model: Model, windows: Windows) -> flo
     return float(hit_chance(np.array(drift_km), windows, sd_km))
 
 
-def _orbit_result(settings: Settings, model: Model, name: str, keyholes: list[Keyhole]) -> Result:
+def orbit_result(settings: Settings, model: Model, name: str, keyholes: list[Keyhole]) -> Result:
     """Return a result with all that the orbit alone says, but as yet no case and no bounds.
 
     `keyholes` holds the one called `name`, or all of them for the total. After a scan, each has a
@@ -184,7 +178,7 @@ def _orbit_result(settings: Settings, model: Model, name: str, keyholes: list[Ke
 
 
 def _joined_bounds(
-    model: Model, reference: ReferenceRecord, record: BoundsRecord, ceiling: CeilingRecord
+    model: Model, reference: ReferenceRecord, record: BoundsRecord, ceiling: float
 ) -> Bounds:
     """Join a keyhole's reference with its bounds and its ceiling in one case.
 
@@ -192,13 +186,13 @@ def _joined_bounds(
     """
     maximum = reported(record["max"])
     # Where the ceiling is exact, the samples' noise can lift the maximum just above it.
-    ip_ceiling = max(ceiling["value"], maximum.value)
+    ip_ceiling = max(ceiling, maximum.value)
     return Bounds(
         reference=reported(reference),
         least=reported(record["min"]),
         most=maximum,
         ceiling=ip_ceiling,
-        gap=gap(record["max"], ip_ceiling),
+        gap=gap(maximum, ip_ceiling),
         is_minor="fresh" not in record["max"],
         at_cut=tuple(which for which in SIGNS if is_decided_by_cut(model, record[which])),
         is_reference_kept=is_clear_of_cut(model, reference),
@@ -210,32 +204,36 @@ def keyhole_results(
     references: Iterable[ReferenceRecord],
     bounds: Iterable[BoundsRecord],
     ceilings: Iterable[CeilingRecord],
+    is_unexplained: bool = False,
 ) -> list[Result]:
     """Return a result for each keyhole in each case, and if there are several, for their total.
 
     A keyhole whose bounds are withheld has no records, but still gets a result, with what the orbit
-    says and the reason. One such keyhole withholds the total's bounds too.
+    says and the reason. One such keyhole withholds the total's bounds too. If the measured A2
+    `is_unexplained` by the paper's model, there are no records at all, and no result has bounds.
     """
     model = Model.from_config(settings)
     reference_of = {record["keyhole"]: record for record in references}
     bounds_of = {(record["keyhole"], record["case"]): record for record in bounds}
-    ceiling_of = {(record["keyhole"], record["case"]): record for record in ceilings}
+    ceiling_of = totals.shared_ceilings({(r["keyhole"], r["case"]): r["value"] for r in ceilings})
     unions = {keyhole["name"]: [keyhole] for keyhole in settings["keyholes"]}
     if len(unions) > 1:
         unions[TOTAL] = settings["keyholes"]
 
     results = []
     for name, keyholes in unions.items():
-        from_orbit = _orbit_result(settings, model, name, keyholes)
+        from_orbit = orbit_result(settings, model, name, keyholes)
         for case in (case["name"] for case in settings["cases"]):
             if any("withheld" in keyhole for keyhole in keyholes):
                 reason = "" if name == TOTAL else keyholes[0]["withheld"]
                 results.append(replace(from_orbit, case=case, reason=reason))
+            elif is_unexplained:
+                results.append(replace(from_orbit, case=case, is_unexplained=True))
             else:
                 records = reference_of[name], bounds_of[name, case], ceiling_of[name, case]
                 joined = _joined_bounds(model, *records)
                 results.append(replace(from_orbit, case=case, bounds=joined))
-    return results
+    return totals.with_ordered_bounds(results)
 
 
 def sensitivities(
@@ -264,76 +262,3 @@ def sensitivities(
         )
 
     return [sensitivity(record) for record in records]
-
-
-def checked_distribution_free_ceilings(
-    keyhole: str, maximum: Labelled, ip_any_shape: float, ip_any_dependence: float
-) -> tuple[float, float]:
-    """Return the ceilings for any shape and for any dependence, after checking their order.
-
-    Each class of distributions contains the one before it. So the best member found, the ceiling
-    for any shape and the ceiling for any dependence must rise in turn. A fall beyond the sampling
-    error means a bug, and raises AuditError.
-    """
-    values = ip_any_shape, ip_any_dependence
-    any_shape, any_dependence = map(Labelled, DISTRIBUTION_FREE_COLUMNS, values)
-    return (
-        checked_ceiling(keyhole, any_shape, [maximum]),
-        checked_ceiling(keyhole, any_dependence, [maximum, any_shape]),
-    )
-
-
-def _checked_ladder(
-    maximum: Estimate, record: AssumptionsRecord, seasonal_record: SeasonalRecord | None
-) -> Ladder:
-    """Return one keyhole's ceilings for any shape, any dependence and the model's error, checked.
-
-    Each drops an assumption, so all three must cover the case's `maximum` under the paper's model.
-    The band of the model's error includes the drift with the seasonal term, so its ceiling must
-    also cover the seasonal maximum, if there is one. Raises AuditError if a ceiling falls short.
-    """
-    keyhole, case = record["keyhole"], record["case"]
-    ip_max = Labelled(f"ip_max of {case}", maximum.value, maximum.error)
-    any_shape, any_dependence = checked_distribution_free_ceilings(
-        keyhole, ip_max, record["ip_any_shape"], record["ip_any_dependence"]
-    )
-    maxima_in_band = [ip_max]
-    seasonal = None
-    if seasonal_record:
-        seasonal = Seasonal(reported(seasonal_record["reference"]), None)
-        if seasonal_maximum := seasonal_record["maxima"][case]:
-            seasonal = replace(seasonal, most=reported(seasonal_maximum))
-            maxima_in_band.append(labelled(f"ip_max_seasonal of {case}", seasonal_maximum))
-    ip_model_error = Labelled("ip_model_error", record["ip_model_error"])
-    return Ladder(
-        any_shape=any_shape,
-        any_dependence=any_dependence,
-        model_error=checked_ceiling(keyhole, ip_model_error, maxima_in_band),
-        factor=record["model_error"],
-        small_body_share=record["small_body_share"],
-        is_aimable=any_dependence > max(AIMABLE_IP, AIMABLE_RATIO * maximum.value),
-        seasonal=seasonal,
-    )
-
-
-def with_ladders(
-    results: Iterable[Result], records: Iterable[AssumptionsRecord], seasonal: list[SeasonalRecord]
-) -> list[Result]:
-    """Return the results with their `Ladder`: the ceilings that each drop one assumption.
-
-    The ladder also gets the reference probability and the maximum with the seasonal term.
-
-    A result without bounds is returned as it is, and a minor keyhole has no `seasonal` record.
-    Raises AuditError if two seasonal estimates disagree, or a maximum exceeds one of its ceilings.
-    """
-    seasonal_audit_rows(seasonal)  # only for its check
-    record_of = {(record["keyhole"], record["case"]): record for record in records}
-    seasonal_of = {record["keyhole"]: record for record in seasonal}
-    completed = []
-    for result in results:
-        ladder = None
-        if result.bounds:
-            record = record_of[result.keyhole, result.case]
-            ladder = _checked_ladder(result.bounds.most, record, seasonal_of.get(result.keyhole))
-        completed.append(replace(result, ladder=ladder))
-    return completed

@@ -1,8 +1,8 @@
 """What a study has found: the audited records from which every table, page and figure is made.
 
-There are five kinds, each stored as a list in one file under findings/: `Result`, `Sensitivity`,
-`Risk`, `Coverage` and `Observations`. The other classes are their parts. A field's name is its
-key in those files, so it cannot change. None always stands for a missing value.
+There are seven kinds, each stored as a list in one file under findings/: `Answer`, `Profile`,
+`Result`, `Sensitivity`, `Risk`, `Coverage` and `Observations`. The other classes are their parts. A
+field's name is its key in those files, so it cannot change. None always stands for a missing value.
 
 The module ends with the functions that choose which results the page and the figures single out.
 It imports nothing that computes, because every job that draws or writes begins by reading findings.
@@ -74,7 +74,7 @@ class Bounds:
 class Seasonal:
     """The reference probability and the maximum when the seasonal Yarkovsky term is included."""
 
-    reference: Estimate
+    reference: Estimate | None  # None if it cannot give the measured A2
     most: Estimate | None  # None if no member was found that fits the evidence
 
 
@@ -82,16 +82,20 @@ class Seasonal:
 class Ladder:
     """The ceilings that each do without one assumption of `Bounds.ceiling`.
 
-    docs/assumptions.md says what each of them still assumes.
+    docs/assumptions.md says what each of them still assumes. The first two keep the paper's model
+    of the drift, and are None if that cannot give the measured A2.
     """
 
-    any_shape: float  # for independent variables of any shape inside their p-boxes
-    any_dependence: float  # for any joint distribution whose margins lie inside those p-boxes
+    any_shape: float | None  # for independent variables of any shape inside their p-boxes
+    any_dependence: float | None  # for any joint distribution with margins inside those p-boxes
     model_error: float  # for the config's family, and any drift in the band of Eq. P3
     factor: float  # by which each term of the drift may be too strong or too weak in that band
-    small_body_share: float  # at most this share of a member's bodies is too small for the band
+    small_body_share: float  # at most this share of a member's bodies is under four skin depths
     is_aimable: bool  # whether any dependence lets most asteroids be aimed at the keyhole
     seasonal: Seasonal | None  # a minor keyhole has none
+    # These are as in `Ceiling`. Findings of ipbox 1.4 or earlier have neither.
+    small_bodies: float | None = None
+    any_drift: float | None = None
 
 
 @dataclass(frozen=True)
@@ -109,13 +113,19 @@ class Result:
     keyhole: str
     case: str
     place: Place | None  # the total has none
-    bounds: Bounds | None  # None where they are withheld
-    ladder: Ladder | None = None  # None without bounds, and until `with_ladders` has added it
+    bounds: Bounds | None  # None where they are withheld, or `is_unexplained`
+    ladder: Ladder | None = None  # None where withheld, and until `with_ladders` has added it
     ip_orbit: float | None = None  # from the astrometry or the evidence, with no physical model
     ip_covariance: float | None = None  # the second estimate of ip_orbit, made without the line
     verdict: Verdict | None = None  # of one keyhole's second estimate, where there is an orbit file
     reason: str = ""  # for readers only: why it is unchecked, or has no bounds
     past: tuple[str, ...] = ()  # the names of its impacts that lie before the config's as_of
+    is_unexplained: bool = False  # whether no member gives the measured A2 under the paper's model
+
+    @property
+    def is_withheld(self) -> bool:
+        """Whether no ceiling can be given, because the orbit's line cannot be trusted here."""
+        return not (self.bounds or self.is_unexplained)
 
     @property
     def is_total(self) -> bool:
@@ -126,6 +136,126 @@ class Result:
     def from_orbit(self) -> float | None:
         """The probability from the orbit alone: the line's, or else the second estimate."""
         return self.ip_covariance if self.ip_orbit is None else self.ip_orbit
+
+
+class Body(StrEnum):
+    """What may be hit."""
+
+    EARTH = "Earth"
+    MOON = "Moon"
+
+
+class Drift(StrEnum):
+    """A model of the Yarkovsky drift, under which a member's probability was computed."""
+
+    DIURNAL = "diurnal"  # the paper's formula
+    SEASONAL = "seasonal"  # with the seasonal term too, for a large body
+    SPHERE = "sphere"  # both terms, for a sphere of finite size
+    BAND = "band"  # each asteroid has the worst response that the band of Eq. P3 allows it
+
+
+@dataclass(frozen=True)
+class MembersProbability:
+    """The probability of the whole risk under one member, and one model of the drift."""
+
+    value: float
+    error: float
+    drift: Drift
+
+
+@dataclass(frozen=True)
+class Ceiling:
+    """The parts of the headline, `at_most`, which docs/assumptions.md explains one by one.
+
+    The first three are for the listed keyholes. The last two are for those that a scan may have
+    missed, and are None if the user gave the keyholes.
+    """
+
+    model_error: float  # for large bodies, and any drift in the band of Eq. P3
+    small_bodies: float  # what bodies of finite size can add to that
+    any_drift: float  # for any drift that is not stronger than sunlight allows
+    unfound: float | None = None  # an estimate for the keyholes below the scan's depth
+    outside: float | None = None  # all that passes beyond the scan's range, counted as a hit
+
+    @property
+    def listed(self) -> float:
+        """The ceiling for the listed keyholes: the lower of its two arguments."""
+        return min(self.any_drift, self.model_error + self.small_bodies)
+
+    @property
+    def is_for_any_drift(self) -> bool:
+        """Whether the lower argument is the one that assumes only a limit on the drift."""
+        return self.any_drift <= self.model_error + self.small_bodies
+
+    @property
+    def unlisted(self) -> float:
+        """What is added for the keyholes that a scan may have missed."""
+        return sum(part for part in (self.unfound, self.outside) if part is not None)
+
+    @property
+    def at_most(self) -> float:
+        """The headline: a probability of an impact that no member of the family exceeds."""
+        return min(self.listed + self.unlisted, 1.0)
+
+    @property
+    def is_mostly_unlisted(self) -> bool:
+        """Whether the allowances for what a scan may have missed make up most of the headline."""
+        return self.unlisted > self.listed
+
+
+@dataclass(frozen=True)
+class Answer:
+    """The whole risk to one body in one case: a row of answer.csv."""
+
+    body: Body
+    case: str
+    keyholes: int  # how many are listed
+    ceiling: Ceiling | None  # None if some keyhole's bounds are withheld
+    ip_orbit: float | None = None  # from the astrometry or the evidence, with no physical model
+    direct: MembersProbability | None = None  # at the reference; None if the draws cannot tell
+    reached: MembersProbability | None = None  # the highest that a member was found to give
+    is_size_decisive: bool = False  # whether a sphere passed the allowance for small bodies
+    reason: str = ""  # for readers only: why there is no ceiling
+
+
+class RangeKind(StrEnum):
+    """Whose drifts a range of A2 holds."""
+
+    REFERENCE = "reference"  # nine in ten of the reference's asteroids
+    FAMILY = "family"  # nearly all of any member's, under any drift in the band
+    MEASURED = "measured"  # within two sigmas of the measured A2
+
+
+@dataclass(frozen=True)
+class DriftRange:
+    """A range of A2, in 1e-15 au/day^2."""
+
+    kind: RangeKind
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Impact:
+    """When the impact through a keyhole would be, and its energy. Only a scan gives either."""
+
+    keyhole: str
+    date: str | None = None
+    energy_mt: float | None = None  # of the profile's typical body
+
+
+@dataclass(frozen=True)
+class Profile:
+    """What the page says of the asteroid. Its typical body has the reference's medians."""
+
+    diameter_m: float
+    diameter_low_m: float  # nine in ten of the reference's bodies lie between these two
+    diameter_high_m: float
+    least_energy_mt: float  # of the typical body at the Earth's escape speed
+    ranges: tuple[DriftRange, ...]
+    impacts: tuple[Impact, ...]
+    orbit_date: str | None  # None without an orbit file
+    is_last_observation: bool  # whether that date is the last observation's, or else the epoch
 
 
 @dataclass(frozen=True)
@@ -151,6 +281,7 @@ class MembersHazard:
     energy_mt: float | None  # of its impactors; None if it has none
     palermo: float | None  # None if it has no impactors, or the impact lies in the past
     status: Status
+    diameter_m: float | None = None  # of a body with that energy and the reference's median density
 
 
 class Caveat(StrEnum):
@@ -162,6 +293,7 @@ class Caveat(StrEnum):
     NO_SPEED = "no speed"
     NO_SIZE = "no size"
     WITHHELD = "withheld"
+    UNEXPLAINED = "unexplained"  # the paper's model cannot give the measured A2
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,19 @@ must open in every later release.
 
 from typing import NotRequired, TypedDict
 
-from ipbox.search.records import Confirmed, Integrated, ProvenCeiling, SearchRun
+from ipbox.search.records import (
+    Confirmed,
+    FittingDrift,
+    Integrated,
+    LikelihoodRecord,
+    ProvenCeiling,
+    SearchRun,
+)
+
+
+def fits_papers_model(record: LikelihoodRecord) -> bool:
+    """Tell from likelihood.json whether the paper's model can give the measured A2."""
+    return record.get("drift", FittingDrift.DIURNAL) == FittingDrift.DIURNAL
 
 
 class ReferenceRecord(Confirmed):
@@ -73,16 +85,18 @@ class HazardRecord(KeyholeAndCase):
 class AssumptionsRecord(KeyholeAndCase):
     """The ceilings that each do without one assumption, as listed in assumptions/NNN.json."""
 
-    ip_any_shape: float
-    ip_any_dependence: float
+    ip_any_shape: float | None  # None if the paper's model cannot give the measured A2
+    ip_any_dependence: float | None
     ip_model_error: float
+    ip_small_bodies: NotRequired[float]  # a record of ipbox 1.4 or earlier has neither of these
+    ip_any_drift: NotRequired[float]
     model_error: float  # the factor of the band behind ip_model_error (Eq. P3)
-    small_body_share: float  # at most this share of a member's bodies is too small for the band
+    small_body_share: float  # at most this share of a member's bodies is under four skin depths
 
 
 class SeasonalRecord(TypedDict):
     """A keyhole's probabilities with the seasonal Yarkovsky term: seasonal/KEYHOLE.json."""
 
     keyhole: str
-    reference: Confirmed
+    reference: Confirmed | None  # None if it cannot give the measured A2
     maxima: dict[str, Confirmed | None]  # by case; None if the evidence left no member

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
+import numpy as np
+
 from ipbox.inputs.solution import J2000_JD, Solution, noon
 from ipbox.model import hazard
 from ipbox.model.family import Model
@@ -25,8 +27,10 @@ from ipbox.results.audit import (
 )
 from ipbox.results.findings import Caveat, MembersHazard, Risk
 from ipbox.results.records import HazardRecord
+from ipbox.sampling.direct import draw_values
 from ipbox.search.records import Confirmed
 
+MEDIAN_DRAWS = 2**10  # for a median that is shown to two digits
 JULIAN_YEAR_DAYS = 365.25
 MIDNIGHT_TO_NOON_DAYS = 0.5  # a date begins at midnight, but J2000 and Julian days at noon
 
@@ -132,21 +136,21 @@ def _with_sentry_values(risk: Risk, speed_km_s: float, body: tuple[float, float]
     )
 
 
-def _with_hazards(
-    risk: Risk, speed_km_s: float, family: Model, record: HazardRecord | None
-) -> Risk:
-    """Add the hazard at the reference and at its greatest. Withheld bounds have no `record`.
+def _with_hazards(risk: Risk, speed_km_s: float, family: Model, record: HazardRecord) -> Risk:
+    """Add the hazard at the reference and at its greatest, both under the paper's model.
 
     Raises AuditError if the greatest hazard is below that of a reference which the search could
     have chosen, or if the two estimates of a hazard disagree.
     """
-    if record is None:
-        return replace(risk, caveats=(*risk.caveats, Caveat.WITHHELD))
     if must_enclose_reference(family, record["reference"]["weighted"]):
         low = labelled("the reference's hazard", record["reference"]["weighted"])
         high = labelled("the greatest", record["max"]["weighted"])
         require_order(risk.keyhole, breach(low, high, between_searches=True))
     reference, most = members_hazards(record, speed_km_s, risk.years)
+    if most.energy_mt:
+        density = float(np.median(draw_values(family.reference(), 0, MEDIAN_DRAWS)[DENSITY]))
+        size_m = hazard.diameter_with_energy_m(most.energy_mt, density, speed_km_s)
+        most = replace(most, diameter_m=size_m)
     ip = record["max"]["ip"]["value"]
     return replace(risk, reference=reference, most=most, ip_at_palermo_max=ip)
 
@@ -169,12 +173,17 @@ def risks(
     body = sentry_body(solution)
     family = Model.from_config(settings).fix(settings["cases"][0]["fixed"])
     hazard_of = {record["keyhole"]: record for record in hazards}
+    withheld = {keyhole["name"] for keyhole in settings["keyholes"] if "withheld" in keyhole}
 
     completed = []
     for listed in scanned:
         risk = _orbit_risk(settings, listed, as_of)
         if (speed_km_s := risk.v_impact_km_s) is not None:
             risk = _with_sentry_values(risk, speed_km_s, body)
-            risk = _with_hazards(risk, speed_km_s, family, hazard_of.get(risk.keyhole))
+            if record := hazard_of.get(risk.keyhole):
+                risk = _with_hazards(risk, speed_km_s, family, record)
+            else:
+                why = Caveat.WITHHELD if risk.keyhole in withheld else Caveat.UNEXPLAINED
+                risk = replace(risk, caveats=(*risk.caveats, why))
         completed.append(risk)
     return completed

@@ -96,6 +96,17 @@ class Internals:
         methods = self._attribute("deployment_settings.deployment_method")
         return any("conda" in str(method).lower() for method in methods)
 
+    def require_shared_files(self) -> None:
+        """Raise IpboxError if Snakemake was told to keep the files with a storage provider.
+
+        The checkpoints and the manifest read the study's folder directly, so it must be a real one.
+        """
+        if provider := self._attribute("storage_settings.default_storage_provider"):
+            raise IpboxError(
+                f"--default-storage-provider {provider}: ipbox needs a file system that all its "
+                "jobs share; run without that option, and copy results/ to the storage afterwards"
+            )
+
     def overlooking_option(self) -> str | None:
         """Name the option, if any, under which a change of the config would rerun no job.
 

@@ -12,8 +12,8 @@ from typing import Any, TextIO
 from ipbox.inputs.scenario import Scenario
 from ipbox.paper import published
 from ipbox.report.facts import Findings
-from ipbox.report.page import terminal_summary
-from ipbox.results.findings import Coverage, Result, read_findings
+from ipbox.report.page import terminal_summary, terminal_table
+from ipbox.results.findings import Answer, Coverage, Result, read_findings
 
 HIDDEN_EVENTS = (
     *("job_info", "job_started", "job_finished", "progress"),
@@ -40,20 +40,27 @@ def opening_words(scenario: Scenario, study: Path) -> str:
 
 
 def closing_words(scenario: Scenario, study: Path, jobs: Collection[str]) -> str:
-    """Return the table of results, and where to find their files.
+    """Return the answer in a few lines, and where to find its files.
 
     `jobs` names the functions behind this run's targets, which must include
-    "tables.result_tables". The ceilings under fewer assumptions are shown only if their job is
-    among them, since a file that an earlier run left may be out of date.
+    "tables.result_tables". The answer is shown only if its job is among them, since a file that an
+    earlier run left may be out of date. Otherwise the paper's table of bounds stands in for it.
     """
-    config, scan = scenario.config, None
-    findings = "ladders" if "tables.assumptions_table" in jobs else "results"
-    results = read_findings(study / f"findings/{findings}.json", Result)
-    if not isinstance(config.keyholes, str) and (study / "findings/scan.json").exists():
-        (scan,) = read_findings(study / "findings/scan.json", Coverage)
-    answer = Findings(results, config.asteroid.eccentricity, scan, as_of=config.as_of)
-    lines = terminal_summary(answer, published.notes(scenario.settings))
-    made = ["summary.html", "tables", "figures"] if "tables.summary" in jobs else ["tables"]
+    settings, has_page = scenario.settings, "answer.summary" in jobs
+    if "answer.answer" in jobs:
+        has_scan = not isinstance(scenario.config.keyholes, str)
+        findings = Findings(
+            settings,
+            answers=read_findings(study / "findings/answer.json", Answer),
+            results=read_findings(study / "findings/ladders.json", Result),
+            scan=read_findings(study / "findings/scan.json", Coverage)[0] if has_scan else None,
+            slope_notes=published.slope_notes(settings),
+        )
+        lines = terminal_summary(findings, has_page)
+    else:
+        results = read_findings(study / "findings/results.json", Result)
+        lines = terminal_table(results, published.notes(settings))
+    made = ["summary.html", "tables", "figures"] if has_page else ["tables"]
     paths = [f"  {study / name}" for name in made]
     return "\n".join(["", *lines, "", "The results are in", *paths, ""])
 
