@@ -13,13 +13,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from ipbox.model.family import Model, Parameters, Point, Windows
 from ipbox.model.physics import Array, Values
 from ipbox.model.sphere import sphere_a2
-from ipbox.results.aim import DriftTable, WorstResponse, body_scatter
+from ipbox.results.aim import DriftTable, Outcome, WorstResponse, body_scatter
 from ipbox.sampling.direct import (
     DRAWS,
     FEWEST_DRAWS,
@@ -31,6 +32,10 @@ from ipbox.sampling.direct import (
 )
 from ipbox.sampling.points import stream
 
+Item = TypeVar("Item")
+
+RANDOM_STARTS = 48  # members that are tried besides those given, as there can be several peaks
+CLIMBS = 2  # for each drift, from the most promising starts
 PILOT_DRAWS = 2**13  # of each member that the rough search tries
 SEARCH_STEP = 0.008  # in the logarithm of the drift, for the table that ranks members
 AIM_STEP = 0.001  # likewise, for the table that aims a response which is then evaluated
@@ -63,9 +68,10 @@ def highest_reached(
 ) -> Reached | None:
     """Return the highest probability of hitting the windows that was found in the family.
 
-    The search starts from `members`, which must belong to the family, from the family's centre, and
-    from the reference if the family contains it. `factor` is the config's `model_error`. Under
-    evidence, a member counts only if its likelihood under that same drift reaches the floor.
+    The search starts from `members`, which must belong to the family, from the family's centre,
+    from random members, and from the reference if the family contains it. `factor` is the config's
+    `model_error`. Under evidence, a member counts only if its likelihood under that same drift
+    reaches the floor.
 
     The variables are drawn independently, as the ceilings take them, even if several come from one
     file of samples.
@@ -77,23 +83,25 @@ def highest_reached(
     starts = [family.member(parameters) for parameters in members]
     if family.contains(family.reference()):
         starts.append(family.reference())
-    points = [*(family.locate(start.variables) for start in starts), family.centre()]
-    starts.append(family.member_at(family.centre()))
-    trials = _Trials(starts[-1], windows, factor, seed)
+    centre = family.member_at(family.centre())
+    rng = stream(seed, "reached starts")
+    starts += [centre, *(family.member_at(family.random_point(rng)) for _ in range(RANDOM_STARTS))]
+    trials = _Trials(centre, windows, factor, seed)
 
-    candidates: list[tuple[float, Drift, Model]] = []
+    candidates = []
     for drift in Drift:
         rough = partial(trials.rough_probability, drift)
-        scores = [rough(start) for start in starts]
-        climbed = _climb(family, points[int(np.argmax(scores))], rough)
-        for score, member in [(rough(climbed), climbed), *zip(scores, starts, strict=True)]:
-            if (score, drift, member) not in candidates:
-                candidates.append((score, drift, member))
-    candidates.sort(key=lambda candidate: -candidate[0])
+        best_starts = sorted(starts, key=rough, reverse=True)
+        for start in _distinct(best_starts)[:CLIMBS]:
+            climbed = _climb(family, family.locate(start.variables), rough)
+            candidates += [(drift, climbed), (drift, start)]
+    candidates = _distinct(candidates)
+    candidates.sort(key=lambda candidate: trials.rough_probability(*candidate), reverse=True)
 
     reached: list[Reached] = []
     least_score = -math.inf
-    for score, drift, member in candidates[:MOST_EVALUATIONS]:
+    for drift, member in candidates[:MOST_EVALUATIONS]:
+        score = trials.rough_probability(drift, member)
         if score < least_score:
             break
         estimate = trials.estimate(drift, member)
@@ -101,6 +109,11 @@ def highest_reached(
             reached.append(Reached(estimate.value, estimate.error, member.named_values(), drift))
             least_score = max(least_score, WORTH_EVALUATING * score)
     return max(reached, key=lambda one: one.value, default=None)
+
+
+def _distinct(items: Sequence[Item]) -> list[Item]:
+    """Return the items in their order, without repeats. They need not be hashable."""
+    return [item for index, item in enumerate(items) if item not in items[:index]]
 
 
 def _fits(estimate: Direct, family: Model) -> bool:
@@ -122,6 +135,7 @@ class _Trials:
         """Tabulate the outcome of each drift, around the strongest one of a `typical` member."""
         self._windows, self._factor, self._seed = windows, factor, seed
         self._pilot_seed = int(stream(seed, "reached pilot").integers(2**62))
+        self._rough_probabilities: dict[tuple[Drift, str], float] = {}
         asteroid = typical.asteroid
         strongest_response = factor * float(asteroid.unit_a2(0.0, asteroid.peak_spin(0.0)))
         a2_per_g, _ = body_scatter(typical, SEARCH_STEP)
@@ -134,14 +148,21 @@ class _Trials:
         return draw_values(member, self._pilot_seed, PILOT_DRAWS)
 
     def rough_probability(self, drift: Drift, member: Model) -> float:
-        """Return a quick guess of a member's probability, which serves only to rank members."""
+        """Return a quick guess of a member's probability, which serves only to rank members.
+
+        A search meets many members again, so each guess is remembered.
+        """
+        key = drift, repr(member.named_values())
+        if key not in self._rough_probabilities:
+            self._rough_probabilities[key] = self._pilot_outcome(drift, member).rank(member.floor)
+        return self._rough_probabilities[key]
+
+    def _pilot_outcome(self, drift: Drift, member: Model) -> Outcome:
+        """Return a member's mean outcome over a few draws, as the coarse table gives it."""
         pilot = self._pilot(member)
         if drift is Drift.BAND:
-            outcome = WorstResponse(member, self._coarse, self._factor, pilot).expected
-        else:
-            drift_km = member.km_per_a2 * sphere_a2(member.asteroid, pilot)
-            outcome = self._coarse.mean_outcome(drift_km)
-        return outcome.rank(member.floor)
+            return WorstResponse(member, self._coarse, self._factor, pilot).expected
+        return self._coarse.mean_outcome(member.km_per_a2 * sphere_a2(member.asteroid, pilot))
 
     def estimate(self, drift: Drift, member: Model) -> Direct:
         """Return a member's probability from fresh draws, which had no part in any choice."""
@@ -164,7 +185,7 @@ def _climb(family: Model, start: Point, score: Callable[[Model], float]) -> Mode
     def consider(unit: Array, weights: dict[str, Array]) -> None:
         nonlocal best, best_score
         member = family.member_at(Point(unit, weights))
-        if member != family.member_at(best) and (new_score := score(member)) > best_score:
+        if (new_score := score(member)) > best_score:
             best, best_score = Point(unit, weights), new_score
 
     for stride in STRIDES:

@@ -29,4 +29,6 @@ Where to start reading
 proposals of `proposal`, and `points` supplies those points. `keyhole_scheme` makes whole samples
 from these, with or without evidence. `search_sample` draws the shards of a search, also by the
 paper's uniform scheme, and `shards` stores them.
+
+`direct` stands apart. It takes plain draws of all the variables, and so needs no pivot.
 """
