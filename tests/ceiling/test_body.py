@@ -5,13 +5,16 @@ from itertools import product
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import ndtr, ndtri
 
+import ipbox
 from ipbox.ceiling.body import body_bound
+from ipbox.ceiling.model_error import ModelError
 from ipbox.model.family import Evidence
 from ipbox.model.kernels import Constant, LogNormal, Normal, SplitNormal, Uniform
 from ipbox.model.variables import Variable
-from support import model
+from support import CONSTANTS, KEYHOLES, model
 
 DEFAULT = model()
 BODY_POWERS = {"diameter_m": -1, "density_g_cm3": -1, "model_factor": 1}
@@ -208,3 +211,110 @@ def shortfalls(seed, tries=10):
 )
 def test_no_member_passes_the_bound(seed):
     assert shortfalls(seed).max() < JUDGE_ERROR
+
+
+@pytest.mark.parametrize(
+    "window", [(9.999, 10.001), (25.0, 25.1), (12.0, np.inf), (-np.inf, 7.0), ANYWHERE]
+)
+def test_three_lognormals_against_their_product(window):
+    """The drift is then a lognormal too, so the bound can be checked from both sides."""
+    body = {
+        name: Variable.from_kernel(LogNormal(((1, 1), (sd, sd)), (0.01, 100)))
+        for name, sd in zip(BODY_POWERS, (0.1, 0.2, 0.15), strict=True)
+    }
+    variances = np.log1p(np.array([0.1, 0.2, 0.15]) ** 2)
+    log_median = np.log(10) - variances @ list(BODY_POWERS.values()) / 2
+    scores = (np.log(np.maximum(window, 1e-300)) - log_median) / np.sqrt(variances.sum())
+    exact = np.diff(ndtr(scores))[0]
+    family = with_body(body, km_per_a2=10.0, sigma_km=0.0)
+    (bound,) = body_bound(family, (window,), np.array([1.0, 1.0]))(0.0)
+    assert exact - ROUNDING <= bound < 1.04 * exact
+
+
+@pytest.mark.parametrize("is_free", [False, True])
+@pytest.mark.parametrize("sd_below", [1e-3, 1e-9])
+def test_a_very_lopsided_split_normal(sd_below, is_free):
+    kernel = SplitNormal(((1, 1), (0.2, 0.2 + 0.1 * is_free), (sd_below, sd_below)), (0.2, 4))
+    body = {name: constant(1.0) for name in BODY_POWERS}
+    body["model_factor"] = Variable.from_kernel(kernel)
+    family = with_body(body, km_per_a2=10.0, sigma_km=0.0)
+    (bound,) = body_bound(family, ((14.0, np.inf),), np.array([1.0, 1.0]))(0.0)
+    cdf, _ = distribution(kernel, kernel.grid(2)[-1])
+    assert 1 - cdf(1.4) <= bound < 0.7
+
+
+def hard_edge_study(folder, name, low, high, position_km, width_m):
+    """A measured A2, and a body that is known but for one uniform variable."""
+    table = folder / "keyholes.csv"
+    table.write_text(f"name,position_km,width_m\nk,{position_km},{width_m}\n")
+    values = dict(zip(CONSTANTS, [300, 0.15, 0.2, 2.0, 2.3, 6, 1], strict=True))
+    variables = {key: {"family": "constant", "value": value} for key, value in values.items()}
+    study = ipbox.load(
+        asteroid={"semimajor_axis_au": 1.5, "eccentricity": 0.2, "emissivity": 0.9},
+        encounter={"year": 2030, "origin_km": 0, "km_per_a2": 10, "sigma_km": 0},
+        keyholes=str(table),
+        evidence={"a2": 42.7, "sigma": 2.14},
+        variables=variables | {name: {"family": "uniform", "low": low, "high": high}},
+        cases=[{"name": "free"}],
+    )
+    return study._family(None), values
+
+
+def best_constant_factor(family, values, name, window):
+    """The greatest probability that any multiple of the paper's drift, from 1/2 to 2, reaches.
+
+    With A2 = scale / x and a uniform x, the density of A2 is proportional to 1 / A2^2 between two
+    hard edges. The factors include those that put either edge on either end of the window.
+    """
+    low, high = family.variables[name].span(np.inf)
+    paper_scale = float(family.drift_km(values)) / family.km_per_a2 * values[name]
+    window_a2 = np.array(window) / family.km_per_a2
+    on_edges = np.outer(window_a2, [low, high]).ravel()
+    scales = np.r_[paper_scale * np.geomspace(0.5, 2, 200), on_edges]
+
+    def weight(a2):
+        return np.exp(-(((a2 - 42.7) / 2.14) ** 2) / 2) / a2**2
+
+    best = 0.0
+    for scale in scales[(paper_scale / 2 <= scales) & (scales <= 2 * paper_scale)]:
+        edges = scale / high, scale / low
+        total = quad(weight, *edges)[0]
+        if total * scale / (high - low) >= family.floor:
+            best = max(best, quad(weight, *np.clip(window_a2, *edges))[0] / total)
+    return best
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high", "position_km", "width_m", "known"),
+    [
+        ("density_g_cm3", 1.5, 3, 448.4, 50, 3.733e-3),
+        ("density_g_cm3", 1.5, 3, 449.4, 1.75e-5, 1.34e-9),
+        ("density_g_cm3", 1, 2, 405, 50, None),
+        ("density_g_cm3", 2, 2.3, 455, 500, None),
+        ("density_g_cm3", 1.2, 3.5, 430, 5, None),
+        ("diameter_m", 150, 400, 398, 50, None),
+        ("diameter_m", 250, 320, 440, 50, None),
+        ("diameter_m", 200, 600, 458, 2000, None),
+    ],
+)
+def test_a_hard_edge_under_evidence(name, low, high, position_km, width_m, known, tmp_path):
+    """A member does best with its edge on the keyhole, where a lattice would halve its density."""
+    family, values = hard_edge_study(tmp_path, name, low, high, position_km, width_m)
+    windows = family.windows([{"position_km": position_km, "width_m": width_m}])
+    reached = best_constant_factor(family, values, name, windows[0])
+    assert reached <= ModelError(family, 2).ceiling(windows) < 1.15 * reached
+    if known:
+        assert reached == pytest.approx(known, rel=0.01)
+
+
+@pytest.mark.parametrize("window", [(-40_000.0, 0.0), (-np.inf, 0.0)])
+def test_a_window_that_ends_on_the_origin(window):
+    """A member with a retrograde spin always drifts into it."""
+    assert ModelError(DEFAULT, 2).ceiling((window,)) == pytest.approx(1, abs=1e-9)
+
+
+@pytest.mark.parametrize(("keyhole", "estimated"), [("2036", 4.61e-4), ("2068", 2.69e-5)])
+def test_rounding_outwards_costs_a_smooth_family_little(keyhole, estimated):
+    """The values are those of a lattice whose error was estimated."""
+    ceiling = ModelError(DEFAULT, 2).ceiling(DEFAULT.windows([KEYHOLES[keyhole]]))
+    assert ceiling == pytest.approx(estimated, rel=0.05)

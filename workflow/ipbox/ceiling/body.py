@@ -21,7 +21,8 @@ from ipbox.model.physics import POWERS, Array
 from ipbox.model.variables import Variable
 from ipbox.quadrature.response import body_of
 
-MOST_PART_WORK = 1.5e8  # multiplications, for one part of a kernel; it decides only the tightness
+MOST_PART_WORK = 7e7  # multiplications, for one part of a kernel; it decides only the tightness
+BLOCKS_IN_REACH = 200  # of the bound by the highest density; this too decides only the tightness
 BODY_RING_SDS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, BODY_CUT_SDS])  # of the nested hulls
 
 
@@ -86,13 +87,17 @@ def _by_rings(kernel: Kernel, peaks: Table) -> Table:
 def _by_highest_density(kernel: Kernel, gains: Table) -> Table:
     """Bound the mean of F(s + log x) by the members' highest density times F's gains in reach.
 
-    This serves a narrow keyhole where the members are too narrow for any lattice.
+    This serves a narrow keyhole where the members are too narrow for any lattice. To save work, the
+    cells and the nodes are taken in blocks, and the reach is rounded outwards to whole blocks.
     """
     low, high = np.log(kernel.hull(BODY_CUT_SDS)) / LOG_STEP
-    least, width = int(np.floor(low)) - 1, int(np.ceil(high) - np.floor(low)) + 4
-    nodes = gains.take(gains.first - width, len(gains.values) + 2 * width)
-    in_reach = np.correlate(nodes, np.ones(width))
-    return Table(gains.first - width - least, kernel.highest_density() * in_reach)
+    size = int((high - low) / BLOCKS_IN_REACH) + 1
+    least = int(np.floor(low / size)) - 1
+    width = int(np.ceil(high / size)) + 3 - least
+    first, count = gains.first // size - width, len(gains.values) // size + 2 * width + 2
+    by_block = gains.take(first * size, count * size).reshape(-1, size).sum(axis=1)
+    in_reach = np.repeat(np.correlate(by_block, np.ones(width)), size)
+    return Table((first - least) * size, kernel.highest_density() * in_reach)
 
 
 def _kernel_mean(kernel: Kernel, function: Majorant, most_work: float) -> Table:

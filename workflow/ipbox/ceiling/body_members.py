@@ -28,6 +28,7 @@ from ipbox.model.physics import Array
 BODY_CUT_SDS = 10  # members are cut off at this hull; a normal has under 1e-23 beyond either end
 MOST_BODY_NET_MEMBERS = 200  # for one octave of standard deviations
 NET_CELLS_PER_SD = 4  # at least, where the margins of a net's masses are worked out
+MOST_NET_CELLS = 5000  # there; only a very lopsided split normal would need more
 LEAST_WEIGHT = 1e-100  # margins are rounded outwards to this, since arithmetic near 1e-308 is slow
 MOST_LOG_BEND = 5.0  # a lattice on which a log density bends by more gives no bound by densities
 RUNS_AT_ONCE = 128  # so that the temporary arrays stay in the processor's cache
@@ -356,7 +357,8 @@ class NetMembers(Members):
         modes, above, below, bend = self._grid()
         low, high = self._t(np.array(self.hull))
         least_sd = min(above.min(), below.min())
-        t = np.linspace(low, high, int((high - low) / least_sd * NET_CELLS_PER_SD) + 17)
+        cells = min(int((high - low) / least_sd * NET_CELLS_PER_SD), MOST_NET_CELLS)
+        t = np.linspace(low, high, cells + 17)  # a hull that the support cuts short gets 16 cells
         ranges = _mesh_ranges(self._log_densities(t))
         d = np.maximum(ranges[..., 1:], ranges[..., :-1])
         if self.kernel.is_free:
@@ -442,6 +444,9 @@ def _net_size(kernel: Normal | SplitNormal) -> list[int] | None:
         sd_ranges = [(sds.min(), sds.max())]
     else:
         locations, sd_ranges = np.array(kernel.bounds[0]), list(kernel.bounds[1:])
+        hull_sds = np.ptp(kernel.hull(BODY_CUT_SDS)) / min(low for low, _ in sd_ranges)
+        if kernel.is_free and hull_sds * NET_CELLS_PER_SD > MOST_NET_CELLS:
+            return None
     sds_travelled = np.ptp(locations) / min(low for low, _ in sd_ranges)
     return net_counts(MOST_BODY_NET_MEMBERS, sds_travelled, sd_ranges)
 

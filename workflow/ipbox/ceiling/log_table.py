@@ -17,7 +17,7 @@ from ipbox.model.kernel import normal_mass
 from ipbox.model.physics import Array
 
 LOG_STEP = 2.0**-11  # node k lies at k times this, and cell k runs from node k to node k + 1
-LOG_ROUNDING = 1e-12  # widens a range of logarithms, for floating-point rounding
+LOG_ROUNDING = 1e-13  # widens a range of logarithms, for floating-point rounding
 PIECES_PER_SD = 100  # of the orbit error around a window's edge, and of the measured A2
 FINE_SDS = 12  # how far those pieces go; the chance beyond is bounded by a constant
 FAR_KM = 1e100  # stands in for the centre of a window without an upper end
