@@ -20,7 +20,7 @@ from ipbox.search.optimum import likeliest, optimise
 from ipbox.search.ranking import Scores, best_of, best_ratio_weights
 from ipbox.search.reweighting import idea_cost
 from scenarios import random_point
-from support import CONSTANTS, MEANS, ROOT, SMALL, Folder, around, model
+from support import CONSTANTS, MEANS, ROOT, SMALL, Folder, around, model, needs_files, real
 
 EXAMPLE = ROOT / "config/apophis-evidence.yaml"
 SLOPE, A2 = 13.8, float(model().asteroid.a2(MEANS))
@@ -156,6 +156,26 @@ def test_no_allowed_member_lies_outside_the_bounds():
             assert low.value <= 1.01 * value.value + value.error
             kept += 1
     assert kept > 10
+
+
+@needs_files
+def test_a_minimum_at_the_cut_beside_kernels_that_give_far_more():
+    """The minimum uses only the last bin of the obliquity, and the others hit far more often."""
+    study = ipbox.load(real("lower-member.yaml"))
+    family = study._model
+    windows = family.windows(study._targets["total"]["keyholes"])
+    rival = family.member(
+        {
+            "diameter_m": {"mean": 316, "sd": 4.93},
+            "density_g_cm3": {"mean": 2.08, "sd": 0.109},
+            "log10_thermal_inertia": {"mean": 2.18, "sd": 0.166},
+            "cos_obliquity": {f"frequency_{k}": float(k == 4) for k in (1, 2, 3, 4)},
+        }
+    )
+    least = family.member_at(optimise(family, windows, -1)[0])
+    assert min(likelihood(rival), likelihood(least)) >= family.floor
+    assert integrate(rival, windows).value == pytest.approx(2.7e-10, rel=0.02)
+    assert integrate(least, windows).value < integrate(rival, windows).value
 
 
 @pytest.mark.parametrize(("sign", "expected"), [(1, [3, 2, 4, 1, 0, 5]), (-1, [4, 2, 3, 1, 0, 5])])

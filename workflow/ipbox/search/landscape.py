@@ -152,11 +152,18 @@ class Landscape(ABC):
         """Score a member on its own lattice, cheaply enough for a search to do so many times."""
         return self.score_alone(point)
 
-    def with_floor(self, floor: float) -> Self:
-        """Return the same landscape with another least likelihood. The lattice is shared."""
+    def for_family(self, family: Model) -> Self:
+        """Return the landscape of a family that differs only in its floor, or in narrower weights.
+
+        Neither changes the lattice, which is shared.
+        """
         landscape = copy(self)
-        landscape.model = self.model.with_floor(floor)
+        landscape.model = family
         return landscape
+
+    def with_floor(self, floor: float) -> Self:
+        """Return the same landscape with another least likelihood."""
+        return self.for_family(self.model.with_floor(floor))
 
 
 def point_key(point: Point) -> bytes:

@@ -8,6 +8,8 @@ There is one search, which runs on any `Landscape`. It has four stages:
    the cut is then corrected for the lattice's error.
 4. The optimum is checked on a lattice of its own. If it fails, a pattern search takes over.
 
+Under evidence, a minimum then goes through stages 2 and 3 again, with its weights held.
+
 `optimise` runs it on the paper's drift, and `optimise_response` on any other. The functions at the
 end use it to find the member under which a measured A2 is likeliest, which sets the cut.
 """
@@ -59,12 +61,13 @@ def optimise(
         the coarsest lattice. They tell whether IDEA's runs found the right basin.
     """
     reference = model.locate(model.references)
-    best, shortfalls = _search(DriftLandscape.unshared(model, windows), sign, starts, [reference])
+    landscape = DriftLandscape.unshared(model, windows)
+    best, shortfalls = _search(landscape, sign, starts, [reference])
     if best.is_ruled_out:
         # The evidence allows no member that was met so far, but surely it allows its likeliest.
         starts = [likeliest_point(model)]
         best, _ = _search(DriftLandscape.unshared(model, windows), sign, starts, [reference])
-    return best.point, shortfalls
+    return _with_weights_held(landscape, best, sign).point, shortfalls
 
 
 def optimise_response(
@@ -78,8 +81,9 @@ def optimise_response(
     result is None.
     """
     rivals = [*known, model.locate(model.references)]
-    best, _ = _search(ResponseLandscape(model, windows), sign, [], rivals)
-    return None if best.is_ruled_out else best.point
+    landscape = ResponseLandscape(model, windows)
+    best, _ = _search(landscape, sign, [], rivals)
+    return None if best.is_ruled_out else _with_weights_held(landscape, best, sign).point
 
 
 def _search(
@@ -123,6 +127,37 @@ def _search(
     if is_resolved and checked.point is fine.point and keeps_value:
         return checked, shortfalls
     return _pattern_optimum(landscape, checked, starts, sign), shortfalls
+
+
+def _with_weights_held(landscape: Landscape, best: ScoredPoint, sign: int) -> ScoredPoint:
+    """Seek a minimum under evidence once more, with the weights held at their nearest corner.
+
+    Under evidence, the local methods move the weights too. But a kernel that a minimum leaves
+    unused may give a million times its probability. Beside the gradient of that kernel's weight,
+    SLSQP loses sight of all others, and stops early. And where a member falls just short of the
+    cut, a sweep makes up the likelihood with a trace of that kernel, which spoils the minimum.
+    Neither can happen once the weights are held.
+
+    `best` is the result of `_search`, and stands unless this finds better. `sign` is MAXIMUM or
+    MINIMUM. A maximum is returned as it is: its unused kernels give less than it does, and so have
+    no steep gradients.
+    """
+    family = held = landscape.model
+    if sign == MAXIMUM or not family.evidence or best.ends_search(sign):
+        return best
+    corner = {
+        name: v.best_weights(best.point.weights[name]) for name, v in family.variables.items()
+    }
+    for name, weights in corner.items():
+        held = held.with_variable(name, weights=tuple((weight, weight) for weight in weights))
+    if held.contains(family):  # no weight was free
+        return best
+    narrower = landscape.for_family(held)
+    coarse = local_optimum(narrower, [Point(best.point.unit, corner)], sign)
+    if coarse.is_ruled_out:
+        return best
+    fine, _ = _refined_optimum(narrower, coarse, sign)
+    return best_of([best, landscape.score_alone(fine.point)], sign)
 
 
 def pool_optimum(landscape: Landscape, sign: int, count: int) -> ScoredPoint:
