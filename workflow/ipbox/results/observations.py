@@ -7,7 +7,8 @@ asteroid is an impact probability (Eq. O1): that of the keyholes widened by 5 si
 added to the orbit's error in quadrature. The usual search, estimators and ceiling then apply.
 
 **The sense of rotation.** To learn it is to condition each member's obliquity on one sign of its
-cosine. That gives a smaller family, which is bounded like any other.
+cosine. That gives a smaller family, which is bounded like any other. A measured A2 excludes a sense
+only if a ceiling on that family's likelihood lies below the cut.
 """
 
 import math
@@ -16,22 +17,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from ipbox.ceiling.model_error import ModelError
-from ipbox.model.family import Model, Point, Windows
-from ipbox.model.kernel import MAXIMUM, Interval, Kernel
+from ipbox.ceiling.every_size import EverySize
+from ipbox.ceiling.ratio import FLOOR_MARGIN
+from ipbox.model.family import EVIDENCE_SLIT, Model
+from ipbox.model.kernel import Interval, Kernel
 from ipbox.model.kernels import Constant, Uniform
 from ipbox.model.physics import COS_OBLIQUITY
-from ipbox.model.response import LinearTheory
 from ipbox.model.settings import Keyhole, Target, linear_place
 from ipbox.model.variables import Variable
 from ipbox.quadrature.integral import integrate_all
 from ipbox.results.audit import Labelled, checked_ceiling, checked_estimate, labelled, reported
-from ipbox.results.confirmation import NO_SAMPLES, bound, confirm, response_bound
+from ipbox.results.confirmation import NO_SAMPLES, bound, confirm, seasonal_maximum
 from ipbox.results.findings import Observations, Position, Sense, Spin, SpinStatus
-from ipbox.results.survey import ONE_BOX_BUDGET
+from ipbox.results.survey import ONE_BOX_BUDGET, fits_evidence
 from ipbox.search.branch_and_bound import ceiling
-from ipbox.search.landscape import likelihood_any_drift
-from ipbox.search.optimum import optimise, optimise_response
+from ipbox.search.records import Confirmed
 
 CLEARING_SIGMAS = 5.0  # a position must lie so far from every keyhole
 PRECISIONS_LISTED = 6  # if the config names none
@@ -86,6 +86,17 @@ def precisions_km(family: Model, target: Target) -> list[float]:
     return sigmas_km[:PRECISIONS_LISTED]  # no precision helps: the reference all but surely hits
 
 
+def _sharper_estimate(record: Confirmed) -> Labelled:
+    """Return whichever of a chance's two estimates has the smaller error, with that error.
+
+    A position gets few samples, which are there to check the quadrature. Where the drift hardly
+    matters, their noise is greater than the difference between any two members.
+    """
+    chosen, quadrature = reported(record), record["quadrature"]
+    error, value = min((chosen.error, chosen.value), (quadrature["error"], quadrature["value"]))
+    return Labelled("a member's chance of not being cleared", min(value, 1.0), error)
+
+
 def position_outlook(
     family: Model, target: Target, sigma_km: float, seed: int, points: int
 ) -> Position:
@@ -96,8 +107,12 @@ def position_outlook(
     member falls below. The greatest chance is of least use for a decision, and gets no samples.
     `seed` and `points` are as in `confirm`.
 
+    The least and the greatest chance are taken over all the members that were computed, among them
+    the reference if the family allows it. So they are in order even if they differ by less than
+    their errors.
+
     Raises AuditError if the two estimates of a probability above INVISIBLE_CHANCE disagree, or if
-    the maximum exceeds its ceiling.
+    a member exceeds the ceiling.
     """
     blurred, widened = not_cleared_problem(family, target, sigma_km)
     points = min(points, POSITION_POINTS)
@@ -110,16 +125,19 @@ def position_outlook(
     for record in reference, maximum:
         if max(reported(record).value, record["quadrature"]["value"]) > INVISIBLE_CHANCE:
             checked_estimate(target["name"], quantity, record)
+    members = [_sharper_estimate(minimum), _sharper_estimate(maximum)]
+    if family.contains(family.reference()) and fits_evidence(family, reference):
+        members.append(_sharper_estimate(reference))
     most_not_cleared = checked_ceiling(
-        target["name"], Labelled("its ceiling", proved["value"]), [labelled(quantity, maximum)]
+        target["name"], Labelled(f"the ceiling for {quantity}", proved["value"]), members
     )
     return Position(
         sigma_km=sigma_km,
         # Rounding undoes the error of going from a round number in A2 to km and back.
         sigma_a2=float(f"{sigma_km / abs(family.km_per_a2):.9g}"),
-        cleared_reference=1 - reported(reference).value,
-        cleared_least=1 - reported(maximum).value,
-        cleared_most=1 - reported(minimum).value,
+        cleared_reference=1 - _sharper_estimate(reference).value,
+        cleared_least=1 - max(member.value for member in members),
+        cleared_most=1 - min(member.value for member in members),
         cleared_floor=max(1 - most_not_cleared, 0.0),
     )
 
@@ -179,34 +197,33 @@ def obliquity_given_sense(obliquity: Variable, sense: Sense) -> Variable | None:
     return replace(obliquity, kernels=kernels, weights=weights)
 
 
-def _seasonal_start(diurnal: Model, seasonal: Model, windows: Windows) -> Point | None:
-    """Return a member from which to seek the maximum with the seasonal term.
+def is_excluded(family: Model, factor: float) -> bool:
+    """Whether the measured A2 rules out every member, for any drift in the band and any size.
 
-    `diurnal` and `seasonal` are one family, without that term and with it. Without evidence, the
-    start is the maximum of `diurnal`. With evidence, it is the member of `seasonal` under which the
-    measured A2 is likeliest, as far as a search can tell. If even that member is ruled out, all are
-    taken to be, and the result is None.
+    A search that finds no member that fits cannot show this, so it takes a ceiling. The likelihood
+    E[L] is in proportion to the probability of a narrow keyhole at the measured drift, and the
+    ceiling on that probability must lie below the cut. `factor` is the config's `model_error`.
+    Without evidence, nothing is excluded.
     """
-    if not seasonal.evidence:
-        return optimise(diurnal, windows, MAXIMUM)[0]
-    likeliest = optimise_response(*seasonal.evidence_as_keyhole(), MAXIMUM)
-    is_allowed = (
-        likeliest is not None
-        and likelihood_any_drift(seasonal.member_at(likeliest)) >= seasonal.floor
-    )
-    return likeliest if is_allowed else None
+    if not family.evidence:
+        return False
+    stand_in, slit = family.evidence_as_keyhole()
+    most_likelihood = EverySize(stand_in, factor).ceilings(slit).at_most / EVIDENCE_SLIT
+    return most_likelihood < FLOOR_MARGIN * family.floor
 
 
 def spin_outlook(
     family: Model, target: Target, sense: Sense, factor: float, seed: int, points: int
 ) -> Spin:
-    """Return the maximum and the ceiling that would hold once the sense of rotation was known.
+    """Return the maximum and the ceilings that would hold once the sense of rotation was known.
 
     Under the paper's model A2 is proportional to the obliquity's cosine, so the sense alone fixes
     the sign of the drift. But the seasonal term can reverse that sign. So the maximum includes that
-    term, and the ceiling is over the band in which each term may be too strong or too weak by
-    `factor` (Eq. P3). Any evidence keeps the cut of the whole family, and so can exclude a sense.
-    `seed` and `points` are as in `confirm`.
+    term, and the ceilings are over the band in which each term may be too strong or too weak by
+    `factor` (Eq. P3). `seed` and `points` are as in `confirm`.
+
+    Any evidence keeps the cut of the whole family. If no member with this sense is found to fit it,
+    there is no maximum. The ceilings remain, unless the sense `is_excluded` for every drift.
     """
     try:
         obliquity = obliquity_given_sense(family.variables[COS_OBLIQUITY], sense)
@@ -214,24 +231,28 @@ def spin_outlook(
         return Spin(sense, SpinStatus.NO_FAMILY)
     if obliquity is None:
         return Spin(sense, SpinStatus.NOT_IN_FAMILY)
-    diurnal = replace(family, variables=family.variables | {COS_OBLIQUITY: obliquity})
+    given = replace(family, variables=family.variables | {COS_OBLIQUITY: obliquity})
     # Searches start from the reference too, so its obliquity must be a member of the new family.
-    central_obliquity = diurnal.member_at(diurnal.centre()).variables[COS_OBLIQUITY]
-    diurnal = replace(diurnal, references=diurnal.references | {COS_OBLIQUITY: central_obliquity})
-    seasonal = replace(diurnal, response=LinearTheory(diurnal.asteroid))
+    central_obliquity = given.member_at(given.centre()).variables[COS_OBLIQUITY]
+    given = replace(given, references=given.references | {COS_OBLIQUITY: central_obliquity})
 
-    windows = diurnal.windows(target["keyholes"])
-    ip_model_error = ModelError(diurnal, factor).ceiling(windows)
-    maximum = None
-    if start := _seasonal_start(diurnal, seasonal, windows):
-        maximum = response_bound(seasonal, target, "max", seed, points, diurnal.parameters(start))
+    maximum = seasonal_maximum(given, target, seed, points)
+    if maximum is None and is_excluded(given, factor):
+        return Spin(sense, SpinStatus.EXCLUDED)
+    ceilings = EverySize(given, factor).ceilings(given.windows(target["keyholes"]))
     if maximum is None:
-        return Spin(sense, SpinStatus.EXCLUDED, None, ip_model_error)
+        return Spin(sense, SpinStatus.BAND_ONLY, None, ceilings.model_error, ceilings.at_most)
 
-    estimate = checked_estimate(target["name"], sense, maximum)
-    covered = [labelled(f"ip_max_seasonal if {sense}", maximum)]
-    checked = checked_ceiling(target["name"], Labelled("ip_model_error", ip_model_error), covered)
-    return Spin(sense, SpinStatus.POSSIBLE, estimate, checked)
+    name, covered = target["name"], [labelled(f"ip_max_seasonal if {sense}", maximum)]
+    return Spin(
+        sense,
+        SpinStatus.POSSIBLE,
+        most=checked_estimate(name, sense, maximum),
+        model_error=checked_ceiling(
+            name, Labelled("ip_model_error", ceilings.model_error), covered
+        ),
+        at_most=checked_ceiling(name, Labelled("ip_at_most", ceilings.at_most), covered),
+    )
 
 
 def observations(
@@ -240,6 +261,7 @@ def observations(
     sigmas_km: Sequence[float] | None,
     factor: float,
     fresh: tuple[int, int],
+    is_explained: bool = True,
 ) -> Observations:
     """Return what positions of several precisions, and either sense of rotation, could show.
 
@@ -253,8 +275,13 @@ def observations(
         By how much each term of the drift may be too strong or too weak in the band (Eq. P3).
     fresh
         The seed and the number of points for the fresh samples, as in `confirm`.
+    is_explained
+        Whether the paper's model can give the measured A2. The positions' chances are under that
+        model, so otherwise there are no positions. The senses of rotation do not need it.
     """
-    coarsest_first = sorted(set(sigmas_km or precisions_km(family, target)), reverse=True)
+    coarsest_first = []
+    if is_explained:
+        coarsest_first = sorted(set(sigmas_km or precisions_km(family, target)), reverse=True)
     return Observations(
         positions=tuple(position_outlook(family, target, km, *fresh) for km in coarsest_first),
         spins=tuple(spin_outlook(family, target, sense, factor, *fresh) for sense in Sense),
