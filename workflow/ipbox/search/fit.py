@@ -198,7 +198,7 @@ def _least_fitting_likelihood(member: Model) -> float:
 def _conflict_error(subject: str, family: Model, factor: float) -> InputError:
     """Return the error for a family that cannot give the measured A2, with what might mend that.
 
-    `subject` names the family in the message. The advice depends on whether the band's drift has
+    `subject` names the family in the message. The advice depends on whether the paper's drift has
     the wrong sign, is too weak or is too strong.
     """
     assert family.evidence
