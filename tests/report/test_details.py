@@ -56,8 +56,8 @@ def test_an_assumption_is_blamed_only_for_what_was_reached_without_it(rungs, cos
 def test_it_says_which_argument_gave_the_headline():
     assert "for any drift. It assumes" in page_text(findings(result(), any_drift=2e-3))
     assert "for any drift. It assumes" not in page_text(findings(result()))
-    study = with_answer(findings(result()), is_size_decisive=True)
-    assert "gave more than its allowance" in page_text(study)
+    study = with_answer(findings(result()), is_band_passed=True)
+    assert "passed the ceiling over the band" in page_text(study)
 
 
 @pytest.mark.parametrize("count", [2, 300])

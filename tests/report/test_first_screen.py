@@ -10,6 +10,7 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
+from ipbox.model.joint import Correlation
 from ipbox.model.settings import DIFFERS
 from ipbox.report.facts import Chances
 from ipbox.report.page import terminal_table
@@ -21,8 +22,10 @@ from ipbox.results.findings import (
     Answer,
     Body,
     Ceiling,
+    Drift,
     DriftRange,
     Impact,
+    MembersProbability,
     Place,
     RangeKind,
     Result,
@@ -147,6 +150,20 @@ def test_a_warning_is_never_folded_away(settings, words):
     assert words in screen(study)
     assert words in printed(study)
     assert words not in page_text(findings(result()))
+
+
+def test_correlated_samples_are_said_with_what_the_headline_makes_of_them():
+    pairs = (Correlation("fit.csv", "diameter_m", "geometric_albedo", -0.83),)
+    text = screen(with_answer(findings(result()), correlations=pairs))
+    assert re.search("fit.csv, the diameter and the albedo are correlated .*as independent", text)
+    text = screen(with_answer(findings(result(), any_drift=2e-3), correlations=pairs))
+    assert "holds for any drift, so it allows for that" in text
+    assert "as independent" not in text
+
+
+def test_a_best_estimate_above_the_headline_is_explained():
+    study = with_answer(findings(result()), direct=MembersProbability(0.1, 1e-4, Drift.SPHERE))
+    assert "The reference lies outside your ranges" in screen(study)
 
 
 def test_no_keyhole_is_an_answer_too():

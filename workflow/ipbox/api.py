@@ -34,7 +34,7 @@ from ipbox.model.settings import (
     whole_target,
 )
 from ipbox.model.variables import WEIGHT_KEYS, WEIGHT_NAMES
-from ipbox.report.answer_rows import answer_row, scan_advice
+from ipbox.report.answer_rows import answer_row, answer_warnings, scan_advice
 from ipbox.report.formats import rounded_up
 from ipbox.report.notes import band_failures, small_body_notes
 from ipbox.report.rows import CUT_NOTE, UNEXPLAINED_NOTE, observation_rows
@@ -318,8 +318,8 @@ class Study:
         Warns
         -----
         UserWarning
-            If the study lies outside what the band was tested for, or if what a scan may have
-            missed makes up most of a headline.
+            If the study lies outside what the band was tested for, if what a scan may have missed
+            makes up most of a headline, or if samples from one file are correlated.
 
         Examples
         --------
@@ -333,8 +333,10 @@ class Study:
 
         computed = answers(self._settings, self._model, self._known_by_case(), self._scan).rows
         doubts = band_failures(model_error(self._settings), self._model.asteroid.eccentricity)
-        advice = (scan_advice(answer, self._scan) for answer in computed)
-        for doubt in [*doubts, *dict.fromkeys(f"ip_at_most: {text}" for text in advice if text)]:
+        for answer in computed:
+            advice = scan_advice(answer, self._scan)
+            doubts += [*answer_warnings(answer), *([f"ip_at_most: {advice}"] if advice else [])]
+        for doubt in dict.fromkeys(doubts):
             warnings.warn(doubt, stacklevel=2)
         table = DataFrame(answer_row(answer, self._scan) for answer in computed)
         numbers = [name for name in table if name.startswith("ip_") and name != "ip_reached_drift"]

@@ -1,13 +1,20 @@
 """The rows of answer.csv, and the remarks that must go with a headline wherever it is shown."""
 
+from ipbox.report.formats import VARIABLE_WORDS
 from ipbox.results.findings import Answer, Coverage
 from ipbox.storage.files import Row
 
-SIZE_DECIDES = (
-    "a sphere of finite size gave more than its allowance, so the ceiling for any drift was taken"
+BAND_PASSED = (
+    "a direct estimate passed the ceiling over the band, through the body's finite size or through "
+    "correlated samples, so the ceiling for any drift was taken"
+)
+UNCOVERED_REFERENCE = (
+    "The reference lies outside your ranges, or fits the measured drift too poorly to count, so "
+    "“at most” does not cover it."
 )
 NO_UNFOUND = "keyholes that the scan missed are not counted; to estimate them, run with --forceall"
 UNRESOLVED_DIRECT = "ip_direct is unresolved: too few of its draws come near a keyhole"
+NOISE_ERRORS = 3  # by fewer standard errors, an estimate may pass a ceiling that covers it
 DEEPER_FACTOR = 10  # by which the advice deepens a scan
 
 
@@ -32,18 +39,43 @@ def scan_advice(answer: Answer, scan: Coverage | None) -> str:
     )
 
 
+def answer_warnings(answer: Answer) -> list[str]:
+    """Say if the user's samples are correlated, or if the best estimate lies above the headline."""
+    ceiling, direct, warnings = answer.ceiling, answer.direct, []
+    if not (ceiling and answer.keyholes):
+        return []
+    if answer.correlations:
+        pair, *others = answer.correlations  # the strongest comes first
+        first, second = (VARIABLE_WORDS[name].in_sentence for name in (pair.first, pair.second))
+        further = f", as {'are other pairs' if others[1:] else 'is another pair'}" if others else ""
+        treatment = (
+            "“At most” holds for any drift, so it allows for that."
+            if ceiling.is_for_any_drift
+            else "The best estimate keeps that, but the ceilings take them as independent."
+        )
+        warnings.append(
+            f"In {pair.file}, {first} and {second} are correlated "
+            f"({pair.rank_correlation:+.2f}){further}. {treatment}"
+        )
+    if direct and direct.value - NOISE_ERRORS * direct.error > ceiling.at_most:
+        warnings.append(UNCOVERED_REFERENCE)
+    return warnings
+
+
 def _answer_note(answer: Answer, scan: Coverage | None) -> str:
     """Return the caveats that an answer needs, joined into the text of its cell `note`."""
     if not answer.ceiling:
         return f"no bounds: {answer.reason}"
     notes = {
         "the scan found no keyhole": not answer.keyholes,
-        SIZE_DECIDES: answer.is_size_decisive,
+        BAND_PASSED: answer.is_band_passed,
         UNRESOLVED_DIRECT: answer.keyholes and not answer.direct,
         NO_UNFOUND: scan and answer.ceiling.unfound is None,
         f"ip_at_most: {scan_advice(answer, scan)}": scan_advice(answer, scan),
     }
-    return "; ".join(note for note, applies in notes.items() if applies)
+    return "; ".join(
+        [*(note for note, applies in notes.items() if applies), *answer_warnings(answer)]
+    )
 
 
 def answer_row(answer: Answer, scan: Coverage | None) -> Row:

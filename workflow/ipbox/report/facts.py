@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ipbox.model.settings import Settings, model_error
-from ipbox.report.answer_rows import scan_advice
+from ipbox.report.answer_rows import answer_warnings, scan_advice
 from ipbox.report.formats import NINE_IN_TEN, SMALLEST_SHOWN
 from ipbox.report.notes import (
     band_failures,
@@ -190,7 +190,8 @@ class Findings:
         planets = planet_notes(self.scan, self.as_of or "") if self.scan else []
         unused_a2 = evidence_notes(self.settings) if has_unused_a2(self.settings) else []
         failures = band_failures(self.factor, self.settings["asteroid"]["eccentricity"])
-        return [*unused_a2, *failures, *moon_notes(self.settings), *planets, *self.slope_notes]
+        of_answer = [*unused_a2, *failures, *answer_warnings(self.answer), *self.slope_notes]
+        return [*moon_notes(self.settings), *planets, *of_answer]
 
     @property
     def notes(self) -> list[str]:

@@ -20,7 +20,7 @@ from markupsafe import Markup, escape
 
 from ipbox.model.physics import SLOPE_FACTOR
 from ipbox.report import formats
-from ipbox.report.answer_rows import SIZE_DECIDES
+from ipbox.report.answer_rows import BAND_PASSED
 from ipbox.report.facts import Findings
 from ipbox.report.page_tables import answer_table, assumptions_table, ceilings_table, hazard_table
 from ipbox.report.rows import AIMABLE
@@ -208,7 +208,7 @@ CONSTANTS = {
         Drift.SPHERE: "under the linear theory for a sphere of finite size",
         Drift.BAND: "with the worst drift that the band allows",
     },
-    "size_decides": SIZE_DECIDES,
+    "band_passed": BAND_PASSED,
     "slope_factor": SLOPE_FACTOR,
     "spin_status": SpinStatus,
 }

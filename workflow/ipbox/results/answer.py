@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 from ipbox.ceiling.every_size import EverySize
 from ipbox.model.family import Model, Parameters, Windows
+from ipbox.model.joint import notable_correlations
 from ipbox.model.physics import Array
 from ipbox.model.settings import Settings, model_error, whole_target
 from ipbox.orbit.outside import outside_ceiling
@@ -33,7 +34,7 @@ from ipbox.results.findings import (
 )
 from ipbox.results.reached import highest_reached
 from ipbox.results.records import BoundsRecord, SeasonalRecord
-from ipbox.sampling.direct import direct_estimate
+from ipbox.sampling.direct import Direct, direct_estimate
 from ipbox.search.records import Confirmed
 from ipbox.storage.names import TOTAL
 
@@ -124,9 +125,10 @@ def checked_against(answer: Answer, reached: Sequence[MembersProbability]) -> An
     bug for any drift that the band holds, and for any drift at all if the ceiling is the one that
     assumes only a limit. Both raise AuditError.
 
-    A sphere of finite size is another matter. The allowance for its size rests on a step that is
-    tested and not proved. If it fails here, every body is taken as small, so that only the ceiling
-    for any drift remains. The answer then says `is_size_decisive`.
+    A direct estimate is another matter. The allowance for a sphere's finite size rests on a step
+    that is tested and not proved, and a file's rows need not be independent, as the band's ceiling
+    assumes. If either fails here, every body is taken as small, so that only the ceiling for any
+    drift remains. The answer then says `is_band_passed`.
     """
     ceiling = answer.ceiling
     assert ceiling
@@ -149,7 +151,7 @@ def checked_against(answer: Answer, reached: Sequence[MembersProbability]) -> An
     ceiling = Ceiling(over_band, max(ceiling.small_bodies, must_cover - over_band), any_drift)
     # The sum of two parts may be rounded to just below the value that they were raised to.
     highest = replace(highest, value=min(highest.value, ceiling.listed))
-    return replace(answer, ceiling=ceiling, reached=highest, is_size_decisive=is_passed)
+    return replace(answer, ceiling=ceiling, reached=highest, is_band_passed=is_passed)
 
 
 def _reached(
@@ -163,12 +165,17 @@ def _reached(
     return reached
 
 
-def direct_at_reference(model: Model, windows: Windows, seed: int) -> MembersProbability | None:
-    """Return the direct estimate at the reference, or None if the draws cannot resolve it."""
-    direct = direct_estimate(model.reference(), windows, seed)
+def _as_probability(direct: Direct) -> MembersProbability | None:
+    """Return a direct estimate as it is reported, or None if its draws cannot resolve it."""
     if direct.value is None or direct.error is None:
         return None
     return MembersProbability(direct.value, direct.error, Drift.SPHERE)
+
+
+def _is_member(family: Model, direct: Direct) -> bool:
+    """Tell whether the reference is in the family, and by its estimate fits any evidence."""
+    fits = direct.likelihood is None or direct.likelihood >= family.floor
+    return fits and family.contains(family.reference())
 
 
 def answers(
@@ -194,11 +201,13 @@ def answers(
     """
     keyholes, factor, seed = settings["keyholes"], model_error(settings), settings["seed"]
     windows, is_bounded = model.windows(keyholes), whole_target(keyholes) is not None
-    blank = Answer(Body.EARTH, "", len(keyholes), ceiling=None)
+    correlations = tuple(notable_correlations(model.joint))
+    blank = Answer(Body.EARTH, "", len(keyholes), ceiling=None, correlations=correlations)
     if keyholes:
         blank = replace(blank, ip_orbit=orbit_result(settings, model, TOTAL, keyholes).from_orbit)
     if is_bounded:
-        blank = replace(blank, direct=direct_at_reference(model, windows, seed))
+        direct = direct_estimate(model.reference(), windows, seed)
+        blank = replace(blank, direct=_as_probability(direct))
 
     computed = Answers()
     for case in settings["cases"]:
@@ -207,7 +216,10 @@ def answers(
             sizes, so_far = EverySize(family, factor), known.get(case["name"], Known())
             computed.terms[answer.body, answer.case] = sizes.terms(windows)
             answer = replace(answer, ceiling=so_far.ceiling or listed_ceiling(sizes, windows))
-            answer = checked_against(answer, _reached(family, windows, factor, so_far.optima, seed))
+            reached = _reached(family, windows, factor, so_far.optima, seed)
+            if answer.direct and _is_member(family, direct):
+                reached.append(answer.direct)
+            answer = checked_against(answer, reached)
         elif keyholes:
             withheld = next(keyhole for keyhole in keyholes if "withheld" in keyhole)
             answer = replace(answer, reason=f"for {withheld['name']}, {withheld['withheld']}")

@@ -17,6 +17,7 @@ from types import UnionType
 from typing import Any, TypeVar, get_args, get_origin
 
 from ipbox.errors import StoredFileError
+from ipbox.model.joint import Correlation
 from ipbox.model.settings import Verdict
 from ipbox.storage.files import Row, read_record, write_record
 from ipbox.storage.names import TOTAL
@@ -214,7 +215,8 @@ class Answer:
     ip_orbit: float | None = None  # from the astrometry or the evidence, with no physical model
     direct: MembersProbability | None = None  # at the reference; None if the draws cannot tell
     reached: MembersProbability | None = None  # the highest that a member was found to give
-    is_size_decisive: bool = False  # whether a sphere passed the allowance for small bodies
+    is_band_passed: bool = False  # whether a direct estimate passed the argument from the band
+    correlations: tuple[Correlation, ...] = ()  # notable ones, among samples from one file
     reason: str = ""  # for readers only: why there is no ceiling
 
 
