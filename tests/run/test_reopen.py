@@ -1,6 +1,7 @@
 """`open_study`, on what earlier releases stored."""
 
 import csv
+import warnings
 
 import pytest
 import yaml
@@ -12,6 +13,7 @@ from ipbox.storage.files import read_record, write_record
 from support import DEFAULT, ROOT
 
 FROZEN = ROOT / "tests/stored/release-357c20c/results/frozen"
+EXAMPLE = ROOT / "tests/stored/release-dcd6600/results/frozen"
 MORE = """
 evidence: {a2: -30, sigma: 9}
 as_of: 2026-02-01
@@ -48,6 +50,24 @@ def test_families_that_reach_beyond_the_scan_get_a_warning():
         ipbox.open_study(FROZEN, evidence="none")
 
 
+def test_a_wider_band_gets_a_warning_and_the_studys_own_does_not():
+    with pytest.warns(UserWarning, match="the band of drifts reaches beyond the scan"):
+        ipbox.open_study(EXAMPLE, model_error=10)
+    with warnings.catch_warnings(action="error"):
+        ipbox.open_study(EXAMPLE, model_error=2)
+
+
+@pytest.mark.parametrize(
+    ("asked", "cut"), [("orbit", 0.01), ({"a2": "orbit", "least_likelihood": 0.1}, 0.1)]
+)
+def test_the_orbits_measured_a2_can_be_asked_for(tmp_path, asked, cut):
+    stored = read_record(FROZEN / "scenario.json")
+    write_record(tmp_path / "scenario.json", stored | {"evidence": "none"})
+    scenario = reopen(tmp_path, [{"evidence": asked}])
+    assert scenario.settings["evidence"] == stored["evidence"] | {"least_likelihood": cut}
+    assert scenario.made_of == (str(tmp_path / "scenario.json"), "the settings evidence")
+
+
 def test_every_family_comes_back_as_it_was_stored(tmp_path):
     for page in ("configuration", "new-asteroid"):
         example = (ROOT / f"docs/{page}.md").read_text().split("```yaml")[1].split("```")[0]
@@ -62,6 +82,8 @@ def test_every_family_comes_back_as_it_was_stored(tmp_path):
     [
         (FROZEN.parent, {}, "did you mean .*frozen"),
         (FROZEN, {"encounter": {"sigma_km": 1}}, "run the workflow"),
+        (EXAMPLE, {"evidence": "orbit"}, "its orbit has no measured A2"),
+        (FROZEN, {"evidence": {"a2": "orbit", "sigma": 3}}, "sigma"),
         (FROZEN, {"variables": {"diameter": {}}}, "diameter_m"),
     ],
 )

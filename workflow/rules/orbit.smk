@@ -45,7 +45,7 @@ checkpoint derive_encounter:
     conda:
         "../envs/orbit.yaml"
     resources:
-        **limits(memory_mb=400, seconds=60),
+        **limits(memory_mb=400, seconds=180),
     params:
         **job(
             "orbit.derive_encounter",

@@ -28,11 +28,10 @@ def derive_encounter(job: Job) -> None:
     from ipbox.orbit.line import Line
 
     config, line = job.config, Line.from_record(job.read("line"))
-    family = encounter.family(line, config["settings"], config["evidence"])
+    factor = config["model_error"]
+    family, drift = encounter.family(line, config["settings"], config["evidence"], factor)
     # The scan's settings are empty if the config lists its keyholes itself.
-    row, plan = encounter.derive_encounter(
-        line, family, config["scan"] or None, config["model_error"]
-    )
+    row, plan = encounter.derive_encounter(line, family, drift, config["scan"] or None, factor)
     write_csv(job.output("table"), [row])
     job.write("plan", plan)
 

@@ -26,6 +26,7 @@ from ipbox.orbit.records import (
     ScanPart,
     ScanRecord,
     ScanSettings,
+    Span,
     linear_ends,
 )
 
@@ -138,13 +139,15 @@ def _plan_round(
     return {"parts": parts, "density": density, "least_probability": attained}
 
 
-def first_plan(density: Density, scan: ScanSettings, start: float) -> Plan:
+def first_plan(
+    density: Density, scan: ScanSettings, start: float, core_km: Span | None = None
+) -> Plan:
     """Plan the first round of a scan that covers the density's range, from the time `start` on.
 
     If the config gives a depth, each cell gets the width that goes with it, though this round goes
     no deeper than FIRST_DEPTH. Otherwise one width is sought everywhere. The number of keyholes
     wider than w grows about as w^(-2/3). The shards get equal shares of that number, so that they
-    take about equally long.
+    take about equally long. If the range was widened, `core_km` is what it was before.
     """
     edges_km = density["edges_km"]
     if asked := scan["least_probability"]:
@@ -155,7 +158,7 @@ def first_plan(density: Density, scan: ScanSettings, start: float) -> Plan:
         width_m = scan["narrowest_m"] or max(DEFAULT_NARROWEST_M, finest_needed_m)
         least_probability = width_m * (max(density["per_km"]) / 1000)
         widths_m = np.full(len(edges_km) - 1, width_m)
-    expected_keyholes = widths_m**-COUNT_EXPONENT
+    expected_keyholes = np.diff(edges_km) * widths_m**-COUNT_EXPONENT
     # Even a cell in which hardly a keyhole is expected needs its first flights.
     cumulative_effort = np.r_[0, np.cumsum(expected_keyholes + expected_keyholes.mean() / 4)]
     equal_shares = np.linspace(0, cumulative_effort[-1], scan["shards"] + 1)
@@ -165,6 +168,7 @@ def first_plan(density: Density, scan: ScanSettings, start: float) -> Plan:
     template = ScanPart(
         zeta_km=whole, narrowest_m=0, scan_until=scan["scan_until"], start=start, whole_km=whole
     )
+    template["core_km"] = list(core_km or whole)
     return _plan_round(density, least_probability, widths_m, borders_km, template)
 
 

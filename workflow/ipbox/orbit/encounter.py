@@ -2,21 +2,25 @@
 
 The line alone does not say where on it an asteroid may be: that also depends on the drifts that the
 config's family of distributions allows. This module brings the two together. It finds the range of
-u that holds the probability, and roughly the greatest density in each cell of that range. A few
+u that holds nearly all of the probability, the *core*, and roughly the greatest density in each
+cell of it. With `least_probability: auto`, outside.py adds longer cells at both ends. A few
 *probes*, orbits across the range that are propagated in full, show how far the true zeta departs
 from u, and how early the scan must start.
 """
 
 from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
+from ipbox.ceiling.model_error import ModelError
 from ipbox.errors import InputError
 from ipbox.model.family import Model
 from ipbox.model.kernel import normal_mass
 from ipbox.model.physics import Array
-from ipbox.model.settings import Measurement, ModelSlice, Physical, slope_factors
+from ipbox.model.settings import Measurement, ModelSlice, Physical
 from ipbox.orbit.bplane import distances_au
 from ipbox.orbit.depth import AUTO_DEPTH, first_plan
 from ipbox.orbit.dynamics import (
@@ -31,8 +35,10 @@ from ipbox.orbit.dynamics import (
     year_of,
 )
 from ipbox.orbit.line import LEAD_DAYS, Line
+from ipbox.orbit.outside import Stretch, added_stretches, with_each_slope
 from ipbox.orbit.records import Density, EncounterRow, Plan, ScanSettings, Span
 from ipbox.search.fit import checked_likeliest
+from ipbox.search.records import FittingDrift
 from ipbox.search.zeta_pbox import covering_offsets_km, greatest_masses
 
 LARGEST_NONLINEARITY = 0.01  # of the farthest drift, where keyholes are given in the true zeta
@@ -40,14 +46,32 @@ ORBIT_SIGMAS = 3.5  # the range also covers so many sds of the solution's own Ga
 AUTO_SIGMAS = 5.0  # or so many with `least_probability: auto`, as in Sentry and CLOMON
 PROBE_COUNT = 9
 PASS_AS_ONE = 0.01  # of their height: probes no farther apart all miss, as do the orbits between
-DENSITY_CELLS = 128  # into which the range is cut
+DENSITY_CELLS = 128  # into which the core is cut
+# Under evidence, the band's density is bounded between so many sds from the measured drift. There
+# are few pieces, since each costs a whole ceiling.
+BAND_SIGMAS = np.linspace(-7.5, 7.5, 11)
 LEAST_CELL_MASS = 1e-30  # so that even an empty cell has a finite width of keyhole to seek
 
 
-def family(line: Line, settings: Physical, evidence: Measurement | None) -> Model:
+class Gaussian(NamedTuple):
+    """A normal distribution of u."""
+
+    mean_km: float
+    sd_km: float
+
+    def masses(self, edges_km: Array) -> Array:
+        """Return the probability of each cell between these values of u."""
+        scores = (edges_km - self.mean_km) / self.sd_km
+        return normal_mass(scores[:-1], scores[1:])
+
+
+def family(
+    line: Line, settings: Physical, evidence: Measurement | None, model_error: float
+) -> tuple[Model, FittingDrift]:
     """Return the config's family of distributions of u on this line, given any measured A2.
 
-    Raises InputError if no member of the family can give that A2.
+    With it comes the first model of the drift that explains the measurement. Raises InputError if
+    none does, not even the band whose factor is `model_error`.
     """
     config = ModelSlice(
         asteroid=settings["asteroid"], variables=settings["variables"], encounter=line.encounter
@@ -55,27 +79,30 @@ def family(line: Line, settings: Physical, evidence: Measurement | None) -> Mode
     if evidence:
         config["evidence"] = evidence
     model = Model.from_config(config)
-    return model.with_greatest_likelihood(checked_likeliest(model, {})["greatest"])
+    record = checked_likeliest(model, {}, model_error)
+    return model.with_greatest_likelihood(record["greatest"]), record["drift"]
 
 
-def _with_each_slope(line: Line, model: Model) -> list[Model]:
-    """Return the family with the line's slope, and with either end of the slope's range.
-
-    Only a solution without A2 has such a range. The bounds will cover it, so the scan must too. But
-    a range that includes 0, or nearly does, gets no bounds, and its ends are left out.
-    """
+def _slope_ends(line: Line) -> list[float]:
+    """Return the least and the greatest slope, or nothing if the solution has its own A2."""
     least, most = line.encounter["least_km_per_a2"], line.encounter["most_km_per_a2"]
-    if least is None or most is None:
-        return [model]
-    factors = slope_factors(model.km_per_a2, [least, most]) or []
-    return [model, *(replace(model, km_per_a2=model.km_per_a2 * factor) for factor in factors)]
+    return [] if least is None or most is None else [least, most]
+
+
+def _measured_gaussian(model: Model) -> Gaussian:
+    """Return the distribution of u that follows from the measured A2 alone, by Eq. 3."""
+    assert model.evidence
+    mean_km = model.origin_km + model.km_per_a2 * model.evidence.a2
+    sd_km = np.hypot(model.km_per_a2 * model.evidence.sigma, model.sigma_km)
+    return Gaussian(mean_km, float(sd_km))
 
 
 def _with_model_error(families: list[Model], factor: float) -> list[Model]:
     """Return families that stand for the strongest drifts that the model's error allows.
 
     The band can strengthen the drift by `factor`, and reverse it. Scaling the steepest slope moves
-    u in the same way. With evidence there are no such families: the measured A2 holds the drift.
+    u in the same way. With evidence there are no such families, since the drift must still fit the
+    measured A2. There `_band_density` takes their place.
     """
     steepest = max(families, key=lambda model: abs(model.km_per_a2))
     factors = [] if steepest.evidence else [factor, -factor]
@@ -87,15 +114,16 @@ def _reach_km(families: list[Model]) -> list[float]:
     return [end_km for model in families for end_km in covering_offsets_km(model, 2)]
 
 
-def _covering_range(line: Line, reach_km: list[float], sigmas: float) -> Span:
-    """Return a range that covers the offsets `reach_km`, and `sigmas` sds of the solution's u.
+def _covering_range(
+    origin_km: float, reach_km: list[float], gaussians: list[Gaussian], sigmas: float
+) -> Span:
+    """Return a range that covers the offsets `reach_km`, and `sigmas` sds of each Gaussian.
 
     The result is in offsets of u from the origin too. It is rounded outwards to half a power of
     ten, so that a small change to the variables does not call for a new scan.
     """
-    encounter = line.encounter
-    gaussian_km = encounter["zeta_km"] + encounter["sigma_zeta_km"] * np.array([-sigmas, sigmas])
-    ends_km = np.r_[reach_km, gaussian_km - encounter["origin_km"]]
+    gaussian_km = [mean_km + sd_km * np.array([-sigmas, sigmas]) for mean_km, sd_km in gaussians]
+    ends_km = np.r_[reach_km, np.ravel(gaussian_km) - origin_km]
     unit_km = 10.0 ** np.floor(np.log10(np.ptp(ends_km))) / 2
     return unit_km * np.floor(ends_km.min() / unit_km), unit_km * np.ceil(ends_km.max() / unit_km)
 
@@ -136,22 +164,57 @@ def _scan_start(line: Line, probes: list[Track]) -> float:
     return float(LEAD_DAYS * (risky_times[0] // LEAD_DAYS - 1))
 
 
-def _greatest_density(line: Line, families: list[Model], span_km: Span) -> tuple[Density, float]:
-    """Return roughly the greatest density in each cell of a range of u, and the most mass outside.
+def _greatest_density(
+    families: list[Model], gaussians: list[Gaussian], edges_km: Array
+) -> tuple[Array, float]:
+    """Return roughly the greatest density per km in each cell of u, and the most mass outside all.
 
-    Both are taken over the members of these families and the solution's own Gaussian. The first and
-    the last of the cells below are the two tails outside the range.
+    Both are taken over the members of these families and over the Gaussians. The first and the last
+    of the cells below are the two tails outside the range.
     """
-    edges_km = np.r_[-np.inf, np.linspace(*span_km, DENSITY_CELLS + 1), np.inf]
-    scores = (edges_km - line.encounter["zeta_km"]) / line.encounter["sigma_zeta_km"]
-    of_families = [greatest_masses(model, edges_km - model.origin_km) for model in families]
-    masses = np.array([*of_families, normal_mass(scores[:-1], scores[1:])])
-    greatest = masses[:, 1:-1].max(axis=0).clip(LEAST_CELL_MASS)
+    with_tails_km = np.r_[-np.inf, edges_km, np.inf]
+    of_families = [greatest_masses(model, with_tails_km - model.origin_km) for model in families]
+    masses = np.array([*of_families, *(gaussian.masses(with_tails_km) for gaussian in gaussians)])
+    means_per_km = masses[:, 1:-1].max(axis=0).clip(LEAST_CELL_MASS) / np.diff(edges_km)
+    outside = min(float(masses[:, [0, -1]].sum(axis=1).max()), 1.0)
     # Where the density rises, its value at a cell's end lies between that cell's mean and the
     # next one's. So each cell takes the greatest mean among itself and its two neighbours.
-    per_km = maximum_filter1d(greatest, 3) / (edges_km[2] - edges_km[1])
-    outside = min(float(masses[:, [0, -1]].sum(axis=1).max()), 1.0)
-    return {"edges_km": edges_km[1:-1].tolist(), "per_km": per_km.tolist()}, outside
+    return maximum_filter1d(means_per_km, 3), outside
+
+
+def _band_density(model: Model, factor: float, edges_km: Array) -> Array:
+    """Return roughly the greatest density per km that the band allows, in each cell of u.
+
+    This is for a family with evidence. The band can bring the drift to a side of the measured A2
+    that no member reaches under the paper's model. So the line around the measured drift is cut at
+    BAND_SIGMAS, and each piece gets the ceiling of Eq. P4, as a keyhole would. The logarithm of the
+    density is interpolated between the pieces' middles, and each cell takes its highest value.
+    """
+    mean_km, sd_km = _measured_gaussian(model)
+    cuts_km = mean_km + sd_km * BAND_SIGMAS
+    band = ModelError(model, factor)
+    masses = np.array([band.ceiling((piece,)) for piece in pairwise(cuts_km - model.origin_km)])
+    log_densities = np.log(masses.clip(LEAST_CELL_MASS) / np.diff(cuts_km))
+    middles_km = (cuts_km[:-1] + cuts_km[1:]) / 2
+    # Within a cell, the highest value is at one of those middles, or at the end nearest to one.
+    tried_km = np.clip(middles_km, edges_km[:-1, None], edges_km[1:, None])
+    tried = np.interp(tried_km, middles_km, log_densities, left=-np.inf, right=-np.inf)
+    return np.asarray(np.exp(tried.max(axis=1)))
+
+
+def _tail_density(below: list[Stretch], above: list[Stretch], edges_km: Array) -> Array:
+    """Return the density per km of the asteroids for whose sake the range was widened, by cell.
+
+    A stretch only leaves `ip_outside` honestly if it is searched as deeply as its probability calls
+    for. So each is one cell, which gets all that can lie beyond its inner end. An asteroid that can
+    pass beyond the core can also fall short of that, so their share is spread over the core too.
+    """
+    lengths_km = np.diff(edges_km)
+    core = slice(len(below), len(lengths_km) - len(above))
+    beyond_core = sum(stretches[0].most_mass for stretches in (below, above) if stretches)
+    in_core = beyond_core * lengths_km[core] / lengths_km[core].sum()
+    masses = [*(s.most_mass for s in reversed(below)), *in_core, *(s.most_mass for s in above)]
+    return np.asarray(masses / lengths_km)
 
 
 def _slope_effect(line: Line, model: Model) -> float | None:
@@ -161,15 +224,15 @@ def _slope_effect(line: Line, model: Model) -> float | None:
     value with all variables within one sd. The unit is a rough sd of u: the drift of that A2 and
     the orbit error, added in squares.
     """
-    least, most = line.encounter["least_km_per_a2"], line.encounter["most_km_per_a2"]
-    if least is None or most is None:
+    if not (slope_ends := _slope_ends(line)):
         return None
+    least, most = slope_ends
     a2 = float(np.abs(model.asteroid.a2_range(model.box(1))).max())
     return (most - least) / 2 * a2 / float(np.hypot(model.km_per_a2 * a2, model.sigma_km))
 
 
 def derive_encounter(
-    line: Line, model: Model, scan: ScanSettings | None, model_error: float
+    line: Line, model: Model, drift: FittingDrift, scan: ScanSettings | None, model_error: float
 ) -> tuple[EncounterRow, Plan]:
     """Return the row of encounter.csv, and the plan of the scan's first round.
 
@@ -177,8 +240,8 @@ def derive_encounter(
     ----------
     line
         The chosen line.
-    model
-        The config's `family` on that line.
+    model, drift
+        The config's `family` on that line, and the model of the drift that explains its evidence.
     scan
         The scan that the config asks for. With None, it lists its keyholes itself, and the plan has
         no parts.
@@ -190,10 +253,17 @@ def derive_encounter(
     InputError
         If the config lists its keyholes, which are then in the true zeta, and that is far from u.
     """
-    families = _with_each_slope(line, model)
-    # A floor of 0 keeps the reference within the range even if the evidence rules it out.
-    reach_km = _reach_km([*families, model.reference().with_greatest_likelihood(0)])
-    low_km, high_km = _covering_range(line, reach_km, ORBIT_SIGMAS)
+    by_slope = with_each_slope(model, _slope_ends(line))
+    gaussians = [Gaussian(line.encounter["zeta_km"], line.encounter["sigma_zeta_km"])]
+    if drift == FittingDrift.DIURNAL:
+        families = by_slope
+        # A floor of 0 keeps the reference within the range even if the evidence rules it out.
+        reach_km = _reach_km([*families, model.reference().with_greatest_likelihood(0)])
+    else:
+        # The paper's model has no p-box, so the measurement itself says where the asteroid is.
+        families, reach_km = [], []
+        gaussians += map(_measured_gaussian, by_slope)
+    low_km, high_km = _covering_range(model.origin_km, reach_km, gaussians, ORBIT_SIGMAS)
     pbox_km = model.origin_km + np.linspace(low_km, high_km, PROBE_COUNT)
     probes, accelerations = _fly_probes(line, pbox_km)
     true_zetas_km = list(map(line.true_zeta, probes, accelerations))
@@ -219,16 +289,30 @@ def derive_encounter(
     if not scan:
         return row, {"parts": []}
 
-    banded = _with_model_error(families, model_error)
-    span_km = pbox_km[0], pbox_km[-1]
+    banded = _with_model_error(by_slope, model_error)
+    core_km = pbox_km[0], pbox_km[-1]
+    below: list[Stretch] = []
+    above: list[Stretch] = []
     if scan["zeta_km"]:
-        span_km = scan["zeta_km"]
+        core_km = scan["zeta_km"]
     elif scan["least_probability"] == AUTO_DEPTH:
-        low_km, high_km = _covering_range(line, reach_km + _reach_km(banded), AUTO_SIGMAS)
-        span_km = model.origin_km + low_km, model.origin_km + high_km
-    if tuple(span_km) != (pbox_km[0], pbox_km[-1]):
-        probes, _ = _fly_probes(line, np.linspace(*span_km, PROBE_COUNT))
-    density, outside = _greatest_density(line, [*families, *banded], span_km)
-    plan = first_plan(density, scan, _scan_start(line, probes))
+        reach_km += _reach_km(banded)
+        low_km, high_km = _covering_range(model.origin_km, reach_km, gaussians, AUTO_SIGMAS)
+        core_km = model.origin_km + low_km, model.origin_km + high_km
+        below, above = added_stretches(by_slope, model_error, core_km)
+    core_edges_km = np.linspace(*core_km, DENSITY_CELLS + 1)
+    added_edges_km = [stretch.far_end_km for stretch in (*below, *above)]
+    edges_km = np.sort(np.r_[core_edges_km, added_edges_km])
+
+    per_km, outside = _greatest_density([*families, *banded], gaussians, edges_km)
+    per_km = np.maximum(per_km, _tail_density(below, above, edges_km))
+    if model.evidence:
+        per_km = np.maximum(per_km, _band_density(model, model_error, edges_km))
+    density: Density = {"edges_km": edges_km.tolist(), "per_km": per_km.tolist()}
+
+    if tuple(core_km) != (pbox_km[0], pbox_km[-1]) or added_edges_km:
+        places_km = np.sort(np.r_[np.linspace(*core_km, PROBE_COUNT), added_edges_km])
+        probes, _ = _fly_probes(line, places_km)
+    plan = first_plan(density, scan, _scan_start(line, probes), core_km)
     plan["outside"] = outside
     return row, plan

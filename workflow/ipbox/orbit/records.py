@@ -117,6 +117,7 @@ class ScanPart(TypedDict):
     scan_until: int  # the last year
     start: NotRequired[float]  # the time; by default, shortly before the encounter
     whole_km: NotRequired[list[float]]  # the range of all shards together; else `zeta_km`
+    core_km: NotRequired[list[float]]  # that range before it was widened; else `whole_km`
     widths: NotRequired[SoughtWidths]
     round: NotRequired[int]  # 0 if absent; each later round goes deeper
 

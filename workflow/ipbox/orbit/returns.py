@@ -27,7 +27,8 @@ from ipbox.orbit.flights import Flight
 from ipbox.orbit.line import Line
 from ipbox.orbit.records import ScanPart, SoughtWidths, Span
 
-FIRST_GAPS = 128  # about so many cover the whole range, even where nothing happens
+FIRST_GAPS = 128  # about so many cover the core of the range, even where nothing happens
+OUTER_GAP = 0.25  # of its distance from the core: so long may a gap beyond the core be
 APART_AU = 0.15  # neighbours that drift further apart get an orbit between them
 APART_DAYS = 50.0  # as do slow ones, whose approaches could be further apart than this
 EARTH_ECCENTRICITY = 0.0167
@@ -176,8 +177,8 @@ class Resolution:
     """The rules for how closely one shard samples the line."""
 
     widths: SoughtWidths
-    first_gap_km: float  # a gap that is longer than this is never resolved
-    apart_au: float  # nor is one whose flights come farther apart than this
+    core_km: Span  # the range that holds nearly all of the probability
+    apart_au: float  # a gap whose flights come farther apart than this is never resolved
     disc_km: float  # the diameter of the widest disc that the Earth can have for this asteroid
     end: float  # the time at which the scan ends
 
@@ -190,12 +191,12 @@ class Resolution:
         """
         speed_au_day = _slowest_speed_au_day(line)
         focusing = math.sqrt(1 + 2 * gm(EARTH) / (RADII_AU[EARTH] * speed_au_day**2))
-        # A plan of an earlier release may lack the whole range, and the widths by cell.
-        low_km, high_km = part.get("whole_km", part["zeta_km"])
+        # A plan of an earlier release may lack the core, the whole range, and the widths by cell.
+        low_km, high_km = part.get("core_km", part.get("whole_km", part["zeta_km"]))
         one_cell = SoughtWidths(edges_km=part["zeta_km"], narrowest_m=[part["narrowest_m"]])
         return cls(
             widths=part.get("widths", one_cell),
-            first_gap_km=2.0 ** round(math.log2((high_km - low_km) / FIRST_GAPS)),
+            core_km=(low_km, high_km),
             apart_au=min(APART_AU, APART_DAYS * speed_au_day),
             disc_km=max(TYPICAL_DISC_KM, 2 * focusing * RADII_AU[EARTH] * AU_KM),
             end=new_year(part["scan_until"] + 1),
@@ -207,6 +208,17 @@ class Resolution:
         first_cell = bisect_right(inner_edges_km, low_km)
         last_cell = max(first_cell, bisect_left(inner_edges_km, high_km))
         return min(self.widths["narrowest_m"][first_cell : last_cell + 1]) / 1000
+
+    def _longest_gap_km(self, low_km: float, high_km: float) -> float:
+        """Return the greatest length at which a gap between these values of u can be resolved.
+
+        In the core it is the same everywhere, however far the range was widened. Beyond the core it
+        grows with the distance, so that a far wider range needs only a few more flights.
+        """
+        core_low_km, core_high_km = self.core_km
+        in_core_km = 2.0 ** round(math.log2((core_high_km - core_low_km) / FIRST_GAPS))
+        distance_km = max(core_low_km - high_km, low_km - core_high_km)
+        return max(in_core_km, OUTER_GAP * distance_km)
 
     def _least_gap_km(self, low_km: float, high_km: float) -> float:
         """Return a gap so short that its ends show the approach of any keyhole sought within it.
@@ -239,7 +251,7 @@ class Resolution:
         """
         lower, upper = gap.lower, gap.upper
         return not (
-            upper.linear_km - lower.linear_km > self.first_gap_km
+            upper.linear_km - lower.linear_km > self._longest_gap_km(*gap.span)
             or lower.apart_au(upper) > self.apart_au
             or not lower.ends_like(upper)
             or any(self._hides_kick(*pair) for pair in partners(lower, upper))
@@ -268,6 +280,6 @@ class Resolution:
         middle_km = roundest(low_km, high_km)
         places_km = [middle_km]
         for span in (low_km, middle_km), (middle_km, high_km):
-            if span[1] - span[0] > max(self.first_gap_km, self._least_gap_km(*span)):
+            if span[1] - span[0] > max(self._longest_gap_km(*span), self._least_gap_km(*span)):
                 places_km += self.first_places(*span)
         return places_km
