@@ -23,6 +23,10 @@ keyholes: config/keyholes.csv  # columns: name, position_km, width_m
 # A parameter is a number or a [low, high] interval (the paper's Table 1). Each distribution is
 # truncated to its support (Table 2). The reference is one distribution to compare with (Table 4).
 # Families: normal, lognormal, split_normal, uniform, constant, bins (a histogram) and mixture.
+# A fit's samples and a spin pole can be given as they are published. The pole is in ecliptic
+# coordinates, and needs the orbit's inclination_deg and node_deg under `asteroid`:
+#   diameter_m: {family: histogram, samples: fit.csv, column: D_km, unit: km}
+#   cos_obliquity: {family: pole, longitude_deg: 280, latitude_deg: -55, sd_deg: 10}
 variables:
   diameter_m:
     family: normal

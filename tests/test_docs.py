@@ -28,11 +28,13 @@ def test_the_python_example(tmp_path, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("page", ["docs/configuration.md", "docs/new-asteroid.md"])
 def test_the_config_examples(page, tmp_path):
-    (example,) = examples(page, "yaml")
-    (tmp_path / "example.yaml").write_text(example)
-    assert not load([DEFAULT, tmp_path / "example.yaml"]).warnings
-    study = ipbox.load(tmp_path / "example.yaml")
-    assert 0 < study.impact_probability("2068").value < study.bound("2068").value
+    configs = examples(page, "yaml")
+    assert configs
+    for example in configs:
+        (tmp_path / "example.yaml").write_text(example)
+        assert not load([DEFAULT, tmp_path / "example.yaml"]).warnings
+        study = ipbox.load(tmp_path / "example.yaml")
+        assert 0 < study.impact_probability("2068").value < study.bound("2068").value
 
 
 @pytest.mark.parametrize(

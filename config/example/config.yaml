@@ -12,6 +12,9 @@ keyholes: {scan_until: 2046, least_probability: auto, shards: 2}
 evidence: none  # the file's A2 is an assumption (an a priori), not a measurement
 
 # A parameter is a number or a [low, high] interval; `reference` is one member to compare with.
+# A fit's samples, such as those in fit.csv, and a spin pole can be given as they are published:
+#   diameter_m: {family: histogram, samples: fit.csv, column: D_km, unit: km}
+#   cos_obliquity: {family: pole, longitude_deg: 280, latitude_deg: -55, sd_deg: 10}
 variables:
   diameter_m:  # two radiometric studies disagree
     {family: normal, mean: [150, 220], sd: 20, reference: {mean: 180}, support: [60, 320]}

@@ -238,7 +238,7 @@ class Study:
         self._targets = {target["name"]: target for target in checked.targets.values()}
         self._cases = {case["name"]: case["fixed"] for case in checked.cases.values()}
         self._seed_and_points = self._settings["seed"], self._settings["sampling"]["fresh_points"]
-        model = Model.from_config(checked.model)
+        model = Model.from_config(checked.settings)
         likeliest = checked_likeliest(model, self._cases, model_error(self._settings))
         self._model = model.with_greatest_likelihood(likeliest["greatest"])
         self._is_explained = fits_papers_model(likeliest)

@@ -13,6 +13,9 @@ Tables
     `text` turns a file into lines, cells and numbers. On it build `keyhole_table`, and `chains`
     and `samples`, which make a histogram of a sampler's output. `side_files` reads what the
     sampler wrote beside it.
+Data as published
+    `observed` replaces a file of samples or a spin pole by an ordinary entry, with the help of
+    `units` and `poles`. `whole_rows` keeps the rows of a file that several variables share.
 Orbits
     `orbit_file` reads a file of one of the `orbit_formats` into a `solution`. `derived` says what
     the results of the orbit's jobs add to a scenario. Jobs import these modules, so none of them

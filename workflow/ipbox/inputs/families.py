@@ -45,6 +45,7 @@ from ipbox.model.settings import Entry
 from ipbox.model.variables import UNBOUNDED, WEIGHT_KEYS
 
 FAMILY_SYNONYMS = {"histogram": "bins", "log_normal": "lognormal", "splitnormal": "split_normal"}
+POLE = "pole"  # the family of an obliquity that is given as a direction on the sky
 MOST_BINS = 1000  # of one histogram
 MOST_KERNELS = 16  # of one mixture
 MOST_BIN_COMBINATIONS = 1000  # over the obliquity and the histograms that have intervals
@@ -143,7 +144,8 @@ def _parse_entry(entry: Any, families: list[str], in_mixture: bool) -> Entry:
     if not isinstance(entry, dict) or "family" not in entry:
         raise ValueError(f"expected a mapping with the key family: one of {', '.join(families)}")
     try:
-        family = choice(family_name(entry["family"]), families)
+        # Any pole has been replaced by now. It is listed only as advice for a misspelt name.
+        family = choice(family_name(entry["family"]), [*families, POLE])
     except ValueError as error:
         raise KeyProblem("family", str(error)) from None
     section = _entry_section(family, in_mixture)

@@ -87,7 +87,7 @@ class Layers:
         self.warnings.append(self.message(key, problem))
 
     @contextmanager
-    def blame(self, *key: str) -> Iterator[None]:
+    def blame(self, *key: str | int) -> Iterator[None]:
         """Turn a ValueError in the block into an InputError that names the key and its place.
 
         The block checks the entry at `key`. Pydantic's errors and a KeyProblem point to a key

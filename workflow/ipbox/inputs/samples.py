@@ -76,10 +76,15 @@ MOST_TAIL_BINS = 100  # on either side of the bulk
 
 @dataclass(frozen=True)
 class PosteriorSamples:
-    """The values of one variable, each with its weight. The greatest weight is 1."""
+    """The values of one variable, each with its weight. The greatest weight is 1.
+
+    `title` is that of their column, and `line_indices` says from which line each one comes.
+    """
 
     values: Array
     weights: Array
+    title: str
+    line_indices: NDArray[np.int_]
 
     @property
     def effective_size(self) -> float:
@@ -147,7 +152,7 @@ def read_samples(
         _require_equal_weights(table, title)
     _require_untempered(table, is_log_by_title)
     row_weights, weighting = _row_weights(table, is_log_by_title)
-    samples = PosteriorSamples(values, row_weights)
+    samples = PosteriorSamples(values, row_weights, title, table.line_indices)
     if samples.effective_size < FEWEST_SAMPLES:
         raise InputError(
             f"{path}: with {weighting}, the samples count as only {samples.effective_size:.3g}; a "
@@ -475,7 +480,7 @@ def histogram(
     masses, _ = np.histogram(samples.values, edges, weights=samples.weights)
     if 2 * masses.sum() < samples.weights.sum():
         problem = f"most samples lie outside the support [{low:g}, {high:g}]"
-        raise ValueError(f"{problem}; check their unit")
+        raise ValueError(f"{problem}; check their unit, and give the support in the variable's own")
 
     entry: dict[str, object] = {"family": "bins", "support": [first_edge, last_edge]}
     if len(masses) > bin_count:

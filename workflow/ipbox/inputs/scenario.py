@@ -18,17 +18,20 @@ from ipbox.errors import InputError
 from ipbox.inputs import derived, families, schema
 from ipbox.inputs.keyhole_table import read_keyholes
 from ipbox.inputs.layers import ConfigSource, Layers
+from ipbox.inputs.observed import Observed
 from ipbox.inputs.orbit_file import check_orbit
-from ipbox.inputs.samples import histogram, read_samples
 from ipbox.inputs.schema import Config
 from ipbox.inputs.solution import Solution
+from ipbox.inputs.whole_rows import parted_columns, stored_rows
 from ipbox.model.family import Model
 from ipbox.model.settings import (
     Case,
+    Entry,
     Keyhole,
     ModelSlice,
     OrbitSummary,
     Settings,
+    StoredRows,
     Target,
     model_slice,
     targets,
@@ -40,6 +43,7 @@ from ipbox.storage.names import slug
 # The variables are checked on a whole Model, which needs the constants of Eq. 3. These stand in
 # for those of an orbit file, which are not known yet. Any orbit has some spread, hence the sigma.
 STAND_IN_ENCOUNTER = {"origin_km": 0, "km_per_a2": 1, "sigma_km": 1}
+NOT_STORED = {"asteroid": {"inclination_deg", "node_deg"}}  # they have served to read any pole
 
 
 @dataclass(frozen=True)
@@ -61,12 +65,15 @@ class Scenario:
     made_of
         The files and settings that went into the scenario, in words for the user.
     readings
-        For each file of samples, which column, weights and rows were used.
+        For each file of samples, which column, weights and rows were used. For each pole, its
+        obliquity.
     arc_year
         The year of `as_of`, but only if the orbit's observed arc must be estimated, and so depends
         on it. Otherwise a change of `as_of` would rerun the orbit's jobs for nothing.
     is_certain
         Whether one keyhole is so wide that every member, and the orbit solution, hits it.
+    joint
+        The rows of each file of samples from which several variables come.
     """
 
     config: Config
@@ -78,16 +85,17 @@ class Scenario:
     readings: tuple[str, ...] = ()
     arc_year: int | None = None
     is_certain: bool = False
+    joint: tuple[StoredRows, ...] = ()
 
     @cached_property
     def settings(self) -> Settings:
-        """The whole scenario as the plain data that scenario.json stores, free of file names.
+        """The whole scenario as the plain data that scenario.json stores, free of paths.
 
         An optional key that the config leaves out stays out. Otherwise a release that adds such a
         key would change the stored files of every existing study.
         """
-        settings = self.config.model_dump()
-        settings.update(keyholes=self.keyholes, solution=self.solution)
+        settings = self.config.model_dump(exclude=NOT_STORED)
+        settings.update(keyholes=self.keyholes, solution=self.solution, joint=self.joint or None)
         settings["encounter"].pop("orbit", None)
         for section in ("encounter", "variables", "search"):
             settings[section] = _without_none(settings[section])
@@ -95,7 +103,7 @@ class Scenario:
 
     @cached_property
     def model(self) -> ModelSlice:
-        """The part of the settings that `Model.from_config` needs, and nothing else."""
+        """The part of the settings that `Model.from_config` needs, without the `joint` rows."""
         return model_slice(self.settings)
 
     @cached_property
@@ -107,6 +115,27 @@ class Scenario:
     def cases(self) -> dict[str, Case]:
         """Each of the config's cases, by the name of its folder."""
         return {slug(case["name"]): case for case in self.settings["cases"]}
+
+    def with_stored_rows(self, stored: list[StoredRows], variables: Mapping[str, Entry]) -> Self:
+        """Return the scenario with the `joint` rows of the stored study that it was made from.
+
+        `stored` and `variables` are that study's rows and entries. It no longer has the files, but
+        its rows still describe each variable that no overlay has changed or brought new rows for.
+        """
+        read_anew = {name for rows in self.joint for name in rows["columns"]}
+        unchanged = {
+            name
+            for name, entry in self.settings["variables"].items()
+            if entry == variables.get(name) and name not in read_anew
+        }
+        joint = list(self.joint)
+        for rows in stored:
+            columns = {
+                name: column for name, column in rows["columns"].items() if name in unchanged
+            }
+            if len(columns) > 1:
+                joint.append(rows | {"columns": columns})
+        return replace(self, joint=tuple(joint))
 
     def with_orbit_results(self, study: Path) -> Self:
         """Return the scenario completed by what the orbit's jobs wrote in the folder `study`.
@@ -180,17 +209,22 @@ def load(
     layers = Layers()
     for source in sources:
         layers.add(source)
-    readings = _replace_samples_by_histograms(layers)
+    observed = Observed(layers)
+    observed.replace_entries()
     with layers.blame():
         config = Config.model_validate(layers.data)
 
-    physical = config.model_dump(include={"asteroid", "variables", "encounter"})
+    physical = config.model_dump(include={"asteroid", "variables", "encounter"}, exclude=NOT_STORED)
     physical["variables"] = _without_none(physical["variables"])
     # The stand-ins fill in only the constants that the config does not give.
     physical["encounter"] = STAND_IN_ENCOUNTER | physical["encounter"]
     model = Model.from_config(_as_from_json(physical))
     with layers.blame("variables"):
         families.check_variables(model)
+        supports = {name: model.support(name) for name in model.variables}
+        joint = stored_rows(observed.columns, supports)
+    for name, warning in parted_columns(observed.columns):
+        layers.warn(("variables", name), warning)
 
     if keyholes is None and isinstance(config.keyholes, str):
         keyholes = read_keyholes(layers.find_file(("keyholes",), config.keyholes))
@@ -214,10 +248,11 @@ def load(
         config,
         tuple(keyholes or ()),
         orbit,
-        warnings=tuple(layers.warnings),
-        made_of=tuple(map(_describe_source, [*sources, *layers.files])),
-        readings=tuple(readings),
+        warnings=tuple(dict.fromkeys(layers.warnings)),  # a file may be looked up twice
+        made_of=tuple(map(_describe_source, [*sources, *dict.fromkeys(layers.files)])),
+        readings=tuple(observed.readings),
         arc_year=arc_year,
+        joint=tuple(joint),
     )
     if config.sampling.scheme == "uniform" and not orbit:
         # That scheme can need too many draws. It is rare, so only it pays for this import.
@@ -249,37 +284,6 @@ def _describe_source(source: ConfigSource) -> str:
         return f"--config {source}"
     is_packaged = source.is_absolute() and source == study_folder() / DEFAULT_CONFIG
     return f"ipbox's default, Apophis ({source})" if is_packaged else str(source)
-
-
-def _replace_samples_by_histograms(layers: Layers) -> list[str]:
-    """Replace each variable in `layers` that names a file of samples by the samples' histogram.
-
-    The rest of ipbox then sees ordinary bins, and a stored study does not need the file. Returns
-    words for the user on how each file was read.
-    """
-    variables = layers.data.get("variables")
-    if not isinstance(variables, dict):
-        return []  # the schema will refuse it
-    readings = []
-    for name, entry in variables.items():
-        if not (isinstance(entry, dict) and "samples" in entry):
-            continue
-        with layers.blame("variables", name):
-            section = schema.SamplesSection.model_validate(entry)
-            path = layers.find_file(("variables", name, "samples"), section.samples)
-            samples, reading = read_samples(
-                path,
-                section.column or name,
-                section.weights,
-                section.log_weights,
-                section.burn_in,
-                section.first_row,
-            )
-            variables[name], warnings = histogram(samples, section.bins, section.support)
-        readings.append(f"{name}: {reading}")
-        for warning in warnings:
-            layers.warn(("variables", name), warning)
-    return readings
 
 
 def _read_matching_solution(orbit: Path, config: Config, layers: Layers) -> Solution:

@@ -36,6 +36,7 @@ FEWEST_POINTS_PER_SHARD = 16
 DEFAULT_LEAST_LIKELIHOOD = 0.01
 
 EphemerisYear = Annotated[WholeNumber, within(*EPHEMERIS_YEARS)]
+Longitude = Annotated[FiniteNumber, within(-360, 360)]
 LeastLikelihood = Annotated[FiniteNumber, within(1e-6, 0.9)]
 SamplingScheme = Annotated[str, BeforeValidator(partial(choice, choices=MOST_POINTS_BY_SCHEME))]
 FirstRowMeaning = Annotated[str, BeforeValidator(partial(choice, choices=FIRST_ROW_MEANINGS))]
@@ -47,11 +48,17 @@ DEPTH_PROBABILITY = TypeAdapter[float](Annotated[FiniteNumber, within(1e-12, 0.1
 
 
 class AsteroidSection(Section):
-    """`asteroid`: the constants of the body and its orbit that the Yarkovsky model needs."""
+    """`asteroid`: the constants of the body and its orbit that the Yarkovsky model needs.
+
+    The inclination and the node only serve to turn a pole into an obliquity, which is done before
+    the settings are stored. So they are no part of those.
+    """
 
     semimajor_axis_au: Annotated[FiniteNumber, within(0.01, 1000)]
     eccentricity: Annotated[FiniteNumber, require(lambda e: 0 <= e < 1, "at least 0 and below 1")]
     emissivity: Annotated[FiniteNumber, require(lambda e: 0 < e <= 1, "above 0 and at most 1")]
+    inclination_deg: Annotated[FiniteNumber, within(0, 180)] | None = None
+    node_deg: Longitude | None = None
 
 
 class EncounterSection(Section):
@@ -146,6 +153,7 @@ class SamplesSection(Section):
     family: Annotated[str, BeforeValidator(lambda name: choice(family_name(name), ["bins"]))]
     samples: FileName
     column: OneLineName | None = None
+    unit: OneLineName | None = None
     bins: Annotated[WholeNumber, within(1, MOST_BINS)] | None = None
     support: ProperRange | None = None
     weights: OneLineName | None = None
@@ -159,6 +167,18 @@ class SamplesSection(Section):
         if self.weights and self.log_weights:
             raise KeyProblem("weights", "give this or log_weights, not both")
         return self
+
+
+class PoleSection(Section):
+    """The entry of `cos_obliquity`, or a kernel of its mixture, where that is a spin pole.
+
+    `scenario.load` replaces it with an ordinary entry before it checks the whole config.
+    """
+
+    family: str
+    longitude_deg: Longitude
+    latitude_deg: Annotated[FiniteNumber, within(-90, 90)]
+    sd_deg: Annotated[FiniteNumber, within(0.01, 90)]
 
 
 class VariablesSection(Section):

@@ -28,7 +28,7 @@ from ipbox.model.physics import (
     Values,
 )
 from ipbox.model.response import Response, a2_per_response
-from ipbox.model.settings import Keyhole, ModelSlice, Settings, linear_place
+from ipbox.model.settings import Keyhole, ModelSlice, Settings, joint_rows, linear_place
 from ipbox.model.variables import Variable
 
 Parameters = dict[str, dict[str, float]]  # a member's values, by variable and then by parameter
@@ -162,6 +162,7 @@ class Model:
             variables,
             references={name: variables[name].reference(entries[name]) for name in names},
             evidence=Evidence(**measured) if isinstance(measured, dict) else None,
+            joint=tuple(JointRows.from_columns(**rows) for rows in joint_rows(config)),
         )
 
     # Members and smaller families

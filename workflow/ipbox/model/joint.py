@@ -55,6 +55,11 @@ class JointRows:
                 "some row must have a weight"
             )
 
+    @classmethod
+    def from_columns(cls, file: str, columns: dict[str, list[float]], weights: list[float]) -> Self:
+        """Return the rows that a scenario stores, as a list of values for each variable."""
+        return cls(file, tuple(columns), np.column_stack([*columns.values()]), np.array(weights))
+
     def with_only(self, names: Iterable[str]) -> Self:
         """Return the same samples with only the columns of these variables."""
         wanted = set(names)

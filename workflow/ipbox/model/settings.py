@@ -202,6 +202,14 @@ class OrbitSummary(TypedDict):
     moon: NotRequired[list[Checked]]  # and one for each impact on the Moon
 
 
+class StoredRows(TypedDict):
+    """Rows of a file of samples from which several variables come; see `joint.JointRows`."""
+
+    file: str  # its name, without the folder
+    columns: dict[str, list[float]]  # each variable's value in each row, in its own unit
+    weights: list[float]
+
+
 class ModelSlice(Physical):
     """The settings from which a `Model` is built."""
 
@@ -269,6 +277,7 @@ class Settings(Physical):
     ceiling: CeilingSettings
     observations: NotRequired[dict[str, list[float] | None]]
     paper_scheme: PaperSchemeSettings
+    joint: NotRequired[list[StoredRows]]  # in no slice, since only the direct estimate needs them
 
 
 # Slices
@@ -299,6 +308,11 @@ def sampling_slice(settings: Settings) -> SamplingSlice:
 def search_slice(settings: Settings) -> SearchSlice:
     """Return the settings of one search, which does not depend on how many keyholes get one."""
     return _without(settings["search"], "keyholes")
+
+
+def joint_rows(settings: Mapping[str, Any]) -> list[StoredRows]:
+    """Return the rows of each file from which several variables come. A slice has none."""
+    return list(settings.get("joint", []))
 
 
 def model_error(settings: Settings) -> float:

@@ -7,6 +7,7 @@ from pathlib import Path
 from ipbox.errors import InputError
 from ipbox.inputs import schema
 from ipbox.inputs.layers import ConfigSource, Layers
+from ipbox.inputs.poles import OrbitPlane
 from ipbox.inputs.scenario import STAND_IN_ENCOUNTER, Scenario, load
 from ipbox.model.family import Model
 from ipbox.model.settings import OrbitSummary, model_error
@@ -53,12 +54,16 @@ def reopen(folder: Path, overlays: Sequence[ConfigSource]) -> Scenario:
         # An encounter that came from an orbit may break the limits that a config must keep. So
         # stand-in numbers go through the checks, and `on_line` puts the true ones back.
         stored["encounter"] = {"year": encounter["year"], **STAND_IN_ENCOUNTER}
+    if (line := folder / "orbit/line.json").is_file():  # an overlay's pole needs the orbit's plane
+        stored["asteroid"] |= OrbitPlane.from_line(read_record(line))._asdict()
+    joint = stored.pop("joint", [])
     measurement = _orbit_evidence(changes, solution, path)
     scenario = load([stored, *overlays, *measurement], keyholes=keyholes)
     # The user is told of the stored file and the overlays, but not of the layer that is added here.
     _, *made_of = scenario.made_of
     del made_of[len(overlays) : len(overlays) + len(measurement)]
     scenario = replace(scenario, made_of=(str(path), *made_of))
+    scenario = scenario.with_stored_rows(joint, stored["variables"])
     return scenario.on_line(encounter, encounter["year"], solution) if solution else scenario
 
 
