@@ -105,10 +105,11 @@ def test_a_precision_is_promised_only_where_the_floor_allows_it():
         observations = Observations((coarse, fine), (), orbit_sigma_km)
         return replace(findings(result(), scan=SCAN), observations=observations)
 
-    assert "to 10 km would clear the listed keyholes nine times in ten" in screen(study(0.91))
-    assert "nine times in ten" not in screen(study(0.899))
-    assert "measure the place along the line to 10 km (0.1 in A2" in page_text(study(0.91))
-    assert "at least 89%" in page_text(study(0.899))
+    promise = "would clear the listed impacts at least"
+    assert f"within 10 km {promise} 9 times in 10" in screen(study(0.91))
+    assert f"within 10 km {promise} 8 times" in screen(study(0.899))
+    assert f"within 100 km {promise} 8 times" in screen(study(0.85))
+    assert "the place along the line to 10 km (0.1 in A2" in page_text(study(0.91))
     assert "Keyholes that the scan did not find would remain" in page_text(study(0.91))
     assert "A2 alone will not do" in page_text(study(0.91, 50))
     assert "A2 alone" not in page_text(study(0.91, 5))

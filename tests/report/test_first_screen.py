@@ -49,8 +49,8 @@ def test_it_opens_with_the_asteroid_and_then_three_numbers():
     impacts = (Impact("2041-10-18", "2041-10-18", 123.4),)
     text = screen(replace(study, profile=replace(PROFILE, impacts=impacts)))
     assert re.match(
-        r"Impact risk: k Orbit observed up to 2026-01-20 Impact that matters most 2041-10-18 "
-        r"Size 180 m \(150 m to 210 m\) Energy about 120 megatons "
+        r"Impact risk: k Orbit observed up to 2026-01-20 Possible impact 2041-10-18 "
+        r"Size 180 m \(150 m to 210 m\) Energy about 120 megatons of TNT "
         r"Probability of hitting the Earth by the end of 2125 From the orbit alone 1 in 5,000 .* "
         r"Our best estimate 1 in 2,000 .* At most 0.31% 1 in 320 ",
         text,
@@ -163,7 +163,7 @@ def test_correlated_samples_are_said_with_what_the_headline_makes_of_them():
 
 def test_a_best_estimate_above_the_headline_is_explained():
     study = with_answer(findings(result()), direct=MembersProbability(0.1, 1e-4, Drift.SPHERE))
-    assert "The reference lies outside your ranges" in screen(study)
+    assert "The reference lies outside the study's ranges" in screen(study)
 
 
 def test_no_keyhole_is_an_answer_too():
@@ -201,7 +201,7 @@ def test_an_impact_in_the_past_comes_first_and_is_not_a_present_risk():
 
 def test_the_impact_that_matters_most_is_still_to_come():
     rows = result("old", past=("old",)), result("new", most=1e-5), result("total", past=("old",))
-    assert "Impact that matters most new" in screen(findings(*rows))
+    assert "Main possible impact new" in screen(findings(*rows))
 
 
 def test_a_later_case_is_named_only_if_it_allows_more():

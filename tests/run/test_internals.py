@@ -22,6 +22,7 @@ BARE = Internals(SimpleNamespace())
         lambda: BARE.invocation({}),
         BARE.plans_jobs,
         BARE.uses_conda,
+        BARE.require_shared_files,
         BARE.overlooking_option,
         lambda: BARE.has_record_of(ROOT),
     ],
@@ -41,3 +42,9 @@ def test_the_rules_leave_snakemakes_inner_workings_to_that_module():
     )
     assert set(re.findall(r"\bworkflow\.(\w+)", rules)) == {"snakefile"}
     assert f"snakemake=={internals.TESTED}" in (ROOT / "workflow/constraints.txt").read_text()
+
+
+def test_a_storage_provider_is_refused_with_its_reason():
+    settings = SimpleNamespace(default_storage_provider="s3")
+    with pytest.raises(IpboxError, match="provider s3: ipbox needs a file system"):
+        Internals(SimpleNamespace(storage_settings=settings)).require_shared_files()

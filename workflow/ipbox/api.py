@@ -736,7 +736,8 @@ class Study:
     ) -> "DataFrame":
         """Compute what a new position, or the sense of rotation, could show of the whole risk.
 
-        A position *clears* the asteroid if it lies more than 5 sigma from every keyhole.
+        A position *clears* the asteroid if it lies more than 5 sigma from every keyhole. Those
+        chances are under the paper's model, and are left out if that cannot give the measured A2.
 
         Parameters
         ----------
@@ -783,8 +784,10 @@ class Study:
             message = f"sigma_km: found {sigma_km!r}; expected km, from 1e-6 to 1e9"
             raise InputError(message) from None
         precisions_km = asked_km or sigmas_km(self._settings)
-        family, factor = self._papers_family(case), model_error(self._settings)
-        outlook = observations(family, target, precisions_km, factor, self._seed_and_points)
+        family, factor = self._family(case), model_error(self._settings)
+        outlook = observations(
+            family, target, precisions_km, factor, self._seed_and_points, self._is_explained
+        )
         return DataFrame(observation_rows(outlook))
 
     def _positions_km(self) -> dict[str, float]:

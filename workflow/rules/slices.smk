@@ -195,8 +195,8 @@ def if_uncertain(*outputs):
 
 
 def if_observable(files):
-    """Return a function that lists these files if the whole risk has bounds, and `is_uncertain`."""
-    return lambda wildcards: list(files) if whole_risk() and is_uncertain() else []
+    """Return a function that lists these files if the whole risk has bounds, and may not hit."""
+    return lambda wildcards: list(files) if whole_risk() and not scenario().is_certain else []
 
 
 def has_posterior():

@@ -2,7 +2,7 @@
 
 Every rule in `workflow/rules/` has one function here, with the rule's name. It takes a
 `run.job.Job`, which holds the rule's files and its slice of the config. Start with `bounds.py`,
-whose jobs lead from the scenario to each keyhole's maximum.
+whose jobs lead from the scenario to each keyhole's maximum. `answer.py` leads on to the page.
 
 Each function imports what it needs in its own body, for two reasons. A job is a fresh Python
 process, which should load nothing that it does not use. And `run/code.py` follows those imports to

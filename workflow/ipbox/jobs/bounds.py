@@ -235,6 +235,7 @@ def observations(job: Job) -> None:
     """Find what a position, or the sense of rotation, could show of all keyholes together."""
     from ipbox.results import observations
     from ipbox.results.findings import Observations, write_findings
+    from ipbox.results.records import fits_papers_model
 
     config = job.config
     prospects = observations.observations(
@@ -243,6 +244,7 @@ def observations(job: Job) -> None:
         config["sigmas_km"],
         config["model_error"],
         _fresh_sample(job),
+        is_explained=all(map(fits_papers_model, job.read_all("likelihood"))),
     )
     write_findings(job.output("findings"), Observations, [prospects])
 

@@ -12,11 +12,10 @@ The summary
     `facts` selects what may be said, and `page` fills the templates (`*.jinja`) with it. `notes`
     has the remarks that also go below tables or into warnings.
 Tables
-    `study_tables` builds the tables for readers, and `table` writes them as text, CSV, Markdown
-    or LaTeX. `rows` makes the CSV tables for programs.
+    `study_tables` and `page_tables` build the tables for readers, and `table` writes them as text,
+    CSV, Markdown or LaTeX. `rows` and `answer_rows` make the CSV tables for programs.
 Figures
-    `answer_figures`, `pbox_figures` and `method_figures` draw them, and `style` saves them. Only
-    these four modules import Matplotlib.
+    The four modules `*_figures` draw them, and `style` saves them. Only these import Matplotlib.
 
 `formats` turns numbers into text for all three.
 """

@@ -265,8 +265,12 @@ def draw_observations(positions: Sequence[Position]) -> Figure:
     `cleared_floor`. The upper axis gives each precision as the error in A2 that moves the asteroid
     as far. That ratio is the same for every position, so the first one gives it.
     """
-    figure, axes = panels(1, 1, 2.7)
+    figure, axes = panels(1, 1, 2.7 if positions else 0.5)
     ax = axes[0, 0]
+    if not positions:
+        ax.axis("off")
+        add_remark(ax, "These chances need the paper's model, which cannot give the measured A2.")
+        return figure
     sigmas_km = [position.sigma_km for position in positions]
     reference = [100 * position.cleared_reference for position in positions]
     least = [100 * position.cleared_least for position in positions]

@@ -9,8 +9,8 @@ BAND_PASSED = (
     "correlated samples, so the ceiling for any drift was taken"
 )
 UNCOVERED_REFERENCE = (
-    "The reference lies outside your ranges, or fits the measured drift too poorly to count, so "
-    "“at most” does not cover it."
+    "The reference lies outside the study's ranges, or fits the measured drift too poorly to "
+    "count, so “at most” does not cover it."
 )
 NO_UNFOUND = "keyholes that the scan missed are not counted; to estimate them, run with --forceall"
 UNRESOLVED_DIRECT = "ip_direct is unresolved: too few of its draws come near a keyhole"

@@ -406,15 +406,17 @@ class Findings:
     # What could an observation show?
 
     @property
-    def assuring_position(self) -> Position | None:
-        """The coarsest precision that clears the asteroid nine times in ten, if any does.
+    def useful_position(self) -> Position | None:
+        """The precision to ask for: the coarsest that clears the asteroid nine times in ten.
 
-        It is judged by `cleared_floor`, which no member's chance falls below, and not by the least
-        chance that a search found. So the promise is true of the whole family. The positions are
-        stored with the coarsest first.
+        If none does, it is the coarsest with nine tenths of the best chance. Each is judged by
+        `cleared_floor`, which no member's chance falls below, and not by the least chance that a
+        search found. So the promise is true of the whole family. The coarsest is stored first.
         """
         positions = self.observations.positions if self.observations else ()
-        return next((tried for tried in positions if tried.cleared_floor >= NINE_IN_TEN), None)
+        best = max((tried.cleared_floor for tried in positions), default=0.0)
+        wanted = NINE_IN_TEN if best >= NINE_IN_TEN else NINE_IN_TEN * best
+        return next((tried for tried in positions if tried.cleared_floor >= wanted > 0), None)
 
     # How great is the hazard?
 

@@ -8,7 +8,6 @@ METRES_PER_UNIT = {"km": 1000.0, "m": 1.0, "cm": 0.01, "mm": 0.001}  # the large
 SMALLEST_SHOWN, UNDER_SMALLEST = 1e-12, "under 1e-12"  # on the page; the tables have every value
 LEAST_PERCENTAGE = 1e-3  # a lesser probability is given as odds
 OTHER_FORM_RANGE = 1e-7, 0.5  # below it a percentage has too many zeros, and above it odds are odd
-CERTAIN = 0.9995  # an estimate from here on is shown as 100%
 COUNT_WORDS = {" trillion": 1e12, " billion": 1e9, " million": 1e6, "": 1}  # the largest first
 # The chance of clearing an asteroid that the page and its figure call "nine times in ten".
 NINE_IN_TEN = 0.9
@@ -54,26 +53,25 @@ def rounded_up(ceiling: float | None, digits: int = 3) -> NumberCell:
     return NumberCell(f"{float(upwards):.{digits - 1}e}" if upwards else "0")
 
 
-def _two_digits(value: float, rounding: str = ROUND_HALF_EVEN) -> float:
-    """Round to two significant digits, in the direction that the module `decimal` names.
+def _rounded(value: float, digits: int, rounding: str) -> float:
+    """Round to so many significant digits, in the direction that the module `decimal` names.
 
     The float is first cut to twelve digits. Otherwise 100 * 0.07, which is a little above 7, would
     be rounded up to 7.1.
     """
-    return float(Context(prec=2, rounding=rounding).create_decimal(f"{value:.12g}"))
+    return float(Context(prec=digits, rounding=rounding).create_decimal(f"{value:.12g}"))
 
 
 def _percent(probability: float, is_ceiling: bool) -> str:
-    """Word a probability in percent, to two digits. An estimate short of 1 is never "100%"."""
-    percent = _two_digits(100 * probability, ROUND_CEILING if is_ceiling else ROUND_HALF_EVEN)
-    if percent == 100 and probability < CERTAIN and not is_ceiling:
-        return "over 99%"
+    """Word a probability in percent: to two digits, or from 10% on to three."""
+    rounding = ROUND_CEILING if is_ceiling else ROUND_HALF_EVEN
+    percent = _rounded(100 * probability, 3 if probability >= 0.1 else 2, rounding)
     return f"{_up_to_decimals(percent, 12)}%"
 
 
 def _odds(probability: float, is_ceiling: bool) -> str:
     """Word a probability as "1 in N". For a ceiling N is rounded down, so that it stays one."""
-    count = _two_digits(1 / probability, ROUND_FLOOR if is_ceiling else ROUND_HALF_EVEN)
+    count = _rounded(1 / probability, 2, ROUND_FLOOR if is_ceiling else ROUND_HALF_EVEN)
     word, unit = next((word, unit) for word, unit in COUNT_WORDS.items() if count >= unit)
     return f"1 in {_up_to_decimals(count / unit, 1)}{word}"
 

@@ -190,6 +190,7 @@ FILTERS: dict[str, Callable[..., Any]] = {
     "sci_up": partial(formats.page_number, is_ceiling=True),
     "probability": partial(probability_text, smallest=formats.SMALLEST_SHOWN),
     "percent_down": formats.percent_down,
+    "tenths_down": lambda chance: min(int(10 * chance), 9),
     "energy": formats.energy,
     "size": formats.size,
     "distance": lambda km: formats.length(1000 * formats.significant(km, 3)),

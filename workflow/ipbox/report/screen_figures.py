@@ -6,14 +6,14 @@ function returns a Matplotlib figure, for `ipbox.report.style.save`.
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ipbox.report.facts import Chances
-from ipbox.report.formats import SMALLEST_SHOWN, UNDER_SMALLEST, chance
+from ipbox.report.formats import SMALLEST_SHOWN, UNDER_SMALLEST, chance, significant
 from ipbox.report.style import BLUE, GREEN, GREY, RED, add_remark, literal_text, panels, styled
 from ipbox.results.findings import Body, DriftRange, RangeKind
 from ipbox.storage.files import Row, column, distinct, where
@@ -26,9 +26,9 @@ LETTER_SHARE = 0.019  # of the axis of A2: the width of one letter of a keyhole'
 
 BODY_LOOKS = {Body.EARTH: ("k", "-"), Body.MOON: (GREY, "--")}  # a colour and a line style
 RANGE_LOOKS = {
-    RangeKind.REFERENCE: ("Reference, 9 in 10", BLUE),
-    RangeKind.FAMILY: ("All that you allow", RED),
-    RangeKind.MEASURED: ("Measured, \N{PLUS-MINUS SIGN}2 sigma", GREEN),
+    RangeKind.REFERENCE: ("Expected", BLUE),
+    RangeKind.FAMILY: ("Possible", RED),
+    RangeKind.MEASURED: ("Measured", GREEN),
 }
 
 
@@ -130,6 +130,29 @@ def _draw_chances(ax: Axes, curves: Sequence[Row]) -> None:
         ax.legend(loc="center right", ncols=2)
 
 
+def _draw_range(ax: Axes, row: int, drifts: DriftRange) -> None:
+    """Draw a range of A2 as a bar. Where it runs off the axis, its end is written on it."""
+    low, high = ax.get_xlim()
+    width = max(drifts.high - drifts.low, 0.005 * (high - low))  # so that one value shows
+    ax.barh(
+        row, width, 0.76, (drifts.low + drifts.high - width) / 2, color=RANGE_LOOKS[drifts.kind][1]
+    )
+    ends = [
+        f"{significant(end, 2):,g}".replace("-", "\N{MINUS SIGN}")
+        for end in (drifts.low, drifts.high)
+    ]
+    look: dict[str, Any] = {
+        "color": "white",
+        "size": 7.5,
+        "va": "center_baseline",
+        "weight": "bold",
+    }
+    if drifts.low < low:
+        ax.text(low, row, f" \N{LEFTWARDS ARROW} to {ends[0]}", ha="left", **look)
+    if drifts.high > high:
+        ax.text(high, row, f"to {ends[1]} \N{RIGHTWARDS ARROW} ", ha="right", **look)
+
+
 @styled()
 def draw_why(
     curves: Sequence[Row],
@@ -144,7 +167,7 @@ def draw_why(
     that one sees at once whether it holds a peak. `is_partial` says that the curves lack the
     keyholes whose bounds are withheld.
     """
-    heights_in = 1.15, 0.19 * len(ranges)
+    heights_in = 1.15, 0.21 * len(ranges)
     figure, axes = panels(
         2,
         1,
@@ -168,11 +191,9 @@ def draw_why(
     upper.set_title("Chance of a hit, if the drift were known", size=9)
     upper.tick_params(axis="x", length=0)
     for row, drifts in enumerate(ranges):
-        colour = RANGE_LOOKS[drifts.kind][1]
-        width = max(drifts.high - drifts.low, 0.005 * np.ptp(a2))  # so that one value shows
-        lower.barh(row, width, 0.6, (drifts.low + drifts.high - width) / 2, color=colour)
+        _draw_range(lower, row, drifts)
         if drifts.kind == RangeKind.FAMILY:
-            upper.axvspan(drifts.low, drifts.high, color=colour, alpha=0.1, linewidth=0)
+            upper.axvspan(drifts.low, drifts.high, color=RED, alpha=0.1, linewidth=0)
     lower.set_yticks(range(len(ranges)), [RANGE_LOOKS[drifts.kind][0] for drifts in ranges])
     lower.tick_params(axis="y", length=0)
     lower.set_ylim(len(ranges) - 0.4, -0.6)

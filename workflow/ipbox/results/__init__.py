@@ -7,8 +7,11 @@ into words, tables and pictures.
 
 Start with findings.py, which says what a study finds, and then read confirmation.py and audit.py.
 
-These modules compute, and import the searches:
+These modules compute, and import the searches or the ceilings:
 
+- answer.py: the headline with its parts, checked against the members that were found.
+- reached.py, aim.py: the highest probability that a member reaches, under any allowed drift.
+- profile.py: the asteroid's size, energy and range of drifts, for the page.
 - confirmation.py: one probability or one bound, from the quadrature and from fresh samples.
 - survey.py: the bounds of many keyholes at once, from the quadrature alone.
 - hazard.py: the bounds when each impact is weighted by its energy.
@@ -19,7 +22,9 @@ These only join what other jobs have stored. They import no search, so that thei
 
 - records.py: the JSON records that the computing jobs store.
 - audit.py: whether two estimates agree, and whether a keyhole's numbers are in order.
-- bounds.py: each keyhole's result, its sensitivities and its ceilings.
+- bounds.py: each keyhole's result and its sensitivities.
+- ladders.py: its ceilings under fewer assumptions.
+- totals.py: keeps the total of all keyholes in order with its parts.
 - risk.py: each scanned keyhole as a risk list gives it.
 - coverage.py: what a scan covered, and what it may have missed.
 """

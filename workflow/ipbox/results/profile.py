@@ -12,6 +12,7 @@ import numpy as np
 from ipbox.inputs.solution import J2000_DAY, Solution
 from ipbox.model import hazard
 from ipbox.model.family import Model, Windows, hit_chance
+from ipbox.model.kernel import Interval
 from ipbox.model.physics import (
     ALBEDO,
     COS_OBLIQUITY,
@@ -41,6 +42,7 @@ MEASUREMENT_SDS = 2
 CURVE_POINTS = 801  # spread evenly over the range of A2
 SCORES_AT_KEYHOLE = np.linspace(-8, 8, 65)  # and at these multiples of the orbit error around each
 KEYHOLE_REACH = 1.0  # a keyhole within so many widths of the ranges is shown with them
+MOST_WIDENING = 2.5
 CURVE_MARGIN = 0.06  # of the curve's range, on either side
 
 
@@ -114,24 +116,37 @@ def profile(
     )
 
 
-def _curve_points(model: Model, ranges: Sequence[DriftRange], windows: Windows) -> Array:
-    """Return the values of A2 at which to tabulate the chance of a hit.
+def _shown_range(model: Model, ranges: Sequence[DriftRange], windows: Windows) -> Interval:
+    """Return the range of A2 that the picture of why should span.
 
-    They span the `ranges`, and any keyhole near enough to be seen with them. A keyhole is usually
-    far narrower than an even step, so each gets points of its own: at its centre, just to either
-    side of its edges, and across the blur of the orbit error.
+    It has the `ranges`, and any keyhole near enough to be seen with them. But the family's range
+    can be many times wider than all else, and would squeeze that into a line. If it holds a
+    keyhole, it is therefore cut to MOST_WIDENING times the span of those and the other ranges.
     """
     ends = np.array([(drifts.low, drifts.high) for drifts in ranges])
     low, high = ends.min(), ends.max()
     width = max(high - low, abs(low), abs(high)) or 1.0  # every A2 may be one value, even 0
-    edges_km = np.reshape(windows, (-1, 2))
-    centres = edges_km.mean(axis=1) / model.km_per_a2
-    shown = np.r_[
-        low, high, centres[np.abs(centres - centres.clip(low, high)) < KEYHOLE_REACH * width]
-    ]
-    margin = CURVE_MARGIN * max(np.ptp(shown), width)
-    low, high = shown.min() - margin, shown.max() + margin
+    centres = np.reshape(windows, (-1, 2)).mean(axis=1) / model.km_per_a2
+    near = centres[np.abs(centres - centres.clip(low, high)) < KEYHOLE_REACH * width]
+    low, high = min([low, *near]), max([high, *near])
+    if len(near):
+        others = ends[[drifts.kind != RangeKind.FAMILY for drifts in ranges]]
+        focus = np.r_[0, near, others.ravel()]
+        blur = (model.sigma_km + np.diff(windows).max()) / abs(model.km_per_a2)
+        room = (MOST_WIDENING - 1) / 2 * np.ptp(focus) + 3 * blur
+        low, high = max(low, focus.min() - room), min(high, focus.max() + room)
+    margin = CURVE_MARGIN * (high - low or width)
+    return float(low - margin), float(high + margin)
 
+
+def _curve_points(model: Model, ranges: Sequence[DriftRange], windows: Windows) -> Array:
+    """Return the values of A2 at which to tabulate the chance of a hit.
+
+    A keyhole is usually far narrower than an even step, so each gets points of its own: at its
+    centre, just to either side of its edges, and across the blur of the orbit error.
+    """
+    low, high = _shown_range(model, ranges, windows)
+    edges_km = np.reshape(windows, (-1, 2))
     beside_km = 1e-3 * np.diff(edges_km) * [-1, 1]
     at_keyholes_km = np.c_[
         edges_km + beside_km,
