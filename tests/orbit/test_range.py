@@ -113,6 +113,6 @@ def test_auto_finds_the_earth_beyond_the_range_of_a_shallow_scan():
     assert ceiling == pytest.approx(6.9e-4, rel=0.1)
     assert outside_ceiling(family, 2, *plan["parts"][0]["whole_km"]) < 0.01 * ceiling
 
-    # A scan with a number as its depth stops short of the Earth, and its allowance for the outside covers that.
+    # The range of a shallow scan stops short of the Earth, which its `ip_outside` then covers.
     assert place["position_km"] < row["pbox_low_km"]
     assert outside_ceiling(family, 2, row["pbox_low_km"], row["pbox_high_km"]) > ceiling

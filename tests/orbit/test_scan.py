@@ -25,7 +25,9 @@ from ipbox.errors import InputError
 from ipbox.inputs.orbit_file import read_solution
 from ipbox.orbit.bplane import close_approaches
 from ipbox.orbit.dynamics import AU_KM, EARTH, MOON, Propagation, body_state, initial_row
+from ipbox.orbit.edges import NoEdgesError
 from ipbox.orbit.keyholes import line_ip
+from ipbox.orbit.scan import Scan
 from ipbox.orbit.second_estimate import checks
 
 pytestmark = pytest.mark.slow
@@ -70,6 +72,17 @@ def test_an_impact_on_the_moon_is_no_keyhole(tmp_path):
     earth, (row,) = tables(path)
     assert (earth, row["date"], row["check"]) == ([], "2030-02-12", "agrees")
     assert row["ip_orbit"] == pytest.approx(share_that_hits(path, 300, APPROACH + 5), abs=0.08)
+
+
+def test_an_impact_on_the_moon_without_edges_is_stored(tmp_path, monkeypatch):
+    def fail(*_):
+        raise NoEdgesError
+
+    monkeypatch.setattr(Scan, "_edges", fail)
+    line = line_of(orbit_file(tmp_path, [0, 0, 2000], [9, 4, 0], THIN / 5, body=MOON), until=2030)
+    _, (scan,) = scanned(line, 2030, sigmas(line, -1, 1), 1e5)
+    assert scan["moon"] == scan["unmeasured"] == []
+    assert {impact["date"] for impact in scan["unmeasured_on_moon"]} == {"2030-02-12"}
 
 
 def test_an_impact_beside_the_line(tmp_path):

@@ -153,6 +153,7 @@ checkpoint derive_keyholes:
     """Gather the scan into an ordinary keyhole table. Stops if another year's line is needed."""
     input:
         line=rules.propagate.output.line,
+        plan=f"{OUT}/orbit/plan.json",
         scans=scans,
         checks=expand(rules.second_estimate.output.record, shard=CHECKS),
     output:

@@ -81,11 +81,14 @@ def second_estimate(job: Job) -> None:
 
 def derive_keyholes(job: Job) -> None:
     """Gather the scan into an ordinary keyhole table, and into another for the Moon."""
+    from ipbox.orbit.depth import unmeasured_on_moon
     from ipbox.orbit.keyholes import listing
     from ipbox.report.rows import KEYHOLE_COLUMNS, MOON_COLUMNS, keyhole_rows
 
-    line, checks = job.read("line"), job.gather("checks", key="checks")
-    listed = listing(_scans(job), line["encounter"], line.get("space"), checks, job.config["year"])
+    line, scans, checks = job.read("line"), _scans(job), job.gather("checks", key="checks")
+    listed = listing(scans, line["encounter"], line.get("space"), checks, job.config["year"])
+    if (unmeasured := unmeasured_on_moon(job.read("plan"), scans)) is not None:
+        listed["unmeasured_on_moon"] = unmeasured
     job.write("listing", listed)
     write_csv(job.output("table"), keyhole_rows(listed["keyholes"]), KEYHOLE_COLUMNS)
     write_csv(job.output("moon"), keyhole_rows(listed["moon"], MOON_COLUMNS), MOON_COLUMNS)

@@ -21,6 +21,7 @@ from ipbox.model.physics import Array
 from ipbox.orbit.keyholes import gather_keyholes
 from ipbox.orbit.records import (
     Density,
+    GuessedImpact,
     NominalEncounter,
     Plan,
     ScanPart,
@@ -73,6 +74,14 @@ def depth(plan: Plan, density: Density) -> float:
     return min(float(np.multiply(widths_km, density["per_km"]).max()), 1.0)
 
 
+def probability_below_depth(least_probability: float, count: int) -> float:
+    """Estimate what all keyholes below a scan's depth hold, if `count` reach that depth (Eq. S1).
+
+    The count is raised by 1, so that a scan without any keyhole does not claim 0.
+    """
+    return UNFOUND_FACTOR * least_probability * (count + 1)
+
+
 def unfound_probability(
     plan: Plan, density: Density, scans: Sequence[ScanRecord], encounter: NominalEncounter
 ) -> float:
@@ -80,14 +89,27 @@ def unfound_probability(
 
     The number N of keyholes with a potential above p grows about as p^(-2/3), so all those below p
     together have about 2 p N (Eq. S1). Here p is the depth of the last round's `plan`, and N is
-    counted in the `scans` of all rounds. N is raised by 1, so that a scan without any keyhole does
-    not claim 0. The guessed potential of each impact whose edges could not be measured is added.
+    counted in the `scans` of all rounds. The guessed potential of each impact whose edges could not
+    be measured is added.
     """
     reached = depth(plan, density)
     keyholes = gather_keyholes(scans, encounter, on_moon=False).values()
     count = sum(potential(density, keyhole) >= reached for keyhole in keyholes)
     unmeasured = sum(potential(density, impact) for scan in scans for impact in scan["unmeasured"])
-    return min(UNFOUND_FACTOR * reached * (count + 1) + unmeasured, 1.0)
+    return min(probability_below_depth(reached, count) + unmeasured, 1.0)
+
+
+def unmeasured_on_moon(plan: Plan, scans: Sequence[ScanRecord]) -> list[GuessedImpact] | None:
+    """Return the impacts on the Moon whose edges were not found, by date, with their potentials.
+
+    Returns None if an earlier release made part of the scan, since it did not store them.
+    """
+    density = density_of(plan)
+    if not (density and all("unmeasured_on_moon" in scan for scan in scans)):
+        return None
+    impacts = [impact for scan in scans for impact in scan["unmeasured_on_moon"]]
+    impacts.sort(key=lambda impact: impact["date"])
+    return [{**impact, "potential": potential(density, impact)} for impact in impacts]
 
 
 def _sought_widths_m(density: Density, least_probability: float) -> Array:

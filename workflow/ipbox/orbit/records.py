@@ -167,11 +167,17 @@ def linear_ends(keyhole: Mapping[str, Any]) -> Span:
 
 
 class UnmeasuredImpact(TypedDict):
-    """An impact on the Earth whose edges were not found. Its width is a guess."""
+    """An impact whose edges were not found. Its width is a guess."""
 
     date: str
     linear_position_km: float
     linear_width_m: float
+
+
+class GuessedImpact(UnmeasuredImpact):
+    """An impact whose edges were not found, with the potential that its guessed width gives it."""
+
+    potential: float
 
 
 class PlanetImpact(TypedDict):
@@ -192,7 +198,8 @@ class ScanRecord(TypedDict):
     keyholes: list[ScannedKeyhole]  # those that no earlier round found
     moon: list[ScannedKeyhole]
     planets: list[PlanetImpact]
-    unmeasured: list[UnmeasuredImpact]
+    unmeasured: list[UnmeasuredImpact]  # on the Earth
+    unmeasured_on_moon: NotRequired[list[UnmeasuredImpact]]
     open_km: list[float]  # the lower end of each gap that could hide a narrower keyhole
 
 
@@ -227,3 +234,4 @@ class Listing(TypedDict):
 
     keyholes: list[ListedKeyhole]
     moon: list[ListedKeyhole]
+    unmeasured_on_moon: NotRequired[list[GuessedImpact]]  # unless the scan did not store them

@@ -41,7 +41,6 @@ from ipbox.orbit.returns import (
     partners,
     roundest,
 )
-from ipbox.storage.progress import log
 
 TRIAL_INSET = 1e-3  # of a bracket: the least by which the next orbit differs from its ends
 WIDEST_GUESS = 1e3  # a keyhole is not guessed to be wider than so many of its bracket
@@ -250,7 +249,7 @@ class Scan:
             MOON: [keyhole for record in earlier for keyhole in record["moon"]],
         }
         self._new_keyholes: dict[int, list[ScannedKeyhole]] = {EARTH: [], MOON: []}
-        self._unmeasured: list[UnmeasuredImpact] = []
+        self._unmeasured: dict[int, list[UnmeasuredImpact]] = {EARTH: [], MOON: []}
 
     def run(self) -> ScanRecord:
         """Sample the line, close in on its impacts, and measure each keyhole that is new."""
@@ -266,7 +265,8 @@ class Scan:
             "keyholes": self._new_keyholes[EARTH],
             "moon": self._new_keyholes[MOON],
             "planets": list(_planet_impacts(self.flights)),
-            "unmeasured": self._unmeasured,
+            "unmeasured": self._unmeasured[EARTH],
+            "unmeasured_on_moon": self._unmeasured[MOON],
             "open_km": sorted(self._open_km),
         }
 
@@ -366,16 +366,11 @@ class Scan:
         try:
             edges = self._edges(impactor)
         except NoEdgesError:
-            if body == EARTH:
-                self._unmeasured.append(
-                    UnmeasuredImpact(
-                        date=date(time),
-                        linear_position_km=linear_km,
-                        linear_width_m=1000 * width_km,
-                    )
+            self._unmeasured[body].append(
+                UnmeasuredImpact(
+                    date=date(time), linear_position_km=linear_km, linear_width_m=1000 * width_km
                 )
-            else:
-                log.warning("An impact on the Moon on %s could not be measured.", date(time))
+            )
             return
         # A piece without width is a hit on the shard's border, whose keyhole the next shard has.
         if edges and edges.high_km > edges.low_km:

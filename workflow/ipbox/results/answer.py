@@ -32,6 +32,7 @@ from ipbox.results.findings import (
     MembersProbability,
     Result,
 )
+from ipbox.results.moon import Moon
 from ipbox.results.reached import highest_reached
 from ipbox.results.records import BoundsRecord, SeasonalRecord
 from ipbox.sampling.direct import Direct, direct_estimate
@@ -105,16 +106,18 @@ def listed_ceiling(sizes: EverySize, windows: Windows) -> Ceiling:
     return Ceiling(covered.model_error, covered.small_bodies, covered.any_drift)
 
 
-def _with_unlisted(listed: Ceiling, family: Model, factor: float, scan: Coverage) -> Ceiling:
+def _with_unlisted(listed: Ceiling, family: Model, settings: Settings, scan: Coverage) -> Ceiling:
     """Add the two parts for what a scan may have missed.
 
     A narrow keyhole's probability is its width times the density of zeta there. The band allows a
-    drift that is weaker by `factor`, which packs the asteroids into a range that is shorter by that
-    factor. So the scan's own estimate of what it has not found is multiplied by it. A scan that
-    ipbox 1.0 stored has no such estimate.
+    drift that is weaker by its factor, which packs the asteroids into a range that is shorter by as
+    much. So the scan's own estimate of what it has not found is multiplied by that factor. A scan
+    that ipbox 1.0 stored has no such estimate.
     """
+    factor = model_error(settings)
     unfound = None if scan.ip_unfound is None else min(factor * scan.ip_unfound, 1.0)
-    outside = outside_ceiling(family, factor, scan.low_km, scan.high_km)
+    slope_ends = settings["solution"]["slopes"][:2] if "solution" in settings else []
+    outside = outside_ceiling(family, factor, scan.low_km, scan.high_km, slope_ends)
     return replace(listed, unfound=unfound, outside=outside)
 
 
@@ -179,9 +182,13 @@ def _is_member(family: Model, direct: Direct) -> bool:
 
 
 def answers(
-    settings: Settings, model: Model, known: Mapping[str, Known], scan: Coverage | None
+    settings: Settings,
+    model: Model,
+    known: Mapping[str, Known],
+    scan: Coverage | None,
+    moon: Moon | None = None,
 ) -> Answers:
-    """Return the answer for each case.
+    """Return the Earth's answer for each case, and then the Moon's if it has keyholes.
 
     Parameters
     ----------
@@ -193,16 +200,32 @@ def answers(
         By case, what has been found already. A case may be missing.
     scan
         What the scan covered, or None if the user gave the keyholes.
+    moon
+        What that scan found of the Moon.
 
     Raises
     ------
     AuditError
         If a member exceeds a ceiling that is proved.
     """
+    earths = _answers_of_body(Body.EARTH, settings, model, known, scan)
+    if not (scan and moon and moon.keyholes):
+        return earths
+    moons = _answers_of_body(Body.MOON, moon.settings, moon.family(model), {}, moon.coverage(scan))
+    return Answers(earths.rows + moons.rows, earths.terms | moons.terms)
+
+
+def _answers_of_body(
+    body: Body, settings: Settings, model: Model, known: Mapping[str, Known], scan: Coverage | None
+) -> Answers:
+    """Return one body's answer for each case, from the keyholes in these `settings`.
+
+    The other arguments are those of `answers`, each for this body.
+    """
     keyholes, factor, seed = settings["keyholes"], model_error(settings), settings["seed"]
     windows, is_bounded = model.windows(keyholes), whole_target(keyholes) is not None
     correlations = tuple(notable_correlations(model.joint))
-    blank = Answer(Body.EARTH, "", len(keyholes), ceiling=None, correlations=correlations)
+    blank = Answer(body, "", len(keyholes), ceiling=None, correlations=correlations)
     if keyholes:
         blank = replace(blank, ip_orbit=orbit_result(settings, model, TOTAL, keyholes).from_orbit)
     if is_bounded:
@@ -226,6 +249,6 @@ def answers(
         else:
             answer = replace(answer, ceiling=NOTHING_LISTED)
         if scan and answer.ceiling:
-            answer = replace(answer, ceiling=_with_unlisted(answer.ceiling, family, factor, scan))
+            answer = replace(answer, ceiling=_with_unlisted(answer.ceiling, family, settings, scan))
         computed.rows.append(answer)
     return computed
