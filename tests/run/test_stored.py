@@ -95,13 +95,17 @@ def test_a_study_with_minor_keyholes_opens_and_gives_its_stored_values():
 
 
 def assert_keeps_tables(release, study, tolerance):
-    """Every stored table keeps its columns, and the values that no samples enter."""
+    """Every stored table keeps its columns, and the values that no samples enter.
+
+    Since 1.5.0 ip_model_error is rounded outwards, which moves it by a few percent.
+    """
     exact = {"ip_orbit", "ip_ceiling", "ip_any_shape", "ip_model_error", "palermo_orbit"}
     for path in release.glob("results/frozen/tables/*.csv"):
         old, new = pd.read_csv(path), study.frame(path.stem)
         assert list(new)[: len(list(old))] == list(old), path.name
         for key in exact & {*old}:
-            expected = pytest.approx(list(old[key]), rel=tolerance, nan_ok=True)
+            allowed = 0.05 if key == "ip_model_error" else tolerance
+            expected = pytest.approx(list(old[key]), rel=allowed, nan_ok=True)
             assert list(new[key]) == expected, (path.name, key)
 
 
@@ -112,7 +116,7 @@ def test_it_runs_on_too_and_keeps_every_table_and_column(tmp_path):
     study = thawed(LATER, tmp_path)
     study.run()
     assert_keeps_tables(LATER, study, 0.02)
-    assert "allowing for the model" in (study.results / "summary.html").read_text()
+    assert "At most" in (study.results / "summary.html").read_text()
     assert manifest.verify(study.results)[1] == []
     study.run("bounds", "--forcerun=second_estimate")
     assert_keeps_tables(LATER, study, 0.02)
@@ -135,7 +139,7 @@ def test_it_runs_on_with_the_same_rules_files_and_values(tmp_path):
     """Its page from its stored findings, and then everything from its config alone."""
     study = thawed(NEWEST, tmp_path, lost="summary.html")
     study.run()
-    assert "allowing for the model" in (study.results / "summary.html").read_text()
+    assert "At most" in (study.results / "summary.html").read_text()
     assert manifest.verify(study.results).problems == []
     shutil.rmtree(study.results)
     study.run()

@@ -27,8 +27,14 @@ FIGURES = {
         for n in ("gaussian", "variables", "zeta", "convergence", "sensitivity", "bounds")
     ),
     "observations_figure",
+    "answer_figures",
 }
-TABLES = {"assumptions_table", *(f"{n}_tables" for n in ("result", "detail", "pbox", "paper"))}
+TABLES = {
+    "assumptions_table",
+    "answer",
+    "profile",
+    *(f"{n}_tables" for n in ("result", "detail", "pbox", "paper")),
+}
 SUMMARIES = FIGURES | TABLES | {"zeta_pbox", "assumptions", "observations"}
 STEPS = ("sample", "reference", "search", "ceiling", "confirm", "seasonal", "sensitivity")
 SHARD = "samples/2068/001.parquet"
@@ -98,7 +104,7 @@ def test_no_option_passes_old_results_for_an_edited_config(study, option):
     study.edit("config/keyholes.csv", "2.25", "2.5")
     output = study.run(option, succeed=False)
     assert "would pass it as this config's" in output
-    assert "IP max." not in output
+    assert "at most" not in output
 
 
 def test_only_a_change_of_code_reruns_a_job(study):
@@ -246,7 +252,10 @@ def test_the_uniform_scheme_and_the_papers_experiment(tmp_path):
     study.edit("config/keyholes.csv", "2036,46115.5,616.16\n", "")
     study.run("bounds")
     tables = {path.name for path in (study.results / "tables").iterdir()}
-    assert tables == {"impact_probability.csv", "optimal_parameters.csv", "assumptions.csv"}
+    assert tables == {
+        f"{name}.csv"
+        for name in ("answer", "impact_probability", "optimal_parameters", "assumptions")
+    }
     rows = pd.read_parquet(study.results / "samples/2068")
     assert rows.log_weight.nunique() == 1
     assert (rows.zeta_km - 47447.1).abs().max() <= 2.25 / 2000 + 1e-10

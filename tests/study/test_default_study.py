@@ -21,6 +21,7 @@ from ipbox.report.study_tables import result_table
 from ipbox.report.table import latex_document
 from ipbox.results.findings import Place, Result, read_findings
 from ipbox.run import manifest
+from made_up_findings import visible_text_of
 from support import KEYHOLES, ROOT, Folder, needs
 
 pytestmark = pytest.mark.end_to_end
@@ -92,21 +93,32 @@ def test_what_an_observation_could_show(study):
         ladder.ip_max_seasonal["total", "free"], rel=0.02
     )
     assert table.cleared_least[2:].is_monotonic_increasing
-    assert "nine times in ten" in (study.results / "summary.html").read_text()
+    assert "9 times in 10" in (study.results / "summary.html").read_text()
 
 
-def test_the_summary_gives_the_totals_ceilings(study):
-    ceiling = study.frame("impact_probability", "keyhole", "case").ip_ceiling["total", "free"]
-    page = (study.results / "summary.html").read_text()
-    second = study.frame("assumptions", "keyhole", "case").ip_model_error["total", "free"]
-    shown = re.findall(r"<strong><span[^>]*>([\d.]+).*?&minus;(\d+)", page)
-    printed = re.search(r"at most\n +(\S+) under the paper's.*\| +(\S+) allowing", study.output)
-    assert [float(f"{digits}e-{power}") for digits, power in shown] == [
-        *map(float, printed.groups())
-    ]
-    for exact, text in zip((ceiling, second), printed.groups(), strict=True):
-        assert exact <= float(text) < 1.01 * exact
-    assert "calibrated" in page
+def test_the_headline_is_above_what_is_reached_and_near_it(study):
+    answer = study.frame("answer", "case").loc["free"]
+    total = study.frame("assumptions", "keyhole", "case").loc["total", "free"]
+    assert answer.ip_model_error == total.ip_model_error
+    assert SEASONAL["2036"][2] < answer.ip_at_most < 6.5e-4
+    assert answer.ip_reached == pytest.approx(SEASONAL["2036"][2], rel=0.06)
+    assert answer.ip_direct == pytest.approx(2.03e-6, abs=3 * answer.ip_direct_error)
+
+
+def test_the_page_and_the_terminal_give_the_headline_and_the_paper_stays_in_view(study):
+    screen = visible_text_of((study.results / "summary.html").read_text())
+    odds = re.search(r"At most 1 in ([\d,]+)", screen)[1]
+    assert re.search(rf"at most +1 in {odds}\n", study.output)
+    assert 0.9 < int(odds.replace(",", "")) * study.frame("answer").ip_at_most[0] <= 1
+    assert "2036, paper 5.0e-09 4.6e-05 0 2.69e-06 2036, ipbox 4.95e-09 4.82e-05" in screen
+    assert "calibrated" in screen
+    assert len(screen.split()) <= 450
+
+
+def test_the_page_links_only_to_files_that_exist(study):
+    links = re.findall(r'href="(.*?)"', (study.results / "summary.html").read_text())
+    assert len(links) > 5
+    assert all((study.results / link).exists() for link in links)
 
 
 def test_the_audit_covers_every_number(study):
@@ -152,10 +164,13 @@ def test_shards_describe_themselves(study):
     assert np.abs(rows.zeta_km - 46115.5).max() <= 0.61616 / 2
 
 
-def test_the_recipe_in_the_results_readme(study, monkeypatch):
-    recipe, _ = re.findall(r"```python\n(.*?)```", (ROOT / "results/README.md").read_text(), re.S)
+def test_the_recipes_in_the_results_readme(study, monkeypatch):
+    text = (ROOT / "results/README.md").read_text()
+    audit, recipe, _ = re.findall(r"```python\n(.*?)```", text, re.S)
     monkeypatch.chdir(study.path)
     names = {}
+    exec(audit, names)
+    assert names["ip_at_most"] == pytest.approx(study.frame("answer").ip_at_most[0], rel=1e-8)
     exec(recipe, names)
     reported = study.frame("impact_probability", "keyhole", "case").ip_reference["2068", "free"]
     assert names["ip"] == pytest.approx(reported, rel=1e-8)
@@ -167,8 +182,8 @@ def test_the_results_readme_explains_every_table_and_figure(study):
         assert path.stem in text
 
 
-def test_it_ends_with_the_table_and_a_second_run_does_nothing(study):
-    assert re.search(r"2036 +free +616.16 m +46,115.5 km +4.95e-09 +0 +4.82e-05", study.output)
+def test_it_ends_with_the_answer_and_a_second_run_does_nothing(study):
+    assert len(study.output.partition("Probability of")[2].partition("The results")[0]) < 500
     assert "results/apophis-2013/figures" in study.output.partition("The results are in")[2]
     jobs = len(list(study.results.glob("logs/**/*.log")))
     assert f"[{jobs + 1}/{jobs + 1}] " in study.output  # a line for each job, and for the target

@@ -23,7 +23,8 @@ def test_minor_keyholes_keep_their_numbers_and_store_no_samples(tmp_path):
     study = Folder(tmp_path, SMALL | {"search": SMALL["search"] | {"keyholes": 2}})
     (tmp_path / "config/keyholes.csv").write_text(TABLE)
     study.run("bounds")
-    assert "quadrature alone" in study.run()
+    study.run()
+    assert "quadrature alone" in (study.results / "summary.html").read_text()
     assert study.planned() == set()
     assert manifest.verify(study.results)[1] == []
     for folder in ("samples", "fresh", "search"):
