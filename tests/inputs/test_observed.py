@@ -175,6 +175,14 @@ def test_a_pole_agrees_with_directions_drawn_on_the_sphere(changes):
     assert "approximated by a split normal" in free.warnings[0]
 
 
+def test_a_pole_at_the_orbits_has_a_bulk_for_the_grids():
+    pole = POLE | {"longitude_deg": 160, "latitude_deg": -65}
+    checked = with_spin(mixture([[0, 1], [0, 1]], pole, RIVAL, reference={"weights": [1, 0]}))
+    low, high = reference(checked).variables[COS_OBLIQUITY].span(2)
+    cosines = drawn_cosines(pole)
+    assert np.mean((low <= cosines) & (cosines <= high)) > 0.95
+
+
 @pytest.mark.parametrize("sd_deg", [0.5, 8, 14])
 def test_the_far_tail_of_a_pole_has_its_closed_form(sd_deg):
     # About the orbit's own pole, the cosine is exponential.

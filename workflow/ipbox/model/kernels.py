@@ -216,8 +216,15 @@ class SplitNormal(Kernel):
         return np.minimum(open_sds * normal_mass(sds, np.inf) / max(least_area, NEARLY_ZERO), 1)
 
     def span(self, sds: float) -> Interval:
-        """Return the range within `sds` standard deviations of any member's mode: the hull."""
-        low, high = self.hull(sds)
+        """Return the range within `sds` standard deviations of any member's peak.
+
+        A mode outside the support puts the peak at the support's end. Counted from such a mode
+        itself, the range could have no width.
+        """
+        least_peak, greatest_peak = self.middles()
+        _, (_, sd_above), (_, sd_below) = self.bounds
+        ends = least_peak - sds * sd_below, greatest_peak + sds * sd_above
+        low, high = np.clip(ends, *self.support)
         return float(low), float(high)
 
     def narrowest_sd(self) -> float:
