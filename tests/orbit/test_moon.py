@@ -9,7 +9,8 @@ from ipbox.orbit.depth import unmeasured_on_moon
 from ipbox.results.answer import answers
 from ipbox.results.findings import Body
 from ipbox.results.moon import moon_of_scan
-from ipbox.run.reopen import reopen, stored_moon
+from ipbox.run.reopen import reopen
+from ipbox.run.stored_scan import stored_moon
 from ipbox.run.stored_scan import stored_coverage
 from ipbox.storage.files import read_record
 from support import CONSTANTS, ROOT

@@ -28,8 +28,7 @@ def test_no_close_approach_is_a_result(tmp_path):
     path = orbit_file(tmp_path, [3e7, 0, 3e7], [3, 3, 0], THIN)
     study = new_study(tmp_path / "s", path, "--until", "2031")
     reconfigure(study, encounter={"observed": ["2028-12-01", "2029-01-31"]})
-    assert "found no keyhole" in study.run("bounds")
-    output = study.run()
+    output = study.run("bounds")
     assert "found no keyhole" in output
     assert "No close approach gives a line" in output
     assert "6378.137 km" in output
@@ -37,7 +36,10 @@ def test_no_close_approach_is_a_result(tmp_path):
     assert "covered {:,.0f} to {:,.0f} km".format(*numbers(scan, "low_km", "high_km")) in output
     assert numbers(scan, "least_probability", "keyholes") == [1e-7, 0]
     assert float(scan["ip_unfound"]) == pytest.approx(2e-7)
-    assert "The risk is not 0" in (study.results / "summary.html").read_text()
+    assert "the risk is not 0" in study.run()
+    assert "the risk is not 0" in (study.results / "summary.html").read_text()
+    (answer,) = study.table("answer")
+    assert 4e-7 <= float(answer["ip_at_most"]) < 1e-5
     assert study.planned() == set()
     assert study.table("impact_probability") == study.table("moon") == []
     (study.results / "tables/keyholes.csv").unlink()
@@ -85,7 +87,8 @@ def test_bounds_cover_the_slopes_range_or_are_withheld(tmp_path):
     assert float(row["ip_ceiling"]) > at_worst_end
 
     reconfigure(study, evidence={"a2": 0, "sigma": 300})
-    assert "No bounds for 2030-02-12: the slope is uncertain" in study.run("bounds")
+    assert "can be given: for 2030-02-12, the slope is uncertain" in study.run("bounds")
+    assert study.table("answer")[0]["ip_at_most"] == ""
     (row,) = study.table("impact_probability")
     assert (row["ip_max_status"], row["ip_max"], row["ip_ceiling"]) == ("withheld", "", "")
 
@@ -122,7 +125,12 @@ def test_2024_yr4_against_sentry_and_its_impact_on_the_moon(tmp_path):
     assert float(risk["v_inf_km_s"]) == pytest.approx(12.95, abs=0.01)
     assert risk["torino_orbit"] == "0"
     assert float(risk["palermo_reference"]) < float(risk["palermo_max"])
-    assert "may hit the Moon" in (study.results / "summary.html").read_text()
+    assert (
+        "may hit the Moon, on 2032-12-22: 4.2% from" in (study.results / "summary.html").read_text()
+    )
+    answer = study.frame("answer", "body").loc["Moon"]
+    assert 4.18e-2 < answer.ip_model_error < 1.03 * 4.18e-2
+    assert answer.ip_model_error <= answer.ip_at_most
     assert row["name"] in ipbox.open_study(study.results).keyholes
 
 
@@ -138,4 +146,4 @@ def test_2024_bx1_has_hit_for_certain(tmp_path):
     assert numbers(row, "ip_orbit", "ip_covariance", "ip_min") == pytest.approx([1] * 3, abs=1e-3)
     assert float(row["width_m"]) == pytest.approx(18_380e3, rel=0.01)
     assert not [*study.results.glob("logs/zeta_pbox*"), *study.results.glob("logs/sensitivity*")]
-    assert "at most" in (study.results / "summary.html").read_text()
+    assert "It hits whatever" in (study.results / "summary.html").read_text()

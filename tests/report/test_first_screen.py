@@ -166,6 +166,29 @@ def test_a_best_estimate_above_the_headline_is_explained():
     assert "The reference lies outside the study's ranges" in screen(study)
 
 
+def test_the_moon_has_a_line_of_its_own_before_the_explanations():
+    def text(moon, unmeasured=()):
+        study = findings(result(), scan=SCAN)
+        dates = {"2031-01-01": 1e-4, "2032-12-22": 0.04}
+        listed = [{"date": day, "ip_orbit": ip, "ip_covariance": ip} for day, ip in dates.items()]
+        listing = {"moon": listed, "unmeasured_on_moon": [{"date": day} for day in unmeasured]}
+        study = replace(study, answers=[study.answer, *moon], listing=listing)
+        return screen(study).partition("What decides it")[0], printed(study)
+
+    direct = MembersProbability(0.0431, 0.0, Drift.SPHERE)
+    moon = Answer(Body.MOON, "free", 2, Ceiling(0.0441, 0.0, 1.0), 0.0418, direct)
+    for shown in text([moon]):
+        assert (
+            "It may hit the Moon, on 2032-12-22 or on another date: 4.2% from the orbit alone, "
+            "4.3% by our best estimate, and at most 4.5%."
+        ) in shown
+    for shown in text([replace(moon, ceiling=None, direct=None, reason="why")]):
+        assert "alone, and no bound can be given: why." in shown
+    for shown in text([], ["2040-05-06"]):
+        assert "the Moon whose edges it could not measure, on 2040-05-06. Its probability" in shown
+    assert "Moon" not in "".join(text([]))
+
+
 def test_no_keyhole_is_an_answer_too():
     nothing = Answer(Body.EARTH, "free", 0, Ceiling(0.0, 0.0, 0.0, 8e-5, 1e-6))
     settings = default_settings() | {"keyholes": []}

@@ -45,13 +45,13 @@ from ipbox.results.audit import Labelled, checked_ceiling, labelled
 from ipbox.results.bounds import orbit_probability
 from ipbox.results.confirmation import NO_SAMPLES, bound, confirm, response_bound, seasonal_maximum
 from ipbox.results.curves import zeta_members
-from ipbox.results.findings import MOST_DRAWN, Coverage, Gap
+from ipbox.results.findings import MOST_DRAWN, Gap
 from ipbox.results.ladders import checked_distribution_free_ceilings
 from ipbox.results.observations import observations
 from ipbox.results.records import fits_papers_model
 from ipbox.results.totals import shared_ceilings, shared_parts
 from ipbox.run.reopen import beyond_scan, reopen
-from ipbox.run.stored_scan import stored_coverage
+from ipbox.run.stored_scan import stored_coverage, stored_moon
 from ipbox.sampling.direct import Direct, checked_draws, direct_estimate, from_draws
 from ipbox.search.branch_and_bound import ceiling
 from ipbox.search.fit import checked_likeliest
@@ -227,12 +227,12 @@ class Study:
     ...
     """
 
-    def __init__(self, checked: scenario.Scenario, scan: Coverage | None = None) -> None:
+    def __init__(self, checked: scenario.Scenario, folder: Path | None = None) -> None:
         """Build the family, and with evidence find the cut that rules out unlikely members.
 
-        `scan` is what the scan behind the keyholes covered, if they come from one.
+        `folder` is that of a finished run, which may hold the scan behind the keyholes.
         """
-        self._scan = scan
+        self._folder = folder
         self._settings = checked.settings
         self._made_of = checked.made_of
         self._targets = {target["name"]: target for target in checked.targets.values()}
@@ -331,14 +331,16 @@ class Study:
         """
         from pandas import DataFrame
 
-        computed = answers(self._settings, self._model, self._known_by_case(), self._scan).rows
+        scan = stored_coverage(self._folder) if self._folder else None
+        moon = stored_moon(self._folder, self._settings) if self._folder else None
+        computed = answers(self._settings, self._model, self._known_by_case(), scan, moon).rows
         doubts = band_failures(model_error(self._settings), self._model.asteroid.eccentricity)
         for answer in computed:
-            advice = scan_advice(answer, self._scan)
+            advice = scan_advice(answer, scan)
             doubts += [*answer_warnings(answer), *([f"ip_at_most: {advice}"] if advice else [])]
         for doubt in dict.fromkeys(doubts):
             warnings.warn(doubt, stacklevel=2)
-        table = DataFrame(answer_row(answer, self._scan) for answer in computed)
+        table = DataFrame(answer_row(answer, scan) for answer in computed)
         numbers = [name for name in table if name.startswith("ip_") and name != "ip_reached_drift"]
         return table.astype(dict.fromkeys(numbers, float))
 
@@ -885,13 +887,13 @@ def _overlays(files: Sequence[Overlay], settings: Mapping[str, Any]) -> list[Con
     return [*layers, settings] if settings else layers
 
 
-def _opened(checked: scenario.Scenario, scan: Coverage | None = None) -> Study:
+def _opened(checked: scenario.Scenario, folder: Path | None = None) -> Study:
     """Return a scenario's study, after passing on its warnings and how any samples were read."""
     for message in checked.warnings:
         warnings.warn(message, stacklevel=3)  # at the user's call of `load` or `open_study`
     for reading in checked.readings:
         log.warning(reading)
-    return Study(checked, scan)
+    return Study(checked, folder)
 
 
 def load(*files: Overlay, **settings: Any) -> Study:
@@ -988,7 +990,7 @@ def open_study(path: str | PathLike[str], *files: Overlay, **settings: Any) -> S
     0.8%
     """
     folder = Path(path).expanduser()
-    study = _opened(reopen(folder, _overlays(files, settings)), stored_coverage(folder))
+    study = _opened(reopen(folder, _overlays(files, settings)), folder)
     factor = model_error(study._settings)
     if (files or settings) and (doubt := beyond_scan(folder, study._model, factor)):
         warnings.warn(doubt, stacklevel=2)

@@ -1,5 +1,7 @@
 # The answer: its ceilings under fewer assumptions, its hazard, its figure and its page.
 
+LISTING = [rules.derive_keyholes.output.listing] if SCAN else []
+
 
 rule assumptions:
     """The ceilings for any shape, any dependence and any size, for a batch of keyholes."""
@@ -59,6 +61,7 @@ rule answer:
         bounds=of_whole_risk(bounds_of),
         seasonal=of_whole_risk(lambda name: [rules.seasonal.output.record.format(keyhole=name)]),
         scan=[findings("scan")] if SCAN else [],
+        listing=LISTING,
         likelihood=LIKELIHOOD,
     output:
         findings=findings("answer"),
@@ -71,7 +74,7 @@ rule answer:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        **limits(memory_mb=400, seconds=30 * len(CASES)),
+        **limits(memory_mb=400, seconds=60 * len(CASES)),
     params:
         **job("answer.answer"),
     shell:
@@ -208,7 +211,7 @@ rule profile:
     input:
         scenario=rules.scenario.output.record,
         orbit=ORBIT_INPUT,
-        listing=[rules.derive_keyholes.output.listing] if SCAN else [],
+        listing=LISTING,
     output:
         findings=findings("profile"),
         table=table("chance_of_hit"),
@@ -273,6 +276,7 @@ rule summary:
         sensitivity=if_bounded([findings("sensitivities")]),
         risk=[findings("risks")] if SCAN else [],
         scan=[findings("scan")] if SCAN else [],
+        listing=LISTING,
         observations=if_observable([findings("observations")]),
         comparison=[table("comparison")] if IS_PAPER else [],
         linked=linked_tables,

@@ -19,6 +19,7 @@ def answer(job: Job) -> None:
     from ipbox.report import answer_rows
     from ipbox.results.answer import answers, known_from_results
     from ipbox.results.findings import Answer, Coverage, Result, write_findings
+    from ipbox.results.moon import moon_of_scan
     from ipbox.storage.parquet import write_parts
 
     settings = job.read("scenario")
@@ -28,7 +29,8 @@ def answer(job: Job) -> None:
     results = _findings(job, "results", Result)
     known = known_from_results(results, job.read_all("bounds"), job.read_all("seasonal"))
     scan = next(iter(_findings(job, "scan", Coverage)), None)
-    computed = answers(settings, model, known, scan)
+    moon = next((moon_of_scan(listing, settings) for listing in job.read_all("listing")), None)
+    computed = answers(settings, model, known, scan, moon)
     write_findings(job.output("findings"), Answer, computed.rows)
     write_csv(job.output("table"), (answer_rows.answer_row(row, scan) for row in computed.rows))
     write_parts(job.output("terms"), ("body", "case"), computed.terms)
@@ -40,13 +42,21 @@ def profile(job: Job) -> None:
     from ipbox.model.family import Model
     from ipbox.results import profile
     from ipbox.results.findings import Body, Profile, write_findings
+    from ipbox.results.moon import moon_of_scan
 
     settings = job.read("scenario")
     solution = next(map(read_solution, job.inputs["orbit"]), None)
     described = profile.profile(settings, solution, job.gather("listing", key="keyholes"))
     write_findings(job.output("findings"), Profile, [described])
     model = Model.from_config(settings)
-    windows = {Body.EARTH: model.windows(k for k in settings["keyholes"] if "withheld" not in k)}
+    keyholes = {Body.EARTH: settings["keyholes"]}
+    for listing in job.read_all("listing"):  # one after a scan, and otherwise none
+        if on_moon := moon_of_scan(listing, settings).keyholes:
+            keyholes[Body.MOON] = on_moon
+    windows = {
+        body: model.windows(keyhole for keyhole in listed if "withheld" not in keyhole)
+        for body, listed in keyholes.items()
+    }
     write_csv(job.output("table"), profile.chance_curves(model, described.ranges, windows))
 
 
@@ -94,6 +104,7 @@ def summary(job: Job) -> None:
         sensitivities=_findings(job, "sensitivity", kinds.Sensitivity),
         risks=_findings(job, "risk", kinds.Risk),
         observations=next(iter(_findings(job, "observations", kinds.Observations)), None),
+        listing=next(iter(job.read_all("listing")), None),
         slope_notes=[] if comparison else slope_notes(settings),  # the comparison has that note
     )
     page = summary_page(

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from ipbox.model.settings import Settings, model_error
+from ipbox.orbit.records import Listing
 from ipbox.report.answer_rows import answer_warnings, scan_advice
 from ipbox.report.formats import NINE_IN_TEN, SMALLEST_SHOWN
 from ipbox.report.notes import (
@@ -22,6 +23,7 @@ from ipbox.report.notes import (
     coverage_note,
     evidence_notes,
     has_unused_a2,
+    likeliest_first,
     moon_notes,
     planet_notes,
     solution_notes,
@@ -150,6 +152,8 @@ class Findings:
         Each keyhole's hazard, which only a scan gives.
     observations
         What a new measurement could show, if that was computed.
+    listing
+        The impacts that the scan listed, if there was one.
     slope_notes
         The sentence that the slope is calibrated, if it is and nothing else on the screen says so.
     """
@@ -162,6 +166,7 @@ class Findings:
     sensitivities: Sequence[Sensitivity] = ()
     risks: Sequence[Risk] = ()
     observations: Observations | None = None
+    listing: Listing | None = None
     slope_notes: Sequence[str] = ()
 
     @property
@@ -191,13 +196,13 @@ class Findings:
         unused_a2 = evidence_notes(self.settings) if has_unused_a2(self.settings) else []
         failures = band_failures(self.factor, self.settings["asteroid"]["eccentricity"])
         of_answer = [*unused_a2, *failures, *answer_warnings(self.answer), *self.slope_notes]
-        return [*moon_notes(self.settings), *planets, *of_answer]
+        return [*planets, *of_answer]
 
     @property
     def notes(self) -> list[str]:
-        """What a specialist should know too: of the measured A2, the orbit's line and the scan."""
+        """What a specialist should know too: of the evidence, the line, the Moon and the scan."""
         notes = evidence_notes(self.settings) if self.has_evidence else []
-        notes += solution_notes(self.settings)
+        notes += solution_notes(self.settings) + moon_notes(self.settings)
         return [*notes, coverage_note(self.scan)] if self.scan else notes
 
     def results_of(self, keyhole: str) -> list[Result]:
@@ -228,6 +233,18 @@ class Findings:
     def moon(self) -> Answer | None:
         """The Moon's answer in the first case, if the scan found a keyhole for it."""
         return next((answer for answer in self.answers if answer.body == Body.MOON), None)
+
+    @property
+    def moon_dates(self) -> list[str]:
+        """The dates of the listed impacts on the Moon, each once, with the likeliest first."""
+        impacts = likeliest_first(self.listing["moon"]) if self.listing else []
+        return list(dict.fromkeys(impact["date"] for impact in impacts))
+
+    @property
+    def unmeasured_moon_dates(self) -> list[str]:
+        """The dates of the impacts on the Moon whose edges the scan did not find, each once."""
+        impacts = self.listing.get("unmeasured_on_moon", []) if self.listing else []
+        return sorted({impact["date"] for impact in impacts})
 
     @property
     def has_cases(self) -> bool:

@@ -8,6 +8,7 @@ returns an empty one if it has nothing to say.
 """
 
 import math
+from collections.abc import Sequence
 
 from ipbox.model.response import FEWEST_SKINS, TESTED_ECCENTRICITY, TESTED_FACTOR
 from ipbox.model.settings import (
@@ -150,20 +151,27 @@ def moon_notes(settings: Settings) -> list[str]:
         return []
     descriptions = [
         _describe_moon_impact(impact, settings.get("as_of", ""))
-        for impact in sorted(impacts, key=_ranking_probability, reverse=True)
+        for impact in likeliest_first(impacts)
     ]
     return [
         "It may hit the Moon, with a probability from the orbit alone of "
-        f"{_short_list(descriptions)}. That is in moon.csv, and no part of the total."
+        f"{_short_list(descriptions)}. That is in moon.csv, and its bounds in answer.csv. It is no "
+        "part of the total."
     ]
 
 
-def _ranking_probability(impact: Checked) -> float:
-    """Return the probability by which an impact is ranked: the line's, or the second estimate.
+def likeliest_first(impacts: Sequence[Checked]) -> list[Checked]:
+    """Sort impacts by their probability: the line's, or else the second estimate.
 
     An impact with neither counts as certain, so that a short list does not drop it.
     """
-    return next((ip for ip in (impact["ip_orbit"], impact["ip_covariance"]) if ip is not None), 1.0)
+
+    def probability(impact: Checked) -> float:
+        """Return the probability by which one impact is ranked."""
+        estimates = impact["ip_orbit"], impact["ip_covariance"]
+        return next((ip for ip in estimates if ip is not None), 1.0)
+
+    return sorted(impacts, key=probability, reverse=True)
 
 
 def _describe_moon_impact(impact: Checked, as_of: str) -> str:

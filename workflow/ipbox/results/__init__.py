@@ -11,6 +11,7 @@ These modules compute, and import the searches or the ceilings:
 
 - answer.py: the headline with its parts, checked against the members that were found.
 - reached.py, aim.py: the highest probability that a member reaches, under any allowed drift.
+- moon.py: puts the Moon in the Earth's place, so that the same code bounds its risk.
 - profile.py: the asteroid's size, energy and range of drifts, for the page.
 - confirmation.py: one probability or one bound, from the quadrature and from fresh samples.
 - survey.py: the bounds of many keyholes at once, from the quadrature alone.

@@ -10,9 +10,8 @@ from ipbox.inputs.layers import ConfigSource, Layers
 from ipbox.inputs.poles import OrbitPlane
 from ipbox.inputs.scenario import STAND_IN_ENCOUNTER, Scenario, load
 from ipbox.model.family import Model
-from ipbox.model.settings import OrbitSummary, Settings, model_error
+from ipbox.model.settings import OrbitSummary, model_error
 from ipbox.orbit.outside import SMALL_TAIL, outside_ceiling
-from ipbox.results.moon import Moon, moon_of_scan
 from ipbox.search.fit import checked_likeliest
 from ipbox.storage.files import read_record
 
@@ -92,20 +91,6 @@ def _orbit_evidence(
         raise InputError(changes.message(("evidence",), problem))
     a2, sigma = solution["measured"]
     return [{"evidence": {"a2": a2, "sigma": sigma}}]
-
-
-def stored_moon(folder: Path, settings: Settings) -> Moon | None:
-    """Return what the scan of the study in `folder` found of the Moon, under these settings.
-
-    Returns None if the keyholes were given, or if the scan is of an early release that did not
-    yet list the Moon's keyholes with their checks.
-    """
-    path = folder / "orbit/keyholes.json"
-    plan = folder / "orbit/plan.json"
-    # A listing may be left over from a run before the config got a table of keyholes.
-    if not (path.exists() and plan.exists() and read_record(plan)["parts"]):
-        return None
-    return moon_of_scan(read_record(path), settings)
 
 
 def beyond_scan(folder: Path, family: Model, factor: float) -> str | None:

@@ -1,10 +1,12 @@
-"""Read what the scan of a stored study covered, whichever release wrote it."""
+"""Read what the scan of a stored study covered and found, whichever release wrote it."""
 
 from pathlib import Path
 
+from ipbox.model.settings import Settings
 from ipbox.orbit.records import stored_scan
 from ipbox.results.coverage import coverage
 from ipbox.results.findings import Coverage, read_findings
+from ipbox.results.moon import Moon, moon_of_scan
 from ipbox.storage.files import read_record
 
 
@@ -22,3 +24,15 @@ def stored_coverage(folder: Path) -> Coverage | None:
     shards = range(len(plan["parts"]))
     scans = [stored_scan(folder / f"orbit/scan/{shard:03d}.json") for shard in shards]
     return coverage(plan, scans, read_record(folder / "orbit/line.json")["encounter"])
+
+
+def stored_moon(folder: Path, settings: Settings) -> Moon | None:
+    """Return what the scan in results/NAME found of the Moon, under these settings.
+
+    Returns None if the keyholes were given, or if the scan is of an early release that did not
+    yet list the Moon's keyholes with their checks.
+    """
+    path = folder / "orbit/keyholes.json"
+    # A listing may be left over from a run before the config got a table of keyholes.
+    is_listed = path.exists() and stored_coverage(folder)
+    return moon_of_scan(read_record(path), settings) if is_listed else None

@@ -14,6 +14,7 @@ from ipbox.paper import published
 from ipbox.report.facts import Findings
 from ipbox.report.page import terminal_summary, terminal_table
 from ipbox.results.findings import Answer, Coverage, Result, read_findings
+from ipbox.storage.files import read_record
 
 HIDDEN_EVENTS = (
     *("job_info", "job_started", "job_finished", "progress"),
@@ -54,6 +55,7 @@ def closing_words(scenario: Scenario, study: Path, jobs: Collection[str]) -> str
             answers=read_findings(study / "findings/answer.json", Answer),
             results=read_findings(study / "findings/ladders.json", Result),
             scan=read_findings(study / "findings/scan.json", Coverage)[0] if has_scan else None,
+            listing=read_record(study / "orbit/keyholes.json") if has_scan else None,
             slope_notes=published.slope_notes(settings),
         )
         lines = terminal_summary(findings, has_page)
