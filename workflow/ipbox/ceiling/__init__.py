@@ -2,8 +2,8 @@
 
 A search finds only the best member that it happens to meet. This package bounds all members from
 above, each time by solving an easier problem in which the adversary has more freedom. The proofs
-are in docs/ceiling.md (Eqs. C1 to C7) and docs/physics.md (Eq. P4). docs/assumptions.md lists the
-few steps that are estimated and not proved, and the docstrings here mark them as "estimated".
+are in docs/ceiling.md (Eqs. C1 to C7) and docs/physics.md (Eqs. P4 to P6). docs/assumptions.md
+lists the few steps that are not proved, and the docstrings here mark them.
 
 For `ip_ceiling`, search/branch_and_bound.py cuts the family into boxes, and bounds each with:
 
@@ -16,6 +16,8 @@ audit checks one ceiling against another.
 
 - distribution_free.py allows any shape, or any dependence, inside the p-boxes of pbox.py.
 - model_error.py allows any drift within a band around the paper's formula.
+
+every_size.py extends the last to bodies of any size, with finite_size.py and size_effect.py.
 
 Under evidence a probability is a ratio. ratio.py turns any of these bounds into one on that ratio.
 

@@ -1,28 +1,22 @@
-"""A ceiling for bodies of every size, and its parts (docs/physics.md)."""
+"""A ceiling for bodies of every size, and its parts (docs/physics.md).
+
+`ip_model_error` is for large bodies. There are two ways to cover the others, and the lower counts.
+One adds an allowance for the finite size of a sphere, from `finite_size`. The other forgets all
+that is known of the body, and assumes only that sunlight cannot push it harder than a limit.
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from ipbox.ceiling.model_error import ModelError
-from ipbox.ceiling.pbox import SLICE_MASSES, bond_pbox, pboxes_of
-from ipbox.ceiling.ratio import as_probability
-from ipbox.ceiling.reach import best_chance
+from ipbox.ceiling.finite_size import FiniteSize, Rises, greatest_factor
+from ipbox.ceiling.model_error import ModelError, strongest_response
+from ipbox.ceiling.ratio import least_ceiling
+from ipbox.ceiling.reach import StepFunction, best_chance, chance_steps, excess_steps
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
-from ipbox.model.physics import (
-    A2_UNIT_M_S2,
-    DENSITY,
-    DIAMETER,
-    FACTORS,
-    INERTIA,
-    Array,
-    radiation_force_factor,
-)
-from ipbox.model.response import seasonal_skin_m
-
-SMALL_SKINS = 6.0
+from ipbox.model.physics import DENSITY, DIAMETER, Array
 
 
 @dataclass(frozen=True)
@@ -36,7 +30,7 @@ class Covered:
     small_bodies
         What must be added to that for bodies of finite size. It is never negative.
     any_drift
-        The greatest chance of a hit for any drift up to `strongest_a2`. It assumes nothing else.
+        The ceiling for any distribution of drifts up to `strongest_a2`, whatever the body is like.
     """
 
     model_error: float
@@ -49,29 +43,65 @@ class Covered:
         return min(self.any_drift, self.model_error + self.small_bodies)
 
 
-def _strongest_response(family: Model, factor: float) -> float:
-    """Return the limit on |A2| D rho, with the family's factors at their greatest."""
-    absorbed = max(1 - float(bond_pbox(family).low[0]), 1.0)
-    factors = [family.variables[n].span(np.inf)[1] for n in FACTORS if n in family.variables]
-    ninth_of_sunlight = radiation_force_factor(1, 1) / 9 / A2_UNIT_M_S2
-    return float(factor * absorbed * np.prod(factors) * ninth_of_sunlight)
-
-
 def strongest_a2(family: Model, factor: float) -> float:
-    """Return the greatest |A2| that any asteroid of the family can have, in 1e-15 au/day^2."""
+    """Return the greatest |A2| that any asteroid of the family can have, in 1e-15 au/day^2.
+
+    It is that of the smallest and lightest body that the supports allow, with the strongest
+    response of any sphere. `factor` is the config's `model_error`, which multiplies the result.
+    """
     diameter_m, density = (family.variables[name].span(np.inf)[0] for name in (DIAMETER, DENSITY))
-    return _strongest_response(family, factor) / (diameter_m * density)
+    return strongest_response(family, factor) * greatest_factor(family) / (diameter_m * density)
 
 
 class EverySize:
-    """The ceilings of one family for bodies of every size, for any keyholes."""
+    """The ceilings of one family for bodies of every size, for any keyholes.
+
+    A window may have an infinite end. Under evidence the family must have its floor, and the
+    ceilings hold for the distributions of the drift whose likelihood reaches it.
+    """
 
     def __init__(self, family: Model, factor: float) -> None:
         """Prepare what serves all keyholes. `factor` is the config's `model_error`."""
-        self._family, self._factor = family, factor
+        self._family = family
         self._large = ModelError(family, factor)
-        self._band_sum = lru_cache(maxsize=1)(self._large.summed)
+        self._spheres = FiniteSize(family, factor, self._large.responses)
+        self._band_sum = lru_cache(maxsize=1)(self._large.summed)  # `terms` may follow `ceilings`
         self._reach_km = abs(family.km_per_a2) * strongest_a2(family, factor)
+
+    def ceilings(self, windows: Windows) -> Covered:
+        """Return the parts of the ceiling on the probability of hitting these windows."""
+        family, windows = self._family, self._finite(windows)
+        chances = chance_steps(family, windows, self._reach_km)
+        large = self._band_sum(windows)
+        excess_at = self._spheres.excess_bound(large, Rises(family, windows, chances))
+        every_size = min(least_ceiling(family, excess_at), 1.0)
+        return Covered(
+            model_error=large.ceiling,
+            small_bodies=max(every_size - large.ceiling, 0.0),
+            any_drift=self._any_drift(windows, chances),
+        )
+
+    def terms(self, windows: Windows) -> dict[str, Array]:
+        """Return what Eq. P4 adds up for `model_error`, as the columns of a table."""
+        return self._large.terms(self._band_sum(self._finite(windows)))
+
+    def _any_drift(self, windows: Windows, chances: StepFunction) -> float:
+        """Bound the probability for any distribution of the drifts up to the strongest.
+
+        A probability is a mean of the chance of a hit h, so it is at most the greatest h. That is
+        so under evidence too, which only reweights the mean. But a distribution that reaches the
+        floor cannot lie wholly where the likelihood L is small, so Eq. C5 may give less, with the
+        greatest L (h - c) as its bound on the mean. `chances` is a step function above h.
+        """
+        family, reach_km = self._family, np.array(self._reach_km)
+
+        def greatest_excess(level: float) -> float:
+            """Bound L (h - level) over all those drifts."""
+            return float(excess_steps(family, chances, level).values.max())
+
+        # For a single window the first of these is exact, and for several the second is closer.
+        by_windows = float(best_chance(-reach_km, reach_km, windows, family.sigma_km))
+        return min(by_windows, float(chances.values.max()), least_ceiling(family, greatest_excess))
 
     def _finite(self, windows: Windows) -> Windows:
         """Move any infinite end of a window to a place that no asteroid can reach."""
@@ -79,26 +109,3 @@ class EverySize:
         furthest_km = ends_km[np.isfinite(ends_km)].max(initial=self._reach_km)
         far_km = 2 * float(furthest_km + GAUSSIAN_REACH * self._family.sigma_km)
         return tuple((max(low, -far_km), min(high, far_km)) for low, high in windows)
-
-    def ceilings(self, windows: Windows) -> Covered:
-        """Return the parts of the ceiling on the probability of hitting these windows."""
-        family, windows = self._family, self._finite(windows)
-        band_sum = self._band_sum(windows)
-        diameter, density, inertia = pboxes_of(family, DIAMETER, DENSITY, INERTIA)
-        diameters, densities = diameter.merged(), density.merged()
-        d_rho = np.outer(diameters.low, densities.low).ravel()
-        masses = np.outer(diameters.masses, densities.masses).ravel()
-        limits = SMALL_SKINS * seasonal_skin_m(family.asteroid, inertia.high[::-1], 1.0)
-        shares = masses * np.r_[0, SLICE_MASSES.cumsum()][np.searchsorted(-limits, -d_rho)]
-        reach_km = abs(family.km_per_a2) * _strongest_response(family, self._factor) / d_rho
-        chances = best_chance(-reach_km, reach_km, windows, family.sigma_km)
-        level = band_sum.level
-        excess = self._large.greatest_mean(band_sum.by_cell(level))
-        total = as_probability(family, level, excess + shares @ np.maximum(chances, level))
-        any_drift = best_chance(-self._reach_km, self._reach_km, windows, family.sigma_km)
-        small = max(min(float(total), 1.0) - band_sum.ceiling, 0.0)
-        return Covered(band_sum.ceiling, small, float(any_drift))
-
-    def terms(self, windows: Windows) -> dict[str, Array]:
-        """Return what Eq. P4 adds up for `model_error`, as the columns of a table."""
-        return self._large.terms(self._band_sum(self._finite(windows)))

@@ -6,11 +6,11 @@ may be anything in a band around the linear theory (Eq. P3). The bound has two h
 1. The surface variables' p-boxes are cut into slices. In each combination of slices, the band
    leaves g a known range. How the slices are cut decides only how tight those ranges are.
 2. U(g), the chance of a hit given g, is bounded over all members of the *body's* variables: D, rho
-   and the factors. That is done by the recursion of Eq. C1, and also without a lattice.
+   and the factors. That is the work of body.py.
 
 Each combination then takes the greatest U in its range. Under evidence the same is done for
-L (h - c), and Eq. C5 makes that a probability. Two steps are estimated: the variables' extreme cdfs
-in the p-boxes, and the error of the recursion's lattice.
+L (h - c), and Eq. C5 makes that a probability. One step is estimated: the surface variables'
+extreme cdfs in the p-boxes.
 """
 
 from collections.abc import Callable
@@ -39,6 +39,7 @@ from ipbox.ceiling.reach import (
 )
 from ipbox.model.family import Model, Windows
 from ipbox.model.physics import (
+    A2_UNIT_M_S2,
     COS_OBLIQUITY,
     DENSITY,
     DIAMETER,
@@ -46,6 +47,7 @@ from ipbox.model.physics import (
     PERIOD,
     Array,
     Ends,
+    radiation_force_factor,
     spin_inertia,
 )
 from ipbox.model.response import FEWEST_SKINS, band, diurnal_range, orbit_inertia, seasonal_skin_m
@@ -56,7 +58,7 @@ FINEST_SLICE = 0.01  # roughly how much log|g| changes across a slice, if so man
 SLICE_WIDENING_SCORE = 3.0  # beyond this normal score, slices hold little and may be wider
 RESPONSE_CELL = 0.004  # the width in log|g| of the cells to which ranges are rounded outwards
 LEAST_RESPONSE = 1e-5  # of the greatest |g|; below it, each sign has a single cell
-RESPONSES = ("band", "paper")  # the two sums of Eq. P4, in the order of `_response_ranges`
+INERTIA_STEP = 0.02  # in log10 Gamma, of the groups by which ranges are kept apart
 
 
 class SurfacePBox(NamedTuple):
@@ -187,45 +189,84 @@ class ResponseRanges:
         )
 
 
-def _response_ranges(model: Model, factor: float) -> tuple[Array, list[ResponseRanges]]:
-    """Return cell edges for the response g, and its ranges under the band and the paper's formula.
+class Responses:
+    """Where the response g can lie, for each combination of the surface variables' slices.
 
-    In the band, the diurnal and the seasonal effect may each be too strong or too weak by `factor`
-    (Eq. P3). There is a range for each slice of the obliquity with each combination of thermal
-    slices. The cells are even in log|g|, but for one on either side of 0, and contain every range.
+    Attributes
+    ----------
+    edges
+        Those of the cells of g. The cells are even in log|g|, but for one on either side of 0. They
+        contain every range, and reach at least to the `strongest_response` of any body.
+    ranges
+        The ranges in the "band" of Eq. P3, and under the "paper"'s formula.
     """
-    thermal, cosines = _surface_slices(model)
-    diurnal, seasonal, thermal_masses = _thermal_ranges(model, thermal)
 
-    # The slices of all the obliquity's kernels run down a column, and the thermal ones along a row.
-    cosine = PBoxSlices(*np.concatenate(cosines, axis=1)[..., None])
-    kernels = np.repeat(np.arange(len(cosines)), [len(slices.masses) for slices in cosines])
-    cosine_ends = cosine.low, cosine.high
-    in_band = band(model.asteroid.eccentricity, factor, diurnal, seasonal, cosine_ends)
-    in_paper = diurnal_range(diurnal, cosine_ends)
+    def __init__(self, model: Model, factor: float) -> None:
+        """Find the ranges. In the band, each effect may be too strong or too weak by `factor`."""
+        thermal, cosines = _surface_slices(model)
+        diurnal, seasonal, thermal_masses = _thermal_ranges(model, thermal)
 
-    greatest = max(float(np.abs(end).max()) for end in (*in_band, diurnal[1]))
-    falling_sizes = greatest * np.exp(np.arange(0, np.log(LEAST_RESPONSE), -RESPONSE_CELL))
-    edges = np.r_[-falling_sizes, 0, falling_sizes[::-1]]
-    masses = cosine.masses * thermal_masses
-    return edges, [
-        ResponseRanges.rounded(edges, ends, masses, kernels[:, None])
-        for ends in (in_band, in_paper)
-    ]
+        # The slices of all the obliquity's kernels run down a column, and the thermal ones along a
+        # row.
+        cosine = PBoxSlices(*np.concatenate(cosines, axis=1)[..., None])
+        kernels = np.repeat(np.arange(len(cosines)), [len(slices.masses) for slices in cosines])
+        cosine_ends = cosine.low, cosine.high
+        in_band = band(model.asteroid.eccentricity, factor, diurnal, seasonal, cosine_ends)
+        in_paper = diurnal_range(diurnal, cosine_ends)
+
+        greatest = max(float(np.abs(end).max()) for end in (*in_band, diurnal[1]))
+        cells_above = np.ceil(np.log(strongest_response(model, factor) / greatest) / RESPONSE_CELL)
+        steps = np.arange(np.log(LEAST_RESPONSE) // RESPONSE_CELL, max(cells_above, 0) + 1)
+        sizes = greatest * np.exp(RESPONSE_CELL * steps)
+        self.edges = np.r_[-sizes[::-1], 0, sizes]
+
+        self._thermal, self._kernels, self._in_band = thermal, kernels[:, None], in_band
+        self._masses = cosine.masses * thermal_masses
+        self.ranges = {
+            name: ResponseRanges.rounded(self.edges, ends, self._masses, self._kernels)
+            for name, ends in {"band": in_band, "paper": in_paper}.items()
+        }
+
+    def by_inertia(self) -> tuple[Array, ResponseRanges]:
+        """Return edges that cut log10 Gamma into groups, and the band's ranges for each group.
+
+        The masses have a row for each kernel of the obliquity with each group, and the groups run
+        fastest. A slice of the inertia belongs to the group of its high end.
+        """
+        bond, inertia, period = self._thermal
+        least, most = inertia.low[0], inertia.high[-1]
+        count = int((most - least) / INERTIA_STEP) + 1
+        inertia_edges = np.linspace(least, most, count + 1)
+        _, groups = cells_touched(inertia_edges, inertia.high, inertia.high)
+        # The thermal combinations run through the period first, and through the Bond albedo last.
+        by_combination = np.tile(np.repeat(groups, len(period.masses)), len(bond.masses))
+        rows = self._kernels * count + by_combination
+        return inertia_edges, ResponseRanges.rounded(self.edges, self._in_band, self._masses, rows)
 
 
-def small_body_share(model: Model) -> float:
-    """Bound any member's share of bodies that are too small for the band of drifts to apply.
+def strongest_response(model: Model, factor: float) -> float:
+    """Return the limit on |g| = |A2| D rho for a body of any size, before any `model_factor`.
 
-    Those are under FEWEST_SKINS seasonal skin depths across. Each variable is put at that end of
-    its slice which makes the body small beside its skin: a high inertia, a low density and a small
-    diameter. The three are independent, so their slices' probabilities multiply.
+    In a sphere of any size, f of Eq. 1 stays below 1/4. So the thrust is at most a ninth of the
+    pressure of sunlight on a black body. The limit is `factor` times that, for the model's error.
+    It is raised if the family allows a negative Bond albedo.
+    """
+    absorbed = max(1 - float(bond_pbox(model).low[0]), 1.0)
+    return float(factor * absorbed * radiation_force_factor(1, 1) / 9 / A2_UNIT_M_S2)
+
+
+def small_body_share(model: Model, skins: float = FEWEST_SKINS) -> float:
+    """Bound any member's share of bodies that are under so many seasonal skin depths across.
+
+    Each variable is put at that end of its slice which makes the body small beside its skin: a high
+    inertia, a low density and a small diameter. The three are independent, so their slices'
+    probabilities multiply.
     """
     diameter, density, inertia = pboxes_of(model, DIAMETER, DENSITY, INERTIA)
     inertias, densities = inertia.merged(), density.merged()
     skins_m = seasonal_skin_m(model.asteroid, inertias.high[:, None], densities.low)
     # For each inertia and density, this counts the diameter's slices that start below the limit.
-    small_slices = np.searchsorted(diameter.low, FEWEST_SKINS * skins_m)
+    small_slices = np.searchsorted(diameter.low, skins * skins_m)
     small_shares = np.r_[0, SLICE_MASSES.cumsum()][small_slices]
     return min(float(inertias.masses @ small_shares @ densities.masses), 1.0)
 
@@ -241,6 +282,8 @@ class BandSum:
         remembers its results. Without evidence the level is 0, and this is the bound on U.
     level, ceiling
         The best level that was found, and the probability that it gives.
+    tried_levels
+        All the levels at which `by_cell` has been computed, of which one is 0.
     cap
         The greatest chance of a hit that any drift has. The ceiling is at most this.
     """
@@ -248,6 +291,7 @@ class BandSum:
     by_cell: Callable[[float], Array]
     level: float
     ceiling: float
+    tried_levels: tuple[float, ...]
     cap: float
 
 
@@ -264,7 +308,7 @@ class ModelError:
         `factor` is the config's `model_error`, by which each effect may be too strong or too weak.
         """
         self._model = model
-        self._edges, self._ranges = _response_ranges(model, factor)
+        self.responses = Responses(model, factor)
 
     def greatest_mean(self, by_cell: Array) -> float:
         """Bound the mean of a function of the response, given a bound on it in each cell (Eq. P4).
@@ -272,7 +316,8 @@ class ModelError:
         The obliquity's kernels get their best weights. There is one mean for the band and one for
         the paper's formula, and the greater counts.
         """
-        by_kernel = np.array([ranges.greatest_means(by_cell) for ranges in self._ranges])
+        both = self.responses.ranges.values()
+        by_kernel = np.array([ranges.greatest_means(by_cell) for ranges in both])
         return float(self._model.variables[COS_OBLIQUITY].greatest_mean(by_kernel).max())
 
     def summed(self, windows: Windows) -> BandSum:
@@ -283,7 +328,7 @@ class ModelError:
         (Eq. P4). Under evidence the excess L (h - c) replaces the chance h, for the likelihood L
         and a level c. A probability is a mean of h, so the greatest h caps the result.
         """
-        model, by_cell = self._model, cache(body_bound(self._model, windows, self._edges))
+        model, by_cell = self._model, cache(body_bound(self._model, windows, self.responses.edges))
         ceilings: dict[float, float] = {}  # by level
 
         def excess_at(level: float) -> float:
@@ -293,22 +338,23 @@ class ModelError:
             return excess
 
         least = least_ceiling(model, excess_at)
-        cap = float(best_chance(-np.inf, np.inf, windows, model.sigma_km))
-        return BandSum(by_cell, min(ceilings, key=ceilings.__getitem__), min(least, cap), cap)
+        cap = float(best_chance(np.array(-np.inf), np.array(np.inf), windows, model.sigma_km))
+        best_level = min(ceilings, key=ceilings.__getitem__)
+        return BandSum(by_cell, best_level, min(least, cap), tuple(ceilings), cap)
 
     def ceiling(self, windows: Windows) -> float:
         """Return a probability of hitting these windows that no member and no response exceeds."""
         return self.summed(windows).ceiling
 
     def terms(self, band_sum: BandSum) -> dict[str, Array]:
-        """Return what Eq. P4 adds up, as the columns of a table. docs/physics.md describes them.
+        """Return what Eq. P4 adds up, as columns of a table. results/README.md describes them.
 
         For each `response`, let the excess be the sum of `weight` * `mass` * `u_bound`. The ceiling
         is `level` + max(the greater excess, 0) / `floor`, or `cap` if that is less.
         """
         model, by_cell = self._model, band_sum.by_cell(band_sum.level)
         tables = []
-        for response, ranges in zip(RESPONSES, self._ranges, strict=True):
+        for response, ranges in self.responses.ranges.items():
             weights = model.variables[COS_OBLIQUITY].best_weights(ranges.greatest_means(by_cell))
             kernels, first, last, masses = ranges.joined_by_peak(by_cell)
             tables.append(
@@ -316,8 +362,8 @@ class ModelError:
                     "response": np.full(len(masses), response),
                     "kernel": kernels,
                     "weight": weights[kernels],
-                    "g_low": self._edges[first],
-                    "g_high": self._edges[last + 1],
+                    "g_low": self.responses.edges[first],
+                    "g_high": self.responses.edges[last + 1],
                     "mass": masses,
                     "u_bound": range_maxima(by_cell, first, last),
                 }
