@@ -10,6 +10,7 @@ For `ip_ceiling`, search/branch_and_bound.py cuts the family into boxes, and bou
 - reach.py: quick, crude bounds from how far the members reach. Start reading there.
 - recursion.py: the tight bound, in which each variable chooses its member after seeing others.
   stages.py is one variable's step in it, and covers.py the maximum over one kernel's members.
+  blur.py makes up for the lattice's error, by what smoothness.py says of the members' densities.
 
 Two more modules free one assumption each. Their arguments are different on purpose, since the
 audit checks one ceiling against another.

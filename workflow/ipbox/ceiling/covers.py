@@ -32,6 +32,7 @@ COLUMNS_AT_ONCE = 96  # so that the temporary arrays stay in the processor's cac
 NET_PROBES = 12  # the members that are tried for the centre c of Eq. C2
 COARSE_NET_MASS = 0.9  # a net is coarse if one of its `lower` rows sums to less
 LEAST_LOG_MASS = -700  # smaller masses count as 0, since arithmetic below 1e-308 is slow
+GAUSS_OFFSETS = np.array([-1, 1]) / 12**0.5  # of the two-point rule, in widths from a cell's middle
 RING_SDS = np.array([0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 10, 20])  # of the nested hulls
 
 
@@ -248,8 +249,10 @@ class NetCover(Cover):
 class UniformCover(Cover):
     """Uniform members whose two ends each lie in an interval.
 
-    The points are the middles of cells with these `widths`. Every member covers the cells of the
-    `core`. Its low end lies among the cells before those, and its high end among the cells after.
+    Each of the cells with these `widths` has two points, those of Gauss's rule. Its middle alone
+    would misjudge a narrow keyhole by a percent wherever a limit of an end cuts a cell short. Every
+    member covers the cells of the `core`. Its low end lies among the cells before those, and its
+    high end among the cells after.
     """
 
     widths: Array
@@ -265,7 +268,7 @@ class UniformCover(Cover):
         that integral on its own. The mean of that member is the next c, until it no longer rises.
         """
         at_points = values if self.spline is None else self.spline @ values
-        areas = at_points * self.widths[:, None]
+        areas = (at_points[::2] + at_points[1::2]) * self.widths[:, None] / 2
         core_area = areas[self.core].sum(axis=0)
         core_length = self.widths[self.core].sum()
 
@@ -352,7 +355,9 @@ def _uniform_cover(kernel: Uniform, placement: Placement) -> Cover:
     points, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     if not kernel.is_free:
         return OneMember(points, widths / widths.sum())
-    return UniformCover(points, widths, slice(*np.searchsorted(edges, [greatest_low, least_high])))
+    gauss_points = (points[:, None] + widths[:, None] * GAUSS_OFFSETS).ravel()
+    core = slice(*np.searchsorted(edges, [greatest_low, least_high]))
+    return UniformCover(gauss_points, widths, core)
 
 
 def _net_cover(kernel: Kernel, net: Net, placement: Placement, fineness: Fineness) -> Cover:

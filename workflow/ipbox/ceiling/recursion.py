@@ -6,18 +6,23 @@ fixed member is among its choices, so the result is at least every member's prob
 be computed from the inside out, one variable at a time (stages.py), without any search over their
 combinations. It gets tight as the intervals shrink, which is what branch and bound makes use of.
 
-That much is proved. That a lattice may stand for the continuous problem is *estimated*: the
-recursion runs at three steps, and an allowance from their differences is added (Eqs. C3 and C4).
+That much is proved. That a lattice may stand for the continuous problem is *estimated*. The lattice
+blurs every member, and blur.py makes up for that before any maximum is taken (Eqs. C3 and C4).
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple, Self
 
 import numpy as np
 
+from ipbox.ceiling.blur import (
+    MOST_SHIFTED_WINDOWS,
+    sharpened_table,
+    shifted_tables,
+)
 from ipbox.ceiling.covers import Fineness, Placement
+from ipbox.ceiling.smoothness import FEWEST_STEPS_PER_SD, Smoothness
 from ipbox.ceiling.stages import NodeTable, Stage, ThermalStage
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, MAXIMUM, MINIMUM
@@ -32,17 +37,16 @@ THERMAL_STAGE = "thermal"  # its name among the variables' in an order of stages
 # The step of the finest lattice, in log|A2|. The standard deviation is the narrowest member's.
 LARGEST_RECURSION_STEP = 0.02
 WANTED_STEPS_PER_SD = 8
-FEWEST_STEPS_PER_SD = 4
 COVER_CELLS_PER_SD = 4.0  # of each variable, on the finest lattice
 
 MOST_WORK = 3e7  # of one recursion; the unit is roughly one value computed
+CHEAP_WORK = 5e5  # where a density may jump, the step is halved as long as it takes no more
 SETUP_WORK = 200  # for each node of the first table: its chance of a hit, and building the nets
 CUT_SDS_TRIED = np.arange(4, GAUSSIAN_REACH + 1)  # where the members' tails may be cut off
 MOST_CUT_SHARE = 1e-4  # of the value sought: what those tails may hold
 
 MOST_LATTICE_CHANGE = 0.1  # a lattice whose value rose by a greater share is not trusted
-TREND_SAFETY = 1.5  # the factor on the trend between lattices, in Eqs. C3 and C4
-EDGE_SAFETY = 4.0  # the factor on that trend's dependence on a shift, in Eq. C4
+TREND_SAFETY = 1.5  # the factor on the trend between lattices
 
 
 @dataclass(frozen=True)
@@ -54,65 +58,35 @@ class RecursionBound:
 
     value: float  # on the finest lattice
     allowance: float  # for the lattice and the cut tails; infinite if the lattice is too coarse
-    change: float  # the value, less that on the lattice of twice the step
-    work: float  # of all three lattices
+    change: float  # the value, less that on the lattice of twice the step; 0 if that was not run
+    work: float  # of all lattices
     step: float  # of the finest
 
 
-class NarrowestSpread(NamedTuple):
-    """How narrow a family's distributions of log|A2| can be, which decides the lattice's step."""
+def _choose_step(sd: float, work_at: Callable[[float], float], largest: float) -> float | None:
+    """Return the step for the finest lattice, or None if none that fits resolves this `sd`.
 
-    sd: float  # of the narrowest member
-    smoothing: float  # the part of it from all but the widest term, which rounds off its edges
-
-    @classmethod
-    def from_variables(cls, model: Model, windows: Windows, names: Iterable[str]) -> Self:
-        """Add up, in quadrature, these variables' least spreads and the blur of the windows.
-
-        The variables are independent, so the variances that they give log|A2| add. The blur is from
-        the orbit error and the evidence. In the logarithm it is least at the window that is
-        furthest from the origin.
-        """
-        least_sds = spreads(model, MINIMUM)
-        *lesser, widest = sorted(least_sds[name] for name in names)
-        # The 1e-300 avoids a division by 0 for a window of no width at the origin.
-        blur = model.blur_km / max(np.abs(windows).max(), 1e-300)
-        smoothing = np.hypot.reduce([blur, *lesser])
-        return cls(float(np.hypot(smoothing, widest)), float(smoothing))
-
-    def is_smooth(self, step: float) -> bool:
-        """Say whether the lesser terms spread any hard edge over FEWEST_STEPS_PER_SD steps or more.
-
-        If so, the lattice's error is estimated by Eq. C3, and otherwise by Eq. C4.
-        """
-        return self.smoothing >= FEWEST_STEPS_PER_SD * step
-
-    def choose_step(
-        self, work_at: Callable[[float], float], largest: float = np.inf
-    ) -> float | None:
-        """Return the step for the finest lattice, or None if none that fits resolves this spread.
-
-        The step starts at LARGEST_RECURSION_STEP over a power of 2, so that boxes can share cached
-        covers, with at least WANTED_STEPS_PER_SD steps in the `sd`. It starts at `largest` if that
-        is finer. It is then doubled for as long as the work that `work_at` estimates exceeds
-        MOST_WORK, and fails below FEWEST_STEPS_PER_SD.
-        """
-        if self.sd < 1e-9:  # nothing is random
+    The step starts at LARGEST_RECURSION_STEP over a power of 2, so that boxes can share cached
+    covers, with at least WANTED_STEPS_PER_SD steps in the `sd`. It starts at `largest` if that is
+    finer. It is then doubled for as long as the work that `work_at` estimates exceeds MOST_WORK,
+    and fails below FEWEST_STEPS_PER_SD.
+    """
+    if sd < 1e-9:  # nothing is random
+        return None
+    halvings = max(np.ceil(np.log2(LARGEST_RECURSION_STEP * WANTED_STEPS_PER_SD / sd)), 0)
+    step = min(largest, float(LARGEST_RECURSION_STEP / 2**halvings))
+    while work_at(step) > MOST_WORK:
+        step *= 2
+        if step * FEWEST_STEPS_PER_SD > sd:
             return None
-        halvings = max(np.ceil(np.log2(LARGEST_RECURSION_STEP * WANTED_STEPS_PER_SD / self.sd)), 0)
-        step = min(largest, float(LARGEST_RECURSION_STEP / 2**halvings))
-        while work_at(step) > MOST_WORK:
-            step *= 2
-            if step * FEWEST_STEPS_PER_SD > self.sd:
-                return None
-        return step
+    return step
 
 
 def coarsened(step: float, coarseness: int, cut_sds: float) -> Fineness:
     """Return the fineness of the lattice whose step is `coarseness` times the finest `step`.
 
-    The variables' cells widen in proportion, so that comparing the lattices (Eqs. C3 and C4) shows
-    the cells' error too. Members are cut off at `cut_sds` standard deviations.
+    The variables' cells widen in proportion, so that comparing the lattices shows the cells'
+    error too. Members are cut off at `cut_sds` standard deviations.
     """
     return Fineness(step * coarseness, COVER_CELLS_PER_SD / coarseness, cut_sds)
 
@@ -144,11 +118,10 @@ class Recursion:
     """
 
     def __init__(
-        self, model: Model, windows: Windows, fineness: Fineness, order: list[str], shifts: int
+        self, model: Model, windows: Windows, fineness: Fineness, order: list[str]
     ) -> None:
-        """Set up the stages in this `order`, for shifts of log|A2| by up to `shifts` nodes."""
-        self._model, self._windows = model, windows
-        self._step, self._shifts = fineness.step, shifts
+        """Set up the stages in this `order`. The `work` is that for one version of the table."""
+        self._step = fineness.step
         self._stages: list[Stage | ThermalStage] = []
         for name in order:
             if name == THERMAL_STAGE:
@@ -158,79 +131,52 @@ class Recursion:
                 placement = Placement(POWERS[name] / fineness.step, least_size)
                 self._stages.append(Stage(model, name, placement, fineness))
 
-        # The outermost stage gives a value for each shift. Each stage further in must give as
-        # many more as the one outside it is wide.
+        # The outermost stage gives one value. Each stage further in must give as many more as the
+        # one outside it is wide.
         self.work = 0.0
-        outputs = 2.0 * shifts + 1
+        outputs = 1.0
         for stage in reversed(self._stages):
             self.work += outputs * stage.work()
             outputs += stage.width
         self.work += SETUP_WORK * outputs
 
-    def run(self, level: float) -> Array:
-        """Bound the mean of L (h - `level`) on this lattice, for each shift from the lowest up.
+    @property
+    def lattice(self) -> Lattice:
+        """The nodes of the first table: all that the sum of the terms can reach."""
+        first, last = (sum(stage.nodes[end] for stage in self._stages) for end in (0, 1))
+        return Lattice(self._step, first, last - first + 1)
 
-        h is the chance of a hit and L the likelihood (Eq. C5); without evidence the mean is that of
-        h. The first table holds every node that the sum of all terms and a shift can reach. Each
-        stage takes its width off, so that just the shifts are left.
+    def run(self, tables: Array) -> list[float]:
+        """Bound every member's mean of some functions of A2; return one bound for each.
+
+        `tables` holds the functions by side, version and node of the `lattice`. Each stage takes
+        its width off, so that one node is left. The obliquity's stage joins the two sides.
         """
-        first = sum(stage.nodes[0] for stage in self._stages) - self._shifts
-        last = sum(stage.nodes[1] for stage in self._stages) + self._shifts
-        lattice = Lattice(self._step, first, last - first + 1)
-        table = NodeTable(first, chances_on(lattice, self._model, self._windows).excess(level))
+        table = NodeTable(self.lattice.first, tables.reshape(-1, tables.shape[-1]))
         for stage in self._stages:
             table = stage.apply(table)
-        return table.values[0]  # the obliquity's stage has left a single row
+        return [float(bound) for bound in table.values[:, 0]]
 
 
-def _smooth_allowance(fine: float, coarse: float, coarsest: float) -> float:
-    """Estimate the lattice's error by Eq. C3, from the values at 1, 2 and 4 times its step.
+def _trend_allowance(fine: float, coarse: float, coarsest: float, subtracted: float) -> float:
+    """Estimate the highest member's error from the values at 1, 2 and 4 times the lattice's step.
 
-    Let the true value be `fine` plus e1 + e2, where e1 goes as the step and e2 as its square. The
-    two changes are then e1 + 3 e2 and 2 e1 + 12 e2, which gives both. A negative e2 only makes the
-    bound safer, and is not counted. The estimate is capped at the last change, which is the whole
-    error if that is of first order, and is then multiplied by TREND_SAFETY.
+    This sees the errors that are no blur, such as those of the variables' cells. Let the true value
+    be `fine` plus e1 + e2, where e1 goes as the step and e2 as its square. The two changes are then
+    e1 + 3 e2 and 2 e1 + 12 e2, which gives both. A negative e2 only makes the bound safer, and is
+    not counted. The estimate is capped at the last change, which is the whole error if that is of
+    first order, and is then multiplied by TREND_SAFETY.
+
+    The result is infinite if the last halving of the step raised the value by more than the share
+    MOST_LATTICE_CHANGE. Under evidence the values are means of L (h - c), which may be near 0. So
+    the rise is also judged beside the most that was `subtracted`: c times the greatest E[L].
     """
     change = fine - coarse
+    if change > MOST_LATTICE_CHANGE * (abs(fine) + subtracted):
+        return np.inf
     second_order = (coarse - coarsest - 2 * change) / 6
     first_order = change - 3 * second_order
     return float(TREND_SAFETY * min(abs(first_order) + max(second_order, 0), abs(change)))
-
-
-def _edge_allowance(fine: Array, coarse: Array, coarsest: float) -> float:
-    """Estimate the lattice's error by Eq. C4, where a hard edge may lie right on the keyhole.
-
-    Such an edge halves the value at every step, so the changes between steps do not show it. But to
-    either side of it they differ greatly. So `fine` and `coarse`, at the finest step and at twice
-    that, each hold three values: with log|A2| shifted by -2, 0 and 2 finest steps. The allowance
-    includes how much their change depends on the shift. `coarsest` is the unshifted value at four
-    times the finest step.
-    """
-    changes = fine - coarse
-    last_change, earlier_change = abs(changes[1]), abs(coarse[1] - coarsest)
-    trend = max(last_change, (last_change + earlier_change) / 2)
-    return float(TREND_SAFETY * trend + EDGE_SAFETY * np.abs(changes - changes[1]).max())
-
-
-def lattice_allowance(model: Model, level: float, by_lattice: list[Array]) -> float:
-    """Estimate how far the true bound may lie above the finest lattice's value (Eqs. C3 and C4).
-
-    `by_lattice` has an array of values for each of 1, 2 and 4 times the finest step. For a smooth
-    family each holds a single value. For any other, the first two hold three shifts of log|A2|,
-    with the unshifted value in the middle. The allowance is infinite if the last halving of the
-    step raised the value by more than the share MOST_LATTICE_CHANGE.
-
-    Under evidence the values are means of L (h - c), for the likelihood L, the chance of a hit h
-    and the `level` c. They may be near 0, so the rise is also judged beside the most that was
-    subtracted: c times the greatest E[L].
-    """
-    fine, coarse, (coarsest,) = by_lattice
-    subtracted = abs(level) * model.evidence.greatest if model.evidence else 0
-    if (fine - coarse)[len(fine) // 2] > MOST_LATTICE_CHANGE * (np.abs(fine).max() + subtracted):
-        return np.inf
-    if len(fine) == 1:
-        return _smooth_allowance(fine[0], coarse[0], coarsest)
-    return _edge_allowance(fine, coarse, coarsest)
 
 
 def recurse(
@@ -239,7 +185,9 @@ def recurse(
     """Bound every member's probability, or under evidence its excess, by Eqs. C1 to C4.
 
     Each variable chooses its best member for every value of those outside it, which no single
-    member can beat. That runs on three lattices, whose differences give an allowance for the error.
+    member can beat. That runs on the plain table, for the value, and on raised tables that make up
+    for the lattice's blur, for the allowance. Where the members' densities have no jumps, two
+    coarser lattices check the allowance.
 
     Parameters
     ----------
@@ -262,28 +210,45 @@ def recurse(
     tails = model.tail(CUT_SDS_TRIED) * (1 + abs(level))  # 1 + |c| bounds the range of L (h - c)
     # The tails fall, so counting those that are too great gives the index of the first that is not.
     cut = min(int((tails > MOST_CUT_SHARE * sought).sum()), len(tails) - 1)
+    cut_sds, cut_tails = float(CUT_SDS_TRIED[cut]), float(tails[cut])
     order = stage_order(model)
-    narrowest = NarrowestSpread.from_variables(model, windows, model.variables)
+    smoothness = Smoothness(model, windows, cut_sds)
 
     @cache
-    def recursion_at(step: float, coarseness: int) -> Recursion:
-        """Set up the recursion at `coarseness` times the step, with any shifts for Eq. C4."""
-        fineness = coarsened(step, coarseness, float(CUT_SDS_TRIED[cut]))
-        # A shift is two of the finest steps, in this lattice's nodes. The coarsest gets none.
-        shifts = 0 if narrowest.is_smooth(step) else 2 // coarseness
-        return Recursion(model, windows, fineness, order, shifts)
+    def recursion_at(step: float, coarseness: int = 1) -> Recursion:
+        """Set up the recursion at `coarseness` times the step."""
+        return Recursion(model, windows, coarsened(step, coarseness, cut_sds), order)
 
-    step = narrowest.choose_step(lambda step: recursion_at(step, 1).work, largest_step)
+    def work_at(step: float) -> float:
+        """Estimate the work on one lattice. Only shifted tables add much to that of the first."""
+        shifted_windows = (
+            min(len(windows), MOST_SHIFTED_WINDOWS) if smoothness.may_jump(step) else 0
+        )
+        return recursion_at(step).work * 2.0**shifted_windows
+
+    step = _choose_step(smoothness.sd, work_at, largest_step)
     if step is None:
         return None
-    recursions = [recursion_at(step, coarseness) for coarseness in (1, 2, 4)]
-    fine, coarse, coarsest = (recursion.run(level) for recursion in recursions)
-    fine = fine[::2]  # the shifts that the coarser lattice has too
-    unshifted = len(fine) // 2
-    return RecursionBound(
-        value=float(fine[unshifted]),
-        allowance=float(lattice_allowance(model, level, [fine, coarse, coarsest]) + tails[cut]),
-        change=float(fine[unshifted] - coarse[unshifted]),
-        work=sum(recursion.work for recursion in recursions),
-        step=step,
-    )
+    while smoothness.may_jump(step) and work_at(step / 2) < CHEAP_WORK:
+        step /= 2
+    fine, work = recursion_at(step), work_at(step)
+
+    def plain_value(recursion: Recursion) -> float:
+        """Run a recursion on the table of L (h - level) as it is."""
+        return recursion.run(chances_on(recursion.lattice, model, windows).excess(level))[0]
+
+    if not smoothness.is_bounded(step):
+        return RecursionBound(plain_value(fine), np.inf, 0.0, work, step)
+    if smoothness.may_jump(step):
+        fall = smoothness.steepest_fall()
+        values = fine.run(shifted_tables(fine.lattice, model, windows, level, cut_sds, fall))
+        return RecursionBound(values[0], max(values) - values[0] + cut_tails, 0.0, work, step)
+
+    tables = sharpened_table(fine.lattice, model, windows, level, smoothness.kink_rounding())
+    value, raised = fine.run(tables)
+    coarser = [recursion_at(step, coarseness) for coarseness in (2, 4)]
+    coarse, coarsest = map(plain_value, coarser)
+    subtracted = abs(level) * model.evidence.greatest if model.evidence else 0
+    allowance = max(raised - value, _trend_allowance(value, coarse, coarsest, subtracted))
+    work += sum(recursion.work for recursion in coarser)
+    return RecursionBound(value, allowance + cut_tails, value - coarse, work, step)
