@@ -26,8 +26,9 @@ def recursion_ceiling(family, windows, reached):
     return as_probability(family, level, bound.value + bound.allowance)
 
 
+@pytest.mark.slow
 def test_a_hard_edge_under_evidence_with_a_free_diameter(tmp_path):
-    """The best diameter puts the least density on the keyhole, and all others at weaker drifts."""
+    """The best diameter puts the greatest density on the keyhole, and all others beyond it."""
     (tmp_path / "k.csv").write_text("name,position_km,width_m\nk,448.4,50")
     constants = {
         "slope_parameter": 0.15,
@@ -47,14 +48,15 @@ def test_a_hard_edge_under_evidence_with_a_free_diameter(tmp_path):
         | {"density_g_cm3": {"family": "uniform", "low": 1.5, "high": 3}},
     )
     # A uniform density gives the drift a density that goes as 1 / drift^2, on one octave.
-    drift_km = np.linspace(448.425 / 2, 448.425, 224_213)
+    drift_km = np.linspace(448.375, 2 * 448.375, 448_376)
     drift_km = (drift_km[1:] + drift_km[:-1]) / 2
     weights = stats.norm.pdf(drift_km, 427, 21.4) / drift_km**2
-    reached = weights[drift_km > 448.375].sum() / weights.sum()
+    reached = weights[drift_km < 448.425].sum() / weights.sum()
+    assert reached == pytest.approx(3.733e-3, rel=1e-3)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*the gap is open")
         maximum = study.bound("k")
-    assert maximum.value == pytest.approx(reached, rel=0.02)
+    assert maximum.value == pytest.approx(reached, rel=2e-3)
     assert reached <= maximum.ceiling < 1.1 * reached
 
 
