@@ -1,6 +1,7 @@
 """`make docs`: copy the studies' numbers and figures into README.md and docs/."""
 
 import shutil
+import subprocess
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,10 @@ from ipbox.storage.files import Row, column, distinct, read_csv, where
 
 ROOT = Path(__file__).parents[1]
 BOUNDS = {"Reference": "ip_reference", "Maximum": "ip_max", "Ceiling": "ip_ceiling"}
+SCREEN_PIXELS = "1190,610"
 FIGURES = {  # by study: the prefix of its files in docs/figures, and their names
     "apophis-2013": ("", ["bounds", "fig3_zeta_pbox", "slope_sensitivity", "paper_scheme"]),
-    "example": ("example_", ["bounds", "fig2_variable_pboxes", "fig3_zeta_pbox", "observations"]),
+    "example": ("example_", ["fig2_variable_pboxes", "fig3_zeta_pbox", "observations"]),
 }
 
 
@@ -90,6 +92,13 @@ def blocks(study: Path) -> dict[tuple[str, str], str]:
     }
 
 
+def photograph(page: Path, picture: Path) -> None:
+    """Save the first screen of a page as Chromium shows it. That program must be installed."""
+    options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--disable-background-networking"]
+    options += [f"--window-size={SCREEN_PIXELS}", f"--screenshot={picture}"]
+    subprocess.run(["chromium", *options, page.as_uri()], check=True, capture_output=True)
+
+
 def main(results: Path) -> None:
     for (page, name), text in blocks(results / "apophis-2013").items():
         replace_block(page, name, text)
@@ -105,6 +114,7 @@ def main(results: Path) -> None:
             shutil.copyfile(
                 results / study / f"figures/{name}.png", ROOT / f"docs/figures/{prefix}{name}.png"
             )
+    photograph(results / "example/summary.html", ROOT / "docs/figures/example_summary.png")
 
 
 if __name__ == "__main__":

@@ -134,13 +134,12 @@ def test_a_drift_that_the_size_shifts_out_of_the_band_is_covered():
     assert (covered.model_error, covered.at_most) == (pytest.approx(0, abs=1e-9), pytest.approx(1))
 
 
-def test_two_keyholes_on_a_hard_edged_size_are_covered_by_the_sum_of_their_ceilings():
-    """No one response of a large body hits both, so their union's ceiling is passed (see docs)."""
-    member = rock(50, 0.1, {"log10_thermal_inertia": 3.8, "cos_obliquity": -0.01})
+@pytest.mark.parametrize(("skins", "half_width"), [(12, 0.2), (50, 0.1), (200, 0.05)])
+def test_two_keyholes_at_the_ends_of_a_hard_edged_size_are_covered(skins, half_width):
+    """No one response of a large body hits both, but the sphere's range of drifts is stretched."""
+    member = rock(skins, half_width, {"log10_thermal_inertia": 3.8, "cos_obliquity": -0.01})
     ends = np.quantile(drifts_km(member), [0, 0.01, 0.99, 1]).reshape(2, 2)
-    sizes, windows = EverySize(member, 2), tuple(map(tuple, ends))
-    assert sum(sizes.ceilings((window,)).at_most for window in windows) > 0.02
-    assert sizes.ceilings(windows).at_most > 0.02 / 1.6
+    assert EverySize(member, 2).ceilings(tuple(map(tuple, ends))).at_most > 0.02
 
 
 def test_a_large_body_pays_little_and_keeps_an_exact_zero():

@@ -18,6 +18,10 @@ def test_a_normal_is_truncated_and_renormalised():
     assert kernel.log_pdf(np.array([0.4, 5.1]), 1, 2).tolist() == [-np.inf] * 2
 
 
+def test_a_normal_whose_mean_lies_outside_its_support_still_has_a_bulk():
+    assert Normal(((-1.25, -1.25), (0.1, 0.1)), (-1, 1)).span(2) == pytest.approx((-1, -0.8))
+
+
 def test_a_lognormal_has_the_stated_moments():
     kernel, x = LogNormal(((2, 2), (0.85, 0.85)), (0, 200)), np.linspace(0, 200, 400_001)
     pdf = np.exp(kernel.log_pdf(x, 2, 0.85))

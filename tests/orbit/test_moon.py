@@ -10,8 +10,7 @@ from ipbox.results.answer import answers
 from ipbox.results.findings import Body
 from ipbox.results.moon import moon_of_scan
 from ipbox.run.reopen import reopen
-from ipbox.run.stored_scan import stored_moon
-from ipbox.run.stored_scan import stored_coverage
+from ipbox.run.stored_scan import stored_coverage, stored_moon
 from ipbox.storage.files import read_record
 from support import CONSTANTS, ROOT
 

@@ -8,11 +8,11 @@ import subprocess
 import sys
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import stats
 
 from ipbox.inputs.orbit_file import read_solution
+from made_up_findings import visible_text_of
 from support import ROOT, Folder, installed_wheel, needs_extra
 
 pytestmark = [pytest.mark.slow, needs_extra]
@@ -74,11 +74,12 @@ def study(followed):
 
 def test_each_step_prints_what_is_quoted(followed):
     folder, steps = followed
-    assert len(steps) == 5
+    assert len(steps) == 6
     for printed, quoted in steps:
         assert_shows(printed, quoted)
-    (excerpt,) = (text for language, text in BLOCKS if language == "yaml")
-    assert excerpt in (folder / "config/config.yaml").read_text()
+    excerpts = (text for language, text in BLOCKS if language == "yaml")
+    for excerpt, name in zip(excerpts, ["config", "fitted"], strict=True):
+        assert excerpt in (folder / f"config/{name}.yaml").read_text()
 
 
 def test_the_text_repeats_only_numbers_and_files_that_the_steps_gave(followed):
@@ -89,22 +90,19 @@ def test_the_text_repeats_only_numbers_and_files_that_the_steps_gave(followed):
     }
     for name in re.findall(r"`((?:results|config)/\S+)`", prose):
         assert (folder / name).exists()
-    assert "If the spin axis had" in (folder / "results/example/summary.html").read_text()
+    screen = visible_text_of((folder / "results/example/summary.html").read_text())
+    assert "the spin axis matters most" in screen
+    assert len(screen.split()) < 350
+    assert "are correlated" in visible_text_of((folder / "results/fitted/summary.html").read_text())
 
 
-def test_the_readme_opens_with_the_same_commands_and_numbers(followed):
+def test_the_readme_opens_with_the_same_commands_and_numbers():
     readme = (ROOT / "README.md").read_text()
     commands = re.findall(r"(?m)^(.+?)(?: +#.*)?$", re.search(r"```sh\n(.*?)```", readme, re.S)[1])
     assert commands[:2] == ["make", "make test"]
     assert all(command in PAGE for command in commands[2:])
-    tables = followed[0] / "results/example/tables"
-    orbit = pd.read_csv(tables / "impact_probability.csv").ip_orbit.iloc[-1]
-    total = pd.read_csv(tables / "assumptions.csv").iloc[-1]
-    shown = re.search(r"alone gives (\S+)%.*up to (\S+)%, or (\S+)%", readme).groups()
-    assert [float(percent) / 100 for percent in shown] == pytest.approx(
-        [orbit, total.ip_ceiling, total.ip_model_error], rel=0.03
-    )
-    assert f"show {shown[0]}%" in PAGE
+    shown = re.search(r"alone gives (\S+%).*estimate is (\S+%).*at most (\S+%)", readme).groups()
+    assert re.search("alone +{}\n.*estimate +{}\n.*at most +{}\n".format(*shown), PAGE)
 
 
 def test_the_scan_finds_the_impact_from_which_the_orbit_was_designed(study):
@@ -122,7 +120,9 @@ def test_the_physics_decides_its_risk(study):
     total = study.frame("impact_probability", "keyhole").loc["total"]
     assert total.ip_min < 1e-9 < total.ip_orbit < total.ip_reference / 3 < total.ip_max / 6
     assert total.gap == "closed"
-    assert "estimated to be at most" in study.output
+    (answer,) = study.frame("answer").itertuples()
+    assert (answer.ip_direct, answer.ip_reached) == pytest.approx((4.703e-2, 0.149), rel=0.01)
+    assert answer.ip_outside < 1e-6
     assert "Warning" not in study.output
 
 

@@ -5,8 +5,8 @@ One adds an allowance for the finite size of a sphere, from `finite_size`. The o
 that is known of the body, and assumes only that sunlight cannot push it harder than a limit.
 """
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -16,7 +16,10 @@ from ipbox.ceiling.ratio import least_ceiling
 from ipbox.ceiling.reach import StepFunction, best_chance, chance_steps, excess_steps
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
+from ipbox.model.kernels import Constant
 from ipbox.model.physics import DENSITY, DIAMETER, Array
+
+EDGE_SDS = 2.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,20 @@ def strongest_a2(family: Model, factor: float) -> float:
     return strongest_response(family, factor) * greatest_factor(family) / (diameter_m * density)
 
 
+def _has_hard_edged_size(family: Model) -> bool:
+    """Tell whether some member's density of diameters, or of bulk densities, ends in a jump.
+
+    A uniform and a histogram do. So does any kernel that its support cuts off within EDGE_SDS
+    standard deviations of a centre. A constant has no range that could be stretched.
+    """
+    return any(
+        not isinstance(kernel, Constant)
+        and np.equal(kernel.span(EDGE_SDS), kernel.span(np.inf)).any()
+        for name in (DIAMETER, DENSITY)
+        for kernel, _ in family.variables[name].active_kernels()
+    )
+
+
 class EverySize:
     """The ceilings of one family for bodies of every size, for any keyholes.
 
@@ -66,11 +83,31 @@ class EverySize:
         self._large = ModelError(family, factor)
         self._spheres = FiniteSize(family, factor, self._large.responses)
         self._band_sum = lru_cache(maxsize=1)(self._large.summed)  # `terms` may follow `ceilings`
+        self._together = cache(self._ceilings_of_union)  # a total asks for its keyholes' again
         self._reach_km = abs(family.km_per_a2) * strongest_a2(family, factor)
 
     def ceilings(self, windows: Windows) -> Covered:
-        """Return the parts of the ceiling on the probability of hitting these windows."""
-        family, windows = self._family, self._finite(windows)
+        """Return the parts of the ceiling on the probability of hitting these windows.
+
+        A finite size stretches the range of drifts a little. If the sizes end at hard edges, that
+        range can then reach two windows at its two ends, where a large body's reaches only one. So
+        for such a family, the ceiling for every size is the sum of the windows' own. It need not be
+        over twice that of their union, since two ranges of a large body cover the stretched one.
+        """
+        together = self._together(self._finite(windows))
+        if len(windows) == 1 or not _has_hard_edged_size(self._family):
+            return together
+        twice, apart = 2 * (together.model_error + together.small_bodies), 0.0
+        for window in windows:
+            if apart < twice:
+                alone = self._together(self._finite((window,)))
+                apart += alone.model_error + alone.small_bodies
+        small_bodies = min(twice, apart, 1.0) - together.model_error
+        return replace(together, small_bodies=max(small_bodies, 0.0))
+
+    def _ceilings_of_union(self, windows: Windows) -> Covered:
+        """Return the parts for these finite windows, with one response for all of them (Eq. P5)."""
+        family = self._family
         chances = chance_steps(family, windows, self._reach_km)
         large = self._band_sum(windows)
         excess_at = self._spheres.excess_bound(large, Rises(family, windows, chances))

@@ -11,8 +11,8 @@ A `Split` sorts the bodies into three kinds:
 - *Small* ones are under some number of seasonal skin depths across. They may have any drift.
 - *Turning* ones are larger, but have a slope above some limit t. Their drift must then be near 0.
 - The *plain* rest count as large bodies, with the band widened by the shift, and with a density of
-  drifts that is up to 1 / (1 - t) times higher. This step is tested and not proved, and
-  docs/physics.md gives a case of two keyholes that passes it.
+  drifts that is up to 1 / (1 - t) times higher. This step is tested and not proved. For several
+  keyholes and a size with hard edges it is not enough, and `EverySize.ceilings` adds to it.
 
 Every split gives a bound, so each range of the thermal inertia takes the one that is lowest for it.
 """

@@ -374,7 +374,10 @@ class Gaussian(Kernel):
     def _cached_span(self, sds: float) -> Interval:
         """Compute `span`, once for all equal kernels, since a search asks for it very often."""
         location, scale = self.location_scale(*self.grid(2).T)
-        with np.errstate(over="ignore"):
+        with np.errstate(over="ignore", divide="ignore"):
+            # A mean outside the support puts the peak at its end. From the mean itself, the range
+            # could have no width.
+            location = np.clip(location, *self.transform(np.array(self.support)))
             ends = self.untransform(np.array([location - sds * scale, location + sds * scale]))
         low, high = np.clip([ends.min(), ends.max()], *self.support)
         return float(low), float(high)
