@@ -196,6 +196,7 @@ def draw_why(
             upper.axvspan(drifts.low, drifts.high, color=RED, alpha=0.1, linewidth=0)
     lower.set_yticks(range(len(ranges)), [RANGE_LOOKS[drifts.kind][0] for drifts in ranges])
     lower.tick_params(axis="y", length=0)
+    lower.locator_params(axis="x", nbins=6)
     lower.set_ylim(len(ranges) - 0.4, -0.6)
     lower.set_xlabel(r"Yarkovsky drift $A_2$ ($10^{-15}$ au d$^{-2}$)", size=8)
     return figure
