@@ -146,4 +146,4 @@ def test_2024_bx1_has_hit_for_certain(tmp_path):
     assert numbers(row, "ip_orbit", "ip_covariance", "ip_min") == pytest.approx([1] * 3, abs=1e-3)
     assert float(row["width_m"]) == pytest.approx(18_380e3, rel=0.01)
     assert not [*study.results.glob("logs/zeta_pbox*"), *study.results.glob("logs/sensitivity*")]
-    assert "It hits whatever" in (study.results / "summary.html").read_text()
+    assert "The asteroid hits, whatever" in (study.results / "summary.html").read_text()

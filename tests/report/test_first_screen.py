@@ -5,6 +5,7 @@ No type checker reads the templates, so between them these tests should reach ev
 
 import re
 from dataclasses import replace
+from html import unescape
 from html.parser import HTMLParser
 
 import numpy as np
@@ -90,8 +91,10 @@ def test_where_the_orbit_decides():
 
 def test_a_certain_impact():
     study = findings(result(least=1.0, most=1.0, orbit=1.0), shape=1, dependence=1, model_error=1.1)
-    text = screen(study)
-    assert "It hits whatever the asteroid is made of" in text
+    all_outside = Ceiling(0.99999, 0.0, 1.0, unfound=1e-3, outside=1.0)
+    text = screen(replace(with_answer(study, ceiling=all_outside), scan=SCAN))
+    assert "loose" not in text
+    assert "The asteroid hits, whatever it is made of" in text
     assert re.search("alone 100% .* estimate 100% .* At most 100% ", text)
 
 
@@ -126,7 +129,7 @@ def test_nothing_under_the_least_probability_is_shown():
 )
 def test_a_headline_that_is_mostly_an_estimate_says_what_to_run(unfound, outside, advice):
     study = findings(result(), scan=replace(SCAN, ip_unfound=unfound), outside=outside)
-    assert advice in screen(study)
+    assert advice in unescape(page(study))  # as it must be typed
     assert advice in printed(study)
     assert "is loose" not in screen(findings(result(), scan=SCAN))
 

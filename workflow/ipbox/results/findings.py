@@ -201,7 +201,7 @@ class Ceiling:
     @property
     def is_mostly_unlisted(self) -> bool:
         """Whether the allowances for what a scan may have missed make up most of the headline."""
-        return self.unlisted > self.listed
+        return self.at_most > 2 * self.listed
 
 
 @dataclass(frozen=True)
