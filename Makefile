@@ -11,7 +11,7 @@ FAST := not slow and not slurm and not conda
 QUICK := $(FAST) and not end_to_end
 SNAKEMAKE := $(BIN)/snakemake --cores $(CORES)
 
-.PHONY: study resume report verify test test-all test-quick test-oldest test-slurm test-conda lint orbit slurm bench sweep band-sweep heat drifts whole-chain docs
+.PHONY: study resume report verify test test-all test-quick test-oldest test-slurm test-conda lint orbit slurm bench sweep band-sweep headline-sweep heat drifts whole-chain docs
 
 study: .venv/core
 	$(SNAKEMAKE) $(ARGS)
@@ -63,7 +63,7 @@ orbit slurm: %: .venv/%
 bench: .venv/bench .venv/orbit
 	OMP_NUM_THREADS=1 PYTHONPATH=tools $(BIN)/python -m benchmarks $(ARGS)
 
-# The next five write their tables into docs/validation.md.
+# The next six write their tables into docs/validation.md.
 # Random scenarios with narrow members.
 sweep: .venv/core
 	OMP_NUM_THREADS=1 $(BIN)/python tools/sweep.py $(SWEEP)
@@ -71,6 +71,10 @@ sweep: .venv/core
 # Tries to pass the ceiling over the model's error.
 band-sweep: .venv/core
 	OMP_NUM_THREADS=1 $(BIN)/python tools/band_sweep.py 100 90
+
+# Tries to pass the headline, in random studies of bodies of every size.
+headline-sweep: .venv/core
+	OMP_NUM_THREADS=1 $(BIN)/python tools/headline_sweep.py 1000 400
 
 # The band against the heat equation, on random spheres.
 heat: .venv/core
