@@ -19,8 +19,6 @@ from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.kernels import Constant
 from ipbox.model.physics import DENSITY, DIAMETER, Array
 
-EDGE_SDS = 2.0
-
 
 @dataclass(frozen=True)
 class Covered:
@@ -56,18 +54,17 @@ def strongest_a2(family: Model, factor: float) -> float:
     return strongest_response(family, factor) * greatest_factor(family) / (diameter_m * density)
 
 
-def _has_hard_edged_size(family: Model) -> bool:
-    """Tell whether some member's density of diameters, or of bulk densities, ends in a jump.
+def _ranges_to_cover(family: Model) -> float:
+    """Return how many ranges of a large body's drifts it takes to cover those of a sphere.
 
-    A uniform and a histogram do. So does any kernel that its support cuts off within EDGE_SDS
-    standard deviations of a centre. A constant has no range that could be stretched.
+    A finite size stretches the drifts that a spread of sizes gives. If the size is one number,
+    there is nothing to stretch. If the sizes have a single peak, one large body's range covers each
+    of its two flanks. Bins and mixtures can have any number of peaks, so there is no limit.
     """
-    return any(
-        not isinstance(kernel, Constant)
-        and np.equal(kernel.span(EDGE_SDS), kernel.span(np.inf)).any()
-        for name in (DIAMETER, DENSITY)
-        for kernel, _ in family.variables[name].active_kernels()
-    )
+    sizes = [family.variables[name].active_kernels() for name in (DIAMETER, DENSITY)]
+    if any(len(kernels) > 1 for kernels in sizes):
+        return np.inf
+    return 1 if all(isinstance(kernel, Constant) for ((kernel, _),) in sizes) else 2
 
 
 class EverySize:
@@ -89,20 +86,22 @@ class EverySize:
     def ceilings(self, windows: Windows) -> Covered:
         """Return the parts of the ceiling on the probability of hitting these windows.
 
-        A finite size stretches the range of drifts a little. If the sizes end at hard edges, that
-        range can then reach two windows at its two ends, where a large body's reaches only one. So
-        for such a family, the ceiling for every size is the sum of the windows' own. It need not be
-        over twice that of their union, since two ranges of a large body cover the stretched one.
+        A finite size stretches the range of drifts a little. That range can then reach several
+        windows, such as two at its two ends, of which a large body's reaches only one. So the
+        ceiling for every size is the sum of the windows' own, unless some number of times that of
+        their union is less; see `_ranges_to_cover`.
         """
-        together = self._together(self._finite(windows))
-        if len(windows) == 1 or not _has_hard_edged_size(self._family):
+        together, ranges = self._together(self._finite(windows)), _ranges_to_cover(self._family)
+        of_union = together.model_error + together.small_bodies
+        # If the union's ceiling is 0, no stretched range can reach any window.
+        if len(windows) == 1 or ranges == 1 or of_union == 0:
             return together
-        twice, apart = 2 * (together.model_error + together.small_bodies), 0.0
+        enough, apart = min(ranges * of_union, 1.0), 0.0
         for window in windows:
-            if apart < twice:
+            if apart < enough:
                 alone = self._together(self._finite((window,)))
                 apart += alone.model_error + alone.small_bodies
-        small_bodies = min(twice, apart, 1.0) - together.model_error
+        small_bodies = min(enough, apart) - together.model_error
         return replace(together, small_bodies=max(small_bodies, 0.0))
 
     def _ceilings_of_union(self, windows: Windows) -> Covered:
