@@ -3,6 +3,7 @@
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from ipbox import cli
@@ -84,7 +85,12 @@ def test_an_a_priori_is_divided_out(read):
         (OEF.replace("0.3", "1.3"), "must be an ellipse"),
         (OEF.replace("100.0", "1oo"), "not a whole OEF file"),
         (json.dumps({"code": "200", "message": "object was not found"}), "object was not found"),
-        (json.dumps({"CAR": {}, "COM": {}}), "the MPC's mpc_orb JSON.*neo.ssa.esa.int"),
+        ('{"covar": [[1e-7]], "state_vect": [1.6], "epoch": 2450750.5}', "Find_Orb.*neo.ssa"),
+        ('{"signature": {"source": "NASA/JPL Horizons API"}, "result": ""}', "Horizons.*sbdb.api"),
+        ("JPL/HORIZONS    2099 XY\n$$SOE\n$$EOE\n", "Horizons.*get-orb"),
+        ("orbit_id,object_id,coordinates.x\n1,2099 XY,1.1\n", "adam_core.*neo.ssa"),
+        ('{"a": 1.2}', "neither an OEF file nor"),
+        ("[1.2, 0.3]", "neither an OEF file nor"),
         ("Object: x\n date MJD sigma sigimp p_RE\n", r"a \.risk table.*neo.ssa.esa.int"),
         ("<html>", "neither an OEF file nor"),
     ],
@@ -92,6 +98,13 @@ def test_an_a_priori_is_divided_out(read):
 def test_refusals(read, text, message):
     with pytest.raises(InputError, match=rf"orbit.txt: .*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize("kind", ["parquet", "feather"])
+def test_a_binary_table_is_named(tmp_path, kind):
+    getattr(pd.DataFrame({"orbit_id": ["1"]}), f"to_{kind}")(tmp_path / "orbits")
+    with pytest.raises(InputError, match=rf"orbits: this is a {kind.title()} .*adam_core.*\.ke0"):
+        read_solution(tmp_path / "orbits")
 
 
 def initialised(folder, orbit, year, monkeypatch):
@@ -262,7 +275,8 @@ class TestRealFiles:
             ("sbdb-not-valid-after.json", "not_valid_after"),
             ("sbdb-two-body.json", "two_body"),
             ("sbdb-cov-vec.json", "cov=mat"),
-            ("oef-no-mag.ke0", "its line MAG"),
+            ("oef-no-mag.ke0", "--magnitude H"),
+            ("findorb_covar.json", "Find_Orb"),
             ("oef-model-3.ke1", "force model 3"),
         ],
     )

@@ -19,7 +19,7 @@ from ipbox.inputs.fetch import SERVICES, fetch
 from ipbox.inputs.fields import EPHEMERIS_YEARS
 from ipbox.inputs.orbit_file import LONGEST_RUN_OFF_AU, read_solution, require_one_line
 from ipbox.inputs.scenario import load
-from ipbox.inputs.solution import Designation, Solution
+from ipbox.inputs.solution import MAGNITUDE_LIMITS, Designation, Solution
 from ipbox.run import manifest
 from ipbox.run.guard import stale_file
 from ipbox.sources import DEFAULT_CONFIG, study_folder
@@ -132,6 +132,15 @@ def _try_line(solution: Solution, year: int | None, until: int) -> None:
     print(describe_line(choose_line(solution, year, until)))
 
 
+def _with_given_magnitude(solution: Solution, magnitude: float | None) -> Solution:
+    """Return the solution with the H of --magnitude, and say where the file has a size itself."""
+    if magnitude is not None and solution.magnitude not in (None, magnitude):
+        print(f"--magnitude takes the place of the file's H, which is {solution.magnitude:g}.")
+    if magnitude is not None and "diameter" in solution.physical:
+        print("The file has a diameter, so the asteroid's size is not taken from --magnitude.")
+    return solution.with_magnitude(magnitude)
+
+
 def _orbit_study(
     label: Path | str,
     orbit_name: str,
@@ -139,6 +148,7 @@ def _orbit_study(
     title: str,
     year: int | None,
     until: int | None,
+    magnitude: float | None,
 ) -> Files:
     """Check that an orbit can be studied, and return all of that study's files but the orbit's.
 
@@ -152,10 +162,13 @@ def _orbit_study(
         The orbit, and the study's title.
     year, until
         The year of the encounter and the last year of the scan, if the user has chosen them.
+    magnitude
+        The absolute magnitude H, if the user gives one.
     """
     until = _last_scanned_year(solution, year, until)
     require_one_line(label, solution, year)
-    config = starter.config(solution, orbit_name, title, year, until)
+    config = starter.config(solution, orbit_name, title, year, until, magnitude)
+    solution = _with_given_magnitude(solution, magnitude)
     _try_line(solution, year, until)
     return _common_files() | {DEFAULT_CONFIG: config.encode()}
 
@@ -167,12 +180,17 @@ def _print_warnings(label: Path | str, solution: Solution) -> None:
 
 
 def init(
-    folder: Path, orbit: Path | None = None, year: int | None = None, until: int | None = None
+    folder: Path,
+    orbit: Path | None = None,
+    year: int | None = None,
+    until: int | None = None,
+    magnitude: float | None = None,
 ) -> None:
     """Write a study of an `orbit` file, or without one a copy of the default study of Apophis.
 
     `year` is that of the encounter, and `until` the last year of the scan. With an orbit file but
-    neither year, this only lists the close approaches, and writes nothing.
+    neither year, this only lists the close approaches, and writes nothing. `magnitude` is the
+    absolute magnitude H, for an orbit file that lacks it.
     """
     if orbit is None:
         if year is not None or until is not None:
@@ -190,7 +208,7 @@ def init(
         title += f", from {orbit.name}"
     # The copy keeps the suffix, made safe. A safe name cannot begin with a dot, hence the "x".
     orbit_name = "orbit" + slug("x" + orbit.suffix).removeprefix("x")
-    files = _orbit_study(orbit, orbit_name, solution, title, year, until)
+    files = _orbit_study(orbit, orbit_name, solution, title, year, until, magnitude)
     _write_study(folder, files | {Path("config", orbit_name): orbit.read_bytes()})
 
 
@@ -213,13 +231,14 @@ def init_by_name(
     year: int | None,
     until: int | None,
     contact: str | None = None,
+    magnitude: float | None = None,
 ) -> None:
     """Fetch an asteroid's orbit from the service `source`, and write a study of it.
 
     The study keeps the reply and a record of its origin, so running it never needs the network.
     `year` is that of the encounter, or None for ipbox to choose. `until` is the scan's last year:
     by default a century from now, or `year` if that is later. `contact` is an email address or a
-    URL to send with the request.
+    URL to send with the request. `magnitude` is the absolute magnitude H, if the reply may lack it.
     """
     # Spare the service a request whose answer could not be written.
     _require_new(folder, [*_common_files(), DEFAULT_CONFIG, ORIGIN])
@@ -233,7 +252,7 @@ def init_by_name(
         until = max(starter.now().year + YEARS_FROM_NOW, year or 0)
     orbit_name = f"orbit{fetched.suffix}"
     origin = {"format_version": FORMAT_VERSION, **fetched.origin}
-    files = _orbit_study(fetched.label, orbit_name, solution, title, year, until)
+    files = _orbit_study(fetched.label, orbit_name, solution, title, year, until, magnitude)
     files[Path("config", orbit_name)] = fetched.content
     files[ORIGIN] = f"{json.dumps(origin, indent=1)}\n".encode()
     _write_study(folder, files)
@@ -295,7 +314,7 @@ def _parser() -> argparse.ArgumentParser:
         "--asteroid", metavar="NAME", help=f"fetch its orbit, and study {YEARS_FROM_NOW} years"
     )
     origin.add_argument(
-        "--orbit", type=Path, metavar="FILE", help="an OEF file, or a reply of JPL's API"
+        "--orbit", type=Path, metavar="FILE", help="an OEF file, or JSON from JPL or the MPC"
     )
     init_command.add_argument(
         "--source", type=str.lower, choices=SERVICES, help="of --asteroid's orbit; jpl by default"
@@ -313,23 +332,42 @@ def _parser() -> argparse.ArgumentParser:
         type=int,
         help="of the line's close approach; --orbit with neither this nor --until lists them",
     )
+    init_command.add_argument(
+        "--magnitude", type=float, metavar="H", help="the absolute magnitude, if the orbit lacks it"
+    )
     verify_command = commands.add_parser("verify", help="check stored files against their manifest")
     verify_command.add_argument("studies", type=Path, nargs="*", metavar="results/NAME")
     return parser
 
 
+def _check_magnitude(options: argparse.Namespace) -> None:
+    """Refuse a --magnitude that no asteroid has, or that is given without one asteroid's orbit."""
+    if options.magnitude is None:
+        return
+    if options.orbit is None and options.asteroid is None:
+        raise InputError("--magnitude needs --orbit or --asteroid")
+    least, greatest = MAGNITUDE_LIMITS
+    if not least < options.magnitude < greatest:
+        raise InputError(
+            f"--magnitude is {options.magnitude:g}; an H lies between {least} and {greatest}"
+        )
+
+
 def _init_from(options: argparse.Namespace) -> None:
     """Write the kind of study that the options of `ipbox init` ask for."""
+    _check_magnitude(options)
     folder, year, until = options.folder, options.year, options.until
     if options.asteroid is not None:
         source = options.source or "jpl"
-        init_by_name(folder, options.asteroid, source, year, until, options.contact)
+        init_by_name(
+            folder, options.asteroid, source, year, until, options.contact, options.magnitude
+        )
     elif options.source or options.contact:
         raise InputError(f"--{'source' if options.source else 'contact'} needs --asteroid")
     elif options.example and year is None and until is None:
         init_example(folder)
     else:  # also --example with a year, which `init` refuses
-        init(folder, options.orbit, year, until)
+        init(folder, options.orbit, year, until, options.magnitude)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

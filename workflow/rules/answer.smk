@@ -129,7 +129,11 @@ rule risk_table:
     resources:
         **limits(),
     params:
-        **job("tables.risk_table", checksum=BASE.orbit and manifest.checksum(BASE.orbit)),
+        **job(
+            "tables.risk_table",
+            checksum=BASE.orbit and manifest.checksum(BASE.orbit),
+            magnitude=BASE.config.asteroid.absolute_magnitude,
+        ),
     shell:
         RUN_JOB
 

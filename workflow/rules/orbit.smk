@@ -25,6 +25,7 @@ rule propagate:
             until=SCAN.get("scan_until"),
             observed=BASE.settings["encounter"].get("observed"),
             arc_year=BASE.arc_year,
+            magnitude=BASE.config.asteroid.absolute_magnitude,
             checksum=BASE.orbit and manifest.checksum(BASE.orbit),
         ),
     shell:

@@ -17,9 +17,9 @@ Data as published
     `observed` replaces a file of samples or a spin pole by an ordinary entry, with the help of
     `units` and `poles`. `whole_rows` keeps the rows of a file that several variables share.
 Orbits
-    `orbit_file` reads a file of one of the `orbit_formats` into a `solution`. `derived` says what
-    the results of the orbit's jobs add to a scenario. Jobs import these modules, so none of them
-    may import pydantic or the config's modules.
+    `orbit_file` reads a file of one of the `orbit_formats`, or an `mpc_orb`, into a `solution`.
+    `derived` says what the results of the orbit's jobs add to a scenario. Jobs import these
+    modules, so none of them may import pydantic or the config's modules.
 `ipbox init`
     `fetch` downloads an orbit file, and `starter` writes the config of a new study.
 """

@@ -70,6 +70,14 @@ class Observed:
             return None
         return read_solution(self.layers.find_file(("encounter", "orbit"), str(encounter["orbit"])))
 
+    def _magnitude(self) -> float | None:
+        """Return the absolute magnitude H: the config's, or else the orbit file's, or None."""
+        with self.layers.blame("asteroid"):
+            asteroid = AsteroidSection.model_validate(self.layers.data.get("asteroid", {}))
+        if self._solution:
+            return self._solution.with_magnitude(asteroid.absolute_magnitude).magnitude
+        return asteroid.absolute_magnitude
+
     def _entry_of_samples(self, name: str, entry: dict[str, Any]) -> dict[str, object]:
         """Return the histogram of the samples that the variable's entry names."""
         section = SamplesSection.model_validate(entry)
@@ -84,8 +92,7 @@ class Observed:
             section.first_row,
         )
         if unit:
-            physical = self._solution.physical if name == DIAMETER and self._solution else {}
-            magnitude = physical["H"].middle if "H" in physical else None
+            magnitude = self._magnitude() if name == DIAMETER else None
             values = units.converted(
                 name, unit, samples.title, samples.values, samples.weights, magnitude
             )

@@ -6,10 +6,13 @@ people easily mistake for an orbit file are recognised, so that the message can 
 
 import json
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
 from ipbox.errors import InputError
+from ipbox.inputs.mpc_orb import parse_mpc_orb
 from ipbox.inputs.orbit_formats import parse_jpl_reply, parse_oef
 from ipbox.inputs.solution import Solution
 from ipbox.inputs.text import read_text
@@ -22,9 +25,27 @@ NEEDS_EXTRA = (
 )
 WHERE_TO_GET = (
     "get the object's .ke0 file from ESA's NEOCC (neo.ssa.esa.int), or save the reply of "
-    "ssd-api.jpl.nasa.gov/sbdb.api?sstr=NAME&cov=mat&full-prec=true&phys-par=true"
+    "ssd-api.jpl.nasa.gov/sbdb.api?sstr=NAME&cov=mat&full-prec=true&phys-par=true, or that of "
+    "the MPC's data.minorplanetcenter.net/api/get-orb"
 )
 OEF_HEADER_LINE = re.compile(r"(?m)^\s*(format\s*=\s*'OEF|END_OF_HEADER)")
+# Keys that only these formats have. Python prints a reply with single quotes, which is no JSON.
+MPC_KEY = re.compile(r"""["'](mpc_orb|COM|CAR)["']\s*:""")
+JPL_KEY = re.compile(r"""["']orbit["']\s*:""")
+# What is mistaken for an orbit file: text by a pattern within it, and other files by their start.
+OTHER_TEXTS = {
+    r"sigimp|p_RE": "a .risk table of impactors, not an orbit",
+    r'(?i)"state_vect"|Find_Orb': "a file of Find_Orb, which ipbox does not read",
+    r"(?i)JPL[/ ]Horizons|Horizons\W+API|\$\$SOE": (
+        "a reply of JPL's Horizons, which ipbox does not read"
+    ),
+    r"(?s)\borbit_id\b.{0,200}\bcoordinates\b": "a table of adam_core, which ipbox does not read",
+}
+OTHER_SIGNATURES = {
+    b"PAR1": "a Parquet file, such as adam_core's table of orbits, which ipbox does not read",
+    b"ARROW1": "a Feather file, such as adam_core's table of orbits, which ipbox does not read",
+    b"DAF/SPK": "an SPK file, such as Horizons makes, which has no covariance",
+}
 ORBIT_MATCH_TOLERANCE = 0.01  # between the config and the file: relative in a, and absolute in e
 LONGEST_RUN_OFF_AU = 0.1  # beyond this sd along the orbit, the orbits share no encounter
 PERTURBERS = {  # the asteroids of the ephemeris SB441-N16, and Pluto, by their numbers
@@ -40,6 +61,13 @@ class PerturberError(InputError):
 
 def read_solution(path: Path) -> Solution:
     """Return the solution in an orbit file, or raise InputError with the file and the cause."""
+    with suppress(OSError):  # `read_text` says why a file cannot be read
+        if path.is_file():  # a look into a pipe would use up its start
+            with path.open("rb") as file:
+                start = file.read(max(map(len, OTHER_SIGNATURES)))
+            for signature, description in OTHER_SIGNATURES.items():
+                if start.startswith(signature):
+                    raise InputError(f"{path}: this is {description}; {WHERE_TO_GET}")
     return parse_solution(read_text(path), path)
 
 
@@ -49,15 +77,14 @@ def parse_solution(text: str, label: Path | str) -> Solution:
     The parsers assume a well-formed file. Whatever error a damaged one causes in them is caught
     here, once, so that they need not check each key and number.
     """
-    is_oef = bool(OEF_HEADER_LINE.search(text))
+    parse, expected = _parser_for(text)
     try:
-        solution = parse_oef(text) if is_oef else _parse_other_than_oef(text)
+        solution = parse(text)
         number = solution.designation.number
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         detail = f"it lacks {error}" if isinstance(error, KeyError) else error
-        expected = "a whole OEF file" if is_oef else "an orbit from JPL's Small-Body Database API"
         raise InputError(f"{label}: not {expected}: {detail}") from None
     if number in PERTURBERS:
         raise PerturberError(
@@ -67,19 +94,26 @@ def parse_solution(text: str, label: Path | str) -> Solution:
     return solution
 
 
-def _parse_other_than_oef(text: str) -> Solution:
+def _parser_for(text: str) -> tuple[Callable[[str], Solution], str]:
+    """Return the parser for an orbit file's text, and words for the kind of file that it needs."""
+    if OEF_HEADER_LINE.search(text):
+        return parse_oef, "a whole OEF file"
+    if MPC_KEY.search(text):
+        expected = "a whole mpc_orb JSON of the MPC, of version 0.4 or later"
+        return lambda text: parse_mpc_orb(json.loads(text)), expected
+    return _parse_jpl_or_refuse, "an orbit from JPL's Small-Body Database API"
+
+
+def _parse_jpl_or_refuse(text: str) -> Solution:
     """Parse a reply of JPL's API, or raise an InputError that says what else the text is."""
-    if re.search(r"sigimp|p_RE", text):  # two column titles of a risk table
-        raise InputError(f"this is a .risk table of impactors, not an orbit; {WHERE_TO_GET}")
-    if not text.lstrip().startswith(("{", "[")):
-        raise InputError(f"this is neither an OEF file nor a reply of JPL's API; {WHERE_TO_GET}")
-    reply = json.loads(text)
-    if "mpc_orb" in text or {"CAR", "COM"} & set(reply):  # that format's keys for its elements
-        problem = "this is the MPC's mpc_orb JSON, which ipbox does not read"
-        raise InputError(f"{problem}; {WHERE_TO_GET}")
-    if "orbit" not in reply and "message" in reply:
-        raise InputError(f"JPL sent no orbit, but the message: {reply['message']}")
-    return parse_jpl_reply(reply)
+    if JPL_KEY.search(text):
+        return parse_jpl_reply(json.loads(text))
+    for pattern, description in OTHER_TEXTS.items():
+        if re.search(pattern, text):
+            raise InputError(f"this is {description}; {WHERE_TO_GET}")
+    if text.lstrip().startswith("{") and (message := json.loads(text).get("message")):
+        raise InputError(f"JPL sent no orbit, but the message: {message}")
+    raise InputError(f"this is neither an OEF file nor an orbit of JPL or the MPC; {WHERE_TO_GET}")
 
 
 def check_orbit(

@@ -1,8 +1,9 @@
-"""Parse each format of orbit file into a `Solution`.
+"""Parse an orbit file of OrbFit or JPL into a `Solution`, with the checks that all formats share.
 
 - `parse_oef` reads OrbFit's orbital element files (OEF), as ESA's NEOCC, NEODyS and OrbFit itself
   write them.
 - `parse_jpl_reply` reads a saved reply of JPL's Small-Body Database API.
+- The Minor Planet Center's format has its own module, `mpc_orb`.
 
 A solution is only valid under the forces with which it was fitted, so each parser refuses a force
 model that ipbox lacks. It does so with an InputError that does not name the file. A damaged file
@@ -25,6 +26,7 @@ from ipbox.inputs.solution import (
     ELEMENTS,
     FORCES,
     J2000_JD,
+    MAGNITUDE_LIMITS,
     Designation,
     Property,
     Solution,
@@ -37,7 +39,6 @@ MOST_ROUNDING_SIGMAS = 0.01  # by which rounding may have moved an element
 FULL_PRECISION_DIGITS = 13  # no file has many more, so an element with so many is never refused
 MOST_ROUNDING_OF_VARIANCE = 0.02  # as a share, in any direction; that is 1% of an sd
 FEWEST_ROUNDED_DIGITS = 4  # a covariance with fewer holds round numbers, whose zeros are left off
-MAGNITUDE_LIMITS = (-5, 40)  # of H; Pluto's is about 0, and a body of 10 cm has about 37
 VARIANCE_NUDGE = 1e-12  # a negative eigenvalue of the correlations that a file's digits can explain
 
 MJD_ZERO_JD = "2400000.5"
@@ -59,10 +60,10 @@ JPL_PHYSICAL = {"H": 1, "G": 1, "diameter": 1000, "albedo": 1, "density": 1, "ro
 UNSIGNED = r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"  # a pattern for a number without a sign
 
 
-# What both formats share.
+# What all formats share.
 
 
-def _days_since_j2000(julian_date: object) -> float:
+def days_since_j2000(julian_date: object) -> float:
     """Convert a Julian date, given as text or as a number, to days since J2000.
 
     The subtraction is decimal, because a double near 2.4 million would lose the text's last digits.
@@ -70,7 +71,7 @@ def _days_since_j2000(julian_date: object) -> float:
     return float(Decimal(str(julian_date)) - J2000_JD)
 
 
-def _mean_and_deviations(
+def mean_and_deviations(
     kind: str, values: dict[str, float], labels: list[str], covariance: Array
 ) -> tuple[Array, Array]:
     """Put a file's values and covariance into the order and form of a Solution's.
@@ -115,11 +116,11 @@ def _cholesky(covariance: Array) -> Array:
             return np.linalg.cholesky(covariance + nudge * np.diag(np.diag(covariance)))
     raise InputError(
         "the covariance is not positive definite; if its numbers were rounded, get the file with "
-        "all their digits"
+        "all their digits, and otherwise the solution of another agency"
     )
 
 
-def _covariance_warnings(written: list[str], covariance: Array) -> list[str]:
+def covariance_warnings(written: list[str], covariance: Array) -> list[str]:
     """Return a warning if the covariance is written with too few digits to fix its own shape.
 
     An orbit's elements are so strongly correlated that some combinations of them are known a
@@ -151,7 +152,7 @@ def _covariance_warnings(written: list[str], covariance: Array) -> list[str]:
     ]
 
 
-def _require_enough_digits(
+def require_enough_digits(
     written: dict[str, str], labels: list[str], covariance: Array, advice: str
 ) -> None:
     """Refuse elements that are rounded so coarsely that they are another orbit than the fit's.
@@ -175,7 +176,7 @@ def _require_enough_digits(
         )
 
 
-def _is_possible(name: str, value: Property) -> bool:
+def is_possible(name: str, value: Property) -> bool:
     """Tell whether an asteroid can have this value of the property that JPL calls `name`.
 
     Catalogues write 0, or a number such as -9.99 or 99, for a value that is unknown. Only H and G
@@ -216,19 +217,19 @@ def parse_oef(text: str) -> Solution:
     covariance[rows, columns] = covariance[columns, rows] = entries
     units = np.array([OEF_FORCE_UNITS.get(label, 1.0) for label in labels])
     in_our_units = covariance * np.outer(units, units)
-    mean, deviations = _mean_and_deviations(kind, forces | elements, labels, in_our_units)
+    mean, deviations = mean_and_deviations(kind, forces | elements, labels, in_our_units)
     advice = "get the object's .ke0 file from ESA's NEOCC, or an .eq1 file from NEODyS"
-    _require_enough_digits(written, labels, covariance, advice)
-    warnings = _covariance_warnings(list(map(_with_exponent_e, records["COV"])), covariance)
+    require_enough_digits(written, labels, covariance, advice)
+    warnings = covariance_warnings(list(map(_with_exponent_e, records["COV"])), covariance)
 
     # The line MAG has H and G. Its G is the default that its H assumes, and no measurement.
     physical = {}
     for magnitude in _fortran_numbers(records["MAG"][:1]):
-        if _is_possible("H", value := Property(magnitude, magnitude)):
+        if is_possible("H", value := Property(magnitude, magnitude)):
             physical["H"] = value
         else:
             warnings.append(f"its H, {magnitude:g}, is impossible, and is left out")
-    epoch = _days_since_j2000(MJD_ZERO_JD) + float(records["MJD"][0])  # TT is within 2 ms of TDB
+    epoch = days_since_j2000(MJD_ZERO_JD) + float(records["MJD"][0])  # TT is within 2 ms of TDB
     a_priori = _oef_a_priori(records["APR"])
     return Solution(
         name,
@@ -347,23 +348,23 @@ def parse_jpl_reply(reply: Any) -> Solution:
     matrix = np.array(covariance["data"], dtype=float)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or len(matrix) < len(labels):
         raise InputError("the covariance is not a full matrix; ask the API for it with cov=mat")
-    epoch = _days_since_j2000(covariance["epoch"])
-    if "elements" not in covariance and epoch != _days_since_j2000(orbit["epoch"]):
+    epoch = days_since_j2000(covariance["epoch"])
+    if "elements" not in covariance and epoch != days_since_j2000(orbit["epoch"]):
         raise InputError("the covariance has its own epoch, but no elements at that epoch")
 
     entries = covariance.get("elements", orbit["elements"])
     listed = {entry["label"]: entry["value"] for entry in entries}
     values = parameter_values | {name: float(listed[name]) for name in ELEMENTS[JPL_KIND]}
-    values["tp"] = _days_since_j2000(listed["tp"])
-    mean, deviations = _mean_and_deviations(JPL_KIND, values, labels, matrix)
+    values["tp"] = days_since_j2000(listed["tp"])
+    mean, deviations = mean_and_deviations(JPL_KIND, values, labels, matrix)
     written = {name: str(listed[name]) for name in ELEMENTS[JPL_KIND]}
-    _require_enough_digits(written, labels, matrix, "ask the API for them with full-prec=true")
+    require_enough_digits(written, labels, matrix, "ask the API for them with full-prec=true")
 
     # A parameter that JPL did not estimate (EST) but only considered (CON) has an assumed value and
     # sd. Those become its a priori, so that it counts as not measured. A2 is the first parameter.
     is_a2_assumed = "A2" in labels and parameters["A2"].get("kind", "EST") != "EST"
     names = reply.get("object", {})
-    warnings = _covariance_warnings(
+    warnings = covariance_warnings(
         [str(x) for row in covariance["data"] for x in row], matrix[: len(labels), : len(labels)]
     )
     return Solution(
@@ -458,7 +459,7 @@ def _jpl_physical(entries: Any, warnings: list[str]) -> dict[str, Property]:
     for entry in (entry for entry in entries if entry["name"] in JPL_PHYSICAL):
         name, value, sigma = entry["name"], str(entry["value"]), str(entry.get("sigma") or "")
         parsed = _jpl_property(value.replace(" ", ""), sigma.replace(" ", ""), JPL_PHYSICAL[name])
-        if parsed and _is_possible(name, parsed):
+        if parsed and is_possible(name, parsed):
             physical[name] = parsed
         elif parsed:
             warnings.append(f"its {name}, {value!r}, is impossible, and is left out")

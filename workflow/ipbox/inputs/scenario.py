@@ -43,7 +43,8 @@ from ipbox.storage.names import slug
 # The variables are checked on a whole Model, which needs the constants of Eq. 3. These stand in
 # for those of an orbit file, which are not known yet. Any orbit has some spread, hence the sigma.
 STAND_IN_ENCOUNTER = {"origin_km": 0, "km_per_a2": 1, "sigma_km": 1}
-NOT_STORED = {"asteroid": {"inclination_deg", "node_deg"}}  # they have served to read any pole
+# The angles have served to read any pole, and the magnitude goes to jobs beside the orbit file.
+NOT_STORED = {"asteroid": {"inclination_deg", "node_deg", "absolute_magnitude"}}
 
 
 @dataclass(frozen=True)
@@ -228,7 +229,8 @@ def load(
 
     if keyholes is None and isinstance(config.keyholes, str):
         keyholes = read_keyholes(layers.find_file(("keyholes",), config.keyholes))
-    orbit = magnitude = arc_year = None
+    orbit = arc_year = None
+    magnitude = config.asteroid.absolute_magnitude
     if isinstance(config.encounter, schema.OrbitEncounterSection):
         orbit = layers.find_file(("encounter", "orbit"), config.encounter.orbit)
     for name, entry in physical["variables"].items():
@@ -237,7 +239,7 @@ def load(
     if orbit:
         solution = _read_matching_solution(orbit, config, layers)
         config = _with_orbit_evidence(config, solution, orbit, layers)
-        magnitude = solution.physical["H"].middle if "H" in solution.physical else None
+        magnitude = solution.with_magnitude(magnitude).magnitude
         # An arc is estimated only if the solution lacks A2, and nobody has given its dates.
         if config.as_of and not (solution.has_a2 or solution.arc or config.encounter.observed):
             arc_year = int(config.as_of[:4])
@@ -298,6 +300,10 @@ def _read_matching_solution(orbit: Path, config: Config, layers: Layers) -> Solu
         problem = f"it cannot be before {solution.year}, the year of the solution's epoch"
         raise InputError(layers.message(("keyholes", "scan_until"), problem))
     layers.warnings += [f"{orbit}: {problem}" for problem in solution.warnings]
+    given = asteroid.absolute_magnitude
+    if given is not None and solution.magnitude not in (None, given):
+        doubt = f"it is used in place of the H of {solution.magnitude:g} in {orbit}"
+        layers.warn(("asteroid", "absolute_magnitude"), doubt)
     if encounter.observed and solution.has_a2:
         layers.warn(("encounter", "observed"), "it is not used, since the solution has its own A2")
     elif encounter.observed and config.as_of and (last_day := encounter.observed[1]) > config.as_of:

@@ -27,6 +27,7 @@ from ipbox.inputs.fields import (
     require,
     within,
 )
+from ipbox.inputs.solution import MAGNITUDE_LIMITS
 from ipbox.model.physics import MODEL_FACTOR, VARIABLES
 from ipbox.model.settings import Entry
 from ipbox.storage.names import slug
@@ -51,7 +52,8 @@ class AsteroidSection(Section):
     """`asteroid`: the constants of the body and its orbit that the Yarkovsky model needs.
 
     The inclination and the node only serve to turn a pole into an obliquity, which is done before
-    the settings are stored. So they are no part of those.
+    the settings are stored. So they are no part of those. Nor is the absolute magnitude, which
+    stands in for the orbit file's, and so goes to the jobs that read that file.
     """
 
     semimajor_axis_au: Annotated[FiniteNumber, within(0.01, 1000)]
@@ -59,6 +61,7 @@ class AsteroidSection(Section):
     emissivity: Annotated[FiniteNumber, require(lambda e: 0 < e <= 1, "above 0 and at most 1")]
     inclination_deg: Annotated[FiniteNumber, within(0, 180)] | None = None
     node_deg: Longitude | None = None
+    absolute_magnitude: Annotated[FiniteNumber, within(*MAGNITUDE_LIMITS)] | None = None
 
 
 class EncounterSection(Section):

@@ -31,6 +31,7 @@ ELEMENTS = {
     "keplerian": ("a", "e", "i", "node", "peri", "M"),
     "equinoctial": ("a", "h", "k", "p", "q", "L"),
 }
+MAGNITUDE_LIMITS = (-5, 40)  # of H; Pluto's is about 0, and a body of 10 cm has about 37
 LEAST_ADDED_INFORMATION = 0.1  # of an a priori's; astrometry that adds less has not measured A2
 DEFAULT_ARC_YEAR = 2026  # for a config without as_of; fixed, so that its results never change
 DERIVATIVE_STEP_SIGMAS = 1e-3  # small enough for elements to change linearly, even in a lost orbit
@@ -226,6 +227,11 @@ class Solution:
         return bool(self.deviations[0, 0])
 
     @property
+    def magnitude(self) -> float | None:
+        """The absolute magnitude H, or None if it is not known."""
+        return self.physical["H"].middle if "H" in self.physical else None
+
+    @property
     def year(self) -> int:
         """The calendar year of the epoch."""
         return (J2000_DAY + timedelta(days=self.epoch + 0.5)).year  # J2000 is at noon
@@ -261,6 +267,15 @@ class Solution:
             return replace(self, arc_year=year or DEFAULT_ARC_YEAR)
         first_noon, last_noon = (noon(date.fromisoformat(day)) for day in dates)
         return replace(self, arc=(first_noon - 0.5, last_noon + 0.5))
+
+    def with_magnitude(self, magnitude: float | None) -> Self:
+        """Return the solution with this absolute magnitude H in place of any that its file gives.
+
+        With None, the solution is returned as it is.
+        """
+        if magnitude is None:
+            return self
+        return replace(self, physical=self.physical | {"H": Property(magnitude, magnitude)})
 
     def keplerian(self, values: Array | None = None) -> Array:
         """Return a, e, i, node, peri and M of the nominal orbit, or of `values` like its mean."""

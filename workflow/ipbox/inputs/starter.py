@@ -102,7 +102,14 @@ def now() -> datetime:
     return datetime.now().astimezone()
 
 
-def config(solution: Solution, orbit: str, title: str, year: int | None, until: int) -> str:
+def config(
+    solution: Solution,
+    orbit: str,
+    title: str,
+    year: int | None,
+    until: int,
+    magnitude: float | None = None,
+) -> str:
     """Return the YAML text of a new study's config, with comments for the user.
 
     Parameters
@@ -115,18 +122,21 @@ def config(solution: Solution, orbit: str, title: str, year: int | None, until: 
         The year of the encounter. If None, ipbox chooses one when the study runs.
     until
         The last year of the scan.
+    magnitude
+        The absolute magnitude H, if the user gives one in place of the file's.
 
     Raises
     ------
     InputError
-        If the orbit file says nothing of the asteroid's size.
+        If neither the orbit file nor `magnitude` says anything of the asteroid's size.
     """
-    if "diameter" not in solution.physical and "H" not in solution.physical:
-        is_from_jpl = solution.kind == "cometary"  # no OEF file is read in those elements
-        advice = (
-            "ask JPL's API with phys-par=true" if is_from_jpl else "add its line MAG, with H and G"
+    solution = solution.with_magnitude(magnitude)
+    if "diameter" not in solution.physical and solution.magnitude is None:
+        raise InputError(
+            "the orbit file has neither a diameter nor H; give the absolute magnitude with "
+            "--magnitude H. An OEF file has it on its line MAG, and a reply of JPL's API only if "
+            "it was asked with phys-par=true"
         )
-        raise InputError(f"the orbit file has neither a diameter nor H; {advice}")
     semimajor_axis_au, eccentricity, *_ = solution.keplerian()
     asteroid = " ".join(solution.name.split()) or "an asteroid"
     return _template(CONFIG_TEMPLATE).render(
@@ -140,6 +150,7 @@ def config(solution: Solution, orbit: str, title: str, year: int | None, until: 
         orbit=orbit,
         year=year,
         until=until,
+        magnitude=magnitude,
         variables=variables(solution.physical),
     )
 

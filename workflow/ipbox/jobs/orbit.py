@@ -19,6 +19,7 @@ def propagate(job: Job) -> None:
 
     config = job.config
     solution = read_solution(job.input("orbit")).with_arc(config["observed"], config["arc_year"])
+    solution = solution.with_magnitude(config["magnitude"])
     job.write("line", asdict(choose_line(solution, config["year"], config["until"])))
 
 

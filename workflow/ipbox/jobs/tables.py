@@ -93,7 +93,7 @@ def risk_table(job: Job) -> None:
 
     listed = risks(
         job.read("scenario"),
-        read_solution(job.input("orbit")),
+        read_solution(job.input("orbit")).with_magnitude(job.config["magnitude"]),
         job.read("listing")["keyholes"],
         job.gather("hazards", key="hazards"),
     )

@@ -41,6 +41,7 @@ def _allowed_values(scenario: Scenario, study: Path) -> manifest.AllowedValues:
         allowed["checksum"] = [manifest.checksum(scenario.orbit)]
         allowed |= {key: [scenario.settings["encounter"].get(key)] for key in ("year", "observed")}
         allowed["arc_year"] = [scenario.arc_year]
+        allowed["magnitude"] = [scenario.config.asteroid.absolute_magnitude]
     if not scenario.keyholes:
         allowed["scan"] = [scenario.config.keyholes.model_dump(mode="json")]
     return allowed
