@@ -1,6 +1,8 @@
 """The Minor Planet Center's orbit files, and an absolute magnitude that the user gives."""
 
 import json
+import os
+import shutil
 
 import numpy as np
 import pytest
@@ -11,7 +13,7 @@ from ipbox.inputs import orbit_file
 from ipbox.inputs.orbit_file import parse_solution, read_solution
 from ipbox.inputs.scenario import load
 from ipbox.inputs.solution import GAUSS_K, Designation, keplerian
-from support import needs_files, real
+from support import ROOT, Folder, needs_extra, needs_files, real
 
 ELEMENTS = {
     "q": 0.840000000000001,
@@ -145,7 +147,7 @@ def test_every_designation_is_kept(names, title):
         (edited("COM.covariance.cov01", 1.0), "not positive definite"),
         (edited("system_data.refsys", "Equatorial"), "is Equatorial ICRF"),
         (edited("system_data.refplane", "Equatorial"), "is Equatorial ICRF"),
-        (edited("epoch_data.timesystem", "UTC"), "MJD in UTC"),
+        (edited("epoch_data.timesystem", "UTC"), "'MJD' in 'UTC'"),
         ([{"mpc_orb": []}, 200], "reply has no orbit"),
         ([{"mpc_orb": [made_up(), made_up()]}, 200], "holds 2 orbits"),
         ({"CAR": {}}, "not a whole mpc_orb JSON.*lacks 'COM'"),
@@ -209,6 +211,20 @@ def test_a_magnitude_that_cannot_be_used(init, tmp_path, capsys):
     assert "needs --orbit or --asteroid" in capsys.readouterr().err
 
 
+@needs_extra
+@pytest.mark.slow
+def test_a_given_magnitude_reaches_sentrys_nominal_body(tmp_path):
+    study = Folder(shutil.copytree(ROOT / "tests/stored/release-060e06b", tmp_path / "study"))
+    study.results = study.path / "results/frozen"
+    study.edit("config/config.yaml", "asteroid:\n", "asteroid:\n  absolute_magnitude: 25\n")
+    (study.results / "tables/risk.csv").unlink()
+    for path in study.path.rglob("*"):
+        os.utime(path, (1.7e9, 1.7e9))  # git keeps no dates
+    study.run("results/frozen/tables/risk.csv", "--allowed-rules", "risk_table")
+    diameter_m = float(study.table("risk")[0]["diameter_m"])
+    assert diameter_m == pytest.approx(1329e3 * 10 ** (-25 / 5) / 0.154**0.5)
+
+
 def two_body_state(solution, values):
     """The heliocentric position and velocity on the ecliptic, and A2 in the MPC's unit."""
     a, e, *angles = keplerian(solution.kind, values, solution.epoch)
@@ -241,3 +257,29 @@ def test_the_cometary_block_gives_the_files_cartesian_one(name):
     assert state(0) == pytest.approx(cartesian["coefficient_values"] / sds, abs=1e-3)
     changes = np.array([state(change) - state(-change) for change in solution.deviations]) / 2
     assert changes.T @ changes == pytest.approx(covariance / np.outer(sds, sds), abs=1e-3)
+
+
+@needs_files
+def test_the_yarkovsky_unit_agrees_with_the_drift_in_the_covariance():
+    """A fit fixes a near the middle of its arc, so the a at the epoch has drifted since then."""
+    solution = read_solution(real("mpc_2012hn13.json"))
+    with_a2 = solution.deviations[0]
+    a, e, *_ = solution.keplerian()
+    change_au = solution.keplerian(solution.mean + with_a2)[0] - a
+    drift_au_day = 2 * with_a2[0] / (GAUSS_K * a**0.5 * (1 - e**2))
+    year = 2000 + (solution.epoch - change_au / drift_au_day) / 365.25
+    assert 2012 < year < 2022  # its observed arc
+
+
+@needs_extra
+@needs_files
+def test_the_mpc_and_jpl_agree_on_one_asteroid():
+    from ipbox.orbit.dynamics import Tangent, tangent_rows
+
+    mpc, jpl = (read_solution(real(f"{source}_2013rz53.json")) for source in ("mpc", "sbdb"))
+    places = []
+    for solution in (mpc, jpl):
+        rows = tangent_rows(solution.kind, solution.mean, solution.epoch, solution.deviations)
+        places.append(Tangent(solution.epoch, rows).go_to(jpl.epoch)[:, :3])
+    # The MPC's epoch is 13 years after the observations, during which JPL's sd is under 200 km.
+    assert np.linalg.norm(places[0][0] - places[1][0]) < np.linalg.norm(places[1][1:])

@@ -175,7 +175,7 @@ def _epoch(epoch_data: Any) -> float:
     """Return the epoch in a file's `epoch_data`, in days since J2000. TT is within 2 ms of TDB."""
     form, scale = epoch_data["timeform"], epoch_data["timesystem"]
     if form not in ("MJD", "JD") or scale not in ("TDT", "TT", "TDB"):
-        raise InputError(f"its epoch is given as {form} in {scale}; expected MJD or JD, in TDT")
+        raise InputError(f"its epoch is given as {form!r} in {scale!r}; expected MJD or JD, in TDT")
     return _time(str(epoch_data["epoch"]))
 
 
