@@ -32,7 +32,9 @@ groups:
   - risk_table=summaries
   - bounds_figure=summaries
   - summary=summaries
+  - screen_orbit=screens
 group-components:
+  - screens=20
   - samples=8
   - references=8
   - bounds=4

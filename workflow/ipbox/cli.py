@@ -3,6 +3,7 @@
 `init` has four sources: the default study, the example, an orbit file, and an asteroid's name. Each
 collects its files in memory, and writes them only once every check has passed. So a refusal leaves
 nothing behind, and no file is ever overwritten. Snakemake, not this command, then runs the study.
+With --screen, `init` writes a screen of a whole folder of orbit files in the same way.
 """
 
 import argparse
@@ -14,7 +15,7 @@ from pathlib import Path
 
 from ipbox import __version__
 from ipbox.errors import InputError, IpboxError, StoredFileError
-from ipbox.inputs import orbit_file, starter
+from ipbox.inputs import orbit_file, screening, starter
 from ipbox.inputs.fetch import SERVICES, fetch
 from ipbox.inputs.fields import EPHEMERIS_YEARS
 from ipbox.inputs.orbit_file import LONGEST_RUN_OFF_AU, read_solution, require_one_line
@@ -73,6 +74,13 @@ def _common_files(config_pattern: str = "README.md") -> Files:
     }
 
 
+def _print_shift(solution: Solution, until: int) -> None:
+    """Print how far the strongest drift could shift an orbit up to the end of the year `until`."""
+    from ipbox.orbit.screening import describe_shift  # needs the optional extra `orbit`
+
+    print(describe_shift(solution.with_arc(None, starter.now().year), until))
+
+
 def _list_approaches(orbit: Path, solution: Solution) -> None:
     """Print the nominal orbit's close approaches and any impact, to help in choosing the years.
 
@@ -94,6 +102,7 @@ def _list_approaches(orbit: Path, solution: Solution) -> None:
         lines.append(f"  hits {BODY_NAMES[impact.body]} on {date(impact.time)}")
     print(f"The nominal orbit's close approaches up to {LAST_LISTED_YEAR}:")
     print(*lines or ["  none"], sep="\n")
+    _print_shift(solution, starter.now().year + YEARS_FROM_NOW)
     print(
         "After a deep one they are uncertain. Nothing was written. For a study of every impact up "
         "to some year, give --until YEAR; to choose the line's encounter yourself, --year."
@@ -130,6 +139,7 @@ def _try_line(solution: Solution, year: int | None, until: int) -> None:
 
     solution = solution.with_arc(None, starter.now().year)  # the year of the config's as_of
     print(describe_line(choose_line(solution, year, until)))
+    _print_shift(solution, until)
 
 
 def _with_given_magnitude(solution: Solution, magnitude: float | None) -> Solution:
@@ -224,6 +234,20 @@ def init_example(folder: Path) -> None:
     _write_study(folder, _common_files() | example)
 
 
+def init_screen(folder: Path, orbits: Path, until: int, published: Path | None = None) -> None:
+    """Write a screen of each file in the folder `orbits`, up to the end of the year `until`.
+
+    `published` is a table of impact probabilities. Neither it nor the orbit files are copied.
+    """
+    config = screening.new_config(folder, orbits, until, published, starter.now().date())
+    if not orbit_file.has_extra():
+        print(f"Before you run it: {orbit_file.NEEDS_EXTRA}.")
+    files = _common_files() | {DEFAULT_CONFIG: config.encode()}
+    files[Path("Snakefile")] = SNAKEFILE.replace("snakefile()", "snakefile(screen=True)").encode()
+    del files[Path("config/README.md")]  # it describes the config of a study
+    _write_study(folder, files)
+
+
 def init_by_name(
     folder: Path,
     name: str,
@@ -316,6 +340,12 @@ def _parser() -> argparse.ArgumentParser:
     origin.add_argument(
         "--orbit", type=Path, metavar="FILE", help="an OEF file, or JSON from JPL or the MPC"
     )
+    origin.add_argument(
+        "--screen", type=Path, metavar="FOLDER", help="of orbit files: where can the drift matter?"
+    )
+    init_command.add_argument(
+        "--published", type=Path, metavar="TABLE", help="of impact probabilities, for --screen"
+    )
     init_command.add_argument(
         "--source", type=str.lower, choices=SERVICES, help="of --asteroid's orbit; jpl by default"
     )
@@ -357,6 +387,8 @@ def _init_from(options: argparse.Namespace) -> None:
     """Write the kind of study that the options of `ipbox init` ask for."""
     _check_magnitude(options)
     folder, year, until = options.folder, options.year, options.until
+    if options.published is not None and options.screen is None:
+        raise InputError("--published needs --screen")
     if options.asteroid is not None:
         source = options.source or "jpl"
         init_by_name(
@@ -364,6 +396,10 @@ def _init_from(options: argparse.Namespace) -> None:
         )
     elif options.source or options.contact:
         raise InputError(f"--{'source' if options.source else 'contact'} needs --asteroid")
+    elif options.screen is not None:
+        if until is None or year is not None:
+            raise InputError("--screen needs --until YEAR, and takes no --year")
+        init_screen(folder, options.screen, until, options.published)
     elif options.example and year is None and until is None:
         init_example(folder)
     else:  # also --example with a year, which `init` refuses

@@ -19,8 +19,13 @@ def study_folder() -> Path:
     return packaged if packaged.is_dir() else PACKAGE.parents[1]
 
 
-def snakefile() -> str:
+def snakefile(screen: bool = False) -> str:
     """Return the path of ipbox's Snakefile, so that another workflow can use its rules.
+
+    Parameters
+    ----------
+    screen
+        If true, the rules are those that screen a folder of orbit files, and not those of a study.
 
     Returns
     -------
@@ -36,4 +41,4 @@ def snakefile() -> str:
     >>> path.name, path.is_file()
     ('Snakefile', True)
     """
-    return str(study_folder() / "Snakefile")
+    return str(study_folder() / ("workflow/rules/screen.smk" if screen else "Snakefile"))

@@ -39,15 +39,14 @@ from ipbox.ceiling.reach import (
 )
 from ipbox.model.family import Model, Windows
 from ipbox.model.physics import (
-    A2_UNIT_M_S2,
     COS_OBLIQUITY,
     DENSITY,
     DIAMETER,
     INERTIA,
     PERIOD,
+    STRONGEST_RESPONSE,
     Array,
     Ends,
-    radiation_force_factor,
     spin_inertia,
 )
 from ipbox.model.response import FEWEST_SKINS, band, diurnal_range, orbit_inertia, seasonal_skin_m
@@ -252,7 +251,7 @@ def strongest_response(model: Model, factor: float) -> float:
     It is raised if the family allows a negative Bond albedo.
     """
     absorbed = max(1 - float(bond_pbox(model).low[0]), 1.0)
-    return float(factor * absorbed * radiation_force_factor(1, 1) / 9 / A2_UNIT_M_S2)
+    return float(factor * absorbed * STRONGEST_RESPONSE)
 
 
 def small_body_share(model: Model, skins: float = FEWEST_SKINS) -> float:

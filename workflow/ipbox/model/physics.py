@@ -89,6 +89,10 @@ def radiation_force_factor(diameter_m: Real, density_g_cm3: Real) -> Real:
     return 3 * SOLAR_CONSTANT_W_M2 / (2 * diameter_m * 1000 * density_g_cm3 * SPEED_OF_LIGHT_M_S)
 
 
+# The limit on |A2| D rho for a sphere of any size, whose f stays below 1/4 (docs/physics.md).
+STRONGEST_RESPONSE = float(radiation_force_factor(1, 1)) / 9 / A2_UNIT_M_S2
+
+
 @dataclass(frozen=True)
 class Asteroid:
     """The properties that are taken as known, with the formula for A2 that depends on them.

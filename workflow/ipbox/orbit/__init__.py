@@ -14,6 +14,9 @@ The steps, in the order in which a study takes them:
 4. `second_estimate` checks the likelier keyholes against the whole covariance (`linear`).
 5. `keyholes` joins the pieces, names them, and lists each with its check.
 
+A screen takes none of the later steps: `screening` measures from a few propagations how far a drift
+can shift the orbit, and `shift` says what that can do to a probability.
+
 Beneath them, `dynamics` propagates orbits, `bplane` describes their close approaches, and
 `records` declares what the steps store. Start reading at `line`, and go on to `scan`.
 

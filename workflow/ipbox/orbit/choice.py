@@ -174,6 +174,8 @@ class NominalOrbit:
         As in an `OrbitSpace`. A solution without A2 gets a first deviation from its `refit`.
     impact
         The nominal orbit's impact on any body, if it has one.
+    passes
+        The candidates of its approaches to the Earth that are close or within reach, by date.
     close
         The candidates of its close approaches to the Earth, the deepest first.
     end
@@ -213,6 +215,7 @@ class NominalOrbit:
             is_straight = not passes[-1].why_too_long()
             if is_straight and covariance_probability(linear, fitted) > LEAST_POSSIBLE:
                 self.possible_impacts.append(linear)
+        self.passes = passes
         self.close = sorted(
             (candidate for candidate in passes if candidate.distance_km < CLOSE_AU * AU_KM),
             key=lambda candidate: candidate.distance_km,

@@ -6,7 +6,7 @@ manifest still knows the config behind each file, so ipbox compares that before 
 It does not compare the checksums of the code.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -88,4 +88,22 @@ def refuse_stale_results(scenario: Scenario, study: Path, snakemake: Internals) 
         raise StoredFileError(
             f"{stale}, and .snakemake/ has no record of it; "
             "give this study a name of its own, or replace those results with --forceall"
+        )
+
+
+def refuse_stale_file(
+    study: Path, path: Path, config: Mapping[str, object], snakemake: Internals
+) -> None:
+    """Raise StoredFileError if Snakemake would keep a file whose job had another `config`."""
+    option = snakemake.overlooking_option()
+    would_notice = not option and (snakemake.forces_all() or snakemake.has_record_of(path))
+    if would_notice or not path.exists():
+        return
+    entry = manifest.entry_path(study, path)
+    stored = read_record(entry)["config"] if entry.exists() else {}
+    if any(stored.get(key) != value for key, value in config.items()):
+        cause = f"under {option}" if option else "without its record in .snakemake/"
+        raise StoredFileError(
+            f"{path} was made from other files or settings, and {cause} Snakemake would not "
+            "notice; delete that one file, and run again"
         )

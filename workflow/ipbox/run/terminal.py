@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from ipbox.inputs.scenario import Scenario
+from ipbox.inputs.screening import Screen
 from ipbox.paper import published
 from ipbox.report.facts import Findings
 from ipbox.report.page import terminal_summary, terminal_table
 from ipbox.results.findings import Answer, Coverage, Result, read_findings
+from ipbox.results.screening import Screening, ScreenVerdict
 from ipbox.storage.files import read_record
 
 HIDDEN_EVENTS = (
@@ -65,6 +67,25 @@ def closing_words(scenario: Scenario, study: Path, jobs: Collection[str]) -> str
     made = ["summary.html", "tables", "figures"] if has_page else ["tables"]
     paths = [f"  {study / name}" for name in made]
     return "\n".join(["", *lines, "", "The results are in", *paths, ""])
+
+
+def screen_opening_words(screen: Screen, study: Path) -> str:
+    """Return the line that says which files are about to be screened."""
+    files = f"the files in {screen.folder} ({len(screen.checksums):,})"
+    return f"Screening {files} up to {screen.until}, written to {study}"
+
+
+def screen_closing_words(study: Path) -> str:
+    """Return how many files of a finished screen got each verdict, and where to find its files."""
+    (findings,) = read_findings(study / "findings/screen.json", Screening)
+    verdicts = [row.verdict for row in findings.rows]
+    lines = [f"{verdicts.count(verdict):>7,}  {verdict}" for verdict in ScreenVerdict]
+    names = ["summary.html", "tables/screen.csv"]
+    if findings.unmatched:
+        counts = f"{len(findings.unmatched):,} of {findings.published_count:,}"
+        lines += ["", f"Published objects that matched no file: {counts}."]
+        names.append("tables/unmatched.csv")
+    return "\n".join(["", *lines, "", "The results are in", *(f"  {study / n}" for n in names), ""])
 
 
 class OneLinePerJob(logging.Filter):

@@ -48,6 +48,16 @@ def slug(name: str) -> str:
     return "-".join([*words, hashlib.sha256(name.encode()).hexdigest()[:8]])
 
 
+def printable(text: str) -> str:
+    """Return text on one line, with an escape such as \\n in place of each control character.
+
+    A byte of a file's name that is not UTF-8, which Python holds as a lone surrogate, gets one too.
+    """
+    return "".join(
+        ascii(char)[1:-1] if unicodedata.category(char) in ("Cc", "Cs") else char for char in text
+    )
+
+
 def for_spreadsheet(text: str) -> str:
     """Return text for a CSV cell, with an apostrophe before it if it could be run as a formula.
 

@@ -1,0 +1,141 @@
+# For which asteroids can the drift matter? `ipbox init --screen` writes a Snakefile that includes
+# these rules in place of a study's. docs/screening.md describes them for users.
+#
+# screen_orbit (one job for each file) -> screen_table -> screen_page
+
+
+include: "frame.smk"
+
+
+import hashlib
+from functools import cache
+
+from ipbox.inputs.orbit_file import require_extra
+from ipbox.inputs.screening import content_checksum, load_screen
+from ipbox.run import terminal
+from ipbox.run.config_sources import config_sources
+from ipbox.run.guard import refuse_stale_file
+from ipbox.storage.names import slug
+
+SCREEN = explained(lambda: load_screen(config_sources(INVOCATION)))
+if not USES_CONDA:
+    explained(require_extra)
+
+OUT = f"results/{slug(SCREEN.name)}"
+FILES = SCREEN.files_by_key()
+# The table is made again if a file comes or goes. Its commands hold the folder's path.
+TABLE_CONFIG = {
+    "until": SCREEN.until,
+    "files": hashlib.sha256(
+        json.dumps([os.path.abspath(SCREEN.folder), *FILES]).encode()
+    ).hexdigest(),
+    "published": SCREEN.published and content_checksum(SCREEN.published),
+}
+
+
+def folder():
+    """Return the folder of the screen's results. That is OUT, but behind a module's `prefix`."""
+    return Path(rules.screen_page.output.page).parent
+
+
+@cache
+def check_run():
+    """Refuse a run that would keep an outdated table. An orbit's record has its key against that."""
+    if INTERNALS.plans_jobs():
+        stored = Path(rules.screen_table.output.findings)
+        refuse_stale_file(folder(), stored, TABLE_CONFIG, INTERNALS)
+        if not IS_MODULE and not INTERNALS.is_dry_run():
+            terminal.shorten(logger)
+
+
+rule screen_orbit:
+    """Propagate one orbit file. If that fails, its record says why, and the job succeeds."""
+    output:
+        record=f"{OUT}/orbits/{{key}}.json",
+    log:
+        f"{OUT}/logs/screen_orbit/{{key}}.log",
+    benchmark:
+        f"{OUT}/benchmarks/screen_orbit/{{key}}.tsv"
+    conda:
+        "../envs/orbit.yaml"
+    resources:
+        **limits(seconds=30),
+    params:
+        **job(
+            "screening.screen_orbit",
+            users_files=lambda wildcards: {"orbit": [str(SCREEN.folder / FILES[wildcards.key])]},
+            checksum=lambda wildcards: SCREEN.checksums[FILES[wildcards.key]],
+            until=SCREEN.until,
+            arc_year=SCREEN.arc_year,
+        ),
+    shell:
+        RUN_JOB
+
+
+rule screen_table:
+    """Give each file its verdict, and each published probability its range."""
+    input:
+        records=expand(rules.screen_orbit.output.record, key=FILES),
+    output:
+        findings=findings("screen"),
+        table=reported(table("screen"), "Data", "screen", "screen.csv"),
+        unmatched=table("unmatched"),
+    log:
+        f"{OUT}/logs/screen_table.log",
+    benchmark:
+        f"{OUT}/benchmarks/screen_table.tsv"
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        **limits(seconds=15),
+    params:
+        **job(
+            "screening.screen_table",
+            users_files=lambda wildcards: {
+                "folder": [str(SCREEN.folder)],
+                "published": [str(SCREEN.published)] if SCREEN.published else [],
+            },
+            **TABLE_CONFIG,
+        ),
+    shell:
+        RUN_JOB
+
+
+rule screen_page:
+    """Draw the figure, and write the page."""
+    input:
+        findings=rules.screen_table.output.findings,
+    output:
+        pdf=f"{OUT}/figures/screen.pdf",
+        png=reported(f"{OUT}/figures/screen.png", "Figures", "screen", "Screen"),
+        page=reported(f"{OUT}/summary.html", "Summary", "screen", "Summary"),
+    log:
+        f"{OUT}/logs/screen_page.log",
+    benchmark:
+        f"{OUT}/benchmarks/screen_page.tsv"
+    conda:
+        "../envs/ipbox.yaml"
+    resources:
+        **limits(),
+    params:
+        **job("screening.screen_page", version=__version__),
+    shell:
+        RUN_JOB
+
+
+rule all:
+    default_target: not IS_MODULE
+    input:
+        rules.screen_table.output,
+        rules.screen_page.output,
+
+
+if INTERNALS.is_main_process():
+    logger.info(terminal.screen_opening_words(SCREEN, folder()))
+    for warning in SCREEN.warnings:
+        logger.warning(f"Warning: {warning}")
+
+
+onsuccess:
+    if "screening.screen_page" in PLANNED_JOBS:
+        print(terminal.screen_closing_words(folder()), flush=True)
