@@ -102,7 +102,7 @@ def test_no_job_calls_another():
 
 
 def test_each_rule_has_its_job_and_under_conda_the_extra_if_it_propagates():
-    pattern = r'(?:rule|checkpoint) (\w+):.*?envs/(\w+)\.yaml.*?\*\*job\(\s*"([\w.]+)"'
+    pattern = r'(?:rule|checkpoint) (?!all:)(\w+):.*?envs/(\w+)\.yaml.*?\*\*job\(\s*"([\w.]+)"'
     rules = re.findall(pattern, RULES, re.S)
     assert {job for _, _, job in rules} == JOBS
     for rule, environment, job in rules:
@@ -114,7 +114,7 @@ def test_each_rule_has_its_job_and_under_conda_the_extra_if_it_propagates():
 def test_every_file_of_a_rule_has_a_name():
     """A job is given only the named ones, so another would escape the manifest."""
     blocks = re.findall(r"(?m)^    (?:input|output):\n((?:        .*\n)+)", RULES)
-    assert len(blocks) == 2 * len(JOBS) - 1  # screen_orbit reads only a file of the user's
+    assert len(blocks) == 2 * len(JOBS)  # screen_orbit has no `input`, and `all` no `output`
     for line in "".join(blocks).splitlines():
         assert re.match(r" {8}(\w+=|[ #)\]])", line), line
 

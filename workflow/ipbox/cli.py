@@ -211,7 +211,7 @@ def init(
     solution = read_solution(orbit)
     _print_warnings(orbit, solution)
     if year is None and until is None:
-        _list_approaches(orbit, solution)
+        _list_approaches(orbit, _with_given_magnitude(solution, magnitude))
         return
     title = solution.title
     if title.isdecimal():  # an OEF file has only the number, but the file's name often says more

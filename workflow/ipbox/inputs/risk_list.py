@@ -12,8 +12,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ipbox.errors import InputError
-from ipbox.inputs.orbit_formats import MAGNITUDE_LIMITS
-from ipbox.inputs.solution import Designation
+from ipbox.inputs.solution import MAGNITUDE_LIMITS, Designation
 from ipbox.inputs.text import (
     SEPARATORS,
     blame_line,

@@ -37,7 +37,7 @@ CONFIG = """\
 orbits: {orbits}  # add, replace or remove files there, and run again
 until: {until}  # the orbits are followed to the end of this year
 published: {published}  # a table with a designation and a probability in each row, or null
-as_of: {today}  # no observation is later than this day
+as_of: {today}  # earlier approaches are not listed, and no observation is later
 """
 
 
@@ -58,10 +58,15 @@ class Screen:
     name: str
     folder: Path
     until: int
-    arc_year: int  # an observed arc that must be estimated is taken to end by this year
+    as_of: str | None
     published: Path | None
     checksums: dict[str, str | None]  # of each file by its name; None if it cannot be opened
     warnings: tuple[str, ...]
+
+    @property
+    def arc_year(self) -> int:
+        """The year by which an observed arc is taken to end, if it must be estimated."""
+        return date.fromisoformat(self.as_of).year if self.as_of else DEFAULT_ARC_YEAR
 
     def files_by_key(self) -> dict[str, str]:
         """Return each file's name, by the *key* under which its propagation is stored.
@@ -108,7 +113,7 @@ def checked_screen(config: ScreenConfig) -> Screen:
         name=config.name,
         folder=folder,
         until=config.until,
-        arc_year=date.fromisoformat(config.as_of).year if config.as_of else DEFAULT_ARC_YEAR,
+        as_of=config.as_of,
         published=published,
         checksums={path.name: content_checksum(path) for path in files},
         warnings=tuple(

@@ -27,7 +27,9 @@ def screen_table(job: Job) -> None:
 
     risk_list = read_risk_list(job.input("published")) if job.inputs["published"] else None
     records = map(read_record, job.inputs["records"])  # one at a time, to save memory
-    findings = screening(records, risk_list, job.input("folder"), job.config["until"])
+    findings = screening(
+        records, risk_list, job.input("folder"), job.config["until"], job.config["as_of"]
+    )
     write_findings(job.output("findings"), Screening, [findings])
     write_csv(job.output("table"), map(asdict, findings.rows))
     write_cells(job.output("unmatched"), [["designation"], *zip(findings.unmatched)])

@@ -22,8 +22,7 @@ from ipbox.orbit import shift
 from ipbox.orbit.choice import Candidate, NominalOrbit
 from ipbox.orbit.dynamics import BODY_NAMES, date, ephemeris, new_year
 from ipbox.orbit.linear import principal_axes
-from ipbox.orbit.records import EARTH_RADIUS_KM
-from ipbox.orbit.shift import DriftEffect, Reach, ScreenedFile, perigee_km
+from ipbox.orbit.shift import DriftEffect, Reach, ScreenedFile
 from ipbox.storage.progress import log
 
 REACH_SIGMAS = 3.0  # an approach is within reach if an orbit within so many sds makes it
@@ -68,23 +67,6 @@ def _reach(candidate: Candidate, typical_a2: float, line: Array, place_sigmas: f
     }
 
 
-def _reaches(orbits: dict[float, NominalOrbit], line: Array) -> list[Reach]:
-    """Return the reach of each approach that these orbits make.
-
-    `orbits` has each orbit by its place on the `line`. An approach during the observed arc is
-    history, and is left out unless it can be an impact.
-    """
-    nominal = orbits[0]
-    arc = nominal.refit.arc if nominal.refit else nominal.solution.arc
-    reaches = []
-    for place_sigmas, orbit in orbits.items():
-        for candidate in orbit.passes:
-            reach = _reach(candidate, orbit.typical_a2, line, place_sigmas)
-            if not arc or candidate.time > arc[1] or perigee_km(reach, 0) == EARTH_RADIUS_KM:
-                reaches.append(reach)
-    return reaches
-
-
 def _why_too_wide(nominal: NominalOrbit) -> str | None:
     """Say why `ipbox init --orbit` would refuse this orbit as too uncertain, if it would."""
     try:
@@ -124,7 +106,11 @@ def drift_effect(solution: Solution, until: int) -> DriftEffect:
     return {
         "sigmas_per_a2": float(np.max([_sigmas_per_a2(orbit) for orbit in orbits.values()])),
         "fitted_a2": float(solution.mean[0] / A2_UNIT),
-        "reaches": _reaches(orbits, line),
+        "reaches": [
+            _reach(candidate, orbit.typical_a2, line, place_sigmas)
+            for place_sigmas, orbit in orbits.items()
+            for candidate in orbit.passes
+        ],
         "why_too_wide": _why_too_wide(nominal),
         "warnings": warnings,
     }
@@ -132,8 +118,8 @@ def drift_effect(solution: Solution, until: int) -> DriftEffect:
 
 def _size(solution: Solution) -> tuple[float | None, float | None]:
     """Return a solution's absolute magnitude and its least diameter in m, each if it has one."""
-    magnitude, diameter = solution.physical.get("H"), solution.physical.get("diameter")
-    return magnitude.high if magnitude else None, diameter.low if diameter else None
+    diameter = solution.physical.get("diameter")
+    return solution.magnitude, diameter.low if diameter else None
 
 
 def describe_shift(solution: Solution, until: int) -> str:

@@ -55,24 +55,36 @@ class Screening:
     """All that a screen has found."""
 
     until: int
+    as_of: str | None  # approaches before this day are left out
     rows: tuple[Screened, ...]  # what most deserves a study comes first
     published_count: int | None  # of the objects in the published table, if there is one
     unmatched: tuple[str, ...]  # the designations in that table for which there is no file
 
 
 def screening(
-    records: Iterable[ScreenedFile], risk_list: RiskList | None, folder: Path, until: int
+    records: Iterable[ScreenedFile],
+    risk_list: RiskList | None,
+    folder: Path,
+    until: int,
+    as_of: str | None,
 ) -> Screening:
-    """Return the sorted rows for the files in a `folder`, and the published objects without one."""
+    """Return the sorted rows for the files in a `folder`, and the published objects without one.
+
+    The orbits were followed to the end of the year `until`. Only approaches from the day `as_of`
+    on can be the nearest, since otherwise that would often be the one that led to the discovery.
+    """
     listed = risk_list.objects if risk_list else []
     rows, matched = [], set()
     for record in records:
+        if effect := record["effect"]:
+            effect["reaches"] = [r for r in effect["reaches"] if r["date"] >= (as_of or "")]
         designation = Designation.from_text(record["full_name"])
         places = risk_list.places_of(designation) if risk_list else []
         matched.update(places)
         rows.append(_row(record, [listed[place] for place in places], folder, until))
     return Screening(
         until=until,
+        as_of=as_of,
         rows=tuple(sorted(rows, key=_rank)),
         published_count=len(listed) if risk_list else None,
         unmatched=tuple(
