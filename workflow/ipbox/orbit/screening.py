@@ -9,6 +9,7 @@ one. So orbits at several places on the line of variations are propagated, and t
 import json
 import signal
 from dataclasses import replace
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +23,7 @@ from ipbox.orbit import shift
 from ipbox.orbit.choice import Candidate, NominalOrbit
 from ipbox.orbit.dynamics import BODY_NAMES, date, ephemeris, new_year
 from ipbox.orbit.linear import principal_axes
+from ipbox.orbit.records import SAME_APPROACH_DAYS
 from ipbox.orbit.shift import DriftEffect, Reach, ScreenedFile
 from ipbox.storage.progress import log
 
@@ -65,6 +67,31 @@ def _reach(candidate: Candidate, typical_a2: float, line: Array, place_sigmas: f
         "km_per_a2": (np.abs(shifts_km[0]) / typical_a2).tolist(),
         "disc_km": candidate.approach.radius_km,
     }
+
+
+def _sigmas_to_earth(candidate: Candidate, line: Array) -> float:
+    """Return the step along the `line` that brings an approach's zeta to 0, to first order."""
+    assert candidate.approach
+    return float(-candidate.approach.place_km[1] / (line @ candidate.gradient[1:]))
+
+
+def _fold_dates(orbits: dict[float, NominalOrbit], line: Array) -> list[str]:
+    """Return the date of each approach at which the `line` is seen to turn back near the Earth.
+
+    `orbits` has each orbit by its place on the line. Two neighbours show such a *fold* if they pass
+    on the same side of the Earth, and each would reach it by a step towards the other. The steps
+    must not overlap: a fold lies outside its tangents, and would then stay clear of the Earth.
+    Folds that are narrower than the spacing of the orbits are mostly not seen.
+    """
+    dates = set()
+    for low, high in pairwise(sorted(orbits)):
+        for first, second in product(orbits[low].passes, orbits[high].passes):
+            if abs(first.time - second.time) < SAME_APPROACH_DAYS:
+                up, down = _sigmas_to_earth(first, line), -_sigmas_to_earth(second, line)
+                turns = (line @ first.gradient[1:]) * (line @ second.gradient[1:]) < 0
+                if turns and min(up, down) > 0 and up + down < high - low:
+                    dates.add(date(min(first, second, key=lambda one: one.distance_km).time))
+    return sorted(dates)
 
 
 def _why_too_wide(nominal: NominalOrbit) -> str | None:
@@ -111,6 +138,7 @@ def drift_effect(solution: Solution, until: int) -> DriftEffect:
             for place_sigmas, orbit in orbits.items()
             for candidate in orbit.passes
         ],
+        "fold_dates": _fold_dates(orbits, line),
         "why_too_wide": _why_too_wide(nominal),
         "warnings": warnings,
     }
@@ -136,6 +164,11 @@ def describe_shift(solution: Solution, until: int) -> str:
         meaning = "But the drift is measured, and a study uses that."
     elif sigmas < shift.ORBIT_DECIDES_BELOW:
         meaning = "So the orbit decides, and the drift can hardly change a probability."
+        if effect["fold_dates"]:
+            day = effect["fold_dates"][0]
+            meaning = (
+                f"That is small, but the drift can still matter at a fold of the line on {day}."
+            )
     else:
         meaning = "So the drift can matter."
     amount = f"{float(f'{sigmas:.2g}'):.10g} sigma"

@@ -38,6 +38,7 @@ class DriftEffect(TypedDict):
     sigmas_per_a2: float  # the greatest shift that was found
     fitted_a2: float  # the nominal orbit's own drift, which is 0 unless the solution has A2
     reaches: list[Reach]
+    fold_dates: list[str]  # of approaches at which the line turns back, so that a shift misleads
     why_too_wide: str | None  # why no study is possible; None if one is
     warnings: list[str]
 

@@ -44,6 +44,7 @@ class Screened:
     nearest_date: str | None = None
     nearest_with_drift_km: float | None = None
     nearest_with_drift_date: str | None = None
+    fold_date: str | None = None
     magnitude: float | None = None
     strongest_a2: float | None = None
     reason: str = ""
@@ -78,6 +79,7 @@ def screening(
     for record in records:
         if effect := record["effect"]:
             effect["reaches"] = [r for r in effect["reaches"] if r["date"] >= (as_of or "")]
+            effect["fold_dates"] = [day for day in effect["fold_dates"] if day >= (as_of or "")]
         designation = Designation.from_text(record["full_name"])
         places = risk_list.places_of(designation) if risk_list else []
         matched.update(places)
@@ -93,10 +95,14 @@ def screening(
     )
 
 
-def _rank(row: Screened) -> tuple[int, float, float, float, str]:
-    """Sort by the verdict, the highest probability, the nearest approach and the greatest shift."""
+def _rank(row: Screened) -> tuple[int, bool, float, float, float, str]:
+    """Sort by the verdict, the highest probability, the nearest approach and the greatest shift.
+
+    Where the orbit seems to decide, one with a fold comes first, since that verdict is in doubt.
+    """
     return (
         list(ScreenVerdict).index(row.verdict),
+        not (row.verdict is ScreenVerdict.ORBIT_DECIDES and row.fold_date),
         -(row.ip_most or 0),
         row.nearest_with_drift_km or math.inf,
         -(row.drift_sigmas or 0),
@@ -136,13 +142,19 @@ def _row(record: ScreenedFile, matches: list[Published], folder: Path, until: in
             f"its published impacts go on to {published.last_year}, and the shift may grow "
             f"after {until}"
         )
+    if fold_date := min(effect["fold_dates"], default=None):
+        remarks.insert(
+            0,
+            f"its line of orbits folds near the Earth on {fold_date}, where the drift can do "
+            "more than the shift suggests",
+        )
     command = None
-    if verdict is not ScreenVerdict.ORBIT_DECIDES and not effect["why_too_wide"]:
+    if (fold_date or verdict is not ScreenVerdict.ORBIT_DECIDES) and not effect["why_too_wide"]:
         study = slug(row.file.replace(" ", "-").replace(".", "-"))
         path = _shell_word(os.path.abspath(folder / record["file"]))
         command = f"ipbox init studies/{study} --orbit {path} {options}"
     reason = _sentences([reason, *effect["warnings"], *remarks])
-    return replace(row, verdict=verdict, reason=reason, command=command)
+    return replace(row, verdict=verdict, fold_date=fold_date, reason=reason, command=command)
 
 
 def _with_shift(row: Screened, effect: DriftEffect, strongest: float) -> Screened:
