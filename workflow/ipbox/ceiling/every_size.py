@@ -11,13 +11,14 @@ from functools import cache, lru_cache
 import numpy as np
 
 from ipbox.ceiling.finite_size import FiniteSize, Rises, greatest_factor
-from ipbox.ceiling.model_error import ModelError, strongest_response
+from ipbox.ceiling.model_error import ModelError, Responses, strongest_response
 from ipbox.ceiling.ratio import least_ceiling
 from ipbox.ceiling.reach import StepFunction, best_chance, chance_steps, excess_steps
 from ipbox.model.family import Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH
 from ipbox.model.kernels import Constant
-from ipbox.model.physics import DENSITY, DIAMETER, Array
+from ipbox.model.physics import DENSITY, DIAMETER, VARIABLES, Array, Asteroid
+from ipbox.model.variables import Variable
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,22 @@ def _ranges_to_cover(family: Model) -> float:
     return 1 if all(isinstance(kernel, Constant) for ((kernel, _),) in sizes) else 2
 
 
+@lru_cache(maxsize=1)
+def _prepared_bodies(
+    asteroid: Asteroid, physical: tuple[Variable, ...], factor: float
+) -> tuple[Responses, FiniteSize]:
+    """Return the ranges of the response, and the bodies sorted by the effect of their size.
+
+    These take most of a ceiling's time, and depend only on the `physical` variables, which are
+    those of VARIABLES. The latest are kept, since the same bodies are bounded in turn with each
+    end of an uncertain slope, and for the Earth and the Moon.
+    """
+    variables = dict(zip(VARIABLES, physical, strict=True))
+    bodies = Model(asteroid, 0.0, 1.0, 0.0, variables, references=variables)  # no encounter is used
+    responses = Responses(bodies, factor)
+    return responses, FiniteSize(bodies, factor, responses)
+
+
 class EverySize:
     """The ceilings of one family for bodies of every size, for any keyholes.
 
@@ -77,8 +94,9 @@ class EverySize:
     def __init__(self, family: Model, factor: float) -> None:
         """Prepare what serves all keyholes. `factor` is the config's `model_error`."""
         self._family = family
-        self._large = ModelError(family, factor)
-        self._spheres = FiniteSize(family, factor, self._large.responses)
+        physical = tuple(family.variables[name] for name in VARIABLES)
+        responses, self._spheres = _prepared_bodies(family.asteroid, physical, factor)
+        self._large = ModelError(family, factor, responses)
         self._band_sum = lru_cache(maxsize=1)(self._large.summed)  # `terms` may follow `ceilings`
         self._together = cache(self._ceilings_of_union)  # a total asks for its keyholes' again
         self._reach_km = abs(family.km_per_a2) * strongest_a2(family, factor)
@@ -109,7 +127,8 @@ class EverySize:
         family = self._family
         chances = chance_steps(family, windows, self._reach_km)
         large = self._band_sum(windows)
-        excess_at = self._spheres.excess_bound(large, Rises(family, windows, chances))
+        km_per_a2 = family.km_per_a2 * greatest_factor(family)
+        excess_at = self._spheres.excess_bound(large, Rises(family, windows, chances), km_per_a2)
         every_size = min(least_ceiling(family, excess_at), 1.0)
         return Covered(
             model_error=large.ceiling,

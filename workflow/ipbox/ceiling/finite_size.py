@@ -147,9 +147,9 @@ class SplitBodies(NamedTuple):
     ----------
     slope
         The limit t on the slope of a plain body.
-    is_small, turning_km
+    is_small, turning
         For each group of inertias and each size: whether it is small, and if it is not, the range
-        of drifts in which it can be turning.
+        of responses in which it can be turning.
     plain
         The band's ranges of the response, widened by the shift of the bodies that are not small.
     can_turn
@@ -159,13 +159,13 @@ class SplitBodies(NamedTuple):
 
     slope: float
     is_small: Array
-    turning_km: Ends
+    turning: Ends
     plain: ResponseRanges
     can_turn: Array
 
 
 class FiniteSize:
-    """The bound of Eq. P5 on the mean of L (h - c), for one family and any keyholes."""
+    """The bound of Eq. P5 on the mean of L (h - c), for one family of bodies and any encounter."""
 
     def __init__(self, family: Model, factor: float, responses: Responses) -> None:
         """Prepare each split. `responses` are those of the band whose factor is `factor`."""
@@ -174,10 +174,9 @@ class FiniteSize:
         self._ranges = ranges
         self._shape = len(self._obliquity.kernels), len(inertias) - 1
         self._masses = ranges.masses.sum(axis=1).reshape(self._shape)
-        sizes, self._size_masses = _least_sizes(family)
+        self._sizes, self._size_masses = _least_sizes(family)
         self._limit = strongest_response(family, factor)
-        self._km_per_response = family.km_per_a2 * greatest_factor(family) / sizes
-        spheres = sphere_limits(family, factor, (inertias[:-1], inertias[1:]), sizes)
+        spheres = sphere_limits(family, factor, (inertias[:-1], inertias[1:]), self._sizes)
         self._splits = [self._sorted(spheres, split) for split in SPLITS]
 
     def _sorted(self, spheres: Spheres, split: Split) -> SplitBodies:
@@ -201,22 +200,24 @@ class FiniteSize:
         return SplitBodies(
             split.slope,
             is_small,
-            turning_km=(low * self._km_per_response, high * self._km_per_response),
+            turning=(low, high),
             plain=ResponseRanges.rounded(self._edges, (least, most), entries.data, entries.row),
             can_turn=np.bincount(entries.row, entries.data * can_turn).reshape(self._shape),
         )
 
-    def _others(self, split: SplitBodies, rises: Rises) -> Ends:
+    def _others(self, split: SplitBodies, rises: Rises, km_per_a2: float) -> Ends:
         """Bound what the small and the turning bodies add to the mean of L h, and take from L's.
 
         Both results have a row for each kernel of the obliquity, and a column for each group.
         """
-        reach_km = self._limit * self._km_per_response
+        km_per_response = km_per_a2 / self._sizes
+        reach_km = self._limit * km_per_response
+        turning_km = split.turning[0] * km_per_response, split.turning[1] * km_per_response
         small, turning = (
             Rise(*((part * is_kind) @ self._size_masses for part in rises.within(ends_km)))
             for ends_km, is_kind in [
                 ((-reach_km, reach_km), split.is_small),
-                (split.turning_km, ~split.is_small),
+                (turning_km, ~split.is_small),
             ]
         )
         # The spread is over all obliquities, so it cannot be limited to those that can turn.
@@ -226,16 +227,19 @@ class FiniteSize:
             self._masses * small.likelihood + split.can_turn * turning.likelihood,
         )
 
-    def excess_bound(self, large: BandSum, rises: Rises) -> Callable[[float], float]:
+    def excess_bound(
+        self, large: BandSum, rises: Rises, km_per_a2: float
+    ) -> Callable[[float], float]:
         """Return a function of the level c that bounds every member's mean of L (h - c).
 
-        `large` is the sum for large bodies, and `rises` belongs to the same keyholes.
+        `large` is the sum for large bodies, and `rises` belongs to the same keyholes. `km_per_a2`
+        is the encounter's slope, times the `greatest_factor` of its family.
 
         The plain bodies' drift has a density that is from 1 / (1 + t) to 1 / (1 - t) times a large
         body's. At worst L h gets the higher density, and c L the lower. That is a large body's mean
         at the level c (1 - t) / (1 + t), divided by 1 - t.
         """
-        others = [self._others(split, rises) for split in self._splits]
+        others = [self._others(split, rises, km_per_a2) for split in self._splits]
         by_level = {level: large.by_cell(level) for level in large.tried_levels}
 
         def excess_at(level: float) -> float:

@@ -301,13 +301,14 @@ class ModelError:
     bounded too, and the greater bound counts.
     """
 
-    def __init__(self, model: Model, factor: float) -> None:
+    def __init__(self, model: Model, factor: float, responses: Responses | None = None) -> None:
         """Find the ranges in which the response can lie, which serve all keyholes.
 
         `factor` is the config's `model_error`, by which each effect may be too strong or too weak.
+        A caller that already has those ranges passes them as `responses`.
         """
         self._model = model
-        self.responses = Responses(model, factor)
+        self.responses = responses or Responses(model, factor)
 
     def greatest_mean(self, by_cell: Array) -> float:
         """Bound the mean of a function of the response, given a bound on it in each cell (Eq. P4).

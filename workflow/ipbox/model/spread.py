@@ -12,7 +12,7 @@ grouping of keyholes, and is never reported as a probability.
 import numpy as np
 
 from ipbox.model.family import Model, Windows
-from ipbox.model.kernel import MAXIMUM, MINIMUM
+from ipbox.model.kernel import GAUSSIAN_REACH, MAXIMUM, MINIMUM
 from ipbox.model.kernels import Constant
 from ipbox.model.physics import (
     ALBEDO,
@@ -25,6 +25,7 @@ from ipbox.model.physics import (
     bond_albedo,
     spin_inertia,
 )
+from ipbox.model.response import LinearTheory, a2_per_response
 
 CLUSTER_SDS = 0.5  # the greatest length of a cluster, in the narrowest member's sd of zeta
 PEAK_CURVATURE = 0.15  # at its peak, log f spreads by about this times the variance of log Theta
@@ -56,10 +57,32 @@ def narrowest_spread(model: Model, windows: Windows) -> float:
     The variables are independent, so the squares of their least spreads add. So does the square of
     the blur that the orbit error or the evidence causes. That blur is a length in km. In log|A2| it
     is divided by the drift, so it is least at the end of a window that is farthest from the origin.
+    If the blur exceeds every drift, though, the windows' places do not matter.
     """
+    if (least_blur := blur_over_drift(model)) > 1:
+        return least_blur
     distances_km = np.abs(np.ravel(windows))
     blur = model.blur_km / max(distances_km[np.isfinite(distances_km)].max(), NEARLY_ZERO)
     return float(np.hypot.reduce([blur, *spreads(model, MINIMUM).values()]))
+
+
+def blur_over_drift(model: Model) -> float:
+    """Return the blur as a multiple of the strongest drift that the family's bodies can have.
+
+    The blur is the orbit error, or the error of a measured A2 if that is less. Above 1, the chance
+    of a hit is a smooth function of the drift wherever the keyholes are, which saves much work.
+
+    The drift is that of the smallest and lightest body, with a black surface at the peak of Eq. 1.
+    So it is of the right size for the seasonal term too, even where the paper's drift is next to
+    nothing. A user's own response may have any size, and gets the result 0.
+    """
+    if model.response and not isinstance(model.response, LinearTheory):
+        return 0.0
+    peak_response = model.asteroid.unit_a2(0.0, model.asteroid.peak_spin(0.0))
+    box = model.box(GAUSSIAN_REACH)
+    lightest_body = {name: box[name][POWERS[name] > 0] for name in POWERS if name in box}
+    strongest_km = abs(model.km_per_a2) * peak_response * a2_per_response(lightest_body)
+    return model.blur_km / float(strongest_km)
 
 
 def smearing(model: Model, windows: Windows) -> float:

@@ -28,9 +28,9 @@ from ipbox.quadrature.terms import (
     MOST_NODES,
     SIDES,
     PowerTerm,
-    coarse_step,
     geometric_edges,
     negligible_drift_km,
+    resolving_step,
 )
 from ipbox.quadrature.thresholds import SMALLEST_IP
 
@@ -128,13 +128,13 @@ class BodyLattice:
 
 
 def body_step(model: Model, windows: Windows, most_nodes: int) -> float:
-    """Return a step for a `BodyLattice`: the paper's `coarse_step`, unless it takes too many nodes.
+    """Return a step for a `BodyLattice`: the `resolving_step`, unless that takes too many nodes.
 
     That step resolves the narrowest member's whole drift, surface included. The paper's formula
     stands in for the response, since only the rough size of the spread matters.
     """
     low, high = _sensitive_range(model, windows)
-    return max(coarse_step(replace(model, response=None)), (high - low) / most_nodes)
+    return max(resolving_step(replace(model, response=None)), (high - low) / most_nodes)
 
 
 @lru_cache(maxsize=64)

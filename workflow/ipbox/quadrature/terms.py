@@ -33,6 +33,7 @@ from ipbox.model.physics import (
     bond_albedo,
     spin_inertia,
 )
+from ipbox.model.spread import blur_over_drift
 from ipbox.model.variables import Variable, graded_edges
 from ipbox.quadrature.lattice import Deposit, StretchedAxis, deposit_line, deposit_plane
 
@@ -47,6 +48,7 @@ COARSE_STEPS_PER_SD = 12  # in the narrowest member's standard deviation
 LARGEST_COARSE_STEP = 0.025
 SMALLEST_COARSE_STEP = 1e-7
 STEPS_PER_OCTAVE = 4  # the step is rounded to one of so many values in each factor of 2
+MOST_WIDENING = 8  # of LARGEST_COARSE_STEP, where the orbit error exceeds every drift
 
 # Limits on the size of a grid, at level 0 and at any level.
 MOST_COARSE_NODES, MOST_COARSE_PLANE_CELLS = 4_000, 40_000
@@ -328,7 +330,7 @@ def _narrowest_relative_sd(model: Model) -> float:
         moved = centre[name] + variable.narrowest_sd() * np.array([-1, 1])
         moved = moved if name == COS_OBLIQUITY else np.clip(moved, *reach[name])
         variance += np.max((model.drift_km(centre | {name: moved}) / drift_km - 1) ** 2)
-    return max(float(variance), 1e-30) ** 0.5  # never 0, since `coarse_step` divides by it
+    return max(float(variance), 1e-30) ** 0.5  # never 0, since `resolving_step` divides by it
 
 
 def _plane_cells(variables: Variables, step: float) -> float:
@@ -342,7 +344,21 @@ def _plane_cells(variables: Variables, step: float) -> float:
 
 
 def coarse_step(model: Model) -> float:
-    """Return the step of log|A2| before any halving. It resolves the narrowest member if it can.
+    """Return the step of log|A2| before any halving: the `resolving_step`, or a wider one.
+
+    It is wider where the orbit error is r times the strongest drift, with r above 1. The curvature
+    of the chance of a hit along log|A2| then falls as 1 / r. A lattice's error is that curvature
+    times the step squared, so a step that is wider by the root of r is as accurate.
+    """
+    widening = min(blur_over_drift(model) ** 0.5, MOST_WIDENING)
+    if widening <= 1:
+        return resolving_step(model)
+    octaves = math.floor(STEPS_PER_OCTAVE * math.log2(widening)) / STEPS_PER_OCTAVE
+    return max(resolving_step(model), LARGEST_COARSE_STEP * math.exp2(octaves))
+
+
+def resolving_step(model: Model) -> float:
+    """Return a step of log|A2| that resolves the narrowest member, if the grid's size allows that.
 
     The step is rounded to one of a few values. Neighbouring members in a search then mostly get the
     same step and nearly the same error, so that the difference between them is real. The step is

@@ -169,7 +169,8 @@ class _Trials:
         if drift is Drift.SPHERE:
             return direct_estimate(member, self._windows, self._seed)
         response = WorstResponse(member, self._fine, self._factor, self._pilot(member))
-        a2 = draw_a2(member, replace(member, response=response).a2, self._seed, DRAWS)
+        formula = replace(member, response=response).a2
+        a2, _ = draw_a2(member, formula, self._windows, self._seed, DRAWS)
         # Different surfaces can be aimed at the same A2, and are still independent draws.
         return from_draws(a2, member, self._windows, repeats_are_copies=False)
 

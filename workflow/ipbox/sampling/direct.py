@@ -13,6 +13,7 @@ effect of the blur is measured and counted in the error.
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from ipbox.model.family import Model, Windows, hit_chance
 from ipbox.model.kernel import GAUSSIAN_REACH, normal_mass
 from ipbox.model.physics import Array, Values
 from ipbox.model.sphere import sphere_a2
+from ipbox.model.spread import blur_over_drift
 from ipbox.sampling.points import sobol, stream
 
 DRAWS = 2**20  # of a member, unless the caller asks for another number
@@ -67,11 +69,7 @@ def direct_estimate(member: Model, windows: Windows, seed: int, count: int = DRA
     """
     joint = [samples.distinct() for samples in member.whole_rows()]
     member = replace(member, joint=tuple(joint))
-    batches = [
-        (sphere_a2(member.asteroid, values), row_indices)
-        for values, row_indices in _batches(member, seed, count)
-    ]
-    a2, row_indices = (np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True))
+    a2, row_indices = draw_a2(member, partial(sphere_a2, member.asteroid), windows, seed, count)
     direct = from_draws(a2, member, windows)
     if not (joint and direct.value and direct.error):
         return direct
@@ -90,9 +88,35 @@ def draw_values(member: Model, seed: int, count: int) -> dict[str, Array]:
     return _values_and_rows(member, seed, count)[0]
 
 
-def draw_a2(member: Model, formula: Callable[[Values], Array], seed: int, count: int) -> Array:
-    """Return `count` draws of A2 by this formula, made in batches to save memory."""
-    return np.concatenate([formula(values) for values, _ in _batches(member, seed, count)])
+def draw_a2(
+    member: Model, formula: Callable[[Values], Array], windows: Windows, seed: int, count: int
+) -> tuple[Array, Array]:
+    """Return draws of A2 by this formula, and for each file of `whole_rows` the rows' indices.
+
+    There are `count` draws, which are made in batches to save memory. If the first batch already
+    gives all that draws can tell of the probability of these `windows`, it is the only one.
+    """
+    batches = []
+    for values, row_indices in _batches(member, seed, count):
+        batches.append((formula(values), row_indices))
+        if len(batches) == 1 and _is_enough(batches[0][0], member, windows):
+            break
+    a2, row_indices = (np.concatenate(parts, axis=-1) for parts in zip(*batches, strict=True))
+    return a2, row_indices
+
+
+def _is_enough(a2: Array, member: Model, windows: Windows) -> bool:
+    """Tell whether these draws' sampling error is below GROUPING_ERROR, which more would not lower.
+
+    A small scatter is believed only if the orbit error exceeds every drift. Otherwise a rare draw
+    could have quite another chance of a hit than all of these. Under evidence no batch is enough,
+    since the draws must give the likelihood too, whose error is not measured.
+    """
+    if member.evidence or blur_over_drift(member) <= 1:
+        return False
+    draws = _weighted_draws(a2, member, repeats_are_copies=False)
+    whole_error = _blurred_trial(draws, windows, member.sigma_km, blur_km=0.0).error
+    return whole_error <= math.hypot(GROUPING_ERROR, GROUPING_ERROR)
 
 
 def _batches(member: Model, seed: int, count: int) -> Iterator[tuple[dict[str, Array], Array]]:

@@ -23,7 +23,7 @@ from ipbox.model.family import Evidence, Model, Windows
 from ipbox.model.kernel import GAUSSIAN_REACH, Interval
 from ipbox.model.kernels import Normal
 from ipbox.model.physics import Array
-from ipbox.model.spread import clusters
+from ipbox.model.spread import blur_over_drift, clusters
 from ipbox.model.variables import Variable
 from ipbox.sampling.estimate import NORMALISING
 from ipbox.sampling.impactors import (
@@ -47,6 +47,7 @@ WEIGHT_BITS = 16  # binary places to which `log_weight` is rounded, so that it c
 NEGLIGIBLE_CLUSTER = 1e-4  # of the likeliest cluster's probability; below it, one pivot is tried
 EVEN_CLUSTER_SHARE = 0.1  # of the points, at least, is shared equally whatever the pilots suggest
 GUIDED_SHARE = 0.7  # of a proposal follows a guide
+ORBIT_ERROR_FIRST = tuple(sorted(PIVOTS, key=lambda name: name != ORBIT_ERROR))
 
 EVERYWHERE = ((-np.inf, np.inf),)  # the window for which h = 1
 # Where a table of f has edges around a Gaussian feature, in its standard deviations.
@@ -154,8 +155,14 @@ class KeyholeSampler:
         return clusters(self.model, windows)
 
     def _fit_cluster(self, cluster: Windows, rng: np.random.Generator, thorough: bool) -> Pilot:
-        """Return a sampler fitted to one cluster. Unless `thorough`, it tries only one pivot."""
-        return fit_sampler(self.model, cluster, self._densities, rng, self._defensive, thorough)
+        """Return a sampler fitted to one cluster. Unless `thorough`, it tries only one pivot.
+
+        An orbit error that exceeds every drift is tried first. No other variable can then bring
+        more than a few asteroids into a window, and to find that out takes many pilots.
+        """
+        model = self.model
+        pivots = ORBIT_ERROR_FIRST if blur_over_drift(model) > 1 else PIVOTS
+        return fit_sampler(model, cluster, self._densities, rng, self._defensive, thorough, pivots)
 
     def _fit_clusters(
         self, rng: np.random.Generator, guide: Guide | None, thorough: bool
@@ -308,10 +315,8 @@ class ConditionedSampler(KeyholeSampler):
         # Any positive sigma_km tells the plain sampler that there is an error to draw.
         stand_in = replace(self.model, sigma_km=width_km, evidence=None)
         densities = self._densities | {ORBIT_ERROR: error_density}
-        pivots = list(PIVOTS)
-        if width_km >= WIDE_TABLE * abs(median_km):
-            # With the error as the pivot, f itself is the weight: bounded, and good if f is wide.
-            pivots.sort(key=lambda name: name != ORBIT_ERROR)
+        # With the error as the pivot, f itself is the weight: bounded, and good if f is wide.
+        pivots = ORBIT_ERROR_FIRST if width_km >= WIDE_TABLE * abs(median_km) else PIVOTS
         pilot = fit_sampler(stand_in, slit, densities, rng, self._defensive, thorough, pivots)
         log_scale = log_peak + np.log(total_mass / (2 * half_slit_km))
         return replace(pilot, log_probability=pilot.log_probability + log_scale)
