@@ -14,7 +14,7 @@ from refresh_docs import ROOT
 
 ASTEROIDS = {  # each one's file, and the last year
     "2024 YR4, JPL": ("sbdb_2024yr4.json", 2125),
-    "2024 YR4, JPL, to its last keyhole": ("sbdb_2024yr4.json", 2047),
+    "2024 YR4, JPL, a short scan": ("sbdb_2024yr4.json", 2047),
     "2023 BU": ("neocc_2023bu.ke0", 2126),
     "2009 FD": ("orbfit_2009fd.fel", 2185),
     "Bennu, NEOCC": ("neocc_bennu.ke0", 2185),

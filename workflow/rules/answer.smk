@@ -173,7 +173,7 @@ rule observations:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        **limits(memory_mb=500, seconds=300 + 2 * FRESH_SECONDS),
+        **limits(memory_mb=800, seconds=300 + 2 * FRESH_SECONDS),
     params:
         **job(
             "bounds.observations",
