@@ -44,8 +44,10 @@ def test_no_keyhole_leaves_the_range_and_a_tail_reaches_its_ends(probability, si
 
 
 def test_the_range_at_its_edges():
-    assert shift.probability_range(0, 50) == (0, 0)
-    assert shift.probability_range(1, 50) == (1, 1)
+    """A published 0 or 1 is rounded, and must not hide a great shift."""
+    assert shift.probability_range(0, 50) == shift.probability_range(1, 50) == (0, 1)
+    assert shift.probability_range(0, 0.05) == pytest.approx((0, 0), abs=2e-10)
+    assert shift.probability_range(1, 0.05) == pytest.approx((1, 1), abs=2e-10)
     assert shift.probability_range(1e-6, 3700) == (0, 1)
 
 

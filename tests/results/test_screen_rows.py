@@ -54,7 +54,7 @@ def test_each_verdict_in_its_place_with_a_command_where_a_study_can_help():
         ("open", "study", True),
         ("measured", "drift measured", True),
         ("wide", "too wide", False),
-        ("folded", "orbit decides", True),
+        ("folded", "orbit decides", False),
         ("decided", "orbit decides", False),
         ("decided and wide", "orbit decides", False),
         ("no size", "unread", False),

@@ -9,7 +9,8 @@ from contextlib import ExitStack
 
 import pytest
 
-from support import Folder
+from ipbox import cli
+from support import ROOT, Folder, needs_extra
 
 pytestmark = pytest.mark.slurm
 
@@ -110,3 +111,20 @@ def test_slurm_gives_the_local_runs_tables(slurm, tmp_path):
     local.run()
     assert 3 < output.count("has been submitted with SLURM jobid") < 20
     assert cluster.checksums() == local.checksums()
+
+
+@needs_extra
+def test_slurm_screens_a_folder_in_groups(slurm, tmp_path):
+    orbits = tmp_path / "orbits"
+    orbits.mkdir()
+    shutil.copy(ROOT / "config/example/orbit.ke0", orbits / "an {orbit}")
+    for number in range(3):
+        (orbits / f"empty {number}").touch()
+    cli.init_screen(tmp_path / "study", orbits, 2036)
+    cluster = Folder(tmp_path / "study")
+    cluster.results = cluster.path / "results/screen"
+    polling = ["--slurm-init-seconds-before-status-checks=2", "--seconds-between-status-checks=2"]
+    output = cluster.run("--profile", "profiles/slurm", *polling, env=slurm, timeout=1500)
+    assert output.count("has been submitted with SLURM jobid") == 3  # all files, table and page
+    assert [row["verdict"] for row in cluster.table("screen")] == ["study", *["unread"] * 3]
+    assert cli.main(["verify", str(cluster.results)]) == 0

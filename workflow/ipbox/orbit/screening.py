@@ -164,13 +164,13 @@ def describe_shift(solution: Solution, until: int) -> str:
         meaning = "But the drift is measured, and a study uses that."
     elif sigmas < shift.ORBIT_DECIDES_BELOW:
         meaning = "So the orbit decides, and the drift can hardly change a probability."
-        if effect["fold_dates"]:
-            day = effect["fold_dates"][0]
-            meaning = (
-                f"That is small, but the drift can still matter at a fold of the line on {day}."
-            )
     else:
         meaning = "So the drift can matter."
+    if effect["fold_dates"]:
+        meaning += (
+            f" Warning: the line of orbits folds near the Earth on {effect['fold_dates'][0]}, "
+            "where the drift can do more than either the shift or a study shows."
+        )
     amount = f"{float(f'{sigmas:.2g}'):.10g} sigma"
     return f"Up to {until}, the strongest drift would shift this orbit by {amount}. {meaning}"
 

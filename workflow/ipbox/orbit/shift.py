@@ -18,6 +18,7 @@ ORBIT_DECIDES_BELOW = 0.05  # a shift in sigmas; it moves a probability of 1e-6 
 # With these, the strongest drift is over twice that of all but three of 173 measured asteroids.
 BRIGHTEST_ALBEDO = 0.5
 LEAST_DENSITY_G_CM3 = 1.0
+UNSEEN = 1e-10  # about the least probability on Sentry's list
 
 
 class Reach(TypedDict):
@@ -85,13 +86,15 @@ def probability_range(probability: float, shift_sigmas: float) -> tuple[float, f
 
     By the Neyman-Pearson lemma, the events that a shift changes most are the two tails. So a
     probability p ends up between Phi(Phi^-1(p) - shift) and Phi(Phi^-1(p) + shift).
+
+    No keyhole has exactly 0 or 1 under a Gaussian. Those values are taken to be off by up to
+    UNSEEN, since otherwise no shift could move them.
     """
-    if probability in (0, 1):
-        return probability, probability
-    score = NormalDist().inv_cdf(probability)
+    is_rounded = probability in (0, 1)
+    score = NormalDist().inv_cdf(abs(probability - UNSEEN) if is_rounded else probability)
     # Unlike NormalDist's own cdf, erfc keeps its digits far out in the lower tail.
     least, most = (math.erfc(-(score + s) / 2**0.5) / 2 for s in (-shift_sigmas, shift_sigmas))
-    return min(least, probability), max(most, probability)  # rounding must not cross p
+    return min(least, probability), max(most, probability)
 
 
 def perigee_km(reach: Reach, a2: float) -> float:

@@ -142,14 +142,16 @@ def _row(record: ScreenedFile, matches: list[Published], folder: Path, until: in
             f"its published impacts go on to {published.last_year}, and the shift may grow "
             f"after {until}"
         )
+    if row.ip_published in (0, 1):
+        remarks.append(f"its published probability is taken to be exact only to {shift.UNSEEN:g}")
     if fold_date := min(effect["fold_dates"], default=None):
         remarks.insert(
             0,
             f"its line of orbits folds near the Earth on {fold_date}, where the drift can do "
-            "more than the shift suggests",
+            "more than either the shift or a study shows",
         )
     command = None
-    if (fold_date or verdict is not ScreenVerdict.ORBIT_DECIDES) and not effect["why_too_wide"]:
+    if verdict is not ScreenVerdict.ORBIT_DECIDES and not effect["why_too_wide"]:
         study = slug(row.file.replace(" ", "-").replace(".", "-"))
         path = _shell_word(os.path.abspath(folder / record["file"]))
         command = f"ipbox init studies/{study} --orbit {path} {options}"
