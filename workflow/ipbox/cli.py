@@ -44,6 +44,9 @@ rule study:
         rules.all.input,
     default_target: True
 """
+SCREEN_SNAKEFILE = SNAKEFILE.replace("import ipbox", "import ipbox.sources").replace(
+    "ipbox.snakefile()", "ipbox.sources.screen_snakefile()"
+)
 
 
 Files = dict[Path, bytes]  # the content of each file, by its path within the study's folder
@@ -243,7 +246,7 @@ def init_screen(folder: Path, orbits: Path, until: int, published: Path | None =
     if not orbit_file.has_extra():
         print(f"Before you run it: {orbit_file.NEEDS_EXTRA}.")
     files = _common_files() | {DEFAULT_CONFIG: config.encode()}
-    files[Path("Snakefile")] = SNAKEFILE.replace("snakefile()", "snakefile(screen=True)").encode()
+    files[Path("Snakefile")] = SCREEN_SNAKEFILE.encode()
     del files[Path("config/README.md")]  # it describes the config of a study
     _write_study(folder, files)
 

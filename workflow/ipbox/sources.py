@@ -1,7 +1,7 @@
 """Where the workflow and the default study are installed.
 
 The Snakefiles that the first release of `ipbox init` wrote import `study_folder` from this module,
-so both must keep their names.
+and those of a screen import `screen_snakefile`. So all three must keep their names.
 """
 
 from pathlib import Path
@@ -19,13 +19,8 @@ def study_folder() -> Path:
     return packaged if packaged.is_dir() else PACKAGE.parents[1]
 
 
-def snakefile(screen: bool = False) -> str:
+def snakefile() -> str:
     """Return the path of ipbox's Snakefile, so that another workflow can use its rules.
-
-    Parameters
-    ----------
-    screen
-        If true, the rules are those that screen a folder of orbit files, and not those of a study.
 
     Returns
     -------
@@ -41,4 +36,9 @@ def snakefile(screen: bool = False) -> str:
     >>> path.name, path.is_file()
     ('Snakefile', True)
     """
-    return str(study_folder() / ("workflow/rules/screen.smk" if screen else "Snakefile"))
+    return str(study_folder() / "Snakefile")
+
+
+def screen_snakefile() -> str:
+    """Return the path of the rules that screen a folder of orbit files, in place of a study's."""
+    return str(study_folder() / "workflow/rules/screen.smk")
