@@ -29,6 +29,8 @@ groups:
   - keyholes_figure=summaries
   - assumptions_table=summaries
   - answer=summaries
+  - profile=summaries
+  - answer_figures=summaries
   - risk_table=summaries
   - bounds_figure=summaries
   - summary=summaries

@@ -164,6 +164,15 @@ def test_correlated_samples_are_said_with_what_the_headline_makes_of_them():
     assert "as independent" not in text
 
 
+def test_a_fold_is_said_beside_the_numbers_and_nothing_is_ruled_out_there():
+    scan = replace(SCAN, ip_unfound=0.0, folds=("2050-02-12",))
+    study = findings(result(most=0.0), model_error=1e-10, scan=scan, outside=0.0)
+    for text in screen(study), printed(study):
+        assert "turn back close to the Earth on 2050-02-12" in text
+        assert "ruled out" not in text
+    assert "ruled out" in screen(replace(study, scan=replace(scan, folds=())))
+
+
 def test_a_best_estimate_above_the_headline_is_explained():
     study = with_answer(findings(result()), direct=MembersProbability(0.1, 1e-4, Drift.SPHERE))
     assert "The reference lies outside the study's ranges" in screen(study)

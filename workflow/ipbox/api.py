@@ -319,7 +319,8 @@ class Study:
         -----
         UserWarning
             If the study lies outside what the band was tested for, if what a scan may have missed
-            makes up most of a headline, or if samples from one file are correlated.
+            makes up most of a headline, if samples from one file are correlated, or if the line of
+            orbits folds near the Earth.
 
         Examples
         --------
@@ -337,7 +338,10 @@ class Study:
         doubts = band_failures(model_error(self._settings), self._model.asteroid.eccentricity)
         for answer in computed:
             advice = scan_advice(answer, scan)
-            doubts += [*answer_warnings(answer), *([f"ip_at_most: {advice}"] if advice else [])]
+            doubts += [
+                *answer_warnings(answer, scan),
+                *([f"ip_at_most: {advice}"] if advice else []),
+            ]
         for doubt in dict.fromkeys(doubts):
             warnings.warn(doubt, stacklevel=2)
         table = DataFrame(answer_row(answer, scan) for answer in computed)

@@ -258,18 +258,6 @@ rule answer_figures:
         RUN_JOB
 
 
-def linked_tables(wildcards):
-    """Return the tables to which the page links, so that a run for the page alone makes them."""
-    names = ["answer", "chance_of_hit", "impact_probability", "assumptions"]
-    names += ["encounter"] if BASE.orbit else []
-    names += ["keyholes", "moon", "scan", "risk"] if SCAN else []
-    return [
-        *map(table, names),
-        *if_bounded([table("sensitivity"), rules.paper_tables.output.html])(wildcards),
-        *if_observable([table("observations")])(wildcards),
-    ]
-
-
 rule summary:
     """The answer on one page, with which the report opens too."""
     input:

@@ -2,6 +2,13 @@
 
 ORBIT_INPUT = local(str(BASE.orbit)) if BASE.orbit else []
 SCANS, FLIGHTS = f"{OUT}/orbit/scan/{{shard}}.json", f"{OUT}/orbit/flights/{{shard}}.npz"
+ORBIT_CONFIG = {  # for the jobs that propagate the orbit file itself
+    "until": SCAN.get("scan_until"),
+    "observed": BASE.settings["encounter"].get("observed"),
+    "arc_year": BASE.arc_year,
+    "magnitude": BASE.config.asteroid.absolute_magnitude,
+    "checksum": BASE.orbit and manifest.checksum(BASE.orbit),
+}
 
 
 rule propagate:
@@ -22,11 +29,7 @@ rule propagate:
         **job(
             "orbit.propagate",
             year=BASE.config.encounter.year,
-            until=SCAN.get("scan_until"),
-            observed=BASE.settings["encounter"].get("observed"),
-            arc_year=BASE.arc_year,
-            magnitude=BASE.config.asteroid.absolute_magnitude,
-            checksum=BASE.orbit and manifest.checksum(BASE.orbit),
+            **ORBIT_CONFIG,
         ),
     shell:
         RUN_JOB
@@ -105,8 +108,9 @@ checkpoint deepen:
 
 
 rule scan_tables:
-    """Estimate what lies below the scan's depth, and list impacts on other planets."""
+    """Estimate what lies below the scan's depth, and list impacts on other planets and any folds."""
     input:
+        orbit=ORBIT_INPUT,
         line=rules.propagate.output.line,
         plan=lambda wildcards: plan_of(round_count() - 1),
         scans=scans,
@@ -119,11 +123,11 @@ rule scan_tables:
     benchmark:
         f"{OUT}/benchmarks/scan_tables.tsv"
     conda:
-        "../envs/ipbox.yaml"
+        "../envs/orbit.yaml"
     resources:
-        **limits(),
+        **limits(seconds=60),
     params:
-        **job("orbit.scan_tables"),
+        **job("orbit.scan_tables", **ORBIT_CONFIG),
     shell:
         RUN_JOB
 

@@ -204,6 +204,18 @@ def has_posterior():
     return LIKELIHOOD and is_uncertain()
 
 
+def linked_tables(wildcards):
+    """Return the tables to which the page links, so that a run for the page alone makes them."""
+    names = ["answer", "chance_of_hit", "impact_probability", "assumptions"]
+    names += ["encounter"] if BASE.orbit else []
+    names += ["keyholes", "moon", "scan", "risk"] if SCAN else []
+    return [
+        *map(table, names),
+        *if_bounded([table("sensitivity"), rules.paper_tables.output.html])(wildcards),
+        *if_observable([table("observations")])(wildcards),
+    ]
+
+
 def trials(wildcards):
     """Return the sampling experiment's records, one for each leading keyhole and seed."""
     names = [name for name in leading() if name != TOTAL]

@@ -1,10 +1,16 @@
 """The jobs that lead from an orbit file to the encounter and its keyholes."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING
 
+from ipbox.errors import IpboxError
 from ipbox.orbit.records import ScanRecord, stored_scan
 from ipbox.run.job import Job
 from ipbox.storage.files import write_csv
+from ipbox.storage.progress import log
+
+if TYPE_CHECKING:
+    from ipbox.inputs.solution import Solution
 
 
 def _scans(job: Job) -> list[ScanRecord]:
@@ -12,15 +18,21 @@ def _scans(job: Job) -> list[ScanRecord]:
     return [stored_scan(path) for path in job.inputs["scans"]]
 
 
-def propagate(job: Job) -> None:
-    """Choose the line of orbits that stands for the solution's uncertainty."""
+def _solution(job: Job) -> "Solution":
+    """Return the orbit file's solution, with the arc and the magnitude that the config adds."""
     from ipbox.inputs.orbit_file import read_solution
-    from ipbox.orbit.choice import choose_line
 
     config = job.config
     solution = read_solution(job.input("orbit")).with_arc(config["observed"], config["arc_year"])
-    solution = solution.with_magnitude(config["magnitude"])
-    job.write("line", asdict(choose_line(solution, config["year"], config["until"])))
+    return solution.with_magnitude(config["magnitude"])
+
+
+def propagate(job: Job) -> None:
+    """Choose the line of orbits that stands for the solution's uncertainty."""
+    from ipbox.orbit.choice import choose_line
+
+    line = choose_line(_solution(job), job.config["year"], job.config["until"])
+    job.write("line", asdict(line))
 
 
 def derive_encounter(job: Job) -> None:
@@ -59,12 +71,18 @@ def deepen(job: Job) -> None:
 
 
 def scan_tables(job: Job) -> None:
-    """Tabulate what the scan covered and may have missed, and its impacts on other planets."""
+    """Tabulate what the scan covered and may have missed, with any folds and impacts on planets."""
+    from ipbox.orbit.screening import drift_effect
     from ipbox.report import rows
     from ipbox.results.coverage import coverage
     from ipbox.results.findings import Coverage, write_findings
 
     covered = coverage(job.read("plan"), _scans(job), job.read("line")["encounter"])
+    try:
+        folds = drift_effect(_solution(job), covered.scan_until)["fold_dates"]
+        covered = replace(covered, folds=tuple(folds))
+    except IpboxError as error:
+        log.warning("the line of orbits could not be searched for folds: %s", error)
     write_findings(job.output("findings"), Coverage, [covered])
     write_csv(job.output("scan"), [rows.scan_row(covered)])
     write_csv(job.output("planets"), map(vars, covered.planets), rows.PLANET_COLUMNS)

@@ -1,7 +1,7 @@
 """The rows of answer.csv, and the remarks that must go with a headline wherever it is shown."""
 
 from ipbox.report.formats import VARIABLE_WORDS
-from ipbox.results.findings import Answer, Coverage
+from ipbox.results.findings import Answer, Body, Coverage
 from ipbox.storage.files import Row
 
 BAND_PASSED = (
@@ -39,11 +39,17 @@ def scan_advice(answer: Answer, scan: Coverage | None) -> str:
     )
 
 
-def answer_warnings(answer: Answer) -> list[str]:
-    """Say if the user's samples are correlated, or if the best estimate lies above the headline."""
+def answer_warnings(answer: Answer, scan: Coverage | None) -> list[str]:
+    """Say what a headline does not cover here: a fold, correlated samples, or the reference."""
     ceiling, direct, warnings = answer.ceiling, answer.direct, []
+    if ceiling and scan and scan.folds and answer.body == Body.EARTH:
+        warnings.append(
+            "Do not rely on these numbers. The possible orbits turn back close to the Earth on "
+            f"{scan.folds[0]}. At such a fold, the drift can cause an impact that this study "
+            "cannot see. That needs a Monte Carlo method which draws the drift too."
+        )
     if not (ceiling and answer.keyholes):
-        return []
+        return warnings
     if answer.correlations:
         pair, *others = answer.correlations  # the strongest comes first
         first, second = (VARIABLE_WORDS[name].in_sentence for name in (pair.first, pair.second))
@@ -74,7 +80,7 @@ def _answer_note(answer: Answer, scan: Coverage | None) -> str:
         f"ip_at_most: {scan_advice(answer, scan)}": scan_advice(answer, scan),
     }
     return "; ".join(
-        [*(note for note, applies in notes.items() if applies), *answer_warnings(answer)]
+        [*(note for note, applies in notes.items() if applies), *answer_warnings(answer, scan)]
     )
 
 

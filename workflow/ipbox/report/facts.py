@@ -195,7 +195,12 @@ class Findings:
         planets = planet_notes(self.scan, self.as_of or "") if self.scan else []
         unused_a2 = evidence_notes(self.settings) if has_unused_a2(self.settings) else []
         failures = band_failures(self.factor, self.settings["asteroid"]["eccentricity"])
-        of_answer = [*unused_a2, *failures, *answer_warnings(self.answer), *self.slope_notes]
+        of_answer = [
+            *unused_a2,
+            *failures,
+            *answer_warnings(self.answer, self.scan),
+            *self.slope_notes,
+        ]
         return [*planets, *of_answer]
 
     @property
@@ -284,9 +289,9 @@ class Findings:
 
     @property
     def is_ruled_out(self) -> bool:
-        """Whether an impact is ruled out. Only the headline can show that."""
-        at_most = self.chances.at_most
-        return at_most is not None and at_most < RULED_OUT_IP
+        """Whether an impact is ruled out. Only the headline can show that, and not at a fold."""
+        at_most, has_fold = self.chances.at_most, self.scan and self.scan.folds
+        return at_most is not None and at_most < RULED_OUT_IP and not has_fold
 
     @property
     def is_certain(self) -> bool:

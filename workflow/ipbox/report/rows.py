@@ -244,7 +244,8 @@ def risk_row(risk: Risk) -> Row:
 
 def scan_row(scan: Coverage) -> Row:
     """Return the one row of scan.csv. The impacts on other planets have a table of their own."""
-    return {name: value for name, value in vars(scan).items() if name != "planets"}
+    row = {name: value for name, value in vars(scan).items() if name not in ("planets", "folds")}
+    return row | {"fold_date": scan.folds[0] if scan.folds else None}
 
 
 # These four tables declare their columns only in their functions, so a blank row gives the header.

@@ -353,6 +353,7 @@ class Coverage:
     rounds: int
     flights: int  # orbits propagated
     planets: tuple[OtherPlanet, ...] = ()
+    folds: tuple[str, ...] | None = None  # the dates on which the line turns back near the Earth
 
 
 @dataclass(frozen=True)

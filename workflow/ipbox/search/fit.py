@@ -218,8 +218,8 @@ def _conflict_error(subject: str, family: Model, factor: float) -> InputError:
     return InputError(
         f"{subject} conflicts with the measured A2, even with the seasonal term and a model_error "
         f"of {factor:g}. The measurement runs from {a2 - 3 * sigma:.4g} to {a2 + 3 * sigma:.4g} "
-        f"(3 sigma), the paper's model from {paper_low:.4g} to {paper_high:.4g}, and the band from "
-        f"about {low:.3g} to {high:.3g} (each variable within 2 sd), in 1e-15 au/day^2. Check the "
-        f"unit, or {advice}. If a force other than the Yarkovsky effect may be at work, such as "
-        "outgassing, no model here applies"
+        f"(3 sigma), the paper's model from {paper_low:.4g} to {paper_high:.4g}, and with its "
+        f"error no further than about {low:.3g} to {high:.3g} (for a large body, with each "
+        f"variable within 2 sd), in 1e-15 au/day^2. Check the unit, or {advice}. If a force other "
+        "than the Yarkovsky effect may be at work, such as outgassing, no model here applies"
     )
