@@ -195,13 +195,8 @@ class Findings:
         planets = planet_notes(self.scan, self.as_of or "") if self.scan else []
         unused_a2 = evidence_notes(self.settings) if has_unused_a2(self.settings) else []
         failures = band_failures(self.factor, self.settings["asteroid"]["eccentricity"])
-        of_answer = [
-            *unused_a2,
-            *failures,
-            *answer_warnings(self.answer, self.scan),
-            *self.slope_notes,
-        ]
-        return [*planets, *of_answer]
+        of_answer = answer_warnings(self.answer, self.scan)
+        return [*of_answer, *unused_a2, *failures, *planets, *self.slope_notes]
 
     @property
     def notes(self) -> list[str]:
