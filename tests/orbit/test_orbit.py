@@ -101,7 +101,7 @@ def test_from_the_orbit_to_the_bounds(tmp_path):
     study = Folder(tmp_path, SMALL | {"encounter": encounter, "keyholes": scan})
     study.run("encounter")
     assert "scan" in study.planned("bounds")
-    assert "Add `evidence: orbit`" in study.run()
+    assert "Write `evidence: orbit`" in study.run()
     (row,), (keyhole,) = study.table("encounter"), study.table("keyholes")
     assert float(row["distance_km"]) == pytest.approx(JPL_DISTANCE_KM, abs=0.1)
     assert float(row["time_jd"]) == pytest.approx(JPL_TIME_JD, abs=2e-6)

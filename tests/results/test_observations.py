@@ -211,7 +211,10 @@ def test_the_senses_are_bounded_where_the_papers_model_fits_no_member():
 @pytest.mark.slow
 def test_a_measured_drift_can_exclude_one_sense():
     """No drift in the band takes a retrograde body far outwards."""
-    study = ipbox.load(evidence={"a2": 40, "sigma": 2}, sampling={"fresh_points": 4096})
+    large = {"log10_thermal_inertia": {"family": "constant", "value": 2.65}}  # its skin is thin
+    study = ipbox.load(
+        evidence={"a2": 40, "sigma": 2}, variables=large, sampling={"fresh_points": 4096}
+    )
     table = study.observations(5).set_index("observation")
     assert table.status["retrograde"] == "excluded by the evidence"
     assert table.ip_max_seasonal.isna().tolist() == [False, True, True]

@@ -73,7 +73,8 @@ def test_that_study_runs_on_and_keeps_its_columns_and_values(tmp_path):
         assert bool(risk["energy_mt"]) == is_rescanned
         assert ("stored without the speed" in risk["note"]) != is_rescanned
 
-    assert "stored without the covariance" in study.run()
+    study.run()
+    assert "stored without the covariance" in (study.results / "summary.html").read_text()
     assert_as_stored(is_rescanned=False)
     assert (study.results / "summary.html").exists()
     assert manifest.verify(study.results)[1] == []
@@ -143,7 +144,8 @@ def test_it_runs_on_with_the_same_rules_files_and_values(tmp_path):
     assert manifest.verify(study.results).problems == []
     shutil.rmtree(study.results)
     study.run()
-    assert_keeps_tables(NEWEST, study, 0.002)
+    # Its stored total lay 1% below a keyhole's noisy maximum, to which it is now raised.
+    assert_keeps_tables(NEWEST, study, 0.02)
     assert manifest.verify(study.results).problems == []
     paths = (NEWEST / "paths.txt").read_text().split()
     assert [path for path in paths if not (study.results / path).exists()] == []

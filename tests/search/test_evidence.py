@@ -253,7 +253,8 @@ def test_the_workflow_and_the_readmes_recipe(tmp_path, monkeypatch):
     study = Folder(tmp_path, settings | {"encounter": {"sigma_km": 2}})
     study.edit("config/keyholes.csv", "2036,46115.5,616.16\n", "")
     output = study.run()
-    assert "Conditioned on the measured A2 = -20 ± 4" in output
+    assert "given the measured drift" in output
+    assert "Conditioned on the measured A2" in (study.results / "summary.html").read_text()
     (row,), (audit,) = (
         study.table("impact_probability"),
         [r for r in study.table("audit") if r["quantity"] == "ip_max"],

@@ -216,7 +216,7 @@ def test_the_report(study):
     for expected in [
         "fig3_zeta_pbox.png",
         "all_tables.html",
-        "How high could",
+        "At most",
         "calibrated",
         "scipy",
         "seed",

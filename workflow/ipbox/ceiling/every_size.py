@@ -6,7 +6,7 @@ that is known of the body, and assumes only that sunlight cannot push it harder 
 """
 
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import lru_cache
 
 import numpy as np
 
@@ -98,7 +98,7 @@ class EverySize:
         responses, self._spheres = _prepared_bodies(family.asteroid, physical, factor)
         self._large = ModelError(family, factor, responses)
         self._band_sum = lru_cache(maxsize=1)(self._large.summed)  # `terms` may follow `ceilings`
-        self._together = cache(self._ceilings_of_union)  # a total asks for its keyholes' again
+        self._unions: dict[Windows, Covered] = {}  # a total asks for its keyholes' again
         self._reach_km = abs(family.km_per_a2) * strongest_a2(family, factor)
 
     def ceilings(self, windows: Windows) -> Covered:
@@ -121,6 +121,12 @@ class EverySize:
                 apart += alone.model_error + alone.small_bodies
         small_bodies = min(enough, apart) - together.model_error
         return replace(together, small_bodies=max(small_bodies, 0.0))
+
+    def _together(self, windows: Windows) -> Covered:
+        """Return `_ceilings_of_union`, computed once for the same windows."""
+        if windows not in self._unions:
+            self._unions[windows] = self._ceilings_of_union(windows)
+        return self._unions[windows]
 
     def _ceilings_of_union(self, windows: Windows) -> Covered:
         """Return the parts for these finite windows, with one response for all of them (Eq. P5)."""

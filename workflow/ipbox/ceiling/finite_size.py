@@ -21,6 +21,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ipbox.ceiling.model_error import BandSum, ResponseRanges, Responses, strongest_response
 from ipbox.ceiling.pbox import SLICE_MASSES, pboxes_of, variable_pbox
@@ -172,6 +173,9 @@ class FiniteSize:
         self._obliquity, self._edges = family.variables[COS_OBLIQUITY], responses.edges
         inertias, ranges = responses.by_inertia()
         self._ranges = ranges
+        # Each split widens each entry differently. They share these masses, to save memory.
+        self._entries = entries = ranges.masses.tocoo()
+        self._by_entry = csr_array((entries.data, (entries.row, np.arange(entries.nnz))))
         self._shape = len(self._obliquity.kernels), len(inertias) - 1
         self._masses = ranges.masses.sum(axis=1).reshape(self._shape)
         self._sizes, self._size_masses = _least_sizes(family)
@@ -187,7 +191,7 @@ class FiniteSize:
         low, high = np.minimum.accumulate(low), np.maximum.accumulate(high)
         shift = np.maximum.accumulate(spheres.shift)
 
-        entries = self._ranges.masses.tocoo()
+        entries = self._entries
         groups = entries.row % len(is_small)
 
         def greatest(by_size: Array) -> Array:
@@ -197,11 +201,12 @@ class FiniteSize:
         least = self._edges[self._ranges.first[entries.col]] - greatest(shift)
         most = self._edges[self._ranges.last[entries.col] + 1] + greatest(shift)
         can_turn = (least <= greatest(high)) & (-most <= greatest(-low))
+        first, last = (cells.astype(np.int32) for cells in cells_touched(self._edges, least, most))
         return SplitBodies(
             split.slope,
             is_small,
             turning=(low, high),
-            plain=ResponseRanges.rounded(self._edges, (least, most), entries.data, entries.row),
+            plain=ResponseRanges(first, last, self._by_entry),
             can_turn=np.bincount(entries.row, entries.data * can_turn).reshape(self._shape),
         )
 

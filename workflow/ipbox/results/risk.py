@@ -27,10 +27,8 @@ from ipbox.results.audit import (
 )
 from ipbox.results.findings import Caveat, MembersHazard, Risk
 from ipbox.results.records import HazardRecord
-from ipbox.sampling.direct import draw_values
 from ipbox.search.records import Confirmed
 
-MEDIAN_DRAWS = 2**10  # for a median that is shown to two digits
 JULIAN_YEAR_DAYS = 365.25
 MIDNIGHT_TO_NOON_DAYS = 0.5  # a date begins at midnight, but J2000 and Julian days at noon
 
@@ -148,7 +146,7 @@ def _with_hazards(risk: Risk, speed_km_s: float, family: Model, record: HazardRe
         require_order(risk.keyhole, breach(low, high, between_searches=True))
     reference, most = members_hazards(record, speed_km_s, risk.years)
     if most.energy_mt:
-        density = float(np.median(draw_values(family.reference(), 0, MEDIAN_DRAWS)[DENSITY]))
+        density = float(family.references[DENSITY].draws(np.array([0.5]))[0])  # the median
         size_m = hazard.diameter_with_energy_m(most.energy_mt, density, speed_km_s)
         most = replace(most, diameter_m=size_m)
     ip = record["max"]["ip"]["value"]
