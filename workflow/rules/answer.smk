@@ -17,7 +17,7 @@ rule assumptions:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        **limits(memory_mb=400, seconds=300),
+        **limits(memory_mb=600, seconds=300),
     params:
         **job(
             "bounds.assumptions",
@@ -74,7 +74,7 @@ rule answer:
     conda:
         "../envs/ipbox.yaml"
     resources:
-        **limits(memory_mb=400, seconds=60 * len(CASES)),
+        **limits(memory_mb=600, seconds=60 * len(CASES)),
     params:
         **job("answer.answer"),
     shell:

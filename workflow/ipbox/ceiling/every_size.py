@@ -78,6 +78,7 @@ def _prepared_bodies(
     those of VARIABLES. The latest are kept, since the same bodies are bounded in turn with each
     end of an uncertain slope, and for the Earth and the Moon.
     """
+    _prepared_bodies.cache_clear()  # or the last ones would take memory while these are made
     variables = dict(zip(VARIABLES, physical, strict=True))
     bodies = Model(asteroid, 0.0, 1.0, 0.0, variables, references=variables)  # no encounter is used
     responses = Responses(bodies, factor)
