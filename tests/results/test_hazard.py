@@ -38,8 +38,8 @@ def row_of(family, window, points=2**14):
 
 @pytest.mark.parametrize("evidence", ["none", {"a2": 0, "sigma": 1e6}])
 @pytest.mark.parametrize("obliquity", [CONSTANTS["cos_obliquity"], {}], ids=["constant", "bins"])
-@pytest.mark.parametrize(
-    ("points", "status", "rel"), [(0, "quadrature only", 5e-4), (2**14, "confirmed", 5e-3)]
+@pytest.mark.parametrize(  # the samples' standard error is up to 0.25% of an energy
+    ("points", "status", "rel"), [(0, "quadrature only", 5e-4), (2**14, "confirmed", 1e-2)]
 )
 def test_where_the_physics_does_not_change_the_probability(
     evidence, obliquity, points, status, rel
