@@ -276,7 +276,7 @@ def test_the_workflow_and_the_readmes_recipe(tmp_path, monkeypatch):
     )
     names = {"np": np, "rows": rows, "terms": np.exp(logs), "a2": -20, "sigma": 4}
     exec(
-        re.findall(r"```python\n(.*?)```", (ROOT / "results/README.md").read_text(), re.S)[1], names
+        re.findall(r"```python\n(.*?)```", (ROOT / "results/README.md").read_text(), re.S)[2], names
     )
     assert names["ip"] == pytest.approx(float(row["ip_reference"]), rel=1e-8)
 
