@@ -1,5 +1,6 @@
 """`make docs`: copy the studies' numbers and figures into README.md and docs/."""
 
+import os
 import shutil
 import subprocess
 from pathlib import Path
@@ -25,6 +26,11 @@ def replace_block(page: str, name: str, text: str) -> None:
     before, opening, rest = (ROOT / page).read_text("utf-8").partition(f"<!-- {name} -->\n")
     after = rest[rest.index("<!-- end -->") :]
     (ROOT / page).write_text(before + opening + text + after, "utf-8")
+
+
+def keep_figure(study: Path, name: str, prefix: str) -> None:
+    """Copy one of a study's figures into docs/figures, with `prefix` before its name."""
+    shutil.copyfile(study / f"figures/{name}.png", ROOT / f"docs/figures/{prefix}{name}.png")
 
 
 def _keyhole_table(caption: str, rows: list[Row], columns: dict[str, str]) -> Table:
@@ -94,7 +100,9 @@ def blocks(study: Path) -> dict[tuple[str, str], str]:
 
 def photograph(page: Path, picture: Path) -> None:
     """Save the first screen of a page as Chromium shows it. That program must be installed."""
-    options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--disable-background-networking"]
+    options = ["--headless", "--hide-scrollbars", "--disable-background-networking"]
+    if os.geteuid() == 0:  # Chromium does not start as root with its sandbox on
+        options.append("--no-sandbox")
     options += [f"--window-size={SCREEN_PIXELS}", f"--screenshot={picture}"]
     subprocess.run(["chromium", *options, page.as_uri()], check=True, capture_output=True)
 
@@ -111,9 +119,7 @@ def main(results: Path) -> None:
     replace_block("docs/validation.md", "evidence", evidence.markdown())
     for study, (prefix, names) in FIGURES.items():
         for name in names:
-            shutil.copyfile(
-                results / study / f"figures/{name}.png", ROOT / f"docs/figures/{prefix}{name}.png"
-            )
+            keep_figure(results / study, name, prefix)
     photograph(results / "example/summary.html", ROOT / "docs/figures/example_summary.png")
 
 

@@ -7,7 +7,7 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import depth, monte_carlo_peer, optimisers, probability, reweighting, study
+from benchmarks import depth, monte_carlo_peer, optimisers, probability, reweighting, screen, study
 from refresh_docs import replace_block
 
 PAGE = "docs/performance.md"
@@ -20,7 +20,9 @@ BENCHMARKS = {
     "asteroids": study.asteroids,
     "monte-carlo": monte_carlo_peer.measure,
     "depth": depth.measure,
+    "screen": screen.measure,
 }
+OTHER_PAGES = {"depth": "docs/validation.md", "screen": "docs/screening.md"}
 
 
 def hardware() -> str:
@@ -39,4 +41,4 @@ replace_block(PAGE, "hardware", hardware())
 for name in sys.argv[1:] or BENCHMARKS:
     table = BENCHMARKS[name]()
     print(table.caption, table.text(), "", sep="\n", flush=True)
-    replace_block("docs/validation.md" if name == "depth" else PAGE, name, table.markdown())
+    replace_block(OTHER_PAGES.get(name, PAGE), name, table.markdown())

@@ -31,18 +31,28 @@ def _rows(path: Path, delimiter: str = ",") -> list[dict[str, str]]:
     return list(csv.DictReader(path.read_text("utf-8").splitlines(), delimiter=delimiter))
 
 
+def job_seconds(benchmark: Path) -> float:
+    """The elapsed time of one job, from the file that Snakemake writes for it."""
+    return float(_rows(benchmark, "\t")[0]["s"])
+
+
+def peak_mb(study: Path) -> int:
+    """The peak memory of a study's largest job, from the jobs' logs."""
+    logs = "".join(path.read_text() for path in study.glob("logs/**/*.log"))
+    return max(map(int, re.findall(r"peak memory (\d+) MB", logs)))
+
+
 def _measured(study: Path, seconds: float) -> Run:
     jobs: dict[str, float] = defaultdict(float)
     for path in study.glob("benchmarks/**/*.tsv"):
         rule, *rest = path.relative_to(study / "benchmarks").with_suffix("").parts
-        jobs[rest[0] if rule in PER_KEYHOLE else rule] += float(_rows(path, "\t")[0]["s"])
-    logs = "".join(path.read_text() for path in study.glob("logs/**/*.log"))
-    peak = max(map(int, re.findall(r"peak memory (\d+) MB", logs)))
+        jobs[rest[0] if rule in PER_KEYHOLE else rule] += job_seconds(path)
     scanned = [row for path in study.glob("tables/scan.csv") for row in _rows(path)]
-    return Run(seconds, peak, jobs, scanned)
+    return Run(seconds, peak_mb(study), jobs, scanned)
 
 
-def _run(folder: Path, *options: str) -> Run:
+def snakemake(folder: Path, *options: str) -> float:
+    """Run Snakemake in a folder on two cores, and return the elapsed time."""
     command = [sys.executable, "-m", "snakemake", "--cores=2", *options]
     env = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}  # or each job compiles the library
     seconds, done = timed(
@@ -50,7 +60,12 @@ def _run(folder: Path, *options: str) -> Run:
     )
     if done.returncode:
         sys.exit(done.stderr)
-    print(done.stdout)
+    print(done.stdout, flush=True)
+    return seconds
+
+
+def _run(folder: Path, *options: str) -> Run:
+    seconds = snakemake(folder, *options)
     (study,) = folder.glob("results/*")
     return _measured(study, seconds)
 

@@ -1,6 +1,5 @@
 """Whole studies from cold: real asteroids, and how a study scales."""
 
-import shutil
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from benchmarks.runs import Run, cold, started
 from benchmarks.setting import ORBITS, STUDY, duration
 from ipbox.report.table import Table
 from ipbox.storage.names import TOTAL
-from refresh_docs import ROOT
+from refresh_docs import keep_figure
 
 ASTEROIDS = {  # each one's file, and the last year
     "2024 YR4, JPL": ("sbdb_2024yr4.json", 2125),
@@ -38,16 +37,18 @@ def costs(runs: Mapping[str, Run]) -> Table:
     return Table(caption, [*header, "Largest job"], rows)
 
 
-def _keep_figure(study: Path) -> None:
+def _keep_figures(study: Path) -> None:
     if study.name.startswith("99942"):
-        shutil.copyfile(study / "figures/keyholes.png", ROOT / "docs/figures/keyholes.png")
+        keep_figure(study, "keyholes", "")
+    if study.name.startswith("410777"):
+        keep_figure(study, "why", "2009fd_")
 
 
 def asteroids() -> Table:
-    """It also refreshes the figure of Apophis' keyholes."""
+    """It also refreshes the figures of Apophis' keyholes and of 2009 FD."""
     return costs(
         {
-            name: started(ORBITS / file, until, _keep_figure)
+            name: started(ORBITS / file, until, _keep_figures)
             for name, (file, until) in ASTEROIDS.items()
         }
     )
