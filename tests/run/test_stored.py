@@ -98,14 +98,16 @@ def test_a_study_with_minor_keyholes_opens_and_gives_its_stored_values():
 def assert_keeps_tables(release, study, tolerance):
     """Every stored table keeps its columns, and the values that no samples enter.
 
-    Since 1.5.0 ip_model_error is rounded outwards, which moves it by a few percent.
+    Since 1.5.0 ip_model_error is rounded outwards, which moves it by a few percent. Under evidence
+    it moves most for a sense of rotation that only just fits, since the cut then decides it.
     """
     exact = {"ip_orbit", "ip_ceiling", "ip_any_shape", "ip_model_error", "palermo_orbit"}
     for path in release.glob("results/frozen/tables/*.csv"):
         old, new = pd.read_csv(path), study.frame(path.stem)
         assert list(new)[: len(list(old))] == list(old), path.name
         for key in exact & {*old}:
-            allowed = 0.05 if key == "ip_model_error" else tolerance
+            moved = 0.1 if path.stem == "observations" else 0.05
+            allowed = moved if key == "ip_model_error" else tolerance
             expected = pytest.approx(list(old[key]), rel=allowed, nan_ok=True)
             assert list(new[key]) == expected, (path.name, key)
 
@@ -146,6 +148,9 @@ def test_it_runs_on_with_the_same_rules_files_and_values(tmp_path):
     study.run()
     # Its stored total lay 1% below a keyhole's noisy maximum, to which it is now raised.
     assert_keeps_tables(NEWEST, study, 0.02)
+    # The prograde ceiling is 6% under the stored one. A plain sum over the diameter and the
+    # density, with the band's worst drift for each obliquity that keeps the cut, reaches 0.0146.
+    assert study.frame("observations").ip_model_error[0] > 0.0146
     assert manifest.verify(study.results).problems == []
     paths = (NEWEST / "paths.txt").read_text().split()
     assert [path for path in paths if not (study.results / path).exists()] == []
