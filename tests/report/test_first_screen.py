@@ -134,6 +134,16 @@ def test_a_headline_that_is_mostly_an_estimate_says_what_to_run(unfound, outside
     assert "is loose" not in screen(findings(result(), scan=SCAN))
 
 
+def test_a_headline_far_above_every_member_found_names_the_highest():
+    study = findings(result(), model_error=0.5)
+    reached = replace(study.answer.reached, value=0.033)
+    loose = with_answer(study, reached=reached)
+    for text in screen(loose), printed(loose):
+        assert "may be loose here: the highest value found is 3.3%" in text
+    assert "loose" not in screen(with_answer(study, reached=replace(reached, value=0.1)))
+    assert "loose" not in screen(with_answer(study, reached=None))
+
+
 def test_a_scan_without_an_estimate_says_so():
     study = findings(result(), scan=replace(SCAN, ip_unfound=None, least_probability=None))
     assert "missed are not counted" in screen(study)

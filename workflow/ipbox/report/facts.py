@@ -50,6 +50,7 @@ from ipbox.results.findings import (
 RULED_OUT_IP = 1e-9  # an impact is called ruled out if ip_at_most lies below this
 CERTAIN_IP = 0.999  # and certain if every probability that was found lies above this
 SIMILAR_FACTOR = 1.25  # probabilities within this factor of each other tell the same story
+LOOSE_FACTOR = 10  # a headline so far above the highest value reached is called loose
 DOMINANT_SHARE = 0.9  # a keyhole with more of the total's maximum gives "nearly all" of it
 HELPFUL_SHARE = 0.9  # a variable is named only if fixing it leaves less of the maximum than this
 
@@ -294,6 +295,14 @@ class Findings:
         paper, chances = self.paper, self.chances
         found = [chances.from_orbit, chances.best, paper.bounds.least.value if paper else None]
         return all(ip is not None and ip > CERTAIN_IP for ip in found)
+
+    @property
+    def is_far_above_reached(self) -> bool:
+        """Whether the headline is many times the highest value that a member was found to give."""
+        reached, at_most = self.chances.reached, self.chances.at_most
+        if reached is None or at_most is None or self.is_ruled_out:
+            return False
+        return at_most > LOOSE_FACTOR * reached
 
     @property
     def advice(self) -> str:

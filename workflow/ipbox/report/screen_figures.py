@@ -126,8 +126,6 @@ def _draw_chances(ax: Axes, curves: Sequence[Row]) -> None:
     exponents = range(high, low - 1, -math.ceil((high - low + 1) / MOST_AXIS_TICKS))
     ax.set_yticks(exponents, map(_tick_label, exponents))
     ax.set_ylim(low, high + 0.05 * (high - low))
-    if len(bodies) > 1:
-        ax.legend(loc="center right", ncols=2)
 
 
 def _draw_range(ax: Axes, row: int, drifts: DriftRange) -> None:
@@ -183,6 +181,8 @@ def draw_why(
         add_remark(upper, "Keyholes without bounds cannot be placed here.")
     if column(curves, "chance").max() >= SMALLEST_SHOWN:
         _draw_chances(upper, curves)
+        if len(distinct(curves, "body")) > 1:  # beside the title, where no curve can cross it
+            figure.legend(ncols=2, handlelength=1.4, columnspacing=0.8, borderaxespad=0)
     else:
         upper.set_yticks([])
         if not is_partial:
