@@ -76,8 +76,8 @@ def test_where_the_drift_decides():
     text = screen(findings(result()))
     assert "can carry it to a keyhole" in text
     assert "the spin axis matters most" in text
-    assert "small enough" not in text
-    assert "small enough for heat" in screen(findings(result(), small=4e-3))
+    assert "allowance for heat" not in text
+    assert "allowance for heat" in screen(findings(result(), small=4e-3))
 
 
 def test_where_the_orbit_decides():

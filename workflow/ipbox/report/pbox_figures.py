@@ -364,19 +364,23 @@ def draw_keyholes(
     figure, axes = panels(2, 1, 5.0, sharex=True, height_ratios=[3, 2])
     top, bottom = axes.flat
     _draw_zeta_curves(bottom, "pdf", pbox, where(members, curve="reference"), tails_km=list(x))
+    low, high = bottom.get_xlim()
+    margin = 0.02 * (high - low)
+    # A dot in the outer half of the margin would be cut by the axis' end, so it counts as beyond.
+    is_shown = (low - margin / 2 <= x) & (x <= high + margin / 2)
     for ax in (top, bottom):
-        ax.vlines(x, 0, 1, transform=ax.get_xaxis_transform(), color="0.6", linewidth=0.3, zorder=1)
+        upright = ax.get_xaxis_transform()
+        ax.vlines(x[is_shown], 0, 1, transform=upright, color="0.6", linewidth=0.3, zorder=1)
     dots = top.scatter(
         x, widths_m, s=24, c=years, edgecolors="k", linewidths=0.4, plotnonfinite=True, zorder=3
     )
+    dots.set(sizes=24 * is_shown, linewidths=0.4 * is_shown)
     if np.isfinite(years).any():
         whole_years = MaxNLocator(6, integer=True)
         figure.colorbar(dots, ax=top, label="Year of impact", ticks=whole_years, pad=0.01)
-    low, high = bottom.get_xlim()
-    margin = 0.02 * (high - low)
     top.set(yscale="log", ylabel="Keyhole width (m)", xlim=(low - margin, high + margin))
     top.margins(y=0.1)
-    if beyond := np.count_nonzero((x < low - margin) | (x > high + margin)):
+    if beyond := np.count_nonzero(~is_shown):
         add_remark(top, f"Keyholes beyond this axis: {beyond} of {len(x)}")
     _name_widest_keyholes(top, names, x, widths_m, (low, high))
     bottom.set_xlabel(_zeta_axis_label(year, origin_km, curved))
