@@ -142,6 +142,7 @@ def test_a_headline_far_above_every_member_found_names_the_highest():
         assert "may be loose here: the highest value found is 3.3%" in text
     assert "loose" not in screen(with_answer(study, reached=replace(reached, value=0.1)))
     assert "loose" not in screen(with_answer(study, reached=None))
+    assert "loose" not in screen(replace(loose, scan=replace(SCAN, folds=("2050-01-01",))))
 
 
 def test_a_scan_without_an_estimate_says_so():

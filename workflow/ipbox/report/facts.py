@@ -298,9 +298,13 @@ class Findings:
 
     @property
     def is_far_above_reached(self) -> bool:
-        """Whether the headline is many times the highest value that a member was found to give."""
+        """Whether the headline is many times the highest value that a member was found to give.
+
+        At a fold the headline may be too low, so it is never called loose for this reason.
+        """
         reached, at_most = self.chances.reached, self.chances.at_most
-        if reached is None or at_most is None or self.is_ruled_out:
+        has_fold = self.scan and self.scan.folds
+        if reached is None or at_most is None or self.is_ruled_out or has_fold:
             return False
         return at_most > LOOSE_FACTOR * reached
 
