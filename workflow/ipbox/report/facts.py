@@ -284,10 +284,15 @@ class Findings:
         return Chances(answer.ip_orbit, best, reached, at_most, drift)
 
     @property
+    def _has_fold(self) -> bool:
+        """Whether the scan saw the line fold near the Earth, where the headline may be too low."""
+        return bool(self.scan and self.scan.folds)
+
+    @property
     def is_ruled_out(self) -> bool:
         """Whether an impact is ruled out. Only the headline can show that, and not at a fold."""
-        at_most, has_fold = self.chances.at_most, self.scan and self.scan.folds
-        return at_most is not None and at_most < RULED_OUT_IP and not has_fold
+        at_most = self.chances.at_most
+        return at_most is not None and at_most < RULED_OUT_IP and not self._has_fold
 
     @property
     def is_certain(self) -> bool:
@@ -303,8 +308,7 @@ class Findings:
         At a fold the headline may be too low, so it is never called loose for this reason.
         """
         reached, at_most = self.chances.reached, self.chances.at_most
-        has_fold = self.scan and self.scan.folds
-        if reached is None or at_most is None or self.is_ruled_out or has_fold:
+        if reached is None or at_most is None or self.is_ruled_out or self._has_fold:
             return False
         return at_most > LOOSE_FACTOR * reached
 
