@@ -110,6 +110,21 @@ def test_a_steep_tail_needs_no_pattern_search(monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("offset_km", [-150, -2500])
+def test_a_free_factor_of_a_wide_family_needs_no_pattern_search(monkeypatch, offset_km):
+    """An orbit without A2 gives such a factor. It acts as if the keyhole were divided by it."""
+    factor = {"family": "constant", "value": [0.7, 1.8], "reference": {"value": 1}}
+    family, plain = model(variables={"model_factor": factor}), model()
+
+    def greatest(family, windows):
+        return integrate(family.member_at(optimise(family, windows, 1)[0]), windows).value
+
+    by_factor = [greatest(plain, around(offset_km / f, 600 / f)) for f in np.linspace(0.7, 1.8, 5)]
+    monkeypatch.setattr(optimum, "pattern_search", lambda *_: pytest.fail("it ran"))
+    assert greatest(family, around(offset_km, 600)) == pytest.approx(max(by_factor), rel=2e-3)
+
+
+@pytest.mark.slow
 def test_a_maximum_at_the_cut_is_not_lost_to_the_lattices_error():
     """On the family's lattice it is just allowed, and on its own just ruled out.
 

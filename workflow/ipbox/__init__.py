@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from ipbox.api import Probability, Study, load, open_study
     from ipbox.ceiling.distribution_free import Ceilings
 
-__version__ = "1.5.0"
+__version__ = "1.5.1"
 __all__ = [
     "AuditError",
     "Ceilings",

@@ -8,7 +8,7 @@ figures take what they need from the class.
 """
 
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Self
 
 import numpy as np
 
@@ -341,7 +341,7 @@ class Constant(Gaussian):
 
     family = "constant"
     parameters = ("value",)
-    BLUR: ClassVar[float] = 1 / 40  # the narrow normal's sd, over the width of the support
+    blur: float = 1 / 40  # the narrow normal's sd, over the width of the support
 
     def location_scale(self, *parameters: Real) -> tuple[Real, Real]:
         """Return the mean and the sd of the narrow normal that stands for a value in a search."""
@@ -349,7 +349,7 @@ class Constant(Gaussian):
 
     def narrowest_sd(self) -> float:
         """Return the sd of the normal that blurs a free value in a search; 0 for an exact value."""
-        return self.BLUR * (self.support[1] - self.support[0])
+        return self.blur * (self.support[1] - self.support[0])
 
     def masses(self, edges: Array, *parameters: Real) -> Array:
         """Return the probability of each cell between the edges, for a member's value.

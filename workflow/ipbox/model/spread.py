@@ -9,6 +9,8 @@ All of this is linearised about the members' middles. It steers step sizes, star
 grouping of keyholes, and is never reported as a probability.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ipbox.model.family import Model, Windows
@@ -26,6 +28,7 @@ from ipbox.model.physics import (
     spin_inertia,
 )
 from ipbox.model.response import LinearTheory, a2_per_response
+from ipbox.model.variables import MOST_BULK_CELLS
 
 CLUSTER_SDS = 0.5  # the greatest length of a cluster, in the narrowest member's sd of zeta
 PEAK_CURVATURE = 0.15  # at its peak, log f spreads by about this times the variance of log Theta
@@ -98,6 +101,22 @@ def smearing(model: Model, windows: Windows) -> float:
         sds[name] = max((constant.narrowest_sd() for constant in constants), default=0)
     blur = float(np.hypot.reduce(list(_effects_on_log_a2(model, sds, MAXIMUM).values())))
     return blur / max(narrowest_spread(model, windows), NEARLY_ZERO)
+
+
+def with_sharper_constants(model: Model) -> Model:
+    """Return the same family, with its free constants blurred as little as a lattice can follow.
+
+    A `Constant`'s usual blur is wide enough for one sample to be reweighted to every value. A
+    lattice needs less: only that the blur spans one of the variable's cells, so that the masses
+    still change smoothly with the value. An interval has at most MOST_BULK_CELLS of those.
+    """
+    for name, variable in model.variables.items():
+        kernels = [
+            replace(kernel, blur=1 / MOST_BULK_CELLS) if isinstance(kernel, Constant) else kernel
+            for kernel in variable.kernels
+        ]
+        model = model.with_variable(name, kernels=tuple(kernels))
+    return model
 
 
 def clusters(model: Model, windows: Windows) -> list[Windows]:

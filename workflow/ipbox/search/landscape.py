@@ -27,7 +27,7 @@ from ipbox.model.family import EVIDENCE_SLIT, Model, Point, Windows
 from ipbox.model.kernel import MINIMUM
 from ipbox.model.physics import COS_OBLIQUITY, Array
 from ipbox.model.response import SURFACE
-from ipbox.model.spread import narrowest_spread, smearing
+from ipbox.model.spread import narrowest_spread, smearing, with_sharper_constants
 from ipbox.quadrature.grid import Chances
 from ipbox.quadrature.integral import (
     MOST_ROUGHNESS,
@@ -231,7 +231,15 @@ class DriftLandscape(Landscape):
 
     @classmethod
     def unshared(cls, model: Model, windows: Windows, level: int = 0) -> Self:
-        """Build a landscape on a new lattice, whose step is halved `level` times."""
+        """Build a landscape on a new lattice, whose step is halved `level` times.
+
+        The family's constants are sharpened if that is what makes their smearing slight, since the
+        optimum then needs no pattern search. Where the smearing would stay great, the wider blur
+        is kept: it helps the local methods to find the windows.
+        """
+        sharper = with_sharper_constants(model)
+        if smearing(sharper, windows) < SLIGHT_SMEARING <= smearing(model, windows):
+            model = sharper
         return cls(FamilyLattice(model, windows, level), windows)
 
     def add_to_pool(self, points: Sequence[Point]) -> None:
