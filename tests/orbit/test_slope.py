@@ -1,8 +1,5 @@
 """The slope of a solution without A2: from either epoch, and against solutions that have A2."""
 
-from dataclasses import replace
-
-import numpy as np
 import pytest
 
 from support import NO_EXTRA
@@ -11,8 +8,8 @@ pytest.importorskip("assist", reason=NO_EXTRA)
 
 from made_up import line_of
 
+from benchmarks.slopes import CASES, slopes_of
 from ipbox.inputs.orbit_file import read_solution
-from ipbox.orbit.choice import choose_line
 from ipbox.orbit.dynamics import year_of
 from ipbox.orbit.refit import estimated_arc
 from support import needs_files, real
@@ -21,29 +18,10 @@ pytestmark = [pytest.mark.slow, needs_files]
 KEYS = ("least_km_per_a2", "km_per_a2", "most_km_per_a2")
 
 
-def without_a2(solution):
-    """The fit with A2 held at its value, which is then called 0."""
-    mean = np.r_[0, solution.mean[1:]]
-    return replace(solution, mean=mean, deviations=solution.deviations[1:], a_priori=None)
-
-
-@pytest.mark.parametrize(
-    ("name", "year", "observed"),
-    [
-        ("sbdb_apophis_199.json", 2029, None),
-        ("sbdb_apophis_220.json", 2029, None),
-        ("neocc_apophis.ke1", 2029, ["2004-03-15", "2021-03-15"]),
-        ("neocc_apophis.ke1", 2029, None),
-        ("neocc_bennu.ke0", 2060, ["1999-09-11", "2020-10-03"]),
-        ("orbfit_2009fd.fel", 2063, ["2009-02-24", "2014-04-07"]),
-        ("neocc_2009bd.ke1", 2046, ["2009-01-16", "2011-06-21"]),
-        ("sbdb_2022ob5.json", 2052, None),
-    ],
-)
-def test_the_range_holds_the_true_slope(name, year, observed):
-    solution = read_solution(real(name)).with_arc(observed)
-    true = choose_line(solution, year).encounter["km_per_a2"]
-    least, slope, most = map(choose_line(without_a2(solution), year).encounter.get, KEYS)
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case.file)
+def test_the_range_holds_the_true_slope(case):
+    solution = read_solution(real(case.file)).with_arc(case.observed)
+    true, slope, least, most = slopes_of(solution, case.year)
     assert least <= min(true, slope) <= max(true, slope) <= most
 
 

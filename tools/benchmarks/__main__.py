@@ -7,7 +7,17 @@ import sys
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import depth, monte_carlo_peer, optimisers, probability, reweighting, screen, study
+from benchmarks import (
+    depth,
+    monte_carlo_peer,
+    optimisers,
+    probability,
+    reweighting,
+    screen,
+    screen_range,
+    slopes,
+    study,
+)
 from refresh_docs import replace_block
 
 PAGE = "docs/performance.md"
@@ -20,9 +30,16 @@ BENCHMARKS = {
     "asteroids": study.asteroids,
     "monte-carlo": monte_carlo_peer.measure,
     "depth": depth.measure,
+    "slopes": slopes.measure,
     "screen": screen.measure,
+    "screen-range": screen_range.measure,
 }
-OTHER_PAGES = {"depth": "docs/validation.md", "screen": "docs/screening.md"}
+OTHER_PAGES = {
+    "depth": "docs/validation.md",
+    "slopes": "docs/validation.md",
+    "screen": "docs/screening.md",
+    "screen-range": "docs/screening.md",
+}
 
 
 def hardware() -> str:
