@@ -11,6 +11,7 @@ from ipbox import cli
 from ipbox.inputs import starter
 from ipbox.orbit import shift
 from ipbox.orbit.screening import screen_file
+from ipbox.report.formats import significant
 from ipbox.report.table import Table
 from ipbox.storage.files import read_csv, where
 
@@ -56,7 +57,7 @@ def row_of(name: str, folder: Path) -> list[str]:
     least, most = shift.probability_range(answer["ip_orbit"], sigmas)
     is_within = least <= bounds["ip_min"] and answer["ip_reached"] <= most
     return [
-        *(name, str(until), f"{float(f'{sigmas:.2g}'):g}", f"{answer['ip_orbit']:.4g}"),
+        *(name, str(until), f"{significant(sigmas, 2):g}", f"{answer['ip_orbit']:.4g}"),
         f"{bounds['ip_min']:.4g} to {answer['ip_reached']:.4g}",
         f"{least:.4g} to {most:.4g}",
         "yes" if is_within else "no",
